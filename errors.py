@@ -1,0 +1,35 @@
+"""The two failures a caller is expected to handle, and the wording their messages share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the place, the cause and the mend. Exit status 2."""
+
+
+class ConvergenceError(RuntimeError):
+    """A fit found no usable optimum. Exit status 3."""
+
+
+def name_some(items: Iterable[object], most: int = 5) -> str:
+    """List the first few items and count the rest: `3, 8, 9 and 40 more`."""
+    listed = list(items)
+    shown = ", ".join(str(item) for item in listed[:most])
+    return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def name_rows(labels: Iterable[object]) -> str:
+    """Name rows by their index labels, which for a table read from a file are its line numbers."""
+    listed = list(labels)
+    return f"row{'' if len(listed) == 1 else 's'} {name_some(listed)}"
+
+
+def missing_column(name: str, columns: Iterable[object]) -> InputError:
+    """The error for a column that is not there, with the nearest names that are."""
+    known = [str(column) for column in columns]
+    close = get_close_matches(name, known, n=3)
+    hint = (
+        f"Did you mean {' or '.join(map(repr, close))}?" if close else f"Use one of: {name_some(known, 20)}."
+    )
+    return InputError(f"There is no column {name!r}. {hint}")

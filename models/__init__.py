@@ -1,0 +1,1 @@
+"""Population methods. They take and return arrays and data frames."""

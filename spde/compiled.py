@@ -1,0 +1,27 @@
+"""The decorator behind every compiled kernel."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def kernel(function: Callable[..., Any] | None = None, *, fast: bool = False, inline: bool = False) -> Any:
+    """Compile on first call, release the GIL, and cache on disk wherever a folder can be written."""
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": _FAST_MATH if fast else False,
+        "inline": "always" if inline else "never",
+    }
+
+    def compile_lazily(source: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(cache=True, **options)(source)  # type: ignore[call-overload]
+        except RuntimeError:  # Neither the install nor the home folder is writable.
+            return numba.njit(**options)(source)  # type: ignore[call-overload]
+
+    return compile_lazily(function) if function else compile_lazily
