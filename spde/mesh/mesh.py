@@ -1,0 +1,135 @@
+"""A triangulation, its finite-element matrices and the projection onto it."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ...errors import InputError
+from .checks import as_coordinates, as_finite_coordinates, as_triangles, positions
+from .locator import Locator
+
+# A triangle lower than this share of its longest edge has no usable gradient.
+_FLATTEST = 1e-12
+
+
+class Mesh:
+    """An immutable planar triangulation that carries a piecewise linear field.
+
+    `vertices` is (n, 2); `triangles` is (t, 3) and counts vertices from 0. Both are copied, and
+    clockwise triangles are turned anticlockwise.
+    """
+
+    def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
+        self._vertices = _frozen(as_finite_coordinates(vertices, "vertices").copy())
+        indices = as_triangles(triangles, len(self._vertices))
+        edges = _opposite_edges(self._vertices[indices])
+        areas = (edges[:, 0, 0] * edges[:, 1, 1] - edges[:, 0, 1] * edges[:, 1, 0]) / 2
+        flat = ~(2 * np.abs(areas) > _FLATTEST * np.einsum("tkd,tkd->tk", edges, edges).max(axis=1))
+        if flat.any():
+            raise InputError(
+                f"Some triangles have no area ({positions(flat)}): their corners repeat or lie on a line. "
+                "Remove them, or build the mesh with build_mesh."
+            )
+        indices[areas < 0] = indices[areas < 0][:, [0, 2, 1]]
+        _refuse_overlaps(indices, len(self._vertices))
+        self._triangles, self._areas = _frozen(indices), np.abs(areas)
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.vertices):,} vertices, {len(self.triangles):,} triangles)"
+
+    @property
+    def vertices(self) -> np.ndarray:
+        return self._vertices
+
+    @property
+    def triangles(self) -> np.ndarray:
+        return self._triangles
+
+    @property
+    def mass(self) -> np.ndarray:
+        """The diagonal of the lumped mass matrix C: a third of the area around each vertex."""
+        return self._mass
+
+    @property
+    def stiffness(self) -> sparse.csr_array:
+        """The stiffness matrix G. It stores an entry for every edge and vertex, even one that is zero."""
+        return self._stiffness
+
+    def locate(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's triangle and the weights of its three corners; -1 and zeros outside the mesh.
+
+        Points on an edge or on the boundary are inside. Points with a missing coordinate are outside.
+        """
+        return self._locator.locate(as_coordinates(points, "points"))
+
+    def project(self, points: ArrayLike) -> sparse.csr_array:
+        """The matrix A that interpolates values at the vertices to the points, three entries a row."""
+        found, weights = self._locate_inside(points)
+        starts = np.arange(0, weights.size + 1, 3)
+        columns = self.triangles.take(found, axis=0).ravel()
+        return sparse.csr_array((weights.ravel(), columns, starts), shape=(len(found), len(self.vertices)))
+
+    def edge_length_at(self, points: ArrayLike) -> np.ndarray:
+        """The mean edge length of the triangle under each point."""
+        edges = _opposite_edges(self._corners)
+        return np.hypot(edges[..., 0], edges[..., 1]).mean(axis=1)[self._locate_inside(points)[0]]
+
+    def _locate_inside(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        coordinates = as_finite_coordinates(points, "points")
+        found, weights = self.locate(coordinates)
+        outside = found < 0
+        if outside.any():
+            (x, y), low, high = coordinates[outside.argmax()], self.vertices.min(0), self.vertices.max(0)
+            raise InputError(
+                f"{outside.sum():,} of {len(found):,} points lie outside the mesh ({positions(outside)}). "
+                f"The first is ({x:.8g}, {y:.8g}); the mesh spans x {low[0]:.8g} to {high[0]:.8g} and "
+                f"y {low[1]:.8g} to {high[1]:.8g}. Check that both use the same coordinate system, "
+                "or build the mesh from all the points."
+            )
+        return found, weights
+
+    @cached_property
+    def _corners(self) -> np.ndarray:
+        return self.vertices.take(self.triangles, axis=0)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self._corners)
+
+    @cached_property
+    def _mass(self) -> np.ndarray:
+        return _frozen(np.bincount(self.triangles.ravel(), np.repeat(self._areas / 3, 3)))
+
+    @cached_property
+    def _stiffness(self) -> sparse.csr_array:
+        edges = _opposite_edges(self._corners)
+        local = np.einsum("tid,tjd->tij", edges, edges) / (4 * self._areas[:, None, None])
+        indices = self.triangles.astype(np.int32)
+        rows, columns = np.repeat(indices, 3, axis=1).ravel(), np.tile(indices, 3).ravel()
+        matrix = sparse.csr_array((local.ravel(), (rows, columns)), shape=(len(self.vertices),) * 2)
+        _frozen(matrix.data)
+        return matrix
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _opposite_edges(corners: np.ndarray) -> np.ndarray:
+    return corners.take([2, 0, 1], axis=1) - corners.take([1, 2, 0], axis=1)
+
+
+def _refuse_overlaps(triangles: np.ndarray, vertex_count: int) -> None:
+    """Anticlockwise neighbours run along their shared edge in opposite directions."""
+    directed = triangles * vertex_count + triangles[:, [1, 2, 0]]
+    ordered = np.sort(directed, axis=None)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeated):
+        overlapping = np.isin(directed, repeated).any(axis=1)
+        raise InputError(
+            f"Some triangles repeat or overlap a neighbour ({positions(overlapping)}). "
+            "Check that the vertices are in the order the triangles expect."
+        )
