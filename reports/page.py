@@ -1,0 +1,113 @@
+"""A self-contained HTML page: it asks the network for nothing, and all text put on it stays text."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Self
+
+import jinja2
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_DPI = 200
+
+
+def format_value(value: object) -> str:
+    """A table cell: empty when missing, whole numbers from 100 up, else three significant digits."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}"
+    if isinstance(value, Real):
+        number = float(value)
+        return f"{number:,.0f}" if math.isfinite(number) and 99.95 <= abs(number) < 1e15 else f"{number:.3g}"
+    return str(value)
+
+
+def png_bytes(figure: Figure, *, dpi: int = FIGURE_DPI) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+class Page:
+    """Collects blocks in reading order. Each method returns the page, so calls can be chained."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self.title, self.subtitle = title, subtitle
+        self._blocks: list[dict[str, Any]] = []
+
+    def _add(self, kind: str, **content: Any) -> Self:
+        self._blocks.append({"kind": kind, **content})
+        return self
+
+    def headline(self, value: object, caption: str) -> Self:
+        """A large number over its meaning. Headlines in a row stand side by side."""
+        if not self._blocks or self._blocks[-1]["kind"] != "headlines":
+            self._add("headlines", entries=[])
+        self._blocks[-1]["entries"].append((format_value(value), caption))
+        return self
+
+    def heading(self, text: str) -> Self:
+        return self._add("heading", text=text)
+
+    def paragraph(self, text: str) -> Self:
+        return self._add("paragraph", text=text)
+
+    def code(self, text: str) -> Self:
+        return self._add("code", text=text)
+
+    def bullets(self, entries: Iterable[str]) -> Self:
+        listed = list(entries)
+        return self._add("bullets", entries=listed) if listed else self
+
+    def warnings(self, entries: Iterable[str]) -> Self:
+        """A marked box of warnings; nothing when there are none."""
+        listed = list(entries)
+        return self._add("warnings", entries=listed) if listed else self
+
+    def table(
+        self, frame: pd.DataFrame, caption: str = "", *, formats: Mapping[str, str] | None = None
+    ) -> Self:
+        """The frame's columns, without its index. `formats` maps a column to a format spec such as `.1%`."""
+        columns = [_cells(column, (formats or {}).get(name)) for name, column in frame.items()]
+        return self._add(
+            "table",
+            caption=caption,
+            names=[str(name) for name in frame.columns],
+            numeric=[pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes],
+            rows=list(zip(*columns, strict=True)),
+        )
+
+    def figure(self, figure: Figure | bytes, caption: str) -> Self:
+        """A matplotlib figure, or one already rendered by `png_bytes`."""
+        picture = figure if isinstance(figure, bytes) else png_bytes(figure)
+        return self._add("figure", data=base64.b64encode(picture).decode("ascii"), caption=caption)
+
+    def html(self) -> str:
+        folder = files(__package__) / "templates"
+        environment = jinja2.Environment(
+            autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+        )
+        template = environment.from_string((folder / "page.html").read_text(encoding="utf-8"))
+        return template.render(
+            title=self.title,
+            subtitle=self.subtitle,
+            blocks=self._blocks,
+            css=(folder / "page.css").read_text(encoding="utf-8"),
+        )
+
+
+def _cells(column: pd.Series, spec: str | None) -> list[str]:
+    if spec is None:
+        return [format_value(value) for value in column]
+    return ["" if pd.isna(value) else format(value, spec) for value in column]

@@ -1,0 +1,69 @@
+import re
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+from popspde.reports.page import Page, format_value, png_bytes
+from popspde.reports.style import new_figure
+
+MARKUP = '<b class="x">{{ 1 + 1 }} & $\\nonsense{$</b>'
+
+
+def full_page(text):
+    figure, axes = new_figure(width=3, height=2)
+    axes.bar([text, "b"], [1, 2000], label=text)
+    axes.set(title=text, xlabel=text, yscale="log")
+    axes.legend()
+    page = Page(text, text).headline(text, text).heading(text).paragraph(text).code(text)
+    page.warnings([text]).bullets([text]).table(pd.DataFrame({text: [text]}), text)
+    return page.figure(figure, text).html()
+
+
+def test_text_stays_text_in_every_block_and_figure():
+    html = full_page(MARKUP)
+    assert "<b class" not in html
+    assert html.count("&lt;b class=&#34;x&#34;&gt;{{ 1 + 1 }} &amp;") == 15
+
+
+def test_page_points_at_nothing_outside_itself():
+    html = full_page("plain")
+    addresses = re.findall(r'(?:src|href)="([^"]*)"', html)
+    assert [address[:10] for address in addresses] == ["data:,", "data:image"]
+    assert "url(" not in html and "@import" not in html and "<script" not in html
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [
+        (np.nan, ""),
+        (None, ""),
+        (pd.NA, ""),
+        (np.int64(11643074), "11,643,074"),
+        (1234.56, "1,235"),
+        (99.96, "100"),
+        (0.04567, "0.0457"),
+        (np.inf, "inf"),
+        (np.True_, "yes"),
+        ("007", "007"),
+    ],
+)
+def test_cells(value, shown):
+    assert format_value(value) == shown
+
+
+def test_table_formats_and_empty_warnings():
+    frame = pd.DataFrame({"share": [0.951, np.nan]})
+    html = Page("t").warnings([]).table(frame, formats={"share": ".1%"}).html()
+    assert '<td class="number">95.1%</td>' in html and '<td class="number"></td>' in html
+    assert '<ul class="warnings">' not in html
+
+
+def test_figures_leave_the_users_settings_alone():
+    before = dict(matplotlib.rcParams)
+    figure, axes = new_figure(1, 2, height=2)
+    axes[0].loglog([1, 1e7], [1, 5])
+    assert png_bytes(figure, dpi=50).startswith(b"\x89PNG")
+    assert dict(matplotlib.rcParams) == before
+    assert {"1,000", "10,000"} & {label.get_text() for label in axes[0].get_xticklabels()}
