@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from popspde import InputError
+from popspde.spde.linalg import NotPositiveDefinite, analyse, available_backends
+
+
+def random_matrix(size, density, crowded, seed):
+    rng = np.random.default_rng(seed)
+    links = sp.random_array((size, size), density=density, rng=rng).toarray()
+    links[size - min(crowded, size) :] = rng.normal(size=(min(crowded, size), size))
+    links = np.tril(links, -1) + np.tril(links, -1).T
+    return links + np.diag(np.abs(links).sum(axis=1) + rng.uniform(0.1, 1, size))
+
+
+def grid_matrix(side):
+    line = sp.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    operator = sp.kronsum(line, line)
+    return (operator @ operator).toarray()
+
+
+def hold_to_dense(matrix, backend):
+    rows, columns = np.nonzero(np.tril(matrix))
+    factor = analyse(rows, columns, len(matrix), backend).factorise(matrix[rows, columns])
+    inverse = np.linalg.inv(matrix)
+    right = np.cos(np.arange(len(matrix)))
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+    np.testing.assert_allclose(factor.solve(right), inverse @ right, atol=1e-9)
+    np.testing.assert_allclose(factor.selected_inverse(), inverse[rows, columns], atol=1e-9)
+    root = factor.correlate(np.eye(len(matrix)))
+    np.testing.assert_allclose(root @ root.T, inverse, atol=1e-9)
+
+
+@pytest.mark.parametrize("backend", available_backends())
+@given(st.integers(1, 150), st.sampled_from([0, 0.01, 0.05, 0.5]), st.integers(0, 3), st.integers(0, 999))
+def test_any_pattern_matches_dense_algebra(backend, size, density, crowded, seed):
+    hold_to_dense(random_matrix(size, density, crowded, seed), backend)
+
+
+@pytest.mark.parametrize("backend", available_backends())
+def test_a_mesh_like_pattern_matches_dense_algebra(backend):
+    hold_to_dense(grid_matrix(24), backend)
+
+
+@pytest.mark.parametrize("backend", available_backends())
+@pytest.mark.parametrize("corner", [-1.0, np.nan])
+def test_a_matrix_with_no_factor_is_refused(backend, corner):
+    with pytest.raises(NotPositiveDefinite):
+        analyse([0, 1, 1], [0, 0, 1], 2, backend).factorise(np.array([1.0, 0.5, corner]))
+
+
+def test_the_order_saves_most_of_the_work_of_a_band():
+    side = 120
+    line = sp.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(side, side))
+    lower = sp.tril(sp.kronsum(line, line)).tocoo()
+    assert analyse(lower.row, lower.col, side**2).symbolic.flops < 0.25 * side**4
+
+
+def test_an_unknown_back_end_is_named(monkeypatch):
+    monkeypatch.setenv("POPSPDE_CHOLESKY", "pardiso")
+    with pytest.raises(InputError, match="pardiso"):
+        analyse([0], [0], 1)
