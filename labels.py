@@ -1,0 +1,48 @@
+"""When two codes or names mean the same thing: `01`, `1` and `1.0`; `North ` and `north`."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+_WHOLE_NUMBER = re.compile(r"\+?(\d+)(?:\.0*)?", re.ASCII)
+
+
+def label_key(value: object) -> str:
+    """The form in which labels are compared. A missing or blank label gives the empty string."""
+    if value is None or pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).split()).casefold()
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return (whole[1].lstrip("0") or "0") if whole else text
+
+
+def label_codes(values: ArrayLike) -> tuple[np.ndarray, list[str], list[str]]:
+    """Each value's number, and for each number its key and its first spelling, in order of appearance."""
+    column = values if isinstance(values, pd.Series) else pd.Series(values)
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    numbers: dict[str, int] = {}
+    spellings: list[str] = []
+    merged = np.empty(len(distinct), dtype=np.int64)
+    for place, value in enumerate(distinct):
+        key = label_key(value)
+        merged[place] = numbers.setdefault(key, len(numbers))
+        if len(spellings) < len(numbers):
+            spellings.append(
+                "" if not key else str(value).strip() if isinstance(value, str) else _plain(value)
+            )
+    return merged[codes], list(numbers), spellings
+
+
+def label_keys(values: ArrayLike) -> np.ndarray:
+    """`label_key` of every value, as an array of objects."""
+    codes, keys, _ = label_codes(values)
+    return np.array(keys, dtype=object)[codes]
+
+
+def _plain(value: object) -> str:
+    return str(int(value)) if isinstance(value, float | np.floating) and value.is_integer() else str(value)

@@ -1,0 +1,16 @@
+import numpy as np
+
+from popspde.labels import label_codes, label_key
+
+
+def test_codes_read_as_other_types_match():
+    assert {label_key(value) for value in ("01", 1, 1.0, "1.0", " 1 ", np.float32(1))} == {"1"}
+    assert label_key("1.10") != label_key("1.1")
+    assert label_key("000") == "0"
+
+
+def test_names_match_whatever_their_case_and_spaces():
+    codes, keys, spellings = label_codes(["Far  North", None, "far north\u00a0", "East", ""])
+    assert codes.tolist() == [0, 1, 0, 2, 1]
+    assert keys == ["far north", "", "east"]
+    assert spellings == ["Far  North", "", "East"]
