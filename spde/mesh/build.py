@@ -1,0 +1,105 @@
+"""Building a mesh from points, a boundary or both."""
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from ...errors import InputError
+from . import regions, settings, sizing
+from .checks import as_finite_coordinates
+from .frame import FINEST, Frame
+from .layout import Draft, Layout
+from .mesh import Mesh
+from .seeds import distinct, thinned
+
+# As a share of the extent. The boundary's effect on a Matérn field fades within one range.
+_RING = 0.3
+
+
+def build_mesh(
+    points: ArrayLike | None = None,
+    *,
+    boundary: object = None,
+    max_edge: settings.Lengths = None,
+    offset: settings.Lengths = None,
+    cutoff: float | None = None,
+    target_vertices: int | None = None,
+) -> Mesh:
+    """Mesh an inner area finely and a ring around it coarsely. Every point lies inside the result.
+
+    Lengths are in the unit of the coordinates, which are taken as planar.
+
+    points: (n, 2) coordinates. Without a boundary, their non-convex hull is the inner area.
+    boundary: the inner area, as a shapely polygon or multipolygon, or several.
+    max_edge: the longest edge in the inner area, or `(inner, outer)`.
+    offset: the width of the ring, or `(inner, outer)` to widen the inner area too. With no ring
+        (`offset=0`) the mesh ends at the inner area's outline and keeps its holes and islands.
+    cutoff: put vertices on the points, but none closer together than this.
+    target_vertices: about how many vertices to make. Without this, `max_edge` and `cutoff`, the
+        count follows from the number of points.
+    """
+    edges = settings.as_edges(max_edge)
+    offsets = settings.as_pair(offset, "offset", alone=1, zero=True)
+    cutoff = settings.as_length(cutoff, "cutoff", zero=True)
+    target = settings.as_target(target_vertices)
+    places = np.empty((0, 2)) if points is None else as_finite_coordinates(points, "points")
+    polygons = np.empty(0, object) if boundary is None else regions.as_polygons(boundary)
+    if not len(places) and not len(polygons):
+        raise InputError("There is nothing to mesh. Give at least one point, or a boundary.")
+
+    widest = max(length or 0 for length in offsets)
+    everything = np.concatenate([places, shapely.get_coordinates(polygons)])
+    frame = Frame.around(everything, widest, fallback=widest or 5 * (edges[0] or edges[1] or 0) or 1)
+    places = distinct(frame.inward(places))
+    margin, ring = map(frame.length, offsets)
+    layout = Layout(
+        inner=_inner_area(places, shapely.transform(polygons, frame.inward), margin),
+        points=places,
+        ring=_RING if ring is None else ring and max(ring, 16 * FINEST),
+        inner_edge=_edge(frame, edges[0]),
+        outer_edge=_edge(frame, edges[1]),
+        cutoff=None if cutoff is None else max(frame.length(cutoff * (1 + 1e-6)) or 0, 4 * FINEST),
+    )
+    _refuse_too_many(layout, frame, target)
+    draft = _draft(layout, target)
+    return Mesh(frame.outward(draft.vertices), draft.triangles)
+
+
+def _edge(frame: Frame, length: float | None) -> float | None:
+    return None if length is None else max(frame.length(length) or 0, 1e-30)
+
+
+def _inner_area(places: np.ndarray, polygons: np.ndarray, margin: float | None) -> shapely.Geometry:
+    # Few points say little about where the area ends, so their hull is looser.
+    usual = float(np.clip(0.8 / np.sqrt(max(len(places), 1)), 0.02, 0.25))
+    if not len(polygons):
+        return regions.hull(places, usual if margin is None else margin)
+    return regions.covering(regions.widened(regions.merged(polygons), margin or 0), places, margin or 0.02)
+
+
+def _draft(layout: Layout, target: int | None) -> Draft:
+    usual = sizing.default_count(len(layout.points))
+    if target or not (layout.inner_edge or layout.cutoff):
+        return sizing.draft_near(layout, target or usual)
+    seeds = layout.points[:0]
+    if layout.cutoff:
+        seeds = thinned(layout.points, np.full(len(layout.points), layout.cutoff))
+    edge = layout.inner_edge or max(sizing.edge_for(layout, usual), 2 * (layout.cutoff or 0))
+    return layout.draft(min(edge, layout.outer_edge or edge), seeds)
+
+
+def _refuse_too_many(layout: Layout, frame: Frame, target: int | None) -> None:
+    edge = layout.inner_edge or layout.outer_edge
+    if edge is None:
+        return
+    count = layout.expected_count(edge)
+    cause = f"Edges of at most {edge * frame.scale:.3g} would make about {count:,.0f} vertices"
+    if count > settings.MOST_VERTICES or edge < 4 * FINEST:
+        raise InputError(
+            f"{cause}, and the limit is {settings.MOST_VERTICES:,}. The data span {frame.scale:.3g}: "
+            "check that max_edge is in the unit of the coordinates, or give target_vertices instead."
+        )
+    if target and count > 1.5 * target + 50:
+        raise InputError(
+            f"{cause}, far above target_vertices={target:,}. Raise one of them, or leave one out."
+        )

@@ -1,0 +1,102 @@
+"""The polygons a mesh covers: cleaned boundaries, non-convex hulls and the outer ring."""
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from ...errors import InputError
+from .frame import FINEST, STEP
+
+_FINEST_HULL_CELL = 1 / 400
+
+
+def as_polygons(boundary: object) -> np.ndarray:
+    """The polygons in a geometry, or in a list, series or frame of them, valid or not."""
+    parts = np.ravel(np.array(getattr(boundary, "geometry", boundary), dtype=object))
+    if not shapely.is_valid_input(parts).all():
+        raise InputError(
+            "The boundary must be a shapely polygon or multipolygon, or several of them. "
+            "Turn an array of corners into one with shapely.Polygon(corners)."
+        )
+    polygons = _polygon_parts(parts)
+    if not len(polygons):
+        raise InputError("The boundary holds no polygon. Give a polygon, or give its points as `points`.")
+    if not np.isfinite(shapely.get_coordinates(polygons)).all():
+        raise InputError("The boundary has a missing or infinite coordinate. Check how it was projected.")
+    return polygons
+
+
+def merged(polygons: np.ndarray) -> Geometry:
+    """One valid area from polygons that may nest, touch, overlap or cross themselves."""
+    area = shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
+    if not area.area > FINEST**2:
+        raise InputError("The boundary encloses no area: its corners repeat or lie on a line.")
+    return area
+
+
+def hull(points: np.ndarray, margin: float) -> Geometry:
+    """The area within about `margin` of the points, with bays and gaps narrower than that closed.
+
+    It is drawn around runs of occupied grid cells, so its cost does not grow with the points.
+    """
+    cell = max(margin / 2, _FINEST_HULL_CELL)
+    width = int(1 / cell) + 3
+    columns, rows = np.rint(points / cell).astype(np.int64).T
+    occupied = np.flatnonzero(np.bincount(rows * width + columns))
+    breaks = np.diff(occupied) > 1
+    row, first = np.divmod(occupied[np.r_[True, breaks]], width)
+    last = occupied[np.r_[breaks, True]] % width
+    cells = shapely.union_all(shapely.box(first - 0.5, row - 0.5, last + 0.5, row + 0.5))
+    reach = max(margin / cell, 1)
+    closed = cells.buffer(2 * reach, quad_segs=4).buffer(-reach, quad_segs=4).simplify(reach / 4)
+    return shapely.transform(closed, lambda corners: corners * cell)
+
+
+def widened(area: Geometry, margin: float) -> Geometry:
+    return area.union(area.simplify(margin / 10).buffer(margin, quad_segs=4)) if margin > FINEST else area
+
+
+def covering(area: Geometry, points: np.ndarray, margin: float) -> Geometry:
+    """The area, plus a hull around any points that lie off it."""
+    if not len(points):
+        return area
+    # Without this hair's breadth, rounding would put points that lie on the outline outside it.
+    area = area.buffer(8 * STEP, join_style="mitre")
+    core = area.buffer(-4 * STEP, join_style="mitre")
+    shapely.prepare(core)
+    strays = points[~shapely.contains_xy(core, *points.T)]
+    return area.union(hull(strays, margin)) if len(strays) else area
+
+
+def ringed(area: Geometry, margin: float) -> Geometry:
+    """A convex polygon of few corners that clears the area by at least `margin`."""
+    return area.convex_hull.buffer(1.12 * margin, quad_segs=4).simplify(0.07 * margin)
+
+
+def without_detail(area: Geometry, size: float) -> Geometry:
+    """Drop wiggles, spits and cracks narrower than `size`, each of which would cost many triangles."""
+    half = max(size, 4 * FINEST) / 2
+    smooth = area.simplify(half)
+    for distance in (half, -2 * half, half):
+        smooth = smooth.buffer(distance, join_style="mitre", mitre_limit=10)
+    return smooth.simplify(half / 2)
+
+
+def outline(area: Geometry, longest: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Distinct corners, the segments between them, and a point in each hole."""
+    # Snapping merges nearly equal corners and puts a corner wherever two rings touch.
+    area = shapely.set_precision(shapely.set_precision(area, STEP), 0).normalize()
+    rings = shapely.segmentize(shapely.get_rings(_polygon_parts(area)), longest)
+    coordinates, ring = shapely.get_coordinates(rings, return_index=True)
+    corners, index = np.unique(coordinates, axis=0, return_inverse=True)
+    index = index.ravel()
+    segments = np.column_stack([index[:-1], index[1:]])[ring[:-1] == ring[1:]]
+    gaps = _polygon_parts(area.envelope.buffer(1, join_style="mitre").difference(area))
+    return corners, segments, shapely.get_coordinates(shapely.point_on_surface(gaps))
+
+
+def _polygon_parts(geometry: Geometry | np.ndarray) -> np.ndarray:
+    parts = shapely.get_parts(geometry)
+    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+        parts = shapely.get_parts(parts)
+    return parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)]
