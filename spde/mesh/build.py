@@ -8,9 +8,10 @@ from ...errors import InputError
 from . import regions, settings, sizing
 from .checks import as_finite_coordinates
 from .frame import FINEST, Frame
-from .layout import Draft, Layout
+from .layout import SPACING_PER_LIMIT, Layout
 from .mesh import Mesh
 from .seeds import distinct, thinned
+from .triangle import Draft
 
 # As a share of the extent. The boundary's effect on a Matérn field fades within one range.
 _RING = 0.3
@@ -66,7 +67,7 @@ def build_mesh(
 
 
 def _edge(frame: Frame, length: float | None) -> float | None:
-    return None if length is None else max(frame.length(length) or 0, 1e-30)
+    return None if length is None else SPACING_PER_LIMIT * max(frame.length(length) or 0, 1e-30)
 
 
 def _inner_area(places: np.ndarray, polygons: np.ndarray, margin: float | None) -> shapely.Geometry:
@@ -74,7 +75,7 @@ def _inner_area(places: np.ndarray, polygons: np.ndarray, margin: float | None) 
     usual = float(np.clip(0.8 / np.sqrt(max(len(places), 1)), 0.02, 0.25))
     if not len(polygons):
         return regions.hull(places, usual if margin is None else margin)
-    return regions.covering(regions.widened(regions.merged(polygons), margin or 0), places, margin or 0.02)
+    return regions.covering(regions.grown(regions.merged(polygons), margin or 0), places, margin or 0.02)
 
 
 def _draft(layout: Layout, target: int | None) -> Draft:
@@ -93,7 +94,7 @@ def _refuse_too_many(layout: Layout, frame: Frame, target: int | None) -> None:
     if edge is None:
         return
     count = layout.expected_count(edge)
-    cause = f"Edges of at most {edge * frame.scale:.3g} would make about {count:,.0f} vertices"
+    cause = f"Edges of at most {edge / SPACING_PER_LIMIT * frame.scale:.3g} would make about {count:,.0f} vertices"
     if count > settings.MOST_VERTICES or edge < 4 * FINEST:
         raise InputError(
             f"{cause}, and the limit is {settings.MOST_VERTICES:,}. The data span {frame.scale:.3g}: "

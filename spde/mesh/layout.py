@@ -1,7 +1,6 @@
 """One mesh from one choice of edge lengths and seed vertices, all in the frame's units."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -9,22 +8,22 @@ from scipy.spatial import KDTree
 from shapely import Geometry
 
 from . import regions
-from .frame import FINEST
+from .frame import FINEST, STEP
+from .refine import EdgeLimits, refined
 from .seeds import lattice, lattice_count
-from .triangle import triangulate
+from .triangle import Draft
 
-# The lattice is a little finer than the limit, so that rounding does not split its edges.
-_SLACK = 0.999
-
-
-class Draft(NamedTuple):
-    vertices: np.ndarray
-    triangles: np.ndarray
+# A vertex added to a lattice makes edges up to its circumcircles' diameter, 2 / sqrt(3) spacings. Were
+# that over the limit, each split would call for another, right across the mesh.
+SPACING_PER_LIMIT = 0.86
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`inner` is the area of fine triangles; `ring` is the width of the coarse ones around it."""
+    """`inner` is the area of fine triangles; `ring` is the width of the coarse ones around it.
+
+    The edges are the lattice spacings that keep to the caller's limits, or None where there is no limit.
+    """
 
     inner: Geometry
     points: np.ndarray
@@ -45,27 +44,19 @@ class Layout:
     def draft(self, edge: float, seeds: np.ndarray) -> Draft:
         outer = self._outer_edge(edge) if self.ring else edge
         domain = regions.ringed(self.inner, self.ring) if self.ring else self._exact_domain(edge)
-        corners, segments, holes = regions.outline(domain, outer * _SLACK)
-        fine = self.inner.simplify(edge / 10).buffer(0.6 * edge, quad_segs=2)
+        corners, segments, holes = regions.outline(domain, outer)
+        fine = regions.grown(self.inner, 0.7 * edge) if self.ring else domain
+        coarse = domain.difference(regions.grown(fine, outer / 3)) if self.ring else shapely.Polygon()
         vertices = seeds[_inside(domain, seeds, max(self.cutoff or 0, min(edge, 1) / 20) / 2)]
-        for area, spacing in ((fine, edge), (domain.difference(fine.buffer(outer / 3, quad_segs=2)), outer)):
-            nodes = lattice(area, spacing * _SLACK)
+        for area, spacing in ((fine, edge), (coarse, outer)):
+            nodes = lattice(area, spacing)
             nodes = nodes[_inside(domain, nodes, 0.45 * spacing)]
             if len(vertices):
                 distances, _ = KDTree(vertices).query(nodes, distance_upper_bound=0.45 * spacing)
                 nodes = nodes[np.isinf(distances)]
             vertices = np.concatenate([vertices, nodes])
-        shapely.prepare(self.inner)
-
-        def too_large(triangles: np.ndarray) -> np.ndarray:
-            longest = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2).max(axis=1)
-            marked = longest > outer
-            between = (longest > edge) & ~marked
-            marked[between] = shapely.intersects(self.inner, shapely.polygons(triangles[between]))
-            return marked
-
-        vertices = np.concatenate([corners, vertices])
-        return Draft(*triangulate(vertices, segments, holes, too_large, 50 * len(vertices) + 100_000))
+        limits = EdgeLimits(self.inner, _limit(self.inner_edge), _limit(self.outer_edge))
+        return refined(np.concatenate([corners, vertices]), segments, holes, limits)
 
     def _outer_edge(self, edge: float) -> float:
         return max(edge, self.outer_edge or max(self.ring / 2, min(3 * edge, 2 * self.ring)))
@@ -77,7 +68,15 @@ class Layout:
         while domain.area < self.inner.area / 2 and detail > 4 * FINEST:  # All of it is that narrow.
             detail /= 2
             domain = regions.without_detail(self.inner, detail)
-        return regions.covering(self.inner if domain.is_empty else domain, self.points, detail)
+        domain = self.inner if domain.is_empty else domain
+        if not len(self.points):
+            return domain
+        # Without this hair's breadth, rounding would leave points that lie on the outline outside it.
+        return regions.covering(domain, self.points, detail).buffer(8 * STEP, join_style="mitre")
+
+
+def _limit(edge: float | None) -> float:
+    return edge / SPACING_PER_LIMIT if edge else np.inf
 
 
 def _inside(area: Geometry, points: np.ndarray, clearance: float) -> np.ndarray:

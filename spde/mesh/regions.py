@@ -52,19 +52,21 @@ def hull(points: np.ndarray, margin: float) -> Geometry:
     return shapely.transform(closed, lambda corners: corners * cell)
 
 
-def widened(area: Geometry, margin: float) -> Geometry:
-    return area.union(area.simplify(margin / 10).buffer(margin, quad_segs=4)) if margin > FINEST else area
+def grown(area: Geometry, margin: float) -> Geometry:
+    """The area and all within about `margin` of it. Islands are far quicker buffered one by one."""
+    if margin <= FINEST:
+        return area
+    parts = _polygon_parts(area)
+    rough = shapely.simplify(parts, margin / 10, preserve_topology=False)
+    rough = np.where(shapely.is_empty(rough), shapely.convex_hull(parts), rough)
+    return shapely.union_all(shapely.buffer(rough, margin, quad_segs=3))
 
 
 def covering(area: Geometry, points: np.ndarray, margin: float) -> Geometry:
     """The area, plus a hull around any points that lie off it."""
-    if not len(points):
-        return area
-    # Without this hair's breadth, rounding would put points that lie on the outline outside it.
-    area = area.buffer(8 * STEP, join_style="mitre")
-    core = area.buffer(-4 * STEP, join_style="mitre")
-    shapely.prepare(core)
-    strays = points[~shapely.contains_xy(core, *points.T)]
+    shapely.prepare(area)
+    strays = points[~shapely.intersects_xy(area, *points.T)]
+    strays = strays[~shapely.dwithin(area, shapely.points(strays), 4 * STEP)]
     return area.union(hull(strays, margin)) if len(strays) else area
 
 
@@ -76,9 +78,10 @@ def ringed(area: Geometry, margin: float) -> Geometry:
 def without_detail(area: Geometry, size: float) -> Geometry:
     """Drop wiggles, spits and cracks narrower than `size`, each of which would cost many triangles."""
     half = max(size, 4 * FINEST) / 2
-    smooth = area.simplify(half)
+    smooth = area.simplify(half, preserve_topology=False)
     for distance in (half, -2 * half, half):
-        smooth = smooth.buffer(distance, join_style="mitre", mitre_limit=10)
+        parts = shapely.buffer(_polygon_parts(smooth), distance, join_style="mitre", mitre_limit=10)
+        smooth = shapely.union_all(parts)
     return smooth.simplify(half / 2)
 
 

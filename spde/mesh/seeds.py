@@ -11,7 +11,9 @@ ROW_HEIGHT = np.sqrt(3) / 2
 
 def distinct(points: np.ndarray) -> np.ndarray:
     """Each place once, in an order that does not depend on the rows'."""
-    return np.unique(np.ascontiguousarray(points).view(np.complex128)).view(np.float64).reshape(-1, 2)
+    ordered = np.sort(points[:, 0] + 1j * points[:, 1])
+    kept = ordered[np.diff(ordered, prepend=np.inf) != 0]
+    return np.column_stack([kept.real, kept.imag])
 
 
 def relative_spacing(points: np.ndarray, cell: float) -> np.ndarray:

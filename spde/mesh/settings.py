@@ -38,9 +38,7 @@ def as_pair(value: Lengths, name: str, *, alone: int, zero: bool) -> tuple[float
 def as_edges(value: Lengths) -> tuple[float | None, float | None]:
     inner, outer = as_pair(value, "max_edge", alone=0, zero=False)
     if inner and outer and outer < inner:
-        raise InputError(
-            f"max_edge is (inner, outer), and the outer length {outer:g} is below the inner {inner:g}. Swap them."
-        )
+        raise InputError(f"max_edge is (inner, outer), and {outer:g} is below {inner:g}. Swap them.")
     return inner, outer
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .frame import FINEST
-from .layout import Draft, Layout
+from .layout import Layout
 from .seeds import relative_spacing, thinned
+from .triangle import Draft
 
 Made = TypeVar("Made")
 
