@@ -1,0 +1,14 @@
+"""Sizes past which a file is refused before it can exhaust the machine."""
+
+from ..errors import InputError
+
+TABLE_BYTES = 2 * 1024**3 - 1
+TABLE_ROWS = 50_000_000
+TABLE_COLUMNS = 16_384
+SHEET_ROWS = 1_048_576
+RASTER_CELLS = 20_000_000_000
+
+
+def check_limit(count: int, limit: int, what: str, mend: str = "Split it into parts.") -> None:
+    if count > limit:
+        raise InputError(f"It holds more than {limit:,} {what}, which is the limit. {mend}")

@@ -1,0 +1,73 @@
+"""Take out what people put round their data: blank rows, repeated headers, footnotes and a row of totals."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from ..errors import name_rows
+from .cells import Cells
+from .headers import tidy_name
+from .text import spelling, trimmed
+
+_TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaux|totale|sum|ensemble)( g[ée]n[ée]ral| geral)?:?", re.I)
+_NOTE = re.compile(r"[#*(]|\S+\s*:|\S+\s+\S+\s+\S")
+
+
+def trim_margins(cells: Cells) -> None:
+    frame = cells.frame
+    frame = _without(frame, _rows_equal_to(frame, [""] * frame.shape[1]))
+    repeats = _rows_equal_to(frame, [tidy_name(name) for name in cells.header])
+    if len(repeats):
+        cells.notices.append(f"The header is repeated in {name_rows(frame.index[repeats])}; passed over.")
+    frame = _without_footer(_without(frame, repeats), cells.notices)
+    kept = [
+        place
+        for place, name in enumerate(cells.header)
+        if tidy_name(name) or pc.any(pc.not_equal(trimmed(frame[place]), "")).as_py()
+    ]
+    cells.header = [cells.header[place] for place in kept]
+    cells.frame = frame[kept]
+
+
+def _without(frame: pd.DataFrame, places: np.ndarray) -> pd.DataFrame:
+    return frame.drop(frame.index[places]) if len(places) else frame
+
+
+def _rows_equal_to(frame: pd.DataFrame, texts: list[str]) -> np.ndarray:
+    places = np.arange(len(frame))
+    for column, text in zip(frame, texts, strict=True):
+        if not len(places):
+            break
+        cells = trimmed(frame[column] if len(places) == len(frame) else frame[column].iloc[places])
+        same = pc.equal(pc.utf8_ltrim(cells.fill_null(""), "\ufeff"), text)
+        places = places[same.to_numpy(zero_copy_only=False)]
+    return places
+
+
+def _without_footer(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    def filled(place: int) -> list[str]:
+        return [text for cell in frame.iloc[place] if (text := tidy_name(spelling(cell)))]
+
+    end = len(frame)
+    while end > max(1, len(frame) - 30) and len(filled(end - 1)) == 1:
+        end -= 1
+    # A lone cell under fuller rows is a note if a gap sets it apart or it reads like one.
+    while end < len(frame):
+        apart = frame.index[end] - frame.index[end - 1] > 1 and not filled(end)[0].isdigit()
+        if len(filled(end - 1)) > 1 and (apart or _NOTE.match(filled(end)[0])):
+            notices.append(
+                f"Passed over as notes under the table: {name_rows(frame.index[end:])} "
+                f"({filled(end)[0][:60]!r})."
+            )
+            break
+        end += 1
+    if end > 2 and _TOTAL.fullmatch(label := filled(end - 1)[0]):
+        column = next(place for place in frame if tidy_name(spelling(frame[place].iloc[end - 1])))
+        if pc.sum(pc.equal(trimmed(frame[column]), label)).as_py() == 1:
+            end -= 1
+            notices.append(
+                f"Row {frame.index[end]} is marked {label!r}, so it was left out as a row of sums."
+            )
+    return frame.iloc[:end]

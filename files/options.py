@@ -1,0 +1,53 @@
+"""What a user can say about a file when the file itself does not."""
+
+import codecs
+from dataclasses import dataclass
+
+from ..errors import InputError
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+_DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a table. Whatever is left as None is worked out from the file.
+
+    `header_row` counts from 1. `missing` lists the texts that stand for an empty cell.
+    """
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    layer: str | None = None
+    header_row: int | None = None
+    missing: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+        if self.delimiter is not None:
+            delimiter = _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
+            if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
+                raise InputError(f"--delimiter is one character or 'tab', not {self.delimiter!r}.")
+            object.__setattr__(self, "delimiter", delimiter)
+        if self.decimal is not None:
+            decimal = _DECIMAL_NAMES.get(self.decimal.lower(), self.decimal)
+            if decimal not in (".", ","):
+                raise InputError(f"--decimal is 'point' or 'comma', not {self.decimal!r}.")
+            object.__setattr__(self, "decimal", decimal)
+        if self.header_row is not None and self.header_row < 1:
+            raise InputError(f"--header-row counts from 1, so it cannot be {self.header_row}.")
+        if self.missing is not None:
+            given = self.missing.split(",") if isinstance(self.missing, str) else self.missing
+            object.__setattr__(self, "missing", tuple(str(text).strip() for text in given))
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "".encode(codecs.lookup(name).name)
+    except LookupError:
+        raise InputError(
+            f"--encoding {name!r} is not known. Common ones are utf-8, cp1252, cp1251, cp1256 and utf-16."
+        ) from None

@@ -1,0 +1,185 @@
+"""Results appear whole or not at all, and never at the cost of a file that is not an earlier result."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, name_some
+from .sources import FilePath, parts_of
+
+RECORD = "run.json"
+_PARTIAL = ".popspde-partial-"
+_CLUTTER = {"Thumbs.db", "desktop.ini"}
+
+
+class WriteError(OSError):
+    """Results could not be written. Whatever was there before is unchanged."""
+
+
+def check_output(out: FilePath | None, overwrite: bool = False, inputs: Iterable[object] = ()) -> None:
+    """Refuse, before any work, a folder that cannot be written or that holds something already."""
+    if out is None:
+        return
+    if not os.fspath(out):
+        raise InputError("--out is empty. Name a folder.")
+    folder = Path(out).expanduser()
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, so results cannot go in {out}. Name a folder with --out.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"You do not have permission to write in {nearest}. Choose another --out.")
+    names = sorted(os.listdir(folder)) if nearest == folder else []
+    held = [name for name in names if not name.startswith(".") and name not in _CLUTTER]
+    if held and not overwrite:
+        raise InputError(
+            f"{out} already holds {name_some(held, 3)}. Choose another --out, or use --overwrite to replace "
+            "earlier results; other files there are kept."
+        )
+    paths = [Path(source) for source in inputs if isinstance(source, str | os.PathLike)]
+    _refuse_inputs(folder, _earlier_results(folder), paths)
+
+
+@contextmanager
+def output_folder(out: FilePath, overwrite: bool = False, inputs: Iterable[object] = ()) -> Iterator[Path]:
+    """Give an empty folder to write in, whose files take the place of the results in `out` on success.
+
+    The inputs that the staged run.json lists are protected as well as those given here.
+    """
+    sources = list(inputs)
+    check_output(out, overwrite, sources)
+    folder = Path(out).expanduser().resolve()
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    work = folder / f"{_PARTIAL}{uuid.uuid4().hex[:12]}"
+    try:
+        with _explained(out):
+            (work / "new").mkdir(parents=True)
+            yield work / "new"
+            check_output(out, overwrite)  # Another run may have finished meanwhile.
+            _publish(work, folder, [Path(path) for path in sources if isinstance(path, str | os.PathLike)])
+    finally:
+        shutil.rmtree(work / "new", ignore_errors=True)
+        for empty in (work, *created):
+            with suppress(OSError):
+                empty.rmdir()
+
+
+@contextmanager
+def atomic_file(path: FilePath) -> Iterator[Path]:
+    """Give a path to write to, with the same suffix, that becomes `path` on success."""
+    target = Path(path).expanduser()
+    partial = target.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:12]}{''.join(target.suffixes[-2:])}")
+    try:
+        with _explained(target.name if _PARTIAL in str(target) else path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            _flush(partial)
+            os.replace(partial, target)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def _explained(target: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except (WriteError, BrokenPipeError):
+        raise
+    except OSError as error:
+        failure = WriteError(
+            f"Could not write {target}: {str(error.strerror or error).rstrip('.')}. "
+            "Earlier results are unchanged. Check the space and permissions there, or choose another --out."
+        )
+        failure.errno = error.errno
+        raise failure from error
+
+
+def _flush(path: Path) -> None:
+    """Some file systems report a full disk only now."""
+    with path.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) and record.get("program") == "popspde" else {}
+
+
+def _earlier_results(folder: Path) -> list[str]:
+    """The files that the folder's run.json lists and that really lie in the folder."""
+    root = folder.resolve()
+    listed = _record(folder).get("files", [])
+    return [name for name in listed if (root / name).is_file() and root in (root / name).resolve().parents]
+
+
+def _refuse_inputs(folder: Path, names: Iterable[str], inputs: list[Path]) -> None:
+    parts = {
+        part.resolve()
+        for path in inputs
+        if path.expanduser().exists()
+        for part in parts_of(path.expanduser())
+    }
+    for name in names:
+        if (folder / name).resolve() in parts:
+            raise InputError(
+                f"{folder / name} is an input of this run and would be lost. Choose another --out."
+            )
+
+
+def _publish(work: Path, folder: Path, inputs: list[Path]) -> None:
+    staged = work / "new"
+    names = sorted(path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file())
+    record = _record(staged)
+    inputs = inputs + [Path(entry["path"]) for entry in record.get("inputs", []) if entry.get("path")]
+    earlier = _earlier_results(folder)
+    _refuse_inputs(folder, [*earlier, *names], inputs)
+    # A file that no run of ours wrote, but whose name is needed, is kept under another.
+    strangers = [name for name in names if name not in earlier and os.path.lexists(folder / name)]
+    kept = {name: _spare_name(folder / name) for name in strangers}
+    if record:
+        record |= {"files": names} | ({"renamed": {k: v.name for k, v in kept.items()}} if kept else {})
+        (staged / RECORD).write_text(
+            json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
+        )
+    for name in names:
+        _flush(staged / name)
+    # run.json leaves first and arrives last, so a folder that has one is complete.
+    moves = [
+        (folder / name, work / "old" / name) for name in sorted(earlier, key=lambda name: name != RECORD)
+    ]
+    moves += [(folder / name, spare) for name, spare in kept.items()]
+    moves += [(staged / name, folder / name) for name in sorted(names, key=lambda name: name == RECORD)]
+    try:
+        _move_all(moves)
+    finally:
+        if all((folder / name).exists() for name in earlier) or not any((staged / n).exists() for n in names):
+            shutil.rmtree(work / "old", ignore_errors=True)
+
+
+def _spare_name(path: Path) -> Path:
+    spares = (path.with_name(f"{path.stem}.kept-{number}{path.suffix}") for number in count(1))
+    return next(spare for spare in spares if not os.path.lexists(spare))
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move, or undo those made."""
+    begun = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            begun.append((source, target))
+            os.replace(source, target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                os.replace(target, source)
+        raise
