@@ -47,9 +47,12 @@ def build_mesh(
     polygons = np.empty(0, object) if boundary is None else regions.as_polygons(boundary)
     if not len(places) and not len(polygons):
         raise InputError("There is nothing to mesh. Give at least one point, or a boundary.")
+    corners = shapely.get_coordinates(polygons)
+    if len(places) and len(corners):
+        regions.refuse_far_apart(places, corners)
 
     widest = max(length or 0 for length in offsets)
-    everything = np.concatenate([places, shapely.get_coordinates(polygons)])
+    everything = np.concatenate([places, corners])
     frame = Frame.around(everything, widest, fallback=widest or 5 * (edges[0] or edges[1] or 0) or 1)
     places = distinct(frame.inward(places))
     margin, ring = map(frame.length, offsets)
@@ -101,6 +104,4 @@ def _refuse_too_many(layout: Layout, frame: Frame, target: int | None) -> None:
             "check that max_edge is in the unit of the coordinates, or give target_vertices instead."
         )
     if target and count > 1.5 * target + 50:
-        raise InputError(
-            f"{cause}, far above target_vertices={target:,}. Raise one of them, or leave one out."
-        )
+        raise InputError(f"{cause}, far above target_vertices={target:,}. Raise either, or drop one.")

@@ -26,6 +26,18 @@ def as_polygons(boundary: object) -> np.ndarray:
     return polygons
 
 
+def refuse_far_apart(points: np.ndarray, corners: np.ndarray) -> None:
+    """No point anywhere near the boundary is the mark of two coordinate systems."""
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    reach = (high - low).max()
+    if not ((points >= low - reach) & (points <= high + reach)).all(axis=1).any():
+        raise InputError(
+            f"No point is near the boundary: the first is ({points[0, 0]:.8g}, {points[0, 1]:.8g}), and the "
+            f"boundary spans x {low[0]:.8g} to {high[0]:.8g} and y {low[1]:.8g} to {high[1]:.8g}. "
+            "Put both in the same coordinate system, with x first."
+        )
+
+
 def merged(polygons: np.ndarray) -> Geometry:
     """One valid area from polygons that may nest, touch, overlap or cross themselves."""
     area = shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
@@ -72,7 +84,8 @@ def covering(area: Geometry, points: np.ndarray, margin: float) -> Geometry:
 
 def ringed(area: Geometry, margin: float) -> Geometry:
     """A convex polygon of few corners that clears the area by at least `margin`."""
-    return area.convex_hull.buffer(1.12 * margin, quad_segs=4).simplify(0.07 * margin)
+    slack = max(0.07 * margin, 0.005)
+    return area.convex_hull.buffer(1.05 * (margin + slack), quad_segs=4).simplify(slack)
 
 
 def without_detail(area: Geometry, size: float) -> Geometry:
