@@ -1,1 +1,34 @@
-"""The engine."""
+"""The engine: meshes, the Matérn field and a Laplace fitter for latent Gaussian models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .families import Binomial, Gamma, Gaussian, NegativeBinomial, Poisson  # noqa: F401
+    from .field import matern_precision, simulate_field  # noqa: F401
+    from .inference.fitted import Fit, fit  # noqa: F401
+    from .mesh import Mesh, build_mesh  # noqa: F401
+    from .priors import GammaPrecision, PCRange, PCSd  # noqa: F401
+    from .terms import IID, Categorical, Fixed, Matern, Offset, RandomWalk, UnitEffect  # noqa: F401
+
+# Loaded on first use, so that commands which need only a kernel or two do not wait for the rest.
+_NAMES = {
+    "families": ["Binomial", "Gamma", "Gaussian", "NegativeBinomial", "Poisson"],
+    "field": ["matern_precision", "simulate_field"],
+    "inference.fitted": ["Fit", "fit"],
+    "mesh": ["Mesh", "build_mesh"],
+    "priors": ["GammaPrecision", "PCRange", "PCSd"],
+    "terms": ["IID", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "UnitEffect"],
+}
+__all__ = [name for names in _NAMES.values() for name in names]
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _NAMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

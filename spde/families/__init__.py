@@ -1,1 +1,27 @@
-"""Families."""
+"""Likelihoods."""
+
+from ...errors import InputError
+from .binomial import Binomial
+from .family import Family, Observations
+from .gamma import Gamma
+from .gaussian import Gaussian
+from .negative_binomial import NegativeBinomial
+from .poisson import Poisson
+
+__all__ = ["Binomial", "Family", "Gamma", "Gaussian", "NegativeBinomial", "Observations", "Poisson"]
+
+_BY_NAME: dict[str, Family] = {
+    "gaussian": Gaussian(),
+    "gamma": Gamma(),
+    "poisson": Poisson(),
+    "nbinomial": NegativeBinomial(),
+    "binomial": Binomial(),
+}
+
+
+def as_family(family: str | Family) -> Family:
+    if isinstance(family, Family):
+        return family
+    if family not in _BY_NAME:
+        raise InputError(f"There is no family {family!r}. Use one of: {', '.join(_BY_NAME)}.")
+    return _BY_NAME[family]

@@ -1,0 +1,51 @@
+"""Columns of a data frame, read with errors that name the rows at fault."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, missing_column, name_rows, name_some
+from ..labels import label_codes
+
+
+def column(frame: pd.DataFrame, name: str) -> pd.Series:
+    if name not in frame.columns:
+        raise missing_column(name, frame.columns)
+    found = frame[name]
+    if isinstance(found, pd.DataFrame):
+        raise InputError(f"There are {found.shape[1]} columns named {name!r}. Rename all but one.")
+    return found
+
+
+def refuse(frame: pd.DataFrame, name: str, bad: np.ndarray, problem: str, mend: str) -> None:
+    """Raise if any row is `bad`."""
+    if bad.any():
+        shown = name_some(column(frame, name)[bad].dropna().astype(str).unique()[:3])
+        values = f" ({shown})" if shown.strip() else ""
+        raise InputError(f"Column {name!r} {problem} in {name_rows(frame.index[bad])}{values}. {mend}")
+
+
+def numbers(frame: pd.DataFrame, name: str, *, may_be_missing: bool = False) -> np.ndarray:
+    source = column(frame, name)
+    if pd.api.types.is_datetime64_any_dtype(source):
+        raise InputError(f"Column {name!r} holds dates. Turn them into numbers, such as years or days.")
+    values = pd.to_numeric(source, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
+    if np.isfinite(values).all():
+        return values
+    missing = np.isnan(values)
+    if not pd.api.types.is_numeric_dtype(source):
+        written = source.notna().to_numpy() & (source.astype(str).str.strip() != "").to_numpy()
+        refuse(frame, name, missing & written, "holds text", "Replace it with numbers.")
+    refuse(frame, name, np.isinf(values), "is infinite", "Replace it with finite numbers.")
+    if not may_be_missing:
+        refuse(frame, name, missing, "has no value", "Fill it in, or remove those rows.")
+    return values
+
+
+def labels(frame: pd.DataFrame, name: str) -> tuple[np.ndarray, list[str], list[str]]:
+    """As `label_codes`, for a column in which every row needs a label."""
+    codes, keys, spellings = label_codes(column(frame, name))
+    if "" in keys:
+        refuse(
+            frame, name, codes == keys.index(""), "has no value", "Give those rows a label, such as 'other'."
+        )
+    return codes, keys, spellings

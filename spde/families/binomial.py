@@ -1,0 +1,39 @@
+"""The binomial likelihood, with the logit link."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from ..columns import refuse
+from .family import Array, Derivatives, Family, Observations, counts, sizes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Binomial(Family):
+    """Successes out of column `trials`, or out of one."""
+
+    trials: str | None = None
+
+    def observe(self, frame: pd.DataFrame, response: str) -> Observations:
+        successes, trials = counts(frame, response), sizes(frame, self.trials)
+        if self.trials:
+            counts(frame, self.trials)
+        mend = "Correct the counts, or name the column of trials with Binomial(trials=...)."
+        refuse(frame, response, successes > trials, "exceeds the trials", mend)
+        return Observations(successes, trials)
+
+    def linked(self, data: Observations) -> Array:
+        return np.log((data.values + 0.5) / (data.size - data.values + 0.5))
+
+    def derivatives(self, data: Observations, predictor: Array, theta: float) -> Derivatives:
+        odds = np.exp(-np.abs(predictor))  # of the rarer outcome, so nothing overflows
+        rarer = odds / (1 + odds)
+        chance = 0.5 + np.copysign(0.5 - rarer, predictor)
+        value = data.values * predictor - data.size * (np.maximum(predictor, 0) + np.log1p(odds))
+        curvature = data.size * rarer * (1 - rarer)
+        return Derivatives(value, data.values - data.size * chance, curvature, curvature * (2 * chance - 1))
+
+    def normaliser(self, data: Observations, theta: float) -> Array:
+        return gammaln(data.size + 1) - gammaln(data.values + 1) - gammaln(data.size - data.values + 1)

@@ -1,0 +1,85 @@
+"""What a likelihood must offer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..columns import numbers, refuse
+from ..priors import Hyper, Scale
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The rows that have a response. `size` is each one's weight, exposure or trials."""
+
+    values: Array
+    size: Array
+
+    @cached_property
+    def logs(self) -> Array:
+        return np.log(self.values)
+
+
+class Derivatives(NamedTuple):
+    """Each row's log-likelihood, less its normaliser, and its derivatives by the predictor."""
+
+    value: Array
+    first: Array
+    curvature: Array  # minus the second derivative
+    third: Array
+
+
+class DispersionSlopes(NamedTuple):
+    """Derivatives by the log dispersion parameter: of the whole log-likelihood, then row by row."""
+
+    total: float
+    first: Array
+    curvature: Array
+
+
+class Family(ABC):
+    """A log-concave likelihood. `theta` is the log of its precision, shape or size, if it has one."""
+
+    quadratic: ClassVar[bool] = False
+
+    def hyper(self, scale: Scale) -> Hyper | None:
+        return None
+
+    @abstractmethod
+    def observe(self, frame: pd.DataFrame, response: str) -> Observations:
+        """Read and check the rows that have a response."""
+
+    @abstractmethod
+    def linked(self, data: Observations) -> Array:
+        """The response, roughly, on the predictor's scale."""
+
+    @abstractmethod
+    def derivatives(self, data: Observations, predictor: Array, theta: float) -> Derivatives: ...
+
+    @abstractmethod
+    def normaliser(self, data: Observations, theta: float) -> Array:
+        """The part of each row's log-likelihood that the predictor does not touch."""
+
+    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+        raise TypeError(f"{type(self).__name__} has no dispersion parameter")
+
+
+def sizes(frame: pd.DataFrame, name: str | None) -> Array:
+    if name is None:
+        return np.ones(len(frame))
+    values = numbers(frame, name)
+    refuse(frame, name, values <= 0, "is not above 0", "Correct it, or leave those rows' response empty.")
+    return values
+
+
+def counts(frame: pd.DataFrame, name: str) -> Array:
+    values = numbers(frame, name)
+    bad = (values < 0) | (values != np.floor(values))
+    refuse(frame, name, bad, "is not a count", "Use whole numbers from 0 up, or another family.")
+    return values

@@ -1,0 +1,62 @@
+"""The gamma likelihood, with the log link."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma
+
+from ..columns import numbers, refuse
+from ..compiled import kernel
+from ..priors import Hyper, PrecisionPrior, Scale
+from .family import Array, Derivatives, DispersionSlopes, Family, Observations
+
+_STIRLING = 1e3  # Above this shape the exact expressions lose their digits to cancellation.
+
+
+@kernel
+def _finish(gap: Array, ratio: Array, shape: float, first: Array) -> None:
+    """Turn log(y / mean) into the log-likelihood, and y / mean into the curvature."""
+    for row in range(gap.size):
+        excess = ratio[row] - 1.0
+        gap[row] = shape * (gap[row] - excess)
+        first[row] = shape * excess
+        ratio[row] *= shape
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gamma(Family):
+    """Positive values with variance mean^2 / shape. `PCSd` applies to 1 / sqrt(shape)."""
+
+    prior: PrecisionPrior | None = None
+
+    def hyper(self, scale: Scale) -> Hyper:
+        return scale.precision("shape", self.prior, 0.6, power=1)
+
+    def observe(self, frame: pd.DataFrame, response: str) -> Observations:
+        values = numbers(frame, response)
+        mend = "A gamma response must be positive: leave those rows empty, or use another family."
+        refuse(frame, response, values <= 0, "is not above 0", mend)
+        return Observations(values, np.ones(len(values)))
+
+    def linked(self, data: Observations) -> Array:
+        return data.logs
+
+    def derivatives(self, data: Observations, predictor: Array, theta: float) -> Derivatives:
+        value = data.logs - predictor
+        curvature, first = np.exp(value), np.empty_like(value)
+        _finish(value.reshape(-1), curvature.reshape(-1), math.exp(theta), first.reshape(-1))
+        return Derivatives(value, first, curvature, curvature)
+
+    def normaliser(self, data: Observations, theta: float) -> Array:
+        shape = math.exp(theta)
+        if shape > _STIRLING:
+            return (theta - math.log(2 * math.pi)) / 2 - 1 / (12 * shape) - data.logs
+        return shape * (theta - 1) - math.lgamma(shape) - data.logs
+
+    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+        value, first, curvature, _ = self.derivatives(data, predictor, theta)
+        shape = math.exp(theta)
+        each = 0.5 + 1 / (12 * shape) if shape > _STIRLING else shape * (theta - digamma(shape))
+        return DispersionSlopes(value.sum() + len(value) * each, first, curvature)

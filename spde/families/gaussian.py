@@ -1,0 +1,48 @@
+"""The normal likelihood, with the identity link."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ..columns import numbers
+from ..priors import Hyper, PrecisionPrior, Scale
+from .family import Array, Derivatives, DispersionSlopes, Family, Observations, sizes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaussian(Family):
+    """Normal noise. Column `weights` multiplies each row's precision; `sd` fixes the noise."""
+
+    prior: PrecisionPrior | None = None
+    weights: str | None = None
+    sd: float | None = None
+    quadratic: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if self.sd is not None and not 0 < self.sd < math.inf:
+            raise InputError(f"The Gaussian sd is {self.sd}. Give one above 0, or none to estimate it.")
+
+    def hyper(self, scale: Scale) -> Hyper | None:
+        return None if self.sd else scale.precision("noise_sd", self.prior, 0.6)
+
+    def observe(self, frame: pd.DataFrame, response: str) -> Observations:
+        return Observations(numbers(frame, response), sizes(frame, self.weights) / (self.sd or 1) ** 2)
+
+    def linked(self, data: Observations) -> Array:
+        return data.values
+
+    def derivatives(self, data: Observations, predictor: Array, theta: float) -> Derivatives:
+        residual, precision = data.values - predictor, data.size * math.exp(theta)
+        first = precision * residual
+        return Derivatives(-0.5 * first * residual, first, precision, np.zeros_like(precision))
+
+    def normaliser(self, data: Observations, theta: float) -> Array:
+        return 0.5 * (theta + np.log(data.size / (2 * np.pi)))
+
+    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+        value, first, curvature, _ = self.derivatives(data, predictor, theta)
+        return DispersionSlopes(value.sum() + len(value) / 2, first, curvature)

@@ -1,0 +1,47 @@
+"""The negative binomial likelihood, with the log link."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, digamma
+
+from ..priors import Hyper, PrecisionPrior, Scale
+from .family import Array, Derivatives, DispersionSlopes, Family, Observations, counts, sizes
+
+
+@dataclass(frozen=True, kw_only=True)
+class NegativeBinomial(Family):
+    """Counts with variance mean + mean^2 / size. `PCSd` applies to 1 / sqrt(size)."""
+
+    prior: PrecisionPrior | None = None
+    exposure: str | None = None
+
+    def hyper(self, scale: Scale) -> Hyper:
+        return scale.precision("size", self.prior, 0.6, power=1)
+
+    def observe(self, frame: pd.DataFrame, response: str) -> Observations:
+        return Observations(counts(frame, response), sizes(frame, self.exposure))
+
+    def linked(self, data: Observations) -> Array:
+        return np.log((data.values + 0.5) / data.size)
+
+    def derivatives(self, data: Observations, predictor: Array, theta: float) -> Derivatives:
+        odds, total = data.size * np.exp(predictor - theta), data.values + math.exp(theta)
+        share = odds / (1 + odds)
+        curvature = total * share / (1 + odds)
+        value = data.values * predictor - total * np.log1p(odds)
+        return Derivatives(value, data.values - total * share, curvature, curvature * (2 * share - 1))
+
+    def normaliser(self, data: Observations, theta: float) -> Array:
+        size = math.exp(theta)
+        ways = -betaln(size, data.values + 1) - np.log(data.values + size)
+        return ways + data.values * (np.log(data.size) - theta)
+
+    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+        size, odds = math.exp(theta), data.size * np.exp(predictor - theta)
+        _, first, _, third = self.derivatives(data, predictor, theta)
+        share = odds / (1 + odds)
+        each = size * (digamma(data.values + size) - digamma(size) - np.log1p(odds)) - first
+        return DispersionSlopes(each.sum(), first * share, size * share / (1 + odds) + third)

@@ -1,0 +1,30 @@
+"""What each observed row's predictor would be had the row been left out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .laplace import Laplace, Point
+from .row_likelihood import RowByRow
+
+Array = np.ndarray
+
+
+class Cavity(NamedTuple):
+    """Of the predictor without its unit effect, at one value of the hyperparameters."""
+
+    mean: Array
+    variance: Array
+    fitted_mean: Array  # with the row left in
+    fitted_variance: Array
+
+
+def cavity(laplace: Laplace, point: Point) -> Cavity:
+    """Divide each row's own normal factor, skewness correction included, out of its marginal."""
+    placed = laplace.pattern.rows_of[0]
+    rows = RowByRow(laplace.model, placed).expand(point.mode, point.theta, None)
+    variance, moved = placed.variances(point.covariance), placed.design.times(point.shift)
+    skew = 0.5 * rows.third * (rows.passed**2 * variance + rows.slack) * rows.passed
+    without = variance / np.maximum(1 - rows.weight * variance, 1e-9)
+    mean = rows.smooth + moved
+    return Cavity(mean - without * (rows.pull + skew - rows.weight * moved), without, mean, variance)

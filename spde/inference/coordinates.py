@@ -1,0 +1,38 @@
+"""The coordinates in which hyperparameters are searched and integrated.
+
+The data fix the sum of the family's and the unit effect's variances far better than their ratio, so
+their posterior is a curved ridge. The log total precision and the log ratio straighten it, and their
+Jacobian is 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+Array = np.ndarray
+RATIO = 1  # positive where the unit effect holds most of the variance
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    has_ridge: bool
+
+    def theta(self, place: Array) -> Array:
+        theta = np.array(place, dtype=np.float64)
+        if self.has_ridge:
+            theta[..., 0] = place[..., 0] + np.logaddexp(0, place[..., RATIO])
+            theta[..., 1] = place[..., 0] + np.logaddexp(0, -place[..., RATIO])
+        return theta
+
+    def place(self, theta: Array) -> Array:
+        place = theta.copy()
+        if self.has_ridge:
+            place[:2] = -np.logaddexp(-theta[0], -theta[1]), theta[0] - theta[1]
+        return place
+
+    def jacobian(self, place: Array) -> Array:
+        jacobian = np.eye(len(place))
+        if self.has_ridge:
+            share = (1 + np.tanh(place[RATIO] / 2)) / 2
+            jacobian[:2, :2] = [[1, share], [1, share - 1]]
+        return jacobian

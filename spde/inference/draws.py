@@ -1,0 +1,146 @@
+"""Joint posterior draws. The latent vector is drawn once; rows are then made from it, block by block."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ..compiled import kernel
+from ..noise import Stream, text_keys
+from ..threads import ordered_map, serial_blas
+from .laplace import FOR_MOMENTS, Laplace
+from .model import Rows
+from .posterior import Posterior
+
+Array = np.ndarray
+
+
+@kernel(fast=True)
+def _fill_predictor(
+    index: Array, weight: Array, dense: Array, first_fixed: int, gaps: Array, mean: Array, out: Array
+) -> None:
+    total = np.empty(out.shape[1], np.float32)
+    for row in range(out.shape[0]):
+        for draw in range(total.size):
+            total[draw] = 0
+        for slot in range(index.shape[1] + gaps.shape[0] - first_fixed):
+            effect = slot - index.shape[1]
+            source = np.int64(index[row, slot]) if effect < 0 else first_fixed + effect
+            scale = np.float32(weight[row, slot] if effect < 0 else dense[row, effect])
+            for draw in range(total.size):
+                total[draw] += scale * gaps[source, draw]
+        for draw in range(total.size):
+            out[row, draw] = mean[row] + total[draw]
+
+
+def block_rows(draws: int) -> int:
+    """As many rows as keep a block of draws in the processor's cache."""
+    return max(16, 65536 // draws)
+
+
+class Draws:
+    """Draws of everything at once, hyperparameters included. The seed alone fixes them."""
+
+    def __init__(self, laplace: Laplace, posterior: Posterior, count: int, seed: int | str) -> None:
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"The number of draws is {count!r}. Give a whole number from 1 up.")
+        self._laplace, self._model, self._posterior = laplace, laplace.model, posterior
+        self._count, self._seed, self._mean = int(count), seed, posterior.latent_mean
+        random = Stream(seed, "design").generator()
+        ticks = (np.arange(count) + random.uniform()) / count
+        self._points = random.permutation(np.searchsorted(np.cumsum(posterior.weights)[:-1], ticks))
+        self._thetas = posterior.thetas[self._points]
+        # Gaps from the mean lose nothing that matters in single precision, and take half the memory.
+        self._gaps = np.empty((self._model.size, count), dtype=np.float32)
+        used = np.unique(self._points)
+        with serial_blas():
+            for point, gaps in zip(
+                used, ordered_map(self._draw_gaps, used, laplace.threads_pay), strict=True
+            ):
+                self._gaps[:, self._points == point] = gaps
+
+    def _draw_gaps(self, point: int) -> Array:
+        posterior, random = self._posterior, Stream(self._seed, "latent").generator(int(point))
+        factor = self._laplace.factor_at(posterior.thetas[point], posterior.modes[point])
+        gaps = np.empty((self._model.size, np.count_nonzero(self._points == point)), dtype=np.float32)
+        for part in np.array_split(gaps, -(-gaps.shape[1] // 64), axis=1):
+            part[:] = factor.correlate(random.standard_normal(part.shape))
+        gaps += (posterior.means[point] - self._mean)[:, None]
+        return gaps
+
+    @property
+    def hyperparameters(self) -> pd.DataFrame:
+        """One row for each draw. They take the values of the integration design's points."""
+        hypers = self._model.hypers
+        values = np.exp(self._thetas * [hyper.power for hyper in hypers])
+        return pd.DataFrame(values, columns=[hyper.name for hyper in hypers])
+
+    @property
+    def fixed(self) -> pd.DataFrame:
+        """One row for each draw."""
+        first = self._model.sparse_size
+        return pd.DataFrame(self._mean[first:] + self._gaps[first:].T, columns=self._model.fixed.names)
+
+    def predictor(self, data: pd.DataFrame | None = None, *, outside: str = "refuse") -> Array:
+        """The (rows, draws) predictor of new rows, or of the fitted ones. `blocks` needs less memory."""
+        if data is not None:
+            return np.vstack(
+                [np.zeros((0, self._count)), *(block for _, block in self.blocks(data, outside=outside))]
+            )
+        out = np.vstack([block for _, block in self._blocks(self._model.frame, self._model.rows, "fitted")])
+        if self._model.has_unit:
+            with serial_blas():
+                self._condition_units(out)
+        return out
+
+    def blocks(self, data: pd.DataFrame, *, outside: str = "refuse") -> Iterator[tuple[slice, Array]]:
+        """The predictor of new rows, a few at a time: which rows, and their (rows, draws) values."""
+        return self._blocks(data, self._model.rows_of(data, outside), "new")
+
+    def _blocks(self, data: pd.DataFrame, rows: Rows, purpose: str) -> Iterator[tuple[slice, Array]]:
+        smooth, units = SmoothDraws(self, data, rows), Stream(self._seed, f"{purpose} units")
+        for first in range(0, len(data), block_rows(self._count)):
+            which = np.arange(first, min(first + block_rows(self._count), len(data)))
+            block = smooth.at(which)
+            if self._model.has_unit:
+                units.add_normals(block, which, np.exp(-self._thetas[:, self._model.row_hypers - 1] / 2))
+            yield slice(first, first + len(which)), block
+
+    def _condition_units(self, out: Array) -> None:
+        """An observed row's unit effect is not the prior's: it depends on the response and the rest."""
+        model, laplace, posterior = self._model, self._laplace, self._posterior
+        smooth = SmoothDraws(self, model.frame, model.rows).at(model.observed)
+        noise = Stream(self._seed, "observed units").normals(model.observed, self._count)
+        for at in np.unique(self._points):
+            point = laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
+            rows, mine = point.expansion, self._points == at
+            centre = (rows.predictor + rows.slack * point.spread.skew - rows.passed * rows.smooth)[:, None]
+            own = np.sqrt(rows.slack)[:, None] * noise[:, mine]
+            out[np.ix_(model.observed, mine)] = centre + rows.passed[:, None] * smooth[:, mine] + own
+
+
+class SmoothDraws:
+    """The predictor without its unit effect, at any of a frame's rows. Threads may share it."""
+
+    def __init__(self, draws: Draws, frame: pd.DataFrame, rows: Rows) -> None:
+        self._gaps, self._design = draws._gaps, rows.design
+        self.mean = rows.design.times(draws._mean) + rows.design.offset
+        self._unknown: list[tuple[Array, Array, Stream, Array]] = []
+        for placed, unknown in zip(draws._model.blocks, rows.unknown, strict=True):
+            if unknown.any():
+                texts = placed.block.unknown_keys(frame[unknown], draws._posterior.thetas[0, placed.theta])
+                codes, distinct = pd.factorize(np.array(texts, dtype=object))
+                keys = np.zeros(len(frame), dtype=np.uint64)
+                keys[unknown] = text_keys(distinct)[codes]
+                sd = np.exp(-draws._thetas[:, placed.theta.stop - 1] / 2)
+                self._unknown.append((unknown, keys, Stream(draws._seed, f"new {placed.block.name}"), sd))
+
+    def at(self, which: Array) -> Array:
+        design, out = self._design, np.empty((len(which), self._gaps.shape[1]))
+        parts = design.index[which], design.weight[which], design.dense[which]
+        _fill_predictor(*parts, design.sparse_size, self._gaps, self.mean[which], out)
+        for unknown, keys, stream, sd in self._unknown:
+            if (mine := unknown[which]).any():
+                out[mine] += sd * stream.normals(keys[which[mine]], len(sd))
+        return out

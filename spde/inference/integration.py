@@ -1,0 +1,93 @@
+"""Integration over the hyperparameters by a central composite design, stretched to follow skewness."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import reduce
+from operator import xor
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..threads import ordered_map
+from .coordinates import Coordinates
+from .laplace import FOR_MOMENTS, Laplace, NoMode, Point
+from .search import Summit, inverse_root
+
+Array = np.ndarray
+_SAMPLES = 4000
+
+
+def factorial_signs(count: int) -> Array:
+    """The corners of a fractional factorial in which no product of four or fewer columns is constant."""
+    masks: list[int] = []
+    for _ in range(count):
+        taken = {reduce(xor, some) for size in (1, 2, 3) for some in itertools.combinations(masks, size)}
+        masks.append(next(mask for mask in itertools.count(1) if mask not in taken))
+    runs = np.arange(1 << max(masks).bit_length())
+    return 1.0 - 2 * (np.bitwise_count(runs[:, None] & np.array(masks)) % 2)
+
+
+class CompositeDesign:
+    """Points on a sphere around the mode. Each half of each axis has its own sd, as in a split normal."""
+
+    def __init__(self, laplace: Laplace, coordinates: Coordinates, summit: Summit) -> None:
+        self._laplace, self._coordinates, self._summit = laplace, coordinates, summit
+        self._count = len(summit.stop.place)
+        self._axes = inverse_root(summit.curvature)
+        self._stretch = np.ones((self._count, 2))  # below and above the mode
+        # With one hyperparameter the design is Gauss and Hermite's three-point rule.
+        self._reach = math.sqrt(3) if self._count == 1 else 1.1
+        self._radius = self._reach * math.sqrt(self._count)
+
+    def _evaluate(self, offset: Array) -> Point | None:
+        theta = self._coordinates.theta(self._summit.stop.place + self._axes @ offset)
+        with suppress(NoMode):
+            return self._laplace.evaluate(theta, self._summit.stop.point, tolerance=FOR_MOMENTS)
+        return None
+
+    def _probe(self, task: tuple[int, int]) -> tuple[float, Point | None]:
+        """Find where, along half an axis, the density has fallen as a normal's does at the radius."""
+        axis, side = task
+        direction, stretch = np.eye(self._count)[axis] * (2 * side - 1) * self._radius, 1.0
+        for power in (0.5, 0.4, 0.0):
+            point = self._evaluate(stretch * direction)
+            fall = self._summit.value - point.value if point else math.inf
+            change = min(max(self._radius**2 / 2 / max(fall, 1e-3), 0.2), 5.0)
+            if abs(math.log(change)) < 0.35:
+                return stretch * math.sqrt(change), point
+            stretch *= change**power
+        return stretch, point
+
+    def points(self) -> Iterator[tuple[float, Point]]:
+        """Each point with its weight, the mode first. The weights of a normal posterior sum to 1."""
+        corners = factorial_signs(self._count) if self._count > 1 else np.zeros((0, 1))
+        each, pays = 1 / self._reach**2 / (2 * self._count + len(corners)), self._laplace.threads_pay
+        yield 1 - 1 / self._reach**2, self._summit.stop.point
+        probes = ordered_map(self._probe, itertools.product(range(self._count), (0, 1)), pays)
+        for axis, pair in enumerate(zip(probes, probes, strict=True)):
+            self._stretch[axis] = [stretch for stretch, _ in pair]
+            yield from ((each * s / self._stretch[axis].mean(), point) for s, point in pair if point)
+        stretches = self._stretch[np.arange(self._count), (corners > 0).astype(int)]
+        reached = ordered_map(self._evaluate, corners * stretches * self._reach, pays)
+        for stretch, point in zip(stretches, reached, strict=True):
+            if point:
+                excess = min(point.value - self._summit.value + self._radius**2 / 2, 2.0)
+                yield each * np.prod(stretch / self._stretch.mean(axis=1)) * math.exp(excess), point
+
+    def log_volume(self) -> float:
+        """The log of the posterior's integral over its height at the mode, were it a split normal."""
+        lengths = np.log(self._stretch.mean(axis=1) * math.sqrt(2 * math.pi)).sum()
+        return float(lengths + np.linalg.slogdet(self._axes)[1])
+
+    def samples(self) -> Array:
+        """A fixed Latin hypercube from the split normal, for summaries of the hyperparameters."""
+        even = np.tile((np.arange(_SAMPLES) + 0.5) / _SAMPLES, (self._count, 1))
+        below, above = self._stretch.T[:, :, None]
+        split = below / (below + above)
+        inner = np.where(even < split, even / split / 2, 1 - (1 - even) / (1 - split) / 2)
+        offsets = np.random.default_rng(0).permuted(
+            np.where(even < split, below, above) * ndtri(inner), axis=1
+        )
+        return self._coordinates.theta(self._summit.stop.place + (self._axes @ offsets).T)

@@ -1,0 +1,172 @@
+"""A model tied to its data: the terms' unknowns side by side, the hyperparameters, and the design."""
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_rows
+from ..columns import numbers
+from ..families import Family, Observations
+from ..priors import Scale
+from ..terms import Categorical, Fixed, Offset, Term, UnitEffect
+from ..terms.fixed import FixedEffects, refuse_collinear
+from ..terms.matern import Field
+from ..terms.term import Block, RandomTerm
+from .design import Design, padded
+from .pattern import Entries, Pattern
+
+Array = np.ndarray
+_VAGUE = 1e-3
+
+
+class Placed(NamedTuple):
+    """A block, and where its unknowns, hyperparameters and precision lie among the model's."""
+
+    block: Block
+    latent: slice
+    theta: slice
+    values: slice
+    entries: Entries
+
+
+class Rows(NamedTuple):
+    """A frame's design, and for each block the rows it knows nothing of."""
+
+    design: Design
+    unknown: list[Array]
+
+
+class Model:
+    """The hyperparameters are the family's, then the unit effect's, then each block's."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        response: str,
+        terms: Sequence[Term],
+        family: Family,
+        *,
+        intercept: bool = True,
+        fixed_precision: float | None = None,
+    ) -> None:
+        _check_terms(terms, intercept, fixed_precision)
+        self.frame, self.family = frame, family
+        self.observed = np.flatnonzero(~np.isnan(numbers(frame, response, may_be_missing=True)))
+        if not len(self.observed):
+            raise InputError(f"Column {response!r} has no value in any row, so there is nothing to fit.")
+        self.data = family.observe(frame.iloc[self.observed], response)
+        self.fixed = FixedEffects([t for t in terms if isinstance(t, Fixed | Categorical)], intercept, frame)
+        self._offsets = [term.column for term in terms if isinstance(term, Offset)]
+        dense, offset = self.fixed.matrix(frame), self._offset(frame)
+        slopes = self._first_look(dense[:, self.observed], offset[self.observed], fixed_precision)
+
+        dispersion = family.hyper(self.scale)
+        units = [self.scale.precision("unit_sd", t.prior, 0.6) for t in terms if isinstance(t, UnitEffect)]
+        self.has_dispersion, self.has_unit = dispersion is not None, bool(units)
+        self.hypers = [dispersion, *units] if dispersion else units
+        self.row_hypers = len(self.hypers)
+        self.blocks: list[Placed] = []
+        self.sparse_size = 0
+        for term in terms:
+            if isinstance(term, RandomTerm):
+                self._place(term.block(frame, self.scale))
+        self.size = self.sparse_size + len(slopes)
+        self.start = np.concatenate([np.zeros(self.sparse_size), slopes])
+        self.rows = self._rows(frame, dense, offset, "refuse")
+
+    def _first_look(self, dense: Array, offset: Array, fixed_precision: float | None) -> Array:
+        """Least squares on the link's scale, for starting values and the size of the default priors."""
+        refuse_collinear(dense, self.fixed.names)
+        linked = self.family.linked(self.data) - offset
+        slopes = np.linalg.solve(dense @ dense.T, dense @ linked)
+        unit = (float(linked.std()) or 1.0) if self.family.quadratic else 1.0
+        self.scale = Scale(unit, max(float((linked - slopes @ dense).var()), 1e-8 * unit**2))
+        if fixed_precision is None:
+            reach = max(unit, float(np.abs(linked).mean())) if self.family.quadratic else 1.0
+            self.fixed_precision = _VAGUE * np.minimum((dense**2).mean(axis=1), 1) / reach**2
+        else:
+            self.fixed_precision = np.full(len(slopes), fixed_precision)
+        return slopes
+
+    def _place(self, block: Block) -> None:
+        if any(placed.block.name == block.name for placed in self.blocks):
+            raise InputError(
+                f"Two terms are named {block.name!r}. Remove one, or give it a column of its own."
+            )
+        filled = self.blocks[-1].values.stop if self.blocks else 0
+        latent = slice(self.sparse_size, self.sparse_size + block.size)
+        theta = slice(len(self.hypers), len(self.hypers) + len(block.hypers))
+        values = slice(filled, filled + len(block.entries[0]))
+        self.blocks.append(Placed(block, latent, theta, values, Entries(*block.entries)))
+        self.hypers = [*self.hypers, *block.hypers]
+        self.sparse_size += block.size
+
+    def _offset(self, frame: pd.DataFrame) -> Array:
+        return sum((numbers(frame, name) for name in self._offsets), np.zeros(len(frame)))
+
+    def rows_of(self, frame: pd.DataFrame, outside: str = "refuse") -> Rows:
+        if outside not in ("refuse", "prior"):
+            raise InputError(f"`outside` is {outside!r}. Use 'refuse' or 'prior'.")
+        return self._rows(frame, self.fixed.matrix(frame), self._offset(frame), outside)
+
+    def _rows(self, frame: pd.DataFrame, dense: Array, offset: Array, outside: str) -> Rows:
+        index, weight, unknown = [np.zeros((len(frame), 0), np.uint32)], [np.zeros((len(frame), 0))], []
+        for placed in self.blocks:
+            loadings = placed.block.loadings(frame)
+            if outside == "refuse" and isinstance(placed.block, Field) and loadings.unknown.any():
+                raise InputError(
+                    f"{loadings.unknown.sum():,} of {len(frame):,} points lie outside the mesh "
+                    f"({name_rows(frame.index[loadings.unknown])}). Check their coordinates and their CRS, or "
+                    "fit again with a mesh that holds them. To predict them with a field drawn from its "
+                    "prior, set `outside` to 'prior'."
+                )
+            index.append((loadings.index + placed.latent.start).astype(np.uint32))
+            weight.append(loadings.weight)
+            unknown.append(loadings.unknown)
+        filled = np.zeros((len(frame), padded(len(dense))))
+        filled[:, : len(dense)] = dense.T
+        return Rows(
+            Design(np.hstack(index), np.hstack(weight), filled, offset, self.sparse_size, len(dense)), unknown
+        )
+
+    def pattern_with(self, target: Design | None) -> Pattern:
+        """The pattern of the observed rows, and of the rows whose variances are wanted."""
+        none = [np.zeros(0, np.int64)]
+        rows = np.concatenate(none + [placed.entries.rows + placed.latent.start for placed in self.blocks])
+        columns = np.concatenate(
+            none + [placed.entries.columns + placed.latent.start for placed in self.blocks]
+        )
+        design = self.rows.design
+        observed = design if len(self.observed) == len(design) else design.take(self.observed)
+        return Pattern(Entries(rows, columns), [observed] if target is None else [observed, target])
+
+    @cached_property
+    def unobserved(self) -> Array:
+        return np.delete(np.arange(len(self.frame)), self.observed)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return self.pattern_with(self.rows.design.take(self.unobserved))
+
+    def with_data(self, data: Observations) -> "Model":
+        """The same rows, terms and symbolic factorisation, with other responses. They are not checked."""
+        other = copy.copy(self)
+        other.data, other.pattern = data, self.pattern
+        return other
+
+
+def _check_terms(terms: Sequence[Term], intercept: bool, fixed_precision: float | None) -> None:
+    for term in terms:
+        if not isinstance(term, Term):
+            raise InputError(f"{term!r} is not a term. Use objects such as Fixed('x') or IID('region').")
+    if sum(isinstance(term, UnitEffect) for term in terms) > 1:
+        raise InputError("There is more than one unit effect, and only their sum could be learnt. Keep one.")
+    if not intercept and all(isinstance(term, UnitEffect | Offset) for term in terms):
+        raise InputError("The model has no effect to estimate. Keep the intercept, or add a term.")
+    if fixed_precision is not None and not 0 < fixed_precision < math.inf:
+        raise InputError(f"`fixed_precision` is {fixed_precision}. Give a number above 0, such as 0.001.")

@@ -1,0 +1,167 @@
+"""The one pattern of the posterior precision, and the row kernels that write to it and read from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from ..compiled import kernel
+from ..linalg import analyse
+from ..linalg.simd import LANES, add_scaled
+from .design import Design
+
+Array = np.ndarray
+
+
+@kernel(fast=True)
+def _add_gram(
+    index: Array, weight: Array, dense: Array, places: Array, by_row: Array, out: tuple, fixed: int
+) -> None:
+    sparse, cross, corner = out
+    width = dense.shape[1]
+    for row in range(by_row.size):
+        pair, start = 0, row * width
+        for slot in range(index.shape[1]):
+            scale = by_row[row] * weight[row, slot]
+            for other in range(slot + 1):
+                sparse[places[row, np.uint64(pair + other)]] += scale * weight[row, other]
+            pair += slot + 1
+            base = np.int64(index[row, slot]) * width
+            for lane in range(0, width, LANES):
+                add_scaled(cross, base + lane, dense, start + lane, scale)
+        for effect in range(fixed):
+            scale = by_row[row] * dense[row, effect]
+            for lane in range(0, effect + 1, LANES):
+                add_scaled(corner, effect * width + lane, dense, start + lane, scale)
+
+
+@kernel(fast=True)
+def _quadratic_forms(
+    index: Array,
+    weight: Array,
+    dense: Array,
+    places: Array,
+    matrix: tuple,
+    fixed: int,
+    work: Array,
+    out: Array,
+) -> None:
+    """The off-diagonal entries of `matrix` come doubled."""
+    sparse, cross, corner = matrix
+    width = dense.shape[1]
+    for row in range(out.size):
+        pair, total = 0, 0.0
+        for slot in range(index.shape[1]):
+            scale, inner = weight[row, slot], 0.0
+            for other in range(slot + 1):
+                inner += sparse[places[row, np.uint64(pair + other)]] * weight[row, other]
+            pair += slot + 1
+            total += scale * inner
+            base = np.int64(index[row, slot]) * width
+            for lane in range(0, width, LANES):
+                add_scaled(work, lane, cross, base + lane, scale)
+        for effect in range(fixed):
+            for lane in range(0, effect + 1, LANES):
+                add_scaled(work, lane, corner, effect * width + lane, dense[row, effect])
+        for effect in range(fixed):
+            total += work[effect] * dense[row, effect]
+            work[effect] = 0.0
+        out[row] = total
+
+
+@kernel(fast=True)
+def _add_symmetric_product(rows: Array, columns: Array, values: Array, vector: Array, out: Array) -> None:
+    for entry in range(values.size):
+        row, column = rows[entry], columns[entry]
+        out[row] += values[entry] * vector[column]
+        if row != column:
+            out[column] += values[entry] * vector[row]
+
+
+class Entries:
+    """Where the values of a symmetric matrix's lower triangle lie."""
+
+    def __init__(self, rows: Array, columns: Array) -> None:
+        self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
+        self.multiplicity = np.where(rows == columns, 1.0, 2.0)
+
+    def times(self, values: Array, vector: Array) -> Array:
+        out = np.zeros(len(vector))
+        _add_symmetric_product(self.rows, self.columns, values, vector, out)
+        return out
+
+    def matrix(self, values: Array) -> sp.csr_array:
+        lower = sp.csr_array((values, (self.rows.astype(np.int64), self.columns.astype(np.int64))))
+        return sp.csr_array(lower + sp.tril(lower, -1).T)
+
+    def trace(self, left: Array, right: Array) -> float:
+        """The trace of the product of two matrices."""
+        return float((left * self.multiplicity) @ right)
+
+
+class Pattern(Entries):
+    """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows."""
+
+    def __init__(self, prior: Entries, designs: list[Design]) -> None:
+        size, fixed = designs[0].sparse_size, designs[0].dense_size
+        later, earlier = np.tril_indices(designs[0].index.shape[1])
+        keys = [prior.rows.astype(np.int64) * size + prior.columns]
+        for design in designs:
+            ends = design.index[:, later], design.index[:, earlier]
+            keys.append((np.maximum(*ends).astype(np.int64) * size + np.minimum(*ends)).ravel())
+        places, distinct = pd.factorize(np.concatenate(keys))
+        pieces = np.split(places.astype(np.uint32), np.cumsum([len(part) for part in keys]))[1:-1]
+        self.rows_of = [
+            PlacedRows(self, design, piece.reshape(len(design), len(later)))
+            for design, piece in zip(designs, pieces, strict=True)
+        ]
+        rows, columns = np.divmod(distinct, max(size, 1))
+        self._corner = np.tril_indices(fixed)
+        effects = size + np.arange(fixed)
+        super().__init__(
+            np.concatenate([rows, np.tile(effects, size), size + self._corner[0]]),
+            np.concatenate([columns, np.repeat(np.arange(size), fixed), size + self._corner[1]]),
+        )
+        self._shape = len(distinct), size, fixed, designs[0].dense.shape[1]
+        on_diagonal = np.flatnonzero(self.rows == self.columns)
+        self.diagonal = on_diagonal[np.argsort(self.rows[on_diagonal])]
+        self.cholesky = analyse(self.rows, self.columns, size + fixed)
+
+    def empty_parts(self) -> tuple[Array, Array, Array]:
+        sparse, size, _, width = self._shape
+        return np.zeros(sparse), np.zeros((size, width)), np.zeros((width, width))
+
+    def join(self, parts: tuple[Array, Array, Array]) -> Array:
+        return np.concatenate([parts[0], parts[1][:, : self._shape[2]].ravel(), parts[2][self._corner]])
+
+    def split(self, values: Array) -> tuple[Array, Array, Array]:
+        sparse, size, fixed, _ = self._shape
+        _, cross, corner = self.empty_parts()
+        cross[:, :fixed] = values[sparse : sparse + size * fixed].reshape(size, fixed)
+        corner[self._corner] = values[sparse + size * fixed :]
+        return values[:sparse], cross, corner
+
+
+@dataclass(frozen=True)
+class PlacedRows:
+    """A design that knows where each row's products go."""
+
+    pattern: Pattern
+    design: Design
+    places: Array
+
+    def gram(self, by_row: Array) -> Array:
+        """A' diag(by_row) A."""
+        design, parts = self.design, self.pattern.empty_parts()
+        _add_gram(design.index, design.weight, design.dense, self.places, by_row, parts, design.dense_size)
+        return self.pattern.join(parts)
+
+    def variances(self, covariance: Array) -> Array:
+        """The diagonal of A covariance A'."""
+        design, parts = self.design, self.pattern.split(covariance * self.pattern.multiplicity)
+        work, out = np.zeros(design.dense.shape[1]), np.empty(len(design))
+        _quadratic_forms(
+            design.index, design.weight, design.dense, self.places, parts, design.dense_size, work, out
+        )
+        return np.maximum(out, 0, out=out)

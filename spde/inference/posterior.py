@@ -1,0 +1,117 @@
+"""The posterior: a mixture of normals, one for each design point, and the moments gathered from it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..threads import ordered_map
+from .integration import CompositeDesign
+from .laplace import FOR_MOMENTS, Laplace, Point
+from .search import Search
+
+Array = np.ndarray
+Z95 = 1.959963984540054
+SUMMARY_NAMES = ["mean", "sd", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Arrays only: with its model, this is all that prediction needs. The first point is the mode."""
+
+    thetas: Array
+    weights: Array
+    modes: Array
+    means: Array
+    latent_sd: Array
+    hyper_table: Array  # for each: `SUMMARY_NAMES` as reported, then the mode, and its log's mean and sd
+    diagnostics: Array  # log evidence, gain left, curved, rival's gap, largest skewness shift in sds
+
+    @property
+    def latent_mean(self) -> Array:
+        return self.weights @ self.means
+
+
+class Moments(NamedTuple):
+    covariance: Array  # on the pattern
+    row_mean: Array | None  # of the observed rows' predictor, where it has a unit effect
+    row_variance: Array | None
+
+
+class _Mixture:
+    """Sums of moments, taken about the first point's so that no digits are lost."""
+
+    def __init__(self, laplace: Laplace) -> None:
+        self._laplace = laplace
+        self.points: list[tuple[float, Array, Array, Array]] = []
+        self._sums: list[Array] = []
+        self._origins: list[Array] = []
+
+    def add(self, weight: float, point: Point) -> None:
+        pattern, means = self._laplace.pattern, [point.mode + point.shift]
+        if self._laplace.model.has_unit:
+            means.append(self._laplace.rows.mean(point.expansion, point.spread, point.shift))
+        self._origins = self._origins or means
+        gap, *row_gaps = (mean - origin for mean, origin in zip(means, self._origins, strict=True))
+        parts = [gap, point.covariance + gap.take(pattern.rows) * gap.take(pattern.columns)]
+        for row_gap in row_gaps:
+            parts += [row_gap, point.spread.variance + row_gap * row_gap]
+        self._sums = self._sums or [np.zeros_like(part) for part in parts]
+        for total, part in zip(self._sums, parts, strict=True):
+            total += weight * part
+        self.points.append((weight, point.theta, point.mode, means[0]))
+
+    def moments(self) -> Moments:
+        pattern, total = self._laplace.pattern, sum(point[0] for point in self.points)
+        gap, second, *rows = (part / total for part in self._sums)
+        covariance = second - gap[pattern.rows] * gap[pattern.columns]
+        if not rows:
+            return Moments(covariance, None, None)
+        return Moments(covariance, self._origins[1] + rows[0], rows[1] - rows[0] ** 2)
+
+
+def infer(
+    laplace: Laplace, *, integrate: bool = True, start: Array | None = None, near: Array | None = None
+) -> tuple[Posterior, Moments]:
+    """`start` and `near` are hyperparameters and latent values from a like fit."""
+    search = Search(laplace)
+    summit, curved, rival_gap = search.find(start=start, near=near)
+    centre, mixture = summit.stop.point, _Mixture(laplace)
+    design = CompositeDesign(laplace, search.coordinates, summit)
+    for weight, point in design.points() if integrate and len(centre.theta) else [(1.0, centre)]:
+        mixture.add(weight, point)
+    weights, thetas, modes, means = (np.array(part) for part in zip(*mixture.points, strict=True))
+    moments, diagonal = mixture.moments(), laplace.pattern.diagonal
+    evidence = centre.value + design.log_volume() + np.log(weights.sum())
+    skew = np.abs(centre.shift / np.sqrt(centre.covariance[diagonal])).max()
+    posterior = Posterior(
+        thetas=thetas,
+        weights=weights / weights.sum(),
+        modes=modes,
+        means=means,
+        latent_sd=np.sqrt(moments.covariance[diagonal]),
+        hyper_table=_hyper_table(laplace, centre.theta, design.samples()),
+        diagnostics=np.array([evidence, summit.gain_left, curved, rival_gap, skew]),
+    )
+    return posterior, moments
+
+
+def moments_of(laplace: Laplace, posterior: Posterior) -> Moments:
+    """The moments again, on another pattern or after loading."""
+    mixture = _Mixture(laplace)
+
+    def revisit(at: int) -> Point:
+        return laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
+
+    points = ordered_map(revisit, range(len(posterior.weights)), laplace.threads_pay)
+    for weight, point in zip(posterior.weights, points, strict=True):
+        mixture.add(weight, point)
+    return mixture.moments()
+
+
+def _hyper_table(laplace: Laplace, mode: Array, samples: Array) -> Array:
+    powers = np.array([hyper.power for hyper in laplace.model.hypers])
+    logs = np.sort(samples.T * powers[:, None], axis=1)
+    values, tail = np.exp(logs.clip(-300, 300)), round(0.025 * len(samples))
+    reported = values.mean(axis=1), values.std(axis=1), values[:, tail], values[:, -1 - tail]
+    return np.column_stack([*reported, np.exp(mode * powers), logs.mean(axis=1), logs.std(axis=1)])

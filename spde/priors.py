@@ -1,0 +1,85 @@
+"""Hyperparameters and their priors. Each is handled as a logarithm: of a precision, or of a range."""
+
+import math
+from dataclasses import dataclass
+
+from ..errors import InputError
+
+
+def _check_tail(prior: object, value: float, chance: float) -> None:
+    if not (0 < value < math.inf and 0 < chance < 1):
+        raise InputError(f"{prior} is not a prior. Give a value above 0 and a chance between 0 and 1.")
+
+
+@dataclass(frozen=True)
+class PCSd:
+    """The penalised-complexity prior under which P(sd > `above`) = `chance`."""
+
+    above: float = 1.0
+    chance: float = 0.05
+
+    def __post_init__(self) -> None:
+        _check_tail(self, self.above, self.chance)
+
+    def expand(self, log_precision: float) -> tuple[float, float, float]:
+        """The log density of the logarithm, its slope, and minus its second derivative."""
+        scaled = -math.log(self.chance) / self.above * math.exp(-log_precision / 2)
+        return math.log(scaled / 2) - scaled, (scaled - 1) / 2, scaled / 4
+
+
+@dataclass(frozen=True)
+class PCRange:
+    """The penalised-complexity prior of a planar field under which P(range < `below`) = `chance`."""
+
+    below: float
+    chance: float = 0.05
+
+    def __post_init__(self) -> None:
+        _check_tail(self, self.below, self.chance)
+
+    def expand(self, log_range: float) -> tuple[float, float, float]:
+        scaled = -math.log(self.chance) * self.below * math.exp(-log_range)
+        return math.log(scaled) - scaled, scaled - 1, scaled
+
+
+@dataclass(frozen=True)
+class GammaPrecision:
+    """A gamma prior on a precision, shape or size. The defaults are R-INLA's for a random effect."""
+
+    shape: float = 1.0
+    rate: float = 5e-5
+
+    def __post_init__(self) -> None:
+        if not (0 < self.shape < math.inf and 0 < self.rate < math.inf):
+            raise InputError(f"{self} is not a prior. Give a shape and a rate above 0.")
+
+    def expand(self, log_precision: float) -> tuple[float, float, float]:
+        scaled = self.rate * math.exp(log_precision)
+        return self.shape * math.log(scaled) - scaled - math.lgamma(self.shape), self.shape - scaled, scaled
+
+
+PrecisionPrior = PCSd | GammaPrecision
+
+
+@dataclass(frozen=True)
+class Hyper:
+    """A hyperparameter, reported under `name` as its precision (or range) raised to `power`."""
+
+    name: str
+    prior: PrecisionPrior | PCRange
+    start: float
+    power: float = 1.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What the response says before any fit, on the predictor's scale."""
+
+    unit: float  # the size of a large effect: 1 under a log or logit link, else the response's sd
+    variance: float  # left over by the fixed effects
+
+    def precision(self, name: str, prior: PrecisionPrior | None, share: float, power: float = -0.5) -> Hyper:
+        """A precision that starts by explaining `share` of the variance."""
+        if not isinstance(prior, PrecisionPrior | None):
+            raise InputError(f"The prior of {name} is {prior!r}. Use PCSd(...) or GammaPrecision(...).")
+        return Hyper(name, prior or PCSd(self.unit), -math.log(share * self.variance), power)

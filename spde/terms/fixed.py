@@ -1,0 +1,112 @@
+"""Fixed effects and offsets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_some
+from ..columns import column, labels, numbers, refuse
+
+Array = np.ndarray
+_MOST_LEVELS = 200
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """A slope; or, for a column that holds no numbers, as `Categorical`."""
+
+    column: str
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """A fixed effect for each level but the first in sorted order."""
+
+    column: str
+
+
+@dataclass(frozen=True)
+class Offset:
+    """A column added to the predictor as it stands."""
+
+    column: str
+
+
+def _is_categorical(term: Fixed | Categorical, frame: pd.DataFrame) -> bool:
+    values = column(frame, term.column)
+    if isinstance(term, Categorical) or isinstance(values.dtype, pd.CategoricalDtype):
+        return True
+    # Numbers with a stray word among them are a mistake to report, not levels.
+    return bool(values.notna().any() and pd.to_numeric(values, errors="coerce").isna().all())
+
+
+def _natural_order(key: str) -> tuple[bool, int, str]:
+    return (False, int(key), "") if key.isdecimal() else (True, 0, key)
+
+
+class FixedEffects:
+    """The dense columns of the design."""
+
+    def __init__(self, terms: list[Fixed | Categorical], intercept: bool, frame: pd.DataFrame) -> None:
+        self.names = ["intercept"] if intercept else []
+        self._intercept = intercept
+        self._columns: list[tuple[str, list[str] | None, int]] = []
+        spans_constant = intercept
+        for term in terms:
+            if not _is_categorical(term, frame):
+                self._columns.append((term.column, None, 0))
+                self.names.append(term.column)
+                continue
+            _, keys, spellings = labels(frame, term.column)
+            if len(keys) > _MOST_LEVELS:
+                raise InputError(
+                    f"Column {term.column!r} has {len(keys):,} levels, too many for fixed effects. "
+                    "Use it as a group (iid) instead."
+                )
+            levels, spelled = sorted(keys, key=_natural_order), dict(zip(keys, spellings, strict=True))
+            self._columns.append((term.column, levels, int(spans_constant)))
+            self.names += [f"{term.column}[{spelled[key]}]" for key in levels[spans_constant:]]
+            spans_constant = True
+
+    def matrix(self, frame: pd.DataFrame) -> Array:
+        """(effects, rows)."""
+        parts = [np.ones(len(frame))] if self._intercept else []
+        for name, levels, skipped in self._columns:
+            if levels is None:
+                parts.append(numbers(frame, name))
+                continue
+            codes, keys, _ = labels(frame, name)
+            place = np.array([levels.index(key) if key in levels else -1 for key in keys], dtype=int)[codes]
+            mend = "Use the fitted levels, or fit it as a group (iid), which allows new ones."
+            refuse(frame, name, place < 0, "has a level that the fit never saw", mend)
+            parts += [place == level for level in range(skipped, len(levels))]
+        return np.array(parts, dtype=np.float64).reshape(len(parts), len(frame))
+
+
+def refuse_collinear(matrix: Array, names: list[str]) -> None:
+    """Name the first of the (effects, rows) columns that those before it determine."""
+    if len(names) > matrix.shape[1]:
+        raise InputError(
+            f"There are {len(names)} fixed effects but only {matrix.shape[1]} rows with a response. "
+            "Use fewer covariates."
+        )
+    products = matrix @ matrix.T
+    lengths = np.sqrt(np.diag(products))
+    cosines = products / np.maximum(np.outer(lengths, lengths), np.finfo(float).tiny)
+    for last, name in enumerate(names):
+        loadings = np.linalg.solve(cosines[:last, :last], cosines[:last, last])
+        if cosines[last, last] - loadings @ cosines[:last, last] > 1e-11:
+            continue
+        others = [
+            repr(names[at]) for at in np.flatnonzero(np.abs(loadings) > 1e-4) if names[at] != "intercept"
+        ]
+        if others:
+            raise InputError(
+                f"Covariates are collinear: on the rows with a response, {name!r} can be worked out from "
+                f"{name_some(others)}. Leave one of them out."
+            )
+        raise InputError(
+            f"Covariate {name!r} is constant, or very nearly, on the rows with a response, so its effect "
+            "cannot be estimated. Leave it out."
+        )

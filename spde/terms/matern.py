@@ -1,0 +1,85 @@
+"""The spatial term."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ..columns import numbers
+from ..field import field_matrices
+from ..mesh import Mesh, build_mesh
+from ..priors import Hyper, PCRange, PrecisionPrior, Scale
+from .term import Array, Block, Loadings, Precision, RandomTerm, Slope
+
+
+@dataclass(frozen=True)
+class Matern(RandomTerm):
+    """A Matérn field over two planar coordinates. The mesh and the priors default from the data."""
+
+    x: str
+    y: str
+    _: KW_ONLY
+    mesh: Mesh | None = None
+    range_prior: PCRange | None = None
+    prior: PrecisionPrior | None = None
+    name: str = "field"
+
+    def points(self, frame: pd.DataFrame) -> Array:
+        return np.column_stack([numbers(frame, self.x), numbers(frame, self.y)])
+
+    def block(self, frame: pd.DataFrame, scale: Scale) -> Block:
+        return Field(self, frame, scale)
+
+
+class Field(Block):
+    def __init__(self, term: Matern, frame: pd.DataFrame, scale: Scale) -> None:
+        self.term, self.name = term, term.name
+        points = term.points(frame)
+        self.extent = math.hypot(np.ptp(points[:, 0]), np.ptp(points[:, 1]))
+        if self.extent == 0:
+            raise InputError(
+                f"Every row has the same {term.x!r} and {term.y!r}. Check those columns, or fit without a field."
+            )
+        if not isinstance(term.range_prior, PCRange | None):
+            raise InputError(f"The range's prior is {term.range_prior!r}. Use PCRange(...).")
+        self.mesh = term.mesh or build_mesh(points)
+        self._matrices = field_matrices(self.mesh)
+        self.size, self.entries = len(self.mesh.vertices), self._matrices.entries
+        self._log_mass = float(np.log(self.mesh.mass).sum())
+        range_prior = term.range_prior or PCRange(self.extent / 50)
+        start = max(self.extent / 20, range_prior.below * min(3, -math.log(range_prior.chance)))
+        self.hypers = [
+            Hyper(f"{self.name}_range", range_prior, math.log(start)),
+            scale.precision(f"{self.name}_sd", term.prior, 0.3),
+        ]
+
+    def precision(self, theta: Array) -> Precision:
+        matrices, kappa_squared, precision = self._matrices, 8 * math.exp(-2 * theta[0]), math.exp(theta[1])
+        values, root = matrices.values(kappa_squared, precision), matrices.factorise_root(kappa_squared)
+        log_tau_squared = math.log(precision / (4 * math.pi * kappa_squared))
+
+        def slopes(latent: Array) -> list[Slope]:
+            by_range = Slope(
+                matrices.range_slope(kappa_squared, precision),
+                2 * self.size - 4 * kappa_squared * matrices.mass_trace(root),
+                2 * latent - 4 * kappa_squared * root.solve(matrices.mass * latent),
+            )
+            return [by_range, Slope(values, self.size, latent)]
+
+        return Precision(
+            values, self.size * log_tau_squared + 2 * root.log_determinant - self._log_mass, slopes
+        )
+
+    def loadings(self, frame: pd.DataFrame) -> Loadings:
+        found, weights = self.mesh.locate(self.term.points(frame))
+        return Loadings(self.mesh.triangles.take(found, axis=0), weights, found < 0)
+
+    def levels(self) -> pd.DataFrame:
+        return pd.DataFrame(self.mesh.vertices, columns=[self.term.x, self.term.y])
+
+    def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
+        # Squares of this side give a large total the variance that the field's correlation would.
+        side = math.exp(theta[0]) * math.sqrt(math.pi / 2)
+        return [f"{x:.0f} {y:.0f}" for x, y in np.floor(self.term.points(frame) / side)]

@@ -1,0 +1,69 @@
+"""What a random term must offer."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..priors import Hyper, Scale
+
+Array = np.ndarray
+
+
+class Loadings(NamedTuple):
+    """A sparse matrix from a term's unknowns to rows, with the same number of entries in each row."""
+
+    index: Array
+    weight: Array
+    unknown: Array  # rows the term knows nothing of: their weights are 0, and their effect is the prior's
+
+
+class Slope(NamedTuple):
+    """Derivatives by one hyperparameter, at latent values x."""
+
+    values: Array  # dQ
+    log_determinant: float
+    stretch: Array  # Q^-1 dQ x
+
+
+class Precision(NamedTuple):
+    values: Array
+    log_determinant: float
+    slopes: Callable[[Array], list[Slope]]
+
+
+class Block(ABC):
+    """A term tied to its data: unknowns with a sparse precision. The last hyperparameter scales it."""
+
+    name: str
+    size: int
+    hypers: list[Hyper]
+    entries: tuple[Array, Array]  # rows and columns of the precision's lower triangle, diagonal included
+
+    @abstractmethod
+    def precision(self, theta: Array) -> Precision: ...
+
+    @abstractmethod
+    def loadings(self, frame: pd.DataFrame) -> Loadings: ...
+
+    @abstractmethod
+    def levels(self) -> pd.DataFrame:
+        """One row for each effect that can be reported, in the columns that `loadings` reads."""
+
+    def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
+        """Unknown rows with one key share one draw from the prior."""
+        raise TypeError(f"{self.name} has no unknown rows")
+
+
+class RandomTerm(ABC):
+    @abstractmethod
+    def block(self, frame: pd.DataFrame, scale: Scale) -> Block: ...
+
+
+def scaled_precision(structure: Array, rank: int, log_precision: float) -> Precision:
+    """A fixed matrix times a precision."""
+    values = structure * math.exp(log_precision)
+    return Precision(values, rank * log_precision, lambda latent: [Slope(values, rank, latent)])
