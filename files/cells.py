@@ -1,5 +1,6 @@
 """A table as its file stores it, before any cell is given a meaning."""
 
+import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,3 +19,13 @@ class Cells:
     laid_out: bool = False
     notices: list[str] = field(default_factory=list)
     value_labels: dict[int, dict[Any, str]] = field(default_factory=dict)
+
+    def checksum(self) -> str:
+        """For a table that came from no file."""
+        digest = hashlib.sha256(repr(self.header).encode())
+        for _, column in self.frame.items():
+            hashable = column.astype(str) if column.dtype == object else column
+            digest.update(pd.util.hash_pandas_object(hashable, index=False).to_numpy().tobytes())
+        if self.geometry is not None:
+            digest.update(b"".join(filter(None, self.geometry.to_wkb())))
+        return digest.hexdigest()

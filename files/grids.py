@@ -11,8 +11,8 @@ import shapely
 from affine import Affine
 from rasterio.windows import Window
 
-from .longitudes import is_lon_lat, nearest_turn, shift_towards
-from .vectors import reproject
+from .longitudes import is_lon_lat, nearest_turn, repeat_past_ends, shift_towards
+from .vectors import reproject, with_short_edges
 
 WINDOW_SIDE = 512
 
@@ -55,7 +55,10 @@ class Grid:
 
     def place(self, features: Any) -> np.ndarray:
         """The shapes of a GeoSeries or GeoDataFrame in this grid's CRS, on its side of the 180th meridian."""
-        shapes = reproject(features.geometry, self.crs).to_numpy()
+        outlines = features.geometry
+        if outlines.crs is not None and not outlines.crs.equals(self.crs, ignore_axis_order=True):
+            outlines = with_short_edges(outlines)
+        shapes = reproject(outlines, self.crs).to_numpy()
         return shift_towards(shapes, self.centre_x) if is_lon_lat(self.crs) else shapes
 
     def box(self, window: Window) -> shapely.Polygon:
@@ -63,6 +66,12 @@ class Grid:
         return shapely.box(
             *corner, *self.position(window.col_off + window.width, window.row_off + window.height)
         )
+
+    def window_of(self, other: "Grid", window: Window) -> Window:
+        """A window of another grid with the same cells, counted from this one's corner."""
+        x, y = other.position(window.col_off, window.row_off)
+        column, row = (x - self.transform.c) / self.transform.a, (y - self.transform.f) / self.transform.e
+        return Window(round(column), round(row), window.width, window.height)
 
     def window_transform(self, window: Window) -> Affine:
         x, y = self.position(window.col_off, window.row_off)
@@ -75,6 +84,11 @@ class Zones:
     def __init__(self, polygons: Any, grid: Grid) -> None:
         self.grid = grid
         self.shapes = grid.place(polygons)
+        self.areas = shapely.area(self.shapes)
+        if is_lon_lat(grid.crs):
+            self.shapes = repeat_past_ends(
+                self.shapes, *grid.box(Window(0, 0, grid.width, grid.height)).bounds[::2]
+            )
         self._tree = shapely.STRtree(self.shapes)
 
     def near(self, window: Window) -> np.ndarray:

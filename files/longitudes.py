@@ -51,3 +51,14 @@ def shift_towards(shapes: np.ndarray, centre: float) -> np.ndarray:
     for shift in np.unique(shifts[shifts != 0]):
         moved[shifts == shift] = shapely.transform(shapes[shifts == shift], np.array([shift, 0.0]).__add__)
     return moved
+
+
+def repeat_past_ends(polygons: np.ndarray, west: float, east: float) -> np.ndarray:
+    """On a grid round the whole world, a polygon that runs off one end comes back in at the other."""
+    repeated = polygons.copy()
+    bounds = shapely.bounds(polygons)
+    for shift, again in ((-360.0, bounds[:, 2] - 360 > west), (360.0, bounds[:, 0] + 360 < east)):
+        for place in np.flatnonzero(again):
+            copy = shapely.transform(polygons[place], np.array([shift, 0.0]).__add__)
+            repeated[place] = shapely.union(repeated[place], copy)
+    return repeated

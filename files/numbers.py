@@ -30,6 +30,10 @@ def _pattern(decimal: str) -> str:
 _PATTERNS = {decimal: _pattern(decimal) for decimal in _NAMES}
 
 
+class AmbiguousNumbers(InputError):
+    """Only the user can say which mark is the decimal one."""
+
+
 @dataclass
 class NumberStyle:
     """What is known of how one table writes numbers. `evidence` gives the marks its columns prove."""
@@ -170,7 +174,7 @@ def _find_decimal(text: pa.Array, rows: pd.Index, name: str, style: NumberStyle,
             f"{readings}, read as {reading:g}. If the decimal mark is a comma, use --decimal comma."
         )
         return "."
-    raise InputError(
+    raise AmbiguousNumbers(
         f"{readings}, which may be {value.replace(',', '.')} or {value.replace(',', '').replace('.', '')}, "
         "and nothing else in the table settles it. Use --decimal point or --decimal comma."
     )

@@ -11,10 +11,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomli_w
 
 from .. import __version__
-from .sources import FilePath, checksum
+from .formats import from_frame
+from .sources import FilePath, checksum, names_a_file
 from .staging import RECORD, atomic_file
 
 RECORD_FORMAT = 1
@@ -42,11 +44,16 @@ def write_run_record(
     files: dict[str, str] = {}
     given = {name: _located(name, value, files) for name, value in _spread(settings).items()}
     sources = [{"name": name, "path": path, "sha256": checksum(path)} for path, name in files.items()]
+    frames = [name for name, value in given.items() if _is_table(value)]
+    sources += [
+        {"name": name, "sha256": _checksum_of_frame(given[name])}
+        for name in frames
+        if name not in (inputs or {})
+    ]
     known = {source["sha256"] for source in sources}
     sources += [
         {"name": str(name), "sha256": sha} for name, sha in (inputs or {}).items() if sha not in known
     ]
-    frames = [name for name, value in given.items() if _is_table(value)]
     repeatable = _plain({name: value for name, value in given.items() if name not in frames})
     record = {
         "program": "popspde",
@@ -63,11 +70,6 @@ def write_run_record(
     }
     _write(Path(folder) / RECORD, json.dumps(_plain(record), indent=2, ensure_ascii=False) + "\n")
     _write(Path(folder) / "settings.toml", _settings_text(command, repeatable, frames))
-
-
-def names_a_file(value: str) -> bool:
-    """Whether a setting is spelt like a path. A column may share its name with a folder."""
-    return os.sep in value or "/" in value or bool(os.path.splitext(value)[1])
 
 
 def _write(path: Path, text: str) -> None:
@@ -105,7 +107,11 @@ def _located(name: str, value: Any, files: dict[str, str]) -> Any:
 
 
 def _is_table(value: Any) -> bool:
-    return any(map(_is_table, value)) if isinstance(value, list) else hasattr(value, "iloc")
+    return isinstance(value, pd.DataFrame)
+
+
+def _checksum_of_frame(frame: pd.DataFrame) -> str:
+    return from_frame(frame, []).checksum()
 
 
 def _plain(value: Any) -> Any:

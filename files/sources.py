@@ -13,8 +13,9 @@ FilePath = str | os.PathLike[str]
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
-def is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
+def names_a_file(value: str) -> bool:
+    """Whether a setting is spelt like a path. A column may share its name with a folder."""
+    return os.sep in value or "/" in value or bool(os.path.splitext(value)[1])
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The one way in for tables, whatever their format and however they were saved."""
 
-import hashlib
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,7 +14,7 @@ from .cells import Cells
 from .formats import from_frame, read_cells
 from .headers import distinct_names, find_column, name_key, no_such_column
 from .margins import trim_margins
-from .numbers import NumberStyle, proven_decimal, share_of_numbers, to_numbers
+from .numbers import AmbiguousNumbers, NumberStyle, proven_decimal, share_of_numbers, to_numbers
 from .options import ReadOptions
 from .sources import FilePath, about, checksum, existing_path, named
 from .text import to_labels, to_text, trimmed
@@ -35,7 +34,7 @@ class Table:
     checksum: str
     geometry: Any = None
     # Columns not asked for that look like numbers but were left as text, each with the reason.
-    doubts: dict[str, str] = field(default_factory=dict)
+    doubts: dict[str, InputError] = field(default_factory=dict)
 
     @property
     def crs(self) -> Any:
@@ -44,6 +43,12 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has, whatever its case or spacing."""
         return next(filter(None, (find_column(name, self.frame.columns) for name in names)), None)
+
+    def refuse_ambiguity(self) -> None:
+        """Stop if any column, asked for or not, holds numbers that can be read in two ways."""
+        for doubt in self.doubts.values():
+            if isinstance(doubt, AmbiguousNumbers):
+                raise doubt
 
     def numeric_columns(self, exclude: Iterable[str] = ()) -> list[str]:
         """The columns that hold numbers. Those that nearly do are named in `notices`."""
@@ -86,7 +91,7 @@ def read_table(
 def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple[Cells, str]:
     if isinstance(source, pd.DataFrame):
         cells = from_frame(source, [])
-        digest = _frame_checksum(cells)
+        digest = cells.checksum()
     else:
         path = existing_path(source)
         cells = read_cells(path, options, wanted)
@@ -99,16 +104,6 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
     return cells, digest
 
 
-def _frame_checksum(cells: Cells) -> str:
-    digest = hashlib.sha256(repr(cells.header).encode())
-    for _, column in cells.frame.items():
-        hashable = column.astype(str) if column.dtype == object else column
-        digest.update(pd.util.hash_pandas_object(hashable, index=False).to_numpy().tobytes())
-    if cells.geometry is not None:
-        digest.update(b"".join(filter(None, cells.geometry.to_wkb())))
-    return digest.hexdigest()
-
-
 class _Columns:
     """Gives each column of one table its meaning."""
 
@@ -119,7 +114,7 @@ class _Columns:
         self.style = NumberStyle(
             options.decimal, cells.delimiter, options.missing or (), cache(self._evidence)
         )
-        self.doubts: dict[str, str] = {}
+        self.doubts: dict[str, InputError] = {}
 
     def convert(self, kinds: dict[str, str], optional: Collection[str], others: str) -> pd.DataFrame:
         asked: dict[str, list[str]] = {}
@@ -169,7 +164,7 @@ class _Columns:
         try:
             return self._as("numeric", name, self.cells.notices)
         except InputError as error:
-            self.doubts[name] = str(error)
+            self.doubts[name] = error
             return self._as("text", name, [])
 
     def _evidence(self) -> set[str]:

@@ -1,6 +1,7 @@
 """Polygons and points: read, mend and reproject. `output.write_table` writes them."""
 
-from collections.abc import Collection, Iterable
+import os
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -11,11 +12,16 @@ import pyproj
 import shapely
 
 from ..errors import InputError, name_rows
+from .layers import stream_shapes
 from .longitudes import is_lon_lat, join_across_meridian
 from .options import ReadOptions
 from .output import write_table
-from .sources import FilePath, about, named
+from .sources import FilePath, about, existing_path, named
 from .tables import Table, TableSource, read_table
+
+_STREAMED = (".gpkg", ".shp", ".fgb")
+_SHAPE_COLUMNS = ("geometry", "wkt", "geom")
+_POINT_COLUMNS = (("lon", "longitude", "long"), ("lat", "latitude"))
 
 
 @dataclass
@@ -64,6 +70,34 @@ def read_vector(
     return Layer(frame, table.notices + named(source, notices), table.checksum)
 
 
+def read_shapes(
+    source: TableSource, crs: Any, options: ReadOptions, notices: list[str]
+) -> Iterator[gpd.GeoSeries]:
+    """The mended shapes alone. Those of a GeoPackage, shapefile or FlatGeobuf come a batch at a time."""
+    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() not in _STREAMED:
+        layer = read_vector(source, crs=crs, options=options)
+        notices += layer.notices
+        yield layer.geometry
+        return
+    found: list[str] = []
+    mended: list[Any] = []
+    with about(source):
+        for batch in stream_shapes(existing_path(source), options, found):
+            shapes, rows = _made_valid(_with_crs(batch, crs, found))
+            mended.extend(rows)
+            yield shapes
+    notices += named(source, [*dict.fromkeys(found), *_mended_notice(mended)])
+
+
+def with_short_edges(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Add corners along edges of more than about 1 km, so that they can bend when reprojected."""
+    longest = 0.01 if is_lon_lat(shapes.crs) else 1000 / shapes.crs.axis_info[0].unit_conversion_factor
+    values = shapes.to_numpy().copy()
+    long = shapely.length(values) > 2 * longest
+    values[long] = shapely.segmentize(values[long], longest)
+    return gpd.GeoSeries(values, index=shapes.index, crs=shapes.crs)
+
+
 def parse_crs(crs: Any) -> pyproj.CRS:
     try:
         return pyproj.CRS.from_user_input(crs)
@@ -73,16 +107,26 @@ def parse_crs(crs: Any) -> pyproj.CRS:
 
 def mend(shapes: gpd.GeoSeries, notices: list[str]) -> gpd.GeoSeries:
     """Make every shape valid, keeping polygons as polygons, and say which were changed."""
+    valid, rows = _made_valid(shapes)
+    notices += _mended_notice(rows)
+    return valid
+
+
+def _made_valid(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, list[Any]]:
     values = shapes.to_numpy().copy()
-    if shapes.crs is not None and is_lon_lat(shapes.crs):
+    if is_lon_lat(shapes.crs):
         values = join_across_meridian(values)
     invalid = ~shapely.is_valid(values) & ~shapely.is_missing(values)
-    if invalid.any():
-        reason = shapely.is_valid_reason(values[invalid][0]).split("[")[0].lower()
-        values[invalid] = shapely.make_valid(values[invalid], method="structure", keep_collapsed=False)
-        count = f"{invalid.sum():,} invalid shape{'s were' if invalid.sum() > 1 else ' was'}"
-        notices.append(f"{count} mended ({reason}): {name_rows(shapes.index[invalid])}.")
-    return gpd.GeoSeries(values, index=shapes.index, crs=shapes.crs)
+    values[invalid] = shapely.make_valid(values[invalid], method="structure", keep_collapsed=False)
+    for place in np.flatnonzero(shapely.get_type_id(values) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        areas = [part for part in values[place].geoms if part.area > 0]
+        values[place] = shapely.union_all(areas) if areas else values[place]
+    return gpd.GeoSeries(values, index=shapes.index, crs=shapes.crs), list(shapes.index[invalid])
+
+
+def _mended_notice(rows: list[Any]) -> list[str]:
+    count = f"{len(rows):,} invalid shape{'s were' if len(rows) > 1 else ' was'}"
+    return [f"{count} mended, such as outlines that cross themselves: {name_rows(rows)}."] if rows else []
 
 
 def reproject(features: Any, crs: Any) -> Any:
@@ -116,8 +160,12 @@ def write_vector(frame: gpd.GeoDataFrame, path: FilePath) -> Path:
 def _shapes(table: Table) -> gpd.GeoSeries:
     if table.geometry is not None:
         return table.geometry
-    column = table.find("geometry", "wkt", "geom")
+    column = table.find(*_SHAPE_COLUMNS)
     if column is None:
+        pair = [table.find(*names) for names in _POINT_COLUMNS]
+        if all(name in table.frame.select_dtypes("number") for name in pair):
+            points = gpd.GeoSeries.from_xy(*(table.frame[name] for name in pair), crs=4326)
+            return points.where(table.frame[pair].notna().all(axis=1))
         raise InputError("It holds no shapes. Give a GeoPackage, GeoJSON or shapefile.")
     written = table.frame.pop(column)
     shapes = gpd.GeoSeries.from_wkt(written.astype(object).where(written.notna(), None), on_invalid="ignore")
