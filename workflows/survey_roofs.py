@@ -1,0 +1,263 @@
+"""Estimate a population from a random sample of roofs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, name_rows
+from ..files.odk import read_sheet, refuse_repeats
+from ..files.output import check_output
+from ..files.sources import FilePath
+from ..files.tables import ReadOptions, TableSource, about
+from ..models.surveys.results import EVERYONE, Estimate
+from ..models.surveys.roofs import ESTIMATORS, Scale, roof_replicates, roof_total
+from .survey_counts import EMPTY, MISSING, NON_RESIDENTIAL, OCCUPIED, UNUSED, Houses, meanings_of, read_houses
+from .survey_estimates import Fits, assemble, check_interval, require_answers, write_estimate
+from .survey_frame import KINDS, check_match, measured_areas, residential_rows
+from .survey_ground import GroundFiles
+from .survey_settings import (
+    Names,
+    Notes,
+    Pairs,
+    Progress,
+    check_choice,
+    check_positive,
+    check_share,
+    check_whole,
+    distinct,
+    name_list,
+    named_lists,
+)
+
+_UNLIKELY = 0.01
+
+
+def roofs(
+    survey: TableSource,
+    *,
+    people: Names,
+    roofs: TableSource | None = None,
+    structures: int | None = None,
+    subgroup: Pairs | None = None,
+    status: str | None = None,
+    codes: Pairs | None = None,
+    id: str | None = None,
+    estimator: str = "occupancy",
+    roof_area: str | None = None,
+    roof_area_field: str | None = None,
+    total_roof_area: float | None = None,
+    scale: str = "all",
+    sampled: str | None = None,
+    use: str | None = None,
+    residential: Names | None = None,
+    residential_share: float | None = None,
+    residential_area_share: float | None = None,
+    area: TableSource | None = None,
+    area_column: str | None = None,
+    max_gap: float | None = None,
+    crs: Any = None,
+    interval: str = "design",
+    level: float = 0.95,
+    replicates: int = 2000,
+    seed: int = 1,
+    save_replicates: bool = False,
+    title: str | None = None,
+    options: ReadOptions | None = None,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    progress: Progress = None,
+) -> Estimate:
+    """Scale the people under sampled roofs up to the mapped `roofs`, or to a count of `structures`.
+
+    The `people` columns add up. The arguments are the flags of `popspde survey roofs`.
+    """
+    settings, notes = dict(locals()), Notes()
+    _check(settings)
+    check_output(out, overwrite, [survey, roofs, area])
+    houses, areas = read_visits(settings, notes)
+    files = GroundFiles(area, roofs, crs, area_column, max_gap, options)
+    counts, totals = _frame(files, settings, notes)
+    sampled = _sampled(houses.outcome, counts, sampled, scale, notes)
+    population, visited = round(counts.get(sampled, counts[scale])), int((houses.outcome != UNUSED).sum())
+    if visited > population:
+        with about(survey):
+            raise InputError(
+                f"The survey has {visited:,} roofs (to row {houses.outcome.index[-1]}), but there are only "
+                f"{population:,} to sample from. Check --roofs or --structures, and look for repeated rows."
+            )
+    if areas is not None and scale not in totals:
+        raise InputError(
+            f"--roof-area needs the roof area of {scale} structures: give --roof-area-field, --total-roof-area or "
+            f"roofs as polygons{', with --use or --residential-area-share' if scale == 'residential' else ''}."
+        )
+    to = Scale(counts[scale], population, totals.get(scale))
+    with about(survey):
+        fits = _fit(houses.counts, areas, to, replicates, seed)
+    _check_response(houses, fits[EVERYONE, estimator][0].estimate, notes)
+    _check_areas(areas, to, notes)
+    details = {
+        "people_per_house": houses.counts[EVERYONE].mean(),
+        "empty": int(houses.outcome.isin([EMPTY, NON_RESIDENTIAL]).sum()),
+        "missing": int((houses.outcome == MISSING).sum()),
+        "structures": to.structures,
+        "total_roof_area": to.area,
+        "scale": scale,
+        "sampled": sampled,
+    }
+    rows = houses.counts.add_prefix("people_").rename(columns={f"people_{EVERYONE}": "people"})
+    rows = rows.assign(outcome=houses.outcome, **({} if areas is None else {"roof_area": areas}))
+    result = assemble("roofs", fits, rows, details, population, settings, notes)
+    if out is not None:
+        write_estimate(result, settings, notes)
+    return result
+
+
+def _check(settings: Mapping[str, Any]) -> None:
+    check_interval(settings)
+    check_choice("--estimator", settings["estimator"], ESTIMATORS)
+    check_choice("--scale", settings["scale"], KINDS)
+    check_choice("--sampled", settings["sampled"], (None, *KINDS))
+    check_whole("--structures", settings["structures"], 2, 10**12)
+    check_positive("--total-roof-area", settings["total_roof_area"])
+    check_share("--residential-share", settings["residential_share"], whole=True)
+    check_share("--residential-area-share", settings["residential_area_share"], whole=True)
+    given = {name for name, value in settings.items() if value is not None}
+    if len(given & {"roofs", "structures"}) != 1:
+        raise InputError("Give either the mapped roofs (--roofs) or their number (--structures).")
+    needs = {"area": "roofs", "use": "roofs", "residential": "use", "total_roof_area": "roof_area"}
+    for name, other in [*needs.items(), ("roof_area_field", "roofs"), ("roof_area_field", "roof_area")]:
+        if name in given and other not in given:
+            raise InputError(f"--{name} needs --{other}.".replace("_", "-"))
+    for pair in (
+        ("use", "residential_share"),
+        ("use", "residential_area_share"),
+        ("roof_area_field", "total_roof_area"),
+    ):
+        if given.issuperset(pair):
+            raise InputError("Give --{} or --{}, not both.".format(*pair).replace("_", "-"))
+    if settings["estimator"] == "area" and "roof_area" not in given:
+        raise InputError("--estimator area needs --roof-area, the survey's column of roof areas.")
+    if settings["scale"] == "residential" and not given & {"use", "residential_share"}:
+        raise InputError("--scale residential needs --use and --residential, or --residential-share.")
+
+
+def read_visits(settings: Mapping[str, Any], notes: Notes) -> tuple[Houses, pd.Series | None]:
+    """The counts and roof areas of a sheet with one roof in each row."""
+    people = distinct(name_list(settings["people"]), "--people")
+    subgroups = {name: [name] for name in people if len(people) > 1 and name != EVERYONE}
+    subgroups |= named_lists(settings.get("subgroup"), "--subgroup")
+    status, roof_area, id_column = (settings.get(name) for name in ("status", "roof_area", "id"))
+    meanings = meanings_of(settings.get("codes"), settings["options"])
+    wanted = [*people, *filter(None, (status, roof_area, id_column))]
+    sheet = read_sheet(settings["survey"], wanted, settings["options"])
+    with about(settings["survey"]):
+        if id_column:
+            refuse_repeats(sheet.text(id_column))
+        houses = read_houses(sheet, people, subgroups, status, meanings, notes)
+        areas = sheet.numbers(roof_area) if roof_area else None
+        if areas is not None:
+            measured_areas(areas[houses.counts[EVERYONE].notna()])
+    notes.add(*sheet.notices)
+    notes.checksums["survey"] = sheet.checksum
+    return houses, areas
+
+
+def _frame(
+    files: GroundFiles, settings: Mapping[str, Any], notes: Notes
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The number of structures and their roof area, for all of them and for the residential, where known."""
+    field, use = settings["roof_area_field"], settings["use"]
+    footprints = bool(settings["roof_area"]) and not field and not settings["total_roof_area"]
+    _, mapped = files.read(notes, [field] if field else [], [use] if use else [], locate=footprints)
+    counts = {"all": len(mapped.frame) if mapped else settings["structures"]}
+    totals = {"all": settings["total_roof_area"]} if settings["total_roof_area"] else {}
+    if mapped:
+        with about(files.roofs):
+            kinds = {"all": np.ones(len(mapped.frame), dtype=bool)}
+            if use:
+                kinds["residential"] = residential_rows(mapped.frame[use], name_list(settings["residential"]))
+                counts["residential"] = int(kinds["residential"].sum())
+            areas = mapped.frame[field] if field else mapped.footprint_areas() if footprints else None
+            if areas is not None:
+                totals[settings["scale"] if use else "all"] = measured_areas(
+                    areas[kinds[settings["scale"] if use else "all"]]
+                ).sum()
+    for known, share in (
+        (counts, settings["residential_share"]),
+        (totals, settings["residential_area_share"]),
+    ):
+        if share and "all" in known:
+            known["residential"] = share * known["all"]
+            if settings["scale"] == "residential":
+                notes.add("The residential share is taken as exact: the interval leaves out any error in it.")
+    return counts, totals
+
+
+def _sampled(
+    outcome: pd.Series, counts: Mapping[str, float], stated: str | None, scale: str, notes: Notes
+) -> str:
+    """What the sample was drawn from: as stated, else as its own rows show, else what it is scaled up to."""
+    others, answered = outcome == NON_RESIDENTIAL, int(outcome.isin([OCCUPIED, EMPTY, NON_RESIDENTIAL]).sum())
+    if others.any():
+        check_match("all", scale, notes, f" (non-residential: {name_rows(outcome.index[others])})")
+        return "all"
+    all_lived_in = not (outcome == EMPTY).any()
+    if stated is None and "residential" in counts:
+        share = counts["residential"] / counts["all"]
+        if all_lived_in and share**answered < _UNLIKELY:
+            check_match("residential", scale, notes, " (every roof in it is lived in)")
+            return "residential"
+        if scale == "residential" and not all_lived_in:
+            notes.add(
+                "The roofs with nobody were taken to be empty homes. If some are shops or sheds, the sample is of "
+                "all structures and the estimate is too low: use --scale all."
+            )
+    elif stated is None and all_lived_in and answered >= 30:
+        notes.add(
+            "Every sampled roof is lived in. If empty or non-residential ones were passed over, the estimate is "
+            "too high: record them as 0, or use --scale residential."
+        )
+    check_match(stated or scale, scale, notes)
+    return stated or scale
+
+
+def _fit(counts: pd.DataFrame, areas: pd.Series | None, scale: Scale, replicates: int, seed: int) -> Fits:
+    fits = {}
+    for group, column in counts.items():
+        answered = column.notna()
+        require_answers(group, int(answered.sum()))
+        people, measured = column[answered].to_numpy(), None if areas is None else areas[answered].to_numpy()
+        for name, drawn in roof_replicates(
+            people, scale, measured, replicates, np.random.default_rng(seed)
+        ).items():
+            fits[group, name] = roof_total(people, scale, measured if name == "area" else None), drawn
+    return fits
+
+
+def _check_response(houses: Houses, estimate: float, notes: Notes) -> None:
+    missing, people = houses.outcome == MISSING, houses.counts[EVERYONE].dropna()
+    if missing.any() and estimate > 0:
+        filled = (people.sum() + missing.sum() * people[people > 0].mean()) / (len(people) + missing.sum())
+        higher = estimate * filled / people.mean()
+        notes.add(
+            f"There is no count for {name_rows(missing.index[missing])}; left out, not taken as empty."
+            + f" Were they all lived in like the other homes, the estimate would be {higher:,.0f}."
+            * bool((people == 0).any())
+        )
+    share = missing.sum() / (missing.sum() + len(people))
+    notes.check(
+        "good_response", share <= 0.1, f"{share:.0%} of the roofs gave no count, which may bias the estimate."
+    )
+
+
+def _check_areas(areas: pd.Series | None, scale: Scale, notes: Notes) -> None:
+    if areas is not None and scale.area:
+        sample, mapped = areas[areas > 0].mean(), scale.area / scale.structures
+        notes.check(
+            "roof_areas_agree",
+            0.5 < sample / mapped < 2,
+            f"Sampled roofs average {sample:,.1f} m² but mapped ones {mapped:,.1f} m². Check that both are in "
+            "square metres and measured alike.",
+        )
