@@ -1,13 +1,13 @@
 """The parameters of a simulated country, and the two published sets of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
 from ..errors import InputError
-from .checks import NOT_NEGATIVE, POSITIVE, choice, number, numbers, switch, whole
+from .checks import NOT_NEGATIVE, POSITIVE, SHARE, choice, number, numbers, switch, whole
 
 COVARIATES = ("x1", "x2", "x3", "x4", "x5")
 HIDINGS = ("replace", "thin", "patches")
@@ -22,7 +22,22 @@ def _parameter(default: object, check: Callable[[str, Any], object], meaning: st
     return field(default=default, metadata={"check": check, "meaning": meaning, "part": part})
 
 
-_population, _mesh, _hiding = (partial(_parameter, part=part) for part in ("population", "mesh", "hiding"))
+_population, _mesh, _hiding, _fitting = (
+    partial(_parameter, part=part) for part in ("population", "mesh", "hiding", "fitting")
+)
+
+
+def _check_fields(settings: Any) -> None:
+    for parameter in fields(settings):
+        checked = parameter.metadata["check"](parameter.name, getattr(settings, parameter.name))
+        object.__setattr__(settings, parameter.name, checked)
+
+
+def _tail_prior(name: str, values: object) -> tuple[float, ...]:
+    bound, chance = numbers(name, values, POSITIVE, count=2)
+    if chance >= 1:
+        raise InputError(f"{name} is a bound and then a chance, which must be below 1, not {chance:g}.")
+    return bound, chance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,8 +64,11 @@ class Design:
     max_edge: tuple[float, ...] = _mesh(
         (0.6, 4.0), partial(numbers, rule=POSITIVE, count=2), "longest mesh edge among the units and outside"
     )
-    mesh_cutoff: float = _mesh(0.3, _positive, "points closer than this share a mesh vertex")
-    mesh_offset: float = _mesh(3.0, _positive, "width of the mesh's outer ring")
+    mesh_offset: tuple[float, ...] = _mesh(
+        (1.0, 3.0),
+        partial(numbers, rule=POSITIVE, count=2),
+        "reach of the fine mesh beyond the units, and of the coarse beyond that",
+    )
     hidden_count: int = _hiding(1, partial(whole, least=0), "count that a wholly hidden unit is given")
     patch_range: float = _hiding(1.0, _positive, "range of the field whose peaks are the hidden patches")
     canopy_range: float = _hiding(2.0, _positive, "range of the canopy field")
@@ -58,13 +76,30 @@ class Design:
     canopy_noise_sd: float = _hiding(0.5, _not_negative, "sd of the error in the canopy covariate")
 
     def __post_init__(self) -> None:
-        for parameter in fields(self):
-            checked = parameter.metadata["check"](parameter.name, getattr(self, parameter.name))
-            object.__setattr__(self, parameter.name, checked)
+        _check_fields(self)
         if abs(sum(self.settlement_shares) - 1) > 1e-6:
             raise InputError(f"settlement_shares must add up to 1, not {sum(self.settlement_shares):g}.")
         if self.max_edge[0] > self.max_edge[1]:
             raise InputError("max_edge is the inner edge and then the outer, which cannot be the shorter.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitting:
+    """How the built-in methods are fitted."""
+
+    draws: int = _fitting(1000, partial(whole, least=20), "posterior draws behind each interval")
+    own_weight: float = _fitting(
+        0.5, partial(number, rule=SHARE), "weight that TSBHM's step 1 leaves on a unit's own count"
+    )
+    priors: str = _fitting(
+        "inla", partial(choice, choices=("inla", "pc")), "priors of BHM and TSBHM: inla or pc"
+    )
+    select: bool = _fitting(False, switch, "select covariates by AIC and VIF in every fit")
+    range_prior: tuple[float, ...] = _fitting((0.3, 0.05), _tail_prior, "r and a in P(range < r) = a")
+    field_sd_prior: tuple[float, ...] = _fitting((1.0, 0.05), _tail_prior, "u and a in P(field sd > u) = a")
+
+    def __post_init__(self) -> None:
+        _check_fields(self)
 
 
 DESIGNS: dict[str, dict[str, Any]] = {
@@ -77,14 +112,26 @@ DESIGNS: dict[str, dict[str, Any]] = {
         "shared_noise": True,
     },
 }
-PARAMETERS = {parameter.name: parameter for parameter in fields(Design)}
+DESIGN_PARAMETERS = {parameter.name: parameter for parameter in fields(Design)}
+FITTING_PARAMETERS = {parameter.name: parameter for parameter in fields(Fitting)}
 
 
 def make_design(name: str = "script", **changes: Any) -> Design:
     """A published design with some parameters changed. A change of None leaves the parameter as it is."""
-    for unknown in sorted(changes.keys() - PARAMETERS.keys()):
-        close = get_close_matches(unknown, PARAMETERS, n=1)
-        hint = f"Did you mean {close[0]}?" if close else f"The design's are: {', '.join(PARAMETERS)}."
-        raise InputError(f"There is no setting {unknown!r}. {hint}")
-    given = {key: value for key, value in changes.items() if value is not None}
-    return Design(**DESIGNS[choice("design", name, DESIGNS)] | given)
+    return Design(**DESIGNS[choice("design", name, DESIGNS)] | _given(changes, DESIGN_PARAMETERS))
+
+
+def make_settings(name: str, changes: Mapping[str, Any]) -> tuple[Design, Fitting]:
+    """As `make_design`, where some changes may be to the fitting."""
+    given = _given(changes, DESIGN_PARAMETERS | FITTING_PARAMETERS)
+    fitting = {key: given.pop(key) for key in FITTING_PARAMETERS if key in given}
+    return make_design(name, **given), Fitting(**fitting)
+
+
+def _given(changes: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    for name in changes:
+        if name not in known:
+            close = get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]}?" if close else f"The parameters are: {', '.join(known)}."
+            raise InputError(f"There is no setting {name!r}. {hint}")
+    return {name: value for name, value in changes.items() if value is not None}

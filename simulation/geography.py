@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .. import spde
-from ..spde.mesh import Mesh
+from ..spde.mesh import Mesh, build_mesh
 from .design import PAPER_SIZE, Design
 from .streams import stream
 
@@ -49,7 +48,5 @@ def resize(points: np.ndarray, size: int) -> np.ndarray:
 
 def study_mesh(points: np.ndarray, design: Design) -> Mesh:
     """The mesh, in degrees, on which the field is both simulated and fitted."""
-    inner, outer = design.max_edge
-    return spde.build_mesh(
-        points, max_edge=(inner, outer), cutoff=design.mesh_cutoff, offset=design.mesh_offset
-    )
+    (inner, outer), (margin, ring) = design.max_edge, design.mesh_offset
+    return build_mesh(points, max_edge=(inner, outer), offset=(margin, ring))

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .. import spde
 from ..errors import InputError
+from ..spde.field import simulate_field
 from ..spde.mesh import Mesh
 from .design import COVARIATES, Design
 from .streams import stream, whole_seed
@@ -60,5 +60,5 @@ def _units(points: np.ndarray, design: Design, random: np.random.Generator) -> p
 
 
 def _field(points: np.ndarray, mesh: Mesh, design: Design, seed: int) -> np.ndarray:
-    at_vertices = spde.simulate_field(mesh, range=design.field_range, sd=1.0, seed=seed)[0]
+    at_vertices = simulate_field(mesh, range=design.field_range, sd=1.0, seed=seed)[0]
     return design.field_sd * (mesh.project(points) @ at_vertices)
