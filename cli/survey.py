@@ -68,7 +68,8 @@ def _plan(result: Any) -> str:
     reserves = int(result.sample["reserve"].sum())
     what = f"of {result.structures:,} roofs" if result.method == "roofs" else "points"
     where = f" in {result.area_m2:,.0f} m2" if result.area_m2 else ""
-    return f"Drew {len(result.sample) - reserves:,} {what}{where}, and {reserves:,} in reserve (seed {result.seed})."
+    drawn = len(result.sample) - reserves
+    return f"Drew {drawn:,} {what}{where}, and {reserves:,} in reserve (seed {result.seed})."
 
 
 def _sweep(result: Any) -> str:

@@ -1,4 +1,4 @@
-"""The flags of each `popspde survey` action. Defaults belong to the Python calls, and are only quoted here."""
+"""The flags of each `popspde survey` action. The defaults are those of the Python calls."""
 
 from argparse import ArgumentParser
 from typing import Any
@@ -143,7 +143,7 @@ def _uses(parser: ArgumentParser, whose: str) -> None:
 def _area(parser: ArgumentParser, required: bool) -> None:
     add = parser.add_argument_group("area").add_argument
     add("--area", metavar="VECTOR", required=required, help="vector file, KML, GPX track or ODK geoshape")
-    add("--area-column", metavar="COL", help="the geoshape's column, if there are several")
+    add("--area-layer", metavar="NAME", help="its layer, or its geoshape's column, if there are several")
     add(
         "--max-gap", type=float, metavar="METRES", help="longest gap in a track to close with a straight line"
     )

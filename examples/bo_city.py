@@ -3,7 +3,7 @@
     python examples/bo_city.py [FOLDER]
 
 Bo City's records are not public. Each population here has the totals of the paper's Table 3 exactly, and its
-standard deviations and mean roof area per resident closely. With FOLDER, each simulation writes a report there.
+standard deviations and mean roof area per resident closely. With FOLDER, each writes a report there.
 """
 
 import sys

@@ -96,7 +96,7 @@ def write_kml(path: Path, sample: pd.DataFrame, boundary: Sequence[shapely.Polyg
         folder = _named(document, "Folder", "Boundary")
         for number, polygon in enumerate(boundary, start=1):
             shape = SubElement(_placemark(folder, f"boundary-{number}", "Boundary"), "Polygon")
-            for index, ring in enumerate(shapely.get_rings(shapely.orient_polygons(polygon))):
+            for index, ring in enumerate(shapely.get_rings(polygon)):
                 side = SubElement(shape, "innerBoundaryIs" if index else "outerBoundaryIs")
                 _add_coordinates(SubElement(side, "LinearRing"), shapely.get_coordinates(ring))
     indent(root)

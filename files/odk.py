@@ -62,7 +62,7 @@ class Sheet:
         return table.frame[found].reindex(self.frame.index).rename(name)
 
     def coordinates(self, names: Sequence[str]) -> Coordinates:
-        """From one column that holds both numbers, from the columns a geopoint was split into, or from two."""
+        """From one column that holds both numbers, from a geopoint split into columns, or from two."""
         label = " and ".join(map(repr, names))
         if len(names) == 1 and self.find(names[0]) is None:
             names = self._split_geopoint(names[0]) or names
@@ -92,7 +92,7 @@ class Sheet:
             found = [key for key, cells in self.frame.items() if cells.str.match(place * 2, na=False).any()]
             closed = [key for key in found if all(map(_is_ring, self.geoshapes(key)))]
             if len(closed or found) != 1:
-                choice = f"Choose one of {name_some(map(repr, found))} with --area-column."
+                choice = f"Choose one of {name_some(map(repr, found))} with --area-layer."
                 raise InputError(choice if found else "It holds no polygon, track or geoshape.")
             name = (closed or found)[0]
             self.notices.append(f"The area was taken from column {name!r}.")
@@ -130,8 +130,9 @@ def refuse_repeats(names: pd.Series) -> None:
     keys = pd.Series(label_keys(names), names.index)
     if (repeated := keys.duplicated(keep=False) & (keys != "")).any():
         raise InputError(
-            f"Column {names.name!r} repeats {names[repeated].iloc[0]!r} in {name_rows(names.index[repeated])}. "
-            "Keep one row for each visit, with all its households added up."
+            f"Column {names.name!r} repeats {names[repeated].iloc[0]!r} in "
+            f"{name_rows(names.index[repeated])}. Keep one row for each visit, with all its households "
+            "added up."
         )
 
 

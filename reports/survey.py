@@ -49,8 +49,9 @@ def sweep_report(sweep: Sweep, source: str, picture: bytes) -> str:
     )
     for row in sweep.comparison.dropna().itertuples():
         page.paragraph(
-            f"The occupancy estimator's {row.level:.0%} intervals are {row.width_ratio:.2f} times as wide as the "
-            f"rooftop-area estimator's (paired t = {row.t:.2f} over {row.sizes} sizes, p = {row.p_value:.2g})."
+            f"The occupancy estimator's {row.level:.0%} intervals are {row.width_ratio:.2f} times as wide "
+            f"as the rooftop-area estimator's (paired t = {row.t:.2f} over {row.sizes} sizes, p = "
+            f"{row.p_value:.2g})."
         )
     table = sweep.table.drop(columns=["sd", "width_50"]).replace({"estimator": ESTIMATOR_NAMES})
     table.columns = [name.replace("_", " ").capitalize() + "%" * name[-1].isdigit() for name in table.columns]
@@ -67,16 +68,19 @@ def _method(result: Estimate) -> str:
     facts = result.details
     if result.method == "tsquare":
         return (
-            f"{facts['size']:,} random points in {facts['area_m2']:,.0f} m² give {facts['area_per_house']:,.0f} m² "
-            f"a house by {'Byth' if result.estimator == 'byth' else 'the tutorial'}'s estimator, so "
-            f"{facts['houses']:,.0f} houses, with {facts['people_per_house']:.2f} people in each. The index of "
-            f"spatial randomness is {facts['randomness_index']:.2f} (0.5 if random; p = {facts['randomness_p']:.2g})."
+            f"{facts['size']:,} random points in {facts['area_m2']:,.0f} m² give "
+            f"{facts['area_per_house']:,.0f} m² a house by "
+            f"{'Byth' if result.estimator == 'byth' else 'the tutorial'}'s estimator, so "
+            f"{facts['houses']:,.0f} houses, with {facts['people_per_house']:.2f} people in each. The index "
+            f"of spatial randomness is {facts['randomness_index']:.2f} (0.5 if random; p = "
+            f"{facts['randomness_p']:.2g})."
         )
-    found = f"{facts['size']:,} roofs were counted, {facts['empty']:,} of them empty; {facts['missing']:,} more gave no count."
+    found = f"{facts['size']:,} roofs gave a count, {facts['empty']:,} of them with nobody."
     kind = "residential " if facts["scale"] == "residential" else ""
     if result.estimator == "area":
         rate = result.estimate / facts["total_roof_area"]
-        return f"{found} The estimate is {rate:.3g} people per m² times {facts['total_roof_area']:,.0f} m² of {kind}roof."
+        whole = f"{facts['total_roof_area']:,.0f} m² of {kind}roof"
+        return f"{found} The estimate is {rate:.3g} people per m² times {whole}."
     return (
         f"{found} The estimate is {facts['people_per_house']:.2f} people a roof times "
         f"{facts['structures']:,.0f} {kind}structures."

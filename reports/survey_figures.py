@@ -22,12 +22,14 @@ def precision_figure(result: Estimate) -> Figure:
     size, curve = result.details["size"], result.precision
     margins.plot(curve["size"], 100 * curve["margin"], color=BLUE)
     here = curve[curve["size"] == size]
-    margins.plot(here["size"], 100 * here["margin"], "o", color=RED, label="This survey", clip_on=False)
+    margins.plot(here["size"], 100 * here["margin"], "o", color=RED, clip_on=False)
+    spot = (size, 100 * here["margin"].iloc[0])
+    margins.annotate("This survey", spot, (6, 4), textcoords="offset points", fontsize=8)
     unit = "Roofs" if result.method == "roofs" else "Random points"
     margins.set(xlabel=f"{unit} in the sample", ylabel=f"{100 * result.level:g}% margin (± % of the total)")
     margins.set_ylim(bottom=0)
+    margins.set_xscale("log")
     margins.grid(True)
-    margins.legend()
     return figure
 
 
@@ -57,6 +59,6 @@ def sweep_figure(sweep: Sweep) -> Figure:
         axes.set_ylabel("Width of the 95% interval" if name == "widths" else "People", fontsize=9)
         axes.autoscale()
         plain_numbers(axes.yaxis)
-    panels[estimators[0]].legend(ncols=2)
+    figure.legend(*panels[estimators[0]].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     panels["widths"].legend()
     return figure

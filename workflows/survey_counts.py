@@ -25,8 +25,8 @@ _WORDS = {
     OCCUPIED: "occupied, inhabited, interviewed, complete, completed, ok, residential, occupé, habité",
     EMPTY: "empty, empty house, vacant, unoccupied, uninhabited, abandoned, destroyed, vide, inhabité",
     NON_RESIDENTIAL: "non residential, nonresidential, not residential, not a dwelling, non résidentiel",
-    MISSING: "missing, refused, refusal, refus, declined, no consent, absent, not home, not at home, no answer, "
-    "unknown, don't know, dk, na, n/a, #n/a, n.a., nan, null, ., ?",
+    MISSING: "missing, refused, refusal, refus, declined, no consent, absent, not home, not at home, "
+    "no answer, unknown, don't know, dk, na, n/a, #n/a, n.a., nan, null, ., ?",
     UNUSED: "unused, not used",
 }
 _BLANK = "blank"
@@ -90,8 +90,9 @@ def read_houses(
     for name in subgroups:
         if (too_many := counts[name] > counts[EVERYONE]).any():
             raise InputError(
-                f"Subgroup {name!r} has more people than the whole house in {name_rows(counts.index[too_many])}. "
-                "Correct the counts; --people must take in every subgroup."
+                f"Subgroup {name!r} has more people than the whole house in "
+                f"{name_rows(counts.index[too_many])}. Correct the counts; --people must take in every "
+                "subgroup."
             )
         lacking = counts[name].isna() & counts[EVERYONE].notna()
         if lacking.any():
@@ -119,8 +120,9 @@ def _counts(
     notes.check(
         "counts_plausible",
         not odd.any(),
-        f"Column {name!r} has {numbers[odd].max():.0f} people, far above the rest, in {name_rows(cells.index[odd])}. "
-        "That was counted; if it is a code for no answer, name it with --missing.",
+        f"Column {name!r} has {numbers[odd].max():.0f} people, far above the rest, in "
+        f"{name_rows(cells.index[odd])}. That was counted; if it is a code for no answer, name it with "
+        "--missing.",
     )
     return numbers, words
 
@@ -135,8 +137,8 @@ def _refuse_unknown(cells: pd.Series, unknown: pd.Series, fault: str) -> None:
     if unknown.any():
         first = str(cells[unknown].iloc[0])[:60]
         raise InputError(
-            f"Column {cells.name!r} {fault} in {name_rows(cells.index[unknown])}: it has {first!r}. Correct it, or "
-            f"give its meaning as --codes=CODE=MEANING, the meaning being one of {', '.join(_WORDS)}."
+            f"Column {cells.name!r} {fault} in {name_rows(cells.index[unknown])}: it has {first!r}. Correct "
+            f"it, or give its meaning as --codes=CODE=MEANING, the meaning being one of {', '.join(_WORDS)}."
         )
 
 
@@ -158,8 +160,9 @@ def _outcome(
     )
     if clash.any():
         raise InputError(
-            f"The outcome and the counts disagree in {name_rows(values.index[clash])}: a house that is empty, "
-            "non-residential, unused or without an answer cannot have people. Correct one or the other."
+            f"The outcome and the counts disagree in {name_rows(values.index[clash])}: a house that is "
+            "empty, non-residential, unused or without an answer cannot have people. Correct one or the "
+            "other."
         )
     unexplained = blank.any(axis=1) & ~(nobody | said[UNUSED] | said[MISSING])
     blank_is_zero = meanings.get(_BLANK) in (EMPTY, NON_RESIDENTIAL)
@@ -168,8 +171,9 @@ def _outcome(
     notes.check(
         "blanks_explained",
         _BLANK in meanings or not (lost & ~(blank.all(axis=1) & (stated == OCCUPIED))).any(),
-        f"A count of {' or '.join(map(repr, values))} is blank in {name_rows(values.index[lost])}, and was taken "
-        "as missing, not as zero. If nobody lives there, write 0, give --status, or use --codes blank=empty.",
+        f"A count of {' or '.join(map(repr, values))} is blank in {name_rows(values.index[lost])}, and was "
+        "taken as missing, not as zero. If nobody lives there, write 0, give --status, or use --codes "
+        "blank=empty.",
     )
     missing = (said[MISSING] & ~nobody) | lost | (words == OCCUPIED).any(axis=1)
     outcomes = {

@@ -42,6 +42,6 @@ def check_match(sampled: str, scale: str, notes: Notes, evidence: str = "") -> N
     notes.check(
         "sample_matches_scale",
         sampled == scale,
-        f"The sample is of {words[sampled]}{evidence} but is scaled up to {words[scale]}, so the estimate is too "
-        f"{'high' if scale == 'all' else 'low'} however large the sample. Use --scale {sampled}.",
+        f"The sample is of {words[sampled]}{evidence} but is scaled up to {words[scale]}, so the estimate "
+        f"is too {'high' if scale == 'all' else 'low'} however large the sample. Use --scale {sampled}.",
     )

@@ -16,7 +16,7 @@ from ..files.gpx import read_gpx
 from ..files.kml import read_kml
 from ..files.longitudes import is_lon_lat
 from ..files.odk import read_sheet
-from ..files.sources import existing_path
+from ..files.sources import existing_path, named
 from ..files.survey_xml import on_earth
 from ..files.tables import ReadOptions, Table, TableSource, about, read_table
 from ..files.vectors import read_vector, reproject
@@ -24,6 +24,7 @@ from ..models.surveys.boundary import area_from_polygons, area_from_tracks
 from ..models.surveys.geodesy import Area, LocalPlane
 from .survey_settings import Notes, check_positive
 
+_LARGEST_TOWN = 2e9  # m²
 _DIMENSIONS = (2, 1, 0)  # polygons before lines, and lines before points
 
 
@@ -64,14 +65,14 @@ class GroundFiles:
     area: TableSource | None
     roofs: TableSource | None
     crs: Any = None
-    area_column: str | None = None
+    area_layer: str | None = None
     max_gap: float | None = None
     options: ReadOptions | None = None
 
     def read(
         self, notes: Notes, numeric: Sequence[str] = (), text: Sequence[str] = (), locate: bool = False
     ) -> tuple[Area | None, Roofs | None]:
-        """Roofs outside the area are left out. Without an area or `locate`, they need no coordinate system."""
+        """Roofs outside the area are left out. With no area and no `locate`, they need no CRS."""
         check_positive("--max-gap", self.max_gap)
         outline = area = roofs = None
         if self.area is not None:
@@ -85,7 +86,13 @@ class GroundFiles:
                 if outline and area:
                     area, roofs = self._reconcile(outline, area, features, roofs, notes)
         if area:
-            notes.add(*notices)
+            notes.add(*named(self.area, notices))
+            notes.check(
+                "area_plausible",
+                area.shape.area < _LARGEST_TOWN,
+                f"The area is {area.shape.area / 1e6:,.0f} km², more than a camp or town. Check it and its "
+                "--crs.",
+            )
         return area, roofs
 
     def _reconcile(
@@ -99,8 +106,8 @@ class GroundFiles:
                 )
             if outline.sure == features.sure:
                 raise InputError(
-                    "The roofs lie in the area only with longitude and latitude swapped, and nothing shows which "
-                    "of the two files is wrong. Swap the axes of the wrong one."
+                    "The roofs lie in the area only with longitude and latitude swapped, and nothing shows "
+                    "which of the two files is wrong. Swap the axes of the wrong one."
                 )
             if outline.sure:
                 roofs = _as_roofs(features.swapped(), notes)
@@ -111,11 +118,12 @@ class GroundFiles:
             )
         assert roofs.places is not None
         outside = area.metres_outside(roofs.places) > 0
-        if outside.any():
-            rows = name_rows(roofs.frame.index[outside])
-            notes.add(
-                f"{outside.sum():,} of {len(outside):,} roofs lie outside the area and were left out: {rows}."
-            )
+        notes.check(
+            "roofs_in_area",
+            not outside.any(),
+            f"{outside.sum():,} of {len(outside):,} roofs lie outside the area and were left out: "
+            f"{name_rows(roofs.frame.index[outside])}.",
+        )
         return area, roofs.only(~outside)
 
     def _features(
@@ -135,18 +143,29 @@ class GroundFiles:
             return Features(pd.DataFrame(index=range(1, len(shapes) + 1)), shapes, sure)
         # The sheet and the header's row are the survey's own; the rest may hold for any file.
         options = replace(self.options or ReadOptions(), sheet=None, header_row=None)
-        table = read_table(source, numeric=numeric, text=text, others="text", options=options)
+        if role == "area" and (self.area_layer or self.roofs is not None):
+            options = replace(options, layer=self.area_layer)
+        if isinstance(source, gpd.GeoSeries | shapely.Geometry):
+            source = gpd.GeoDataFrame(geometry=source if isinstance(source, gpd.GeoSeries) else [source])
+        try:
+            table = read_table(source, numeric=numeric, text=text, others="text", options=options)
+        except InputError as error:
+            error.args = (str(error).replace("--layer", "--area-layer") if role == "area" else str(error),)
+            raise
         notes.add(*table.notices)
         notes.checksums[role] = table.checksum
         geometry = _geometry(table)
         if geometry is None and role == "area" and not table.find("geometry", "wkt", "geom"):
             sheet = read_sheet(source, [], options)
-            rings = [on_earth(ring, "Corner") for ring in sheet.geoshapes(self.area_column) if len(ring) > 1]
+            rings = [on_earth(ring, "Corner") for ring in sheet.geoshapes(self.area_layer) if len(ring) > 1]
             notes.add(*sheet.notices)
             return Features(sheet.frame, np.array([shapely.LineString(ring) for ring in rings], dtype=object))
         if not locate:
             return Features(table.frame, None if geometry is None else geometry.to_numpy(), located=False)
-        return _in_degrees(table, geometry, self.crs, notes)
+        notices: list[str] = []
+        features = _in_degrees(table, geometry, self.crs, notices)
+        notes.add(*named(source, notices))
+        return features
 
 
 def _xml_shapes(path: Path, role: str) -> np.ndarray:
@@ -157,7 +176,7 @@ def _xml_shapes(path: Path, role: str) -> np.ndarray:
         polygons, lines, points = found.polygons, found.lines, found.points
     if role == "roofs":  # one polygon among many points is the boundary
         shapes = polygons if len(polygons) > len(points) else list(shapely.points(points))
-        if 1 < len(polygons) and len(points):
+        if len(polygons) > 1 and len(points):
             raise InputError("It holds both points and polygons. Keep only those that are roofs.")
     else:
         shapes = [*polygons, *(shapely.LineString(line) for line in lines if len(line) > 1)]
@@ -173,17 +192,17 @@ def _geometry(table: Table) -> gpd.GeoSeries | None:
     return gpd.GeoSeries(shapely.points(pairs), table.frame.index)
 
 
-def _in_degrees(table: Table, geometry: gpd.GeoSeries | None, crs: Any, notes: Notes) -> Features:
+def _in_degrees(table: Table, geometry: gpd.GeoSeries | None, crs: Any, notices: list[str]) -> Features:
     frame, swapped = table.frame, False
     if geometry is not None:
         reach = np.abs(geometry.total_bounds).reshape(2, 2).max(axis=0)
         swapped = is_lon_lat(geometry.crs) and reach[0] <= 90 < reach[1] <= 180
         if swapped:
-            notes.add("Latitudes beyond 90 show that longitude and latitude were swapped; mended.")
+            notices.append("Latitudes beyond 90 show that longitude and latitude were swapped; mended.")
             geometry = geometry.transform(np.fliplr)
         frame = gpd.GeoDataFrame(geometry=geometry)
     layer = read_vector(frame, others="drop" if geometry is not None else "text", crs=crs)
-    notes.add(*layer.notices)
+    notices += layer.notices
     shapes = reproject(layer.geometry, 4326).to_numpy()
     return Features(table.frame, shapes, sure=swapped or not is_lon_lat(layer.crs))
 

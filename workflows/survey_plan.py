@@ -40,7 +40,7 @@ def plan(
     use: str | None = None,
     residential: Names | None = None,
     roof_area_field: str | None = None,
-    area_column: str | None = None,
+    area_layer: str | None = None,
     max_gap: float | None = None,
     crs: Any = None,
     seed: int = 1,
@@ -57,7 +57,7 @@ def plan(
     method = method or ("tsquare" if roofs is None else "roofs")
     _check(settings, method)
     check_output(out, overwrite, [area, roofs])
-    files = GroundFiles(area, roofs, crs, area_column, max_gap, options)
+    files = GroundFiles(area, roofs, crs, area_layer, max_gap, options)
     ground, mapped = files.read(
         notes, [roof_area_field] if roof_area_field else [], [use] if use else [], True
     )
@@ -73,6 +73,8 @@ def plan(
             sample = pd.DataFrame(
                 random_points(ground, size + reserves, seed), columns=["longitude", "latitude"]
             )
+    if ground and method == "roofs" and not notes.checks["roofs_in_area"]:
+        notes.add("Give the same --area when estimating, so that the same roofs are counted.")
     stem = "roof" if method == "roofs" else "point"
     names = [f"{stem}-{at + 1}" if at < size else f"reserve-{at + 1 - size}" for at in range(len(sample))]
     sample.insert(0, "name", names)
@@ -131,7 +133,9 @@ def _draw_roofs(
 
 
 def _write(result: Plan, folder: Path) -> None:
-    from ..reports.survey_map import plan_map
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    from ..reports.survey_map import plan_maps
 
     sample = result.sample.round({"longitude": 7, "latitude": 7})
     write_table(sample.assign(**dict.fromkeys(_TO_FILL[result.method], "")), folder / "sample.csv")
@@ -150,6 +154,8 @@ def _write(result: Plan, folder: Path) -> None:
         write_table(
             gpd.GeoDataFrame(geometry=[shapely.MultiPolygon(list(outline))], crs=4326), folder / "area.gpkg"
         )
-    figure = plan_map(result)
-    figure.savefig(folder / "map.pdf", dpi=300, metadata={"CreationDate": None})
-    figure.savefig(folder / "map.png", dpi=150)
+    with PdfPages(folder / "map.pdf", metadata={"CreationDate": None}) as pages:
+        for number, figure in enumerate(plan_maps(result)):
+            pages.savefig(figure, dpi=300)
+            if not number:
+                figure.savefig(folder / "map.png", dpi=150)

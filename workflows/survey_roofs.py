@@ -55,7 +55,7 @@ def roofs(
     residential_share: float | None = None,
     residential_area_share: float | None = None,
     area: TableSource | None = None,
-    area_column: str | None = None,
+    area_layer: str | None = None,
     max_gap: float | None = None,
     crs: Any = None,
     interval: str = "design",
@@ -77,7 +77,7 @@ def roofs(
     _check(settings)
     check_output(out, overwrite, [survey, roofs, area])
     houses, areas = read_visits(settings, notes)
-    files = GroundFiles(area, roofs, crs, area_column, max_gap, options)
+    files = GroundFiles(area, roofs, crs, area_layer, max_gap, options)
     counts, totals = _frame(files, settings, notes)
     sampled = _sampled(houses.outcome, counts, sampled, scale, notes)
     population, visited = round(counts.get(sampled, counts[scale])), int((houses.outcome != UNUSED).sum())
@@ -89,8 +89,9 @@ def roofs(
             )
     if areas is not None and scale not in totals:
         raise InputError(
-            f"--roof-area needs the roof area of {scale} structures: give --roof-area-field, --total-roof-area or "
-            f"roofs as polygons{', with --use or --residential-area-share' if scale == 'residential' else ''}."
+            f"--roof-area needs the roof area of {scale} structures: give --roof-area-field, "
+            "--total-roof-area or roofs as "
+            f"polygons{', with --use or --residential-area-share' if scale == 'residential' else ''}."
         )
     to = Scale(counts[scale], population, totals.get(scale))
     with about(survey):
@@ -175,15 +176,15 @@ def _frame(
     totals = {"all": settings["total_roof_area"]} if settings["total_roof_area"] else {}
     if mapped:
         with about(files.roofs):
-            kinds = {"all": np.ones(len(mapped.frame), dtype=bool)}
+            kind = "all"
             if use:
-                kinds["residential"] = residential_rows(mapped.frame[use], name_list(settings["residential"]))
-                counts["residential"] = int(kinds["residential"].sum())
+                homes = residential_rows(mapped.frame[use], name_list(settings["residential"]))
+                counts["residential"] = int(homes.sum())
+                if settings["scale"] == "residential":
+                    kind, mapped = "residential", mapped.only(homes)
             areas = mapped.frame[field] if field else mapped.footprint_areas() if footprints else None
             if areas is not None:
-                totals[settings["scale"] if use else "all"] = measured_areas(
-                    areas[kinds[settings["scale"] if use else "all"]]
-                ).sum()
+                totals[kind] = measured_areas(areas).sum()
     for known, share in (
         (counts, settings["residential_share"]),
         (totals, settings["residential_area_share"]),
@@ -211,13 +212,13 @@ def _sampled(
             return "residential"
         if scale == "residential" and not all_lived_in:
             notes.add(
-                "The roofs with nobody were taken to be empty homes. If some are shops or sheds, the sample is of "
-                "all structures and the estimate is too low: use --scale all."
+                "The roofs with nobody were taken to be empty homes. If some are shops or sheds, the "
+                "sample is of all structures and the estimate is too low: use --scale all."
             )
     elif stated is None and all_lived_in and answered >= 30:
         notes.add(
-            "Every sampled roof is lived in. If empty or non-residential ones were passed over, the estimate is "
-            "too high: record them as 0, or use --scale residential."
+            "Every sampled roof is lived in. If empty or non-residential ones were passed over, the "
+            "estimate is too high: record them as 0, or use --scale residential."
         )
     check_match(stated or scale, scale, notes)
     return stated or scale
@@ -258,6 +259,6 @@ def _check_areas(areas: pd.Series | None, scale: Scale, notes: Notes) -> None:
         notes.check(
             "roof_areas_agree",
             0.5 < sample / mapped < 2,
-            f"Sampled roofs average {sample:,.1f} m² but mapped ones {mapped:,.1f} m². Check that both are in "
-            "square metres and measured alike.",
+            f"Sampled roofs average {sample:,.1f} m² but mapped ones {mapped:,.1f} m². Check that both are "
+            "in square metres and measured alike.",
         )

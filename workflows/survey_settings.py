@@ -20,7 +20,7 @@ MOST_REPLICATES = 1_000_000
 
 @dataclass
 class Notes:
-    """Everything said about the input, which part of that is a warning, and the checks behind the warnings."""
+    """All that is said about the input, the warnings among it, and the checks behind those."""
 
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

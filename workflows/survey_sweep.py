@@ -113,8 +113,9 @@ def _read_census(settings: Mapping[str, Any], notes: Notes) -> tuple[np.ndarray,
     people, use = houses.counts[EVERYONE], settings["use"]
     if people.isna().any():
         raise InputError(
-            f"There is no count in {name_rows(people.index[people.isna()])}, and a sweep needs every structure "
-            "counted. Fill them in or delete them. For a sample, use `survey roofs` or `survey size`."
+            f"There is no count in {name_rows(people.index[people.isna()])}, and a sweep needs every "
+            "structure counted. Fill them in or delete them. For a sample, use `survey roofs` or `survey "
+            "size`."
         )
     homes = (houses.outcome != NON_RESIDENTIAL).to_numpy()
     if use:

@@ -57,7 +57,7 @@ def tsquare(
     structures: int | None = None,
     earth: str = "wgs84",
     axis_order: str | None = None,
-    area_column: str | None = None,
+    area_layer: str | None = None,
     max_gap: float | None = None,
     crs: Any = None,
     interval: str = "design",
@@ -73,13 +73,13 @@ def tsquare(
 ) -> Estimate:
     """Multiply the people in a house by the houses that the walks from random points imply.
 
-    `people` names a column for each of the two houses. The arguments are the flags of `popspde survey tsquare`.
+    `people` has a column for each house. The arguments are the flags of `popspde survey tsquare`.
     """
     settings, notes = dict(locals()), Notes()
     stops = {name: name_list(settings[name]) for name in ("point", *_HOUSES)}
     _check(settings, stops)
     check_output(out, overwrite, [survey, roofs, area])
-    ground, mapped = GroundFiles(area, roofs, crs, area_column, max_gap, options).read(notes)
+    ground, mapped = GroundFiles(area, roofs, crs, area_layer, max_gap, options).read(notes)
     assert ground is not None
     wanted = [name for names in (people, status, distances, *stops.values()) for name in name_list(names)]
     sheet = read_sheet(survey, wanted, options)
@@ -101,19 +101,16 @@ def tsquare(
     details["t_rule_broken"] = None if distances else int((~rows["t_rule_kept"]).sum())
     if estimator == "tutorial":
         notes.add(
-            "The tutorial's estimator is a third too high where houses lie at random, and too low where they are "
-            f"clumped. Byth's (--estimator byth) gives {fits[EVERYONE, 'byth'][0].estimate:,.0f} people."
+            "The tutorial's estimator is a third too high where houses lie at random, and can be far too "
+            "low where they are clumped. Byth's (--estimator byth) gives "
+            f"{fits[EVERYONE, 'byth'][0].estimate:,.0f} people."
         )
     result = assemble("tsquare", fits, rows, details, None, settings, notes)
     if out is not None:
         from ..reports.survey_map import tsquare_map
 
-        write_estimate(
-            result,
-            settings,
-            notes,
-            None if distances else tsquare_map(ground, rows, mapped and mapped.places),
-        )
+        walks = None if distances else tsquare_map(ground, rows, mapped.places if mapped else None)
+        write_estimate(result, settings, notes, walks)
     return result
 
 
@@ -220,16 +217,17 @@ def _describe(
     notes.check(
         "houses_at_random",
         p_value >= 0.05,
-        f"The houses are {'clumped' if index > 0.5 else 'evenly spaced'}, not scattered at random (index {index:.2f}, "
-        f"p = {p_value:.2g}). That biases a T-square estimate, and its interval does not allow for the bias. "
-        "Sample roofs if they can be mapped.",
+        f"The houses are {'clumped' if index > 0.5 else 'evenly spaced'}, not scattered at random (index "
+        f"{index:.2f}, p = {p_value:.2g}). That biases a T-square estimate, and its interval does not allow "
+        "for the bias. Sample roofs if they can be mapped.",
     )
     if mapped:
         notes.check(
             "houses_match_roofs",
             lower <= mapped <= upper,
-            f"The distances imply {houses.estimate:,.0f} houses (95% interval {lower:,.0f} to {upper:,.0f}), but "
-            f"{mapped:,} roofs are mapped. Do not rely on this estimate until the two are reconciled.",
+            f"The distances imply {houses.estimate:,.0f} houses (95% interval {lower:,.0f} to "
+            f"{upper:,.0f}), but {mapped:,} roofs are mapped. Do not rely on this estimate until the two "
+            "are reconciled.",
         )
     return {
         "area_m2": area,

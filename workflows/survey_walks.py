@@ -43,13 +43,15 @@ def read_walks(
     notes.check(
         "t_rule_kept",
         not broken.any(),
-        f"{broken.sum():,} of {len(walks):,} points break the T rule, with the second house on the point's side of "
-        f"the first: {name_rows(walks.index[broken])}. Their second distances are too short; measure them again.",
+        f"{broken.sum():,} of {len(walks):,} points break the T rule, with the second house on the point's "
+        f"side of the first: {name_rows(walks.index[broken])}. Their second distances are too short; "
+        "measure them again.",
     )
     notes.check(
         "points_distinct",
         not repeated.any(),
-        f"The random point in {name_rows(walks.index[repeated])} repeats an earlier one. Delete it if it is a copy.",
+        f"The random point in {name_rows(walks.index[repeated])} repeats an earlier one. Delete it if it is "
+        "a copy.",
     )
     return walks
 

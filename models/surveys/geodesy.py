@@ -40,7 +40,7 @@ class LocalPlane:
         return np.column_stack(self._projection(*places.T.tolist()))
 
     def to_degrees(self, points: np.ndarray) -> np.ndarray:
-        return np.column_stack(self._projection(*points.T.tolist(), inverse=True))
+        return np.column_stack(self._projection(points[:, 0].tolist(), points[:, 1].tolist(), inverse=True))
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class Area:
 
     @cached_property
     def outline(self) -> BaseGeometry:
-        """The shape in longitude and latitude."""
-        return shapely.transform(self.shape, self.plane.to_degrees)
+        """The shape in longitude and latitude, turned anticlockwise while no meridian can confuse that."""
+        return shapely.transform(shapely.orient_polygons(self.shape), self.plane.to_degrees)
 
     def square_metres(self, earth: str = "wgs84") -> float:
-        return float(EARTHS[earth].geometry_area_perimeter(shapely.orient_polygons(self.outline))[0])
+        return float(EARTHS[earth].geometry_area_perimeter(self.outline)[0])
 
     def metres_outside(self, places: np.ndarray) -> np.ndarray:
         """Zero inside the area, and infinite for what is no place on Earth."""

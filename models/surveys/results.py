@@ -32,11 +32,8 @@ class Estimate:
     @property
     def groups(self) -> pd.DataFrame:
         """Everyone and each subgroup, by the chosen estimator and interval."""
-        chosen = self.intervals[["estimator", "interval", "level"]] == (
-            self.estimator,
-            self.interval,
-            self.level,
-        )
+        wanted = pd.Series({"estimator": self.estimator, "interval": self.interval, "level": self.level})
+        chosen = self.intervals[wanted.index] == wanted
         columns = ["group", "size", "estimate", "se", "lower", "upper"]
         return self.intervals.loc[chosen.all(axis=1), columns].set_index("group")
 

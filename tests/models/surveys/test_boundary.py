@@ -16,7 +16,7 @@ def walk(corners, centre=(30.0, 10.0), step=20):
     return LocalPlane(np.array([centre])).to_degrees(metres)
 
 
-@pytest.mark.parametrize("centre", [(30, 10), (179.999, -17), (-70, 70)])
+@pytest.mark.parametrize("centre", [(30, 10), (179.999, -17), (179.998, -17), (-70, 70)])
 def test_an_open_track_is_closed_anywhere_on_earth(centre):
     area, notices = area_from_tracks([walk(SQUARE, centre)[:-3]])
     assert area.square_metres() == pytest.approx(160_000, rel=1e-5)
