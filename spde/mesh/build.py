@@ -97,7 +97,8 @@ def _refuse_too_many(layout: Layout, frame: Frame, target: int | None) -> None:
     if edge is None:
         return
     count = layout.expected_count(edge)
-    cause = f"Edges of at most {edge / SPACING_PER_LIMIT * frame.scale:.3g} would make about {count:,.0f} vertices"
+    limit = edge / SPACING_PER_LIMIT * frame.scale
+    cause = f"Edges of at most {limit:.3g} would make about {count:,.0f} vertices"
     if count > settings.MOST_VERTICES or edge < 4 * FINEST:
         raise InputError(
             f"{cause}, and the limit is {settings.MOST_VERTICES:,}. The data span {frame.scale:.3g}: "

@@ -108,7 +108,9 @@ def outline(area: Geometry, longest: float) -> tuple[np.ndarray, np.ndarray, np.
     index = index.ravel()
     segments = np.column_stack([index[:-1], index[1:]])[ring[:-1] == ring[1:]]
     gaps = _polygon_parts(area.envelope.buffer(1, join_style="mitre").difference(area))
-    return corners, segments, shapely.get_coordinates(shapely.point_on_surface(gaps))
+    # Triangle clears the outside by itself, and can crash on a hole's point beyond the convex hull.
+    holes = gaps[shapely.bounds(gaps)[:, 0] >= area.bounds[0]]
+    return corners, segments, shapely.get_coordinates(shapely.point_on_surface(holes))
 
 
 def _polygon_parts(geometry: Geometry | np.ndarray) -> np.ndarray:

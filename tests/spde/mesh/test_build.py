@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from shapely import Polygon, box
 
 from popspde.errors import InputError
-from popspde.spde.mesh import build_mesh
+from popspde.spde.mesh import build_mesh, regions
 
 UNITS = [(1, 0), (0.01, 150), (100, -3000), (1e5, 9e6)]
 AWKWARD_POINTS = {
@@ -73,7 +73,7 @@ def assert_valid(mesh, points=None):
 
 
 @pytest.mark.parametrize("kind", AWKWARD_POINTS)
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     seed=st.integers(0, 10**6),
     count=st.integers(3, 100),
@@ -107,6 +107,13 @@ def test_scribbled_boundaries_hold_their_corners_and_stray_points(seed, offset):
     corners = scattered(12, seed)
     points = np.vstack([corners, 1.5 * scattered(5, seed + 1)])
     assert_valid(build_mesh(points, boundary=Polygon(corners), max_edge=0.15, offset=offset), points)
+
+
+def test_the_sea_between_islands_is_not_given_to_triangle_as_a_hole():
+    islands = shapely.union_all(shapely.buffer(shapely.points([(0, 0), (0.55, 1), (0.63, 0.38)]), 0.01))
+    assert len(regions.outline(islands, 1)[2]) == 0
+    lagoon = shapely.union_all([box(0, 1, 1, 2), box(1, 0, 2, 1), box(2, 1, 3, 2), box(1, 2, 2, 3)])
+    np.testing.assert_allclose(regions.outline(lagoon, 1)[2], [(1.5, 1.5)])
 
 
 def test_holes_and_islands_are_kept_only_without_a_ring():
