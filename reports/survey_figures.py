@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ..models.surveys.results import Estimate, Sweep
 from .style import BLUE, GREY, MARKERS, PALETTE, RED, SKY, new_figure, plain_numbers
@@ -29,6 +30,7 @@ def precision_figure(result: Estimate) -> Figure:
     margins.set(xlabel=f"{unit} in the sample", ylabel=f"{100 * result.level:g}% margin (± % of the total)")
     margins.set_ylim(bottom=0)
     margins.set_xscale("log")
+    margins.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if curve["size"].max() < 2000 else (1,)))
     margins.grid(True)
     return figure
 

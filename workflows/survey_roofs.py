@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, name_rows
-from ..files.odk import read_sheet, refuse_repeats
 from ..files.output import check_output
 from ..files.sources import FilePath
 from ..files.tables import ReadOptions, TableSource, about
 from ..models.surveys.results import EVERYONE, Estimate
 from ..models.surveys.roofs import ESTIMATORS, Scale, roof_replicates, roof_total
-from .survey_counts import EMPTY, MISSING, NON_RESIDENTIAL, OCCUPIED, UNUSED, Houses, meanings_of, read_houses
+from .survey_counts import EMPTY, MISSING, NON_RESIDENTIAL, UNUSED, Houses
 from .survey_estimates import Fits, assemble, check_interval, require_answers, write_estimate
-from .survey_frame import KINDS, check_match, measured_areas, residential_rows
+from .survey_frame import KINDS, read_frame, sampled_from
 from .survey_ground import GroundFiles
 from .survey_settings import (
     Names,
@@ -26,12 +25,8 @@ from .survey_settings import (
     check_positive,
     check_share,
     check_whole,
-    distinct,
-    name_list,
-    named_lists,
 )
-
-_UNLIKELY = 0.01
+from .survey_visits import read_visits
 
 
 def roofs(
@@ -78,8 +73,8 @@ def roofs(
     check_output(out, overwrite, [survey, roofs, area])
     houses, areas = read_visits(settings, notes)
     files = GroundFiles(area, roofs, crs, area_layer, max_gap, options)
-    counts, totals = _frame(files, settings, notes)
-    sampled = _sampled(houses.outcome, counts, sampled, scale, notes)
+    counts, totals = read_frame(files, settings, notes)
+    sampled = sampled_from(houses.outcome, counts, sampled, scale, notes)
     population, visited = round(counts.get(sampled, counts[scale])), int((houses.outcome != UNUSED).sum())
     if visited > population:
         with about(survey):
@@ -142,86 +137,6 @@ def _check(settings: Mapping[str, Any]) -> None:
         raise InputError("--estimator area needs --roof-area, the survey's column of roof areas.")
     if settings["scale"] == "residential" and not given & {"use", "residential_share"}:
         raise InputError("--scale residential needs --use and --residential, or --residential-share.")
-
-
-def read_visits(settings: Mapping[str, Any], notes: Notes) -> tuple[Houses, pd.Series | None]:
-    """The counts and roof areas of a sheet with one roof in each row."""
-    people = distinct(name_list(settings["people"]), "--people")
-    subgroups = {name: [name] for name in people if len(people) > 1 and name != EVERYONE}
-    subgroups |= named_lists(settings.get("subgroup"), "--subgroup")
-    status, roof_area, id_column = (settings.get(name) for name in ("status", "roof_area", "id"))
-    meanings = meanings_of(settings.get("codes"), settings["options"])
-    wanted = [*people, *filter(None, (status, roof_area, id_column))]
-    sheet = read_sheet(settings["survey"], wanted, settings["options"])
-    with about(settings["survey"]):
-        if id_column:
-            refuse_repeats(sheet.text(id_column))
-        houses = read_houses(sheet, people, subgroups, status, meanings, notes)
-        areas = sheet.numbers(roof_area) if roof_area else None
-        if areas is not None:
-            measured_areas(areas[houses.counts[EVERYONE].notna()])
-    notes.add(*sheet.notices)
-    notes.checksums["survey"] = sheet.checksum
-    return houses, areas
-
-
-def _frame(
-    files: GroundFiles, settings: Mapping[str, Any], notes: Notes
-) -> tuple[dict[str, float], dict[str, float]]:
-    """The number of structures and their roof area, for all of them and for the residential, where known."""
-    field, use = settings["roof_area_field"], settings["use"]
-    footprints = bool(settings["roof_area"]) and not field and not settings["total_roof_area"]
-    _, mapped = files.read(notes, [field] if field else [], [use] if use else [], locate=footprints)
-    counts = {"all": len(mapped.frame) if mapped else settings["structures"]}
-    totals = {"all": settings["total_roof_area"]} if settings["total_roof_area"] else {}
-    if mapped:
-        with about(files.roofs):
-            kind = "all"
-            if use:
-                homes = residential_rows(mapped.frame[use], name_list(settings["residential"]))
-                counts["residential"] = int(homes.sum())
-                if settings["scale"] == "residential":
-                    kind, mapped = "residential", mapped.only(homes)
-            areas = mapped.frame[field] if field else mapped.footprint_areas() if footprints else None
-            if areas is not None:
-                totals[kind] = measured_areas(areas).sum()
-    for known, share in (
-        (counts, settings["residential_share"]),
-        (totals, settings["residential_area_share"]),
-    ):
-        if share and "all" in known:
-            known["residential"] = share * known["all"]
-            if settings["scale"] == "residential":
-                notes.add("The residential share is taken as exact: the interval leaves out any error in it.")
-    return counts, totals
-
-
-def _sampled(
-    outcome: pd.Series, counts: Mapping[str, float], stated: str | None, scale: str, notes: Notes
-) -> str:
-    """What the sample was drawn from: as stated, else as its own rows show, else what it is scaled up to."""
-    others, answered = outcome == NON_RESIDENTIAL, int(outcome.isin([OCCUPIED, EMPTY, NON_RESIDENTIAL]).sum())
-    if others.any():
-        check_match("all", scale, notes, f" (non-residential: {name_rows(outcome.index[others])})")
-        return "all"
-    all_lived_in = not (outcome == EMPTY).any()
-    if stated is None and "residential" in counts:
-        share = counts["residential"] / counts["all"]
-        if all_lived_in and share**answered < _UNLIKELY:
-            check_match("residential", scale, notes, " (every roof in it is lived in)")
-            return "residential"
-        if scale == "residential" and not all_lived_in:
-            notes.add(
-                "The roofs with nobody were taken to be empty homes. If some are shops or sheds, the "
-                "sample is of all structures and the estimate is too low: use --scale all."
-            )
-    elif stated is None and all_lived_in and answered >= 30:
-        notes.add(
-            "Every sampled roof is lived in. If empty or non-residential ones were passed over, the "
-            "estimate is too high: record them as 0, or use --scale residential."
-        )
-    check_match(stated or scale, scale, notes)
-    return stated or scale
 
 
 def _fit(counts: pd.DataFrame, areas: pd.Series | None, scale: Scale, replicates: int, seed: int) -> Fits:

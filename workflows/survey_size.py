@@ -1,6 +1,7 @@
 """Work out how many roofs to visit."""
 
 import math
+from typing import Any
 
 from ..errors import InputError
 from ..files.tables import ReadOptions, TableSource, about
@@ -9,8 +10,8 @@ from ..models.surveys.roofs import relative_spread
 from ..models.surveys.sample_size import size_for_precision
 from .survey_estimates import require_answers
 from .survey_ground import GroundFiles
-from .survey_roofs import read_visits
 from .survey_settings import Names, Notes, Pairs, check_positive, check_share, check_whole
+from .survey_visits import read_visits
 
 _FEW = 30
 
@@ -62,7 +63,7 @@ def size(
     )
 
 
-def _pilot_spread(settings: dict[str, object], notes: Notes) -> float:
+def _pilot_spread(settings: dict[str, Any], notes: Notes) -> float:
     houses, areas = read_visits(settings, notes)
     people = houses.counts[EVERYONE].dropna()
     require_answers(EVERYONE, len(people))

@@ -16,7 +16,6 @@ from ..models.surveys.roofs import Scale
 from ..models.surveys.sweep import SCHEMES, compare_estimators, even_sizes, sweep_replicates, sweep_table
 from .survey_counts import NON_RESIDENTIAL
 from .survey_frame import KINDS, check_match, residential_rows
-from .survey_roofs import read_visits
 from .survey_settings import (
     Names,
     Notes,
@@ -29,6 +28,7 @@ from .survey_settings import (
     results_folder,
     source_name,
 )
+from .survey_visits import read_visits
 
 
 def sweep(

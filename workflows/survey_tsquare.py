@@ -229,6 +229,10 @@ def _describe(
             f"{upper:,.0f}), but {mapped:,} roofs are mapped. Do not rely on this estimate until the two "
             "are reconciled.",
         )
+    else:
+        notes.add(
+            f"The distances imply {houses.estimate:,.0f} houses. Check that with --roofs or --structures."
+        )
     return {
         "area_m2": area,
         "earth": settings["earth"],

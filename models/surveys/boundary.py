@@ -93,7 +93,7 @@ def _enclosed(
             f"after {steps.sum():,.0f} m walked. Walk the rest of the boundary, or give "
             f"--max-gap {np.ceil(gap):.0f} if a straight line is the boundary there."
         )
-    if gap > 0:
+    if gap >= 1:
         notices.append(f"The track was open by {gap:,.0f} m and was closed with a straight line.")
     ring = shapely.LinearRing(plane.to_metres(track))
     shape = shapely.union_all(shapely.polygonize([shapely.union_all(ring)]).geoms)
