@@ -1,0 +1,61 @@
+"""Totals of people, households and age-sex groups for named places."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .groups import Groups
+from .rates import HOUSEHOLDS, POPULATION, Rates
+from .tables import cross
+
+
+@dataclass(frozen=True)
+class Level:
+    """One way of dividing the map. Its places may overlap, and need not cover it."""
+
+    name: str
+    places: list[str]
+    cells: np.ndarray  # (places,) settled cells
+    buildings: sparse.csr_array  # (places, zones)
+
+    @classmethod
+    def of_zones(
+        cls, name: str, places: list[str], place: np.ndarray, cells: np.ndarray, buildings: np.ndarray
+    ) -> "Level":
+        """A level in which each zone lies in one place."""
+        held = sparse.csr_array((buildings, (place, np.arange(len(place)))), (len(places), len(place)))
+        return cls(name, places, np.bincount(place, cells, len(places)).astype(np.int64), held)
+
+    def heads(self) -> pd.DataFrame:
+        return pd.DataFrame({"level": self.name, "name": self.places})
+
+
+def people_totals(rates: Rates, levels: list[Level]) -> pd.DataFrame:
+    parts = [
+        level.heads()
+        .assign(units=level.cells, plug_in=level.buildings @ rates.plug_in())
+        .join(rates.totals(POPULATION, level.buildings, level.name))
+        for level in levels
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def household_totals(rates: Rates, levels: list[Level]) -> pd.DataFrame:
+    parts = [
+        level.heads()
+        .assign(buildings=level.buildings.sum(1))
+        .join(rates.totals(HOUSEHOLDS, level.buildings, level.name))
+        for level in levels
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def age_sex_totals(rates: Rates, levels: list[Level], groups: Groups) -> pd.DataFrame:
+    parts = []
+    for level in levels:
+        by_group = pd.concat([rates.totals(group, level.buildings, level.name) for group in groups.names])
+        by_place = by_group.sort_index(kind="stable").reset_index(drop=True)
+        parts.append(cross(level.heads(), groups.table()).join(by_place))
+    return pd.concat(parts, ignore_index=True)
