@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import tomllib
 from collections.abc import Callable
 from difflib import get_close_matches
@@ -10,7 +11,7 @@ from typing import Any
 
 from ..errors import InputError, name_some
 from ..files.sources import about, existing_path, names_a_file
-from .common import Items
+from .common import Items, print_notices
 
 _MOST_BYTES = 1 << 24
 
@@ -54,7 +55,14 @@ def _load(path: Path) -> dict[str, Any]:
     if path.is_dir():
         raise InputError("This is a folder. Name the settings.toml in it.")
     with path.open("rb") as stream:
-        text = decode(stream.read(_MOST_BYTES), None, [])
+        data = stream.read(_MOST_BYTES)
+    notices: list[str] = []
+    try:
+        text = decode(data, None, notices)
+    except InputError:
+        raise InputError("A settings file is UTF-8 text, and this is not. Save it as UTF-8.") from None
+    print_notices(f"{path.name} is not UTF-8, so it was read as Windows-1252." for _ in notices)
+    text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\u00a0", " "), text)
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
@@ -96,7 +104,7 @@ def _with_subcommands(parser: argparse.ArgumentParser, words: list[str], command
     """Supply the subcommand that the file names and the line leaves out."""
     depth = len(_levels(parser, words)) - 1
     typed = [*parser.prog.split()[1:], *words[:depth]]
-    stored = typed if command is None else str(command).split()
+    stored = typed if command is None else str(command).lower().split()
     if stored[: len(typed)] != typed[: len(stored)]:
         raise InputError(f"These are settings for `popspde {command}`, not for `popspde {' '.join(typed)}`.")
     words = [*words[:depth], *stored[len(typed) :], *words[depth:]]

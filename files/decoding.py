@@ -23,6 +23,7 @@ _MARKS = (
 )
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_INSPECTED_CHARACTERS = 1 << 21
 _WORD = re.compile(r"[^\s,;|\"]*[^\x00-\x7f][^\s,;|\"]*", re.ASCII)
 # Signs that bytes are not Western European: long runs of accents, or symbols inside words.
 _NOT_WESTERN = re.compile(
@@ -68,7 +69,7 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
     """The text of a file. A byte-order mark wins over `encoding`, which wins over guessing."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     chosen = marked or encoding or _unmarked_utf16(data)
-    if chosen is None and b"\x00" in data[:4096]:
+    if chosen is None and _is_binary(data[:4096]):
         raise InputError("This is not a text table. Save it as CSV, xlsx, Parquet, Stata or GeoPackage.")
     try:
         return data.decode(chosen or "utf-8").lstrip("\ufeff")
@@ -82,6 +83,12 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
         ) from None
 
 
+def _is_binary(start: bytes) -> bool:
+    """Fixed-width exports pad with NUL, but have few other control bytes."""
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
+    return b"\x00" in start and (controls > 2 or not start.strip(b"\x00"))
+
+
 def _unmarked_utf16(data: bytes) -> str | None:
     even, odd = data[0:2048:2].count(0), data[1:2048:2].count(0)
     if max(even, odd) > len(data[:2048]) / 8 and min(even, odd) < max(even, odd) / 8:
@@ -91,22 +98,23 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _western(data: bytes, row: int, notices: list[str]) -> str:
     """Read as Windows-1252 and say so, unless the outcome does not look like Western European text."""
-    if re.search(r"[\xc0-\xff][a-z]", data.decode("utf-8", errors="ignore")):
+    if re.search(rb"\xc3(?<![\x80-\xff]\xc3)[\x80-\xbf]", data):
         raise InputError(
             f"Row {row} is not UTF-8 though other rows are, as when files are pasted together. "
             "Save the parts in one encoding, or name one with --encoding."
         )
     text = data.decode("cp1252", errors="replace")
-    odd = _NOT_WESTERN.search(text)
-    place = odd.start() if odd else re.search(r"[^\x00-\x7f]", text).start()  # type: ignore[union-attr]
-    line = text[text.rfind("\n", 0, place) + 1 : place + 40][-200:]
-    word = _WORD.findall(line)[0]
+    place = re.search(r"[^\x00-\x7f]", text).start()  # type: ignore[union-attr]
+    odd = _NOT_WESTERN.search(text, max(place - 1, 0), place + _INSPECTED_CHARACTERS)
+    place = odd.start() if odd else place
+    words = _WORD.finditer(text, max(place - 40, 0), place + 40)
+    word = next(match[0] for match in words if match.end() > place)
     if odd:
         row = text.count("\n", 0, place) + 1
         raise InputError(
             f"The file is not UTF-8 and does not say which code page it uses; as Windows-1252, row {row} "
             f"would read {word!r}. Name the code page with --encoding: cp1252 (Western), cp1250 (Central "
-            "European), cp1251 (Cyrillic), cp1256 (Arabic), cp850 (DOS) or mac-roman, for example."
+            "European), cp1251 (Cyrillic), cp1256 (Arabic), cp850 (DOS) or gbk, for example."
         )
     notices.append(
         f"The file is not UTF-8, so it was read as Windows-1252: row {row} has {word!r}. "

@@ -19,22 +19,26 @@ from .cells import Cells
 from .decoding import decode
 from .headers import SEARCHED_ROWS, find_header
 from .options import ReadOptions
+from .text import unescape_formulas
 
 _DELIMITERS = "\t;,|"
 _HEAD_CHARACTERS = 1 << 22
+_FOOTER_CHARACTERS = 4000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _Record = tuple[int, int, list[str]]  # First line, last line, cells.
 
 
 def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -> Cells:
     notices: list[str] = []
-    text = decode(data, options.encoding, notices).rstrip("\x1a\x00")
+    text = decode(data, options.encoding, notices).replace("\x00", "").rstrip("\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
     if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
         raise InputError("This is a web page or XML, not a table. Download or export the table itself.")
     limits.check_limit(text.count("\n"), limits.TABLE_ROWS, "rows")
+    if text.startswith("```"):  # Copied from a page with its code fence.
+        text = re.sub(r"(?m)^```.*$", "", text)
     declared = _DECLARED.match(text)
     if declared:
         text = text[declared.end() - 1 :]
@@ -43,9 +47,11 @@ def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -
     _, last_line, header = _header(head, delimiter, options.header_row, wanted, notices)
     limits.check_limit(len(header), limits.TABLE_COLUMNS, "columns", "Check --delimiter.")
     body = text[len(_head(text, last_line)) :]
-    frame = _read_regular(body, delimiter, len(header), last_line + 1)
+    padded = _with_footnotes_padded(body, delimiter, len(header))
+    frame = _read_regular(padded, delimiter, len(header), last_line + 1)
     if frame is None:
         frame = _read_irregular(body, delimiter, header, last_line + 1, notices)
+    header = unescape_formulas(pa.array(header, pa.string())).to_pylist()
     return Cells(header, frame, delimiter, laid_out=True, notices=notices)
 
 
@@ -106,6 +112,19 @@ def _header(
             "If that is wrong, use --header-row."
         )
     return records[place]
+
+
+def _with_footnotes_padded(body: str, delimiter: str, width: int) -> str:
+    """A note under a long table should not send all of it down the slow path."""
+    lines = body[-_FOOTER_CHARACTERS:].split("\n")
+    start = len(lines)
+    while start > 1 and delimiter not in lines[start - 1] and '"' not in lines[start - 1]:
+        start -= 1
+    footer = lines[start:]
+    if width < 3 or not any(footer) or any(len(line.split()) == 1 for line in footer):
+        return body
+    padded = "\n".join(line and line + delimiter * (width - 1) for line in footer)
+    return body[: -len("\n".join(footer))] + padded
 
 
 def _read_regular(body: str, delimiter: str, width: int, first_line: int) -> pd.DataFrame | None:

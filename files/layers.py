@@ -1,6 +1,7 @@
 """GeoPackage, shapefile and GeoJSON layers, through GDAL."""
 
 import io
+import json
 import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -48,8 +49,26 @@ def read_layer(
 
 def read_geojson(data: bytes, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
     notices: list[str] = []
-    with _explained():
-        return _read(io.BytesIO(decode(data, options.encoding, notices).encode())), notices
+    text = decode(data, options.encoding, notices)
+    try:
+        with _explained():
+            frame = _read(io.BytesIO(text.encode()))
+    except InputError:
+        _count_features(text)
+        raise InputError("This is JSON but not GeoJSON. Save it as GeoJSON or CSV.") from None
+    if len(frame) < text.count('"geometry"'):  # GDAL passes over a faulty feature in silence.
+        _check_count(len(frame), _count_features(text))
+    return frame, notices
+
+
+def _count_features(text: str) -> int:
+    try:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"It is cut off or damaged at line {error.lineno} ({error.msg}). Export it again."
+        ) from None
+    return len(content.get("features") or ()) if isinstance(content, dict) else 0
 
 
 def stream_shapes(path: Path, options: ReadOptions, notices: list[str]) -> Iterator[gpd.GeoSeries]:

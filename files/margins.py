@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from ..errors import name_rows
 from .cells import Cells
 from .headers import tidy_name
+from .numbers import share_of_numbers
 from .text import spelling, trimmed
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaux|totale|sum|ensemble)( g[ée]n[ée]ral| geral)?:?", re.I)
@@ -21,7 +22,8 @@ def trim_margins(cells: Cells) -> None:
     repeats = _rows_equal_to(frame, [tidy_name(name) for name in cells.header])
     if len(repeats):
         cells.notices.append(f"The header is repeated in {name_rows(frame.index[repeats])}; passed over.")
-    frame = _without_footer(_without(frame, repeats), cells.notices)
+    frame = _without_footer(_without_units(_without(frame, repeats), cells.notices), cells.notices)
+    _note_subtotals(frame, cells.notices)
     kept = [
         place
         for place, name in enumerate(cells.header)
@@ -44,6 +46,30 @@ def _rows_equal_to(frame: pd.DataFrame, texts: list[str]) -> np.ndarray:
         same = pc.equal(pc.utf8_ltrim(cells.fill_null(""), "\ufeff"), text)
         places = places[same.to_numpy(zero_copy_only=False)]
     return places
+
+
+def _without_units(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """Under the header there may be a row of units, or of the hashtags that aid agencies add."""
+    if len(frame) < 3:
+        return frame
+    first = {place: text for place, cell in frame.iloc[0].items() if (text := tidy_name(spelling(cell)))}
+    if len(first) < 2 or any(re.fullmatch(r"[-+(]?[\d., ]+[)%]?", text) for text in first.values()):
+        return frame
+    marked = all(re.fullmatch(r"#[a-z].*|\(.*\)|\[.*\]", text) for text in first.values())
+    if marked or all(share_of_numbers(trimmed(frame[place].iloc[1:50])) == 1 for place in first):
+        notices.append(f"Row {frame.index[0]} holds units or tags, not data, and was passed over.")
+        return frame.iloc[1:]
+    return frame
+
+
+def _note_subtotals(frame: pd.DataFrame, notices: list[str]) -> None:
+    for place in frame.columns[:2]:
+        sums = pc.match_substring_regex(trimmed(frame[place]), r"^(?i:(grand |sub-?|sous-)?total)\b")
+        if pc.any(sums).as_py():
+            rows = frame.index[sums.fill_null(False).to_numpy(zero_copy_only=False)]
+            notices.append(
+                f"What looks like a sum in {name_rows(rows)} was read as data. If it is one, remove it."
+            )
 
 
 def _without_footer(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:

@@ -1,7 +1,10 @@
 """Numbers as people write them: decimal commas, thousands separators, spellings of missing."""
 
-from collections.abc import Callable
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -9,12 +12,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError, name_rows
-from .text import trimmed
+from .text import respelt, trimmed
 
-_MISSING = [
-    *("", "na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "nan", "-nan", "null", "(null)", "none", "<na>"),
-    *("missing", "(blank)", "\\n", "?", ".", "..", "...", "\u2026", "-", "--", "\u2013", "\u2014", "#n/a"),
-]
+_PLAINLY_MISSING = (
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "nan",
+    "-nan",
+    "null",
+    "(null)",
+    "<na>",
+    "#n/a",
+    "\\n",
+    ".",
+)
+# Some offices write these for zero, so taking them as missing is announced.
+_PROBABLY_MISSING = (
+    *("n/d", "nd", "n.d.", "none", "missing", "(blank)", "?", "..", "...", "\u2026"),
+    *("-", "--", "\u2013", "\u2014"),
+)
+_COMMON_CODES = (-99, -999, -9999, -99999, -999999)
+_ARABIC_MARKS = str.maketrans("\u066b\u066c", ".'")
 _GAP = "[ '\u2019\u00a0\u202f\u2009]"
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -60,12 +81,27 @@ def to_numbers(column: pd.Series, name: str, style: NumberStyle, notices: list[s
             f"Column {name!r} is infinite in {name_rows(column.index[np.isinf(values)])}. "
             "Give a number, or leave the cell empty."
         )
+    _note_codes(values, column.index, name, notices)
     return values
+
+
+def _note_codes(values: np.ndarray, rows: pd.Index, name: str, notices: list[str]) -> None:
+    lowest = np.fmin.reduce(values, initial=np.inf)
+    if lowest < -1e38:  # A raster's no-data, carried into the table by whatever sampled it.
+        notices.append(
+            f"Column {name!r} has {lowest:.2g} in {name_rows(rows[values < -1e38])}, taken as missing."
+        )
+        values[values < -1e38] = np.nan
+    elif lowest in _COMMON_CODES:
+        notices.append(
+            f"Column {name!r} has {lowest:.0f} in {name_rows(rows[values == lowest])}, read as a number. "
+            f"If it stands for a missing value, use --missing={lowest:.0f}."
+        )
 
 
 def _from_mixed(column: pd.Series, name: str, style: NumberStyle, notices: list[str]) -> np.ndarray:
     """Cells stored as numbers are never read through their spelling."""
-    stored = np.array([isinstance(cell, int | float | np.number) for cell in column], dtype=bool)
+    stored = np.array([isinstance(cell, int | float | np.number | Decimal) for cell in column], dtype=bool)
     values = np.full(len(column), np.nan)
     values[stored] = column[stored].to_numpy(dtype=np.float64)
     values[~stored] = _from_text(trimmed(column[~stored]), column.index[~stored], name, style, notices)
@@ -76,10 +112,14 @@ def _from_text(
     text: pa.Array, rows: pd.Index, name: str, style: NumberStyle, notices: list[str]
 ) -> np.ndarray:
     text = _blanked(text, ("", "NA", *style.missing))
-    if style.decimal != ",":
-        plain = _cast(text)
-        if plain is not None and (style.decimal or not _reads_either_way(text)):
-            return plain
+    plain = _read_plain(text, style.decimal)
+    if plain is not None and (style.decimal or not _reads_either_way(text)):
+        return plain
+    if (vague := _is_among(text, _PROBABLY_MISSING)).any():
+        notices.append(
+            f"Column {name!r} has {text.filter(vague)[0].as_py()!r} in {name_rows(rows[vague])}, "
+            "taken as missing. If it means zero, write 0."
+        )
     text = _normalised(text)
     decimal = style.decimal or _find_decimal(text, rows, name, style, notices)
     _refuse_misfits(text, decimal, rows, name, style)
@@ -95,6 +135,15 @@ def _from_text(
     return np.where(percent, values / 100, values)
 
 
+def _read_plain(text: pa.Array, decimal: str | None) -> np.ndarray | None:
+    """The quick way, for numbers with one kind of mark and no thousands separators."""
+    if decimal != "," and (values := _cast(text)) is not None:
+        return values
+    if decimal == "." or pc.any(pc.match_substring(text, ".")).as_py():
+        return None
+    return _cast(pc.replace_substring(text, ",", "."))
+
+
 def _cast(text: pa.Array) -> np.ndarray | None:
     try:
         pc.cast(text[:100], pa.float64())  # A failing cast is slow, so fail on a few.
@@ -103,24 +152,36 @@ def _cast(text: pa.Array) -> np.ndarray | None:
         return None
 
 
-def _blanked(text: pa.Array, spellings: tuple[str, ...] | list[str], key: pa.Array = None) -> pa.Array:
-    missing = pc.is_in(text if key is None else key, pa.array(spellings, text.type))
-    return pc.if_else(missing, None, text) if pc.any(missing).as_py() else text
+def _is_among(text: pa.Array, spellings: Sequence[str]) -> np.ndarray:
+    known = pc.ascii_lower(pa.array(spellings, text.type))
+    return pc.is_in(pc.ascii_lower(text), known).to_numpy(zero_copy_only=False)
+
+
+def _blanked(text: pa.Array, spellings: Sequence[str]) -> pa.Array:
+    missing = _is_among(text, spellings)
+    return pc.if_else(missing, None, text) if missing.any() else text
 
 
 def _normalised(text: pa.Array) -> pa.Array:
-    lower = pc.utf8_lower(text)
-    text = _blanked(lower, _MISSING)
-    if pc.all(pc.is_in(text.drop_null(), pa.array(["true", "false"], text.type))).as_py():
-        return pc.cast(pc.cast(pc.equal(text, "true"), pa.int8()), text.type)
-    if not pc.all(pc.string_is_ascii(text)).as_py():
-        text = pc.replace_substring_regex(text, "^[\u2212\u2013]", "-")
-    if pc.any(pc.starts_with(text, "(")).as_py():
-        text = pc.replace_substring_regex(text, r"^\((\d[^()]*)\)$", r"-\1")
-    for wrapper, pattern in (("'", "^'(.+)$"), ('="', '^="(.*)"$')):
-        if pc.any(pc.starts_with(text, wrapper)).as_py():
-            text = pc.replace_substring_regex(text, pattern, r"\1")
+    """Missing cells as null, and digits and signs as a program would write them."""
+    text = _blanked(text, _PLAINLY_MISSING + _PROBABLY_MISSING)
+    if (
+        _is_among(text.drop_null()[:1], ("true", "false")).all()
+        and _is_among(text.drop_null(), ("true", "false")).all()
+    ):
+        return pc.cast(pc.cast(pc.equal(pc.ascii_lower(text), "true"), pa.int8()), text.type)
+    if pc.all(pc.string_is_ascii(text)).as_py() is False:
+        text = respelt(text, _in_ascii_digits)
+    if pc.any(pc.match_substring_regex(text, r"^[('=]|-$")).as_py():
+        text = pc.replace_substring_regex(text, r"""^'(.+)$|^="(.*)"$""", r"\1\2")
+        text = pc.replace_substring_regex(text, r"^\((\d[^()]*)\)$|^(\d[^-]*)-$", r"-\1\2")
     return text
+
+
+def _in_ascii_digits(cell: str) -> str:
+    cell = re.sub(r"\d", lambda digit: str(int(digit[0])), cell).translate(_ARABIC_MARKS)
+    cell = re.sub("[\uff0b-\uff0e]", lambda mark: unicodedata.normalize("NFKC", mark[0]), cell)
+    return re.sub("^[\u2212\u2013]", "-", cell)
 
 
 def _marked(text: pa.Array) -> pa.Array:
@@ -157,23 +218,23 @@ def share_of_numbers(text: pa.Array) -> float:
 def _find_decimal(text: pa.Array, rows: pd.Index, name: str, style: NumberStyle, notices: list[str]) -> str:
     if not _reads_either_way(text):
         return min(_NAMES, key=lambda decimal: len(_misfits(text, decimal)))
-    proven = style.evidence()
-    if len(proven) == 1:
-        return next(iter(proven))
-    marked = _marked(text)
+    proven, marked = style.evidence(), _marked(text)
     place = pc.index(marked, True).as_py()
-    value = text[place].as_py()
-    if style.delimiter == "," and "," not in proven and "." in value:
-        return "."
+    value, all_marked = text[place].as_py(), pc.all(marked).as_py()
+    mark = "." if "." in value else ","
     readings = f"Column {name!r} has {value!r} in row {rows[place]}"
+    programmed = style.delimiter == "," and mark == "."
+    if proven == {mark} or (programmed and proven != {","}):
+        return mark
     # Where commas part the cells, or no whole number stands beside the marked ones, custom decides.
-    customary = style.delimiter == "," or (style.delimiter != ";" and "." in value and pc.all(marked).as_py())
-    if customary and not proven:
-        reading = float(value.replace(",", ""))
+    customary = style.delimiter == "," or (style.delimiter != ";" and mark == "." and all_marked)
+    if (len(proven) == 1 and not (programmed and all_marked)) or (customary and not proven):
+        decimal = next(iter(proven), ".")
         notices.append(
-            f"{readings}, read as {reading:g}. If the decimal mark is a comma, use --decimal comma."
+            f"{readings}, read as {value if mark == decimal else value.replace(mark, '')}. "
+            f"If that is wrong, use --decimal {_NAMES[',' if decimal == '.' else '.']}."
         )
-        return "."
+        return decimal
     raise AmbiguousNumbers(
         f"{readings}, which may be {value.replace(',', '.')} or {value.replace(',', '').replace('.', '')}, "
         "and nothing else in the table settles it. Use --decimal point or --decimal comma."

@@ -59,6 +59,9 @@ def _rows(sheet: Any, most: int) -> list[list[Any]]:
     while rows and not rows[-1]:
         rows.pop()
     width = max(map(len, rows), default=0)
+    limits.check_limit(
+        len(rows) * width, limits.SHEET_CELLS, "cells", "Look for a stray cell far from the table."
+    )
     return [row + [None] * (width - len(row)) for row in rows]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
@@ -55,7 +56,8 @@ def output_folder(out: FilePath, overwrite: bool = False, inputs: Iterable[objec
     check_output(out, overwrite, sources)
     folder = Path(out).expanduser().resolve()
     created = [path for path in (folder, *folder.parents) if not path.exists()]
-    work = folder / f"{_PARTIAL}{uuid.uuid4().hex[:12]}"
+    work = folder / f"{_PARTIAL}{uuid.uuid4().hex[:12]}-{os.getpid()}-{platform.node()}"
+    _clear_abandoned(folder)
     try:
         with _explained(out):
             (work / "new").mkdir(parents=True)
@@ -98,6 +100,26 @@ def _explained(target: FilePath) -> Iterator[None]:
         )
         failure.errno = error.errno
         raise failure from error
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove what a killed run on this machine had staged. Earlier results that it had moved aside stay."""
+    for work in folder.glob(f"{_PARTIAL}*-*-*") if os.name == "posix" else ():
+        _, process, machine = work.name.removeprefix(_PARTIAL).split("-", 2)
+        if machine == platform.node() and process.isdigit() and not _is_running(int(process)):
+            shutil.rmtree(work / "new", ignore_errors=True)
+            with suppress(OSError):
+                work.rmdir()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # Signal 0 only asks.
+    except ProcessLookupError:
+        return False
+    except PermissionError:
+        return True
+    return True
 
 
 def _flush(path: Path) -> None:

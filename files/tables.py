@@ -6,13 +6,14 @@ from functools import cache
 from typing import Any, Literal
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
+from ..errors import InputError, name_some
 from . import limits
 from .cells import Cells
 from .formats import from_frame, read_cells
-from .headers import distinct_names, find_column, name_key, no_such_column
+from .headers import distinct_names, find_column, name_key, no_such_column, tidy_name
 from .margins import trim_margins
 from .numbers import AmbiguousNumbers, NumberStyle, proven_decimal, share_of_numbers, to_numbers
 from .options import ReadOptions
@@ -104,6 +105,16 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
     return cells, digest
 
 
+def _holds_codes(text: pa.Array) -> bool:
+    """Whether a float would lose a leading zero or the last digits of any cell."""
+    digits = text.filter(pc.ascii_is_decimal(text))
+    return bool(pc.any(pc.match_substring_regex(digits, r"^0.|.{16}")).as_py())
+
+
+def _is_nameless(name: object) -> bool:
+    return not tidy_name(name) or str(name).startswith("Unnamed: ")
+
+
 class _Columns:
     """Gives each column of one table its meaning."""
 
@@ -115,12 +126,17 @@ class _Columns:
             options.decimal, cells.delimiter, options.missing or (), cache(self._evidence)
         )
         self.doubts: dict[str, InputError] = {}
+        self.nameless = {new for new, old in zip(names, cells.header, strict=True) if _is_nameless(old)}
 
     def convert(self, kinds: dict[str, str], optional: Collection[str], others: str) -> pd.DataFrame:
         asked: dict[str, list[str]] = {}
         for name in kinds:
             if (found := self._find(name, name in optional)) is not None:
                 asked.setdefault(found, []).append(name)
+        for name, copies in self.copies.items():
+            self.cells.notices.append(
+                f"Several columns are named {name!r}; the later are read as {name_some(copies)}."
+            )
         columns = {}
         for stored in self.places:
             for name in asked.get(stored, ()):
@@ -154,12 +170,13 @@ class _Columns:
 
     def _inferred(self, name: str) -> pd.Series:
         column = self._stored(name)
-        if self.places[name] in self.cells.value_labels:
+        # A column with no name is most often the row numbers that R or pandas added.
+        if self.places[name] in self.cells.value_labels or name in self.nameless:
             return self._as("text", name, [])
         if not pd.api.types.is_float_dtype(column.dtype):
             if share_of_numbers(trimmed(column.iloc[:_SAMPLED_ROWS])) <= 0.5:
                 return self._as("text", name, [])
-            if pc.any(pc.match_substring_regex(trimmed(column), r"^(?:0\d+|\d{16,})$")).as_py():
+            if _holds_codes(trimmed(column)):
                 return self._as("text", name, [])
         try:
             return self._as("numeric", name, self.cells.notices)

@@ -2,6 +2,7 @@
 
 import datetime
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from ..labels import label_codes
 _MISSING = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "<NA>", "\\N", ".", "-")
 _SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\ufeff\u200b\u200e\u200f"
 _FORMULA = r"'*\s*[=+\-@]"
-_PLAIN_NUMBER = r"^[-+]?\d+(?:\.\d+)?$"
+_PLAIN_NUMBER = r"^[-+]?\d+(?:\.\d+)?(?:e[-+]\d+)?$"
 
 
 def spelling(cell: object) -> str | None:
@@ -44,9 +45,15 @@ def trimmed(column: pd.Series) -> pa.Array:
     return pc.utf8_trim(as_strings(column), _SPACES)
 
 
+def respelt(text: pa.Array, change: Callable[[str], str]) -> pa.Array:
+    """Apply `change` once to each distinct cell."""
+    encoded = text.dictionary_encode()
+    return pa.array(map(change, encoded.dictionary.to_pylist()), text.type).take(encoded.indices)
+
+
 def escape_formulas(text: pa.Array) -> pa.Array:
     """Put an apostrophe before text that a spreadsheet would run. `unescape_formulas` undoes it."""
-    escaped = pc.replace_substring_regex(text, f"^({_FORMULA})", r"'\1")
+    escaped = pc.replace_substring_regex(text, rf"^({_FORMULA}|'+0\d+$)", r"'\1")
     return pc.if_else(pc.match_substring_regex(text, _PLAIN_NUMBER), text, escaped)
 
 
@@ -54,7 +61,7 @@ def unescape_formulas(text: pa.Array) -> pa.Array:
     if pc.any(pc.starts_with(text, '="')).as_py():  # How exports keep Excel from dropping leading zeros.
         text = pc.replace_substring_regex(text, r'^="([^"]*)"$', r"\1")
     if pc.any(pc.starts_with(text, "'")).as_py():
-        text = pc.replace_substring_regex(text, rf"^'({_FORMULA}|0\d+$)", r"\1")
+        text = pc.replace_substring_regex(text, rf"^'({_FORMULA}|'*0\d+$)", r"\1")
     return text
 
 
@@ -74,8 +81,7 @@ def to_text(
     if escaped:
         text = unescape_formulas(text)
     if pc.all(pc.string_is_ascii(text)).as_py() is False:
-        composed = [cell and unicodedata.normalize("NFC", cell) for cell in text.to_pylist()]
-        text = pa.array(composed, text.type)
+        text = respelt(text, lambda cell: unicodedata.normalize("NFC", cell).replace("\u00a0", " "))
     rounded = pc.match_substring_regex(text, r"^\d[.,]\d+E\+\d\d$").fill_null(False)
     if pc.any(rounded).as_py():
         rows = column.index[rounded.to_numpy(zero_copy_only=False)]

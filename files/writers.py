@@ -98,7 +98,6 @@ def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
 
 def _write_layer(frame: pd.DataFrame, path: Path, layer: str) -> None:
     import pyogrio
-    from pyogrio.errors import DataLayerError, DataSourceError
 
     folded = [str(name).casefold() for name in frame.columns]
     options = {}
@@ -113,12 +112,10 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str) -> None:
             options[option] = name
     elif getattr(frame, "crs", None) is not None:
         frame = frame.to_crs(4326)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            pyogrio.write_dataframe(frame, path, layer=layer, layer_options=options)
-        # GDAL does not report a write that fails while the file is being closed.
-        if pyogrio.read_info(path, force_feature_count=True)["features"] != len(frame):
-            raise OSError("The layer was cut short; the disk may be full")
-    except (DataSourceError, DataLayerError) as error:
-        raise OSError(f"{str(error)[-200:]}; the disk may be full") from error
+    # GDAL does not report every failed write, so it writes to memory and Python writes the file.
+    packed = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        driver = "GPKG" if options else "GeoJSON"
+        pyogrio.write_dataframe(frame, packed, driver=driver, layer=layer, layer_options=options)
+    path.write_bytes(packed.getbuffer())
