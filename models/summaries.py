@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..errors import InputError
 from ..spde.compiled import kernel
 
 QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
@@ -81,6 +82,22 @@ class Totals:
         """Add a block of rows; `names` says which total of `level` each row belongs to."""
         gathered = self._levels.setdefault(level, _Level(self._n_draws))
         gathered.add(names, draws, np.asarray(plug_in, dtype=np.float64))
+
+    def start(
+        self, level: str, names: list[str], slots: np.ndarray, known: np.ndarray, plug_in: np.ndarray
+    ) -> None:
+        """Open a level with every row's slot among `names`, and the part of it that is the same in all draws."""
+        gathered = self._levels[level] = _Level(self._n_draws)
+        gathered.slots = {name: slot for slot, name in enumerate(names)}
+        if len(gathered.slots) < len(names):
+            raise InputError(f"Two totals of {level} would have the same name. Rename one of them.")
+        units, certain, plugged = (np.bincount(slots, part, len(names)) for part in (None, known, plug_in))
+        gathered.sums = np.repeat(certain[:, None], self._n_draws, axis=1)
+        gathered.tallies = np.column_stack([units, plugged])
+
+    def add_draws(self, level: str, slots: np.ndarray, draws: np.ndarray) -> None:
+        """Add the uncertain part of rows that `start` has counted."""
+        _add_rows(self._levels[level].sums, slots, draws)
 
     @property
     def levels(self) -> list[str]:

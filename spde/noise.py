@@ -52,7 +52,7 @@ def _add_normals(slices: Array, table: Array, sd: Array, out: Array) -> None:
 
 
 @kernel(fast=True)
-def _fill_gammas(bits: Array, table: Array, shape: Array, out: Array) -> None:
+def _times_gammas(bits: Array, table: Array, shape: Array, out: Array) -> None:
     """Marsaglia and Tsang's method, with its boost for shapes below 1. The values have mean 1."""
     centre, spread = np.empty(shape.size), np.empty(shape.size)
     for draw in range(shape.size):
@@ -71,7 +71,7 @@ def _fill_gammas(bits: Array, table: Array, shape: Array, out: Array) -> None:
                 if root > 0 and np.log1p(-uniform) < square / 2 + centre[draw] * (1 - cube + np.log(cube)):
                     break
                 word = _scramble(word + _STRIDE)
-            out[row, draw] = centre[draw] * cube / shape[draw]
+            out[row, draw] *= centre[draw] * cube / shape[draw]
             if shape[draw] < 1:
                 uniform = (np.int64(_scramble(word - _STRIDE) >> np.uint64(12)) + 0.5) * 2.0**-52
                 out[row, draw] *= np.exp(np.log(uniform) / shape[draw])
@@ -104,8 +104,11 @@ class Stream:
     def uniforms(self, keys: Array, draws: int) -> Array:
         return self._bits(keys, -(-draws // 2)).view(np.uint32)[:, :draws] * 2.0**-32
 
+    def times_gammas(self, out: Array, keys: Array, shape: Array) -> None:
+        """Multiply a (rows, draws) array by gamma values of mean 1, with one shape for each draw."""
+        _times_gammas(self._bits(keys, len(shape)), _normal_table(), shape, out)
+
     def gammas(self, keys: Array, shape: Array) -> Array:
-        """(rows, draws) values of mean 1, with one shape for each draw."""
-        out = np.empty((len(keys), len(shape)))
-        _fill_gammas(self._bits(keys, len(shape)), _normal_table(), shape, out)
+        out = np.ones((len(keys), len(shape)))
+        self.times_gammas(out, keys, shape)
         return out

@@ -1,1 +1,7 @@
-"""Bottom-up models."""
+"""Population from partial surveys and building counts: BHM, TSBHM, the joint model and a baseline."""
+
+from .estimates import Estimates
+from .population import PopulationFit, fit_population
+from .settings import MODELS, ModelSettings
+
+__all__ = ["MODELS", "Estimates", "ModelSettings", "PopulationFit", "fit_population"]

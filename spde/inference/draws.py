@@ -17,11 +17,11 @@ Array = np.ndarray
 
 
 @kernel(fast=True)
-def _fill_predictor(
-    index: Array, weight: Array, dense: Array, first_fixed: int, gaps: Array, mean: Array, out: Array
-) -> None:
+def _add_gaps(design: tuple, first_fixed: int, gaps: Array, which: Array, times: Array, out: Array) -> None:
+    index, weight, dense = design
     total = np.empty(out.shape[1], np.float32)
-    for row in range(out.shape[0]):
+    for place in range(which.size):
+        row = which[place]
         for draw in range(total.size):
             total[draw] = 0
         for slot in range(index.shape[1] + gaps.shape[0] - first_fixed):
@@ -31,7 +31,7 @@ def _fill_predictor(
             for draw in range(total.size):
                 total[draw] += scale * gaps[source, draw]
         for draw in range(total.size):
-            out[row, draw] = mean[row] + total[draw]
+            out[place, draw] += times[place] * total[draw]
 
 
 def block_rows(draws: int) -> int:
@@ -136,11 +136,18 @@ class SmoothDraws:
                 sd = np.exp(-draws._thetas[:, placed.theta.stop - 1] / 2)
                 self._unknown.append((unknown, keys, Stream(draws._seed, f"new {placed.block.name}"), sd))
 
-    def at(self, which: Array) -> Array:
-        design, out = self._design, np.empty((len(which), self._gaps.shape[1]))
-        parts = design.index[which], design.weight[which], design.dense[which]
-        _fill_predictor(*parts, design.sparse_size, self._gaps, self.mean[which], out)
+    def at(self, which: Array, plus: Array | float = 0.0) -> Array:
+        out = np.empty((len(which), self._gaps.shape[1]))
+        out[:] = (self.mean[which] + plus)[:, None]
+        self.add_gaps(out, which, np.ones(len(which)))
+        return out
+
+    def add_gaps(self, out: Array, which: Array, times: Array) -> None:
+        """Add each row's departures from its mean, `times` a factor for the row."""
+        design = self._design
+        _add_gaps(
+            (design.index, design.weight, design.dense), design.sparse_size, self._gaps, which, times, out
+        )
         for unknown, keys, stream, sd in self._unknown:
             if (mine := unknown[which]).any():
-                out[mine] += sd * stream.normals(keys[which[mine]], len(sd))
-        return out
+                out[mine] += times[mine, None] * sd * stream.normals(keys[which[mine]], len(sd))

@@ -1,6 +1,5 @@
 """A model tied to its data: the terms' unknowns side by side, the hyperparameters, and the design."""
 
-import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,7 +10,7 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ..columns import numbers
-from ..families import Family, Observations
+from ..families import Family
 from ..priors import Scale
 from ..terms import Categorical, Fixed, Offset, Term, UnitEffect
 from ..terms.fixed import FixedEffects, refuse_collinear
@@ -152,12 +151,6 @@ class Model:
     @cached_property
     def pattern(self) -> Pattern:
         return self.pattern_with(self.rows.design.take(self.unobserved))
-
-    def with_data(self, data: Observations) -> "Model":
-        """The same rows, terms and symbolic factorisation, with other responses. They are not checked."""
-        other = copy.copy(self)
-        other.data, other.pattern = data, self.pattern
-        return other
 
 
 def _check_terms(terms: Sequence[Term], intercept: bool, fixed_precision: float | None) -> None:

@@ -1,0 +1,6 @@
+"""The joint model of hidden buildings and people."""
+
+from .fitting import fit_joint
+from .model import Joint
+
+__all__ = ["Joint", "fit_joint"]

@@ -1,0 +1,100 @@
+"""What a unit's true building count may be, given what was seen of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixture
+
+Array = np.ndarray
+RULED_OUT = -1e4
+
+
+@dataclass(frozen=True)
+class CountScale:
+    """How counts become logarithms."""
+
+    floor: float  # what a zero is taken as
+    whole: bool
+
+    @classmethod
+    def of(cls, counts: Array) -> "CountScale":
+        known = counts[~np.isnan(counts)]
+        whole = bool((known == np.floor(known)).all())
+        return cls(0.5 if whole else float(known[known > 0].min() / 2), whole)
+
+    def logs(self, counts: Array) -> Array:
+        return np.log(np.maximum(counts, self.floor))
+
+    def rounding(self, counts: Array) -> Array:
+        """The variance at which a normal's height, over a count's interval, is a chance of at most 1."""
+        if not self.whole:
+            return np.where(counts == 0, 0.1, 0.0)
+        return np.log((counts + 0.5) / np.maximum(counts - 0.5, 0.25)) ** 2 / (2 * np.pi)
+
+
+def flag_tilt(flags: Array) -> Array:
+    """A known hidden flag rules the other kinds out."""
+    tilt = np.zeros((4, len(flags)))
+    tilt[np.ix_([SEEN, VACANT], flags == 1)] = RULED_OUT
+    tilt[np.ix_([PARTLY_HIDDEN, WHOLLY_HIDDEN], flags == 0)] = RULED_OUT
+    return tilt
+
+
+class Outcomes(NamedTuple):
+    """Normal beliefs about the true log count. All but `kinds` are (outcomes, rows)."""
+
+    kinds: Array
+    chance: Array
+    mean: Array
+    variance: Array
+    leaning: Array  # how far the mean moves with the surface
+
+    def chance_of(self, *kinds: int) -> Array:
+        return np.isin(self.kinds, kinds) @ self.chance
+
+    def take(self, rows: Array) -> "Outcomes":
+        return Outcomes(self.kinds, *(part[:, rows] for part in self[1:]))
+
+    def given(self, log_likelihood: Array) -> "Outcomes":
+        chance = np.log(self.chance + 1e-300) + log_likelihood
+        chance = np.exp(chance - chance.max(axis=0))
+        return self._replace(chance=chance / chance.sum(axis=0))
+
+    def peopled(self) -> "Outcomes":
+        return self.given(np.where(self.kinds == VACANT, RULED_OUT, 0.0)[:, None])
+
+
+def certain(logs: Array) -> Outcomes:
+    none = np.zeros((1, len(logs)))
+    return Outcomes(np.array([SEEN]), none + 1, logs[None], none, none)
+
+
+def outcomes(mixture: Mixture, evidence: Evidence, flags: Array) -> Outcomes:
+    """A count that is missing, or flagged as hidden where no component stands for that, says nothing."""
+    blank = np.isnan(evidence.logs) | ((flags == 1) & (not mixture.hidden.any()))
+    logs = np.where(blank, evidence.surface, evidence.logs)
+    at = mixture.expand(evidence._replace(logs=logs, rounding=np.nan_to_num(evidence.rounding)))
+    chance = {kind: (mixture.kinds == kind) @ at.chance * ~blank for kind in range(4)}
+    counted, (centre, variance) = mixture.count_variance(evidence.surface), mixture.moments()
+    listed: list[tuple] = [(SEEN, chance[SEEN], logs, 0.0, 0.0)]
+    if VACANT in mixture.kinds:
+        listed.append((VACANT, chance[VACANT], logs, 0.0, 0.0))
+    for component in np.flatnonzero(mixture.kinds == PARTLY_HIDDEN):
+        kept = np.minimum((variance + counted + evidence.surface_variance) / at.variance[component], 1)
+        mean = evidence.surface + centre - counted / 2 + kept * at.gap[component]
+        listed.append(
+            (PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean, (variance + counted) * (1 - kept), 1 - kept)
+        )
+    if WHOLLY_HIDDEN in mixture.kinds or blank.any():
+        seen = mixture.seen()
+        for share, offset, sd in zip(seen.shares, seen.means, seen.sds, strict=True):
+            mean = evidence.surface + offset - counted / 2
+            listed.append(
+                (WHOLLY_HIDDEN, share * (chance[WHOLLY_HIDDEN] + blank), mean, sd**2 + counted, 1.0)
+            )
+    kinds, *parts = zip(*listed, strict=True)
+    return Outcomes(
+        np.array(kinds), *(np.array([np.broadcast_to(row, logs.shape) for row in part]) for part in parts)
+    )

@@ -1,0 +1,109 @@
+"""Which components a mixture needs: each is kept only if it earns Schwarz's penalty."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixture, fit_mixture
+
+Array = np.ndarray
+_MOST_ROWS = 6000  # ample for a dozen parameters
+_FEWEST_FOR_TAILS = 50
+
+
+def single_normal(residuals: Array) -> Mixture:
+    centre = np.median(residuals)
+    sd = max(1.48 * np.median(np.abs(residuals - centre)), 0.5 * residuals.std(), 0.02)
+    return Mixture(np.array([SEEN]), np.ones(1), np.array([centre]), np.array([sd]), 0.3)
+
+
+def _with_tail(mixture: Mixture) -> Mixture:
+    return mixture.adding(SEEN, 0.15 * mixture.shares[0], mixture.means[0], 2 * mixture.sds[0])
+
+
+def fit_errors(evidence: Evidence, start: Mixture | None, choose: bool) -> Mixture:
+    """One normal, or two where the tails are heavy or lopsided."""
+    residuals = evidence.logs - evidence.surface
+    best = fit_mixture(start or single_normal(residuals), evidence)
+    if choose and len(residuals) >= _FEWEST_FOR_TAILS:
+        other = _with_tail(best[0]) if len(best[0].kinds) == 1 else single_normal(residuals)
+        best = max(best, fit_mixture(other, evidence), key=lambda pair: pair[1])
+    return best[0]
+
+
+def _level_component(mixture: Mixture, kind: int, evidence: Evidence, members: Array) -> Mixture:
+    """Start a component on some rows, and the SEEN part afresh on the rest if they were many."""
+    share, logs = min(members.mean(), 0.95), evidence.logs[members]
+    if share > 0.05 and len(mixture.kinds) == 1 and (~members).sum() > 2:
+        mixture = single_normal((evidence.logs - evidence.surface)[~members])
+    return mixture.adding(kind, share, logs.mean(), max(logs.std(), 0.05))
+
+
+def _commonest_low(evidence: Evidence) -> Array:
+    """The rows around the most crowded log count that lies well below its surface."""
+    logs = evidence.logs
+    low = np.sort(
+        logs[logs - evidence.surface <= min(np.quantile(logs - evidence.surface, 0.3), -0.3) + 1e-9]
+    )
+    if not len(low):
+        return np.zeros(len(logs), dtype=bool)
+    low = low[: max(1, int(np.searchsorted(low, np.median(low), side="right")))]
+    crowd = np.searchsorted(low, low + 0.1) - np.searchsorted(low, low - 0.1)
+    return np.abs(logs - low[np.argmax(crowd)]) < 0.3
+
+
+def _additions(mixture: Mixture, evidence: Evidence, kinds: tuple[int, ...]) -> Iterator[Mixture]:
+    residuals, (centre, variance) = evidence.logs - evidence.surface, mixture.moments()
+    missing = [kind for kind in kinds if np.count_nonzero(mixture.kinds == kind) < (2 if kind == SEEN else 1)]
+    favoured = np.zeros((4, len(residuals))) if evidence.tilt is None else evidence.tilt - evidence.tilt[SEEN]
+    if WHOLLY_HIDDEN in missing:
+        for members in (_commonest_low(evidence), favoured[WHOLLY_HIDDEN] > 4):
+            if members.any():
+                yield _level_component(mixture, WHOLLY_HIDDEN, evidence, members)
+    if VACANT in missing and (members := favoured[VACANT] > 0).any():
+        yield _level_component(mixture, VACANT, evidence, members)
+    if PARTLY_HIDDEN in missing:
+        unexplained = mixture.follows @ mixture.expand(evidence).chance > 0.5
+        members = unexplained & (
+            (residuals < centre - max(np.sqrt(variance), 0.5)) | (favoured[PARTLY_HIDDEN] > 4)
+        )
+        if members.sum() > 2:
+            base = (
+                single_normal(residuals[~members])
+                if len(mixture.kinds) == 1 and (~members).sum() > 2
+                else mixture
+            )
+            yield base.adding(
+                PARTLY_HIDDEN,
+                min(members.mean(), 0.9),
+                residuals[members].mean(),
+                residuals[members].std() + 0.05,
+            )
+    if SEEN in missing and len(residuals) >= _FEWEST_FOR_TAILS:
+        yield _with_tail(mixture)
+
+
+def fit_counts(evidence: Evidence, start: Mixture | None, kinds: tuple[int, ...]) -> Mixture:
+    """Add components of `kinds`, and take any away, while that pays. With no kinds, only refit."""
+    if len(evidence.logs) > _MOST_ROWS:
+        evidence = evidence.take(
+            np.sort(np.random.default_rng(0).choice(len(evidence.logs), _MOST_ROWS, replace=False))
+        )
+    best = fit_mixture(start or single_normal(evidence.logs - evidence.surface), evidence)
+    tried = {tuple(sorted(best[0].kinds))}
+    while kinds:
+        mixture, count = best[0], len(best[0].kinds)
+        removals = [mixture.only(np.arange(count) != dropped) for dropped in range(1, count)]
+        starts = [
+            s
+            for s in (*_additions(mixture, evidence, kinds), *removals)
+            if tuple(sorted(s.kinds)) not in tried
+        ]
+        tried |= {tuple(sorted(start.kinds)) for start in starts}
+        better = max(
+            (fit_mixture(start, evidence) for start in starts), key=lambda pair: pair[1], default=best
+        )
+        if better[1] <= best[1]:
+            break
+        best = better
+    return best[0]

@@ -1,0 +1,117 @@
+"""What every bottom-up method is given, and what it must offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ...spde.inference.cavity import Cavity
+from ...spde.mesh import Mesh
+from .selection import select_covariates
+from .settings import ModelSettings
+from .step import Step, Terms
+from .units import EAST, NORTH, Recipe
+
+Array = np.ndarray
+
+
+@dataclass
+class Task:
+    """One fit's checked table and means. Methods add to `notices`."""
+
+    table: pd.DataFrame
+    recipe: Recipe
+    mesh: Mesh | None
+    progress: Callable[[str], None]
+    cache: dict[str, Any] | None = None
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def settings(self) -> ModelSettings:
+        return self.recipe.settings
+
+    def covariates(self, response: Array, family: str, purpose: str) -> list[str]:
+        """Those of one step: all that were named, or a selection. Canopy covariates are not among them."""
+        offered = [name for name in self.recipe.scales if name not in self.settings.canopy]
+        if not offered or not (self.settings.select or self.settings.automatic):
+            return offered
+        self.progress(f"Selecting covariates for {purpose}")
+        chosen = select_covariates(self.table[offered], response, family)
+        self.notices.append(
+            f"Of {len(offered)} covariates, these were selected for {purpose}: {', '.join(chosen) or 'none'}."
+        )
+        return chosen
+
+    def terms(self, family: str, covariates: list[str], groups: Any = (), unit: bool = False) -> Terms:
+        settings, range_prior = self.settings, None
+        if self.mesh:
+            extent = np.hypot(np.ptp(self.table[EAST]), np.ptp(self.table[NORTH]))
+            range_prior = settings.range_prior or (float(extent) / 50, 0.05)
+        return Terms(
+            family=family,
+            covariates=covariates,
+            groups=[list(self.recipe.groups[group]) for group in groups],
+            unit=unit,
+            priors=settings.priors,
+            range_prior=range_prior,
+            field_sd_prior=settings.field_sd_prior or (1.0, 0.05),
+        )
+
+
+class Prediction(NamedTuple):
+    """A method's view of a table, as if no row were surveyed."""
+
+    plug_in: Array
+    extras: dict[str, Array]  # further columns of the output
+    draws: Callable[[Array, Array], Array]  # from row positions and their random keys to (rows, draws)
+
+
+class Predictor(Protocol):
+    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> Prediction:
+        """With `cells`, rows are not census units: people are buildings as counted, times density."""
+
+
+class Errors(Protocol):
+    """The law of each surveyed count, given a normal belief about its smooth predictor."""
+
+    def log_density(self, mean: Array, variance: Array) -> Array: ...
+
+    def below(self, mean: Array, variance: Array) -> Array:
+        """The chance of a count below the one observed."""
+
+    def typical(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The mean count, and the geometric mean."""
+
+
+class Method(ABC):
+    """A fitted method. The step named "people" is fitted to the surveyed units that have any."""
+
+    steps: dict[str, Step]
+
+    @abstractmethod
+    def predictor(self, draws: int, seed: int) -> Predictor:
+        """Draws the latent effects once, for any number of tables."""
+
+    @abstractmethod
+    def errors(self, table: pd.DataFrame, which: Array) -> Errors:
+        """For some rows of the people step, numbered within it."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """All but the steps."""
+
+    def cavity(self) -> Cavity:
+        return self.steps["people"].cavity()
+
+    def fitted_plug_in(self, plug_in: Array) -> Array:
+        """The plug-in estimates of the fitted table, where a unit's own count changes them."""
+        return plug_in
+
+    def fitted_extras(self, table: pd.DataFrame, extras: dict[str, Array]) -> dict[str, Array]:
+        return extras
+
+    def parameters(self, length: str) -> dict[str, pd.DataFrame]:
+        return {name: step.parameters(length) for name, step in self.steps.items()}

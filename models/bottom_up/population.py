@@ -1,0 +1,249 @@
+"""Fitting a bottom-up model to a table of units, and what the fit offers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...errors import InputError, name_rows, name_some
+from ...spde.inference.check import Check, Finding, gather
+from ...spde.mesh import Mesh, build_mesh
+from ...spde.terms.matern import Field
+from ...spde.threads import serial_blas
+from .density import Density, fit_density
+from .estimates import Estimates, UnitDraws, estimate
+from .frames import frame_from_state, frame_state
+from .joint import Joint, fit_joint
+from .method import Method, Task
+from .pointwise import pointwise
+from .projection import Projection
+from .settings import ModelSettings
+from .step import Step
+from .trust import trust_findings
+from .units import BUILDINGS, EAST, NORTH, PEOPLE, Recipe, learn_recipe, unit_ids
+
+Array = np.ndarray
+_DENSITY_MODELS = ("bhm", "tsbhm")
+
+
+def fit_population(
+    frame: pd.DataFrame,
+    settings: ModelSettings,
+    *,
+    mesh: Mesh | None = None,
+    cache: dict[str, Any] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> "PopulationFit":
+    """`mesh` is in the table's coordinates. Fits that share a `cache` share TSBHM's first step where they can."""
+    progress = progress or (lambda _: None)
+    recipe, notices = learn_recipe(frame, settings)
+    unit_ids(frame, settings.id)
+    table = recipe.apply(frame)
+    if settings.model != "no_buildings" and (missing := table[BUILDINGS].isna().to_numpy()).any():
+        notices.append(
+            f"The building count is empty in {missing.sum():,} of the units ({name_rows(table.index[missing])}). "
+            "It was estimated from the other units; write 0 where a unit has no buildings."
+        )
+    with serial_blas():
+        task = Task(table, recipe, _mesh(table, recipe, mesh, progress), progress, cache, notices)
+        method = fit_density(task) if settings.model in _DENSITY_MODELS else fit_joint(task)
+    used = {name for step in method.steps.values() for name in step.terms.covariates}
+    recipe = replace(recipe, scales={name: scale for name, scale in recipe.scales.items() if name in used})
+    fit = PopulationFit(frame.copy(), recipe, task.mesh, method, notices)
+    fit.table = table
+    notices += fit.unseen_groups(table)
+    return fit
+
+
+def _mesh(
+    table: pd.DataFrame, recipe: Recipe, given: Mesh | None, progress: Callable[[str], None]
+) -> Mesh | None:
+    settings = recipe.settings
+    if recipe.projection is None:
+        if given:
+            raise InputError("A mesh needs coordinates. Name the x and y columns.")
+        return None
+    if given and recipe.projection.plane:
+        return Mesh(
+            recipe.projection.apply(pd.DataFrame(given.vertices, columns=["x", "y"]), "x", "y"),
+            given.triangles,
+        )
+    if given:
+        return given
+    points = table[[EAST, NORTH]].to_numpy()
+    if not np.ptp(points, axis=0).any():
+        raise InputError(
+            f"Every unit has the same {settings.x!r} and {settings.y!r}. Check them, or fit without coordinates."
+        )
+    progress("Building the mesh")
+    return build_mesh(points, max_edge=settings.max_edge, target_vertices=settings.mesh_vertices)
+
+
+class PopulationFit:
+    """A fitted model. `frame` is the table as given; `table` is its checked form, in the mesh's plane."""
+
+    def __init__(
+        self, frame: pd.DataFrame, recipe: Recipe, mesh: Mesh | None, method: Method, notices: list[str]
+    ) -> None:
+        self.frame, self.recipe, self.mesh, self.method, self.notices = frame, recipe, mesh, method, notices
+        self.settings = recipe.settings
+        self._length = recipe.projection.length if recipe.projection else ""
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self.recipe.apply(self.frame)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Slopes are for one sd of a covariate."""
+        return pd.concat(self.method.parameters(self._length), names=["step", "name"]).reset_index()
+
+    @cached_property
+    def check(self) -> Check:
+        with serial_blas():
+            return gather(self._findings())
+
+    def _findings(self) -> Iterator[Finding]:
+        yield from trust_findings(self.method, self.table)
+        for purpose, step in self.method.steps.items():
+            for name, passed, advice in step.findings(self._length):
+                yield f"{purpose}_{name}", passed, f"Model of {purpose}: {advice[0].lower()}{advice[1:]}"
+
+    def pointwise(self) -> pd.DataFrame:
+        """For each surveyed unit with people: its leave-one-out scores, and the parts of WAIC and DIC."""
+        with serial_blas():
+            return pointwise(self.method, self.table)
+
+    def sampler(self, *, draws: int | None = None, seed: int | None = None) -> "Sampler":
+        """One set of joint draws, which any number of tables can then share."""
+        given = {name: value for name, value in (("draws", draws), ("seed", seed)) if value is not None}
+        return Sampler(self, replace(self.settings, **given))  # type: ignore[arg-type]
+
+    @cached_property
+    def unit_draws(self) -> UnitDraws:
+        return self.sampler().fitted()
+
+    def draws(self, rows: ArrayLike | None = None) -> Array:
+        """The (rows, draws) people of the fitted units at these positions, or of all."""
+        return self.unit_draws.at(
+            np.arange(len(self.frame))[slice(None) if rows is None else np.asarray(rows)]
+        )
+
+    def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
+        """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
+        return estimate(self.unit_draws, self.frame, unit_ids(self.frame, self.settings.id), totals_by)
+
+    def unseen_groups(self, table: pd.DataFrame) -> list[str]:
+        """Notices of the groups whose effect on people is drawn from its prior."""
+        notices = []
+        for block in (placed.block for placed in self.method.steps["people"].model.blocks):
+            if not isinstance(block, Field) and (unknown := block.loadings(table).unknown).any():
+                names = (
+                    table.loc[unknown, block.levels().columns]
+                    .drop_duplicates()
+                    .astype(str)
+                    .agg(":".join, axis=1)
+                )
+                notices.append(
+                    f"No surveyed unit with people lies in {block.name} {name_some(names)}. The effect there is "
+                    f"drawn from the spread between groups, for {unknown.sum():,} of the units."
+                )
+        return notices
+
+    def state(self, keep: Sequence[str] = ()) -> dict[str, Any]:
+        """Plain values, lists, dicts and numeric arrays. Of the table, the columns in use and `keep` remain."""
+        recipe, settings = self.recipe, self.settings
+        roles = [settings.id, settings.people, settings.buildings, settings.x, settings.y, settings.hidden]
+        columns = [
+            *filter(None, roles),
+            *recipe.scales,
+            *(n for names in recipe.groups.values() for n in names),
+            *keep,
+        ]
+        return {
+            "recipe": asdict(recipe),
+            "units": frame_state(self.frame[list(dict.fromkeys(columns))]),
+            "mesh": self.mesh and {"vertices": self.mesh.vertices, "triangles": self.mesh.triangles},
+            "steps": {name: step.state() for name, step in self.method.steps.items()},
+            "method": self.method.state(),
+            "notices": self.notices,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "PopulationFit":
+        stored = state["recipe"]
+        settings, mesh = ModelSettings(**stored["settings"]), state["mesh"] and Mesh(**state["mesh"])
+        recipe = Recipe(
+            settings,
+            stored["scales"],
+            stored["groups"],
+            stored["projection"] and Projection(**stored["projection"]),
+        )
+        with serial_blas():
+            steps = {name: Step.from_state(step, mesh) for name, step in state["steps"].items()}
+        method = (
+            Density(steps, **state["method"])
+            if settings.model in _DENSITY_MODELS
+            else Joint.from_state(steps, state["method"])
+        )
+        return cls(frame_from_state(state["units"]), recipe, mesh, method, state["notices"])
+
+
+class Sampler:
+    """Draws of the latent effects. Tables drawn through one sampler are joint, so their totals can be added."""
+
+    def __init__(self, fit: PopulationFit, settings: ModelSettings) -> None:
+        self._fit, self.settings = fit, settings
+        with serial_blas():
+            self._predictor = fit.method.predictor(settings.draws, settings.seed)
+
+    def fitted(self) -> UnitDraws:
+        method, table = self._fit.method, self._fit.table
+        with serial_blas():
+            plug_in, extras, draws = prediction = self._predictor(table, outside="refuse", cells=False)
+            prediction = type(prediction)(
+                method.fitted_plug_in(plug_in), method.fitted_extras(table, extras), draws
+            )
+        return UnitDraws(prediction, table[PEOPLE].to_numpy(), self.settings)
+
+    def new(
+        self,
+        frame: pd.DataFrame,
+        *,
+        crs: str | None = None,
+        outside: str = "refuse",
+        cells: bool = False,
+        keys: Array | None = None,
+    ) -> UnitDraws:
+        """Other rows, with the fitted table's columns; any that have a head count keep it.
+
+        With `cells`, rows are grid cells: people are buildings as counted times the fitted density.
+        Tables that are added together need different `keys`, whole numbers that fix each row's noise.
+        """
+        table = self._fit.recipe.apply(frame, crs)
+        with serial_blas():
+            prediction = self._predictor(table, outside=outside, cells=cells)
+        return UnitDraws(prediction, table[PEOPLE].to_numpy(), self.settings, keys)
+
+    def estimate(
+        self,
+        frame: pd.DataFrame,
+        totals_by: Sequence[str] = (),
+        *,
+        crs: str | None = None,
+        outside: str = "refuse",
+    ) -> Estimates:
+        ids = unit_ids(frame, self.settings.id if self.settings.id in frame else None)
+        result = estimate(self.new(frame, crs=crs, outside=outside), frame, ids, totals_by)
+        table = self._fit.recipe.apply(frame, crs)
+        result.notices.extend(self._fit.unseen_groups(table))
+        if self._fit.mesh and (beyond := self._fit.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).any():
+            result.notices.append(
+                f"{beyond.sum():,} of the units lie outside the mesh ({name_rows(table.index[beyond])}). Their "
+                "field is drawn from its prior."
+            )
+        return result

@@ -1,0 +1,174 @@
+"""One latent Gaussian model inside a population model: its description, its fit and its stored form."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...spde.families import Binomial, Family, Gamma, Gaussian, Observations
+from ...spde.inference.cavity import Cavity, cavity
+from ...spde.inference.check import Finding, findings_of
+from ...spde.inference.draws import Draws, SmoothDraws
+from ...spde.inference.fitted import Fit
+from ...spde.inference.laplace import Laplace, Point
+from ...spde.inference.model import Model
+from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer
+from ...spde.inference.search import Search
+from ...spde.mesh import Mesh
+from ...spde.priors import GammaPrecision, PCRange, PCSd
+from ...spde.terms import IID, Fixed, Matern, Term, UnitEffect
+from .frames import frame_from_state, frame_state
+from .units import EAST, NORTH
+
+Array = np.ndarray
+RESPONSE, WEIGHT = "(response)", "(weight)"
+_FIXED_PRECISION = 1e-3
+
+
+class _Chances(Binomial):
+    """A binomial whose response is the chance of a success."""
+
+    def observe(self, frame: pd.DataFrame, response: str) -> Observations:
+        return Observations(frame[response].to_numpy(), np.ones(len(frame)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    family: str  # gamma; gaussian; weighted, or known: gaussian with relative or exact precisions; chances
+    covariates: list[str]
+    groups: list[list[str]] = field(default_factory=list)
+    unit: bool = False
+    priors: str = "pc"
+    range_prior: tuple[float, float] | None = None  # None where there is no field
+    field_sd_prior: tuple[float, float] = (1.0, 0.05)
+
+    def likelihood(self) -> Family:
+        inla = self.priors == "inla"
+        noise = GammaPrecision() if inla else PCSd()
+        families: dict[str, Family] = {
+            "gamma": Gamma(prior=GammaPrecision(1, 0.01) if inla else noise),
+            "gaussian": Gaussian(prior=noise),
+            "weighted": Gaussian(prior=PCSd(3), weights=WEIGHT),
+            "known": Gaussian(sd=1, weights=WEIGHT),
+            "chances": _Chances(),
+        }
+        return families[self.family]
+
+    def objects(self, mesh: Mesh | None) -> list[Term]:
+        prior = GammaPrecision() if self.priors == "inla" else PCSd()
+        terms: list[Term] = [
+            *map(Fixed, self.covariates),
+            *(IID(*names, prior=prior) for names in self.groups),
+        ]
+        if self.unit:
+            terms.append(UnitEffect(prior=prior))
+        if self.range_prior:
+            range_prior, sd_prior = PCRange(*self.range_prior), PCSd(*self.field_sd_prior)
+            terms.append(Matern(EAST, NORTH, mesh=mesh, range_prior=range_prior, prior=sd_prior))
+        return terms
+
+    def columns(self) -> list[str]:
+        places = [EAST, NORTH] if self.range_prior else []
+        return list(
+            dict.fromkeys([*self.covariates, *(name for names in self.groups for name in names), *places])
+        )
+
+
+class Step:
+    """Made from the rows that have a response. `search` finds the mode; `infer`, the posterior."""
+
+    def __init__(
+        self,
+        terms: Terms,
+        table: pd.DataFrame,
+        response: Array,
+        mesh: Mesh | None,
+        weight: Array | None = None,
+    ) -> None:
+        self.terms, self.rows = terms, np.flatnonzero(~np.isnan(response))
+        added = {RESPONSE: response[self.rows]} | ({} if weight is None else {WEIGHT: weight[self.rows]})
+        frame = table[terms.columns()].iloc[self.rows].assign(**added)
+        self.model = Model(
+            frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
+        )
+        self.laplace = Laplace(self.model)
+        self._point: Point | None = None
+        self.moments: Moments | None = None
+        self.posterior: Posterior
+
+    def _start(self, like: "Step | None") -> Array | None:
+        if like is None:
+            return None
+        known = like.hypers() | ({"noise_sd": 0.0} if self.terms.family == "weighted" else {})
+        return np.array([known.get(hyper.name, hyper.start) for hyper in self.model.hypers])
+
+    def search(self, like: "Step | None" = None) -> "Step":
+        self._point = Search(self.laplace).find(start=self._start(like), measure=False).summit.stop.point
+        return self
+
+    def infer(self, integrate: bool, like: "Step | None" = None) -> "Step":
+        self.posterior, self.moments = infer(self.laplace, integrate=integrate, start=self._start(like))
+        self._point = None
+        return self
+
+    @property
+    def point(self) -> Point:
+        """The approximation at the hyperparameters' mode."""
+        self._point = self._point or self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0])
+        return self._point
+
+    def hypers(self) -> dict[str, float]:
+        """The modes, as log precisions and a log range."""
+        theta = self._point.theta if self._point else self.posterior.thetas[0]
+        return {hyper.name: float(value) for hyper, value in zip(self.model.hypers, theta, strict=True)}
+
+    @property
+    def latent_mean(self) -> Array:
+        return (
+            self.posterior.latent_mean if hasattr(self, "posterior") else self.point.mode + self.point.shift
+        )
+
+    def slope(self, name: str) -> float:
+        """A covariate's effect; 0 if it is not in the model."""
+        names = self.model.fixed.names
+        return float(self.latent_mean[self.model.sparse_size + names.index(name)]) if name in names else 0.0
+
+    def mean(self, table: pd.DataFrame, outside: str = "refuse") -> Array:
+        """The smooth predictor at any rows."""
+        return self.model.rows_of(table, outside).design.times(self.latent_mean)
+
+    def cavity(self) -> Cavity:
+        return cavity(self.laplace, self.point)
+
+    def draws(self, count: int, seed: str) -> Draws:
+        return Draws(self.laplace, self.posterior, count, seed)
+
+    def smooth(self, draws: Draws, table: pd.DataFrame, outside: str) -> SmoothDraws:
+        return SmoothDraws(draws, table, self.model.rows_of(table, outside))
+
+    def parameters(self, length: str) -> pd.DataFrame:
+        fit = Fit(self.laplace, self.posterior)
+        table = pd.concat([fit.fixed, fit.hyperparameters[SUMMARY_NAMES]])
+        return table.rename(index={"field_range": f"field_range_{length}"} if length else {})
+
+    def findings(self, length: str) -> Iterator[Finding]:
+        return findings_of(self.model, self.posterior, length)
+
+    def state(self) -> dict[str, Any]:
+        frame = frame_state(self.model.frame)
+        return {
+            "terms": asdict(self.terms),
+            "rows": self.rows,
+            "frame": frame,
+            "posterior": vars(self.posterior),
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any], mesh: Mesh | None) -> "Step":
+        frame = frame_from_state(state["frame"])
+        weight = frame[WEIGHT].to_numpy() if WEIGHT in frame else None
+        step = cls(Terms(**state["terms"]), frame, frame[RESPONSE].to_numpy(), mesh, weight)
+        step.rows, step.posterior = state["rows"], Posterior(**state["posterior"])
+        return step
