@@ -63,7 +63,7 @@ class Layout:
 
     def _exact_domain(self, edge: float) -> Geometry:
         """With no ring the mesh ends at the outline, less any detail too fine for its triangles."""
-        detail = self.cutoff or min(edge, 1) / 10
+        detail = min(self.cutoff or min(edge, 1) / 10, min(edge, 1) / 2)
         domain = regions.without_detail(self.inner, detail)
         while domain.area < self.inner.area / 2 and detail > 4 * FINEST:  # All of it is that narrow.
             detail /= 2

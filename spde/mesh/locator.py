@@ -127,7 +127,7 @@ def _locate(
         across, up = (x - grids[0, 0]) * grids[0, 2], (y - grids[0, 1]) * grids[0, 3]
         if not (-1 <= across <= grids[0, 4] + 1 and -1 <= up <= grids[0, 4] + 1):
             continue
-        grid, cell = np.int64(0), np.int64(0)
+        grid, cell = np.int64(0), 0
         while grid >= 0:
             side = int(grids[grid, 4])
             column = min(max(int((x - grids[grid, 0]) * grids[grid, 2]), 0), side - 1)

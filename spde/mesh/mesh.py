@@ -128,7 +128,7 @@ def _refuse_overlaps(triangles: np.ndarray, vertex_count: int) -> None:
     ordered = np.sort(directed, axis=None)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(repeated):
-        overlapping = np.isin(directed, repeated).any(axis=1)
+        overlapping = np.isin(directed, repeated).sum(axis=1) > 0
         raise InputError(
             f"Some triangles repeat or overlap a neighbour ({positions(overlapping)}). "
             "Check that the vertices are in the order the triangles expect."

@@ -46,8 +46,8 @@ def refined(vertices: np.ndarray, segments: np.ndarray, holes: np.ndarray, limit
             return draft
         vertices, segments = _split(draft, long_edges)
     raise InputError(
-        f"The outline is too intricate to mesh: {len(draft.vertices):,} vertices were not enough. "
-        "Give a larger cutoff, or an outer offset above 0."
+        f"The outline is too intricate or narrow to mesh: {len(draft.vertices):,} vertices were not enough. "
+        "Simplify it, or give an outer offset above 0."
     )
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 import shapely
+from scipy.ndimage import distance_transform_edt
 from shapely import Geometry
 
 from ...errors import InputError
 from .frame import FINEST, STEP
 
-_FINEST_HULL_CELL = 1 / 400
+_FINEST_HULL_CELL = 1 / 600
 
 
 def as_polygons(boundary: object) -> np.ndarray:
@@ -49,19 +50,18 @@ def merged(polygons: np.ndarray) -> Geometry:
 def hull(points: np.ndarray, margin: float) -> Geometry:
     """The area within about `margin` of the points, with bays and gaps narrower than that closed.
 
-    It is drawn around runs of occupied grid cells, so its cost does not grow with the points.
+    It is drawn on a grid, so its cost does not grow with the points.
     """
-    cell = max(margin / 2, _FINEST_HULL_CELL)
-    width = int(1 / cell) + 3
-    columns, rows = np.rint(points / cell).astype(np.int64).T
-    occupied = np.flatnonzero(np.bincount(rows * width + columns))
-    breaks = np.diff(occupied) > 1
-    row, first = np.divmod(occupied[np.r_[True, breaks]], width)
-    last = occupied[np.r_[breaks, True]] % width
-    cells = shapely.union_all(shapely.box(first - 0.5, row - 0.5, last + 0.5, row + 0.5))
-    reach = max(margin / cell, 1)
-    closed = cells.buffer(2 * reach, quad_segs=4).buffer(-reach, quad_segs=4).simplify(reach / 4)
-    return shapely.transform(closed, lambda corners: corners * cell)
+    cell = max(margin / 4, _FINEST_HULL_CELL)
+    reach = max(margin / cell, 2.5)
+    border = int(2 * reach) + 2
+    columns, rows = np.rint(points / cell).astype(np.int64).T + border
+    empty = np.ones((rows.max() + border + 1, columns.max() + border + 1), bool)
+    empty[rows, columns] = False
+    closed = distance_transform_edt(distance_transform_edt(empty) <= 2 * reach) > reach
+    row, column = np.nonzero(np.diff(closed))  # Where each run of cells starts and ends, in turn.
+    runs = shapely.box(column[::2] + 0.5, row[::2] - 0.5, column[1::2] + 0.5, row[::2] + 0.5)
+    return shapely.transform(shapely.union_all(runs).simplify(1.2), lambda corners: (corners - border) * cell)
 
 
 def grown(area: Geometry, margin: float) -> Geometry:

@@ -26,6 +26,7 @@ def as_length(value: object, name: str, *, zero: bool) -> float | None:
 
 def as_pair(value: Lengths, name: str, *, alone: int, zero: bool) -> tuple[float | None, float | None]:
     """Inner and outer lengths. A single number takes the place `alone`."""
+    pair: list[object]
     if isinstance(value, list | tuple) or np.ndim(value):  # type: ignore[arg-type]
         pair = list(value)  # type: ignore[arg-type]
     else:
