@@ -108,9 +108,8 @@ def main():
             (seconds, peak), (peer_seconds, peer_peak) = (
                 in_new_process(job, Path(folder, name)) for job in (ours, peer)
             )
-            print(
-                f"{name:<17}{peer.__name__:<18}{seconds:8.1f}{seconds / peer_seconds:8.2f}{peak:9.0f}{peer_peak:9.0f}"
-            )
+            times = f"{seconds:8.1f}{seconds / peer_seconds:8.2f}"
+            print(f"{name:<17}{peer.__name__:<18}{times}{peak:9.0f}{peer_peak:9.0f}")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from ..files.sources import about, existing_path, names_a_file
 from .common import Items, print_notices
 
 _MOST_BYTES = 1 << 24
+_NEEDS: dict[object, str] = {int: "It needs a whole number.", float: "It needs a number."}
 
 
 def parse_arguments(build: Callable[[], argparse.ArgumentParser], words: list[str]) -> argparse.Namespace:
@@ -201,7 +202,7 @@ def _converted(action: argparse.Action, key: str, value: Any) -> Any:
     try:
         converted = action.type(word) if callable(action.type) else str(word)
     except (ValueError, TypeError, argparse.ArgumentTypeError) as error:
-        need = {int: "It needs a whole number.", float: "It needs a number."}.get(action.type, error)  # type: ignore[arg-type]
+        need = _NEEDS.get(action.type, str(error))
         raise InputError(f"The setting {key!r} cannot be {value!r}. {need}") from None
     if action.choices is not None and converted not in action.choices:
         raise InputError(

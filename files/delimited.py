@@ -47,6 +47,7 @@ def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -
     _, last_line, header = _header(head, delimiter, options.header_row, wanted, notices)
     limits.check_limit(len(header), limits.TABLE_COLUMNS, "columns", "Check --delimiter.")
     body = text[len(_head(text, last_line)) :]
+    del text
     padded = _with_footnotes_padded(body, delimiter, len(header))
     frame = _read_regular(padded, delimiter, len(header), last_line + 1)
     if frame is None:
@@ -209,7 +210,7 @@ def _check_short_rows(records: list[_Record], header: list[str], ended: bool, no
     """Some programs leave out a row's last empty cells. In a file that keeps them, a short row is damage."""
     width = max(place for place, name in enumerate(header, start=1) if name.strip())
     rows = list(records)
-    while rows and width > 2 and len(rows[-1][2]) == 1 and (ended or len(rows[-1][2][0].split()) > 1):
+    while rows and width > 2 and len(rows[-1][2]) == 1 and len(rows[-1][2][0].split()) > 1:
         rows.pop()  # Footnotes, which are dealt with alike for every format.
     short = [start for start, _, cells in rows if len(cells) < width]
     if not short:

@@ -20,6 +20,8 @@ from .options import ReadOptions
 
 _VECTOR_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gml", ".gdb"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".xlsx", ".parquet", ".dta"}
+# The libraries fail in many ways on a damaged file.
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OSError, StopIteration, struct.error)
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
     b"$FL2@": "an SPSS file",
@@ -85,7 +87,7 @@ def _member(path: Path, layer: str | None) -> str | None:
     try:
         with zipfile.ZipFile(path) as archive:
             members = archive.infolist()
-    except zipfile.BadZipFile:
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise InputError("The archive or workbook is cut off or damaged. Copy or save it again.") from None
     names = [PurePosixPath(member.filename) for member in members]
     if any(name.parts[:1] == ("xl",) for name in names):
@@ -121,7 +123,9 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
 
             return geopandas.read_parquet(io.BytesIO(data))
         return file.read().to_pandas(integer_object_nulls=True)
-    except (pa.ArrowException, OSError) as error:
+    except InputError:
+        raise
+    except (pa.ArrowException, *_DAMAGE) as error:
         raise InputError(f"The Parquet file is cut off or damaged ({error}). Copy it again.") from None
 
 
@@ -133,7 +137,7 @@ def _read_stata(data: bytes) -> Cells:
             frame = reader.read(convert_categoricals=False)
             labels = reader.value_labels()
             label_sets = list(reader._lbllist)
-    except (ValueError, struct.error, KeyError, IndexError, StopIteration, TypeError) as error:
+    except _DAMAGE as error:
         raise InputError(f"The Stata file is cut off or damaged ({error}). Save it again.") from None
     cells = from_frame(frame, [], numbered=True)
     cells.value_labels = {place: labels[name] for place, name in enumerate(label_sets) if name in labels}

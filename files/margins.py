@@ -13,7 +13,7 @@ from .numbers import share_of_numbers
 from .text import spelling, trimmed
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaux|totale|sum|ensemble)( g[ée]n[ée]ral| geral)?:?", re.I)
-_NOTE = re.compile(r"[#*(]|\S+\s*:|\S+\s+\S+\s+\S")
+_NOTE = re.compile(r"[#*(]|[^:]+: ")
 
 
 def trim_margins(cells: Cells) -> None:
@@ -82,7 +82,8 @@ def _without_footer(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
     # A lone cell under fuller rows is a note if a gap sets it apart or it reads like one.
     while end < len(frame):
         apart = frame.index[end] - frame.index[end - 1] > 1 and not filled(end)[0].isdigit()
-        if len(filled(end - 1)) > 1 and (apart or _NOTE.match(filled(end)[0])):
+        worded = _NOTE.match(filled(end)[0]) or (frame.shape[1] > 2 and len(filled(end)[0].split()) > 3)
+        if len(filled(end - 1)) > 1 and (apart or worded):
             notices.append(
                 f"Passed over as notes under the table: {name_rows(frame.index[end:])} "
                 f"({filled(end)[0][:60]!r})."

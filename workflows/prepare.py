@@ -89,10 +89,8 @@ def _check_settings(settings: dict[str, Any]) -> None:
     def flag(name: str) -> str:
         return "the boundaries" if name == "boundaries" else f"--{name.replace('_', '-')}"
 
-    unset = (False, [])
-    given = {
-        n for n, v in settings.items() if v is not None and not (isinstance(v, bool | list) and v in unset)
-    }
+    given = {name for name, value in settings.items() if value is not None and value is not False}
+    given -= set() if settings["add_up"] else {"add_up"}
     if not given & {"boundaries", "grid", "cell_size"}:
         raise InputError("Name a file of boundaries, or give --footprints with --grid or --cell-size.")
     if {"grid", "cell_size"} <= given:
