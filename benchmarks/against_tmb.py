@@ -1,0 +1,118 @@
+"""Fit the same models with TMB and with popspde, check that the answers agree, and print the ratios.
+
+Both get the same data, mesh, priors and number of threads. Compiling and reading files are not timed.
+See tmb/README.md for what is. Exits with 1 when the answers differ, and with 2 when TMB cannot run.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import statistics
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from cases import fit_case, load_case
+from tmb import agreement, peer
+
+from popspde.spde.linalg import available_backends
+
+CASES = ("study_bhm", "png_gamma_fine")
+CHECKED_ROWS = 500
+
+
+def fit_ours(reference: Path, case: str, backend: str, repeats: int) -> dict:
+    frame, model = load_case(reference, case)
+    result = fit_case(reference, frame, model, backend)
+    runs = [fit_case(reference, frame, model, backend)["seconds"] for _ in range(repeats)]
+    return result | {"seconds": statistics.median(runs), "runs": runs, "peak_megabytes": peak_megabytes()}
+
+
+def peak_megabytes() -> float:
+    """From Linux's own record: getrusage would count the parent's peak too."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else float("nan")
+
+
+def in_new_process(task, *arguments):
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(task, *arguments).result()
+
+
+def run_case(reference: Path, case: str, library: Path, repeats: int) -> dict:
+    frame, model = load_case(reference, case)
+    rows = np.linspace(0, len(frame) - 1, CHECKED_ROWS).astype(int).tolist()
+    print(f"\n{case}: {len(frame):,} rows, {frame[model['response']].count():,} with a response", flush=True)
+    theirs = peer.fit(library, reference, frame, model, rows)
+    stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in theirs["stages"].items())
+    print(f"  {'TMB':<9}{theirs['seconds']:9.3f} s {theirs['peak_megabytes']:6.0f} MB  {stages}", flush=True)
+    if not theirs["converged"]:
+        print("  TMB DID NOT CONVERGE")
+    results = {"tmb": theirs}
+    for backend in available_backends():
+        ours = results[backend] = in_new_process(fit_ours, reference, case, backend, repeats)
+        ours["speed_ratio"] = theirs["seconds"] / ours["seconds"]
+        ours["gaps"] = agreement.gaps(ours, theirs)
+        ours["agrees"] = theirs["converged"] and agreement.within_limits(ours["gaps"])
+        print(
+            f"  {backend:<9}{ours['seconds']:9.3f} s {ours['peak_megabytes']:6.0f} MB  "
+            f"{ours['speed_ratio']:.1f} times as fast as TMB",
+            flush=True,
+        )
+    print(agreement.table(results))
+    return {
+        name: {key: result[key] for key in result if key != "predictor"} for name, result in results.items()
+    }
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be 1 or more")
+    return int(text)
+
+
+def parse_arguments() -> argparse.Namespace:
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "popspde" / "tmb"
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("reference", type=Path, help="the folder of reference cases, tables and meshes")
+    parser.add_argument("--case", nargs="+", action="extend", choices=CASES, help="default: both")
+    parser.add_argument("--json", type=Path, help="write the figures here too")
+    parser.add_argument("--repeats", type=positive, default=3, help="our timed fits, after one to warm up")
+    parser.add_argument("--threads", type=positive, default=1, help="for popspde and for R's BLAS")
+    parser.add_argument("--build-dir", type=Path, default=cache, help="where the compiled template is kept")
+    args = parser.parse_args()
+    if not (args.reference / "cases").is_dir():
+        parser.error(f"{args.reference} holds no folder 'cases'")
+    if args.json and not args.json.parent.is_dir():
+        parser.error(f"there is no folder {args.json.parent} for --json")
+    return args
+
+
+def main() -> int:
+    args = parse_arguments()
+    for name in ("POPSPDE_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[name] = str(args.threads)
+    try:
+        versions = peer.versions()
+        print(f"{versions}; threads: {args.threads}")
+        if not any(name in versions.lower() for name in ("openblas", "mkl", "blis", "veclib")):
+            print("R seems to use the reference BLAS, which slows TMB. Install OpenBLAS for a fair ratio.")
+        print("Compiling the template, unless it is built already.", file=sys.stderr)
+        library = peer.build(args.build_dir)
+        cases = {case: run_case(args.reference, case, library, args.repeats) for case in args.case or CASES}
+    except peer.PeerError as error:
+        print(error, file=sys.stderr)
+        return 2
+    if args.json:
+        args.json.write_text(
+            json.dumps({"peer": versions, "threads": args.threads, "cases": cases}, indent=2)
+        )
+    agree = all(case[backend]["agrees"] for case in cases.values() for backend in available_backends())
+    print("\nThe answers agree." if agree else "\nTHE ANSWERS DIFFER, so the ratios mean nothing.")
+    return int(not agree)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
