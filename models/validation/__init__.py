@@ -1,5 +1,8 @@
 """How well the bottom-up models predict units that they have not seen."""
 
+from .folds import Split
 from .information import criteria
+from .scores import accuracy, crps
+from .validation import Validation, cross_validate
 
-__all__ = ["criteria"]
+__all__ = ["Split", "Validation", "accuracy", "criteria", "cross_validate", "crps"]

@@ -22,7 +22,7 @@ def waic_terms(pointwise: pd.DataFrame) -> pd.Series:
 
 
 def criteria_of(pointwise: pd.DataFrame) -> dict[str, float]:
-    """`criteria`, from a fit's `pointwise()` table. A unit whose score is undefined leaves the sum undefined."""
+    """`criteria`, from a fit's `pointwise()` table. An undefined score is not skipped."""
     part = {str(name): column.to_numpy() for name, column in pointwise.items()}
     mean_deviance = -2 * part["mean_log_density"].sum()
     dic_parameters = mean_deviance + 2 * part["log_density_at_mean"].sum()

@@ -1,0 +1,62 @@
+"""Guesses that need no model, with intervals from their errors on the training units.
+
+A unit's interval comes from the training units' ratios of count to guess. A total's comes from their
+differences, as for a survey's ratio estimator, and includes the doubt about the rate itself.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...spde.inference.draws import block_rows
+from ..bottom_up import ModelSettings
+from ..bottom_up.units import amounts
+from ..summaries import SUMMARY_COLUMNS, summary_array
+from .forecasts import Block, Forecast, Forecaster
+
+Array = np.ndarray
+BASELINES = {
+    "survey_median": "guessing the surveyed median",
+    "people_per_building": "buildings times the surveyed people per building",
+}
+_MEAN, _MEDIAN = SUMMARY_COLUMNS.index("mean"), SUMMARY_COLUMNS.index("median")
+
+
+def baseline_forecaster(name: str, settings: ModelSettings) -> Forecaster:
+    def forecast(training: pd.DataFrame, rows: Array) -> Forecast:
+        people = amounts(training, settings.people)
+        known = ~np.isnan(people)
+        if known.sum() < 2:
+            raise InputError("Fewer than 2 surveyed units are left to learn from. Use smaller folds.")
+        flat = name == "survey_median"
+        sizes = np.ones(len(people)) if flat else _buildings(training, settings.buildings)
+        means = sizes * people[known].sum() / sizes[known].sum()
+        guesses = np.full(len(people), np.median(people[known])) if flat else means
+        return Forecast(_blocks(people, sizes, means, guesses, rows, settings))
+
+    return forecast
+
+
+def _buildings(frame: pd.DataFrame, name: str) -> Array:
+    """A zero is raised to 1, as in BHM, and an empty cell is given the median."""
+    counts = pd.Series(amounts(frame, name)).replace(0, 1)
+    return counts.fillna(counts.median() if counts.notna().any() else 1).to_numpy()
+
+
+def _blocks(
+    people: Array, sizes: Array, means: Array, guesses: Array, rows: Array, settings: ModelSettings
+) -> Iterator[Block]:
+    known, random = ~np.isnan(people), np.random.default_rng([settings.seed, int(rows[0])])
+    ratios, differences = (people / sizes)[known], (people - means)[known]
+    rate_error = differences.std(ddof=1) * np.sqrt(known.sum()) / sizes[known].sum()
+    rate_gaps = rate_error * random.standard_normal(settings.draws)
+    step = block_rows(settings.draws)
+    for first in range(0, len(rows), step):
+        at = rows[first : first + step]
+        picks = random.integers(len(ratios), size=(len(at), settings.draws))
+        draws = sizes[at, None] * ratios[picks]
+        summary = summary_array(draws)
+        summary[:, _MEAN], summary[:, _MEDIAN] = means[at], guesses[at]
+        yield Block(at, summary, draws, means[at, None] + differences[picks] + sizes[at, None] * rate_gaps)

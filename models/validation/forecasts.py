@@ -1,0 +1,48 @@
+"""The form in which any method predicts held-out units, and the fitted models in that form."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..bottom_up import ModelSettings, PopulationFit, fit_population
+
+Array = np.ndarray
+
+
+class Block(NamedTuple):
+    rows: Array  # positions in the table
+    summary: Array  # `SUMMARY_COLUMNS` of each row
+    draws: Array  # (rows, draws)
+    parts: Array  # (rows, draws) that add up to joint draws of a total
+
+
+class Forecast(NamedTuple):
+    blocks: Iterable[Block]  # in the order of the rows asked for
+    covariates: Sequence[str] = ()
+
+
+# Given the table with the held-out counts blanked, and the positions of those rows.
+Forecaster: TypeAlias = Callable[[pd.DataFrame, Array], Forecast]
+
+
+def settings_for(model: str, settings: ModelSettings) -> ModelSettings:
+    """Held-out counts are the survey's, so no undercount is added to their predictions."""
+    settings = replace(settings, undercount=0.0, undercount_sd=0.0)
+    if model == "joint":
+        return replace(settings, model=model)
+    return replace(settings, model=model, canopy=(), hidden=None, exponent=None)
+
+
+def model_forecaster(settings: ModelSettings, cache: dict[str, Any] | None = None) -> Forecaster:
+    """Each call is a whole new fit, selection included. `cache` holds only fits that use no head count."""
+    return lambda training, rows: forecast_of(fit_population(training, settings, cache=cache), rows)
+
+
+def forecast_of(fit: PopulationFit, rows: Array) -> Forecast:
+    blocks = (Block(at, summary, draws, draws) for at, draws, summary in fit.unit_draws.blocks(rows))
+    return Forecast(
+        blocks, [name for name in fit.method.steps["people"].terms.covariates if name in fit.frame]
+    )

@@ -1,0 +1,100 @@
+"""Hold each fold out in turn, and score every method's predictions of it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import ConvergenceError, InputError
+from ..bottom_up import ModelSettings
+from ..bottom_up.estimates import level_names
+from ..bottom_up.units import amounts
+from ..summaries import SUMMARY_COLUMNS, Totals, summarise_draws
+from .folds import Folds
+from .forecasts import Forecast, Forecaster
+from .scores import crps, pit, score_predictions
+
+Array = np.ndarray
+WHOLE_FOLD = "all"
+FIT_FAILURES = (InputError, ConvergenceError, ArithmeticError, np.linalg.LinAlgError)
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """`units` is indexed by position in the table. A fold that failed has a row only in `folds`."""
+
+    units: pd.DataFrame
+    totals: pd.DataFrame
+    folds: pd.DataFrame
+    failures: list[Exception]
+
+
+def hold_out(
+    frame: pd.DataFrame,
+    settings: ModelSettings,
+    folds: Folds,
+    forecasters: Mapping[str, Forecaster],
+    totals_by: Sequence[str] = (),
+    progress: Callable[[str], None] | None = None,
+) -> HeldOut:
+    people = amounts(frame, settings.people)
+    levels = {WHOLE_FOLD: np.full(len(frame), WHOLE_FOLD, dtype=object)}
+    for level in (level for level in totals_by if level != WHOLE_FOLD):
+        codes, names = level_names(frame, level)
+        levels[level] = np.array(names, dtype=object)[codes]
+    uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
+    units, totals, records, failures = [], [], [], []
+    for model, forecaster in forecasters.items():
+        for code, fold in enumerate(folds.names):
+            if progress:
+                progress(f"Validating {model}, fold {code + 1} of {len(folds.names)}")
+            rows, labels = np.flatnonzero(folds.codes == code), {"model": model, "fold": fold}
+            training = frame.copy()
+            training[settings.people] = np.where(folds.codes == code, np.nan, people)
+            record = labels | {"units": len(rows)}
+            try:
+                forecast = forecaster(training, rows)
+                own_units, own_totals = _score(forecast, people, levels, uniforms, settings.draws)
+            except FIT_FAILURES as error:
+                failures.append(error)
+                records.append(record | {"covariates": "", "failure": str(error) or type(error).__name__})
+                continue
+            units.append(_labelled(own_units, labels))
+            totals.append(_labelled(own_totals, labels))
+            record |= score_predictions(own_units)
+            records.append(record | {"covariates": ", ".join(forecast.covariates), "failure": ""})
+    if not units:
+        raise failures[0]
+    table = pd.DataFrame(records)
+    table = table[[*table.columns.drop(["covariates", "failure"]), "covariates", "failure"]]
+    return HeldOut(pd.concat(units), pd.concat(totals, ignore_index=True), table, failures)
+
+
+def _labelled(table: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
+    return table.assign(**labels)[[*labels, *table.columns]]
+
+
+def _score(
+    forecast: Forecast, people: Array, levels: dict[str, Array], uniforms: Array, count: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A total is of one fold's units only, since only those are drawn from one fit."""
+    parts, sums, exact = [], Totals(count), Totals(1)
+    for rows, summary, draws, addends in forecast.blocks:
+        if not np.isfinite(summary).all():
+            raise ConvergenceError("The fit gave predictions that are not finite.")
+        part = pd.DataFrame(summary, index=rows, columns=SUMMARY_COLUMNS)
+        part.insert(0, "people", people[rows])
+        parts.append(
+            part.assign(crps=crps(draws, people[rows]), pit=pit(draws, people[rows], uniforms[rows]))
+        )
+        for level, names in levels.items():
+            sums.add(level, names[rows], addends, people[rows])
+            exact.add(level, names[rows], part[["mean"]].to_numpy(), people[rows])
+    # The counts ride in the tally meant for plug-in estimates; the mean is the sum of the units' means.
+    totals = exact.table()[["level", "name", "units", "plug_in", "mean"]].rename(
+        columns={"plug_in": "people"}
+    )
+    drawn = np.maximum(np.concatenate([sums.draws(level)[1] for level in levels]), 0)
+    totals = totals.join(summarise_draws(drawn).drop(columns="mean"))
+    return pd.concat(parts), totals.assign(crps=crps(drawn, totals["people"]))

@@ -1,0 +1,196 @@
+"""Cross-validate several models on one table, beside the naive baselines."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ...errors import ConvergenceError, InputError, name_some
+from ..bottom_up import MODELS, ModelSettings, fit_population
+from ..bottom_up.estimates import level_names
+from ..bottom_up.projection import Projection
+from ..bottom_up.units import PEOPLE, group_columns, learn_recipe, unit_ids
+from .advice import advise
+from .baselines import BASELINES, baseline_forecaster
+from .comparison import Contest
+from .folds import Split, make_folds
+from .forecasts import model_forecaster, settings_for
+from .held_out import FIT_FAILURES, HeldOut, hold_out
+from .information import criteria_of
+from .variogram import COLUMNS, variogram
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Validation:
+    """`units` and `leave_one_out` have the table's index, once for each method."""
+
+    recommended: str | None  # None unless a model beats the naive baselines
+    advice: str
+    scheme: str  # how the units were split, in words
+    comparison: pd.DataFrame
+    total_scores: pd.DataFrame
+    folds: pd.DataFrame
+    units: pd.DataFrame
+    totals: pd.DataFrame
+    criteria: pd.DataFrame
+    leave_one_out: pd.DataFrame
+    variogram: pd.DataFrame
+    notices: list[str]
+    _places: Array | None  # of the rows of `units`, in the mesh's plane
+    _length: str
+
+    def __repr__(self) -> str:
+        shown = self.comparison[["model", "crps", "mae", "rmse", "coverage", "total_error", "failed_folds"]]
+        formats: dict[Any, Any] = dict.fromkeys(["crps", "mae", "rmse"], "{:,.1f}".format)
+        formats |= {"coverage": "{:.1%}".format, "total_error": "{:+,.1%}".format}
+        return f"{shown.to_string(index=False, formatters=formats, na_rep='')}\n\n{self.advice}"
+
+
+def choose_models(models: Sequence[str] | str) -> list[str]:
+    chosen = list(dict.fromkeys([models] if isinstance(models, str) else models))
+    if unknown := [name for name in chosen if name not in MODELS] or ([] if chosen else [""]):
+        always = " The naive baselines are always included." * (unknown[0] in BASELINES)
+        raise InputError(f"There is no model {unknown[0]!r}. Use any of: {', '.join(MODELS)}.{always}")
+    return chosen
+
+
+def cross_validate(
+    frame: pd.DataFrame,
+    settings: ModelSettings,
+    split: Split | None = None,
+    *,
+    models: Sequence[str] = MODELS,
+    totals_by: Sequence[str] = (),
+    locations: tuple[Array, Array, str] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Validation:
+    """Every model is fitted once to the whole table, for WAIC and its kin, and once without each fold.
+
+    `locations` are x, y and their CRS, for blocks and maps where `settings` asks for no spatial field.
+    """
+    split, models, progress = split or Split(), choose_models(models), progress or (lambda _: None)
+    if split.by:
+        settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
+    each = {model: settings_for(model, settings) for model in models}
+    recipe, _ = learn_recipe(frame, each.get("joint", each[models[0]]))
+    table, ids = recipe.apply(frame), unit_ids(frame, settings.id)
+    if recipe.projection:
+        locations = frame[settings.x].to_numpy(), frame[settings.y].to_numpy(), recipe.projection.crs
+    names = pd.DataFrame({"id": ids}, index=frame.index)
+    places, length = None, ""
+    if locations is not None:
+        names = names.assign(x=locations[0], y=locations[1])
+        projection = Projection.suited_to(names, "x", "y", locations[2])
+        places, length = projection.apply(names, "x", "y"), projection.length
+    folds = make_folds(frame, table[PEOPLE].notna().to_numpy(), split, settings.seed, places, length)
+    for level in totals_by:  # A wrong name should stop the run before the fits.
+        if level != "all":
+            level_names(frame, level)
+
+    cache: dict[str, Any] = {}
+    criteria, left_out, notices = _fit_whole(frame, each, cache, progress)
+    forecasters = {model: model_forecaster(own, cache) for model, own in each.items()}
+    forecasters |= {name: baseline_forecaster(name, settings) for name in BASELINES}
+    held = hold_out(frame, settings, folds, forecasters, totals_by, progress)
+    if held.units["model"].isin(BASELINES).all():
+        kind = InputError if isinstance(held.failures[0], InputError) else ConvergenceError
+        raise kind(f"Every model failed in every fold. Without fold {folds.names[0]}: {held.failures[0]}")
+
+    contest = Contest(held, folds.clusters)
+    recommended, advice = advise(contest)
+    return Validation(
+        recommended=recommended,
+        advice=advice,
+        scheme=folds.description,
+        comparison=contest.table(),
+        total_scores=contest.total_scores(),
+        folds=held.folds,
+        units=_identified(held.units, names),
+        totals=held.totals,
+        criteria=criteria,
+        leave_one_out=_identified(left_out, names),
+        variogram=_variograms(held.units, places, settings.seed),
+        notices=[*_failures(held), *folds.notices, *_setting_notices(settings, models), *notices],
+        _places=None if places is None else places[held.units.index],
+        _length=length,
+    )
+
+
+def _fit_whole(
+    frame: pd.DataFrame,
+    each: dict[str, ModelSettings],
+    cache: dict[str, Any],
+    progress: Callable[[str], None],
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The criteria, each unit's CPO and PIT, and the fits' notices."""
+    rows, parts, failures = [], [], []
+    said: dict[str, list[str]] = {}
+    for model, settings in each.items():
+        progress(f"Fitting {model} to every surveyed unit")
+        try:
+            fit = fit_population(frame, settings, cache=cache)
+            pointwise = fit.pointwise().set_index("position")
+        except FIT_FAILURES as error:
+            failures.append(error)
+            said.setdefault(f"The fit to every surveyed unit failed. {error}", []).append(model)
+            rows.append({"model": model, "units": 0})
+            continue
+        rows.append({"model": model, **criteria_of(pointwise)})
+        parts.append(
+            pointwise.assign(model=model)[["model", "people", "loo_mean", "loo_typical", "log_cpo", "pit"]]
+        )
+        for notice in fit.notices:
+            said.setdefault(notice, []).append(model)
+    if not parts:
+        raise failures[0]
+    notices = [text if len(who) == len(each) else f"{', '.join(who)}: {text}" for text, who in said.items()]
+    return pd.DataFrame(rows), pd.concat(parts), notices
+
+
+def _identified(table: pd.DataFrame, names: pd.DataFrame) -> pd.DataFrame:
+    """From positions to the table's own index, with each unit's id and place."""
+    own = names.iloc[table.index]
+    table = table.set_axis(own.index).assign(**{name: own[name].to_numpy() for name in own})
+    return table[["model", "id", *table.columns.drop(["model", "id"])]]
+
+
+def _variograms(units: pd.DataFrame, places: Array | None, seed: int) -> pd.DataFrame:
+    """Of normal scores, which keep a few huge errors from deciding the shape."""
+    parts = []
+    for model, own in units.groupby("model", sort=False):
+        if places is not None and model not in BASELINES:
+            found = variogram(places[own.index], ndtri(own["pit"].to_numpy()), seed)
+            parts += [found.assign(model=model)] if len(found) else []
+    names = ["model", *COLUMNS]
+    return pd.concat(parts, ignore_index=True)[names] if parts else pd.DataFrame(columns=names)
+
+
+def _failures(held: HeldOut) -> list[str]:
+    failed = held.folds[held.folds["failure"] != ""]
+    notices = [
+        f"{model} failed without fold{'s' * (len(own) > 1)} {name_some(own['fold'])}. {reason}"
+        for (model, reason), own in failed.groupby(["model", "failure"], sort=False)
+    ]
+    fitted = set(held.units.loc[~held.units["model"].isin(BASELINES), "fold"])
+    if lost := [fold for fold in held.folds["fold"].unique() if fold not in fitted]:
+        notices.append(
+            f"No model could be fitted without fold {name_some(lost)}, so no method is scored there."
+        )
+    return notices
+
+
+def _setting_notices(settings: ModelSettings, models: list[str]) -> list[str]:
+    notices = []
+    if settings.undercount:
+        notices.append(
+            "The undercount is left out here, since predictions are judged against the survey's counts."
+        )
+    own = [name for name in ("canopy", "hidden", "exponent") if getattr(settings, name) not in (None, ())]
+    if own and models != ["joint"]:
+        notices.append(f"Only the joint model uses {' and '.join(own)}; the others were fitted without.")
+    return notices
