@@ -1,14 +1,16 @@
 """Held-out accuracy on real data, as the Markdown tables of docs/validation.md. Nothing is tuned.
 
-python benchmarks/real_data.py SHARED_DIR [--only cameroon|png|nigeria]
+python benchmarks/real_data.py SHARED_DIR [--only cameroon|png|nigeria|refits]
 """
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import gaussian_kde
 from sklearn.ensemble import RandomForestRegressor
 
 from popspde.models.bottom_up import MODELS, ModelSettings, fit_population
@@ -24,6 +26,7 @@ from popspde.models.validation.scores import covered
 FOREST = "random forest"
 CAMEROON_COVARIATES = ["conflict", "explosions", "water", "herbaceous", "roads", "markets", "slope", "lights"]
 SURVEYED_SHARE = HIDDEN_SHARE = 0.2
+REFITTED = 100
 
 
 def forest_forecaster(settings):
@@ -94,7 +97,7 @@ def overall(result, level=None):
         yield row
 
 
-def cameroon(shared):
+def cameroon_inputs(shared):
     frame = pd.read_csv(shared / "reference/tables/cameroon.csv.gz")
     settings = ModelSettings(
         people="people",
@@ -104,6 +107,11 @@ def cameroon(shared):
         covariates=CAMEROON_COVARIATES,
         groups=["settlement", "source"],
     )
+    return frame, settings
+
+
+def cameroon(shared):
+    frame, settings = cameroon_inputs(shared)
     folds = make_folds(frame, np.ones(len(frame), dtype=bool), Split(scheme="column", by="fold"), 0)
     held, result = contest(frame, settings, folds, ["region"])
     rows = [
@@ -178,16 +186,42 @@ def nigeria(shared):
     show(f"Nigeria: {folds.description}.", overall(contest(frame, settings, folds, ["region"])[1], "region"))
 
 
+def refits(shared):
+    """CPO and PIT from one fit, against a new fit without each unit."""
+    frame, settings = cameroon_inputs(shared)
+    frame = frame.sample(REFITTED, random_state=0).reset_index(drop=True)
+    rows = []
+    for model in ("bhm", "joint"):
+        own = replace(settings, model=model, covariates=["lights"], mesh_vertices=100, draws=20_000)
+        quick, real = fit_population(frame, own).pointwise(), []
+        for row, count in frame["people"].items():
+            draws = fit_population(frame.assign(people=frame["people"].drop(row)), own).draws([row])[0]
+            density = gaussian_kde(np.log(draws), 0.1).logpdf(np.log(count))[0] - np.log(count)
+            real.append((density, np.mean(draws < count)))
+        log_cpo, pit = np.array(real).T
+        gaps = (quick["log_cpo"] - log_cpo).abs(), (quick["pit"] - pit).abs()
+        rows.append(
+            {
+                "Model": model,
+                "Log score, one fit": f"{-quick['log_cpo'].mean():.3f}",
+                "Log score, refits": f"{-log_cpo.mean():.3f}",
+                "Gap in log CPO: median; largest": f"{gaps[0].median():.3f}; {gaps[0].max():.2f}",
+                "Gap in PIT: median; largest": f"{gaps[1].median():.3f}; {gaps[1].max():.3f}",
+            }
+        )
+    show(f"Leave-one-out scores of {REFITTED} Cameroon areas.", rows)
+
+
 def main():
     parts = {"cameroon": cameroon, "png": png, "nigeria": nigeria}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("shared", type=Path, help="the folder that holds data/ and reference/")
-    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--only", choices=[*parts, "refits"], help="refits runs only when asked for")
     args = parser.parse_args()
     if not (args.shared / "data").is_dir() or not (args.shared / "reference").is_dir():
         sys.exit(f"{args.shared} does not hold data/ and reference/.")
     for name in [args.only] if args.only else parts:
-        parts[name](args.shared)
+        parts.get(name, refits)(args.shared)
 
 
 if __name__ == "__main__":

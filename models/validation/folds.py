@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows
-from ...labels import label_keys
+from ...labels import label_key, label_keys
 from ...spde.columns import column
 from ..bottom_up.estimates import level_names
 from ..bottom_up.units import group_columns
@@ -154,4 +154,5 @@ def _by_label(frame: pd.DataFrame, surveyed: Array, split: Split, seed: int) -> 
 
 def _natural(name: str) -> tuple[int, str]:
     """Numbers in order of size, then words."""
-    return (len(name) if name.isdecimal() else 1_000, name.casefold())
+    key = label_key(name)
+    return (len(key) if key.isdecimal() else 1_000, key)
