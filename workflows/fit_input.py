@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, missing_column, name_some
-from ..files.sources import about, named
+from ..files.sources import about
 from ..files.tables import ReadOptions, Table, TableSource, read_table
 from ..models.bottom_up import ModelSettings
-from ..models.bottom_up.projection import LON_LAT, PLANAR, Projection
+from ..models.bottom_up.projection import LON_LAT, PLANAR
 from ..models.bottom_up.units import group_columns
 from ..spde.columns import column
-from .fit_places import CENTRE_X, CENTRE_Y, Places, crs_text, join_boundaries, placed_shapes
+from .fit_places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
+from .fit_shapes import read_shapes
 
 _COORDINATE = re.compile(r"(.*[ _.-])?(x|y|lon|lng|long|longitude|lat|latitude|easting|northing)", re.I)
 
@@ -34,6 +35,12 @@ class Units:
 
 def listed(names: str | Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(() if names is None else names))
+
+
+def stated_crs(crs: Any) -> str | None:
+    if crs is None:
+        return None
+    return PLANAR if str(crs).strip().lower() == PLANAR else crs_text(crs)
 
 
 def with_parts(groups: Iterable[str]) -> list[str]:
@@ -58,12 +65,14 @@ def read_units(
     given = _known_choices(choices)
     field = given.pop("field", True)
     # Checked before the file is read, and so before it is known whether shapes will give the coordinates.
-    stand_ins = {} if given.keys() & {"x", "y"} else {"x": CENTRE_X, "y": CENTRE_Y}
+    stand_ins: dict[str, Any] = {} if given.keys() & {"x", "y"} else {"x": CENTRE_X, "y": CENTRE_Y}
     asked = ModelSettings(**given | stand_ins)
     table = _read(source, asked, labels, not stand_ins, options)
     frame, notices = table.frame, table.notices
     with about(source):
-        places = locate(table, source, asked, boundaries, boundary_id, needed=field)
+        crs = None if asked.crs == PLANAR else asked.crs
+        shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices)
+        places = locate(frame, str(asked.x), str(asked.y), asked.crs, shapes, needed=field)
     if places is None:
         notices += _unused_coordinates(frame) if field else []
     elif not field:
@@ -87,7 +96,7 @@ def _known_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
             )
     given = {name: value for name, value in choices.items() if value is not None}
     if "crs" in given:
-        given["crs"] = PLANAR if str(given["crs"]).lower() == PLANAR else crs_text(given["crs"])
+        given["crs"] = stated_crs(given["crs"])
     if "auto" in (covariates := listed(given.get("covariates"))) and len(covariates) > 1:
         raise InputError(
             "--covariates is either auto or a list of columns. To choose among a list, add --select."
@@ -134,47 +143,6 @@ def _excluded(table: Table, patterns: Sequence[str]) -> set[str]:
             raise InputError(f"--exclude: {missing_column(pattern, table.frame.columns)}")
         excluded |= matches
     return excluded
-
-
-def locate(
-    table: Table,
-    source: TableSource,
-    asked: ModelSettings,
-    boundaries: TableSource | None,
-    boundary_id: str | None,
-    needed: bool,
-) -> Places | None:
-    """Named coordinates come first, then `boundaries`, then the table's own shapes."""
-    frame, shapes, crs = table.frame, None, None if asked.crs == PLANAR else asked.crs
-    if boundaries is not None:
-        if asked.id is None or asked.id not in frame:
-            raise InputError("--boundaries are joined on the units' codes. Name their column with --id.")
-        shapes = join_boundaries(boundaries, boundary_id or asked.id, frame[asked.id], crs, table.notices)
-    elif boundary_id is not None:
-        raise InputError("--boundary-id needs --boundaries too.")
-    elif table.geometry is not None and table.geometry.notna().any():
-        found: list[str] = []
-        shapes = placed_shapes(table.geometry, crs, found)
-        table.notices += named(source, found)
-    if asked.x not in frame or asked.y not in frame:
-        if shapes is None or (not needed and shapes.isna().any()):
-            return None
-        return Places.of_shapes(shapes)
-    x, y = str(asked.x), str(asked.y)
-    system = Projection.suited_to(frame, x, y, asked.crs).crs
-    places = Places(frame[x].to_numpy(), frame[y].to_numpy(), None if system == PLANAR else system)
-    if shapes is None:
-        return places
-    if asked.crs is None and not shapes.crs.is_geographic and _within(places, shapes):
-        places = Places(places.x, places.y, crs_text(shapes.crs))
-    return places.with_shapes(shapes)
-
-
-def _within(places: Places, shapes: Any) -> bool:
-    """Whether coordinate columns are plainly in the CRS of the shapes beside them."""
-    west, south, east, north = shapes.total_bounds
-    inside = (places.x >= west) & (places.x <= east) & (places.y >= south) & (places.y <= north)
-    return bool(inside.mean() > 0.9)
 
 
 def _unused_coordinates(frame: pd.DataFrame) -> list[str]:

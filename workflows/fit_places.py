@@ -1,15 +1,16 @@
 """Where units lie: a point for each, and their polygons when there are any."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from ..errors import InputError, name_rows, name_some
-from ..files.sources import about, named
-from ..files.tables import ReadOptions, TableSource
-from ..labels import label_keys
+from ..errors import InputError, name_rows
+from ..files.longitudes import central_longitude
+from ..models.bottom_up.projection import LON_LAT, PLANAR, Projection
 
 Array = np.ndarray
 # The columns made for a file that has shapes and no coordinates. The brackets keep them apart from a user's.
@@ -28,8 +29,6 @@ class Places:
     @classmethod
     def of_shapes(cls, shapes: Any) -> "Places":
         """A polygon stands at its centroid, or at a point inside it where the centroid is not."""
-        import shapely
-
         values = shapes.to_numpy()
         if (absent := shapely.is_missing(values) | shapely.is_empty(values)).any():
             raise InputError(
@@ -44,8 +43,6 @@ class Places:
 
     def with_shapes(self, shapes: Any) -> "Places":
         """Shapes without an area are left out, and add nothing to the points."""
-        import shapely
-
         has_area = shapely.area(shapes.to_numpy()) > 0
         return replace(self, shapes=shapes.where(has_area).reset_index(drop=True)) if has_area.any() else self
 
@@ -100,61 +97,42 @@ def crs_text(crs: Any) -> str:
     return ":".join(code) if code else parsed.to_wkt()
 
 
-def transform(x: Array, y: Array, source: Any, target: Any) -> tuple[Array, Array]:
+@lru_cache(maxsize=16)
+def _transformer(source: Any, target: Any) -> Any:
     import pyproj
 
     try:
-        transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
     except pyproj.exceptions.ProjError:
         names = (pyproj.CRS.from_user_input(crs).name for crs in (source, target))
         raise InputError("There is no way from {} to {}. Check --crs.".format(*names)) from None
+
+
+def transform(x: Array, y: Array, source: Any, target: Any) -> tuple[Array, Array]:
     # pyproj takes an array of one for a scalar.
-    east, north = transformer.transform(*(part.tolist() if len(part) == 1 else part for part in (x, y)))
+    east, north = _transformer(source, target).transform(
+        *(part.tolist() if len(part) == 1 else part for part in (x, y))
+    )
     return np.asarray(east, dtype=np.float64), np.asarray(north, dtype=np.float64)
 
 
-def placed_shapes(shapes: Any, crs: str | None, notices: list[str]) -> Any:
-    """A table's own shapes, mended and with a CRS."""
-    import geopandas as gpd
-
-    from ..files.vectors import read_vector
-
-    layer = read_vector(gpd.GeoDataFrame({"row": range(len(shapes))}, shapes.index, geometry=shapes), crs=crs)
-    notices += layer.notices
-    return layer.geometry
+def local_plane(x: Array, y: Array, crs: Any) -> str:
+    """A CRS in kilometres that is true to scale near these points."""
+    lon, lat = transform(x, y, crs, LON_LAT)
+    middle = (lat.min() + lat.max()) / 2
+    return f"+proj=aeqd +lon_0={central_longitude(lon)} +lat_0={middle} +datum=WGS84 +units=km"
 
 
-def join_boundaries(
-    source: TableSource, column: str, ids: pd.Series, crs: str | None, notices: list[str]
-) -> Any:
-    """The polygon of each of `ids`, or None, from a file that has the same codes in `column`."""
-    import geopandas as gpd
-
-    from ..files.vectors import read_vector
-
-    layer = read_vector(source, text=[column], others="drop", crs=crs, options=ReadOptions())
-    notices += layer.notices
-    theirs, ours = layer.frame[column].to_numpy(dtype=object), ids.to_numpy(dtype=object)
-    if not pd.Index(label_keys(ours)).has_duplicates:  # Else 01 and 1 are two units, and spelling decides.
-        theirs, ours = label_keys(theirs), label_keys(ours)
-    shapes = layer.geometry.set_axis(theirs)
-    spare = ~shapes.index.isin(ours)
-    with about(source):
-        if spare.all():
-            raise InputError(
-                f"No code in column {column!r} ({name_some(layer.frame[column], 3)}) is a unit's id "
-                f"({name_some(ids, 3)}). Name the right column with --boundary-id."
-            )
-    found = []
-    shapes = shapes[~spare]
-    if shapes.index.has_duplicates:
-        found.append("Features that share a code were joined into one polygon.")
-        shapes = gpd.GeoDataFrame(geometry=shapes).dissolve(level=0).geometry
-    if spare.any():
-        found.append(
-            f"{spare.sum():,} of the polygons match no unit: {name_some(layer.frame[column][spare])}."
-        )
-    if (bare := ~pd.Index(ours).isin(shapes.index)).any():
-        found.append(f"{bare.sum():,} of the units have no polygon: {name_some(ids[bare])}.")
-    notices += named(source, found)
-    return shapes.reindex(ours).set_axis(ids.index)
+def locate(frame: pd.DataFrame, x: str, y: str, crs: str | None, shapes: Any, needed: bool) -> Places | None:
+    """The points are the columns `x` and `y` if the frame has them, and else those of the shapes."""
+    if x not in frame or y not in frame:
+        return None if shapes is None or (not needed and shapes.isna().any()) else Places.of_shapes(shapes)
+    system = Projection.suited_to(frame, x, y, crs).crs
+    places = Places(frame[x].to_numpy(), frame[y].to_numpy(), None if system == PLANAR else system)
+    if shapes is None:
+        return places
+    west, south, east, north = shapes.total_bounds
+    among_shapes = (places.x >= west) & (places.x <= east) & (places.y >= south) & (places.y <= north)
+    if crs is None and not shapes.crs.is_geographic and among_shapes.mean() > 0.9:
+        places = replace(places, crs=crs_text(shapes.crs))
+    return places.with_shapes(shapes)

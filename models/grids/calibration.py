@@ -1,0 +1,74 @@
+"""Scale each draw so that the zones add up to official totals. A surveyed unit keeps its count if it can."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError, name_some
+from ..bottom_up.estimates import UnitDraws
+from .totals import Level, members_of, stream
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """One entry for each zone; `factors` and `spare` have one for each zone and draw."""
+
+    official: Array  # NaN leaves a zone as it is
+    modelled: Array  # the mean before scaling
+    keeps_counts: Array
+    factors: Array
+    spare: Array  # people for each of the plug-in estimate, in the draws that put nobody in the zone
+    plug_in_factors: Array
+
+    @classmethod
+    def to(cls, official: Array, free: Level, counted: Array, plug_in: Array) -> "Scaling":
+        """`free` totals the uncertain rows and `counted` the others; `plug_in` totals both."""
+        given = ~np.isnan(official)
+        room = np.where(given, official - counted, 0)
+        keeps_counts = ~given | np.where(free.plug_in > 0, room >= 0, np.abs(room) <= 1e-9 * counted)
+        wanted = np.where(keeps_counts, np.maximum(room, 0), official)[:, None]
+        held = free.draws + np.where(keeps_counts, 0, counted)[:, None]
+        if (hopeless := ~keeps_counts & (counted == 0)).any():
+            names = name_some(name for name, bad in zip(free.names, hopeless, strict=True) if bad)
+            raise InputError(
+                f"There is an official total for {names}, but no settled unit or cell to put those people "
+                "in. Remove that total, or add the missing units."
+            )
+        factors = np.where(given[:, None], _ratio(wanted, held), 1)
+        spare = np.where(held > 0, 0, _ratio(wanted, free.plug_in[:, None]))
+        plug_in_factors = np.where(given, _ratio(official, plug_in), 1)
+        return cls(official, free.draws.mean(axis=1) + counted, keeps_counts, factors, spare, plug_in_factors)
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 0)
+
+
+def scaling_of(draws: UnitDraws, zones: Array, names: list[str], official: Array) -> Scaling:
+    free, members = Level.empty("", names, draws.count), members_of(zones, len(names))
+    free.count(members, np.where(draws.certain, 0, draws.plug_in))
+    for rows, block in stream(draws, np.flatnonzero(~draws.certain)):
+        free.add(members, rows, block)
+    return Scaling.to(
+        official, free, np.where(draws.certain, draws.people, 0) @ members, draws.plug_in @ members
+    )
+
+
+class Calibrated(UnitDraws):
+    """`zones` gives each row's place in `scaling`."""
+
+    def __init__(self, source: UnitDraws, zones: Array, scaling: Scaling) -> None:
+        self._source, self._zones, self._scaling = source, zones, scaling
+        self.count, self.people, self.surveyed = source.count, source.people, source.surveyed
+        self.certain = source.certain & scaling.keeps_counts[zones]
+        self.plug_in, self.extras = source.plug_in * scaling.plug_in_factors[zones], source.extras
+        self._has_spare = bool(scaling.spare.any())
+
+    def at(self, rows: Array) -> Array:
+        zones, free = self._zones[rows], ~self.certain[rows, None]
+        out = self._source.at(rows) * np.where(free, self._scaling.factors[zones], 1)
+        if self._has_spare:
+            out += free * self._source.plug_in[rows, None] * self._scaling.spare[zones]
+        return out
