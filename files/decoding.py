@@ -59,8 +59,8 @@ def _unpack_within_limit(packer: Any, stored: bytes) -> bytes:
         while block := stream.read(1 << 24):
             size += len(block)
             limits.check_limit(size, limits.TABLE_BYTES, "bytes unpacked")
-            # Text never packs this well, so such a file is measured without being kept.
-            if size < 200 * len(stored) + (1 << 26):
+            # A file that packs better than tables usually do is measured first, and kept only if it fits.
+            if size < 20 * len(stored) + (1 << 26):
                 blocks.append(block)
     return b"".join(blocks) if sum(map(len, blocks)) == size else packer.decompress(stored)
 
