@@ -117,7 +117,8 @@ def _sizes(page: Page, fit: HouseholdFit, sizes: pd.DataFrame) -> None:
     alone = tallies.single.means
     seen = np.zeros((len(alone), tallies.sizes.max()))
     seen[:, :1], seen[:, tallies.sizes - 1] = alone, (1 - alone) * tallies.size_shares
-    fitted = size_profile(*(fit.thinned(name, 100) for name in ("alpha", "mu", "sigma")), largest)
+    alpha, mu, sigma = (fit.thinned(name, 100) for name in ("alpha", "mu", "sigma"))
+    fitted = size_profile(alpha, mu, sigma, largest)
     weight = tallies.single.weight.reshape(types, -1, 1)
     observed, expected = (
         (weight * shares.reshape(types, -1, largest)).sum(1) / np.maximum(weight.sum(1), 1e-300)

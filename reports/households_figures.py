@@ -30,7 +30,7 @@ def pyramids(panels: Mapping[str, pd.DataFrame], bands: list[str], shares: bool 
     reach = 1.05 * max(table.filter(["upper", "observed"]).max(axis=None) for table in panels.values())
     for axes, (title, table) in zip(grid.flat, panels.items(), strict=False):
         _pyramid(axes, table, bands, reach, shares, ticks=2 if columns > 2 else 3)
-        axes.set_title("\n".join(textwrap.wrap(title, 96 // columns, max_lines=2, placeholder="…")))
+        axes.set_title("\n".join(textwrap.wrap(title, 96 // columns, max_lines=2, placeholder="…")), size=9)
     for axes in grid.flat[len(panels) :]:
         axes.set_visible(False)
     for axes in grid[:, 0]:
@@ -68,7 +68,8 @@ def size_distributions(settlements: list[str], observed: np.ndarray, fitted: np.
     for axes, name, seen, expected in zip(grid.flat, settlements, observed, fitted, strict=False):
         axes.bar(sizes, seen, color=SKY, label="Roster")
         axes.plot(sizes, expected, "o", color="black", markersize=3, label="Model")
-        axes.set(title=_short(name) if len(settlements) > 1 else "", xlabel="People in the household")
+        axes.set_title(_short(name) if len(settlements) > 1 else "", size=9)
+        axes.set_xlabel("People in the household")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     for axes in grid.flat[len(settlements) :]:
@@ -128,7 +129,8 @@ def held_out(panels: Mapping[str, pd.DataFrame]) -> Figure:
     for axes, (title, points) in zip(grid.flat, panels.items(), strict=True):
         axes.vlines(points["observed"], points["lower"], points["upper"], color=SKY, linewidth=0.5)
         axes.plot(points["observed"], points["predicted"], "o", color=BLUE, markersize=2)
-        axes.set(title=title, xlabel="Held out")
+        axes.set_title(title, size=9)
+        axes.set_xlabel("Held out")
         _diagonal(axes)
     grid[0, 0].set_ylabel("Predicted")
     return figure

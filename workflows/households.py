@@ -100,7 +100,8 @@ def households(
     roster = reader.roster(persons, columns, groups)
     if validation:
         choose_training(roster, settings.stream("validation"))  # refuses now what it would after the fit
-    zone_map, levels = None, []
+    zone_map = None
+    levels: list[totals.Level] = []
     if buildings is not None:
         zone_map, levels = read_map(MapInputs.among(given), roster.places, reader, say)
         roster = replace(roster, places=zone_map.geography.places)

@@ -8,14 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, name_rows, name_some
+from ..files.headers import find_column
 from ..files.tables import ReadOptions, Table, TableSource, about, read_table
 from ..labels import label_codes, label_keys
+from ..models.bottom_up import PopulationFit
+from ..models.bottom_up.estimates import level_names
+from ..models.bottom_up.units import unit_ids
 from ..models.households.fit import HouseholdFit
 from ..models.households.names import find_names, match_names
 from ..models.households.roster import Places
 from ..models.households.split import Estimate, split_totals, split_units
 from ..models.households.tables import cross
 from ..models.summaries import QUANTILES
+from .fit_result import load_fit
 from .households_inputs import Reader
 
 _NUMBERS = ["mean", *QUANTILES]
@@ -43,14 +48,20 @@ def read_split(
     reader.checksums |= {"split units.csv": units.checksum, "split totals.csv": totals.checksum}
     rows, ids = units.frame, units.frame["id"]
     levels = [level for level in totals.frame["level"].unique() if level != "all"]
+    saved = _saved_fit(folder, ids, reader.notices)
+    where = pd.DataFrame() if saved is None else _saved_places(saved, [region, settlement], levels)
     if source is not None:
-        where = _unit_places(source, ids, id_column, [region, settlement], levels, reader)
-    elif units.find(region):
-        where = _unit_places(folder / "units.csv", ids, "id", [region, settlement], levels, reader)
-    else:
+        table = _unit_places(source, ids, id_column, [region, settlement], levels, reader)
+        where = table.assign(**{level: where[level].to_numpy() for level in levels if level in where})
+    elif region not in where or (settlement is not None and settlement not in where):
         level = _region_level(folder, totals.frame, region, settlement, places, reader)
-        rows, ids = totals.frame[totals.frame["level"] == level], None
-        where = pd.DataFrame({region: rows["name"], level: rows["name"]})
+        if saved is None:
+            reader.notices.append(
+                f"Only the totals by {level!r} and the whole were split. For each unit, give --split-places."
+            )
+            rows, ids = totals.frame[totals.frame["level"] == level], None
+            where = rows["name"].to_frame(level)
+        region = level
     with about(folder if source is None else source):
         regions = _numbers(where[region], places.regions, "regions", reader)
         types = np.full(len(rows), -1)
@@ -61,7 +72,7 @@ def read_split(
                 "Without --split-settlement, each unit takes the roster's mixture of settlement types."
             )
     kept, members = _members(totals.frame, where.assign(all="all"), reader.notices)
-    joint = None if ids is None else _joint_draws(folder, len(rows), reader.notices)
+    joint = None if saved is None else saved.draws
     estimate = Estimate(rows[_NUMBERS], regions, types, kept[_NUMBERS], members, joint)
     return Split(estimate, ids, kept[["level", "name"]])
 
@@ -80,7 +91,7 @@ def split_estimate(
 def _read(path: Path, text: list[str]) -> Table:
     if not path.is_file():
         raise InputError(f"{path.parent} has no {path.name}. Give --split a folder written by `popspde fit`.")
-    table = read_table(path, text=text, numeric=_NUMBERS, others="text", options=ReadOptions(missing=()))
+    table = read_table(path, text=text, numeric=_NUMBERS, others="drop", options=ReadOptions(missing=()))
     values = table.frame[_NUMBERS]
     sound = (np.isfinite(values) & (values >= 0) & (values < 1e15)).all(axis=1)
     if (bad := ~sound | (values["lower"] > values["median"]) | (values["median"] > values["upper"])).any():
@@ -140,9 +151,6 @@ def _region_level(
             "is in. Give the fit's table of units with --split-places, and its columns with --split-id and "
             "--split-region."
         )
-    reader.notices.append(
-        f"Only the totals by {fitting[0]!r} and the whole were split. For each unit too, give --split-places."
-    )
     return fitting[0]
 
 
@@ -181,5 +189,30 @@ def _members(
     return kept, np.array(members)
 
 
-def _joint_draws(folder: Path, units: int, notices: list[str]) -> Callable[[np.ndarray], np.ndarray] | None:
-    return None
+def _saved_fit(folder: Path, ids: pd.Series, notices: list[str]) -> PopulationFit | None:
+    path = folder / "fit.popspde"
+    if not path.is_file():
+        notices.append(
+            f"{folder} has no {path.name}, so the estimates' uncertainty was rebuilt from their medians and "
+            "bounds."
+        )
+        return None
+    saved = load_fit(path)._model
+    if not np.array_equal(label_keys(unit_ids(saved.frame, saved.settings.id)), label_keys(ids)):
+        raise InputError(
+            f"The rows of units.csv in {folder} are not the units of {path.name}, in their order. "
+            "Give --split the folder as `popspde fit` wrote it."
+        )
+    return saved
+
+
+def _saved_places(saved: PopulationFit, named: list[str | None], levels: list[str]) -> pd.DataFrame:
+    """Each unit's name at each level of the totals, and those named columns that the fit kept."""
+    kept = {name: find_column(name, saved.frame.columns) for name in filter(None, named)}
+    where = pd.DataFrame(
+        {name: saved.frame[found] for name, found in kept.items() if found}, saved.frame.index
+    )
+    for level in levels:
+        codes, names = level_names(saved.frame, level)
+        where[level] = np.array(names, dtype=object)[codes]
+    return where

@@ -1,7 +1,10 @@
 """Did the chains converge? R-hat and effective sample sizes by ArviZ, and divergences."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,13 +57,24 @@ class Diagnostics:
         return {name: getattr(self, name) for name in names}
 
 
+@contextmanager
+def _quiet_arviz() -> Iterator[Any]:
+    """ArviZ announces its next version, and would compile a kernel for a variance in every run."""
+    with warnings.catch_warnings(), ExitStack() as restoring:
+        warnings.simplefilter("ignore")
+        import arviz
+
+        if (switch := getattr(arviz, "Numba", None)) and switch.numba_flag:
+            switch.disable_numba()
+            restoring.callback(switch.enable_numba)
+        yield arviz
+
+
 def diagnose(draws: dict[str, np.ndarray], chains: int, divergences: int) -> Diagnostics:
     """`draws` holds the chains end to end."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # ArviZ announces its next version, and divides by a stuck chain's 0
-        import arviz
-        import xarray
+    import xarray
 
+    with _quiet_arviz() as arviz:
         by_chain = xarray.Dataset(
             {
                 name: (("chain", "draw", f"{name}_item"), values.reshape(chains, len(values) // chains, -1))

@@ -22,13 +22,17 @@ def _loose_key(name: str) -> str:
     return "".join(f" {label_key(word)} " if word.isdecimal() else word for word in kept)
 
 
+def _unclaimed(known: Sequence[str], found: np.ndarray) -> list[int]:
+    return sorted(set(range(len(known))).difference(found))
+
+
 def find_names(names: Sequence[str], known: Sequence[str]) -> np.ndarray:
     """The place of each name in `known`, or -1. A loose match must be the only one on both sides."""
     exact = {label_key(name): place for place, name in enumerate(known)}
     found = np.array([exact.get(label_key(name), -1) for name in names], dtype=np.int64)
     spare: dict[str, list[int]] = {}
-    for place in np.setdiff1d(np.arange(len(known)), found):
-        spare.setdefault(_loose_key(known[place]), []).append(int(place))
+    for place in _unclaimed(known, found):
+        spare.setdefault(_loose_key(known[place]), []).append(place)
     wanted = {int(item): _loose_key(names[item]) for item in np.flatnonzero(found < 0)}
     keys = list(wanted.values())
     for item, key in wanted.items():
@@ -43,7 +47,7 @@ def match_names(
     """Like `find_names`, but every name must be found, and loose matches are told."""
     found = find_names(names, known)
     if (found < 0).any():
-        spare = [known[place] for place in np.setdiff1d(np.arange(len(known)), found)]
+        spare = [known[place] for place in _unclaimed(known, found)]
         missing = [names[item] for item in np.flatnonzero(found < 0)]
         nearest = get_close_matches(missing[0].title(), spare or known, n=1, cutoff=0)
         left = f" Left unmatched there: {name_some(map(repr, spare), 10)}." if spare else ""

@@ -26,10 +26,10 @@ class Rates:
         assert zones is not None
         self._fit, self._zones = fit, zones
         mix = zone_mix(fit.tallies, fit.places, zones)
-        self._households = fit.thinned("households_per_building", _MOST_DRAWS)[:, zones.kind, zones.unit].T
+        self._households = fit.draws["households_per_building"][:, zones.kind, zones.unit].T
         # (zones, types, draws): the people of each type in an average household of the zone
-        self._members = mix[..., None] * fit.thinned("people_per_household", _MOST_DRAWS).T[zones.area]
-        self._shares = fit.thinned("shares", _MOST_DRAWS).T
+        self._members = mix[..., None] * fit.draws["people_per_household"].T[zones.area]
+        self._shares = fit.draws["shares"].T
         typical = (np.median(fit.draws[name], axis=0) for name in ("alpha", "mu", "sigma"))
         size, square = ((mix * moment.T[zones.area]).sum(1) for moment in size_moments(*typical))
         self._dispersion = square / size
@@ -62,6 +62,7 @@ class Rates:
         rates, rng = self.draws(layer), self._fit.settings.stream(f"{purpose} {layer}")
         mean = buildings @ rates.mean(1)
         dispersion = ratio(buildings @ (rates.mean(1) * self.dispersion(layer)), mean, 1.0)
+        rates = np.ascontiguousarray(rates[:, :: -(-rates.shape[1] // _MOST_DRAWS)])
         blocks = (slice(start, start + _BLOCK) for start in range(0, len(mean), _BLOCK))
         parts = [summarise_draws(draw_counts(buildings[b] @ rates, dispersion[b], rng)) for b in blocks]
         return pd.concat(parts, ignore_index=True).assign(mean=mean)

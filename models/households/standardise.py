@@ -24,9 +24,9 @@ class Density:
     def add_normal(self, value: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> None:
         self.add(-0.5 * (jnp.subtract(value, mean) / sd) ** 2 - jnp.log(sd))
 
-    def keep(self, name: str, value: Array) -> Array:
-        self.values[name] = value
-        return value
+    def keep(self, name: str, value: ArrayLike) -> Array:
+        self.values[name] = jnp.asarray(value)
+        return self.values[name]
 
     def uniform(self, name: str, high: ArrayLike, guess: float) -> Array:
         """A parameter that is uniform from 0 to `high`, started near the share `guess` of that range."""

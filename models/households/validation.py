@@ -66,8 +66,8 @@ def _households(fit: HouseholdFit, roster: Roster, held: np.ndarray) -> pd.DataF
     """Households of one size in one cell are one point, with their count."""
     pairs = pd.DataFrame({"cell": roster.cell[held], "size": roster.size[held]}).value_counts(sort=False)
     cell, size = (pairs.index.get_level_values(name).to_numpy() for name in ("cell", "size"))
-    parameters = [fit.thinned(name, _SIZE_DRAWS) for name in ("alpha", "mu", "sigma")]
-    chances = size_profile(*parameters, largest=max(roster.size.max(), 60))
+    alpha, mu, sigma = (fit.thinned(name, _SIZE_DRAWS) for name in ("alpha", "mu", "sigma"))
+    chances = size_profile(alpha, mu, sigma, largest=max(roster.size.max(), 60))
     below = chances.cumsum(-1).reshape(-1, chances.shape[-1])
     expected = fit.draws["people_per_household"].mean(0).ravel()
     points = _points("household_size", "hurdle", size.astype(float), expected[cell], None)
