@@ -10,6 +10,7 @@ from .common import (
     progress_display,
     reading_options,
 )
+from .fit import add_boundary_arguments
 from .model_flags import add_model_arguments, model_choices
 from .progress import printable
 
@@ -39,8 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--totals-by", type=comma_list, metavar="A,B", help="columns whose totals are scored too"
     )
-    group.add_argument("--boundaries", metavar="VECTOR", help="shapes that place the units, joined on --id")
-    group.add_argument("--boundary-id", metavar="COL", help="their column of codes, if not named as --id")
+    add_boundary_arguments(group)
     add_model_arguments(parser, without=["model"])
     add_output_arguments(parser)
     add_reading_arguments(parser)

@@ -14,10 +14,11 @@ from ..models.bottom_up import MODELS
 from ..models.bottom_up.projection import PLANAR
 from ..models.validation import Split, Validation, cross_validate
 from ..models.validation.validation import choose_models
-from .fit_input import listed, read_units
+from .fit_input import listed, read_units, stated_crs
 
 __all__ = ["Validation", "validate"]
 
+_AS_GIVEN = ("model", "x", "y", "crs", "exclude")  # reading the table may fill these in
 _FILES = {
     "comparison": "comparison",
     "total_scores": "total_scores",
@@ -33,6 +34,8 @@ _FILES = {
 def validate(
     units: TableSource,
     *,
+    people: str,
+    buildings: str,
     models: Sequence[str] | None = None,
     scheme: str | None = None,
     folds: int | None = None,
@@ -50,14 +53,15 @@ def validate(
     """Cross-validate `models` (by default, all) beside two naive baselines.
 
     `scheme` is random, spatial, group (each value of `by` left out in turn) or column (`by` names each
-    unit's fold). `choices` are those of `fit`: `people`, `buildings`, `x`, `y`, `covariates` and the rest.
+    unit's fold). `choices` are the other settings of `fit`: `x`, `y`, `covariates`, `groups` and so on.
     """
-    sources = [units] if boundaries is None else [units, boundaries]
+    sources = [units, boundaries]
     check_output(out, overwrite, sources)
     split, levels = Split(scheme=scheme, folds=folds, by=by, block_size=block_size), listed(totals_by)
     if (model := choices.pop("model", None)) is not None and models is not None:
         raise InputError("Both model and models are given. Name every model in models.")
     chosen = choose_models(model or (MODELS if models is None else models))
+    choices |= {"people": people, "buildings": buildings, "crs": stated_crs(choices.get("crs"))}
     read = read_units(
         units,
         choices | {"model": "joint" if "joint" in chosen else chosen[0]},
@@ -81,7 +85,10 @@ def validate(
     if out is not None:
         if progress:
             progress("Writing the results")
-        settings = {"units": units, **choices, "models": chosen, **vars(split), "totals_by": levels}
+        # Defaults are spelt out, so that the run repeats even if they change.
+        defaults = {name: value for name, value in vars(read.settings).items() if name not in _AS_GIVEN}
+        given = {name: value for name, value in choices.items() if value is not None}
+        settings = {"units": units, **defaults, **given, "models": chosen, **vars(split), "totals_by": levels}
         settings |= {"boundaries": boundaries, "boundary_id": boundary_id, "options": options}
         with output_folder(out, overwrite, sources) as folder:
             _write(result, folder, "" if isinstance(units, pd.DataFrame) else Path(units).name)

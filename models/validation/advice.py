@@ -47,8 +47,10 @@ def _none_wins(contest: Contest, best: str, naive: str) -> str:
         f"{_number(crps[naive])} ({_difference(gap)})"
     )
     if gap.verdict == "worse":
-        return f"Use none of these models: all lose to {BASELINES[naive]}; {figures}."
-    return f"No model is shown to beat {BASELINES[naive]}: {figures}, which is within noise."
+        return f"Use none of these models, as {BASELINES[naive]} does better: {figures}."
+    care = f", with care: {'; '.join(flaws)}" if (flaws := _flaws(contest, best)) else ""
+    noise = f"No model is shown to beat {BASELINES[naive]}: {figures}, which is within noise."
+    return f"{noise} If you need a model, take {best}{care}."
 
 
 def _flaws(contest: Contest, name: str) -> list[str]:

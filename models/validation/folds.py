@@ -124,6 +124,10 @@ def _by_label(frame: pd.DataFrame, surveyed: Array, split: Split, seed: int) -> 
             f"Column {by!r} has {'only one' if present else 'no'} value among the surveyed units, so it "
             "cannot split them. Name another column."
         )
+    if held.sum() < 2:
+        raise InputError(
+            f"Column {by!r} holds out a single unit, too few to compare methods. Label more units."
+        )
     if split.folds is None and len(present) > _MOST_FOLDS:
         raise InputError(
             f"Column {by!r} has {len(present):,} values, and each would need a fit of every model. With the "

@@ -44,7 +44,8 @@ def hold_out(
         codes, names = level_names(frame, level)
         levels[level] = np.array(names, dtype=object)[codes]
     uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
-    units, totals, records, failures = [], [], [], []
+    units, totals, records = [], [], []
+    failures: list[Exception] = []
     for model, forecaster in forecasters.items():
         for code, fold in enumerate(folds.names):
             if progress:
@@ -52,7 +53,7 @@ def hold_out(
             rows, labels = np.flatnonzero(folds.codes == code), {"model": model, "fold": fold}
             training = frame.copy()
             training[settings.people] = np.where(folds.codes == code, np.nan, people)
-            record = labels | {"units": len(rows)}
+            record: dict[str, object] = {**labels, "units": len(rows)}
             try:
                 forecast = forecaster(training, rows)
                 own_units, own_totals = _score(forecast, people, levels, uniforms, settings.draws)

@@ -64,6 +64,8 @@ def test_units_without_a_fold_are_never_held_out():
     folds = labelled(["test", None, "test", " "], scheme="column")
     assert folds.codes.tolist() == [0, -1, 0, -1]
     assert "rows 1, 3" in folds.notices[0]
+    with pytest.raises(InputError, match="single unit"):
+        labelled(["test", None], scheme="column")
 
 
 @pytest.mark.parametrize(
