@@ -18,6 +18,7 @@ from .study_figures import (
     percent,
     population_map,
     predictions_figure,
+    tidy,
     totals_figure,
 )
 
@@ -42,7 +43,7 @@ def study_page(study: Study, tables: StudyTables) -> tuple[str, list[Picture]]:
 
     def show(name: str, figure: Figure | None, caption: str) -> None:
         if figure is not None:
-            pictures.append(Picture(name, figure, png_bytes(figure)))
+            pictures.append(Picture(name, figure, png_bytes(tidy(figure))))
             page.figure(pictures[-1].png, caption)
 
     page.heading("The country")
@@ -140,7 +141,8 @@ def _accuracy(study: Study, tables: StudyTables) -> Iterator[tuple[str, Figure |
 def _uncertainty(study: Study, tables: StudyTables) -> Iterator[tuple[str, Figure | None, str]]:
     plan, note = study.manifest.plan, _errors_note(study)
     caption = (
-        "National totals of replicate 1 with 95% intervals. For BHM and TSBHM the point is the published "
+        "National totals of replicate 1 with 95% intervals, each method on its own scale. "
+        "For BHM and TSBHM the point is the published "
         "plug-in estimate and the bar comes from predictive draws; where they lie apart, the model is "
         "failing."
     )
@@ -154,7 +156,7 @@ def _uncertainty(study: Study, tables: StudyTables) -> Iterator[tuple[str, Figur
         caption = (
             f"Predictive draws for the six units that the survey reaches last, at survey coverage "
             f"{percent(survey)} and satellite coverage {percent(satellite)} (Figure S7). The built-in "
-            "methods' draws are independent, so there is no burn-in."
+            "methods' draws are independent, so there is no burn-in. Values below 1 are drawn at 1."
         )
         yield "draws", draws_figure(study, survey, satellite), caption
 

@@ -2,16 +2,15 @@
 
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
-from .study_figures import method_label, percent
-from .style import MARKERS, SEQUENTIAL, new_figure, plain_numbers
+from .study_figures import coverage_styles, method_label, percent
+from .style import new_figure, plain_numbers
 
 
 class Row(NamedTuple):
@@ -56,7 +55,7 @@ def _curves(summary: pd.DataFrame, rows: list[Row], satellites: np.ndarray | Non
     if not rows:
         return None
     methods = shown["method"].unique()
-    styles = _satellite_styles(np.unique(summary["satellite_coverage"]) if satellites is None else satellites)
+    styles = coverage_styles(np.unique(summary["satellite_coverage"]) if satellites is None else satellites)
     figure, grid = new_figure(
         len(rows),
         len(methods),
@@ -92,15 +91,6 @@ def _curves(summary: pd.DataFrame, rows: list[Row], satellites: np.ndarray | Non
     return figure
 
 
-def _satellite_styles(satellites: np.ndarray) -> dict[float, dict[str, Any]]:
-    colours = matplotlib.colormaps[SEQUENTIAL](np.linspace(0, 0.85, len(satellites)))
-    markers = (*MARKERS, "<")
-    return {
-        share: {"color": colour, "marker": markers[place % len(markers)], "ms": 3.2, "lw": 1.0}
-        for place, (share, colour) in enumerate(zip(satellites, colours, strict=True))
-    }
-
-
 def _panel(axes: Axes, values: pd.DataFrame, styles: dict[float, dict[str, Any]], mark: float | None) -> None:
     for share, curve in values.groupby("satellite_coverage"):
         bars = curve["se"] if curve["se"].notna().any() else None
@@ -114,7 +104,7 @@ def _panel(axes: Axes, values: pd.DataFrame, styles: dict[float, dict[str, Any]]
 def _scale(axes: Axes, row: Row, values: pd.Series) -> None:
     axes.set_ylabel(row.label)
     if row.scale == "share":
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(round(share, 6))))
     elif row.scale == "log" and 0 < 5 * values.min() < values.max():
         axes.set(yscale="log", ylim=(values.min() / 1.5, values.max() * 1.5))
     else:

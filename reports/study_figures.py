@@ -2,16 +2,18 @@
 
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, NullLocator
 
 from ..simulation.plan import FitKey
 from ..simulation.records import Study
-from .style import BLUE, GREY, MARKERS, PALETTE, RED, SEQUENTIAL, new_figure, plain_numbers
+from .style import BLUE, MARKERS, PALETTE, RED, SEQUENTIAL, new_figure, plain_numbers
 
 _LABELS = {
     "bhm": "BHM",
@@ -38,6 +40,15 @@ def method_style(study: Study, method: str) -> dict[str, Any]:
     }
 
 
+def coverage_styles(coverages: np.ndarray) -> dict[float, dict[str, Any]]:
+    colours = matplotlib.colormaps[SEQUENTIAL](np.linspace(0, 0.8, len(coverages)))
+    markers = (*MARKERS, "<")
+    return {
+        share: {"color": colour, "marker": markers[place % len(markers)], "ms": 3.2, "lw": 1.0}
+        for place, (share, colour) in enumerate(zip(coverages, colours, strict=True))
+    }
+
+
 def method_legend(figure: Figure, study: Study, methods: list[str], truth: str) -> None:
     handles = [
         Line2D([], [], ls="", ms=4, label=method_label(name), **method_style(study, name)) for name in methods
@@ -46,11 +57,24 @@ def method_legend(figure: Figure, study: Study, methods: list[str], truth: str) 
     figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 5))
 
 
-def _map_axes(points: np.ndarray) -> tuple[Figure, Axes]:
+def tidy(figure: Figure) -> Figure:
+    """Fixed titles, and no minor ticks on long log axes: they crowd small panels and are slow to draw."""
+    for axes in figure.axes:
+        axes.set_title(axes.get_title(), fontsize=9, y=1)
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = axis.get_view_interval()
+            if axis.get_scale() == "log" and high >= 20 * low:
+                axis.set_minor_locator(NullLocator())
+    return figure
+
+
+def _map_axes(study: Study, points: np.ndarray) -> tuple[Figure, Axes]:
     stretch = 1 / max(np.cos(np.radians(points[:, 1].mean())), 0.2)
     width, height = np.maximum(np.ptp(points, axis=0), 1e-9)
     figure, axes = new_figure(height=float(np.clip(0.6 + 5.6 * stretch * height / width, 3, 7)))
     axes.set(aspect=stretch, xlabel="Longitude (°)", ylabel="Latitude (°)")
+    if study.manifest.settings["geography"] == "synthetic":
+        axes.set_title("Synthetic archipelago")
     return figure, axes
 
 
@@ -59,7 +83,7 @@ def _dot_area(count: int) -> float:
 
 
 def mesh_figure(study: Study) -> Figure:
-    figure, axes = _map_axes(study.mesh.vertices)
+    figure, axes = _map_axes(study, study.mesh.vertices)
     units = study.population
     axes.scatter(units["lon"], units["lat"], s=_dot_area(len(units)) / 2, c=RED, lw=0, rasterized=True)
     axes.triplot(*study.mesh.vertices.T, study.mesh.triangles, color="#333333", lw=0.35)
@@ -68,7 +92,7 @@ def mesh_figure(study: Study) -> Figure:
 
 def population_map(study: Study) -> Figure:
     units = study.population
-    figure, axes = _map_axes(units[["lon", "lat"]].to_numpy())
+    figure, axes = _map_axes(study, units[["lon", "lat"]].to_numpy())
     people = units["people"].clip(lower=1)
     low, high = people.quantile([0.005, 0.995])
     dots = axes.scatter(
@@ -81,7 +105,11 @@ def population_map(study: Study) -> Figure:
         norm=LogNorm(low, max(high, 1.1 * low)),
         rasterized=True,
     )
-    figure.colorbar(dots, ax=axes, label="People in the unit", shrink=0.7, extend="both")
+    bar = figure.colorbar(dots, ax=axes, shrink=0.7, extend="both", ticks=LogLocator(subs=(1, 2, 5)))
+    bar.set_label("People in the unit", fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    plain_numbers(bar.ax.yaxis)
     return figure
 
 
@@ -96,14 +124,14 @@ def predictions_figure(study: Study, satellite: float) -> Figure | None:
     methods = [name for name in plan.methods if any((name, survey) in samples for survey in plan.survey)]
     if not methods:
         return None
-    side = min(6.3 / len(plan.survey), 2.2)
+    side = min(6.3 / len(plan.survey), 8.4 / len(methods), 2.2)
     figure, grid = new_figure(
         len(methods),
         len(plan.survey),
-        width=max(0.7 + side * len(plan.survey), 3.4),
+        width=max(0.9 + side * len(plan.survey), 3.6),
         height=0.8 + side * len(methods),
         sharex=True,
-        sharey=True,
+        sharey="row",
         squeeze=False,
     )
     truth = units["people"].clip(lower=1).to_numpy()
@@ -142,16 +170,11 @@ def draws_figure(study: Study, survey: float, satellite: float) -> Figure | None
     figure, grid = new_figure(2, 3, height=4.2, sharex=True)
     for place, (row, axes) in enumerate(zip(study.manifest.drawn_rows, grid.ravel(), strict=True)):
         for name, draws in drawn.items():
-            colour = method_style(study, name)["color"]
-            axes.plot(
-                np.arange(1, len(draws[place]) + 1),
-                np.maximum(draws[place], 1),
-                color=colour,
-                lw=0.4,
-                alpha=0.8,
-            )
+            people, style = np.maximum(draws[place], 1), method_style(study, name)
+            axes.plot(np.arange(1, len(people) + 1), people, ls="", ms=1.8, mew=0, alpha=0.75, **style)
         axes.axhline(max(study.population["people"].iloc[row], 1), color="black", ls="--", lw=0.8)
-        axes.set(yscale="log", title=f"Unit {study.population['id'].iloc[row]}")
+        axes.set_yscale("log")
+        axes.set_title(f"Unit {study.population['id'].iloc[row]}")
     method_legend(figure, study, list(drawn), "True count")
     figure.supxlabel("Draw", fontsize=9)
     figure.supylabel("People", fontsize=9)
@@ -159,38 +182,53 @@ def draws_figure(study: Study, survey: float, satellite: float) -> Figure | None
 
 
 def totals_figure(study: Study, metrics: pd.DataFrame) -> Figure | None:
-    """Replicate 1's national totals: a panel for each survey coverage short of the whole."""
+    """Replicate 1's national totals. Each method has its own axis, as they differ by powers of ten."""
     rows = metrics[(metrics["replicate"] == 1) & (metrics["total"] > 0) & (metrics["unsurveyed_units"] > 0)]
     if rows.empty:
         return None
-    plan, surveys = study.manifest.plan, rows["survey_coverage"].unique()
-    methods = [name for name in plan.methods if (rows["method"] == name).any()]
-    columns = min(len(surveys), 2)
-    lines = -(-len(surveys) // columns)
-    figure, grid = new_figure(lines, columns, height=0.8 + 2.2 * lines, sharey=True, squeeze=False)
-    for survey, axes in zip(surveys, grid.ravel(), strict=False):
-        for place, name in enumerate(methods):
-            own = rows[(rows["survey_coverage"] == survey) & (rows["method"] == name)]
-            shift = 0.6 * (place + 0.5 - len(methods) / 2) / len(methods)
-            at, style = (
-                np.searchsorted(plan.satellite, own["satellite_coverage"]) + shift,
-                method_style(study, name),
-            )
-            axes.vlines(at, own["total_lower"], own["total_upper"], color=style["color"], lw=1.2)
-            axes.plot(at, own["total"], ls="", ms=3.5, mfc="white", mew=0.9, **style)
-        axes.axhline(rows["true_total"].iloc[0], color="black", ls="--", lw=0.8, zorder=1)
-        axes.set_xticks(range(len(plan.satellite)), [f"{100 * share:g}" for share in plan.satellite])
-        axes.set(title=f"Survey {percent(survey)}", xlim=(-0.6, len(plan.satellite) - 0.4))
-        axes.grid(axis="y", color=GREY, alpha=0.2)
-    for axes in grid.ravel()[len(surveys) :]:
+    styles = coverage_styles(np.unique(rows["survey_coverage"]))
+    methods = [name for name in study.manifest.plan.methods if (rows["method"] == name).any()]
+    columns = min(len(methods), 2)
+    lines = -(-len(methods) // columns)
+    figure, grid = new_figure(lines, columns, height=max(0.9 + 2.1 * lines, 3.6), squeeze=False)
+    for name, axes in zip(methods, grid.ravel(), strict=False):
+        _totals_panel(axes, study.manifest.plan.satellite, rows[rows["method"] == name], styles)
+        _totals_scale(axes, rows[rows["method"] == name])
+        axes.set_title(method_label(name))
+    for axes in grid.ravel()[len(methods) :]:
         axes.set_axis_off()
-    if rows[["total", "total_upper", "true_total"]].max(axis=None) > 5 * rows[["total", "true_total"]].min(
-        axis=None
-    ):
-        grid[0, 0].set_yscale("log")
-    else:
-        plain_numbers(grid[0, 0].yaxis)
-    method_legend(figure, study, methods, "True total")
+    handles = [
+        Line2D([], [], ls="", label=f"Survey {percent(share)}", **style) for share, style in styles.items()
+    ]
+    handles.append(Line2D([], [], color="black", ls="--", lw=0.8, label="True total"))
+    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 5))
     figure.supxlabel("Satellite coverage (%)", fontsize=9)
     figure.supylabel("People in the country", fontsize=9)
     return figure
+
+
+def _totals_panel(
+    axes: Axes, satellites: tuple[float, ...], rows: pd.DataFrame, styles: dict[float, dict[str, Any]]
+) -> None:
+    for place, (survey, style) in enumerate(styles.items()):
+        own = rows[rows["survey_coverage"] == survey]
+        shift = 0.7 * (place + 0.5 - len(styles) / 2) / len(styles)
+        at = np.searchsorted(satellites, own["satellite_coverage"]) + shift
+        # A plug-in estimate can lie far outside its interval, and the dots show which belong together.
+        axes.vlines(at, own["total"], own["total_lower"], color=style["color"], lw=0.5, ls=":")
+        axes.vlines(at, own["total_lower"], own["total_upper"], color=style["color"], lw=1.8)
+        axes.plot(at, own["total"], ls="", mfc="white", mew=0.9, **style)
+    axes.axhline(rows["true_total"].iloc[0], color="black", ls="--", lw=0.8, zorder=1)
+    axes.set_xticks(range(len(satellites)), [f"{100 * share:g}" for share in satellites])
+    axes.set_xlim(-0.6, len(satellites) - 0.4)
+    axes.grid(axis="y")
+
+
+def _totals_scale(axes: Axes, rows: pd.DataFrame) -> None:
+    highest = np.nanmax(rows[["total", "total_upper", "true_total"]])
+    if highest < 5 * rows["total"].min():
+        plain_numbers(axes.yaxis)
+        return
+    axes.set_yscale("log")
+    if highest > 1e11:  # Past billions, powers of ten read more easily than words.
+        axes.yaxis.set_major_formatter(LogFormatterSciNotation())

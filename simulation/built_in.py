@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..models.bottom_up import ModelSettings, fit_population
 from .checks import SHARE, number
 from .design import Fitting
 from .interface import Estimate, Scenario
@@ -19,8 +20,6 @@ class BuiltIn:
     told_hidden: bool = False
 
     def __call__(self, scenario: Scenario) -> Estimate:
-        from ..models.bottom_up import ModelSettings, fit_population
-
         settings = ModelSettings(**self._settings(scenario))
         fit = fit_population(scenario.units, settings, mesh=scenario.mesh, cache=scenario.cache)
         estimates = fit.estimate(totals_by=["province"])
@@ -32,7 +31,7 @@ class BuiltIn:
             totals=estimates.totals,
             draws=fit.draws,
             hidden_chance=units.get("hidden_chance"),
-            warnings=list(fit.check.advice),
+            warnings=[f"not {name}" for name, passed in fit.check.flags.items() if not passed],
         )
 
     def _settings(self, scenario: Scenario) -> dict[str, Any]:

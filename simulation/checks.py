@@ -33,10 +33,11 @@ def numbers(name: str, values: object, rule: Rule = ANY, *, count: int | None = 
     return tuple(number(name, value, rule) for value in listed)
 
 
-def whole(name: str, value: object, least: int) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
+def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
-    raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    reach = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
+    raise InputError(f"{name} must be a whole number {reach}, not {value!r}.")
 
 
 def switch(name: str, value: object) -> bool:

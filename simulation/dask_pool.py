@@ -1,8 +1,8 @@
 """Run fits on a Dask cluster: one that exists, or one started through SLURM or PBS."""
 
 import shutil
-import uuid
-from concurrent.futures import CancelledError
+import time
+from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib import import_module
@@ -17,6 +17,7 @@ from .records import FitRecord
 from .worker import THREAD_VARIABLES, run_job
 
 QUEUE_SYSTEMS = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}
+_TOP_UP_SECONDS = 10
 _LOST = "The Dask scheduler stopped answering. Start it again and rerun the command: saved fits are kept."
 
 
@@ -70,19 +71,21 @@ class JobQueue:
 
 
 class DaskPool:
-    """Each fit is a task, steered to the worker that holds its step 1. Results come back over the wire."""
+    """Each fit is a task, tied to the worker that holds its step 1. Results come back over the wire."""
 
-    attempts = 1  # The scheduler has made its own before it gives up.
+    attempts = 3  # A cluster also loses workers through no fault of the fit.
 
     def __init__(self, experiment: Experiment, where: Any, jobs: int) -> None:
         self._distributed, self._job = _need("distributed"), JobMaker(experiment)
+        self._cluster: Any = None
+        self._jobs, self._topped_up = jobs, time.monotonic()
         with ExitStack() as opened:
             if isinstance(where, JobQueue):
-                where = opened.enter_context(where.start(jobs))
+                where = self._cluster = opened.enter_context(where.start(jobs))
             owned = not isinstance(where, self._distributed.Client)
             self._client = opened.enter_context(self._connect(where)) if owned else where
             self._opened = opened.pop_all()
-        self._running: dict[str, Any] = {}
+        self._running: dict[Slot, Future] = {}
 
     def _connect(self, where: Any) -> Any:
         try:
@@ -100,27 +103,29 @@ class DaskPool:
             threads = self._client.nthreads()
         except OSError as error:
             raise InputError(_LOST) from error
+        if self._cluster is not None and time.monotonic() > self._topped_up + _TOP_UP_SECONDS:
+            self._cluster.scale(self._jobs)  # This replaces jobs that have reached their time limit.
+            self._topped_up = time.monotonic()
         return [Slot(address, thread) for address, count in threads.items() for thread in range(count)]
 
-    def submit(self, slot: Slot, key: FitKey, last: bool) -> Any:
-        name = f"popspde-fit-{uuid.uuid4().hex}"
-        self._running[name] = self._client.submit(
-            run_job, self._job(slot, key, last), key=name, workers=[slot.worker], allow_other_workers=True
-        )
-        return self._running[name]
+    def submit(self, slot: Slot, key: FitKey, last: bool) -> Future:
+        # A loose tie would let Dask move a dead worker's fit, but not to a worker that joins afterwards.
+        tied = self._client.get_executor(workers=[slot.worker], pure=False)
+        self._running[slot] = tied.submit(run_job, self._job(slot, key, last))
+        return self._running[slot]
 
-    def collect(self, slot: Slot, future: Any) -> FitRecord:
+    def collect(self, slot: Slot, future: Future) -> FitRecord:
+        del self._running[slot]
+        if not future.done() and future.cancel():
+            raise WorkerDied
         try:
             return future.result()
         except self._distributed.KilledWorker as error:
             raise WorkerDied from error
         except (CancelledError, OSError) as error:
             raise InputError(_LOST) from error
-        finally:
-            # While a future lives, the scheduler would fit it again if its worker died.
-            self._running.pop(future.key).release()
 
     def close(self) -> None:
-        for future in self._running.values():
-            future.release()
-        self._opened.close()
+        with self._opened:
+            for future in self._running.values():
+                future.cancel()

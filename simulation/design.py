@@ -87,7 +87,9 @@ class Design:
 class Fitting:
     """How the built-in methods are fitted."""
 
-    draws: int = _fitting(1000, partial(whole, least=20), "posterior draws behind each interval")
+    draws: int = _fitting(
+        1000, partial(whole, least=20, most=100_000), "posterior draws behind each interval"
+    )
     own_weight: float = _fitting(
         0.5, partial(number, rule=SHARE), "weight that TSBHM's step 1 leaves on a unit's own count"
     )

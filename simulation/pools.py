@@ -4,7 +4,7 @@ import os
 import uuid
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import loky
 
@@ -31,10 +31,10 @@ class Pool(Protocol):
 
     def slots(self) -> list[Slot]: ...
 
-    def submit(self, slot: Slot, key: FitKey, last: bool) -> Any:
-        """Start a fit, and return a future with `add_done_callback`."""
+    def submit(self, slot: Slot, key: FitKey, last: bool) -> Future: ...
 
-    def collect(self, slot: Slot, future: Any) -> FitRecord: ...
+    def collect(self, slot: Slot, future: Future) -> FitRecord:
+        """The record of a future that is done, or whose slot has gone. Raises `WorkerDied`."""
 
     def close(self) -> None: ...
 

@@ -57,7 +57,7 @@ def metrics_table(study: Study) -> pd.DataFrame:
         .join(pd.DataFrame(values, columns=METRICS, dtype=float))
         .assign(
             failure=[record.failure for record in records],
-            warnings=[" ".join(record.warnings) for record in records],
+            warnings=["; ".join(record.warnings) for record in records],
         )
     )
 

@@ -98,14 +98,14 @@ def _write_sources(island: Island, units: pd.DataFrame, seed: int, folder: Path)
     import pyproj
     import shapely
     from rasterio.features import shapes
-    from rasterio.transform import from_origin
+    from rasterio.transform import Affine
     from rasterio.windows import Window
 
     from ..files.geotiff import write_rasters
     from ..files.grids import Grid
     from ..simulation.island import CELL, NORTH, WEST
 
-    (height, width), transform = island.owner.shape, from_origin(WEST, NORTH, CELL, CELL)
+    (height, width), transform = island.owner.shape, Affine(CELL, 0, WEST, 0, -CELL, NORTH)
     parts: list[list[Any]] = [[] for _ in range(len(units))]
     for outline, owner in shapes(island.owner, mask=island.owner >= 0, transform=transform):
         parts[int(owner)].append(shapely.geometry.shape(outline))

@@ -14,7 +14,7 @@ from ..simulation.experiment import Experiment
 from ..simulation.plan import WHOLE, FitKey, Shard
 from ..simulation.records import FitRecord, Study
 from ..simulation.resuming import saved_records
-from ..simulation.runner import run_batches
+from ..simulation.runner import Runner
 from .study_output import start_folder
 from .study_workers import Workers
 
@@ -86,7 +86,7 @@ def run_fits(
     # The pool opens first: a wrong address must not cost the results that --overwrite would remove.
     with closing(where.open(experiment, len(batches))) as pool:
         saving.prepare(begun, batches)
-        for count, record in enumerate(run_batches(experiment, batches, pool, say), total - to_do + 1):
+        for count, record in enumerate(Runner(experiment, batches, pool).records(say), total - to_do + 1):
             begun.records[record.key] = record = replace(record, shard=str(shard))
             if saving.folder is not None:
                 store.write_record(saving.folder, begun.manifest, record)
