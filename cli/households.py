@@ -59,8 +59,8 @@ def _add_map(group: argparse._ArgumentGroup) -> None:
     add("--settlement-raster", metavar="TIF", help="raster of settlement types, on the buildings' grid")
     add("--settlement-codes", type=comma_list, metavar="1=A,2=B", help="the type that each code stands for")
     add("--polygons", metavar="VECTOR", help="any other polygons to give totals for")
-    add("--polygon-field", metavar="COL", help="their names")
-    add("--snap-km", type=float, metavar="KM", help="give outside cells to a polygon this near (0)")
+    add("--polygon-name", metavar="COL", help="their names")
+    add("--within", type=float, metavar="KM", help="give outside cells to a polygon this near (0)")
     add("--crs", help="coordinate system of any input that states none, such as EPSG:32633")
     add("--age-sex-rasters", action=argparse.BooleanOptionalAction, help="write each group's rasters (yes)")
 

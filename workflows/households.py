@@ -59,8 +59,8 @@ def households(
     settlement_raster: FilePath | None = None,
     settlement_codes: Pairs = None,
     polygons: TableSource | None = None,
-    polygon_field: str | None = None,
-    snap_km: float = 0.0,
+    polygon_name: str | None = None,
+    within: float = 0.0,
     crs: Any = None,
     age_sex_rasters: bool = True,
     split: FilePath | None = None,
@@ -93,7 +93,9 @@ def households(
     groups = choose_groups(None if age_groups is None else listed(age_groups))
     ids, codes = listed(household), (listed(female), listed(male), listed(unknown_ages))
     columns = Columns(ids, age, sex, region, area, settlement, weight, cluster, *codes)
-    check_output(out, overwrite, given.values())
+    inputs = [persons, buildings, regions, areas, projections, projection_units, settlement_raster, polygons]
+    inputs += [split, split_places]
+    check_output(out, overwrite, inputs)
 
     say("Reading the roster")
     reader = Reader(options, crs, Renamer(paired(rename, "--rename")))
@@ -139,7 +141,7 @@ def households(
         **found,
     )
     if out is not None:
-        with output_folder(out, overwrite, given.values()) as folder:
+        with output_folder(out, overwrite, inputs) as folder:
             _write_results(folder, result, fit, held_out, zone_map, age_sex_rasters, say)
             _write_record(folder, given, result, settings, reader.checksums)
     return result

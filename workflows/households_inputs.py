@@ -11,14 +11,14 @@ import pandas as pd
 from ..errors import InputError, name_rows, name_some
 from ..files.sources import named
 from ..files.tables import ReadOptions, Table, TableSource, about, read_table
-from ..files.vectors import read_vector
+from ..files.vectors import Layer, read_vector
 from ..labels import label_codes, label_key
 from ..models.households.groups import Groups
 from ..models.households.names import Renamer
 from ..models.households.roster import Columns, Roster, build_roster
 
 Pairs = Mapping[Any, Any] | Sequence[str] | str | None
-Read = TypeVar("Read")
+Read = TypeVar("Read", Table, Layer)
 
 _DESIGN_COLUMNS = {
     "--weight": ("weight", "weights", "wgt", "perwt", "hhwt", "hhweight", "sample_weight"),
@@ -116,17 +116,22 @@ class Reader:
     def table(self, source: TableSource, **columns: Any) -> Table:
         return self._with_options_if_needed(lambda options: read_table(source, **columns, options=options))
 
-    def _with_options_if_needed(self, read: Callable[[ReadOptions | None], Read]) -> Read:
-        """The reading flags are the roster's. Another file gets them only if it cannot be read without."""
+    def _with_options_if_needed(self, read: Callable[[ReadOptions], Read], **taken: Any) -> Read:
+        """The reading flags are the roster's. Another file gets only those that its messages ask for."""
+
+        def asked_for(message: str) -> dict[str, Any]:
+            given = vars(self.options or ReadOptions()).items()
+            spare = {name: value for name, value in given if value is not None and name not in taken}
+            return {name: value for name, value in spare.items() if f"--{name.replace('_', '-')}" in message}
+
         try:
-            return read(None)
+            result = read(ReadOptions(**taken))
+            if not (more := asked_for(" ".join(result.notices))):
+                return result
         except InputError as error:
-            if self.options in (None, ReadOptions()):
+            if not (more := asked_for(str(error))):
                 raise
-            try:
-                return read(self.options)
-            except InputError:
-                raise error from None
+        return self._with_options_if_needed(read, **taken, **more)
 
     def _names(self, column: pd.Series) -> list[str]:
         if column.isna().any():

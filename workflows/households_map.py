@@ -25,8 +25,8 @@ _NEEDS = {
     "area_field": ("area", *_MAP),
     "projection_units": ("projection_field",),
     "settlement_codes": ("settlement_raster",),
-    "polygons": ("polygon_field", *_MAP),
-    "polygon_field": ("polygons",),
+    "polygons": ("polygon_name", *_MAP),
+    "polygon_name": ("polygons",),
 }
 
 
@@ -41,8 +41,8 @@ def check_companions(given: Mapping[str, Any]) -> None:
             raise InputError(f"{flag(name)} also needs {', '.join(map(flag, missing))}.")
     if given["area"] is not None and given["buildings"] is not None and given["area_field"] is None:
         raise InputError("To map areas, name their polygons with --areas and --area-field.")
-    if not 0 <= given["snap_km"] < math.inf:
-        raise InputError(f"--snap-km is {given['snap_km']}. Give a distance of zero or more.")
+    if not 0 <= given["within"] < math.inf:
+        raise InputError(f"--within is {given['within']}. Give a distance of zero or more.")
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ class MapInputs:
     settlement_raster: FilePath | None
     settlement_codes: Pairs
     polygons: TableSource | None
-    polygon_field: str | None
-    snap_km: float
+    polygon_name: str | None
+    within: float
 
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> "MapInputs":
@@ -85,7 +85,7 @@ def read_map(
     regions = reader.polygons("regions", inputs.regions, inputs.region_field)
     areas = polygons("areas", inputs.areas, inputs.area_field)
     units = polygons("projection_units", inputs.projection_units, inputs.projection_field)
-    own = polygons("polygons", inputs.polygons, inputs.polygon_field)
+    own = polygons("polygons", inputs.polygons, inputs.polygon_name)
     likely = [inputs.projection_field, inputs.area_field, inputs.area, inputs.region_field, inputs.region]
     projections = reader.projections(
         inputs.projections, inputs.projection_name, inputs.projection_people, list(filter(None, likely))
@@ -93,7 +93,7 @@ def read_map(
     geography = match_geography(places, regions, areas, units, projections, notices)
     cells = find_cells(inputs.buildings, inputs.settlement_raster, geography, reader.crs, notices, say)
     codes = paired(inputs.settlement_codes, "--settlement-codes")
-    zone_map = map_zones(cells, geography, inputs.settlement_raster, codes, inputs.snap_km, notices)
+    zone_map = map_zones(cells, geography, inputs.settlement_raster, codes, inputs.within, notices)
     if len(places.settlements) > 1 and inputs.settlement_raster is None:
         notices.append(
             "There is no --settlement-raster, so each cell takes the roster's mixture of settlement types in "
@@ -102,5 +102,5 @@ def read_map(
     levels = zone_map.levels()
     if own is not None:
         with about(own.source):
-            levels.append(zone_map.polygon_level(str(inputs.polygon_field), own, notices))
+            levels.append(zone_map.polygon_level(str(inputs.polygon_name), own, notices))
     return zone_map, levels

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, name_rows, name_some
 from ..files.headers import find_column
+from ..files.saved_fit import FILE_NAME
 from ..files.tables import ReadOptions, Table, TableSource, about, read_table
 from ..labels import label_codes, label_keys
 from ..models.bottom_up import PopulationFit
@@ -20,10 +21,11 @@ from ..models.households.roster import Places
 from ..models.households.split import Estimate, split_totals, split_units
 from ..models.households.tables import cross
 from ..models.summaries import QUANTILES
-from .fit_result import load_fit
+from .fit_store import Fitted
 from .households_inputs import Reader
 
 _NUMBERS = ["mean", *QUANTILES]
+_ROWS_COMPARED = 500
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,10 @@ def read_split(
     reader.checksums |= {"split units.csv": units.checksum, "split totals.csv": totals.checksum}
     rows, ids = units.frame, units.frame["id"]
     levels = [level for level in totals.frame["level"].unique() if level != "all"]
-    saved = _saved_fit(folder, ids, reader.notices)
-    where = pd.DataFrame() if saved is None else _saved_places(saved, [region, settlement], levels)
+    saved = _saved_fit(folder, rows, reader.notices)
+    where = own = pd.DataFrame() if saved is None else _saved_places(saved, [region, settlement], levels)
     if source is not None:
-        table = _unit_places(source, ids, id_column, [region, settlement], levels, reader)
-        where = table.assign(**{level: where[level].to_numpy() for level in levels if level in where})
+        where = _unit_places(source, ids, id_column, [region, settlement], levels, reader)
     elif region not in where or (settlement is not None and settlement not in where):
         level = _region_level(folder, totals.frame, region, settlement, places, reader)
         if saved is None:
@@ -71,7 +72,9 @@ def read_split(
             reader.notices.append(
                 "Without --split-settlement, each unit takes the roster's mixture of settlement types."
             )
-    kept, members = _members(totals.frame, where.assign(all="all"), reader.notices)
+    kept, members = _members(
+        totals.frame, (where if saved is None else own).assign(all="all"), reader.notices
+    )
     joint = None if saved is None else saved.draws
     estimate = Estimate(rows[_NUMBERS], regions, types, kept[_NUMBERS], members, joint)
     return Split(estimate, ids, kept[["level", "name"]])
@@ -189,21 +192,19 @@ def _members(
     return kept, np.array(members)
 
 
-def _saved_fit(folder: Path, ids: pd.Series, notices: list[str]) -> PopulationFit | None:
-    path = folder / "fit.popspde"
-    if not path.is_file():
-        notices.append(
-            f"{folder} has no {path.name}, so the estimates' uncertainty was rebuilt from their medians and "
-            "bounds."
-        )
-        return None
-    saved = load_fit(path)._model
-    if not np.array_equal(label_keys(unit_ids(saved.frame, saved.settings.id)), label_keys(ids)):
-        raise InputError(
-            f"The rows of units.csv in {folder} are not the units of {path.name}, in their order. "
-            "Give --split the folder as `popspde fit` wrote it."
-        )
-    return saved
+def _saved_fit(folder: Path, units: pd.DataFrame, notices: list[str]) -> PopulationFit | None:
+    """The folder's fit, if its draws are those behind units.csv."""
+    fault = f"{folder} has no {FILE_NAME}"
+    if (folder / FILE_NAME).is_file():
+        saved = Fitted.load(folder / FILE_NAME).model
+        if np.array_equal(label_keys(unit_ids(saved.frame, saved.settings.id)), label_keys(units["id"])):
+            rows = np.arange(0, len(units), 1 + len(units) // _ROWS_COMPARED)
+            medians = np.median(saved.draws(rows), axis=1)
+            if np.allclose(medians, units["median"].iloc[rows], rtol=1e-3, atol=0.01):
+                return saved
+        fault = f"The rows of units.csv in {folder} are not the estimates of {FILE_NAME} there"
+    notices.append(f"{fault}, so the estimates' uncertainty was rebuilt from their medians and bounds.")
+    return None
 
 
 def _saved_places(saved: PopulationFit, named: list[str | None], levels: list[str]) -> pd.DataFrame:

@@ -96,12 +96,12 @@ def map_zones(
     geography: Geography,
     settlement_raster: FilePath | None,
     settlement_codes: Mapping[str, str],
-    snap_km: float,
+    within: float,
     notices: list[str],
 ) -> ZoneMap:
     divisions = (geography.regions, geography.areas, geography.units)
-    for division in {division.what: division for division in divisions}.values() if snap_km else ():
-        if moved := snap_cells(cells, division, snap_km):
+    for division in {division.what: division for division in divisions}.values() if within else ():
+        if moved := snap_cells(cells, division, within):
             notices.append(f"{moved:,} settled cells were given to the nearest {division.what}.")
     placed = np.all([place != NOWHERE for place in cells.place.values()], axis=0)
     _report_outside(cells, placed, notices)
@@ -157,7 +157,7 @@ def _report_outside(cells: Cells, placed: np.ndarray, notices: list[str]) -> Non
         notices.append(
             f"{(~placed).sum():,} settled cells, with {lost:,.0f} buildings "
             f"({lost / cells.buildings.sum():.1%}), lie outside {faults}. They have no estimate; "
-            "outside_buildings.tif shows them. To give them to the nearest polygon, use --snap-km."
+            "outside_buildings.tif shows them. To give them to the nearest polygon, use --within."
         )
 
 

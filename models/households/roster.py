@@ -17,6 +17,7 @@ _FEWEST_HOUSEHOLDS = 20
 _LARGEST_HOUSEHOLD = 500
 _LARGE_HOUSEHOLD = 50
 _LARGEST_MEAN, _LARGE_MEAN = 20, 12
+_FEW_REPEATS = 0.05  # Below this share of ids, a repeat in the next row is a slip and not a way of numbering.
 _MEND_IDS = "If the ids start again in each village or cluster, name both columns: --household CLUSTER,ID."
 
 
@@ -175,6 +176,13 @@ def _households(
     id_of_household = np.empty(household.max() + 1, dtype=np.int64)
     id_of_household[household] = ids
     uses = np.bincount(id_of_household)
+    torn = np.flatnonzero((ids[1:] == ids[:-1]) & (household[1:] != household[:-1]))
+    if len(torn) and (uses > 1).mean() < _FEW_REPEATS:
+        raise InputError(
+            "Members of one household differ in region, area, settlement type or cluster, in "
+            f"{name_rows(persons.index[np.union1d(torn, torn + 1)])}. Correct those cells, or give the "
+            "households different ids."
+        )
     examples = persons.loc[uses[ids] > 1, columns[-1]].drop_duplicates()
     return household, [
         f"{(uses > 1).sum():,} household ids occur in more than one region, area, settlement type or cluster "

@@ -13,6 +13,7 @@ from .fit import HouseholdFit
 
 _UNIT_DRAWS, _TOTAL_DRAWS = 400, 1000
 _BLOCK = 128
+_MOST_PEOPLE = 1e15  # The far tail of a failing fit must not overflow an integer.
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def _split(
     """
     picks = np.linspace(0, fit.n_draws - 1, people.shape[1]).astype(np.int64)
     shares = fit.draws["shares"].reshape(fit.n_draws, -1, len(fit.groups))
-    whole = np.floor(people + rng.random(people.shape)).astype(np.int64)
+    whole = np.floor(np.minimum(people, _MOST_PEOPLE) + rng.random(people.shape)).astype(np.int64)
     counts = rng.binomial(whole.T[..., None], _normalised(mix @ shares[picks]))
     summary = summarise_draws(counts.reshape(len(counts), -1).T)
     return summary.assign(mean=(means[:, None] * _normalised(mix.mean(0) @ shares.mean(0))).ravel())

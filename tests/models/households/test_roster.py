@@ -118,6 +118,12 @@ def test_ids_that_repeat_across_areas_are_separate_households(persons):
     assert "as 40 separate households" in roster.notices[0]
 
 
+def test_a_slip_in_one_members_place_does_not_make_a_household(persons):
+    persons.loc[7, "region"] = "West."
+    with pytest.raises(InputError, match=r"Members of one household differ .* rows 6, 7\."):
+        build(persons)
+
+
 def test_ids_that_start_again_in_each_village(persons):
     persons["village"], persons["id"] = np.divmod(persons["id"], 2)
     with pytest.raises(InputError, match="--household CLUSTER,ID"):

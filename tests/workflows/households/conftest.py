@@ -2,9 +2,11 @@ import runpy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from popspde.models.households import sampler
+from popspde.models.households.diagnostics import Diagnostics
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 
@@ -69,9 +71,5 @@ def without_nuts(monkeypatch):
 
 
 def _passing(draws, chains, divergences):
-    import pandas as pd
-
-    from popspde.models.households.diagnostics import Diagnostics
-
     table = pd.DataFrame({"parameter": ["mu"], "count": 1, "rhat": 1.0, "ess_bulk": 400.0, "ess_tail": 400.0})
     return Diagnostics(table, chains, len(draws["mu"]), divergences)

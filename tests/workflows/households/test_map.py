@@ -9,6 +9,7 @@ import shapely
 
 import popspde
 from popspde import InputError
+from popspde.files.options import ReadOptions
 
 pytestmark = pytest.mark.usefixtures("without_nuts")
 
@@ -72,8 +73,8 @@ def test_cells_outside_every_region_are_counted_drawn_and_can_be_snapped(run, di
         rasterio.open(tmp_path / "population.tif") as people,
     ):
         assert np.nansum(outside.read(1)) == lost.sum() and np.isnan(people.read(1)[:, :3]).all()
-    assert run(regions=cropped, snap_km=0.2).checks["buildings_outside"] == buildings[:, 0].sum()
-    assert run(regions=cropped, snap_km=1).totals["mean"].tolist() == pytest.approx(
+    assert run(regions=cropped, within=0.2).checks["buildings_outside"] == buildings[:, 0].sum()
+    assert run(regions=cropped, within=1).totals["mean"].tolist() == pytest.approx(
         run().totals["mean"].tolist()
     )
 
@@ -82,7 +83,7 @@ def test_totals_for_polygons_that_overlap_or_hold_nothing(run, districts, buildi
     coast, first = districts.geometry[:3].union_all(), districts.geometry[0]
     shapes = [coast, first, first, shapely.box(0, 0, 10, 10)]
     polygons = gpd.GeoDataFrame({"clinic": ["A", "A", "B", "C"]}, geometry=shapes, crs=districts.crs)
-    result = run(polygons=polygons, polygon_field="clinic")
+    result = run(polygons=polygons, polygon_name="clinic")
     totals = result.totals.set_index("name")
     assert totals.loc[["A", "B", "C"], "mean"].tolist() == pytest.approx(
         [*totals.loc[["Coast", "Coast North"], "mean"], 0]
@@ -144,6 +145,16 @@ def test_a_raster_that_covers_part_of_the_country(run, raster_like, buildings, p
     assert told(result, f"Their {projections['population'][2::3].sum():,} people are in no raster")
 
 
+def test_projections_get_the_reading_flags_they_ask_for(run, projections, tmp_path):
+    table = projections.assign(population="12.345").replace("Coast North", "Север")
+    table.to_csv(tmp_path / "projections.csv", sep=";", index=False, encoding="cp1251")
+    files = {"projections": tmp_path / "projections.csv", "rename": {"Север": "Coast North"}}
+    with pytest.raises(InputError, match="--decimal"):
+        run(**files, options=ReadOptions(encoding="cp1251"))
+    result = run(**files, options=ReadOptions(encoding="cp1251", decimal="comma"))
+    assert set(result.projections["projection"]) == {12345}
+
+
 def test_projections_in_thousands_are_doubted(run, projections):
     assert told(
         run(projections=projections.assign(population=projections["population"] / 1000)), "not thousands"
@@ -162,7 +173,7 @@ def test_projections_in_thousands_are_doubted(run, projections):
         ({"prior": {"projection_eror": 1}}, "no prior 'projection_eror'"),
         ({"prior": "projection_error=-1"}, "above zero"),
         ({"samples": 0}, "--samples is 0"),
-        ({"snap_km": -1}, "--snap-km"),
+        ({"within": -1}, "--within"),
         ({"age": "years"}, "persons.csv: There is no column 'years'"),
     ],
 )

@@ -103,7 +103,8 @@ def test_what_cannot_be_split(run, units, fitted, tmp_path):
         run(split_places=units.replace("Hills", "Moon"), **places)
     with pytest.raises(InputError, match="--split-places"):
         run(settlement="settlement", split_settlement="kind")
+    with pytest.raises(InputError, match="is an input of this run"):
+        run(out=fitted, overwrite=True)
     sorted_again = shutil.copytree(fitted, tmp_path / "sorted")
     pd.read_csv(fitted / "units.csv").sort_values("mean").to_csv(sorted_again / "units.csv", index=False)
-    with pytest.raises(InputError, match="in their order"):
-        run(split=sorted_again)
+    assert "are not the estimates of fit.popspde" in " ".join(run(split=sorted_again).notices)

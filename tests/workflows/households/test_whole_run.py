@@ -136,7 +136,10 @@ def test_tables_without_rasters(tables_only, tmp_path, without_nuts):
     persons = pd.read_csv(tables_only["persons"]).replace({"region": {"Coast": "<b>=Coast$x$"}})
     persons["w"] = np.where(persons["sex"] == "female", 3.0, 1.0)
     changes = {"persons": persons, "weight": "w", "age_groups": [0], "age_sex_model": "flat", "out": tmp_path}
-    result = popspde.households(**tables_only | changes)
+    (tmp_path / "notes.txt").write_text("mine")
+    popspde.households(**tables_only | changes | {"weight": None, "overwrite": True, "validation": False})
+    result = popspde.households(**tables_only | changes, overwrite=True)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
     assert result.totals is None and not list(tmp_path.glob("*.tif"))
     weighted = persons.query("region == 'Hills'").groupby("sex")["w"].sum()
     shares = result.age_sex.query("region == 'Hills'")["mean"]
