@@ -6,6 +6,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "ConvergenceError": "errors",
+    "ReadOptions": "files.options",
     "fit": "workflows.fit",
     "load_fit": "workflows.fit",
     "predict": "workflows.predict",

@@ -46,7 +46,7 @@ def parse_formula(text: str, mesh: Mesh | None = None) -> Formula:
             f"The formula {text!r} cannot be read. Write it as `y ~ x + iid(group)`, with backticks "
             "around any name that holds spaces or signs."
         ) from None
-    makers = {**_TERMS, "matern": partial(Matern, mesh=mesh)}
+    makers: dict[str, Callable[..., Any]] = {**_TERMS, "matern": partial(Matern, mesh=mesh)}
     terms = [
         _call(part, makers) if isinstance(part, ast.Call) else Fixed(_name(part))
         for part in parts

@@ -65,7 +65,8 @@ def candidate_covariates(
 ) -> tuple[list[str], list[str]]:
     """The candidates, and notices of the numeric columns that were passed over."""
     places = [numbers(frame, name) for name in (settings.x, settings.y) if name]
-    usable, passed_over = [], defaultdict(list)
+    usable: list[str] = []
+    passed_over: dict[str, list[str]] = defaultdict(list)
     for name, column in frame.items():
         if not isinstance(name, str) or name in taken or not pd.api.types.is_numeric_dtype(column):
             continue

@@ -35,7 +35,7 @@ def _building_step(task: Task) -> Step:
             pd.util.hash_pandas_object(table[[BUILDINGS, *terms.columns()]], index=False).to_numpy()
         )
         for part in (task.mesh.vertices, task.mesh.triangles) if task.mesh else ():
-            digest.update(part)
+            digest.update(part.tobytes())
         key = f"{terms} {settings.integrate} {digest.hexdigest()}"
         if key in task.cache:
             return task.cache[key]
@@ -51,12 +51,13 @@ def fit_density(task: Task) -> "Density":
     people, counts = table[PEOPLE].to_numpy(), table[BUILDINGS].to_numpy()
     if zeros := np.count_nonzero(counts == 0):
         task.notices.append(
-            f"A building count of 0 was raised to 1 in {zeros:,} of the units ({name_rows(table.index[counts == 0])})."
+            f"A building count of 0 was raised to 1 in {zeros:,} of the units "
+            f"({name_rows(table.index[counts == 0])})."
         )
     if zeros := np.count_nonzero(people == 0):
         task.notices.append(
-            f"No people were found in {zeros:,} of the surveyed units ({name_rows(table.index[people == 0])}). "
-            "They keep their 0 and stay out of the gamma fit."
+            f"No people were found in {zeros:,} of the surveyed units "
+            f"({name_rows(table.index[people == 0])}). They keep their 0 and stay out of the gamma fit."
         )
     method = Density({}, settings.own_weight if settings.model == "tsbhm" else 1.0, np.zeros(0))
     if settings.model == "tsbhm" or np.isnan(counts).any():
@@ -86,8 +87,8 @@ class Density(Method):
             return logs
         if "buildings" not in self.steps:
             raise InputError(
-                f"The building count is empty in {name_rows(table.index[missing])}, and this fit has no model of "
-                "buildings to fill it from. Fill it in, or fit with tsbhm or joint."
+                f"The building count is empty in {name_rows(table.index[missing])}, and this fit has no "
+                "model of buildings to fill it from. Fill it in, or fit with tsbhm or joint."
             )
         smooth = self.steps["buildings"].mean(table) if smooth is None else smooth
         return np.where(missing, smooth, smooth + self.own_weight * (logs - smooth))
@@ -144,7 +145,8 @@ class _Predictor:
             if first and share[which].any():
                 first.add_gaps(out, which, share[which])
                 if (lost := missing[which]).any():
-                    out[lost] += method.own_weight * self._count_noise(keys[lost])
+                    # The density's own scatter already holds the share 1 - w of a count's.
+                    out[lost] += np.sqrt(1 - (1 - method.own_weight) ** 2) * self._count_noise(keys[lost])
             units.add_normals(out, keys, unit_sd)
             np.exp(out, out=out)
             noise.times_gammas(out, keys, shape)

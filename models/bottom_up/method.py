@@ -1,7 +1,7 @@
 """What every bottom-up method is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...spde.inference.cavity import Cavity
+from ...spde.inference.check import Finding
 from ...spde.mesh import Mesh
 from .selection import select_covariates
 from .settings import ModelSettings
@@ -113,5 +114,10 @@ class Method(ABC):
     def fitted_extras(self, table: pd.DataFrame, extras: dict[str, Array]) -> dict[str, Array]:
         return extras
 
+    def findings(self) -> Iterator[Finding]:
+        """Checks of the method's own."""
+        yield from ()
+
     def parameters(self, length: str) -> dict[str, pd.DataFrame]:
-        return {name: step.parameters(length) for name, step in self.steps.items()}
+        reported = (name for name in ("buildings", "hiding", "vacancy", "people") if name in self.steps)
+        return {name: self.steps[name].parameters(length) for name in reported}

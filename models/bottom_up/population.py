@@ -38,15 +38,16 @@ def fit_population(
     cache: dict[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> "PopulationFit":
-    """`mesh` is in the table's coordinates. Fits that share a `cache` share TSBHM's first step where they can."""
+    """`mesh` is in the table's coordinates. Fits given one `cache` share TSBHM's first step if they can."""
     progress = progress or (lambda _: None)
     recipe, notices = learn_recipe(frame, settings)
     unit_ids(frame, settings.id)
     table = recipe.apply(frame)
     if settings.model != "no_buildings" and (missing := table[BUILDINGS].isna().to_numpy()).any():
         notices.append(
-            f"The building count is empty in {missing.sum():,} of the units ({name_rows(table.index[missing])}). "
-            "It was estimated from the other units; write 0 where a unit has no buildings."
+            f"The building count is empty in {missing.sum():,} of the units "
+            f"({name_rows(table.index[missing])}). It was estimated from the other units; write 0 where a "
+            "unit has no buildings."
         )
     with serial_blas():
         task = Task(table, recipe, _mesh(table, recipe, mesh, progress), progress, cache, notices)
@@ -77,7 +78,8 @@ def _mesh(
     points = table[[EAST, NORTH]].to_numpy()
     if not np.ptp(points, axis=0).any():
         raise InputError(
-            f"Every unit has the same {settings.x!r} and {settings.y!r}. Check them, or fit without coordinates."
+            f"Every unit has the same {settings.x!r} and {settings.y!r}. Check them, or fit without "
+            "coordinates."
         )
     progress("Building the mesh")
     return build_mesh(points, max_edge=settings.max_edge, target_vertices=settings.mesh_vertices)
@@ -109,8 +111,9 @@ class PopulationFit:
 
     def _findings(self) -> Iterator[Finding]:
         yield from trust_findings(self.method, self.table)
-        for purpose, step in self.method.steps.items():
-            for name, passed, advice in step.findings(self._length):
+        yield from self.method.findings()
+        for purpose in (name for name in ("buildings", "people") if name in self.method.steps):
+            for name, passed, advice in self.method.steps[purpose].findings(self._length):
                 yield f"{purpose}_{name}", passed, f"Model of {purpose}: {advice[0].lower()}{advice[1:]}"
 
     def pointwise(self) -> pd.DataFrame:
@@ -149,13 +152,13 @@ class PopulationFit:
                     .agg(":".join, axis=1)
                 )
                 notices.append(
-                    f"No surveyed unit with people lies in {block.name} {name_some(names)}. The effect there is "
-                    f"drawn from the spread between groups, for {unknown.sum():,} of the units."
+                    f"No surveyed unit with people lies in {block.name} {name_some(names)}. The effect "
+                    f"there is drawn from the spread between groups, for {unknown.sum():,} of the units."
                 )
         return notices
 
     def state(self, keep: Sequence[str] = ()) -> dict[str, Any]:
-        """Plain values, lists, dicts and numeric arrays. Of the table, the columns in use and `keep` remain."""
+        """Plain values and numeric arrays. Of the table, the columns in use and `keep` remain."""
         recipe, settings = self.recipe, self.settings
         roles = [settings.id, settings.people, settings.buildings, settings.x, settings.y, settings.hidden]
         columns = [
@@ -194,7 +197,7 @@ class PopulationFit:
 
 
 class Sampler:
-    """Draws of the latent effects. Tables drawn through one sampler are joint, so their totals can be added."""
+    """Draws of the latent effects. Tables drawn through one sampler are joint, so they can be added."""
 
     def __init__(self, fit: PopulationFit, settings: ModelSettings) -> None:
         self._fit, self.settings = fit, settings
@@ -243,7 +246,7 @@ class Sampler:
         result.notices.extend(self._fit.unseen_groups(table))
         if self._fit.mesh and (beyond := self._fit.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).any():
             result.notices.append(
-                f"{beyond.sum():,} of the units lie outside the mesh ({name_rows(table.index[beyond])}). Their "
-                "field is drawn from its prior."
+                f"{beyond.sum():,} of the units lie outside the mesh ({name_rows(table.index[beyond])}). "
+                "Their field is drawn from its prior."
             )
         return result

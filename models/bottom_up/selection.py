@@ -84,7 +84,7 @@ def drop_inflated(covariates: pd.DataFrame) -> list[str]:
     while len(kept) > 1:
         # A factor depends only on cross-products, so a few rows that share them stand for the table.
         centred = covariates[kept].to_numpy(dtype=float) - covariates[kept].mean().to_numpy()
-        root = np.linalg.qr(centred, mode="r")
+        root = np.linalg.qr(centred).R
         design = np.column_stack([np.ones(2 * len(root)), np.vstack([root, -root])])
         factors = [variance_inflation_factor(design, at + 1) for at in range(len(kept))]
         if max(factors) < _HIGHEST_VIF:

@@ -14,7 +14,7 @@ _CHOICES = {"model": MODELS, "priors": ("pc", "inla"), "building_family": ("gaus
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
-    """Columns and choices. Lengths are kilometres where the coordinates are geographic, else their own unit."""
+    """Columns and choices. Lengths are in km for geographic coordinates, else in their own unit."""
 
     people: str  # empty where not surveyed
     buildings: str
@@ -85,7 +85,7 @@ class ModelSettings:
             if not isinstance(value, Integral if whole else Real) or not low <= value <= high:  # type: ignore[operator]
                 reach = f"from {low:g} up" if high == math.inf else f"from {low:g} to {high:g}"
                 raise InputError(f"{name} is {value!r}. Give a {'whole ' * whole}number {reach}.")
-            object.__setattr__(self, name, int(value) if whole else float(value))
+            object.__setattr__(self, name, (int if whole else float)(getattr(self, name)))
         if self.undercount_sd > self.undercount / 1.5:
             raise InputError(
                 "undercount_sd must be at most two thirds of undercount. Lower it, or raise undercount."
@@ -100,8 +100,8 @@ class ModelSettings:
             raise InputError("The mesh and the field's priors need coordinates. Name the x and y columns.")
         if self.model != "joint" and (self.canopy or self.hidden or self.exponent is not None):
             raise InputError(
-                f"canopy, hidden and exponent belong to the joint model, not {self.model}. Leave them out, or "
-                "use the joint model."
+                f"canopy, hidden and exponent belong to the joint model, not {self.model}. Leave them out, "
+                "or use the joint model."
             )
         if self.x is not None and self.x == self.y:
             raise InputError(f"Column {self.x!r} is given as both x and y. Name two different columns.")

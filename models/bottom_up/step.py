@@ -12,10 +12,9 @@ from ...spde.inference.cavity import Cavity, cavity
 from ...spde.inference.check import Finding, findings_of
 from ...spde.inference.draws import Draws, SmoothDraws
 from ...spde.inference.fitted import Fit
-from ...spde.inference.laplace import Laplace, Point
+from ...spde.inference.laplace import Laplace
 from ...spde.inference.model import Model
 from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer
-from ...spde.inference.search import Search
 from ...spde.mesh import Mesh
 from ...spde.priors import GammaPrecision, PCRange, PCSd
 from ...spde.terms import IID, Fixed, Matern, Term, UnitEffect
@@ -94,7 +93,6 @@ class Step:
             frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
         )
         self.laplace = Laplace(self.model)
-        self._point: Point | None = None
         self.moments: Moments | None = None
         self.posterior: Posterior
 
@@ -105,42 +103,45 @@ class Step:
         return np.array([known.get(hyper.name, hyper.start) for hyper in self.model.hypers])
 
     def search(self, like: "Step | None" = None) -> "Step":
-        self._point = Search(self.laplace).find(start=self._start(like), measure=False).summit.stop.point
+        self.posterior, self.moments = infer(
+            self.laplace, integrate=False, measure=False, start=self._start(like)
+        )
         return self
 
     def infer(self, integrate: bool, like: "Step | None" = None) -> "Step":
         self.posterior, self.moments = infer(self.laplace, integrate=integrate, start=self._start(like))
-        self._point = None
         return self
-
-    @property
-    def point(self) -> Point:
-        """The approximation at the hyperparameters' mode."""
-        self._point = self._point or self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0])
-        return self._point
 
     def hypers(self) -> dict[str, float]:
         """The modes, as log precisions and a log range."""
-        theta = self._point.theta if self._point else self.posterior.thetas[0]
-        return {hyper.name: float(value) for hyper, value in zip(self.model.hypers, theta, strict=True)}
-
-    @property
-    def latent_mean(self) -> Array:
-        return (
-            self.posterior.latent_mean if hasattr(self, "posterior") else self.point.mode + self.point.shift
-        )
+        modes = self.posterior.thetas[0].tolist()
+        return {hyper.name: mode for hyper, mode in zip(self.model.hypers, modes, strict=True)}
 
     def slope(self, name: str) -> float:
         """A covariate's effect; 0 if it is not in the model."""
         names = self.model.fixed.names
-        return float(self.latent_mean[self.model.sparse_size + names.index(name)]) if name in names else 0.0
+        return (
+            float(self.posterior.latent_mean[self.model.sparse_size + names.index(name)])
+            if name in names
+            else 0.0
+        )
 
     def mean(self, table: pd.DataFrame, outside: str = "refuse") -> Array:
         """The smooth predictor at any rows."""
-        return self.model.rows_of(table, outside).design.times(self.latent_mean)
+        return self.model.rows_of(table, outside).design.times(self.posterior.latent_mean)
 
     def cavity(self) -> Cavity:
-        return cavity(self.laplace, self.point)
+        """With the hyperparameters at their mode."""
+        return cavity(self.laplace, self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0]))
+
+    def left_out(self, table: pd.DataFrame) -> tuple[Array, Array]:
+        """The mean and variance of the smooth predictor at every row of the fitted table, from the others."""
+        mean, variance = np.empty((2, len(table)))
+        mean[self.rows], variance[self.rows], _, _ = self.cavity()
+        if len(others := np.delete(np.arange(len(table)), self.rows)):
+            predicted = Fit(self.laplace, self.posterior).predict(table.iloc[others])
+            mean[others], variance[others] = predicted["mean"], predicted["sd"] ** 2
+        return mean, variance
 
     def draws(self, count: int, seed: str) -> Draws:
         return Draws(self.laplace, self.posterior, count, seed)

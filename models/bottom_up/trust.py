@@ -23,7 +23,8 @@ def trust_findings(method: Method, table: pd.DataFrame) -> Iterator[Finding]:
     yield (
         "enough_surveyed",
         count >= _ENOUGH_SURVEYED,
-        f"Only {count} surveyed units have people. The estimates lean on the priors, and the checks are weak.",
+        f"Only {count} surveyed units have people. The estimates lean on the priors, and the checks are "
+        "weak.",
     )
     covered = left_out["pit"].between(0.025, 0.975).mean()
     yield (
@@ -38,9 +39,9 @@ def trust_findings(method: Method, table: pd.DataFrame) -> Iterator[Finding]:
     yield (
         "beats_guessing",
         error.mean() < 1.05 * naive.mean() + 2 * (error - naive).sem() + 1e-6,
-        f"The model predicts a left-out unit worse (mean error {error.mean():,.0f}) than guessing the surveyed "
-        f"median does ({naive.mean():,.0f}). People may not be proportional to buildings, or buildings may be "
-        f"hidden. {_OTHER}",
+        f"The model predicts a left-out unit worse (mean error {error.mean():,.0f}) than guessing the "
+        f"surveyed median does ({naive.mean():,.0f}). People may not be proportional to buildings, or "
+        f"buildings may be hidden. {_OTHER}",
     )
     yield _range_finding(method, table)
 
@@ -52,19 +53,19 @@ def _mean_findings(left_out: pd.DataFrame) -> Iterator[Finding]:
     yield (
         "mean_matches_survey",
         abs(mean - people) < 0.05 * people + 3 * scatter * np.sqrt(len(left_out)),
-        f"The means and totals cannot be trusted: left out in turn, the surveyed units are given {mean / people:.3g} "
-        f"times the people counted in them. {_OTHER}",
+        "The means and totals cannot be trusted: left out in turn, the surveyed units are given "
+        f"{mean / people:.3g} times the people counted in them. {_OTHER}",
     )
     yield (
         "mean_near_plug_in",
         mean < 2 * typical,
-        f"The mean is {mean / typical:.3g} times a typical draw, so it rests on rare, huge values and the model "
-        f"is failing. For single units read the median; do not publish the totals. {_OTHER}",
+        f"The mean is {mean / typical:.3g} times a typical draw, so it rests on rare, huge values and the "
+        f"model is failing. For single units read the median; do not publish the totals. {_OTHER}",
     )
 
 
 def _range_finding(method: Method, table: pd.DataFrame) -> Finding:
-    step, beyond, names = method.steps["people"], np.zeros(len(table), dtype=bool), []
+    step, beyond, names = method.steps["people"], np.zeros(len(table), dtype=bool), list[str]()
     unsurveyed = table[PEOPLE].isna().to_numpy()
     for name in (name for name in step.terms.covariates if name in table):
         values = table[name].to_numpy()
@@ -74,6 +75,6 @@ def _range_finding(method: Method, table: pd.DataFrame) -> Finding:
     return (
         "covariates_within_survey",
         not names,
-        f"In {name_rows(table.index[beyond])}, {', '.join(names)} lies far outside what the surveyed units show, "
-        "and moves the estimate a long way. Check those values, or take the covariate's logarithm.",
+        f"In {name_rows(table.index[beyond])}, {', '.join(names)} lies far outside what the surveyed units "
+        "show, and moves the estimate a long way. Check those values, or take the covariate's logarithm.",
     )

@@ -106,7 +106,7 @@ def learn_recipe(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Recipe, 
     named = dict.fromkeys([*settings.groups, *settings.groups_of_buildings])
     groups = {group: group_columns(group, frame.columns) for group in named}
     in_groups = {name for names in groups.values() for name in names}
-    covariates, notices = list(settings.covariates), []
+    covariates, notices = list(settings.covariates), list[str]()
     if settings.automatic:
         roles = [settings.people, settings.buildings, settings.id, settings.x, settings.y, settings.hidden]
         taken = {*filter(None, roles), *settings.canopy, *in_groups}
@@ -125,19 +125,19 @@ def learn_recipe(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Recipe, 
     if settings.x and settings.y:
         projection = Projection.suited_to(frame, settings.x, settings.y, settings.crs)
         if settings.crs is None:
-            notices.append(
-                f"{settings.x!r} and {settings.y!r} have no CRS and were taken as planar, in their own unit."
-                if projection.crs == PLANAR
-                else f"{settings.x!r} and {settings.y!r} were taken as longitude and latitude, and projected to km."
+            planar = projection.crs == PLANAR
+            taken_as = (
+                "planar, in their own unit" if planar else "longitude and latitude, and projected to km"
             )
+            notices.append(f"{settings.x!r} and {settings.y!r} have no CRS, and were taken as {taken_as}.")
     return Recipe(settings, scales, groups, projection), notices
 
 
 def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array, buildings: Array) -> None:
     if np.isnan(people).all():
         raise InputError(
-            f"No unit is surveyed: column {settings.people!r} is empty in every row. Fill in the head count of "
-            "the surveyed units."
+            f"No unit is surveyed: column {settings.people!r} is empty in every row. Fill in the head count "
+            "of the surveyed units."
         )
     peopled = people > 0
     if peopled.sum() < FEWEST_SURVEYED:
@@ -146,9 +146,14 @@ def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array,
             f"Column {settings.people!r} counts people in only {peopled.sum()} units{where}. "
             f"A model needs at least {FEWEST_SURVEYED}, and is of little use below 30: survey more units."
         )
+    if not np.ptp(people[peopled]):
+        raise InputError(
+            f"Column {settings.people!r} is {people[peopled][0]:g} in every surveyed unit with people, so "
+            "there is nothing to learn from. Check that it is the right column."
+        )
     if settings.model != "no_buildings" and np.count_nonzero(buildings > 0) < FEWEST_SURVEYED:
         seen = name_some(pd.unique(buildings[~np.isnan(buildings)])) or "nothing"
         raise InputError(
-            f"Column {settings.buildings!r} counts buildings in fewer than {FEWEST_SURVEYED} units (it holds {seen}). "
-            "Check that it is the right column."
+            f"Column {settings.buildings!r} counts buildings in fewer than {FEWEST_SURVEYED} units (it "
+            f"holds {seen}). Check that it is the right column."
         )

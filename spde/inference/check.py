@@ -47,7 +47,8 @@ def findings_of(model: Model, posterior: Posterior, length: str = "") -> Iterato
     yield (
         "converged",
         gain_left < 0.1,
-        "The search stopped a little short of the best hyperparameters. Simplify the model, or tighten its priors.",
+        "The search stopped a little short of the best hyperparameters. Simplify the model, or tighten its "
+        "priors.",
     )
     yield (
         "hyperparameters_identified",
@@ -63,8 +64,8 @@ def findings_of(model: Model, posterior: Posterior, length: str = "") -> Iterato
     yield (
         "hyperparameters_finite",
         not extreme,
-        f"The estimate of {name_some(extreme)} ran to its limit. Check that the response varies, and is not a "
-        "copy of a covariate.",
+        f"The estimate of {name_some(extreme)} ran to its limit. Check that the response varies, and is not "
+        "a copy of a covariate.",
     )
     yield (
         "one_clear_mode",
@@ -75,8 +76,8 @@ def findings_of(model: Model, posterior: Posterior, length: str = "") -> Iterato
     yield (
         "nearly_normal",
         skew < 1.5,
-        f"An effect's posterior is far from normal: its mean lies {skew:.1f} sd from its mode. Merge groups or "
-        "levels whose responses are all zero or all alike.",
+        f"An effect's posterior is far from normal: its mean lies {skew:.1f} sd from its mode. Merge groups "
+        "or levels whose responses are all zero or all alike.",
     )
     pulled = np.abs(posterior.latent_mean[model.sparse_size :]) * posterior.latent_sd[model.sparse_size :]
     shrunk = [
@@ -104,13 +105,14 @@ def _field_findings(model: Model, block: Field, reach: float, length: str) -> It
     yield (
         f"{block.name}_mesh_fine_enough",
         edge <= reach,
-        f"The mesh is coarser than the field: its edges near the data are about {edge:.3g}{unit} long, and the "
-        f"range is {reach:.3g}{unit}. Local detail is lost, and the range and sd are biased. Use a longest "
-        f"inner edge of {reach / 3:.2g}{unit} or less.",
+        f"The mesh is coarser than the field: its edges near the data are about {edge:.3g}{unit} long, and "
+        f"the range is {reach:.3g}{unit}. Local detail is lost, and the range and sd are biased. Use a "
+        f"longest inner edge of {reach / 3:.2g}{unit} or less.",
     )
     yield (
         f"{block.name}_range_within_data",
         reach <= 2 * block.extent,
-        f"The field's range, {reach:.3g}{unit}, is far beyond the data's extent of {block.extent:.3g}{unit}, so "
-        "it acts as a trend. Predictions hold; do not interpret its range or sd.",
+        f"The field's range, {reach:.3g}{unit}, is far beyond the data's extent of "
+        f"{block.extent:.3g}{unit}, so it acts as a trend. Predictions hold; do not interpret its range or "
+        "sd.",
     )

@@ -120,11 +120,11 @@ class Model:
             if outside == "refuse" and isinstance(placed.block, Field) and loadings.unknown.any():
                 raise InputError(
                     f"{loadings.unknown.sum():,} of {len(frame):,} points lie outside the mesh "
-                    f"({name_rows(frame.index[loadings.unknown])}). Check their coordinates and their CRS, or "
-                    "fit again with a mesh that holds them. To predict them with a field drawn from its "
+                    f"({name_rows(frame.index[loadings.unknown])}). Check their coordinates and their CRS, "
+                    "or fit again with a mesh that holds them. To predict them with a field drawn from its "
                     "prior, set `outside` to 'prior'."
                 )
-            index.append((loadings.index + placed.latent.start).astype(np.uint32))
+            index.append((loadings.columns + placed.latent.start).astype(np.uint32))
             weight.append(loadings.weight)
             unknown.append(loadings.unknown)
         filled = np.zeros((len(frame), padded(len(dense))))

@@ -9,8 +9,7 @@ from numba.extending import intrinsic
 LANES = 4
 
 
-@intrinsic
-def add_scaled(typing_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
+def _add_scaled(typing_context: Any, target: Any, at: Any, source: Any, start: Any, scale: Any) -> Any:
     """target[at : at + LANES] += scale * source[start : start + LANES], on flat float64 arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -29,3 +28,6 @@ def add_scaled(typing_context: Any, target: Any, at: Any, source: Any, start: An
         return context.get_dummy_value()
 
     return types.void(target, types.int64, source, types.int64, types.float64), generate
+
+
+add_scaled: Any = intrinsic(_add_scaled)

@@ -40,7 +40,8 @@ class Field(Block):
         self.extent = math.hypot(np.ptp(points[:, 0]), np.ptp(points[:, 1]))
         if self.extent == 0:
             raise InputError(
-                f"Every row has the same {term.x!r} and {term.y!r}. Check those columns, or fit without a field."
+                f"Every row has the same {term.x!r} and {term.y!r}. Check those columns, or fit without a "
+                "field."
             )
         if not isinstance(term.range_prior, PCRange | None):
             raise InputError(f"The range's prior is {term.range_prior!r}. Use PCRange(...).")

@@ -37,8 +37,8 @@ class RandomWalk(RandomTerm):
         count = self.knots or (int(high - low) + 1 if whole else _DEFAULT_KNOTS)
         if len(np.unique(values)) <= self.order or not self.order < count <= most:
             raise InputError(
-                f"A walk of order {self.order} on {self.column!r} needs more than {self.order} distinct values, "
-                f"and {self.order + 1} to {most} knots. Change `knots`, or use a fixed effect."
+                f"A walk of order {self.order} on {self.column!r} needs more than {self.order} distinct "
+                f"values, and {self.order + 1} to {most} knots. Change `knots`, or use a fixed effect."
             )
         return _Walk(self, np.linspace(low, high, int(count)), scale)
 

@@ -16,7 +16,7 @@ Array = np.ndarray
 class Loadings(NamedTuple):
     """A sparse matrix from a term's unknowns to rows, with the same number of entries in each row."""
 
-    index: Array
+    columns: Array
     weight: Array
     unknown: Array  # rows the term knows nothing of: their weights are 0, and their effect is the prior's
 

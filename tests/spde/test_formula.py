@@ -6,8 +6,9 @@ from popspde.spde.formula import parse_formula
 
 def test_every_kind_of_term_is_read():
     response, terms, intercept = parse_formula(
-        "`head count` ~ mean.slope + `night ~ lights` + factor(kind) + offset(o) + unit(prior=gamma_precision(1, 0.01))"
-        "\n + rw1(year, knots=9) + matern(x, y, range_prior=pc_range(3, 0.1)) + iid(a, b, prior=pc_sd(2))"
+        "`head count` ~ mean.slope + `night ~ lights` + factor(kind) + offset(o) + "
+        "unit(prior=gamma_precision(1, 0.01))\n + rw1(year, knots=9) + matern(x, y, "
+        "range_prior=pc_range(3, 0.1)) + iid(a, b, prior=pc_sd(2))"
     )
     assert (response, intercept) == ("head count", True)
     assert terms[:-1] == [

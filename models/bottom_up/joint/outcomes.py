@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixture
+from .mixture import HIDDEN_KINDS, PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixture
 
 Array = np.ndarray
 RULED_OUT = -1e4
@@ -38,7 +38,7 @@ def flag_tilt(flags: Array) -> Array:
     """A known hidden flag rules the other kinds out."""
     tilt = np.zeros((4, len(flags)))
     tilt[np.ix_([SEEN, VACANT], flags == 1)] = RULED_OUT
-    tilt[np.ix_([PARTLY_HIDDEN, WHOLLY_HIDDEN], flags == 0)] = RULED_OUT
+    tilt[np.ix_(HIDDEN_KINDS, flags == 0)] = RULED_OUT
     return tilt
 
 
@@ -71,30 +71,45 @@ def certain(logs: Array) -> Outcomes:
     return Outcomes(np.array([SEEN]), none + 1, logs[None], none, none)
 
 
+def _stacked(listed: list[tuple], count: int) -> Outcomes:
+    kinds, *parts = zip(*listed, strict=True)
+    return Outcomes(
+        np.array(kinds), *(np.array([np.broadcast_to(row, count) for row in part]) for part in parts)
+    )
+
+
+def _unseen(mixture: Mixture, evidence: Evidence, chance: Array | float) -> list[tuple]:
+    """A count that says nothing leaves the true one scattered like those that are seen."""
+    seen, counted = mixture.seen(), mixture.count_variance(evidence.surface)
+    return [
+        (WHOLLY_HIDDEN, share * chance, evidence.surface + offset - counted / 2, sd**2 + counted, 1.0)
+        for share, offset, sd in zip(seen.shares, seen.means, seen.sds, strict=True)
+    ]
+
+
+def possibilities(mixture: Mixture, evidence: Evidence) -> Outcomes:
+    """Seen, vacant, and unseen, each as if it were certain, for a head count to weigh."""
+    logs = np.where(np.isnan(evidence.logs), evidence.surface, evidence.logs)
+    return _stacked(
+        [(SEEN, 1.0, logs, 0.0, 0.0), (VACANT, 1.0, logs, 0.0, 0.0), *_unseen(mixture, evidence, 1.0)],
+        len(logs),
+    )
+
+
 def outcomes(mixture: Mixture, evidence: Evidence, flags: Array) -> Outcomes:
     """A count that is missing, or flagged as hidden where no component stands for that, says nothing."""
     blank = np.isnan(evidence.logs) | ((flags == 1) & (not mixture.hidden.any()))
     logs = np.where(blank, evidence.surface, evidence.logs)
     at = mixture.expand(evidence._replace(logs=logs, rounding=np.nan_to_num(evidence.rounding)))
     chance = {kind: (mixture.kinds == kind) @ at.chance * ~blank for kind in range(4)}
-    counted, (centre, variance) = mixture.count_variance(evidence.surface), mixture.moments()
-    listed: list[tuple] = [(SEEN, chance[SEEN], logs, 0.0, 0.0)]
-    if VACANT in mixture.kinds:
-        listed.append((VACANT, chance[VACANT], logs, 0.0, 0.0))
+    listed: list[tuple] = [
+        (kind, chance[kind], logs, 0.0, 0.0) for kind in (SEEN, VACANT) if kind in mixture.kinds
+    ]
     for component in np.flatnonzero(mixture.kinds == PARTLY_HIDDEN):
-        kept = np.minimum((variance + counted + evidence.surface_variance) / at.variance[component], 1)
-        mean = evidence.surface + centre - counted / 2 + kept * at.gap[component]
-        listed.append(
-            (PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean, (variance + counted) * (1 - kept), 1 - kept)
-        )
+        mean, variance = mixture.truth(evidence)
+        kept = variance / at.variance[component]
+        left = (variance - evidence.surface_variance * (1 - kept)) * (1 - kept)
+        listed.append((PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean + kept * at.gap[component], left, 1 - kept))
     if WHOLLY_HIDDEN in mixture.kinds or blank.any():
-        seen = mixture.seen()
-        for share, offset, sd in zip(seen.shares, seen.means, seen.sds, strict=True):
-            mean = evidence.surface + offset - counted / 2
-            listed.append(
-                (WHOLLY_HIDDEN, share * (chance[WHOLLY_HIDDEN] + blank), mean, sd**2 + counted, 1.0)
-            )
-    kinds, *parts = zip(*listed, strict=True)
-    return Outcomes(
-        np.array(kinds), *(np.array([np.broadcast_to(row, logs.shape) for row in part]) for part in parts)
-    )
+        listed += _unseen(mixture, evidence, chance[WHOLLY_HIDDEN] + blank)
+    return _stacked(listed, len(logs))

@@ -1,13 +1,16 @@
 """Fitting people to the true building counts, with heavy-tailed errors."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.special import logsumexp
 
 from ....errors import InputError
 from ....spde.terms.fixed import refuse_collinear
 from ..method import Task
 from ..step import Step
 from ..units import PEOPLE
-from .mixture import VACANT, Evidence, Mixture, sites
+from .mixture import HIDDEN_KINDS, VACANT, WHOLLY_HIDDEN, Evidence, Mixture, sites
 from .model import SURFACE, TRUE_LOGS
 from .outcomes import RULED_OUT, Outcomes
 from .people import PeopleErrors
@@ -17,19 +20,28 @@ Array = np.ndarray
 _LEAST_SPREAD = 0.02  # of a log count, once the other covariates have had their say
 
 
+class Testimony(NamedTuple):
+    """What head counts say of buildings."""
+
+    surveyed: Array
+    tilt: Array  # (kinds, surveyed): the log-likelihood of the head count under each kind of building count
+    peopled: Array
+    truth: Array  # (2, peopled): the true log count's mean and variance, were the observed one unknown
+
+
 class PeopleStage:
     """Each `update` refits with the latest view of the buildings, weighting rows by their last residuals.
 
     Outcomes and surfaces are those of the `surveyed` rows, centred.
     """
 
-    def __init__(self, task: Task, logs: Array | None) -> None:
+    def __init__(self, task: Task, logs: Array | None, canopy: list[str]) -> None:
         self._task, people = task, task.table[PEOPLE].to_numpy()
         self.surveyed = np.flatnonzero(~np.isnan(people))
         self._peopled = people[self.surveyed] > 0
         self._rows = self.surveyed[self._peopled]
         self._logs, self._table = np.log(people[self._rows]), task.table.iloc[self._rows]
-        self._covariates = [*self._select(logs), *task.settings.canopy]
+        self._covariates = [*self._select(logs), *canopy]
         self._uses_buildings = logs is not None
         self.step: Step | None = None
         self.errors: Mixture | None = None
@@ -61,6 +73,17 @@ class PeopleStage:
         out[:, self._peopled] = self._law(found).by_outcome(self._base, self._variance) + np.log1p(-empty)
         out[found.kinds == VACANT] = np.where(self._peopled, RULED_OUT, 0.0)
         return out
+
+    def testimony(self, possible: Outcomes, centre: float) -> Testimony:
+        """`centre` is what was taken off the log counts."""
+        each, unseen = self.log_likelihood(possible), possible.kinds == WHOLLY_HIDDEN
+        tilt = np.empty((4, len(self.surveyed)))
+        tilt[possible.kinds[~unseen]] = each[~unseen]
+        tilt[list(HIDDEN_KINDS)] = logsumexp(each[unseen], b=possible.chance[unseen], axis=0)
+        law = self._law(Outcomes(*(part[unseen] for part in possible)))
+        truth = law.implied_buildings(self._base, self._variance)
+        truth[0] += centre
+        return Testimony(self.surveyed, tilt - tilt.max(axis=0), self._rows, truth)
 
     def _regressor(self, found: Outcomes) -> tuple[Array, Array]:
         """One log count for each row that stands for its outcomes, and the variance that this leaves out."""
@@ -120,6 +143,6 @@ class PeopleStage:
         )
         if len(self._rows) < len(names) + 2:
             raise InputError(
-                f"There are {len(names) - 1} covariates but only {len(self._rows)} surveyed units with people. "
-                "Use fewer covariates."
+                f"There are {len(names) - 1} covariates but only {len(self._rows)} surveyed units with "
+                "people. Use fewer covariates."
             )

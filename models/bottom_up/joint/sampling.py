@@ -8,6 +8,7 @@ from ....spde.compiled import kernel
 from ....spde.noise import Stream
 from ..method import Prediction
 from ..units import BUILDINGS
+from .canopy import with_smooth_canopy
 from .mixture import VACANT
 from .model import SURFACE, TRUE_LOGS, Joint, View
 from .outcomes import certain
@@ -47,7 +48,7 @@ class JointPredictor:
         self._draws = {
             name: step.draws(draws, f"{seed} {name}")
             for name, step in model.steps.items()
-            if name != "hiding"
+            if name in ("buildings", "people")
         }
         people, random = self._draws["people"], Stream(seed, "shape").generator()
         exponent = people.fixed.get(TRUE_LOGS, np.full(draws, model.exponent))
@@ -60,15 +61,17 @@ class JointPredictor:
         model = self._model
         if model.fixed_exponent != 1:
             raise InputError(
-                "This fit's people are not proportional to buildings, so it does not carry from census units to "
-                "grid cells. Share its unit estimates among the cells, or fit again with the exponent fixed at 1."
+                "This fit's people are not proportional to buildings, so it does not carry from census "
+                "units to grid cells. Share its unit estimates among the cells, or fit again with the "
+                "exponent fixed at 1."
             )
         logs = np.log(np.maximum(table[BUILDINGS].to_numpy(), 1e-300)) - model.centre
-        return View(np.zeros(len(table)), certain(logs))
+        return View(np.zeros(len(table)), np.zeros(len(table)), certain(logs))
 
     def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> Prediction:
         model, step = self._model, self._model.steps["people"]
-        surface, found = self._cell_view(table) if cells else model.view(table, outside)
+        table = with_smooth_canopy(table, model.steps, outside)
+        surface, surface_variance, found = self._cell_view(table) if cells else model.view(table, outside)
         smooth = step.smooth(
             self._draws["people"], table.assign(**{TRUE_LOGS: 0.0, SURFACE: surface}), outside
         )
@@ -88,6 +91,8 @@ class JointPredictor:
                 smooth.mean[which], np.zeros(1)
             )
             offset = centre - smooth.mean[which] - model.exponent * mine.mean
+            # The errors were measured from the estimated surface: its doubt widens draws but adds no people.
+            offset -= leaning[:, which] ** 2 * surface_variance[which] / 2
             by_row = (
                 mine.chance,
                 mine.mean,

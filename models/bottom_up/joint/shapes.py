@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixture, fit_mixture
+from .likelihood import fit_mixture
+from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixture
 
 Array = np.ndarray
 _MOST_ROWS = 6000  # ample for a dozen parameters
@@ -53,7 +54,7 @@ def _commonest_low(evidence: Evidence) -> Array:
 
 
 def _additions(mixture: Mixture, evidence: Evidence, kinds: tuple[int, ...]) -> Iterator[Mixture]:
-    residuals, (centre, variance) = evidence.logs - evidence.surface, mixture.moments()
+    residuals = evidence.logs - evidence.surface
     missing = [kind for kind in kinds if np.count_nonzero(mixture.kinds == kind) < (2 if kind == SEEN else 1)]
     favoured = np.zeros((4, len(residuals))) if evidence.tilt is None else evidence.tilt - evidence.tilt[SEEN]
     if WHOLLY_HIDDEN in missing:
@@ -63,32 +64,21 @@ def _additions(mixture: Mixture, evidence: Evidence, kinds: tuple[int, ...]) -> 
     if VACANT in missing and (members := favoured[VACANT] > 0).any():
         yield _level_component(mixture, VACANT, evidence, members)
     if PARTLY_HIDDEN in missing:
-        unexplained = mixture.follows @ mixture.expand(evidence).chance > 0.5
-        members = unexplained & (
-            (residuals < centre - max(np.sqrt(variance), 0.5)) | (favoured[PARTLY_HIDDEN] > 4)
-        )
+        truth, spread = mixture.truth(evidence) if evidence.truth is None else evidence.truth
+        losses, seen = evidence.logs - truth, (mixture.kinds == SEEN) @ mixture.expand(evidence).chance > 0.5
+        members = seen & (losses < -np.maximum(np.sqrt(spread), 0.4))
         if members.sum() > 2:
-            base = (
-                single_normal(residuals[~members])
-                if len(mixture.kinds) == 1 and (~members).sum() > 2
-                else mixture
-            )
+            alone = len(mixture.kinds) == 1 and (~members).sum() > 2
+            base = single_normal(residuals[~members]) if alone else mixture
             yield base.adding(
-                PARTLY_HIDDEN,
-                min(members.mean(), 0.9),
-                residuals[members].mean(),
-                residuals[members].std() + 0.05,
+                PARTLY_HIDDEN, min(members.mean(), 0.9), losses[members].mean(), losses[members].std() + 0.05
             )
     if SEEN in missing and len(residuals) >= _FEWEST_FOR_TAILS:
         yield _with_tail(mixture)
 
 
-def fit_counts(evidence: Evidence, start: Mixture | None, kinds: tuple[int, ...]) -> Mixture:
+def fit_counts(evidence: Evidence, start: Mixture | None, kinds: tuple[int, ...]) -> tuple[Mixture, float]:
     """Add components of `kinds`, and take any away, while that pays. With no kinds, only refit."""
-    if len(evidence.logs) > _MOST_ROWS:
-        evidence = evidence.take(
-            np.sort(np.random.default_rng(0).choice(len(evidence.logs), _MOST_ROWS, replace=False))
-        )
     best = fit_mixture(start or single_normal(evidence.logs - evidence.surface), evidence)
     tried = {tuple(sorted(best[0].kinds))}
     while kinds:
@@ -106,4 +96,45 @@ def fit_counts(evidence: Evidence, start: Mixture | None, kinds: tuple[int, ...]
         if better[1] <= best[1]:
             break
         best = better
-    return best[0]
+    return best
+
+
+def suspects(evidence: Evidence, flags: Array) -> Iterator[dict[int, Array]]:
+    """Ways to set rows aside as hidden, by kind, from the counts alone: the boldest first, then none."""
+    counted = np.flatnonzero(~np.isnan(evidence.logs))
+    flat = evidence._replace(surface=np.full(len(flags), np.quantile(evidence.logs[counted], 0.75)))
+    mixture, _ = fit_counts(flat.take(some_rows(counted)), None, (WHOLLY_HIDDEN, PARTLY_HIDDEN, SEEN))
+    kinds = np.full(len(flags), SEEN)
+    kinds[counted] = mixture.kinds[mixture.expand(flat.take(counted)).chance.argmax(axis=0)]
+    aside = {kind: kinds == kind for kind in (WHOLLY_HIDDEN, PARTLY_HIDDEN) if (kinds == kind).any()}
+    while aside:
+        yield dict(aside)
+        last = aside.popitem()[1]
+        # Counts far below all the others are beyond any field, so there is nothing more to try.
+        if (
+            not aside
+            and np.quantile(evidence.logs[last], 0.99)
+            < np.quantile(evidence.logs[counted][~last[counted]], 0.001) - 2
+        ):
+            return
+    flagged = (flags == 1) & ~np.isnan(evidence.logs)
+    yield {WHOLLY_HIDDEN: flagged} if flagged.any() else {}
+
+
+def starting_mixture(evidence: Evidence, kept: Array, aside: dict[int, Array]) -> Mixture:
+    residuals = evidence.logs - evidence.surface
+    mixture = single_normal(residuals[kept])
+    for kind, members in aside.items():
+        values = (residuals if kind == PARTLY_HIDDEN else evidence.logs)[members]
+        mixture = mixture.adding(kind, min(members.mean(), 0.95), values.mean(), max(values.std(), 0.05))
+    return mixture
+
+
+def some_rows(counted: Array, surveyed: Array | None = None) -> Array:
+    """Enough rows to learn a mixture from. Surveyed ones say the most, so they get half the room."""
+    random = np.random.default_rng(0)
+    first = random.permutation(counted[:0] if surveyed is None else np.intersect1d(counted, surveyed))[
+        : _MOST_ROWS // 2
+    ]
+    rest = random.permutation(np.setdiff1d(counted, first))[: _MOST_ROWS - len(first)]
+    return np.sort(np.concatenate([first, rest]))
