@@ -69,6 +69,7 @@ def read_units(
     asked = ModelSettings(**given | stand_ins)
     table = _read(source, asked, labels, not stand_ins, options)
     frame, notices = table.frame, table.notices
+    keep_whole_ids(frame, asked.id, source, asked.id)
     with about(source):
         crs = None if asked.crs == PLANAR else asked.crs
         shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices)
@@ -126,6 +127,14 @@ def _read(
             table.refuse_ambiguity()
             table.numeric_columns()
     return table
+
+
+def keep_whole_ids(frame: pd.DataFrame, name: str | None, source: TableSource, theirs: str | None) -> None:
+    """Ids are read as text, but a data frame's integers must still merge with the results."""
+    if isinstance(source, pd.DataFrame) and name in frame and list(source.columns).count(theirs) == 1:
+        ids = source[theirs]
+        if pd.api.types.is_integer_dtype(ids) and len(ids) == len(frame) and ids.notna().all():
+            frame[name] = ids.to_numpy(dtype=ids.dtype.type)
 
 
 def require_levels(frame: pd.DataFrame, levels: Iterable[str]) -> None:

@@ -151,8 +151,11 @@ def _read_totals(job: Job, given: dict[str, Any]) -> None:
         )
         levels += job.polygons.levels
     if given["calibrate"] is not None:
+        options = given["options"]
+        if options is not None and given["units"] is not None:  # The layout flags then describe the units.
+            options = ReadOptions(encoding=options.encoding, decimal=options.decimal)
         job.official = read_official(
-            given["calibrate"], given["calibrate_by"], given["calibrate_total"], levels, job.notices
+            given["calibrate"], given["calibrate_by"], given["calibrate_total"], levels, options, job.notices
         )
         if job.polygons and given["overlap"] and job.official.level in job.polygons.levels:
             raise InputError("Polygons that overlap cannot each be scaled to a total. Leave out --overlap.")

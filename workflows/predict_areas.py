@@ -167,7 +167,10 @@ class Polygons:
                 if self.areas.overlap
                 else "the first; --overlap counts them in each"
             )
-            found.append(f"{tally.shared:,} {things} lie in more than one polygon. They count in {fate}.")
+            found.append(
+                f"{tally.shared:,} {things} lie in more than one polygon, or on a border. They count in "
+                f"{fate}."
+            )
         return named(self.source, found)
 
 

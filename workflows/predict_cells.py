@@ -155,8 +155,7 @@ class CellReader:
         for name, gap in gaps.items():
             if gap.any():
                 self.gaps[name] += int(gap.sum())
-                marked = np.isin(np.arange(counts.size), places[gap][:1]).reshape(counts.shape)
-                self.first_gap.setdefault(name, place_name(self.grid, window, marked))
+                self.first_gap.setdefault(name, place_name(self.grid, window, places[gap][0]))
         if settings.x and settings.y:
             columns[settings.x], columns[settings.y] = x, y
         return columns

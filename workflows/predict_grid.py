@@ -17,9 +17,9 @@ _OVERVIEW_SIDE = 600
 _MOST_BUILDINGS = 1e9
 
 
-def place_name(grid: Grid, window: Window, where: Array) -> str:
-    """The first cell that `where` marks."""
-    row, column = np.argwhere(where)[0] + (window.row_off, window.col_off)
+def place_name(grid: Grid, window: Window, cell: int) -> str:
+    """`cell` is flat within the window."""
+    row, column = np.add(divmod(cell, window.width), (window.row_off, window.col_off))
     x, y = grid.position(column + 0.5, row + 0.5)
     return f"row {row + 1}, column {column + 1} (x {x:.7g}, y {y:.7g})"
 
@@ -33,9 +33,10 @@ def building_windows(
         progress(f"{task}: window {number:,} of {len(windows):,}")
         counts = stack.read_layer(stack.names[0], window)
         if (bad := (counts < 0) | (counts > _MOST_BUILDINGS)).any():
+            where = place_name(stack.grid, window, int(bad.argmax()))
             raise InputError(
                 f"The raster of buildings holds {counts[bad][0]:g} at "
-                f"{place_name(stack.grid, window, bad)}, which is not a count. If that value means no data, "
+                f"{where}, which is not a count. If that value means no data, "
                 "declare it so in the file."
             )
         yield window, counts

@@ -13,7 +13,7 @@ from ..files.tables import ReadOptions, TableSource, read_table
 from ..models.bottom_up.estimates import ALL
 from ..models.bottom_up.projection import LON_LAT, PLANAR, Projection
 from ..models.bottom_up.units import EAST, NORTH, group_columns, unit_ids
-from .fit_input import require_levels, with_parts
+from .fit_input import keep_whole_ids, require_levels, with_parts
 from .fit_places import CENTRE_X, CENTRE_Y, Places, locate
 from .fit_shapes import read_shapes
 from .fit_store import Fitted
@@ -87,6 +87,7 @@ def new_rows(
         options=options,
     )
     frame = pd.DataFrame({ours: table.frame[name] for ours, name in theirs.items() if name in table.frame})
+    keep_whole_ids(frame, settings.id, source, theirs.get(settings.id or ""))
     job.notices += table.notices
     id_column, found = settings.id if settings.id in frame else None, list[str]()
     with about(source):
@@ -94,7 +95,8 @@ def new_rows(
             job.totals_by = _levels_present(frame, job.totals_by, found)
         require_levels(frame, job.totals_by)
         shapes = read_shapes(frame, table.geometry, id_column, boundaries, boundary_id, job.crs, found)
-        if crs is None and shapes is None and all(name in frame for name in fitted_xy):
+        planar = fitted.places is not None and fitted.places.crs is None
+        if crs is None and (shapes is None or planar) and all(name in frame for name in fitted_xy):
             crs = _likely_crs(fitted, frame, fitted_xy, found)
         places = locate(frame, fitted_xy[0], fitted_xy[1], crs, shapes, needed=recipe.projection is not None)
         if recipe.projection is not None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -85,6 +86,7 @@ def read_official(
     level: str | None,
     total: str | None,
     levels: Sequence[str],
+    options: ReadOptions | None,
     notices: list[str],
 ) -> Official:
     """`source` is one number for the whole, or a table with a column of names and one of totals."""
@@ -95,15 +97,17 @@ def read_official(
             raise InputError(f"The official total is {whole:g}. Give a number above 0.")
         return Official(None, ALL, pd.Series({ALL: whole}))
     assert not isinstance(source, int | float)
-    table = read_table(source, others="text")
+    table = read_table(source, others="text", options=options)
     with about(source):
         level = _level(level, [name for name in levels if name != ALL], list(table.frame))
         heading = level.removesuffix(" (polygons)")
         parts = [heading] if table.find(heading) else with_parts([heading])[1:]
         found = [name for name in map(table.find, parts) if name]
         columns = found if len(found) == len(parts) else [table.frame.columns[0]]
-        total = total or _only_total(list(table.frame), columns, read_table(source).numeric_columns())
-    table = read_table(source, text=columns, numeric=[total], others="drop", options=ReadOptions())
+        total = total or _only_total(
+            list(table.frame), columns, read_table(source, options=options).numeric_columns()
+        )
+    table = read_table(source, text=columns, numeric=[total], others="drop", options=options)
     notices += table.notices
     with about(source):
         frame, values = table.frame, numbers(table.frame, total, may_be_missing=True)
@@ -120,8 +124,12 @@ def read_official(
 def _as_number(source: object) -> float | None:
     if isinstance(source, Real):
         return float(source)
+    if not isinstance(source, str) or os.path.exists(source):
+        return None
+    if re.fullmatch(r"\d{1,3}([, .']\d{3})+", source):
+        raise InputError(f"--calibrate is {source}. Write the number without separators.")
     try:
-        return float(source) if isinstance(source, str) and not os.path.exists(source) else None
+        return float(source)
     except ValueError:
         return None
 

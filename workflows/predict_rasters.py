@@ -79,9 +79,8 @@ class _Run:
             if model.mesh:
                 beyond += int((model.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).sum())
             far.update({name: int(rows.sum()) for name, rows in far_covariates(model, table).items()})
-            groups.append(
-                table[self.reader.layers.groups].value_counts() if self.reader.layers.groups else None
-            )
+            if self.reader.layers.groups:
+                groups.append(table.groupby(self.reader.layers.groups, observed=True).size())
             for level in self.job.totals_by:
                 names[level].update(level_names(cells.frame, level)[1])
         if not settled:
@@ -125,7 +124,7 @@ class _Run:
     def _report_new_groups(self, counts: pd.Series) -> None:
         model = self.job.model
         step = model.method.steps["people"]
-        seen = counts[counts > 0].rename("(cells)").reset_index()
+        seen = counts.rename("(cells)").reset_index()
         for columns in step.terms.groups:
             known = set(
                 model.table[columns]

@@ -41,8 +41,9 @@ def predict_units(
         elif job.polygons:
             members = _points_in(job.polygons, rows, job.notices)
         job.progress("Drawing")
-        work = _Work(job, rows, members)
-        outcome = work.outcome()
+        with np.errstate(over="ignore", invalid="ignore"):  # An overflow is refused, with its rows.
+            work = _Work(job, rows, members)
+            outcome = work.outcome()
         if sharing is not None:
             with open_canvas(stack.grid, folder) as canvas:
                 sharing.paint(work.pieces or work.draws, canvas, pieces=work.pieces is not None)
@@ -122,8 +123,7 @@ class _Work:
 
     def outcome(self) -> Outcome:
         job, rows = self.job, self.rows
-        with np.errstate(over="ignore", invalid="ignore"):
-            estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by)
+        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by)
         if (wild := ~np.isfinite(estimates.units["sd"])).any():
             raise InputError(
                 f"The estimate overflows in {name_rows(rows.frame.index[wild])}. Check the covariates "

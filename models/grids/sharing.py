@@ -10,14 +10,19 @@ Array = np.ndarray
 
 
 class Mixed(UnitDraws):
-    """Rows that are weighted sums of the rows of `source`, draw by draw. `weights` is (new, source)."""
+    """Rows that are weighted sums of the rows of `source`, draw by draw. `weights` is (new, source).
+
+    Rows that put cut units together again take their head counts and other columns from `like`.
+    """
 
     def __init__(self, source: UnitDraws, weights: csr_array, like: UnitDraws | None = None) -> None:
         self._source, self._weights, self.count = source, weights, source.count
         self.certain = weights @ ~source.certain == 0
         self.people = np.where(self.certain, weights @ np.nan_to_num(source.people), np.nan)
         self.plug_in = weights @ source.plug_in
-        self.surveyed, self.extras = (like.surveyed, like.extras) if like else (self.certain, {})
+        self.surveyed, self.extras = self.certain, {}
+        if like is not None:
+            self.people, self.surveyed, self.extras = like.people, like.surveyed, like.extras
 
     def at(self, rows: Array) -> Array:
         weights = self._weights[rows]

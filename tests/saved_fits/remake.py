@@ -1,0 +1,57 @@
+"""Save a small fit of each model in the present format, with what it predicts.
+
+    python tests/saved_fits/remake.py
+
+Run it when a new format is introduced. The folder of a format that has been released is never remade.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import popspde
+from popspde.files.saved_fit import FORMAT
+from popspde.models.bottom_up import MODELS
+
+
+def simulated_units(count=180):
+    random = np.random.default_rng(11)
+    lon, lat, light, canopy = random.random((4, count)).round(4)
+    zone = random.integers(1, 5, count)
+    true = np.exp(random.normal(4.5 + lon, 0.3))
+    people = np.round(
+        true * np.exp(1.2 + 0.5 * light + 0.3 * np.sin(5 * lat) + 0.05 * zone + random.normal(0, 0.15, count))
+    )
+    seen = np.round(true * np.where(random.random(count) < 0.4 * canopy, 0.15, 1))
+    columns = {"lon": 20 + lon, "lat": lat, "zone": zone, "light": light, "canopy": canopy, "buildings": seen}
+    return pd.DataFrame(
+        {"id": np.arange(count), **columns, "people": np.where(random.random(count) < 0.6, people, np.nan)}
+    )
+
+
+def main():
+    folder = Path(__file__).parent / f"format_{FORMAT}"
+    folder.mkdir(exist_ok=True)
+    units = simulated_units()
+    units.tail(12).drop(columns="people").assign(zone=[1, 2, 3, 9] * 3).round(4).to_csv(
+        folder / "new_units.csv", index=False
+    )
+    columns = {"people": "people", "buildings": "buildings", "id": "id", "x": "lon", "y": "lat"}
+    expected = {}
+    for model in MODELS:
+        choices = {"covariates": ["light"], "groups": ["zone"], "canopy": ["canopy"] * (model == "joint")}
+        fit = popspde.fit(
+            units[:-12], **columns, **choices, model=model, totals_by=["zone"], mesh_vertices=50
+        )
+        fit.save(folder / f"{model}.popspde", overwrite=True)
+        new = fit.predict(folder / "new_units.csv", draws=20_000).units.assign(row=lambda table: table["id"])
+        fitted = fit.predict(draws=20_000).totals.assign(
+            row=lambda table: table["level"] + " " + table["name"]
+        )
+        expected[model] = pd.concat([new, fitted]).set_index("row")[["plug_in", "mean", "sd", "median"]]
+    pd.concat(expected, names=["model"]).to_csv(folder / "expected.csv", float_format="%.12g")
+
+
+if __name__ == "__main__":
+    main()

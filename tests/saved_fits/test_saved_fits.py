@@ -1,0 +1,34 @@
+"""Fits saved in every format must open, and predict what they did, for ever. remake.py made them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import popspde
+from popspde.files.saved_fit import FORMAT
+from popspde.models.bottom_up import MODELS
+
+HERE, DRAWS = Path(__file__).parent, 4000
+
+
+def test_every_format_and_model_has_a_sample():
+    assert {path.name for path in HERE.glob("format_*")} == {f"format_{n}" for n in range(1, FORMAT + 1)}
+    assert {path.stem for path in HERE.glob(f"format_{FORMAT}/*.popspde")} == set(MODELS)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("*/*.popspde")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
+def test_a_saved_fit_predicts_what_it_did(path):
+    expected = pd.read_csv(path.parent / "expected.csv").query("model == @path.stem")
+    fit = popspde.load_fit(path)
+    # Another seed, so that the test does not depend on which random numbers a platform gives.
+    new, fitted = (fit.predict(units, draws=DRAWS, seed=1) for units in (path.parent / "new_units.csv", None))
+    found = pd.concat([new.units, fitted.totals])
+    assert found["plug_in"].to_numpy() == pytest.approx(expected["plug_in"], rel=1e-9)
+    error = expected["sd"].to_numpy() / np.sqrt(DRAWS)
+    for name in ("mean", "median"):
+        assert (np.abs(found[name].to_numpy() - expected[name].to_numpy()) < 6 * error).all()
+    assert found["sd"].to_numpy() == pytest.approx(expected["sd"], rel=0.2)

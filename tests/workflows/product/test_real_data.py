@@ -1,0 +1,41 @@
+import pandas as pd
+import pytest
+
+import popspde
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+
+def test_cameroon_from_its_table_and_polygons(shared, command, tmp_path):
+    stem = shared / "data" / "cameroon" / "enumeration_areas"
+    columns = [
+        "--people",
+        "Imputed_LHHSIZE",
+        "--buildings",
+        "Total_Building_Count",
+        "--id",
+        "ID",
+        "--x",
+        "lon",
+        "--y",
+        "lat",
+    ]
+    rest = ["--covariates", "auto", "--totals-by", "Region_Name", "--boundaries", f"{stem}.gpkg"]
+    done = command("fit", f"{stem}.csv", *columns, *rest, "--out", tmp_path)
+    assert done.status == 0 and "8 invalid shapes were mended" in done.err
+    counted = pd.read_csv(f"{stem}.csv").groupby("Region_Name")["Imputed_LHHSIZE"].sum()
+    totals = pd.read_csv(tmp_path / "totals.csv").set_index("name")[1:]
+    assert totals["mean"].to_dict() == pytest.approx(counted.to_dict())
+    assert totals["plug_in"].sum() == pytest.approx(counted.sum(), rel=0.15)
+
+
+def test_papua_new_guinea_to_its_provinces(shared):
+    folder = shared / "data" / "png"
+    columns = {"people": "TOTPOP2000", "buildings": "REGHH", "x": "geom_lon", "y": "geom_lat"}
+    fit = popspde.fit(
+        folder / "census_units_2000.csv.gz", **columns, model="bhm", mesh_vertices=200, draws=100
+    )
+    provinces = {"polygons": folder / "provinces.gpkg", "polygon_name": "ADM1_EN"}
+    assert fit.predict(**provinces).totals.iloc[-1][["name", "units"]].tolist() == ["(outside)", 465]
+    totals = fit.predict(**provinces, within=20).totals
+    assert len(totals) == 23 and totals["mean"][1:].sum() == pytest.approx(fit.totals["mean"][0])
