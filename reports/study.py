@@ -29,6 +29,10 @@ _GEOGRAPHIES = {
 }
 _COVERAGE_NAMES = {"survey_coverage": "Survey", "satellite_coverage": "Satellite"}
 _MOST_LISTED = 20
+_SOURCE = (
+    "Table and figure numbers are those of the supplement to Nnanatu et al., Nature Communications 16 "
+    "(2025), doi:10.1038/s41467-025-59862-4."
+)
 
 
 class Picture(NamedTuple):
@@ -46,10 +50,10 @@ def study_page(study: Study, tables: StudyTables) -> tuple[str, list[Picture]]:
             pictures.append(Picture(name, figure, png_bytes(tidy(figure))))
             page.figure(pictures[-1].png, caption)
 
-    page.heading("The country")
+    page.paragraph(_SOURCE).heading("The country")
     for entry in _country(study):
         show(*entry)
-    page.table(_observed(tables.summary), "People counted at each survey coverage (the paper's Table S3).")
+    page.table(_observed(tables.summary), "People counted at each survey coverage (Table S3).")
     page.heading("Accuracy")
     for entry in _accuracy(study, tables):
         show(*entry)
@@ -108,7 +112,7 @@ def _country(study: Study) -> Iterator[tuple[str, Figure | None, str]]:
     yield (
         "mesh",
         mesh_figure(study),
-        f"The mesh of {vertices:,} vertices, and the units (the paper's Figure S3).{synthetic}",
+        f"The mesh of {vertices:,} vertices, and the units (Figure S3).{synthetic}",
     )
     yield (
         "population",

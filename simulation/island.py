@@ -1,6 +1,6 @@
 """A small synthetic island with rasters and boundaries, and counts of a realistic size, to practise on.
 
-The study's designs have points alone, provinces scattered at random and some 30 buildings a person,
+The study's designs have points alone, provinces scattered at random and far more buildings than people,
 so they cannot stand in for a statistics office's files.
 """
 

@@ -105,7 +105,8 @@ def _check_population(frame: pd.DataFrame, ranks: list[str]) -> None:
 def _points(frame: pd.DataFrame) -> np.ndarray:
     if len(frame) < FEWEST_UNITS:
         raise InputError(f"A study needs {FEWEST_UNITS} units or more, and there are {len(frame)}.")
-    _refuse(frame.isna().any(axis=1), "A coordinate is missing", "Fill it in, or remove the row.")
+    for name, values in frame.items():
+        _refuse(values.isna(), f"The coordinate {name!r} is missing", "Fill it in, or remove the row.")
     lon, lat = frame.iloc[:, 0], frame.iloc[:, 1]
     _refuse(
         (lon.abs() > 360) | (lat.abs() > 90),

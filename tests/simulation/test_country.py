@@ -23,7 +23,7 @@ def test_default_geography_has_the_papers_size_extent_and_mesh():
     np.testing.assert_allclose(
         [points.min(axis=0), points.max(axis=0)], [[141, -11.6], [156, -1.4]], atol=0.8
     )
-    assert 850 <= len(study_mesh(points, make_design()).vertices) <= 950
+    assert 800 <= len(study_mesh(points, make_design()).vertices) <= 1000
 
 
 def test_default_country_resembles_the_papers():

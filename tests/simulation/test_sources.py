@@ -60,7 +60,7 @@ def test_the_census_points_are_read(shared):
         ("people", np.nan, "'people' is empty in row 9"),
         ("people", -1, "whole number of 0 or more in row 9"),
         ("buildings", 2.5, "whole number of 0 or more in row 9"),
-        ("lat", np.nan, "coordinate is missing in row 9"),
+        ("lat", np.nan, "coordinate 'lat' is missing in row 9"),
         ("survey_rank", 7, "outside 0 to 1 in row 9"),
         ("id", 0, "repeated in rows 2, 9"),
     ],

@@ -68,7 +68,7 @@ def as_flags(settings):
 
 
 def make_bench(folder: Path):
-    """A small study with a logging method: `run` makes it from Python and `flags` spells it for the command."""
+    """A small study with a logging method: `run` makes it in Python, `flags` spells it as a command."""
     (folder / "own.py").write_text(METHODS)
     own = f"{folder / 'own.py'}:noisy"
     settings = SMALL | {"methods": [own], "out": folder / "out"}

@@ -94,7 +94,7 @@ def test_a_scheduler_that_does_not_answer_costs_no_results(bench):
 def test_workers_start_through_a_queue(bench, serial, monkeypatch, system, submit, cancel, directives):
     """The queue is a stand-in that runs each job script on this machine."""
     scripts = {
-        submit: f'cp "$1" "{bench.folder}/job.sh"\nsetsid bash "{bench.folder}/job.sh" >/dev/null 2>&1 &\necho $!\n',
+        submit: f'cp "$1" "{bench.folder}/job.sh"\nsetsid bash "{bench.folder}/job.sh" &>/dev/null & echo $!',
         cancel: f'echo "$1" >> "{bench.folder}/cancelled"\nkill -9 -- "-$1"\n',
     }
     for name, script in scripts.items():

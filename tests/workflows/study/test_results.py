@@ -28,8 +28,6 @@ def test_the_built_in_methods_and_the_example_run_from_a_settings_file(tmp_path)
         "0.7",
         "--replicates",
         "1",
-        "--figures",
-        "pdf",
     ]
     assert (
         main(["study", "--settings", str(EXAMPLES / "study_small.toml"), *flags, "--out", str(tmp_path)]) == 0
@@ -172,6 +170,7 @@ def test_bad_flags_exit_2_and_write_nothing(bench, capsys, change, message):
 
 
 def test_help_loads_nothing_heavy():
-    script = "import sys; from popspde.cli.main import main; main(['study', '--help']); sys.exit('numpy' in sys.modules)"
+    script = "import sys; from popspde.cli.main import main; main(['study', '--help'])\n"
+    script += "sys.exit('numpy' in sys.modules)"
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert "--building-coefficients" in shown.stdout
