@@ -199,11 +199,15 @@ def refits(shared):
             density = gaussian_kde(np.log(draws), 0.1).logpdf(np.log(count))[0] - np.log(count)
             real.append((density, np.mean(draws < count)))
         log_cpo, pit = np.array(real).T
-        gaps = (quick["log_cpo"] - log_cpo).abs(), (quick["pit"] - pit).abs()
+        # A kernel density means nothing beyond the last few draws.
+        inside = np.minimum(pit, 1 - pit) * own.draws >= 10
+        quick_cpo, log_cpo = quick["log_cpo"][inside], log_cpo[inside]
+        gaps = (quick_cpo - log_cpo).abs(), (quick["pit"] - pit).abs()
         rows.append(
             {
                 "Model": model,
-                "Log score, one fit": f"{-quick['log_cpo'].mean():.3f}",
+                "Areas with a density": inside.sum(),
+                "Log score, one fit": f"{-quick_cpo.mean():.3f}",
                 "Log score, refits": f"{-log_cpo.mean():.3f}",
                 "Gap in log CPO: median; largest": f"{gaps[0].median():.3f}; {gaps[0].max():.2f}",
                 "Gap in PIT: median; largest": f"{gaps[1].median():.3f}; {gaps[1].max():.3f}",
