@@ -3,6 +3,19 @@
 # Nothing is imported here at load time: `popspde --help` stays instant, and pytest imports this file alone.
 __version__ = "0.1.0"
 
+TYPE_CHECKING = False  # Editors and mypy take it as true; `typing` itself is slow to import.
+if TYPE_CHECKING:
+    from . import simulation, spde, survey  # noqa: F401
+    from .errors import ConvergenceError, InputError  # noqa: F401
+    from .files.options import ReadOptions  # noqa: F401
+    from .workflows.fit import fit, load_fit  # noqa: F401
+    from .workflows.households import households  # noqa: F401
+    from .workflows.predict import predict  # noqa: F401
+    from .workflows.prepare import prepare  # noqa: F401
+    from .workflows.simulate import simulate  # noqa: F401
+    from .workflows.study import merge_study, study  # noqa: F401
+    from .workflows.validate import validate  # noqa: F401
+
 _HOMES = {
     "InputError": "errors",
     "ConvergenceError": "errors",
@@ -17,7 +30,7 @@ _HOMES = {
     "simulate": "workflows.simulate",
     "households": "workflows.households",
 }
-_MODULES = {"spde": "spde", "simulation": "simulation", "survey": "workflows.survey"}
+_MODULES = ("simulation", "spde", "survey")
 __all__ = [*_HOMES, *_MODULES]
 
 
@@ -25,7 +38,7 @@ def __getattr__(name: str) -> object:
     from importlib import import_module
 
     if name in _MODULES:
-        return import_module(f"{__name__}.{_MODULES[name]}")
+        return import_module(f"{__name__}.{name}")
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..workflows import survey
+    from .. import survey
 
     call = getattr(survey, args.action)
     accepted = inspect.signature(call).parameters
