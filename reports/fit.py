@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .. import __version__
+from ..errors import name_some
 from ..models.validation.information import criteria_of
 from .fit_contents import Contents
 from .fit_figures import Captioned, figures_of
@@ -43,16 +44,18 @@ _UNSAID = {
 
 def report_page(contents: Contents) -> Page:
     figures, whole = figures_of(contents), contents.whole
+    things = "cells" if contents.units is None else "units"
     page = Page("Population estimates", f"{contents.model_name} · {extent(contents)}")
     page.headline(
-        people(whole["mean"]), "people in all" + ", calibrated" * (contents.calibration is not None)
+        people(whole["mean"]),
+        f"people in these {things}" + ", calibrated" * (contents.calibration is not None),
     )
     if whole["sd"] > 1e-9 * whole["mean"]:
         page.headline(people(whole["lower"]), "lower end of the 95% interval")
         page.headline(people(whole["upper"]), "upper end")
     flags = contents.check.flags
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
-    page.warnings(contents.check.advice)
+    page.warnings([*contents.check.advice, *contents.cautions])
     _method(page, contents)
     _maps(page, contents, figures)
     _totals(page, contents, figures)
@@ -84,7 +87,7 @@ def _method(page: Page, contents: Contents) -> None:
     fit, settings = contents.fit, contents.fit.settings
     surveyed, used = fit.frame[settings.people].dropna(), fit.method.steps["people"].terms.covariates
     parts = [
-        f"covariates ({', '.join(named)})"
+        f"covariates ({name_some(named)})"
         if (named := [name for name in used if name in fit.recipe.scales])
         else "",
         f"groups ({', '.join(settings.groups)})" if settings.groups else "",

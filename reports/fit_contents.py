@@ -35,7 +35,8 @@ class Contents:
     outlines: dict[str, tuple[Any, np.ndarray]]
     overview: Overview | None
     calibration: pd.DataFrame | None
-    notices: list[str]
+    notices: list[str]  # of the fit
+    cautions: list[str]  # of a prediction
     commands: dict[str, dict[str, Any]]
 
     @property

@@ -56,7 +56,10 @@ def _hidden(contents: Contents) -> Captioned:
             units["hidden_chance"],
             Scale("Chance of hidden settlement", "YlOrBr", limits=(0, 1), percent=True),
         )
-        return figure, "The chance that the imagery misses more than a quarter of a unit's buildings."
+        return figure, (
+            "The chance that the imagery misses more than a quarter of a unit's buildings. It is above a "
+            f"half in {(units['hidden_chance'] > 0.5).sum():,} of the units."
+        )
     missed = (1 - contents.buildings / units["corrected_buildings"]).clip(lower=0)
     figure = _map(
         contents.ground, missed, Scale("Share of buildings added", "YlOrBr", limits=(0, 1), percent=True)
@@ -105,7 +108,7 @@ def _printable(names: pd.Series) -> bool:
 
 def _totals(contents: Contents) -> Captioned:
     fitting = {name: rows for name, rows in contents.levels.items() if len(rows) <= _MOST_BARS}
-    level, rows = max((fitting or contents.levels).items(), key=lambda item: len(item[1]))
+    level, rows = max(reversed((fitting or contents.levels).items()), key=lambda item: len(item[1]))
     rows = rows.assign(place=np.arange(1, len(rows) + 1))
     shown = rows.nlargest(_MOST_BARS, "median")[::-1]
     labels = [name if len(name) <= 36 else f"{name[:35]}…" for name in shown["name"]]

@@ -34,7 +34,10 @@ def summary_text(contents: Contents) -> str:
 
 def summary_html(contents: Contents) -> str:
     first, *rest = map(escape, summary_text(contents).splitlines())
-    warnings = "".join(f"<li>{escape(notice)}</li>" for notice in [*contents.check.advice, *contents.notices])
+    warnings = "".join(
+        f"<li>{escape(notice)}</li>"
+        for notice in [*contents.check.advice, *contents.cautions, *contents.notices]
+    )
     opened = "" if contents.check.passed else " open"
     parts = [
         f"<p><strong>{first}</strong><br>{'<br>'.join(rest)}</p>",

@@ -47,7 +47,7 @@ class Scale:
             np.quantile(known, [0.01, 0.99] if len(known) > 100 else [0, 1]) if len(known) else (1, 1)
         )
         low, high = (low, high) if high > 1.001 * low else (low / 2, 2 * high or 1)
-        low = 0 if self.percent else low
+        low, high = (0, max(high, 1)) if self.percent else (low, high)
         norm = colors.LogNorm(low, high) if self.log and high > 5 * low else colors.Normalize(low, high)
         return cm.ScalarMappable(norm, colormaps[self.colours].with_extremes(bad=_NO_VALUE))
 

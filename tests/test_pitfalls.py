@@ -136,18 +136,18 @@ def test_a_mesh_coarser_than_the_range(units):
 
 
 def test_totals_over_a_large_grid(fit, monkeypatch, tmp_path):
-    monkeypatch.setattr("popspde.workflows.predict_grid.WINDOW_SIDE", 100)
+    monkeypatch.setattr("popspde.workflows.predict_grid.WINDOW_SIDE", 64)
     monkeypatch.setattr("popspde.workflows.predict_grid._OVERVIEW_SIDE", 50)
     monkeypatch.setenv("POPSPDE_THREADS", "1")
     peaks = []
-    for side in (10, 100, 400):  # The first loads the kernels.
+    for side in (10, 64, 256):  # The first loads the kernels.
         grid = raster(tmp_path / "buildings.tif", np.ones((side, side)))
         tracemalloc.start()
         result = fit.predict(rasters=grid, constants={"light": 0.5, "zone": 1})
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    all_draws = 400**2 * 100 * 8
-    assert result.totals["units"][0] == 400**2 and peaks[2] < min(1.5 * peaks[1], all_draws / 10)
+    all_draws = 256**2 * 100 * 8
+    assert result.totals["units"][0] == 256**2 and peaks[2] < min(1.5 * peaks[1], all_draws / 10)
 
 
 def test_a_fit_saved_by_an_older_version(monkeypatch):

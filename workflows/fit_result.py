@@ -94,7 +94,7 @@ class Results:
         commands = {"fit": fitted.arguments}
         if self._arguments is not None:
             commands["predict"] = {"fit": FILE_NAME} | plain_arguments(self._arguments)
-        earlier = [] if self._arguments is None else [*fitted.notices, *fitted.model.notices]
+        predicted = self._arguments is not None
         return Contents(
             fit=fitted.model,
             check=fitted.check,
@@ -107,7 +107,8 @@ class Results:
             outlines=outcome.outlines,
             overview=outcome.overview,
             calibration=outcome.calibration,
-            notices=list(dict.fromkeys([*outcome.notices, *earlier])),
+            notices=[*fitted.notices, *fitted.model.notices] if predicted else outcome.notices,
+            cautions=outcome.notices if predicted else [],
             commands=commands,
         )
 

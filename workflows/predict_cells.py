@@ -17,7 +17,8 @@ from ..files.vectors import read_vector
 from ..labels import label_codes
 from ..models.bottom_up import PopulationFit
 from ..models.bottom_up.estimates import ALL, UNNAMED
-from ..models.bottom_up.units import group_columns
+from ..models.bottom_up.units import BUILDINGS, group_columns
+from ..models.grids.patches import patch_limit, patch_sides
 from .fit_places import crs_text
 from .predict_areas import Areas
 from .predict_grid import building_windows, place_name
@@ -98,6 +99,7 @@ class Cells:
     places: Array  # flat within the window
     x: Array
     y: Array
+    patches: Array  # the number of the corner cell of each one's patch
     frame: pd.DataFrame
 
 
@@ -115,6 +117,8 @@ class CellReader:
     ) -> None:
         self.grid, self.crs, self.layers = stack.grid, crs_text(stack.grid.crs), layers
         self._model, self._stack = model, stack
+        surveyed = model.table[BUILDINGS].to_numpy()[model.method.steps["people"].rows]
+        self._patch_limit = patch_limit(surveyed)
         self._zones: dict[str, tuple[Areas, Array, list[str]]] = {}
         for name, source in layers.polygons.items():
             layer = read_vector(source, labels=[name], others="drop", polygons=True, crs=crs)
@@ -131,8 +135,10 @@ class CellReader:
             x, y = self.grid.centres(window, counts > 0)
             rows, columns = np.divmod(places, window.width)
             numbers = (rows + window.row_off) * self.grid.width + columns + window.col_off
+            sides = patch_sides(counts, rows, columns, self._patch_limit) if len(places) else 1
+            patches = numbers - rows % sides * self.grid.width - columns % sides
             values = self._columns(window, counts, places, x, y) if len(places) else {}
-            yield Cells(window, counts, places, x, y, pd.DataFrame(values, index=numbers))
+            yield Cells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
 
     def _columns(self, window: Window, counts: Array, places: Array, x: Array, y: Array) -> dict[str, Any]:
         recipe, settings = self._model.recipe, self._model.settings

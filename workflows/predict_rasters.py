@@ -24,9 +24,8 @@ from .predict_job import Job, far_covariates
 
 Array = np.ndarray
 _AS_COUNTED = (
-    "Each cell has its buildings as counted times the fitted density, with an error of its own. Hidden "
-    "buildings are not made up for, and totals over many cells have narrower intervals than totals of "
-    "units. Where there are units, --share avoids both."
+    "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
+    "and surveyed units do not keep their counts. Where there are units, prefer --share."
 )
 
 
@@ -144,9 +143,8 @@ class _Run:
                 )
 
     def _draws(self, cells: Cells) -> UnitDraws:
-        keys = cells.frame.index.to_numpy()
         return self.job.sampler.new(
-            cells.frame, crs=self.reader.crs, outside=self.job.outside, cells=True, keys=keys
+            cells.frame, crs=self.reader.crs, outside=self.job.outside, cells=True, keys=cells.patches
         )
 
     def _members(self, cells: Cells) -> dict[str, csr_array]:

@@ -13,8 +13,9 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 
 @pytest.fixture(autouse=True)
 def small_windows(monkeypatch):
-    """Windows that cut through units."""
-    monkeypatch.setattr("popspde.workflows.predict_grid.WINDOW_SIDE", 30)
+    """Several windows, some of them short."""
+    monkeypatch.setattr("popspde.workflows.predict_grid.WINDOW_SIDE", 32)
+    monkeypatch.setattr("popspde.models.grids.patches.LARGEST_SIDE", 32)
 
 
 @pytest.fixture
@@ -29,7 +30,8 @@ def means(result, level):
     return result.totals[result.totals["level"] == level].set_index("name")["mean"]
 
 
-def test_a_cell_has_its_share_of_the_units_buildings(fit, land, read_raster, tmp_path):
+def test_a_cell_has_its_share_of_the_units_buildings(fit, land, read_raster, monkeypatch, tmp_path):
+    monkeypatch.setattr("popspde.workflows.predict_grid.WINDOW_SIDE", 30)  # Its edges cut through units.
     result = fit.predict(share=land.buildings, polygons=land.sides, out=tmp_path)
     shares = land.counts / land.frame["roofs"].to_numpy()[land.owner]
     for name in SUMMARY:
@@ -100,7 +102,10 @@ def test_nobody_is_lost_from_units_without_cells(fit, land, write_raster, read_r
     )
 
 
-def test_cells_are_predicted_as_a_table_of_them_would_be(fit, land, stack, read_raster, tmp_path):
+def test_cells_are_predicted_as_a_table_of_them_would_be(
+    fit, land, stack, read_raster, monkeypatch, tmp_path
+):
+    monkeypatch.setattr("popspde.models.grids.patches.LARGEST_SIDE", 1)
     result = fit.predict(**stack, totals_by="zone", polygons=land.sides, out=tmp_path)
     rows, columns = np.nonzero(land.counts)
     table = land.frame.loc[land.owner[rows, columns], ["zone", "light"]].reset_index(drop=True)
@@ -114,6 +119,12 @@ def test_cells_are_predicted_as_a_table_of_them_would_be(fit, land, stack, read_
     assert result.total_draws("side")["left"].to_numpy() == pytest.approx(draws[columns < 22].sum(axis=0))
     assert means(result, "zone")["East"] == pytest.approx(cells[:, 32:].sum())
     assert cells.sum() == pytest.approx(land.people.sum(), rel=0.05)
+
+
+def test_totals_of_cells_are_about_as_uncertain_as_the_units_they_make_up(fit, land, stack):
+    cells = fit.predict(**stack, polygons=land.shapes).totals[1:]
+    units = fit.predict(land.frame.drop(columns="heads")).units
+    assert 0.85 < np.median(cells["sd"].to_numpy() / units["sd"].to_numpy()) < 1.15
 
 
 def test_groups_from_a_raster_polygons_or_a_constant_agree(land, write_raster, monkeypatch, tmp_path):
