@@ -145,9 +145,7 @@ class SmoothDraws:
     def add_gaps(self, out: Array, which: Array, times: Array) -> None:
         """Add each row's departures from its mean, `times` a factor for the row."""
         design = self._design
-        _add_gaps(
-            (design.index, design.weight, design.dense), design.sparse_size, self._gaps, which, times, out
-        )
+        _add_gaps(design.arrays, design.sparse_size, self._gaps, which, times, out)
         for unknown, keys, stream, sd in self._unknown:
             if (mine := unknown[which]).any():
                 out[mine] += times[mine, None] * sd * stream.normals(keys[which[mine]], len(sd))

@@ -8,66 +8,70 @@ import scipy.sparse as sp
 
 from ..compiled import kernel
 from ..linalg import analyse
-from ..linalg.simd import LANES, add_scaled
+from ..linalg.simd import LANES, dot, load, plus_scaled, store, zeros
 from .design import Design
 
 Array = np.ndarray
 
 
+_CHUNK = 256  # rows whose design stays in the first cache while the loops pass over them
+
+
 @kernel(fast=True)
-def _add_gram(
-    index: Array, weight: Array, dense: Array, places: Array, by_row: Array, out: tuple, fixed: int
-) -> None:
+def _add_gram(design: tuple, places: Array, by_row: Array, out: tuple, fixed: int) -> None:
+    """Row by row: neighbours add to the same entries, and would wait on each other in a loop over rows."""
+    index, weight, dense = design
     sparse, cross, corner = out
     width = dense.shape[1]
     for row in range(by_row.size):
-        pair, start = 0, row * width
+        pair = 0
         for slot in range(index.shape[1]):
             scale = by_row[row] * weight[row, slot]
             for other in range(slot + 1):
                 sparse[places[row, np.uint64(pair + other)]] += scale * weight[row, other]
             pair += slot + 1
-            base = np.int64(index[row, slot]) * width
-            for lane in range(0, width, LANES):
-                add_scaled(cross, base + lane, dense, start + lane, scale)
-        for effect in range(fixed):
-            scale = by_row[row] * dense[row, effect]
-            for lane in range(0, effect + 1, LANES):
-                add_scaled(corner, effect * width + lane, dense, start + lane, scale)
+        for lane in range(0, width, LANES):
+            own = plus_scaled(zeros(), by_row[row], load(dense, row * width + lane))
+            for slot in range(index.shape[1]):
+                at = np.int64(index[row, slot]) * width + lane
+                store(cross, at, plus_scaled(load(cross, at), weight[row, slot], own))
+            for effect in range(lane, fixed):
+                at = effect * width + lane
+                store(corner, at, plus_scaled(load(corner, at), dense[row, np.uint64(effect)], own))
 
 
 @kernel(fast=True)
-def _quadratic_forms(
-    index: Array,
-    weight: Array,
-    dense: Array,
-    places: Array,
-    matrix: tuple,
-    fixed: int,
-    work: Array,
-    out: Array,
+def _add_quadratic_forms(
+    design: tuple, places: Array, matrix: tuple, fixed: int, work: Array, out: Array
 ) -> None:
-    """The off-diagonal entries of `matrix` come doubled."""
+    """The off-diagonal entries of `matrix` come doubled. The long loop, over rows, is innermost."""
+    index, weight, dense = design
     sparse, cross, corner = matrix
     width = dense.shape[1]
-    for row in range(out.size):
-        pair, total = 0, 0.0
+    for first in range(0, out.size, _CHUNK):
+        rows = range(np.uint64(first), np.uint64(min(first + _CHUNK, out.size)))
         for slot in range(index.shape[1]):
-            scale, inner = weight[row, slot], 0.0
             for other in range(slot + 1):
-                inner += sparse[places[row, np.uint64(pair + other)]] * weight[row, other]
-            pair += slot + 1
-            total += scale * inner
-            base = np.int64(index[row, slot]) * width
-            for lane in range(0, width, LANES):
-                add_scaled(work, lane, cross, base + lane, scale)
-        for effect in range(fixed):
-            for lane in range(0, effect + 1, LANES):
-                add_scaled(work, lane, corner, effect * width + lane, dense[row, effect])
-        for effect in range(fixed):
-            total += work[effect] * dense[row, effect]
-            work[effect] = 0.0
-        out[row] = total
+                pair = np.uint64(slot * (slot + 1) // 2 + other)
+                for row in rows:
+                    out[row] += sparse[places[row, pair]] * weight[row, slot] * weight[row, other]
+        for lane in range(0, width, LANES):
+            for slot in range(index.shape[1]):
+                for row in rows:
+                    at, entries = (
+                        (np.int64(row) - first) * LANES,
+                        load(cross, np.int64(index[row, slot]) * width + lane),
+                    )
+                    store(work, at, plus_scaled(load(work, at), weight[row, slot], entries))
+            for effect in range(lane, fixed):
+                entries = load(corner, effect * width + lane)
+                for row in rows:
+                    at = (np.int64(row) - first) * LANES
+                    store(work, at, plus_scaled(load(work, at), dense[row, effect], entries))
+            for row in rows:
+                at = (np.int64(row) - first) * LANES
+                out[row] += dot(load(work, at), load(dense, np.int64(row) * width + lane))
+                store(work, at, zeros())
 
 
 @kernel(fast=True)
@@ -153,15 +157,13 @@ class PlacedRows:
 
     def gram(self, by_row: Array) -> Array:
         """A' diag(by_row) A."""
-        design, parts = self.design, self.pattern.empty_parts()
-        _add_gram(design.index, design.weight, design.dense, self.places, by_row, parts, design.dense_size)
+        parts = self.pattern.empty_parts()
+        _add_gram(self.design.arrays, self.places, by_row, parts, self.design.dense_size)
         return self.pattern.join(parts)
 
     def variances(self, covariance: Array) -> Array:
         """The diagonal of A covariance A'."""
-        design, parts = self.design, self.pattern.split(covariance * self.pattern.multiplicity)
-        work, out = np.zeros(design.dense.shape[1]), np.empty(len(design))
-        _quadratic_forms(
-            design.index, design.weight, design.dense, self.places, parts, design.dense_size, work, out
-        )
+        parts = self.pattern.split(covariance * self.pattern.multiplicity)
+        work, out = np.zeros(_CHUNK * LANES), np.zeros(len(self.design))
+        _add_quadratic_forms(self.design.arrays, self.places, parts, self.design.dense_size, work, out)
         return np.maximum(out, 0, out=out)

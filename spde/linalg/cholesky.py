@@ -52,6 +52,6 @@ class Cholesky:
 
     def factorise(self, values: np.ndarray) -> Factor:
         tree = self.symbolic.supernodes
-        panels, stack = np.zeros(tree.panel_start[-1]), np.empty(tree.update_start[-1] + 1)
+        panels, stack = np.empty(tree.panel_start[-1]), np.empty(tree.update_start[-1] + 1)
         log_determinant = multifrontal.factorise(tree, values, panels, stack, np.zeros(1, np.int32))
         return Factor(self.symbolic, panels, log_determinant)

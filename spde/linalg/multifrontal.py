@@ -12,7 +12,7 @@ index = np.uint64  # Unsigned indices spare the loops a test for negative ones.
 
 @kernel
 def factorise(tree: Supernodes, values: Array, panels: Array, stack: Array, status: Array) -> float:
-    """Fill `panels`, which start as zeros, and return the log-determinant; NaN if not positive definite."""
+    """Fill `panels` and return the log-determinant; NaN if not positive definite."""
     log_determinant = 0.0
     for node in range(tree.first.size - 1):
         width = tree.first[node + 1] - tree.first[node]
@@ -20,6 +20,8 @@ def factorise(tree: Supernodes, values: Array, panels: Array, stack: Array, stat
         height = width + depth
         panel = panels[tree.panel_start[node] :]
         update = stack[tree.update_start[node] :]
+        for at in range(width * height):
+            panel[index(at)] = 0.0
         for at in range(tree.entry_start[node], tree.entry_start[node + 1]):
             panel[tree.entry_place[index(at)]] = values[tree.entry[index(at)]]
         # The children's updates reach the panel before it is factorised, and the update after.
