@@ -46,7 +46,7 @@ def main(folder: Path) -> None:
 
     pull = gaussian_filter(rng.normal(size=(3 * SIDE, 4 * SIDE)), 3)
     pull /= pull.std()
-    buildings = rng.poisson(np.exp(1.6 * pull)) * (pull > -0.2)
+    buildings = rng.poisson(np.minimum(np.exp(1.6 * pull), 60)) * (pull > -0.2)
     urban = (pull > 1.2).astype(int)
     write_raster(folder / "buildings.tif", buildings)
     write_raster(folder / "settlement.tif", 2 - urban)
