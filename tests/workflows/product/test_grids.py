@@ -121,10 +121,16 @@ def test_cells_are_predicted_as_a_table_of_them_would_be(
     assert cells.sum() == pytest.approx(land.people.sum(), rel=0.05)
 
 
-def test_totals_of_cells_are_about_as_uncertain_as_the_units_they_make_up(fit, land, stack):
-    cells = fit.predict(**stack, polygons=land.shapes).totals[1:]
+def test_totals_of_cells_are_no_surer_than_the_units_they_make_up(fit, land, stack, monkeypatch):
     units = fit.predict(land.frame.drop(columns="heads")).units
-    assert 0.85 < np.median(cells["sd"].to_numpy() / units["sd"].to_numpy()) < 1.15
+
+    def spread():
+        return np.median(fit.predict(**stack, polygons=land.shapes).totals["sd"][1:].to_numpy() / units["sd"])
+
+    # Above 1, since a patch shares its cells' counting noise too, which is larger than a unit's.
+    assert 0.95 < spread() < 1.3
+    monkeypatch.setattr("popspde.models.grids.patches.LARGEST_SIDE", 1)
+    assert spread() < 0.85
 
 
 def test_groups_from_a_raster_polygons_or_a_constant_agree(land, write_raster, monkeypatch, tmp_path):

@@ -1,0 +1,148 @@
+"""Write reference.md from the commands' own help and the public names' signatures.
+
+python docs/make_reference.py
+"""
+
+import argparse
+import inspect
+import re
+import textwrap
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import popspde
+from popspde.cli.common import add_reading_arguments
+from popspde.cli.main import COMMANDS
+
+HEAD = """# Reference
+
+Every command, flag and public Python name. `python docs/make_reference.py` writes this page from the code.
+
+## Commands
+
+`popspde --version` prints the version, and `popspde COMMAND --help` a command's flags. Every command takes
+`--settings FILE`, a [TOML file](files.md#settings-files) that stands in for any arguments. Exit statuses
+are in [Files](files.md#results)."""
+PYTHON = """## Python
+
+Each command is one call, with its flags as keyword arguments. A table is a path or a data frame, and
+the reading flags go in `options=popspde.ReadOptions(...)`. Nothing is written without `out`. `progress` is a
+function that takes a message. Results carry their warnings in `notices`. Names that are not on this page may
+change."""
+
+
+def parsers() -> Iterator[argparse.ArgumentParser]:
+    for name, purpose in COMMANDS.items():
+        parser = argparse.ArgumentParser(prog=f"popspde {name}", description=purpose, add_help=False)
+        import_module(f"popspde.cli.{name}").add_arguments(parser)
+        below = [action for action in parser._actions if isinstance(action, argparse._SubParsersAction)]
+        yield from below[0].choices.values() if below else [parser]
+
+
+def cell(text: str) -> str:
+    return " ".join(text.split()).replace("|", "\\|")
+
+
+def flag_rows(parser: argparse.ArgumentParser) -> list[str]:
+    formatter, rows = parser._get_formatter(), []
+    for action in parser._actions:
+        if action.dest != "help" and action.help != argparse.SUPPRESS:
+            value = "" if action.nargs == 0 else formatter._format_args(action, action.dest.upper())
+            spelt = f"{', '.join(action.option_strings)} {value}".strip()
+            purpose = formatter._expand_help(action) if action.help else ""
+            required = " (required)" * (action.required and bool(action.option_strings))
+            rows.append(f"| `{cell(spelt)}` | {cell(purpose)}{required} |")
+    return rows
+
+
+def table(heads: tuple[str, str], rows: list[str]) -> str:
+    return "\n".join([f"| {heads[0]} | {heads[1]} |", "|---|---|", *rows])
+
+
+def commands() -> Iterator[str]:
+    reading = argparse.ArgumentParser(add_help=False)
+    add_reading_arguments(reading)
+    shared = flag_rows(reading)
+    yield from (
+        "### Reading flags",
+        "Needed only when a message asks for one.",
+        table(("Flag", "Meaning"), shared),
+    )
+    for parser in parsers():
+        rows = flag_rows(parser)
+        reads = set(shared) <= set(rows)
+        yield f"### {parser.prog}"
+        yield f"{parser.description}." + " It takes the [reading flags](#reading-flags) too." * reads
+        yield table(("Argument", "Meaning"), [row for row in rows if not (reads and row in shared)])
+
+
+def signature(name: str, item: Any) -> str:
+    if inspect.isclass(item) and issubclass(item, Exception):
+        return f"{name}({item.__base__.__name__})"
+    bare = [
+        p.replace(annotation=p.empty)
+        for p in inspect.signature(item).parameters.values()
+        if p.name not in ("self", "cls")
+    ]
+    return name + re.sub(r"<[^<>]*>", "...", str(inspect.Signature(bare)))
+
+
+def described(item: Any) -> str:
+    text = inspect.cleandoc(item.__doc__ or "")
+    return "" if inspect.isclass(item) and text.startswith(f"{item.__name__}(") else text
+
+
+def members(kind: type) -> list[str]:
+    rows = []
+    for name, member in inspect.getmembers_static(kind):
+        member = getattr(member, "__func__", member)
+        if not name.startswith("_") and (
+            inspect.isfunction(member) or isinstance(member, property | cached_property)
+        ):
+            spelt = signature(name, member) if inspect.isfunction(member) else name
+            rows.append(f"| `{cell(spelt)}` | {cell(described(member).split(chr(10) * 2)[0])} |")
+    return rows
+
+
+def result_of(function: Any) -> type | None:
+    returned = inspect.signature(function).return_annotation
+    returned = function.__globals__.get(returned) if isinstance(returned, str) else returned
+    return returned if inspect.isclass(returned) and returned.__module__.startswith("popspde") else None
+
+
+def result(kind: type) -> Iterator[str]:
+    if is_dataclass(kind) and (
+        names := [field.name for field in fields(kind) if not field.name.startswith("_")]
+    ):
+        yield f"Attributes: {', '.join(f'`{name}`' for name in names)}."
+    if rows := members(kind):
+        yield table(("Member", "Meaning"), rows)
+
+
+def names(module: ModuleType, prefix: str, seen: set[type]) -> Iterator[str]:
+    """A class's members are listed once, under the first function that returns it."""
+    items = {f"{prefix}.{name}": getattr(module, name) for name in module.__all__}
+    for name, item in items.items():
+        if not isinstance(item, ModuleType):
+            call = textwrap.fill(signature(name, item), 110, subsequent_indent="    ", break_on_hyphens=False)
+            yield from (f"### {name}", f"```text\n{call}\n```", described(item))
+            if inspect.isfunction(item) and (kind := result_of(item)):
+                yield f"Returns `{kind.__name__}`."
+                yield from () if kind in seen else result(kind)
+                seen.add(kind)
+    for name, item in items.items():
+        if isinstance(item, ModuleType):
+            yield from names(item, name, seen)
+
+
+def page() -> str:
+    return "\n\n".join(filter(None, [HEAD, *commands(), PYTHON, *names(popspde, "popspde", set())])) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("reference.md").write_text(page(), encoding="utf-8")
