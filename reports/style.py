@@ -15,6 +15,7 @@ PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")  # paired with PALETTE, for print without colour
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 
+_UNSTYLED_TITLE = 12  # what `set_title` gives when called outside the style
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -68,6 +69,8 @@ def _finish(axes: Axes) -> None:
             low, high = sorted(axis.get_view_interval())
             axis.set_minor_formatter(FuncFormatter(_round_minor) if high < 20 * low else NullFormatter())
         axis.get_majorticklabels()
+    if axes.title.get_fontsize() == _UNSTYLED_TITLE:
+        axes.title.set_fontsize(_STYLE["axes.titlesize"])
     if (legend := axes.get_legend()) is not None:
         legend.set_frame_on(False)
         for text in (*legend.get_texts(), legend.get_title()):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError, name_some
 from ..labels import label_keys
 from ..models.summaries import Totals, summarise_draws
+from ..models.validation.scores import accuracy
 from .interface import Estimate
 
 _BLOCK = 2048
@@ -100,19 +101,9 @@ def score(estimate: Estimate, table: pd.DataFrame) -> dict[str, float]:
 
 
 def _accuracy(people: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    error = people - truth
-    scores = {
-        "mae": np.abs(error).mean(),
-        "rmse": np.sqrt(np.square(error).mean()),
-        "abs_bias": abs(error.mean()),
-    }
-    if np.ptp(people) > 0 and np.ptp(truth) > 0:
-        # Sums in place of corrcoef, whose last digit may vary with the BLAS.
-        first, second = people - people.mean(), truth - truth.mean()
-        scores["correlation"] = (first * second).sum() / np.sqrt(
-            np.square(first).sum() * np.square(second).sum()
-        )
-    return scores
+    scores = accuracy(people, truth)
+    scores["abs_bias"] = abs(scores.pop("bias"))
+    return {name: value for name, value in scores.items() if not np.isnan(value)}
 
 
 def _total_scores(

@@ -25,15 +25,20 @@ _CODE_WORDS = {
     "fold",
     "index",
 }
+_COMMON_WORDS = {"total", "count", "number", "mean", "unit", "area"}
 _TOO_LIKE_PEOPLE = 0.85
+
+
+def _words(name: str) -> set[str]:
+    return set(re.split(r"[^a-z]+", name.lower()))
 
 
 def _is_code(name: str, values: np.ndarray) -> bool:
     if (values != np.floor(values)).any():
         return False
     distinct = len(np.unique(values))
-    numbered = values.min() == 1 and distinct >= 3 and distinct >= 0.95 * values.max()
-    return bool(numbered or _CODE_WORDS & set(re.split(r"[^a-z]+", name.lower())))
+    numbered = values.min() == 1 and distinct >= 3 and distinct >= 0.8 * values.max()
+    return bool(numbered or _CODE_WORDS & _words(name))
 
 
 def _correlation(left: np.ndarray, right: np.ndarray) -> float:
@@ -65,6 +70,7 @@ def candidate_covariates(
 ) -> tuple[list[str], list[str]]:
     """The candidates, and notices of the numeric columns that were passed over."""
     places = [numbers(frame, name) for name in (settings.x, settings.y) if name]
+    telling = {word for word in _words(settings.people) - _COMMON_WORDS if len(word) > 3}
     usable: list[str] = []
     passed_over: dict[str, list[str]] = defaultdict(list)
     for name, column in frame.items():
@@ -73,6 +79,8 @@ def candidate_covariates(
         if any(name == pattern or fnmatchcase(name.lower(), pattern.lower()) for pattern in settings.exclude):
             continue
         objection = _objection(name, column.to_numpy(dtype=float, na_value=np.nan), people, places)
+        if not objection and telling & _words(name):
+            objection = "are named like the head count, and may come from it,"
         (passed_over[objection] if objection else usable).append(name)
     notices = [
         f"Columns that {objection} were not tried as covariates: {name_some(names, 12)}."

@@ -46,6 +46,6 @@ class GammaErrors:
 
     def typical(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         centre = self._log_buildings + mean
-        return np.exp(centre + (variance + self._unit_variance) / 2), np.exp(
+        return np.exp(np.minimum(centre + (variance + self._unit_variance) / 2, 300)), np.exp(
             centre + digamma(self._shape)
         ) / self._shape

@@ -18,7 +18,8 @@ _OTHER = "Compare the models with `popspde validate`."
 
 
 def trust_findings(method: Method, table: pd.DataFrame) -> Iterator[Finding]:
-    left_out = pointwise(method, table, most=_JUDGED, criteria=False)
+    # A failing model's means can be astronomical; their squares must stay finite.
+    left_out = pointwise(method, table, most=_JUDGED, criteria=False).clip(upper=1e100)
     count = len(left_out)
     yield (
         "enough_surveyed",

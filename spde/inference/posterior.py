@@ -83,7 +83,7 @@ def infer(
     weights, thetas, modes, means = (np.array(part) for part in zip(*mixture.points, strict=True))
     moments, diagonal = mixture.moments(), laplace.pattern.diagonal
     evidence = centre.value + design.log_volume() + np.log(weights.sum())
-    skew = np.abs(centre.shift / np.sqrt(centre.covariance[diagonal])).max()
+    skew = _skew(laplace, centre)
     posterior = Posterior(
         thetas=thetas,
         weights=weights / weights.sum(),
@@ -107,6 +107,19 @@ def moments_of(laplace: Laplace, posterior: Posterior) -> Moments:
     for weight, point in zip(posterior.weights, points, strict=True):
         mixture.add(weight, point)
     return mixture.moments()
+
+
+def _skew(laplace: Laplace, point: Point) -> float:
+    """The largest gap from mode to mean, in sds, among those that move the predictor by a quarter.
+
+    Many rows' slight skews add up to several of an intercept's tiny sds, and leave it normal.
+    """
+    design, gaps = laplace.pattern.rows_of[0].design, np.abs(point.shift)
+    sizes = np.concatenate(
+        [np.ones(design.sparse_size), np.abs(design.dense).mean(axis=0)[: design.dense_size]]
+    )
+    in_sds = gaps / np.sqrt(point.covariance[laplace.pattern.diagonal])
+    return float(in_sds.max(initial=0.0, where=gaps * sizes > 0.25))
 
 
 def _hyper_table(laplace: Laplace, mode: Array, samples: Array) -> Array:

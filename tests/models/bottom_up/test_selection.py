@@ -41,6 +41,7 @@ def test_auto_passes_over_codes_gaps_and_copies_of_the_count(country, fit):
         gappy=frame["slope"].drop(3),
         east=frame["lon"],
         spare=frame["slope"] ** 2,
+        people_per_home=frame["true_people"] / frame["buildings"],
     )
     fitted = fit(frame, "bhm", covariates="auto", groups=[], exclude=["SP*"])
     assert fitted.method.steps["people"].terms.covariates == ["slope"]
@@ -48,6 +49,7 @@ def test_auto_passes_over_codes_gaps_and_copies_of_the_count(country, fit):
     for said in (
         "codes were not tried as covariates: district, ward_code",
         "gappy",
+        "people_per_home",
         "east",
         "same people were not tried as covariates: true_people",
     ):
