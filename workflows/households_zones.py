@@ -157,7 +157,7 @@ def _report_outside(cells: Cells, placed: np.ndarray, notices: list[str]) -> Non
         notices.append(
             f"{(~placed).sum():,} settled cells, with {lost:,.0f} buildings "
             f"({lost / cells.buildings.sum():.1%}), lie outside {faults}. They have no estimate; "
-            "outside_buildings.tif shows them. To give them to the nearest polygon, use --within."
+            "outside_buildings.tif shows them. To give them to the nearest polygon, use --within KM."
         )
 
 

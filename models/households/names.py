@@ -33,7 +33,7 @@ def find_names(names: Sequence[str], known: Sequence[str]) -> np.ndarray:
     spare: dict[str, list[int]] = {}
     for place in _unclaimed(known, found):
         spare.setdefault(_loose_key(known[place]), []).append(place)
-    wanted = {int(item): _loose_key(names[item]) for item in np.flatnonzero(found < 0)}
+    wanted = {item: _loose_key(names[item]) for item in np.flatnonzero(found < 0).tolist()}
     keys = list(wanted.values())
     for item, key in wanted.items():
         if len(spare.get(key, ())) == 1 and keys.count(key) == 1:
@@ -48,7 +48,7 @@ def match_names(
     found = find_names(names, known)
     if (found < 0).any():
         spare = [known[place] for place in _unclaimed(known, found)]
-        missing = [names[item] for item in np.flatnonzero(found < 0)]
+        missing = [names[item] for item in np.flatnonzero(found < 0).tolist()]
         nearest = get_close_matches(missing[0].title(), spare or known, n=1, cutoff=0)
         left = f" Left unmatched there: {name_some(map(repr, spare), 10)}." if spare else ""
         raise InputError(

@@ -216,8 +216,12 @@ def test_ghanas_files_as_they_are(shared):
         buildings=files / "buildings.tif",
         regions=files / "regions.geojson",
         projections=files / "region_population_2010.csv",
+        polygons=files / "regions.geojson",
+        polygon_name="name",
         validation=False,
     )
+    means = result.totals.pivot(index="name", columns="level", values="mean").drop("all")
+    assert means["name"].tolist() == pytest.approx(means["region"].tolist())
     checks = result.checks
     assert (checks["households"], checks["settled_cells"], checks["buildings"]) == (
         8700,
