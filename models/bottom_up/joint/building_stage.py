@@ -34,8 +34,8 @@ class BuildingStage:
                 "Nearly every unit is flagged as hidden, so the flag was ignored: it tells none apart."
             )
             self.flags = np.full(len(counts), np.nan)
-        logs, none = self.scale.logs(counts), np.zeros(len(counts))
-        self.evidence = Evidence(logs, none, none, self.scale.rounding(counts), flag_tilt(self.flags))
+        none = np.zeros(len(counts))
+        self.evidence = self.scale.evidence(counts, none, none, self.flags)
         self.maps: dict[str, Step] = {}
         self.map_levels: dict[str, float] = {}
         self._start()

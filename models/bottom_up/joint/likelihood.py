@@ -46,11 +46,9 @@ class _Coordinates:
 
     def scores(self, mixture: Mixture, at: Expansion, evidence: Evidence) -> Array:
         """(coordinates, rows): the derivatives of each row's log density."""
-        by_mean = at.chance * at.gap / at.variance
-        by_variance = 0.5 * (by_mean * at.gap - at.chance) / at.variance
+        by_mean, by_sd, seen = at.chance * at.pull, at.chance * at.stretch, self._kinds == SEEN
         counting_slope = -np.expm1(-mixture.count_variance(evidence.surface))
-        by_counting = (self._kinds == SEEN) @ (by_variance - by_mean / 2) * counting_slope
-        by_sd = 2 * mixture.sds[:, None] ** 2 * by_variance
+        by_counting = (seen / mixture.sds**2 @ by_sd - seen @ by_mean) / 2 * counting_slope
         for tail in np.flatnonzero(self._tail):
             by_sd[tail] += (mixture.means[tail] - mixture.means[0]) * by_mean[tail]
             by_sd[0] += by_sd[tail]

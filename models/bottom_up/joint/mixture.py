@@ -1,4 +1,4 @@
-"""A mixture of normals for a log count around its smooth surface."""
+"""A mixture for a log count around its smooth surface."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -22,6 +22,7 @@ class Evidence(NamedTuple):
     rounding: Array  # the variance that whole numbers add to a log count
     tilt: Array | None = None  # (kinds, rows): what other data add to the log-likelihood
     odds: Array | None = None  # (kinds, rows): what place and canopy multiply the shares by
+    edges: Array | None = None  # (2, rows): the interval of logs that each count stands for
     truth: Array | None = None  # (2, rows): the true log count's mean and variance, without the count
 
     def take(self, rows: Array | slice) -> "Evidence":
@@ -34,8 +35,22 @@ class Expansion(NamedTuple):
     log_density: Array
     chance: Array
     prior: Array
-    gap: Array
+    pull: Array  # the derivative of a component's log density by its mean
+    stretch: Array  # and by its log sd
     variance: Array
+
+
+def _binned_logistic(edges: Array, mean: float, sd: float) -> tuple[Array, Array, Array]:
+    """The exact chance of each count over its interval's width, so a spike at 0 gives nothing to 1."""
+    scale = sd * np.sqrt(3) / np.pi
+    low, high = ends = (edges - mean) / scale
+    odds = np.exp(-np.abs(ends))
+    under_low, under_high = 0.5 + np.copysign(0.5 - odds / (1 + odds), ends)
+    inside = -np.expm1(low - high)
+    tails = np.minimum(high, 0) - np.maximum(low, 0)
+    log_density = tails + np.log(inside / ((1 + odds[0]) * (1 + odds[1]) * (edges[1] - edges[0])))
+    stretch = low * under_low - high * (1 - under_high) - (high - low) * (1 - inside) / inside
+    return log_density, (under_low + under_high - 1) / scale, stretch
 
 
 @dataclass(frozen=True)
@@ -93,28 +108,40 @@ class Mixture:
             [evidence.surface + mean - counted / 2, evidence.surface_variance + variance + counted]
         )
 
+    def _component(self, component: int, evidence: Evidence, counted: Array) -> tuple[Array, ...]:
+        """Its log density, pull, stretch and variance."""
+        kind, mean, sd = self.kinds[component], self.means[component], self.sds[component]
+        if kind == SEEN:
+            centre, spread = evidence.surface - counted / 2, evidence.surface_variance + counted
+        elif kind == PARTLY_HIDDEN:
+            centre, spread = self.truth(evidence) if evidence.truth is None else evidence.truth
+        else:
+            assert evidence.edges is not None
+            return *_binned_logistic(evidence.edges, mean, sd), np.ones(len(counted))
+        gap, variance = evidence.logs - centre - mean, sd**2 + spread + evidence.rounding
+        pull = gap / variance
+        return (
+            -0.5 * (gap * pull + np.log(2 * np.pi * variance)),
+            pull,
+            sd**2 * (pull * pull - 1 / variance),
+            variance,
+        )
+
     def expand(self, evidence: Evidence) -> Expansion:
-        gap, variance = evidence.logs - self.means[:, None], self.sds[:, None] ** 2 + evidence.rounding
         counted = self.count_variance(evidence.surface)
-        for component, kind in enumerate(self.kinds):
-            if kind == SEEN:
-                gap[component] -= evidence.surface - counted / 2
-                variance[component] += evidence.surface_variance + counted
-            elif kind == PARTLY_HIDDEN:
-                mean, spread = self.truth(evidence) if evidence.truth is None else evidence.truth
-                gap[component] -= mean
-                variance[component] += spread
+        parts = [self._component(component, evidence, counted) for component in range(len(self.kinds))]
+        joint, pull, stretch, variance = (np.array(part) for part in zip(*parts, strict=True))
         prior = self.shares[:, None]
         if evidence.odds is not None:
             prior = prior * evidence.odds[self.kinds]
             prior /= prior.sum(axis=0)
-        joint = np.log(prior) - 0.5 * (gap * gap / variance + np.log(2 * np.pi * variance))
+        joint += np.log(prior)
         if evidence.tilt is not None:
             joint += evidence.tilt[self.kinds]
         top = joint.max(axis=0)
         chance = np.exp(joint - top)
         total = chance.sum(axis=0)
-        return Expansion(top + np.log(total), chance / total, prior, gap, variance)
+        return Expansion(top + np.log(total), chance / total, prior, pull, stretch, variance)
 
     def information(self, extra_variance: Array) -> Array:
         """Fisher's information about the surface in one SEEN row whose variance is raised by so much."""
@@ -140,7 +167,7 @@ def sites(mixture: Mixture, evidence: Evidence) -> tuple[Array, Array]:
     at, variance = mixture.expand(evidence), evidence.surface_variance
     if evidence.truth is not None:
         at = mixture.expand(evidence._replace(truth=None))._replace(chance=at.chance)
-    pull = mixture.follows @ (at.chance * at.gap / at.variance)
+    pull = mixture.follows @ (at.chance * at.pull)
     extra = variance + evidence.rounding + mixture.count_variance(evidence.surface)
     information = ((mixture.kinds == SEEN) @ at.chance) * mixture.information(extra)
     information += (mixture.kinds == PARTLY_HIDDEN) @ (at.chance / at.variance)

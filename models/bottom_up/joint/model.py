@@ -15,8 +15,8 @@ from ..method import Errors, Method, Predictor
 from ..step import Step
 from ..units import BUILDINGS, HIDDEN, PEOPLE
 from .canopy import Thinning, with_smooth_canopy
-from .mixture import HIDDEN_KINDS, SEEN, VACANT, Evidence, Mixture
-from .outcomes import CountScale, Outcomes, certain, flag_tilt, outcomes
+from .mixture import HIDDEN_KINDS, SEEN, VACANT, Mixture
+from .outcomes import CountScale, Outcomes, certain, outcomes
 from .people import PeopleErrors
 from .shape_table import shape_table
 
@@ -111,14 +111,7 @@ class Joint(Method):
         )
         odds = place_odds(self.steps, self.map_levels, table, outside)
         counts, flags = table[BUILDINGS].to_numpy(), self.flags(table)
-        evidence = Evidence(
-            self.scale.logs(counts),
-            smooth.mean,
-            variance,
-            self.scale.rounding(counts),
-            flag_tilt(flags),
-            odds,
-        )
+        evidence = self.scale.evidence(counts, smooth.mean, variance, flags)._replace(odds=odds)
         found = outcomes(self.count_errors, evidence, flags)
         return View(smooth.mean - self.centre, variance, found._replace(mean=found.mean - self.centre))
 

@@ -15,7 +15,7 @@ RULED_OUT = -1e4
 class CountScale:
     """How counts become logarithms."""
 
-    floor: float  # what a zero is taken as
+    least: float  # anything smaller is counted as zero
     whole: bool
 
     @classmethod
@@ -25,13 +25,17 @@ class CountScale:
         return cls(0.5 if whole else float(known[known > 0].min() / 2), whole)
 
     def logs(self, counts: Array) -> Array:
-        return np.log(np.maximum(counts, self.floor))
+        return np.log(np.where(counts < self.least, self.least / np.sqrt(2), counts))
 
-    def rounding(self, counts: Array) -> Array:
-        """The variance at which a normal's height, over a count's interval, is a chance of at most 1."""
-        if not self.whole:
-            return np.where(counts == 0, 0.1, 0.0)
-        return np.log((counts + 0.5) / np.maximum(counts - 0.5, 0.25)) ** 2 / (2 * np.pi)
+    def evidence(self, counts: Array, surface: Array, surface_variance: Array, flags: Array) -> Evidence:
+        """A missing count has a missing log, and a zero's interval."""
+        counted = counts >= self.least
+        half = 0.5 if self.whole else counts * 1e-4
+        low = np.where(counted, np.maximum(counts - half, self.least / 2), self.least / 2)
+        edges = np.log([low, np.where(counted, counts + half, self.least)])
+        # At this variance a normal's height, times the interval's width, is a chance of at most 1.
+        rounding = (edges[1] - edges[0]) ** 2 / (2 * np.pi)
+        return Evidence(self.logs(counts), surface, surface_variance, rounding, flag_tilt(flags), edges=edges)
 
 
 def flag_tilt(flags: Array) -> Array:
@@ -100,7 +104,7 @@ def outcomes(mixture: Mixture, evidence: Evidence, flags: Array) -> Outcomes:
     """A count that is missing, or flagged as hidden where no component stands for that, says nothing."""
     blank = np.isnan(evidence.logs) | ((flags == 1) & (not mixture.hidden.any()))
     logs = np.where(blank, evidence.surface, evidence.logs)
-    at = mixture.expand(evidence._replace(logs=logs, rounding=np.nan_to_num(evidence.rounding)))
+    at = mixture.expand(evidence._replace(logs=logs))
     chance = {kind: (mixture.kinds == kind) @ at.chance * ~blank for kind in range(4)}
     listed: list[tuple] = [
         (kind, chance[kind], logs, 0.0, 0.0) for kind in (SEEN, VACANT) if kind in mixture.kinds
@@ -109,7 +113,9 @@ def outcomes(mixture: Mixture, evidence: Evidence, flags: Array) -> Outcomes:
         mean, variance = mixture.truth(evidence)
         kept = variance / at.variance[component]
         left = (variance - evidence.surface_variance * (1 - kept)) * (1 - kept)
-        listed.append((PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean + kept * at.gap[component], left, 1 - kept))
+        listed.append(
+            (PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean + variance * at.pull[component], left, 1 - kept)
+        )
     if WHOLLY_HIDDEN in mixture.kinds or blank.any():
         listed += _unseen(mixture, evidence, chance[WHOLLY_HIDDEN] + blank)
     return _stacked(listed, len(logs))

@@ -10,6 +10,7 @@ from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixtu
 Array = np.ndarray
 _MOST_ROWS = 6000  # ample for a dozen parameters
 _FEWEST_FOR_TAILS = 50
+_NARROWEST_START = 0.15  # Within one count's interval a narrower component has no slope to follow.
 
 
 def single_normal(residuals: Array) -> Mixture:
@@ -37,7 +38,7 @@ def _level_component(mixture: Mixture, kind: int, evidence: Evidence, members: A
     share, logs = min(members.mean(), 0.95), evidence.logs[members]
     if share > 0.05 and len(mixture.kinds) == 1 and (~members).sum() > 2:
         mixture = single_normal((evidence.logs - evidence.surface)[~members])
-    return mixture.adding(kind, share, logs.mean(), max(logs.std(), 0.05))
+    return mixture.adding(kind, share, logs.mean(), max(logs.std(), _NARROWEST_START))
 
 
 def _commonest_low(evidence: Evidence) -> Array:
@@ -126,7 +127,9 @@ def starting_mixture(evidence: Evidence, kept: Array, aside: dict[int, Array]) -
     mixture = single_normal(residuals[kept])
     for kind, members in aside.items():
         values = (residuals if kind == PARTLY_HIDDEN else evidence.logs)[members]
-        mixture = mixture.adding(kind, min(members.mean(), 0.95), values.mean(), max(values.std(), 0.05))
+        mixture = mixture.adding(
+            kind, min(members.mean(), 0.95), values.mean(), max(values.std(), _NARROWEST_START)
+        )
     return mixture
 
 

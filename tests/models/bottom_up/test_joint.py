@@ -57,6 +57,16 @@ def test_the_survey_tells_vacant_units_from_hidden_ones(country, fit, scores):
     assert abs(scores(fitted)[0]) < 0.04
 
 
+def test_units_hidden_to_one_are_not_taken_for_their_vacant_neighbours(country, fit):
+    frame, random = country(2000), np.random.default_rng(4)
+    vacant = (frame["lon"] < 30.5) & (random.uniform(size=2000) < 0.6)
+    hidden = ~vacant & (random.uniform(size=2000) < 0.1)
+    fitted = fit(
+        frame.assign(buildings=frame["buildings"].mask(hidden, 1) * ~vacant, people=frame["people"] * ~vacant)
+    )
+    assert fitted.estimate().units["hidden_chance"][hidden].min() > 0.95
+
+
 def test_canopy_that_thins_every_count_is_undone(country, fit):
     frame, random = country(2000), np.random.default_rng(2)
     shade = 0.4 + 0.4 * np.sin(2 * frame["lon"] + frame["lat"] * 3)
@@ -124,6 +134,7 @@ def test_the_mixture_s_scores_match_differences():
         rounding,
         random.normal(size=(4, 50)),
         random.uniform(0.2, 3, (4, 50)),
+        np.array([logs - rounding * 5, logs + 0.01]),
         random.uniform(0.5, 3, (2, 50)),
     )
     coordinates = _Coordinates(MIXTURE.kinds, evidence)
