@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,25 +93,29 @@ class Step:
         self.model = Model(
             frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
         )
-        self.laplace = Laplace(self.model)
         self.moments: Moments | None = None
         self.posterior: Posterior
 
-    def _start(self, like: "Step | None") -> Array | None:
-        if like is None:
-            return None
-        known = like.hypers() | ({"noise_sd": 0.0} if self.terms.family == "weighted" else {})
-        return np.array([known.get(hyper.name, hyper.start) for hyper in self.model.hypers])
+    @cached_property
+    def laplace(self) -> Laplace:
+        return Laplace(self.model, self.model.pattern_with(None))
+
+    def _fit(self, like: "Step | None", **options: bool) -> "Step":
+        """A like step lends its mode, and its symbolic factorisation if the patterns are the same."""
+        start = near = None
+        if like:
+            self.laplace = Laplace(self.model, self.model.pattern_with(None, like.laplace.pattern))
+            known = like.hypers() | ({"noise_sd": 0.0} if self.terms.family == "weighted" else {})
+            start = np.array([known.get(hyper.name, hyper.start) for hyper in self.model.hypers])
+            near = like.posterior.modes[0] if like.model.size == self.model.size else None
+        self.posterior, self.moments = infer(self.laplace, start=start, near=near, **options)
+        return self
 
     def search(self, like: "Step | None" = None) -> "Step":
-        self.posterior, self.moments = infer(
-            self.laplace, integrate=False, measure=False, start=self._start(like)
-        )
-        return self
+        return self._fit(like, integrate=False, measure=False)
 
     def infer(self, integrate: bool, like: "Step | None" = None) -> "Step":
-        self.posterior, self.moments = infer(self.laplace, integrate=integrate, start=self._start(like))
-        return self
+        return self._fit(like, integrate=integrate)
 
     def hypers(self) -> dict[str, float]:
         """The modes, as log precisions and a log range."""

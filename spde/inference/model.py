@@ -133,7 +133,7 @@ class Model:
             Design(np.hstack(index), np.hstack(weight), filled, offset, self.sparse_size, len(dense)), unknown
         )
 
-    def pattern_with(self, target: Design | None) -> Pattern:
+    def pattern_with(self, target: Design | None, like: Pattern | None = None) -> Pattern:
         """The pattern of the observed rows, and of the rows whose variances are wanted."""
         none = [np.zeros(0, np.int64)]
         rows = np.concatenate(none + [placed.entries.rows + placed.latent.start for placed in self.blocks])
@@ -142,7 +142,7 @@ class Model:
         )
         design = self.rows.design
         observed = design if len(self.observed) == len(design) else design.take(self.observed)
-        return Pattern(Entries(rows, columns), [observed] if target is None else [observed, target])
+        return Pattern(Entries(rows, columns), [observed] if target is None else [observed, target], like)
 
     @cached_property
     def unobserved(self) -> Array:

@@ -7,7 +7,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from ..compiled import kernel
-from ..linalg import analyse
+from ..linalg import Cholesky, analyse
 from ..linalg.simd import LANES, dot, load, plus_scaled, store, zeros
 from .design import Design
 
@@ -107,7 +107,7 @@ class Entries:
 class Pattern(Entries):
     """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows."""
 
-    def __init__(self, prior: Entries, designs: list[Design]) -> None:
+    def __init__(self, prior: Entries, designs: list[Design], like: "Pattern | None" = None) -> None:
         size, fixed = designs[0].sparse_size, designs[0].dense_size
         later, earlier = np.tril_indices(designs[0].index.shape[1])
         keys = [prior.rows.astype(np.int64) * size + prior.columns]
@@ -130,7 +130,10 @@ class Pattern(Entries):
         self._shape = len(distinct), size, fixed, designs[0].dense.shape[1]
         on_diagonal = np.flatnonzero(self.rows == self.columns)
         self.diagonal = on_diagonal[np.argsort(self.rows[on_diagonal])]
-        self.cholesky = analyse(self.rows, self.columns, size + fixed)
+        if like and np.array_equal(like.rows, self.rows) and np.array_equal(like.columns, self.columns):
+            self.cholesky: Cholesky = like.cholesky
+        else:
+            self.cholesky = analyse(self.rows, self.columns, size + fixed)
 
     def empty_parts(self) -> tuple[Array, Array, Array]:
         sparse, size, _, width = self._shape

@@ -71,11 +71,19 @@ class _Mixture:
 
 
 def infer(
-    laplace: Laplace, *, integrate: bool = True, measure: bool = True, start: Array | None = None
+    laplace: Laplace,
+    *,
+    integrate: bool = True,
+    measure: bool = True,
+    start: Array | None = None,
+    near: Array | None = None,
 ) -> tuple[Posterior, Moments]:
-    """Without `measure` the hyperparameters' spread is only rough. `start` holds those of a like fit."""
+    """Without `measure` the hyperparameters' spread is only rough.
+
+    `start` and `near` are the hyperparameters and the latent mode of a like fit.
+    """
     search = Search(laplace)
-    summit, curved, rival_gap = search.find(start=start, measure=measure)
+    summit, curved, rival_gap = search.find(start=start, near=near, measure=measure)
     centre, mixture = summit.stop.point, _Mixture(laplace)
     design = CompositeDesign(laplace, search.coordinates, summit)
     for weight, point in design.points() if integrate and len(centre.theta) else [(1.0, centre)]:

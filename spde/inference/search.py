@@ -82,7 +82,7 @@ class Search:
         self._laplace = laplace
         self.coordinates = Coordinates(laplace.model.row_hypers == 2)
 
-    def _visit(self, place: Array, near: Point | None) -> Stop:
+    def _visit(self, place: Array, near: Point | Array | None) -> Stop:
         point = self._laplace.evaluate(self.coordinates.theta(place), near, slopes=True)
         assert point.slopes is not None
         jacobian = self.coordinates.jacobian(place)
@@ -116,7 +116,7 @@ class Search:
                 radius = float(np.linalg.norm(step)) / 3
         return Summit(here, curvature, gain_left)
 
-    def _first_stops(self, start: Array | None) -> list[Stop]:
+    def _first_stops(self, start: Array | None, near: Array | None) -> list[Stop]:
         place = self.coordinates.place(np.array([hyper.start for hyper in self._laplace.model.hypers]))
         places = [place] if start is None else [self.coordinates.place(start)]
         if self.coordinates.has_ridge and start is None:
@@ -126,7 +126,7 @@ class Search:
 
         def attempt(place: Array) -> Stop | None:
             with suppress(NoMode):
-                return self._visit(place, None)
+                return self._visit(place, near)
             return None
 
         stops = [stop for stop in ordered_map(attempt, places, self._laplace.threads_pay) if stop]
@@ -154,9 +154,9 @@ class Search:
         back = np.linalg.inv(steps)
         return back @ (along + along.T) @ back.T / 2
 
-    def find(self, *, start: Array | None = None, measure: bool = True) -> Mode:
+    def find(self, *, start: Array | None = None, near: Array | None = None, measure: bool = True) -> Mode:
         """`measure` takes the Hessian by differences; without it the search's own estimate stands."""
-        first, *others = self._first_stops(start)
+        first, *others = self._first_stops(start, near)
         best, rival_gap = self._climb(first), np.inf
         assert best is not None
         for other in others:

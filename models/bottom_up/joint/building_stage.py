@@ -16,7 +16,7 @@ from .shapes import fit_counts, some_rows, starting_mixture, suspects
 
 Array = np.ndarray
 ALL_KINDS = (WHOLLY_HIDDEN, VACANT, PARTLY_HIDDEN, SEEN)
-_FEWEST_SEEN = 10
+_FEWEST_SEEN, _FEWEST_TO_MAP = 10, 20
 _DOUBT_WORTH_A_MAP = 0.02  # of the hidden units, the share that their counts leave in doubt
 
 
@@ -93,7 +93,7 @@ class BuildingStage:
     def outcomes(self) -> Outcomes:
         return outcomes(self.mixture, self.evidence, self.flags)
 
-    def update(self, testimony: Testimony, *, choose: bool = False, final: bool = False) -> Array:
+    def update(self, testimony: Testimony, *, choose: bool, remap: bool, final: bool) -> Array:
         """Refit, given what the survey says. Returns each unit's chance of not being plainly seen."""
         tilt, truth = flag_tilt(self.flags), self.mixture.truth(self.evidence)
         tilt[:, testimony.surveyed] += testimony.tilt
@@ -105,7 +105,8 @@ class BuildingStage:
         evidence = evidence._replace(surface=self.evidence.surface).take(self._counted)
         chances = np.full((len(self.mixture.kinds), len(self.flags)), np.nan)
         chances[:, self._counted] = self.mixture.expand(evidence).chance
-        self._map_kinds(chances, final)
+        if remap or final:
+            self._map_kinds(chances, final)
         response, weights = np.full((2, len(self.flags)), np.nan)
         response[self._counted], weights[self._counted] = sites(self.mixture, evidence)
         if not self.mixture.hidden.any():
@@ -124,7 +125,7 @@ class BuildingStage:
             members = np.isin(self.mixture.kinds, kinds)
             chance, covariates = members @ alone, self._canopy if name == "hiding" else []
             doubtful = name in earlier or chance @ (1 - chance) > _DOUBT_WORTH_A_MAP * chance.sum()
-            if members.any() and doubtful and (task.mesh or covariates):
+            if np.nansum(members @ chances) >= _FEWEST_TO_MAP and doubtful and (task.mesh or covariates):
                 step = Step(
                     task.terms("chances", covariates),
                     task.table,

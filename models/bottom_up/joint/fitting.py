@@ -61,7 +61,7 @@ def _fit_both(task: Task) -> Joint:
         surface, exponent = buildings.step.mean(task.table.iloc[people.surveyed]) - centre, people.exponent
         people.update(surface, surveyed(buildings.outcomes()), choose=done == 1)
         testimony = people.testimony(surveyed(possibilities(buildings.mixture, buildings.evidence)), centre)
-        before, hidden = hidden, buildings.update(testimony, choose=done < 2, final=final)
+        before, hidden = hidden, buildings.update(testimony, choose=done < 2, remap=done < 3, final=final)
         moved = np.abs(hidden - before).sum() / (hidden.sum() + 0.03 * count)
         change = max(moved, abs(people.exponent - exponent))
         if final:
