@@ -74,6 +74,8 @@ def test_points_in_another_crs_or_unit(fit, units):
         planar.predict(metres.assign(lon=points.x / 1000, lat=points.y / 1000))
     with pytest.raises(InputError, match="cannot be reprojected"):
         planar.predict(shaped)
+    with pytest.raises(InputError, match="Fit again with --crs"):
+        planar.predict(units, crs=4326)
 
 
 def test_points_outside_the_mesh(fit, units, tmp_path):

@@ -89,6 +89,12 @@ def predict(
     inputs = [fit, units, boundaries, polygons, calibrate, share, *rasters.values(), *group_polygons.values()]
     check_output(out, overwrite, inputs)
     fitted = (fit if isinstance(fit, Fit) else load_fit(fit))._fitted
+    projection = fitted.model.recipe.projection
+    if projection and not projection.plane and (rasters or (units is not None and crs not in (None, PLANAR))):
+        raise InputError(
+            "The fit's coordinates have no coordinate system, so others cannot be reprojected to them. Fit "
+            "again with --crs."
+        )
     inherited = totals_by is None and not rasters
     levels = [level for level in (fitted.totals_by if inherited else listed(totals_by)) if level != ALL]
     say, notices = progress or (lambda message: None), list[str]()

@@ -29,6 +29,7 @@ class Rows:
     places: Places | None
     new: bool
     crs: str | None = None
+    source: object = None
 
 
 def fitted_rows(fitted: Fitted, job: Job, boundaries: TableSource | None, boundary_id: str | None) -> Rows:
@@ -116,7 +117,7 @@ def new_rows(
         ids = unit_ids(frame, id_column)
         found += _judge(job, recipe.apply(frame, crs))
     job.notices += named(source, found)
-    return Rows(frame, ids, places, new=True, crs=crs)
+    return Rows(frame, ids, places, new=True, crs=crs, source=source)
 
 
 def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]:

@@ -41,7 +41,8 @@ def predict_units(
         elif job.polygons:
             members = _points_in(job.polygons, rows, job.notices)
         job.progress("Drawing")
-        with np.errstate(over="ignore", invalid="ignore"):  # An overflow is refused, with its rows.
+        # An overflow is refused, with its rows.
+        with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
             work = _Work(job, rows, members)
             outcome = work.outcome()
         if sharing is not None:
