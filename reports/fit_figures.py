@@ -54,7 +54,7 @@ def _hidden(contents: Contents) -> Captioned:
         figure = _map(
             contents.ground,
             units["hidden_chance"],
-            Scale("Chance of hidden settlement", "YlOrBr", limits=(0, 1), percent=True),
+            Scale("Chance of hidden settlement", "copper_r", limits=(0, 1), percent=True),
         )
         return figure, (
             "The chance that the imagery misses more than a quarter of a unit's buildings. It is above a "
@@ -62,7 +62,7 @@ def _hidden(contents: Contents) -> Captioned:
         )
     missed = (1 - contents.buildings / units["corrected_buildings"]).clip(lower=0)
     figure = _map(
-        contents.ground, missed, Scale("Share of buildings added", "YlOrBr", limits=(0, 1), percent=True)
+        contents.ground, missed, Scale("Share of buildings added", "copper_r", limits=(0, 1), percent=True)
     )
     return figure, (
         "Possible hidden settlement: the share of each unit's corrected building count that the model added. "

@@ -97,16 +97,17 @@ def read_official(
             raise InputError(f"The official total is {whole:g}. Give a number above 0.")
         return Official(None, ALL, pd.Series({ALL: whole}))
     assert not isinstance(source, int | float)
-    table = read_table(source, others="text", options=options)
+    # Naming the levels lets the reader find the header below any title rows.
+    headings = with_parts(name.removesuffix(" (polygons)") for name in levels if name != ALL)
+    table = read_table(source, text=headings, optional=headings, others="text", options=options)
+    inferred = read_table(source, text=headings, optional=headings, options=options)
     with about(source):
         level = _level(level, [name for name in levels if name != ALL], list(table.frame))
         heading = level.removesuffix(" (polygons)")
         parts = [heading] if table.find(heading) else with_parts([heading])[1:]
         found = [name for name in map(table.find, parts) if name]
         columns = found if len(found) == len(parts) else [table.frame.columns[0]]
-        total = total or _only_total(
-            list(table.frame), columns, read_table(source, options=options).numeric_columns()
-        )
+        total = total or _only_total(list(table.frame), columns, inferred.numeric_columns())
     table = read_table(source, text=columns, numeric=[total], others="drop", options=options)
     notices += table.notices
     with about(source):

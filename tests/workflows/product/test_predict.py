@@ -95,7 +95,9 @@ def test_overlapping_polygons(fit):
 
 
 def test_calibration_meets_the_totals_in_every_draw_and_keeps_the_counts(fit, land, tmp_path):
-    (tmp_path / "official.csv").write_text('Zone,source,total\nwest ,x,"20,000.0"\nEAST,y,21000\n')
+    (tmp_path / "official.csv").write_text(
+        'Names,Notes,Values\nZone,source,total\nwest ,x,"20,000.0"\nEAST,y,21000\n'
+    )
     result = fit.predict(calibrate=tmp_path / "official.csv")
     draws, surveyed = result.draws(), fit.units["surveyed"].to_numpy()
     for zone, total in (("West", 20_000), ("East", 21_000)):
