@@ -19,6 +19,7 @@ from .units import group_columns
 
 Array = np.ndarray
 ALL, UNNAMED = "all", "(none)"
+_LOPSIDED = 1.25
 
 
 @dataclass(frozen=True)
@@ -113,4 +114,12 @@ def estimate(draws: UnitDraws, frame: pd.DataFrame, ids: Array, totals_by: Seque
     notices = (
         [f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."] if unnamed else []
     )
-    return Estimates(units, sums.table(), sums, notices)
+    totals = sums.table()
+    mean, median = totals.loc[0, ["mean", "median"]]
+    if not mean <= _LOPSIDED * median and median > 0:
+        notices.append(
+            f"The total's mean is {mean / median:.3g} times its median, so it rests on a few huge draws and "
+            "cannot be trusted. Read the median and the interval, and try a simpler model or a larger "
+            "survey."
+        )
+    return Estimates(units, totals, sums, notices)

@@ -24,7 +24,7 @@ from .units import EAST, NORTH
 
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
-_FIXED_PRECISION = 1e-3
+_FIXED_PRECISION, _MODEST_PRECISION = 1e-3, 1 / 1.5**2
 
 
 class _Chances(Binomial):
@@ -39,6 +39,7 @@ class Terms:
     family: str  # gamma; gaussian; weighted, or known: gaussian with relative or exact precisions; chances
     covariates: list[str]
     groups: list[list[str]] = field(default_factory=list)
+    modest: list[str] = field(default_factory=list)  # covariates whose slopes are unlikely to pass 3
     unit: bool = False
     priors: str = "pc"
     range_prior: tuple[float, float] | None = None  # None where there is no field
@@ -93,6 +94,7 @@ class Step:
         self.model = Model(
             frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
         )
+        self.model.fixed_precision[np.isin(self.model.fixed.names, terms.modest)] = _MODEST_PRECISION
         self.moments: Moments | None = None
         self.posterior: Posterior
 

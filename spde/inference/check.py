@@ -11,6 +11,7 @@ from .laplace import FREE_DISTANCE
 from .model import Model
 from .posterior import Posterior
 
+_MEANT_AS_VAGUE = 0.01
 _CLOSE_MODES = 3.0  # a density ratio of 20
 
 
@@ -79,12 +80,9 @@ def findings_of(model: Model, posterior: Posterior, length: str = "") -> Iterato
         f"An effect's posterior is far from normal: its mean lies {skew:.1f} sd from its mode. Merge groups "
         "or levels whose responses are all zero or all alike.",
     )
-    pulled = np.abs(posterior.latent_mean[model.sparse_size :]) * posterior.latent_sd[model.sparse_size :]
-    shrunk = [
-        name
-        for name, pull in zip(model.fixed.names, pulled * model.fixed_precision, strict=True)
-        if pull > 0.3
-    ]
+    fixed, precision = slice(model.sparse_size, None), model.fixed_precision
+    pulls = np.abs(posterior.latent_mean[fixed]) * posterior.latent_sd[fixed] * precision
+    shrunk = [model.fixed.names[at] for at in np.flatnonzero((pulls > 0.3) & (precision <= _MEANT_AS_VAGUE))]
     yield (
         "fixed_priors_vague",
         not shrunk,

@@ -1,5 +1,6 @@
 """Fitting people to the true building counts, with heavy-tailed errors."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -118,7 +119,7 @@ class PeopleStage:
         if self.step is None:
             self._refuse_collinear()
         response = values - (task.settings.exponent or 0.0) * logs
-        terms = task.terms("weighted", covariates, task.settings.groups)
+        terms = replace(task.terms("weighted", covariates, task.settings.groups), modest=list(columns))
         step = Step(terms, self._table.assign(**columns), response, task.mesh, weights)
         like = self.step if self.step is None or self.errors is not None else None
         self.step = step.infer(task.settings.integrate, like) if final else step.search(like)

@@ -94,6 +94,11 @@ def test_intervals_cover_where_the_building_count_is_missing(country, fit, model
     assert 0.92 < units["truth"].between(units["lower"], units["upper"]).mean() < 0.98
 
 
+def test_a_mean_that_rests_on_a_few_draws_is_called_out(country, fit):
+    frame = country(300).assign(buildings=lambda f: f["buildings"].where(f.index % 3 > 0, 1) ** 2)
+    assert "rests on a few huge draws" in fit(frame, "bhm").estimate().notices[0]
+
+
 def test_an_undercount_raises_every_unit_and_adds_its_doubt(country, fit):
     frame = country(500, surveyed=0.9)
     plain, raised = (
