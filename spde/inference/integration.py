@@ -17,6 +17,7 @@ from .search import Summit, inverse_root
 
 Array = np.ndarray
 _SAMPLES = 4000
+_NEARLY_NORMAL = 0.1  # both halves of an axis have an sd this near the curvature's
 
 
 def factorial_signs(count: int) -> Array:
@@ -61,20 +62,40 @@ class CompositeDesign:
         return stretch, point
 
     def points(self) -> Iterator[tuple[float, Point]]:
-        """Each point with its weight, the mode first. The weights of a normal posterior sum to 1."""
-        corners = factorial_signs(self._count) if self._count > 1 else np.zeros((0, 1))
-        each, pays = 1 / self._reach**2 / (2 * self._count + len(corners)), self._laplace.threads_pay
+        """Each point with its weight, the mode first. The weights of a normal posterior sum to 1.
+
+        Two points an axis already give a normal's variances. The corners serve to find curved ridges, so
+        they span only the axes that are not normal, and share those axes' weight.
+        """
+        pays, each = self._laplace.threads_pay, 1 / self._radius**2 / 2
         yield 1 - 1 / self._reach**2, self._summit.stop.point
         probes = ordered_map(self._probe, itertools.product(range(self._count), (0, 1)), pays)
+        skewed, waiting = [], []
         for axis, pair in enumerate(zip(probes, probes, strict=True)):
-            self._stretch[axis] = [stretch for stretch, _ in pair]
-            yield from ((each * s / self._stretch[axis].mean(), point) for s, point in pair if point)
-        stretches = self._stretch[np.arange(self._count), (corners > 0).astype(int)]
-        reached = ordered_map(self._evaluate, corners * stretches * self._reach, pays)
-        for stretch, point in zip(stretches, reached, strict=True):
+            stretch = self._stretch[axis] = np.array([stretch for stretch, _ in pair])
+            weighted = [(length / stretch.mean(), point) for length, point in pair if point]
+            if np.abs(np.log(stretch)).max() < _NEARLY_NORMAL:
+                yield from ((each * weight, point) for weight, point in weighted)
+            else:
+                skewed.append(axis)
+                waiting += weighted
+        corners = factorial_signs(len(skewed)) if len(skewed) > 1 else np.zeros((0, 1))
+        each *= 2 * len(skewed) / max(2 * len(skewed) + len(corners), 1)
+        while waiting:
+            weight, point = waiting.pop()
+            yield each * weight, point
+        yield from ((each * weight, point) for weight, point in self._corners(skewed, corners))
+
+    def _corners(self, axes: list[int], signs: Array) -> Iterator[tuple[float, Point]]:
+        """Each weighs what the density there is, over a split normal's."""
+        stretches, offsets = self._stretch[axes, (signs > 0).astype(int)], np.zeros((len(signs), self._count))
+        offsets[:, axes] = signs * stretches * self._radius / math.sqrt(max(len(axes), 1))
+        for stretch, point in zip(
+            stretches, ordered_map(self._evaluate, offsets, self._laplace.threads_pay), strict=True
+        ):
             if point:
                 excess = min(point.value - self._summit.value + self._radius**2 / 2, 2.0)
-                yield each * np.prod(stretch / self._stretch.mean(axis=1)) * math.exp(excess), point
+                yield np.prod(stretch / self._stretch[axes].mean(axis=1)) * math.exp(excess), point
 
     def log_volume(self) -> float:
         """The log of the posterior's integral over its height at the mode, were it a split normal."""
