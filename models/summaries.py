@@ -72,7 +72,7 @@ class _Level:
 
 
 class Totals:
-    """Sums of draws by name, at any number of levels. Rows are added in order, so block size is immaterial."""
+    """Sums of draws by name, at any number of levels. Rows are added in order, whatever the block size."""
 
     def __init__(self, n_draws: int) -> None:
         self._n_draws = n_draws
@@ -86,7 +86,7 @@ class Totals:
     def start(
         self, level: str, names: list[str], slots: np.ndarray, known: np.ndarray, plug_in: np.ndarray
     ) -> None:
-        """Open a level with every row's slot among `names`, and the part of it that is the same in all draws."""
+        """Open a level with every row's slot among `names`, and the part of it that all draws share."""
         gathered = self._levels[level] = _Level(self._n_draws)
         gathered.slots = {name: slot for slot, name in enumerate(names)}
         if len(gathered.slots) < len(names):

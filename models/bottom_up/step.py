@@ -1,7 +1,7 @@
 """One latent Gaussian model inside a population model: its description, its fit and its stored form."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -141,13 +141,25 @@ class Step:
         """With the hyperparameters at their mode."""
         return cavity(self.laplace, self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0]))
 
+    def belief(self, table: pd.DataFrame, outside: str = "refuse") -> tuple[Array, Array]:
+        """The smooth predictor's mean at any rows, and its variance at the hyperparameters' mode."""
+        whole = self.posterior
+        at_mode = replace(
+            whole,
+            thetas=whole.thetas[:1],
+            weights=np.ones(1),
+            modes=whole.modes[:1],
+            means=whole.latent_mean[None],
+        )
+        predicted = Fit(self.laplace, at_mode).predict(table, outside=outside)
+        return np.array(predicted["mean"]), predicted["sd"].to_numpy() ** 2
+
     def left_out(self, table: pd.DataFrame) -> tuple[Array, Array]:
         """The mean and variance of the smooth predictor at every row of the fitted table, from the others."""
         mean, variance = np.empty((2, len(table)))
         mean[self.rows], variance[self.rows], _, _ = self.cavity()
         if len(others := np.delete(np.arange(len(table)), self.rows)):
-            predicted = Fit(self.laplace, self.posterior).predict(table.iloc[others])
-            mean[others], variance[others] = predicted["mean"], predicted["sd"] ** 2
+            mean[others], variance[others] = self.belief(table.iloc[others])
         return mean, variance
 
     def draws(self, count: int, seed: str) -> Draws:

@@ -120,7 +120,7 @@ class Fit:
         """
         model, (design, unknown) = self._model, self._model.rows_of(data, outside)
         with serial_blas():
-            pattern = model.pattern_with(design)
+            pattern = model.pattern_with(design, self._laplace.pattern)
             variance = pattern.rows_of[1].variances(
                 moments_of(Laplace(model, pattern), self._posterior).covariance
             )

@@ -49,7 +49,9 @@ def main():
         fitted = fit.predict(draws=20_000).totals.assign(
             row=lambda table: table["level"] + " " + table["name"]
         )
-        expected[model] = pd.concat([new, fitted]).set_index("row")[["plug_in", "mean", "sd", "median"]]
+        expected[model] = pd.concat([new, fitted]).set_index("row")[
+            ["plug_in", "mean", "sd", "lower", "median", "upper"]
+        ]
     pd.concat(expected, names=["model"]).to_csv(folder / "expected.csv", float_format="%.12g")
 
 

@@ -31,4 +31,6 @@ def test_a_saved_fit_predicts_what_it_did(path):
     error = expected["sd"].to_numpy() / np.sqrt(DRAWS)
     for name in ("mean", "median"):
         assert (np.abs(found[name].to_numpy() - expected[name].to_numpy()) < 6 * error).all()
-    assert found["sd"].to_numpy() == pytest.approx(expected["sd"], rel=0.2)
+    # Widths, since the sd of heavy-tailed draws is too noisy to compare.
+    widths = [(table["upper"] - table["lower"]).to_numpy() for table in (found, expected)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.15)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ....spde.inference.check import Finding
-from ....spde.inference.draws import Draws
 from ..method import Errors, Method, Predictor
 from ..step import Step
 from ..units import BUILDINGS, HIDDEN, PEOPLE
@@ -24,7 +22,6 @@ Array = np.ndarray
 TRUE_LOGS, SURFACE = "(log buildings)", "(building surface)"
 _NAMES = {TRUE_LOGS: "building_exponent", SURFACE: "building_surface", "noise_sd": "error_scale"}
 MAPPED = {"hiding": HIDDEN_KINDS, "vacancy": (VACANT,)}  # steps that give these kinds' chances by place
-_PROBES = 64  # draws from which the surface's variance is taken
 _MATERIAL_LOSS = -np.log(0.75)
 
 
@@ -71,7 +68,7 @@ class Joint(Method):
     )  # outcomes, given the people too
 
     def state(self) -> dict[str, Any]:
-        stored = {name: value for name, value in vars(self).items() if name not in ("steps", "_probes")}
+        stored = {name: value for name, value in vars(self).items() if name != "steps"}
         return {
             name: asdict(value) if isinstance(value, Mixture | CountScale | Thinning) else value
             for name, value in stored.items()
@@ -92,10 +89,6 @@ class Joint(Method):
     def exponent(self) -> float:
         return self.steps["people"].slope(TRUE_LOGS) if self.fixed_exponent is None else self.fixed_exponent
 
-    @cached_property
-    def _probes(self) -> Draws:
-        return self.steps["buildings"].draws(_PROBES, "surface")
-
     def flags(self, table: pd.DataFrame) -> Array:
         return table[HIDDEN].to_numpy() if self.use_flags else np.full(len(table), np.nan)
 
@@ -104,16 +97,12 @@ class Joint(Method):
         if self.count_errors is None or self.scale is None:
             none = np.zeros(len(table))
             return View(none, none, certain(none))
-        smooth = self.steps["buildings"].smooth(self._probes, table, outside)
-        parts = np.array_split(np.arange(len(table)), -(-len(table) // 2048))
-        variance = np.concatenate(
-            [((smooth.at(part, -smooth.mean[part])) ** 2).mean(axis=1) for part in parts]
-        )
+        surface, variance = self.steps["buildings"].belief(table, outside)
         odds = place_odds(self.steps, self.map_levels, table, outside)
         counts, flags = table[BUILDINGS].to_numpy(), self.flags(table)
-        evidence = self.scale.evidence(counts, smooth.mean, variance, flags)._replace(odds=odds)
+        evidence = self.scale.evidence(counts, surface, variance, flags)._replace(odds=odds)
         found = outcomes(self.count_errors, evidence, flags)
-        return View(smooth.mean - self.centre, variance, found._replace(mean=found.mean - self.centre))
+        return View(surface - self.centre, variance, found._replace(mean=found.mean - self.centre))
 
     def extras(self, table: pd.DataFrame, found: Outcomes) -> dict[str, Array]:
         """A unit counts as hidden when more than a quarter of its buildings are."""
