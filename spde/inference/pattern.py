@@ -104,22 +104,28 @@ class Entries:
         return float((left * self.multiplicity) @ right)
 
 
+def _place_pairs(prior: Entries, designs: list[Design]) -> tuple[Array, list[Array]]:
+    """The distinct entries, as row x size + column, and the entry of each pair of slots in each row."""
+    size, pairs = designs[0].sparse_size, list(zip(*np.tril_indices(designs[0].index.shape[1]), strict=True))
+    places = [np.empty((len(design), len(pairs)), dtype=np.uint32) for design in designs]
+    found = [prior.rows.astype(np.int64) * size + prior.columns]
+    for design, mine in zip(designs, places, strict=True):
+        for pair, slots in enumerate(pairs):  # one at a time, to spare memory
+            ends = [design.index[:, slot] for slot in slots]
+            codes, keys = pd.factorize(np.maximum(*ends).astype(np.int64) * size + np.minimum(*ends))
+            mine[:, pair] = codes + sum(map(len, found))
+            found.append(keys)
+    merged, distinct = pd.factorize(np.concatenate(found))
+    return distinct, [merged.astype(np.uint32)[mine] for mine in places]
+
+
 class Pattern(Entries):
     """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows."""
 
     def __init__(self, prior: Entries, designs: list[Design], like: "Pattern | None" = None) -> None:
         size, fixed = designs[0].sparse_size, designs[0].dense_size
-        later, earlier = np.tril_indices(designs[0].index.shape[1])
-        keys = [prior.rows.astype(np.int64) * size + prior.columns]
-        for design in designs:
-            ends = design.index[:, later], design.index[:, earlier]
-            keys.append((np.maximum(*ends).astype(np.int64) * size + np.minimum(*ends)).ravel())
-        places, distinct = pd.factorize(np.concatenate(keys))
-        pieces = np.split(places.astype(np.uint32), np.cumsum([len(part) for part in keys]))[1:-1]
-        self.rows_of = [
-            PlacedRows(self, design, piece.reshape(len(design), len(later)))
-            for design, piece in zip(designs, pieces, strict=True)
-        ]
+        distinct, places = _place_pairs(prior, designs)
+        self._placed = list(zip(designs, places, strict=True))
         rows, columns = np.divmod(distinct, max(size, 1))
         self._corner = np.tril_indices(fixed)
         effects = size + np.arange(fixed)
@@ -134,6 +140,11 @@ class Pattern(Entries):
             self.cholesky: Cholesky = like.cholesky
         else:
             self.cholesky = analyse(self.rows, self.columns, size + fixed)
+
+    @property
+    def rows_of(self) -> list["PlacedRows"]:
+        # Made afresh, as a stored one would form a cycle and keep the arrays until the collector ran.
+        return [PlacedRows(self, design, places) for design, places in self._placed]
 
     def empty_parts(self) -> tuple[Array, Array, Array]:
         sparse, size, _, width = self._shape
