@@ -48,39 +48,37 @@ def measure(folder: Path, size: int, vertices: int, model: str) -> dict[str, flo
     }
 
 
+def run_child(folder: str, size: int, vertices: int, model: str) -> dict[str, float]:
+    child = [sys.executable, __file__, "--child", folder, str(size), str(vertices), model]
+    return json.loads(subprocess.run(child, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def report(folder: str, model: str, runs: list[tuple[int, int]], repeats: int) -> None:
+    """Sizes take turns, so that a slow spell of the machine falls on all alike."""
+    turns = [{"run": run, **run_child(folder, *run, model)} for _ in range(repeats) for run in runs]
+    medians = pd.DataFrame(turns).groupby("run").median()
+    ratios = medians / medians.shift()
+    for ((size, vertices), got), (_, ratio) in zip(medians.iterrows(), ratios.iterrows(), strict=True):
+        cells = [model, f"{size:,}", f"{vertices:,}", f"{got['seconds']:.1f}", f"{got['peak']:,.0f}"]
+        cells += [f"{ratio[name]:.1f}".replace("nan", "") for name in ("seconds", "growth")]
+        print(f"| {' | '.join(cells)} | {got['error']:+.2%} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", default="bhm,joint")
     parser.add_argument("--only", choices=["tenfold", "largest"])
     args = parser.parse_args()
-    runs = TENFOLD * (args.only != "largest") + [LARGEST] * (args.only != "tenfold")
     with tempfile.TemporaryDirectory() as folder:
-        for size in {1000, *(size for size, _ in runs)}:
+        for size in (1000, *(size for size, _ in TENFOLD)):
             simulate_country(size=size, hiding="thin").to_parquet(f"{folder}/{size}.parquet")
-        print(
-            "| Model | Units | Vertices | Seconds | Peak MB | Time ratio | Memory ratio | Error of the "
-            "total |"
-        )
+        print("| Model | Units | Vertices | Seconds | Peak MB | Time ratio | Memory ratio | Total's error |")
         print("|---" * 8 + "|")
         for model in args.models.split(","):
-            smaller: dict[str, float] = {}
-            for size, vertices in runs:
-                child = [sys.executable, __file__, "--child", folder, str(size), str(vertices), model]
-                got = json.loads(subprocess.run(child, stdout=subprocess.PIPE, check=True).stdout)
-                comparable = smaller and (size, vertices) in TENFOLD
-                ratios = [
-                    f"{got[name] / smaller[name]:.1f}" if comparable else "" for name in ("seconds", "growth")
-                ]
-                cells = [
-                    model,
-                    f"{size:,}",
-                    f"{vertices:,}",
-                    f"{got['seconds']:.1f}",
-                    f"{got['peak']:,.0f}",
-                    *ratios,
-                ]
-                print(f"| {' | '.join(cells)} | {got['error']:+.2%} |", flush=True)
-                smaller = got
+            if args.only != "largest":
+                report(folder, model, TENFOLD, repeats=3)
+            if args.only != "tenfold":
+                report(folder, model, [LARGEST], repeats=1)
 
 
 if __name__ == "__main__":
