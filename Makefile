@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer
 .PHONY: demo test lint
 
 demo: $(VENV)/plain.installed
-	$(BIN)/popspde simulate --out demo/country --overwrite
+	$(BIN)/popspde simulate --hiding patches --satellite 0.85 --out demo/country --overwrite
 	$(BIN)/popspde fit demo/country/units.csv --id id --people people --buildings buildings \
 		--x lon --y lat --covariates auto --canopy canopy --totals-by district --out demo/fit --overwrite
 	$(BIN)/popspde study --methods bhm,tsbhm,joint --survey 0.2,0.6 --satellite 0.65,0.8,1 \
