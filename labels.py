@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,14 @@ def label_keys(values: ArrayLike) -> np.ndarray:
     """`label_key` of every value, as an array of objects."""
     codes, keys, _ = label_codes(values)
     return np.array(keys, dtype=object)[codes]
+
+
+def combinations(columns: Sequence[tuple[np.ndarray, list[str], list[str]]]) -> tuple[np.ndarray, np.ndarray]:
+    """From columns' `label_codes`: each row's combination, by first appearance, and each one's first row."""
+    combined = columns[0][0]
+    for codes, keys, _ in columns[1:]:
+        combined = pd.factorize(combined * len(keys) + codes)[0]
+    return combined, np.flatnonzero(np.diff(np.maximum.accumulate(combined), prepend=-1))
 
 
 def _plain(value: object) -> str:

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+from against_tmb import peak_megabytes
 
 import popspde
 from popspde.simulation import simulate_country
@@ -20,12 +21,6 @@ from popspde.simulation import simulate_country
 TENFOLD = [(10_000, 900), (100_000, 900), (1_000_000, 900)]
 LARGEST = (1_000_000, 100_000)
 COLUMNS = {"people": "people", "buildings": "buildings", "x": "lon", "y": "lat", "groups": ["province"]}
-
-
-def peak_megabytes() -> float:
-    """Not `getrusage`, which counts the parent's memory from before the child started."""
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
 
 
 def measure(folder: Path, size: int, vertices: int, model: str) -> dict[str, float]:

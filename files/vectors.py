@@ -15,8 +15,7 @@ from ..errors import InputError, name_rows
 from .layers import stream_shapes
 from .longitudes import is_lon_lat, join_across_meridian
 from .options import ReadOptions
-from .output import write_table
-from .sources import FilePath, about, existing_path, named
+from .sources import about, existing_path, named
 from .tables import Table, TableSource, read_table
 
 _STREAMED = (".gpkg", ".shp", ".fgb")
@@ -150,11 +149,6 @@ def reproject(features: Any, crs: Any) -> Any:
         values = join_across_meridian(values)
     moved = gpd.GeoSeries(values, index=features.index, crs=target, name=features.geometry.name)
     return features.set_geometry(moved) if isinstance(features, gpd.GeoDataFrame) else moved
-
-
-def write_vector(frame: gpd.GeoDataFrame, path: FilePath) -> Path:
-    """Write a GeoPackage, GeoJSON or GeoParquet file, by the path's suffix."""
-    return write_table(frame, path)
 
 
 def _shapes(table: Table) -> gpd.GeoSeries:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import name_some
-from ...labels import label_codes
+from ...labels import combinations, label_codes
 from ...spde.columns import column
 from ...spde.inference.draws import block_rows
 from ...spde.noise import Stream
@@ -87,10 +87,7 @@ class UnitDraws:
 def level_names(frame: pd.DataFrame, level: str) -> tuple[Array, list[str]]:
     """Each row's total, as a number, and the totals' names. `a:b` is b within a."""
     read = [label_codes(column(frame, name)) for name in group_columns(level, frame.columns)]
-    codes = read[0][0]
-    for inner, keys, _ in read[1:]:
-        codes = pd.factorize(codes * len(keys) + inner)[0]
-    first_rows = np.unique(codes, return_index=True)[1]
+    codes, first_rows = combinations(read)
     return codes, [" / ".join(spelled[own[row]] or UNNAMED for own, _, spelled in read) for row in first_rows]
 
 

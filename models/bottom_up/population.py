@@ -18,7 +18,7 @@ from .density import Density, fit_density
 from .estimates import Estimates, UnitDraws, estimate
 from .frames import frame_from_state, frame_state
 from .joint import Joint, fit_joint
-from .method import Method, Task
+from .method import Method, Prediction, Task
 from .pointwise import pointwise
 from .projection import Projection
 from .settings import ModelSettings
@@ -207,8 +207,8 @@ class Sampler:
     def fitted(self) -> UnitDraws:
         method, table = self._fit.method, self._fit.table
         with serial_blas():
-            plug_in, extras, draws = prediction = self._predictor(table, outside="refuse", cells=False)
-            prediction = type(prediction)(
+            plug_in, extras, draws = self._predictor(table, outside="refuse", cells=False)
+            prediction = Prediction(
                 method.fitted_plug_in(plug_in), method.fitted_extras(table, extras), draws
             )
         return UnitDraws(prediction, table[PEOPLE].to_numpy(), self.settings)
@@ -227,7 +227,11 @@ class Sampler:
         With `cells`, rows are grid cells: people are buildings as counted times the fitted density.
         Tables that are added together need different `keys`, whole numbers that fix each row's noise.
         """
-        table = self._fit.recipe.apply(frame, crs)
+        return self._of_table(self._fit.recipe.apply(frame, crs), outside, cells, keys)
+
+    def _of_table(
+        self, table: pd.DataFrame, outside: str, cells: bool = False, keys: Array | None = None
+    ) -> UnitDraws:
         with serial_blas():
             prediction = self._predictor(table, outside=outside, cells=cells)
         return UnitDraws(prediction, table[PEOPLE].to_numpy(), self.settings, keys)
@@ -241,8 +245,8 @@ class Sampler:
         outside: str = "refuse",
     ) -> Estimates:
         ids = unit_ids(frame, self.settings.id if self.settings.id in frame else None)
-        result = estimate(self.new(frame, crs=crs, outside=outside), frame, ids, totals_by)
         table = self._fit.recipe.apply(frame, crs)
+        result = estimate(self._of_table(table, outside), frame, ids, totals_by)
         result.notices.extend(self._fit.unseen_groups(table))
         if self._fit.mesh and (beyond := self._fit.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).any():
             result.notices.append(

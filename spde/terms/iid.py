@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...labels import combinations
 from ..columns import labels
 from ..priors import PrecisionPrior, Scale
 from .term import Array, Block, Loadings, Precision, RandomTerm, scaled_precision
@@ -41,10 +42,7 @@ class _Groups(Block):
     def _read(self, frame: pd.DataFrame) -> tuple[Array, list[str], Array]:
         """Each row's group, and each group's key and first row."""
         read = [labels(frame, name) for name in self._columns]
-        groups = read[0][0]
-        for codes, keys, _ in read[1:]:
-            groups = pd.factorize(groups * len(keys) + codes)[0]
-        first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
+        groups, first_rows = combinations(read)
         return (
             groups,
             ["\t".join(keys[codes[row]] for codes, keys, _ in read) for row in first_rows],

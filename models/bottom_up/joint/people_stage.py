@@ -121,8 +121,7 @@ class PeopleStage:
         response = values - (task.settings.exponent or 0.0) * logs
         terms = replace(task.terms("weighted", covariates, task.settings.groups), modest=list(columns))
         step = Step(terms, self._table.assign(**columns), response, task.mesh, weights)
-        like = self.step if self.step is None or self.errors is not None else None
-        self.step = step.infer(task.settings.integrate, like) if final else step.search(like)
+        self.step = step.infer(task.settings.integrate, self.step) if final else step.search(self.step)
         self.step.rows = self._rows
         learnt = self.step.slope(TRUE_LOGS)
         self.exponent = learnt + (task.settings.exponent or 0.0)

@@ -69,28 +69,28 @@ class JointPredictor:
         return View(np.zeros(len(table)), np.zeros(len(table)), certain(logs))
 
     def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> Prediction:
-        model, step = self._model, self._model.steps["people"]
+        model, step, exponent = self._model, self._model.steps["people"], self._model.exponent
         table = with_smooth_canopy(table, model.steps, outside)
         surface, surface_variance, found = self._cell_view(table) if cells else model.view(table, outside)
         smooth = step.smooth(
             self._draws["people"], table.assign(**{TRUE_LOGS: 0.0, SURFACE: surface}), outside
         )
-        leaning = step.slope(SURFACE) + model.exponent * found.leaning
+        leaning = step.slope(SURFACE) + exponent * found.leaning
         buildings = (
             model.steps["buildings"].smooth(self._draws["buildings"], table, outside)
             if leaning.any()
             else None
         )
         mixture = model.people_errors
-        plug_in = np.exp(smooth.mean + model.exponent * found.mean) * (found.kinds != VACANT)[:, None]
+        plug_in = np.exp(smooth.mean + exponent * found.mean) * (found.kinds != VACANT)[:, None]
         picks, empties, errors = (Stream(self._seed, purpose) for purpose in ("picks", "empty", "errors"))
 
         def draws(which: Array, keys: Array) -> Array:
             mine = found.take(which)
-            centre, variance = PeopleErrors(np.zeros(0), mine, mixture, model.exponent).components(
+            centre, variance = PeopleErrors(np.zeros(0), mine, mixture, exponent).components(
                 smooth.mean[which], np.zeros(1)
             )
-            offset = centre - smooth.mean[which] - model.exponent * mine.mean
+            offset = centre - smooth.mean[which] - exponent * mine.mean
             # The errors were measured from the estimated surface: its doubt widens draws but adds no people.
             offset -= leaning[:, which] ** 2 * surface_variance[which] / 2
             by_row = (
