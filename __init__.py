@@ -5,30 +5,29 @@ __version__ = "0.1.0"
 
 TYPE_CHECKING = False  # Editors and mypy take it as true; `typing` itself is slow to import.
 if TYPE_CHECKING:
-    from . import simulation, spde, survey  # noqa: F401
     from .errors import ConvergenceError, InputError  # noqa: F401
     from .files.options import ReadOptions  # noqa: F401
-    from .workflows.fit import fit, load_fit  # noqa: F401
-    from .workflows.households import households  # noqa: F401
-    from .workflows.predict import predict  # noqa: F401
-    from .workflows.prepare import prepare  # noqa: F401
+    from .workflows.fit.fit import fit, load_fit  # noqa: F401
+    from .workflows.households.households import households  # noqa: F401
+    from .workflows.predict.predict import predict  # noqa: F401
+    from .workflows.prepare.prepare import prepare  # noqa: F401
     from .workflows.simulate import simulate  # noqa: F401
-    from .workflows.study import merge_study, study  # noqa: F401
+    from .workflows.study.study import merge_study, study  # noqa: F401
     from .workflows.validate import validate  # noqa: F401
 
 _HOMES = {
     "InputError": "errors",
     "ConvergenceError": "errors",
     "ReadOptions": "files.options",
-    "fit": "workflows.fit",
-    "load_fit": "workflows.fit",
-    "predict": "workflows.predict",
-    "prepare": "workflows.prepare",
+    "fit": "workflows.fit.fit",
+    "load_fit": "workflows.fit.fit",
+    "predict": "workflows.predict.predict",
+    "prepare": "workflows.prepare.prepare",
     "validate": "workflows.validate",
-    "study": "workflows.study",
-    "merge_study": "workflows.study",
+    "study": "workflows.study.study",
+    "merge_study": "workflows.study.study",
     "simulate": "workflows.simulate",
-    "households": "workflows.households",
+    "households": "workflows.households.households",
 }
 _MODULES = ("simulation", "spde", "survey")
 __all__ = [*_HOMES, *_MODULES]

@@ -4,10 +4,10 @@ Each call is the `popspde survey` command of the same name, and takes its flags 
 """
 
 from .models.surveys.results import Estimate, Plan, SampleSize, Sweep
-from .workflows.survey_plan import plan
-from .workflows.survey_roofs import roofs
-from .workflows.survey_size import size
-from .workflows.survey_sweep import sweep
-from .workflows.survey_tsquare import tsquare
+from .workflows.survey.plan import plan
+from .workflows.survey.roofs import roofs
+from .workflows.survey.size import size
+from .workflows.survey.sweep import sweep
+from .workflows.survey.tsquare import tsquare
 
 __all__ = ["Estimate", "Plan", "SampleSize", "Sweep", "plan", "roofs", "size", "sweep", "tsquare"]

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..workflows.fit import fit
+    from ..workflows.fit.fit import fit
 
     names = ("totals_by", "keep", "boundaries", "boundary_id", "formats", "out", "overwrite")
     settings = model_choices(args) | {name: getattr(args, name) for name in names}

@@ -88,7 +88,7 @@ def _add_model(group: argparse._ArgumentGroup) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..workflows.households import households
+    from ..workflows.households.households import households
 
     options = reading_options(args)
     given = {

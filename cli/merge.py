@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..workflows.study import merge_study
+    from ..workflows.study.study import merge_study
 
     with progress_display() as progress:
         result = merge_study(

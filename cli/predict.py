@@ -98,7 +98,7 @@ def _add_grids(group: argparse._ActionsContainer) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..workflows.predict import predict
+    from ..workflows.predict.predict import predict
 
     options = reading_options(args)
     settings = {name: value for name, value in vars(args).items() if name not in vars(options)}

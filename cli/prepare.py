@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..workflows.prepare import prepare
+    from ..workflows.prepare.prepare import prepare
 
     options = reading_options(args)
     settings = {name: value for name, value in vars(args).items() if name not in vars(options)}

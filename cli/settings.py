@@ -51,7 +51,7 @@ def _take_settings_flag(words: list[str]) -> tuple[str | None, list[str]]:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    from ..files.decoding import decode
+    from ..files.tables.decoding import decode
 
     if path.is_dir():
         raise InputError("This is a folder. Name the settings.toml in it.")

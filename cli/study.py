@@ -68,7 +68,7 @@ def _add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..workflows.study import study
+    from ..workflows.study.study import study
 
     try:
         with progress_display() as progress:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from ..files.longitudes import central_longitude, nearest_turn, shift_towards
+from ..files.geo.longitudes import central_longitude, nearest_turn, shift_towards
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

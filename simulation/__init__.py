@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .country import simulate_country
+    from .country.country import simulate_country
     from .interface import Estimate, Scenario
 
 # Loaded on first use, since `popspde study --help` reads the design's parameters and must be instant.
-_HOMES = {"Estimate": "interface", "Scenario": "interface", "simulate_country": "country"}
+_HOMES = {"Estimate": "interface", "Scenario": "interface", "simulate_country": "country.country"}
 __all__ = ["Estimate", "Scenario", "simulate_country"]
 
 

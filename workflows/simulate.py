@@ -13,10 +13,10 @@ from ..errors import InputError
 from ..files.output import check_output, output_folder, write_run_record, write_table
 from ..files.sources import FilePath
 from ..simulation.checks import COVERAGE, choice, number, whole
-from ..simulation.country import simulate_country
+from ..simulation.country.country import simulate_country
+from ..simulation.country.hiding import TRUTH, observe
+from ..simulation.country.island import Island, simulate_island
 from ..simulation.design import DESIGNS, FEWEST_UNITS, HIDINGS, PAPER_SIZE, make_design
-from ..simulation.hiding import TRUTH, observe
-from ..simulation.island import Island, simulate_island
 
 ISLAND_SIZE, _LARGEST_ISLAND = 1500, 200_000
 _OF_ISLAND = ("hidden_count", "patch_range", "canopy_effect")
@@ -101,9 +101,9 @@ def _write_sources(island: Island, units: pd.DataFrame, seed: int, folder: Path)
     from rasterio.transform import Affine
     from rasterio.windows import Window
 
-    from ..files.geotiff import write_rasters
-    from ..files.grids import Grid
-    from ..simulation.island import CELL, NORTH, WEST
+    from ..files.geo.geotiff import write_rasters
+    from ..files.geo.grids import Grid
+    from ..simulation.country.island import CELL, NORTH, WEST
 
     (height, width), transform = island.owner.shape, Affine(CELL, 0, WEST, 0, -CELL, NORTH)
     parts: list[list[Any]] = [[] for _ in range(len(units))]

@@ -11,10 +11,10 @@ from ..files.output import check_output, output_folder, write_run_record, write_
 from ..files.sources import FilePath, about
 from ..files.tables import ReadOptions, TableSource
 from ..models.bottom_up import MODELS
-from ..models.bottom_up.projection import PLANAR
+from ..models.bottom_up.data.projection import PLANAR
 from ..models.validation import Split, Validation, cross_validate
 from ..models.validation.validation import choose_models
-from .fit_input import listed, read_units, stated_crs
+from .common.units import listed, read_units, stated_crs
 
 __all__ = ["Validation", "validate"]
 
@@ -108,7 +108,7 @@ def validate(
 
 
 def _write(result: Validation, folder: Path, source: str) -> None:
-    from ..reports.validation import validation_page
+    from ..reports.validation.report import validation_page
 
     for table, name in _FILES.items():
         if len(getattr(result, table)):

@@ -12,10 +12,10 @@ from ...spde.columns import column
 from ...spde.inference.draws import block_rows
 from ...spde.noise import Stream
 from ...spde.threads import ordered_map
-from ..summaries import SUMMARY_COLUMNS, Totals, summary_array
+from ..draws.summaries import SUMMARY_COLUMNS, Totals, summary_array
+from .data.units import group_columns
 from .method import Prediction
 from .settings import ModelSettings
-from .units import group_columns
 
 Array = np.ndarray
 ALL, UNNAMED = "all", "(none)"

@@ -11,10 +11,10 @@ import pandas as pd
 from ...spde.inference.cavity import Cavity
 from ...spde.inference.check import Finding
 from ...spde.mesh import Mesh
-from .selection import select_covariates
+from .data.selection import select_covariates
+from .data.units import EAST, NORTH, Recipe
 from .settings import ModelSettings
 from .step import Step, Terms
-from .units import EAST, NORTH, Recipe
 
 Array = np.ndarray
 

@@ -14,17 +14,17 @@ from ...spde.inference.check import Check, Finding, gather
 from ...spde.mesh import Mesh, build_mesh
 from ...spde.terms.matern import Field
 from ...spde.threads import serial_blas
-from .density import Density, fit_density
+from .checks.pointwise import pointwise
+from .checks.trust import trust_findings
+from .data.projection import Projection
+from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Recipe, learn_recipe, unit_ids
+from .density.model import Density, fit_density
 from .estimates import Estimates, UnitDraws, estimate
 from .frames import frame_from_state, frame_state
 from .joint import Joint, fit_joint
 from .method import Method, Prediction, Task
-from .pointwise import pointwise
-from .projection import Projection
 from .settings import ModelSettings
 from .step import Step
-from .trust import trust_findings
-from .units import BUILDINGS, EAST, NORTH, PEOPLE, Recipe, learn_recipe, unit_ids
 
 Array = np.ndarray
 _DENSITY_MODELS = ("bhm", "tsbhm")

@@ -19,8 +19,8 @@ from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer
 from ...spde.mesh import Mesh
 from ...spde.priors import GammaPrecision, PCRange, PCSd
 from ...spde.terms import IID, Fixed, Matern, Term, UnitEffect
+from .data.units import EAST, NORTH
 from .frames import frame_from_state, frame_state
-from .units import EAST, NORTH
 
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...spde.compiled import kernel
-from ..summaries import QUANTILES
+from ..draws.summaries import QUANTILES
 
 _NODES = 100
 _NEGLIGIBLE = 1e-7

@@ -6,13 +6,13 @@ from importlib.util import find_spec
 import numpy as np
 
 from ...errors import InputError
-from .design import ratio
-from .diagnostics import Diagnostics, diagnose
-from .groups import Groups
-from .priors import Priors
-from .roster import Places, Roster
-from .tallies import Tallies, tally
-from .zones import Zones
+from .data.design import ratio
+from .data.groups import Groups
+from .data.roster import Places, Roster
+from .data.tallies import Tallies, tally
+from .data.zones import Zones
+from .posterior.diagnostics import Diagnostics, diagnose
+from .posterior.priors import Priors
 
 AGE_SEX_MODELS = ("hierarchical", "flat")
 _FEWEST_ITERATIONS = 10
@@ -90,10 +90,10 @@ def fit_households(
 ) -> HouseholdFit:
     """Fit the households marked in `chosen`, or all."""
     require_sampler()
-    from . import sampler
-    from .age_sex_model import age_sex_data, draw_flat_shares, draw_shares
-    from .building_model import building_data, draw_per_building
-    from .size_model import draw_alpha, size_data
+    from .posterior import sampler
+    from .posterior.age_sex_model import age_sex_data, draw_flat_shares, draw_shares
+    from .posterior.building_model import building_data, draw_per_building
+    from .posterior.size_model import draw_alpha, size_data
 
     tallies, types = tally(roster, chosen), len(roster.places.settlements)
     model = sampler.Model(

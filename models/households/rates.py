@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..summaries import SUMMARY_COLUMNS, summarise_draws, summary_array
+from ..draws.summaries import SUMMARY_COLUMNS, summarise_draws, summary_array
 from .counts import count_bounds, draw_counts
-from .design import ratio
+from .data.design import ratio
 from .fit import HouseholdFit, zone_mix
-from .size_distribution import size_moments
+from .posterior.size_distribution import size_moments
 
 POPULATION, HOUSEHOLDS = "population", "households"
 RATIOS = ("people_per_household", "households_per_building", "people_per_building")

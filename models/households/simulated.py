@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .groups import Groups
-from .size_distribution import size_moments
-from .zones import Zones
+from .data.groups import Groups
+from .data.zones import Zones
+from .posterior.size_distribution import size_moments
 
 SETTLEMENTS = ["rural", "urban"]
 HYPERPARAMETERS: dict[str, np.ndarray] = {

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..summaries import QUANTILES, Totals, summarise_draws
-from .design import ratio
+from ..draws.summaries import QUANTILES, Totals, summarise_draws
+from .data.design import ratio
 from .fit import HouseholdFit
 
 _UNIT_DRAWS, _TOTAL_DRAWS = 400, 1000

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import name_some
-from ..summaries import summarise_draws
+from ..draws.summaries import summarise_draws
+from .data.roster import Places
 from .fit import HouseholdFit
-from .roster import Places
 
 _STEPS = {
     "size": ("alpha_mean", "alpha_spread", "mu_mean", "mu_spread", "sigma_mean", "sigma_spread"),

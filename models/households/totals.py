@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .groups import Groups
+from .data.groups import Groups
 from .rates import HOUSEHOLDS, POPULATION, Rates
 from .tables import cross
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .design import Design, ratio
+from .data.design import Design, ratio
+from .data.roster import Roster
+from .data.tallies import Tallies, tally
 from .fit import HouseholdFit, Settings, fit_households
-from .roster import Roster
-from .size_distribution import size_moments, size_profile
-from .tallies import Tallies, tally
+from .posterior.size_distribution import size_moments, size_profile
 
 TRAINING_SHARE = 0.7
 _LEVELS = np.array([0.025, 0.25, 0.75, 0.975])
@@ -107,7 +107,7 @@ def _area_means(fit: HouseholdFit, held: Tallies, rng: np.random.Generator) -> l
 
 
 def _shares(fit: HouseholdFit, held: Tallies, rng: np.random.Generator) -> list[pd.DataFrame]:
-    from .age_sex_model import draw_flat_shares
+    from .posterior.age_sex_model import draw_flat_shares
 
     observed, training = _observed(held.age_sex), fit.tallies.age_sex
 

@@ -12,8 +12,8 @@ import pandas as pd
 from ...errors import InputError
 from ...spde.inference.draws import block_rows
 from ..bottom_up import ModelSettings
-from ..bottom_up.units import amounts
-from ..summaries import SUMMARY_COLUMNS, summary_array
+from ..bottom_up.data.units import amounts
+from ..draws.summaries import SUMMARY_COLUMNS, summary_array
 from .forecasts import Block, Forecast, Forecaster
 
 Array = np.ndarray

@@ -9,8 +9,8 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ...labels import label_key, label_keys
 from ...spde.columns import column
+from ..bottom_up.data.units import group_columns
 from ..bottom_up.estimates import level_names
-from ..bottom_up.units import group_columns
 
 Array = np.ndarray
 SCHEMES = ("random", "spatial", "group", "column")

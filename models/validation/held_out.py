@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...errors import ConvergenceError, InputError
 from ..bottom_up import ModelSettings
+from ..bottom_up.data.units import amounts
 from ..bottom_up.estimates import level_names
-from ..bottom_up.units import amounts
-from ..summaries import SUMMARY_COLUMNS, Totals, summarise_draws
+from ..draws.summaries import SUMMARY_COLUMNS, Totals, summarise_draws
 from .folds import Folds
 from .forecasts import Forecast, Forecaster
 from .scores import crps, pit, score_predictions

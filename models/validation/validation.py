@@ -10,9 +10,9 @@ from scipy.special import ndtri
 
 from ...errors import ConvergenceError, InputError, name_some
 from ..bottom_up import MODELS, ModelSettings, fit_population
+from ..bottom_up.data.projection import Projection
+from ..bottom_up.data.units import PEOPLE, group_columns, learn_recipe, unit_ids
 from ..bottom_up.estimates import level_names
-from ..bottom_up.projection import Projection
-from ..bottom_up.units import PEOPLE, group_columns, learn_recipe, unit_ids
 from .advice import advise
 from .baselines import BASELINES, baseline_forecaster
 from .comparison import Contest

@@ -1,7 +1,7 @@
 import pytest
 
 from popspde.errors import InputError
-from popspde.files.gpx import read_gpx
+from popspde.files.field.gpx import read_gpx
 
 TRACK = """<?xml version="1.0" encoding="UTF-8"?>
 <gpx version="1.1" xmlns="http://www.topografix.com/GPX/1/1"><wpt lat="5" lon="6"><name>Marché</name></wpt>

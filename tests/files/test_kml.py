@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from popspde.errors import InputError
-from popspde.files.kml import read_kml, write_kml
+from popspde.files.field.kml import read_kml, write_kml
 
 NESTED = """<kml xmlns="http://earth.google.com/kml/2.1" xmlns:gx="http://www.google.com/kml/ext/2.2"><Folder><Folder>
 <Placemark><MultiGeometry><Point><coordinates>1,2</coordinates></Point>

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from popspde.errors import InputError
-from popspde.files.odk import read_sheet
+from popspde.files.field.odk import read_sheet
 
 
 def coordinates(columns, *names):

@@ -17,8 +17,8 @@ import pytest
 from affine import Affine
 
 from popspde.errors import InputError
+from popspde.files.geo.rasters import Grid, write_rasters
 from popspde.files.output import check_output, output_folder, write_run_record, write_table
-from popspde.files.rasters import Grid, write_rasters
 from popspde.files.tables import ReadOptions, read_table
 
 NAMES = [

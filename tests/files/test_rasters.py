@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from rasterio.env import get_gdal_config
 
 from popspde.errors import InputError
-from popspde.files.coverage import coverage
-from popspde.files.rasters import Window, Zones, open_stack, write_rasters
+from popspde.files.geo.coverage import coverage
+from popspde.files.geo.rasters import Window, Zones, open_stack, write_rasters
 
 VALUES = np.arange(12, dtype="float32").reshape(3, 4)
 WHOLE = Window(0, 0, 4, 3)

@@ -4,9 +4,8 @@ import pytest
 import shapely
 
 from popspde.errors import InputError
-from popspde.files import layers
-from popspde.files.tables import ReadOptions
-from popspde.files.vectors import read_shapes, read_vector, reproject
+from popspde.files.geo.vectors import read_shapes, read_vector, reproject
+from popspde.files.tables import ReadOptions, layers
 
 BOW_TIE = shapely.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])
 SQUARE = shapely.box(3, 0, 4, 1)

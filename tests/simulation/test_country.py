@@ -6,8 +6,8 @@ from scipy.spatial import KDTree
 
 from popspde import InputError
 from popspde.simulation import simulate_country
+from popspde.simulation.country.geography import archipelago, resize, study_mesh
 from popspde.simulation.design import COVARIATES, make_design
-from popspde.simulation.geography import archipelago, resize, study_mesh
 
 SMALL = {"size": 3000, "max_edge": (1.8, 6)}
 

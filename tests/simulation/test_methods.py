@@ -4,7 +4,7 @@ import pytest
 
 from popspde import InputError
 from popspde.simulation.design import Fitting
-from popspde.simulation.methods import find_methods
+from popspde.simulation.study.methods import find_methods
 
 
 def constant(scenario, value=1):

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from popspde import InputError
-from popspde.simulation.plan import SATELLITE_COVERAGES, SURVEY_COVERAGES, Plan, Shard
+from popspde.simulation.study.plan import SATELLITE_COVERAGES, SURVEY_COVERAGES, Plan, Shard
 
 
 @given(replicates=st.integers(1, 4), shards=st.integers(1, 40), first=st.sampled_from([0, 1]))

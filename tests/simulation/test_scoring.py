@@ -4,7 +4,7 @@ import pytest
 
 from popspde import InputError
 from popspde.simulation import Estimate
-from popspde.simulation.scoring import complete, score
+from popspde.simulation.study.scoring import complete, score
 
 TABLE = pd.DataFrame(
     {

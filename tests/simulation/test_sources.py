@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from popspde import InputError
-from popspde.simulation.geography import archipelago
-from popspde.simulation.sources import read_population, read_sites
+from popspde.simulation.country.geography import archipelago
+from popspde.simulation.country.sources import read_population, read_sites
 
 POINTS = archipelago(60)
 

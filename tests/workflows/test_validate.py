@@ -6,7 +6,7 @@ import pytest
 
 import popspde
 from popspde.cli.main import main
-from popspde.reports.validation import validation_page
+from popspde.reports.validation.report import validation_page
 
 ROLES = {"people": "people", "buildings": "roofs", "draws": 100}
 FLAGS = ["--people", "people", "--buildings", "roofs", "--draws", "100"]

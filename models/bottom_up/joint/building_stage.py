@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import logit
 
+from ..data.units import BUILDINGS, HIDDEN, PEOPLE
 from ..method import Task
 from ..step import Step
-from ..units import BUILDINGS, HIDDEN, PEOPLE
 from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, sites
 from .model import MAPPED, place_odds
 from .outcomes import CountScale, Outcomes, flag_tilt, outcomes

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ....errors import name_rows
+from ..data.units import BUILDINGS, PEOPLE
 from ..method import Task
-from ..units import BUILDINGS, PEOPLE
 from .building_stage import BuildingStage
 from .canopy import learn_thinning, smooth_canopy, with_smooth_canopy
 from .likelihood import level_variance

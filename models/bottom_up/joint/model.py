@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ....spde.inference.check import Finding
+from ..data.units import BUILDINGS, HIDDEN, PEOPLE
 from ..method import Errors, Method, Predictor
 from ..step import Step
-from ..units import BUILDINGS, HIDDEN, PEOPLE
 from .canopy import Thinning, with_smooth_canopy
 from .mixture import HIDDEN_KINDS, SEEN, VACANT, Mixture
 from .outcomes import CountScale, Outcomes, certain, outcomes

@@ -8,9 +8,9 @@ from scipy.special import logsumexp
 
 from ....errors import InputError
 from ....spde.terms.fixed import refuse_collinear
+from ..data.units import PEOPLE
 from ..method import Task
 from ..step import Step
-from ..units import PEOPLE
 from .mixture import HIDDEN_KINDS, VACANT, WHOLLY_HIDDEN, Evidence, Mixture, sites
 from .model import SURFACE, TRUE_LOGS
 from .outcomes import RULED_OUT, Outcomes

@@ -6,8 +6,8 @@ import pandas as pd
 from ....errors import InputError
 from ....spde.compiled import kernel
 from ....spde.noise import Stream
+from ..data.units import BUILDINGS
 from ..method import Prediction
-from ..units import BUILDINGS
 from .canopy import with_smooth_canopy
 from .mixture import VACANT
 from .model import SURFACE, TRUE_LOGS, Joint, View

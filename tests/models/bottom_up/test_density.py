@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 from popspde import spde
 from popspde.models.bottom_up import ModelSettings, fit_population
-from popspde.models.bottom_up.gamma_errors import GammaErrors
+from popspde.models.bottom_up.density.gamma_errors import GammaErrors
 
 
 @pytest.mark.parametrize("weight", [0.0, 0.5, 0.8])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from popspde.models.bottom_up.selection import drop_inflated, stepwise
+from popspde.models.bottom_up.data.selection import drop_inflated, stepwise
 
 
 @pytest.mark.parametrize("family", ["gaussian", "gamma"])

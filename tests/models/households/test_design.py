@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from popspde.models.households.design import summarise_design
+from popspde.models.households.data.design import summarise_design
 
 
 def summarise(values, weights, cluster):

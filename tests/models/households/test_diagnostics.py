@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from popspde.errors import ConvergenceError
-from popspde.models.households.diagnostics import diagnose
+from popspde.models.households.posterior.diagnostics import diagnose
 
 NOISE = np.random.default_rng(0).normal(size=(4000, 3))
 

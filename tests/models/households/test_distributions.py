@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from popspde.models.households.counts import count_bounds, draw_counts
-from popspde.models.households.size_distribution import size_moments, size_profile
+from popspde.models.households.posterior.size_distribution import size_moments, size_profile
 
 
 @pytest.mark.parametrize(("mu", "sigma"), [(1.3, 0.45), (0.0, 0.9), (2.2, 0.3)])

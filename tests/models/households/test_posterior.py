@@ -7,15 +7,15 @@ import pytest
 from jax.flatten_util import ravel_pytree
 from scipy import stats
 
-from popspde.models.households.age_sex_model import AgeSexData, add_age_sex, draw_shares
-from popspde.models.households.building_model import add_buildings, building_data, draw_per_building
-from popspde.models.households.priors import Priors
-from popspde.models.households.roster import Columns, build_roster
-from popspde.models.households.sampler import double_precision
+from popspde.models.households.data.roster import Columns, build_roster
+from popspde.models.households.data.tallies import tally
+from popspde.models.households.posterior.age_sex_model import AgeSexData, add_age_sex, draw_shares
+from popspde.models.households.posterior.building_model import add_buildings, building_data, draw_per_building
+from popspde.models.households.posterior.priors import Priors
+from popspde.models.households.posterior.sampler import double_precision
+from popspde.models.households.posterior.size_model import add_sizes, size_data
+from popspde.models.households.posterior.standardise import Density
 from popspde.models.households.simulated import simulate_country, simulate_persons
-from popspde.models.households.size_model import add_sizes, size_data
-from popspde.models.households.standardise import Density
-from popspde.models.households.tallies import tally
 
 PRIORS = Priors()
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from popspde.errors import InputError
-from popspde.models.households.codes import age_bands, sex_codes
-from popspde.models.households.groups import Groups, choose_groups
-from popspde.models.households.names import Renamer, find_names, match_names
-from popspde.models.households.roster import Columns, build_roster
+from popspde.models.households.data.codes import age_bands, sex_codes
+from popspde.models.households.data.groups import Groups, choose_groups
+from popspde.models.households.data.names import Renamer, find_names, match_names
+from popspde.models.households.data.roster import Columns, build_roster
 
 COLUMNS = {"household": ["id"], "age": "age", "sex": "sex", "region": "region"}
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from popspde.models.households.data.roster import Columns, build_roster
 from popspde.models.households.fit import Settings
-from popspde.models.households.roster import Columns, build_roster
 from popspde.models.households.validation import Validation, choose_training, validate
 
 

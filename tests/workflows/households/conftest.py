@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from popspde.models.households import sampler
-from popspde.models.households.diagnostics import Diagnostics
+from popspde.models.households.posterior import sampler
+from popspde.models.households.posterior.diagnostics import Diagnostics
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 

@@ -11,7 +11,7 @@ import rasterio
 
 import popspde
 from popspde.cli.main import main
-from popspde.models.households.groups import Groups
+from popspde.models.households.data.groups import Groups
 from popspde.models.households.simulated import simulate_country
 
 SHORT = {"warmup": 150, "samples": 250}
@@ -112,7 +112,7 @@ def test_the_record_repeats_the_run_on_another_thread_count(out, tmp_path, monke
 
 
 def test_chains_that_do_not_converge_give_status_3(tables_only, tmp_path, monkeypatch, capsys):
-    from popspde.models.households import sampler
+    from popspde.models.households.posterior import sampler
 
     def apart(model, warmup, samples, rng):
         draws = np.repeat([0.1, 0.2, 0.3, 0.4], 50) + rng.random(200) / 100

@@ -138,4 +138,4 @@ def command(capsys):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Most of a small run's time is its figures, which only the tests of the report need."""
-    monkeypatch.setattr("popspde.reports.fit._add_figure", lambda page, draw: None)
+    monkeypatch.setattr("popspde.reports.fit.report._add_figure", lambda page, draw: None)

@@ -9,7 +9,7 @@ import pytest
 
 from popspde import InputError
 from popspde.cli.main import main
-from popspde.simulation.pools import usable_cores
+from popspde.simulation.workers.pools import usable_cores
 
 
 def ended(pid):

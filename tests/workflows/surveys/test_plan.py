@@ -9,7 +9,7 @@ import shapely
 
 from popspde import InputError, survey
 from popspde.cli.main import main
-from popspde.reports.survey_map import plan_maps
+from popspde.reports.survey.map import plan_maps
 
 
 @pytest.fixture

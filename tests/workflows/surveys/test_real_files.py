@@ -7,8 +7,8 @@ import shapely
 
 from popspde import survey
 from popspde.cli.main import main
-from popspde.files.gpx import read_gpx
-from popspde.files.odk import read_sheet
+from popspde.files.field.gpx import read_gpx
+from popspde.files.field.odk import read_sheet
 
 HOUSES = {"point": "gps_point", "first": "nearest_house_gps_point", "second": "second_house_gps_point"}
 

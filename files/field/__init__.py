@@ -1,0 +1,1 @@
+"""The files of phones and GPS units: GPX, KML and survey sheets."""

@@ -1,0 +1,89 @@
+"""Compressed, tiled GeoTIFFs written window by window."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.env import get_gdal_config, getenv, hasenv, set_gdal_config
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from ..sources import FilePath
+from ..staging import atomic_file
+from .grids import Grid
+
+_TILE = 256
+_BASE_CACHE = 16 << 20
+_MOST_CACHE = 512 << 20
+
+
+@contextmanager
+def gdal_cache(extra_bytes: int) -> Iterator[None]:
+    """Hold GDAL's block cache to what is in use. Left alone it grows to 5% of all memory."""
+    before = get_gdal_config("GDAL_CACHEMAX")
+    reserved = getenv().get("POPSPDE_CACHE", 0) if hasenv() else 0
+    with rasterio.Env(POPSPDE_CACHE=reserved + extra_bytes):
+        set_gdal_config("GDAL_CACHEMAX", min(_BASE_CACHE + reserved + extra_bytes, _MOST_CACHE))
+        try:
+            yield
+        finally:
+            set_gdal_config("GDAL_CACHEMAX", before)
+
+
+class RasterWriter:
+    """Several single-band files on one grid. Windows that are never written are no-data."""
+
+    def __init__(self, datasets: dict[str, Any]) -> None:
+        self._datasets = datasets
+
+    def write(self, name: str, window: Window, values: np.ndarray) -> None:
+        """Write one window of one file. NaN becomes no-data."""
+        dataset = self._datasets[name]
+        filled = np.where(np.isnan(values), dataset.nodata, values)
+        dataset.write(filled.astype(dataset.dtypes[0]), 1, window=window)
+
+
+@contextmanager
+def write_rasters(
+    paths: Mapping[str, FilePath], grid: Grid, dtype: str = "float32", nodata: float | None = None
+) -> Iterator[RasterWriter]:
+    """Open one GeoTIFF for each name. They appear under their paths only once all are complete."""
+    kind = np.dtype(dtype)
+    if nodata is None:
+        nodata = np.nan if kind.kind == "f" else -1 if kind.kind == "i" else np.iinfo(kind).max
+    profile = {
+        **{"driver": "GTiff", "count": 1, "dtype": kind.name, "nodata": nodata, "crs": grid.crs.to_wkt()},
+        **{"transform": grid.transform, "width": grid.width, "height": grid.height, "bigtiff": "if_safer"},
+        **{"tiled": True, "blockxsize": _TILE, "blockysize": _TILE, "compress": "deflate", "zlevel": 4},
+    }
+    with ExitStack() as publishing, gdal_cache(len(paths) << 22):
+        partial = {name: publishing.enter_context(atomic_file(path)) for name, path in paths.items()}
+        with ExitStack() as closing:
+            datasets = {
+                name: closing.enter_context(rasterio.open(path, "w", **profile))
+                for name, path in partial.items()
+            }
+            for name, dataset in datasets.items():
+                dataset.set_band_description(1, name)
+            yield RasterWriter(datasets)
+        for path in partial.values():
+            _check_whole(path)
+
+
+def _check_whole(path: Path) -> None:
+    """GDAL does not report a write that fails while the file is being closed, so look for every tile."""
+    size = path.stat().st_size
+    try:
+        with rasterio.open(path) as dataset:
+            for (row, column), _ in dataset.block_windows(1):
+                start, length = (
+                    int(dataset.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", bidx=1) or 0)
+                    for item in ("OFFSET", "SIZE")
+                )
+                if not length or start + length > size:
+                    raise RasterioError
+    except RasterioError:
+        raise OSError("The raster was cut short; the disk may be full") from None

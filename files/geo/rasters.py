@@ -1,0 +1,170 @@
+"""Stacks of rasters on one grid, read window by window with no-data as NaN."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyproj
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.windows import Window
+
+from ...errors import InputError
+from .. import limits
+from ..sources import FilePath, about, existing_path, named
+from .geotiff import RasterWriter, gdal_cache, write_rasters
+from .grids import WINDOW_SIDE, Grid, Zones
+from .vectors import parse_crs
+
+__all__ = ["Grid", "RasterStack", "RasterWriter", "Window", "Zones", "open_stack", "write_rasters"]
+
+# Programs write the largest float32, rounded in various ways, for no-data and often do not declare it.
+_HUGE = 1e38
+_COMMON_FILLS = (-9999, -99999, -32768)
+_TOLERANCE_IN_CELLS = 0.02
+
+
+@dataclass
+class _Layer:
+    source: FilePath
+    dataset: Any
+    column_shift: int = 0
+    row_shift: int = 0
+
+
+class RasterStack:
+    """Named rasters, all read on the grid of the first. `notices` grows as windows are read."""
+
+    def __init__(self, layers: dict[str, _Layer], grid: Grid, notices: list[str]) -> None:
+        self._layers, self.grid, self.notices = layers, grid, notices
+        self.names = list(layers)
+
+    def windows(self, side: int = WINDOW_SIDE) -> Iterator[Window]:
+        return self.grid.windows(side)
+
+    def read(self, window: Window) -> dict[str, np.ndarray]:
+        return {name: self.read_layer(name, window) for name in self.names}
+
+    def read_layer(self, name: str, window: Window) -> np.ndarray:
+        """One raster's values in a window, as float64, with NaN for no-data and past its edges."""
+        layer = self._layers[name]
+        left, top = window.col_off + layer.column_shift, window.row_off + layer.row_shift
+        columns = max(left, 0), min(left + window.width, layer.dataset.width)
+        rows = max(top, 0), min(top + window.height, layer.dataset.height)
+        values = np.full((window.height, window.width), np.nan)
+        if columns[0] < columns[1] and rows[0] < rows[1]:
+            part = self._masked(layer, Window.from_slices(rows, columns))
+            values[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left] = part
+        return values
+
+    def _masked(self, layer: _Layer, window: Window) -> np.ndarray:
+        try:
+            stored = layer.dataset.read(1, window=window, masked=True)
+        except RasterioError:
+            with about(layer.source):
+                raise InputError("The raster is cut off or damaged. Copy or download it again.") from None
+        values = stored.data.astype(np.float64)
+        values[np.ma.getmaskarray(stored)] = np.nan
+        huge = np.abs(values) >= _HUGE
+        if huge.any():
+            self._notice(
+                layer, "Values beyond 1e38 in size are not declared as no-data, but were taken as such."
+            )
+            values[huge] = np.nan
+        lowest = np.fmin.reduce(values, axis=None)
+        if lowest in _COMMON_FILLS:
+            self._notice(layer, f"The value {lowest:.0f} is not declared as no-data, but was taken as such.")
+            values[values == lowest] = np.nan
+        scale, offset = layer.dataset.scales[0], layer.dataset.offsets[0]
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+    def _notice(self, layer: _Layer, text: str) -> None:
+        self.notices.extend(notice for notice in named(layer.source, [text]) if notice not in self.notices)
+
+
+@contextmanager
+def open_stack(sources: Mapping[str, FilePath], crs: Any = None) -> Iterator[RasterStack]:
+    """Open rasters by name. They may differ in extent; one whose cells are not the first's is refused.
+
+    `crs` is that of a raster that states none.
+    """
+    notices: list[str] = []
+    layers: dict[str, _Layer] = {}
+    grids: list[Grid] = []
+    with ExitStack() as closing:
+        for name, source in sources.items():
+            with about(source):
+                dataset = closing.enter_context(_open(source))
+                grids.append(_grid_of(dataset, crs, source, notices))
+                shifts = _shifts(grids[-1], grids[0], next(iter(sources.values())))
+            layers[name] = _Layer(source, dataset, *shifts)
+        closing.enter_context(gdal_cache(sum(_bytes_in_use(layer.dataset) for layer in layers.values())))
+        yield RasterStack(layers, grids[0], notices)
+
+
+def _open(source: FilePath) -> Any:
+    path = existing_path(source)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            return rasterio.open(path.resolve())
+    except RasterioError:
+        raise InputError("This is not a raster, or it is damaged. Give a GeoTIFF.") from None
+
+
+def _bytes_in_use(dataset: Any) -> int:
+    """A raster stored in strips is unpacked once only if a whole row of windows stays in the cache."""
+    across = dataset.width if dataset.block_shapes[0][1] >= dataset.width else 2 * WINDOW_SIDE
+    return int(1.2 * across * WINDOW_SIDE * np.dtype(dataset.dtypes[0]).itemsize)
+
+
+def _grid_of(dataset: Any, crs: Any, source: FilePath, notices: list[str]) -> Grid:
+    if dataset.count != 1:
+        raise InputError(f"It has {dataset.count} bands. Save the one you need as a file of its own.")
+    limits.check_limit(
+        dataset.width * dataset.height, limits.RASTER_CELLS, "cells", "Crop it to the country."
+    )
+    transform = dataset.transform
+    if transform.is_identity:
+        raise InputError("The raster does not say where it lies. Export it again as a GeoTIFF.")
+    if transform.b or transform.d:
+        raise InputError("The raster is rotated. Warp it to a north-up grid, with gdalwarp for example.")
+    if dataset.crs:
+        crs = dataset.crs.to_wkt()
+    elif crs is None:
+        left, bottom, right, top = map(abs, dataset.bounds)
+        if max(left, right) > 361 or max(bottom, top) > 91:
+            raise InputError(
+                "The raster states no coordinate system. Name it with --crs, such as EPSG:32633."
+            )
+        notices += named(source, ["No coordinate system is stated; longitude and latitude were assumed."])
+        crs = 4326
+    return Grid(parse_crs(crs), transform, dataset.width, dataset.height)
+
+
+def _shifts(own: Grid, grid: Grid, first: FilePath) -> tuple[int, int]:
+    """The column and row of `own` at which `grid` begins."""
+    ours, theirs = own.transform, grid.transform
+    start = np.array([(theirs.c - ours.c) / ours.a, (theirs.f - ours.f) / ours.e])
+    drift = np.array([(theirs.a / ours.a - 1) * grid.width, (theirs.e / ours.e - 1) * grid.height])
+    shifts = np.round(start)
+    if not _same_crs(own.crs, grid.crs):
+        fault = f"it is in {own.crs.name}, not {grid.crs.name}"
+    elif np.abs(drift).max() > _TOLERANCE_IN_CELLS:
+        fault = f"its cells are {ours.a:.9g} by {-ours.e:.9g}, not {theirs.a:.9g} by {-theirs.e:.9g}"
+    elif (offset := np.abs(start - shifts).max()) > _TOLERANCE_IN_CELLS:
+        fault = f"its cells are shifted by {offset:.2f} of a cell"
+    elif not (-grid.width < shifts[0] < own.width and -grid.height < shifts[1] < own.height):
+        fault = "the two do not overlap"
+    else:
+        return int(shifts[0]), int(shifts[1])
+    raise InputError(
+        f"It does not line up with {first}: {fault}. Resample it to that grid (`rio warp --like` does)."
+    )
+
+
+def _same_crs(one: pyproj.CRS, other: pyproj.CRS) -> bool:
+    return one.equals(other, ignore_axis_order=True) or (one.to_epsg() or -1) == other.to_epsg()

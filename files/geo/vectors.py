@@ -1,0 +1,199 @@
+"""Polygons and points: read, mend and reproject. `output.write_table` writes them."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from ...errors import InputError, name_rows
+from ..options import ReadOptions
+from ..sources import about, existing_path, named
+from ..tables import Table, TableSource, read_table
+from ..tables.layers import stream_shapes
+from .longitudes import is_lon_lat, join_across_meridian
+
+_STREAMED = (".gpkg", ".shp", ".fgb")
+_SHAPE_COLUMNS = ("geometry", "wkt", "geom")
+_POINT_COLUMNS = (("lon", "longitude", "long"), ("lat", "latitude"))
+
+
+@dataclass
+class Layer:
+    """Features as read. The index of `frame` counts them from 1."""
+
+    frame: gpd.GeoDataFrame
+    notices: list[str]
+    checksum: str
+
+    @property
+    def crs(self) -> pyproj.CRS:
+        return self.frame.crs
+
+    @property
+    def geometry(self) -> gpd.GeoSeries:
+        return self.frame.geometry
+
+
+def read_vector(
+    source: TableSource,
+    *,
+    numeric: Iterable[str] = (),
+    text: Iterable[str] = (),
+    labels: Iterable[str] = (),
+    optional: Collection[str] = (),
+    others: Literal["infer", "text", "drop"] = "infer",
+    polygons: bool = False,
+    crs: Any = None,
+    options: ReadOptions | None = None,
+) -> Layer:
+    """Read features as `read_table` reads rows, with invalid shapes mended.
+
+    `crs` is that of a file that states none. With `polygons`, every feature must have an area.
+    """
+    table = read_table(
+        source, numeric=numeric, text=text, labels=labels, optional=optional, others=others, options=options
+    )
+    notices: list[str] = []
+    with about(source):
+        shapes = _with_crs(_shapes(table), crs, notices)
+        shapes = mend(shapes, notices)
+        if polygons:
+            _require_polygons(shapes)
+    frame = gpd.GeoDataFrame(table.frame.drop(columns="geometry", errors="ignore"), geometry=shapes)
+    return Layer(frame, table.notices + named(source, notices), table.checksum)
+
+
+def read_shapes(
+    source: TableSource, crs: Any, options: ReadOptions, notices: list[str]
+) -> Iterator[gpd.GeoSeries]:
+    """The mended shapes alone. Those of a GeoPackage, shapefile or FlatGeobuf come a batch at a time."""
+    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() not in _STREAMED:
+        layer = read_vector(source, crs=crs, options=options)
+        notices += layer.notices
+        yield layer.geometry
+        return
+    found: list[str] = []
+    mended: list[Any] = []
+    with about(source):
+        for batch in stream_shapes(existing_path(source), options, found):
+            shapes, rows = _made_valid(_with_crs(batch, crs, found))
+            mended.extend(rows)
+            yield shapes
+    notices += named(source, [*dict.fromkeys(found), *_mended_notice(mended)])
+
+
+def with_short_edges(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Add corners along edges of more than about 1 km, so that they can bend when reprojected."""
+    longest = 0.01 if is_lon_lat(shapes.crs) else 1000 / shapes.crs.axis_info[0].unit_conversion_factor
+    values = shapes.to_numpy().copy()
+    long = shapely.length(values) > 2 * longest
+    values[long] = shapely.segmentize(values[long], longest)
+    return gpd.GeoSeries(values, index=shapes.index, crs=shapes.crs)
+
+
+def parse_crs(crs: Any) -> pyproj.CRS:
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"{crs!r} is not a coordinate system. Give a code such as EPSG:32633.") from None
+
+
+def mend(shapes: gpd.GeoSeries, notices: list[str]) -> gpd.GeoSeries:
+    """Make every shape valid, keeping polygons as polygons, and say which were changed."""
+    valid, rows = _made_valid(shapes)
+    notices += _mended_notice(rows)
+    return valid
+
+
+def _made_valid(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, list[Any]]:
+    values = shapes.to_numpy().copy()
+    if is_lon_lat(shapes.crs):
+        values = join_across_meridian(values)
+    invalid = ~shapely.is_valid(values) & ~shapely.is_missing(values)
+    values[invalid] = shapely.make_valid(values[invalid], method="structure", keep_collapsed=False)
+    for place in np.flatnonzero(shapely.get_type_id(values) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        areas = [part for part in values[place].geoms if part.area > 0]
+        values[place] = shapely.union_all(areas) if areas else values[place]
+    return gpd.GeoSeries(values, index=shapes.index, crs=shapes.crs), list(shapes.index[invalid])
+
+
+def _mended_notice(rows: list[Any]) -> list[str]:
+    count = f"{len(rows):,} invalid shape{'s were' if len(rows) > 1 else ' was'}"
+    return [f"{count} mended, such as outlines that cross themselves: {name_rows(rows)}."] if rows else []
+
+
+def reproject(features: Any, crs: Any) -> Any:
+    """A GeoSeries or GeoDataFrame in another CRS. Shapes across the 180th meridian stay in one piece."""
+    target = parse_crs(crs)
+    if features.crs is None:
+        raise InputError("The features have no coordinate system, so they cannot be reprojected. Use --crs.")
+    if features.crs.equals(target, ignore_axis_order=True):
+        return features.set_crs(target, allow_override=True)
+    try:
+        values = features.geometry.to_crs(target).to_numpy()
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"There is no way from {features.crs.name} to {target.name}.") from None
+    lost = np.isinf(shapely.bounds(values)).any(axis=1)
+    if lost.any():
+        raise InputError(
+            f"The shapes in {name_rows(features.index[lost])} have no place in {target.name}. "
+            f"Check that they really are in {features.crs.name}."
+        )
+    if is_lon_lat(target):
+        values = join_across_meridian(values)
+    moved = gpd.GeoSeries(values, index=features.index, crs=target, name=features.geometry.name)
+    return features.set_geometry(moved) if isinstance(features, gpd.GeoDataFrame) else moved
+
+
+def _shapes(table: Table) -> gpd.GeoSeries:
+    if table.geometry is not None:
+        return table.geometry
+    column = table.find(*_SHAPE_COLUMNS)
+    if column is None:
+        pair = [table.find(*names) for names in _POINT_COLUMNS]
+        if all(name in table.frame.select_dtypes("number") for name in pair):
+            points = gpd.GeoSeries.from_xy(*(table.frame[name] for name in pair), crs=4326)
+            return points.where(table.frame[pair].notna().all(axis=1))
+        raise InputError("It holds no shapes. Give a GeoPackage, GeoJSON or shapefile.")
+    written = table.frame.pop(column)
+    shapes = gpd.GeoSeries.from_wkt(written.astype(object).where(written.notna(), None), on_invalid="ignore")
+    if (bad := shapes.isna() & written.notna()).any():
+        raise InputError(
+            f"Column {column!r} is not a shape in well-known text in {name_rows(bad.index[bad])}."
+        )
+    return shapes
+
+
+def _with_crs(shapes: gpd.GeoSeries, crs: Any, notices: list[str]) -> gpd.GeoSeries:
+    west, south, east, north = shapes.total_bounds
+    degrees = not (west < -360.01 or east > 360.01 or south < -90.01 or north > 90.01)
+    stated = shapes.crs is not None and not shapes.crs.name.lower().startswith(("undefined", "unknown engin"))
+    if stated and (degrees or not is_lon_lat(shapes.crs)):
+        return shapes
+    if crs is not None and (degrees or not is_lon_lat(parse_crs(crs))):
+        return shapes.set_crs(parse_crs(crs), allow_override=True)
+    if not degrees:
+        claim = "is marked as longitude and latitude" if stated or crs else "states no coordinate system"
+        raise InputError(
+            f"It {claim}, but its coordinates (x {west:.7g} to {east:.7g}, y {south:.7g} to {north:.7g}) "
+            "are not degrees. Name their system with --crs, such as EPSG:32633."
+        )
+    notices.append(
+        "No coordinate system is stated; longitude and latitude were assumed. Otherwise use --crs."
+    )
+    return shapes.set_crs(4326, allow_override=True)
+
+
+def _require_polygons(shapes: gpd.GeoSeries) -> None:
+    flat = ~(shapely.area(shapes.to_numpy()) > 0)
+    if flat.any():
+        raise InputError(
+            f"Polygons are needed, but the shape has no area in {name_rows(shapes.index[flat])}. "
+            "Redraw or remove those features."
+        )

@@ -1,0 +1,121 @@
+"""Tables out, in the format that the path's suffix names. Text stays text in every one."""
+
+import gzip
+import io
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import InputError
+from .. import limits
+from ..sources import FilePath
+from ..staging import atomic_file
+from ..tables.text import as_strings, escape_formulas, spelling
+
+
+def write_table(frame: pd.DataFrame, path: FilePath) -> Path:
+    """Write .csv, .tsv (either may end in .gz), .xlsx, .parquet, .gpkg or .geojson, without the index.
+
+    The shapes of a GeoDataFrame are left out of CSV and xlsx.
+    """
+    target = Path(path)
+    name = target.name.lower()
+    if name.endswith(".xlsx"):
+        return write_workbook({target.stem: frame}, target)
+    with atomic_file(target) as partial:
+        if name.removesuffix(".gz").endswith((".csv", ".tsv")):
+            _write_delimited(_without_shapes(frame), partial, "\t" if ".tsv" in name[-7:] else ",")
+        elif name.endswith(".parquet"):
+            frame.to_parquet(partial, index=False)
+        elif name.endswith((".gpkg", ".geojson")):
+            _write_layer(frame, partial, target.stem)
+        else:
+            raise InputError(f"{path}: End the name in .csv, .tsv, .xlsx, .parquet, .gpkg or .geojson.")
+    return target
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> Path:
+    """Write an xlsx file with one sheet for each table."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    if any(len(frame) >= limits.SHEET_ROWS for frame in sheets.values()):
+        raise InputError(f"{path}: A sheet holds at most {limits.SHEET_ROWS - 1:,} rows. Write CSV instead.")
+    with atomic_file(path) as partial:
+        book = Workbook(write_only=True)
+        for title, table in sheets.items():
+            frame = _without_shapes(table)
+            sheet = book.create_sheet(title.translate(dict.fromkeys(map(ord, "\\/*?:[]"), "_"))[:31])
+            sheet.freeze_panes = "A2"
+            for place, name in enumerate(frame.columns, start=1):
+                sheet.column_dimensions[get_column_letter(place)].width = max(12, len(str(name)) + 2)
+            sheet.append([_cell(sheet, str(name)) for name in frame.columns])
+            for row in frame.itertuples(index=False, name=None):
+                sheet.append([_cell(sheet, value) for value in row])
+        packed = io.BytesIO()
+        book.save(packed)
+        partial.write_bytes(packed.getbuffer())
+    return Path(path)
+
+
+def _cell(sheet: Any, value: object) -> object:
+    if isinstance(value, int | float | np.number | np.bool_):
+        number = value.item() if isinstance(value, np.generic) else value
+        return None if number != number else str(number) if abs(number) == np.inf else number
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    text = spelling(value)
+    if text is None:
+        return None
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", text))
+    cell.data_type = "s"
+    if text.startswith(("=", "+", "-", "@")):
+        cell.quotePrefix = True  # So that it stays text when the cell is edited.
+    return cell
+
+
+def _without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]])
+
+
+def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
+    safe = frame.reset_index(drop=True).set_axis(range(frame.shape[1]), axis=1)
+    header = escape_formulas(pa.array(map(str, frame.columns), pa.string())).to_pylist()
+    for place, column in list(safe.items()):
+        if not pd.api.types.is_numeric_dtype(column.dtype):
+            safe[place] = escape_formulas(as_strings(column)).to_pandas()
+    with path.open("wb") as file:
+        stream: Any = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix.lower() == ".gz" else file
+        with io.TextIOWrapper(stream, encoding="utf-8", newline="") as text:
+            safe.to_csv(text, sep=delimiter, index=False, header=header, lineterminator="\n")
+
+
+def _write_layer(frame: pd.DataFrame, path: Path, layer: str) -> None:
+    import pyogrio
+
+    folded = [str(name).casefold() for name in frame.columns]
+    options = {}
+    if path.suffix.lower() == ".gpkg":
+        # A GeoPackage's names ignore case, and two of them are taken by its key and its shapes.
+        repeated = pd.Index(folded).duplicated()
+        names = [f"{name}_{at + 1}" if repeated[at] else name for at, name in enumerate(frame.columns)]
+        frame = frame.rename(columns=dict(zip(frame.columns, names, strict=True)))
+        for option, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom")):
+            while name in folded:
+                name += "_"
+            options[option] = name
+    elif getattr(frame, "crs", None) is not None:
+        frame = frame.to_crs(4326)
+    # GDAL does not report every failed write, so it writes to memory and Python writes the file.
+    packed = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        driver = "GPKG" if options else "GeoJSON"
+        pyogrio.write_dataframe(frame, packed, driver=driver, layer=layer, layer_options=options)
+    path.write_bytes(packed.getbuffer())

@@ -1,0 +1,5 @@
+"""Tables, whatever their format and however they were saved."""
+
+from .read import ReadOptions, Table, TableSource, about, read_table
+
+__all__ = ["ReadOptions", "Table", "TableSource", "about", "read_table"]

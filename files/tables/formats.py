@@ -1,0 +1,144 @@
+"""Tell a file's format from its content, and hand it to the right reader."""
+
+import io
+import struct
+import warnings
+import zipfile
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import InputError, name_some
+from .. import limits
+from ..options import ReadOptions
+from .cells import Cells
+from .decoding import unpacked
+from .delimited import read_delimited
+
+_VECTOR_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gml", ".gdb"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".xlsx", ".parquet", ".dta"}
+# The libraries fail in many ways on a damaged file.
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OSError, StopIteration, struct.error)
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
+    b"$FL2@": "an SPSS file",
+    b"%PDF-": "a PDF",
+    b"RDX": "an R data file",
+    b"X\n\x00\x00": "an R data file",
+    b"II*\x00": "a raster",
+    b"II+\x00": "a raster",
+}
+
+
+def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> Cells:
+    start = b""
+    if path.is_file():
+        with path.open("rb") as stream:
+            start = stream.read(16)
+    member = _member(path, options.layer) if start.startswith(b"PK\x03\x04") else None
+    suffix = PurePosixPath(member or path.name).suffix.lower()
+    if path.is_dir() or suffix in _VECTOR_SUFFIXES or start.startswith(b"SQLite format"):
+        from .layers import read_layer
+
+        return from_frame(*read_layer(path, member, options, wanted), numbered=True)
+    return _from_bytes(unpacked(path, member), suffix, options, wanted)
+
+
+def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collection[str]) -> Cells:
+    for magic, what in _UNREADABLE.items():
+        if data.startswith(magic):
+            raise InputError(f"This is {what}, which cannot be read as a table. Save it as xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        from .spreadsheets import read_workbook
+
+        return read_workbook(data, options, wanted)
+    if data.startswith(b"PAR1"):
+        return from_frame(_read_parquet(data), [], numbered=True)
+    if data.startswith(b"<stata_dta>") or suffix == ".dta":
+        return _read_stata(data)
+    if data[:100].lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{"):
+        from .layers import read_geojson
+
+        return from_frame(*read_geojson(data, options), numbered=True)
+    return read_delimited(data, options, wanted)
+
+
+def from_frame(frame: pd.DataFrame, notices: list[str], numbered: bool = False) -> Cells:
+    """The cells of a data frame. Its index names the rows, unless that repeats or `numbered` is set."""
+    indexed = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if indexed:
+        frame = frame.assign(**{str(name): frame.index.get_level_values(name) for name in indexed})
+    if numbered or not frame.index.is_unique or frame.index.nlevels > 1:
+        frame = frame.set_axis(np.arange(1, len(frame) + 1))
+    frame = frame.rename_axis(None)
+    geometry = None
+    if (active := getattr(frame, "active_geometry_name", None)) in frame.columns:
+        geometry, frame = frame.geometry, pd.DataFrame(frame.drop(columns=active))
+    return Cells(
+        list(frame.columns), frame.set_axis(range(frame.shape[1]), axis=1), None, geometry, False, notices
+    )
+
+
+def _member(path: Path, layer: str | None) -> str | None:
+    """The one table in a zip archive; None for a workbook, which is itself an archive."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise InputError("The archive or workbook is cut off or damaged. Copy or save it again.") from None
+    names = [PurePosixPath(member.filename) for member in members]
+    if any(name.parts[:1] == ("xl",) for name in names):
+        return None
+    limits.check_limit(
+        max((m.file_size for m in members), default=0), 8 * limits.TABLE_BYTES, "bytes unpacked"
+    )
+    names = [name for name in names if not name.name.startswith(".")]
+    for suffixes in (
+        _VECTOR_SUFFIXES - {".dbf", ".json"},
+        _TABLE_SUFFIXES - {".txt"},
+        {".txt", ".json", ".dbf"},
+    ):
+        found = [name for name in names if name.suffix.lower() in suffixes]
+        chosen = [name for name in found if layer in (name.stem, name.name, str(name))] or found
+        if len(chosen) == 1:
+            return str(chosen[0])
+        if chosen:
+            raise InputError(f"The archive holds {name_some(found, 20)}. Choose one with --layer.")
+    raise InputError(
+        "The archive holds no table or shapefile. If it is a spreadsheet, save it as xlsx or CSV."
+    )
+
+
+def _read_parquet(data: bytes) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        limits.check_limit(file.metadata.num_rows, limits.TABLE_ROWS, "rows")
+        if b"geo" in (file.metadata.metadata or {}):
+            import geopandas
+
+            return geopandas.read_parquet(io.BytesIO(data))
+        return file.read().to_pandas(integer_object_nulls=True)
+    except InputError:
+        raise
+    except (pa.ArrowException, *_DAMAGE) as error:
+        raise InputError(f"The Parquet file is cut off or damaged ({error}). Copy it again.") from None
+
+
+def _read_stata(data: bytes) -> Cells:
+    """A column with value labels keeps both: the codes serve as numbers, the labels as text."""
+    try:
+        with warnings.catch_warnings(), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
+            warnings.simplefilter("ignore")
+            frame = reader.read(convert_categoricals=False)
+            labels = reader.value_labels()
+            label_sets = list(reader._lbllist)
+    except _DAMAGE as error:
+        raise InputError(f"The Stata file is cut off or damaged ({error}). Save it again.") from None
+    cells = from_frame(frame, [], numbered=True)
+    cells.value_labels = {place: labels[name] for place, name in enumerate(label_sets) if name in labels}
+    return cells

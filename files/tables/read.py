@@ -1,0 +1,190 @@
+"""The one way in for tables, whatever their format and however they were saved."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal, TypeAlias
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import InputError, name_some
+from .. import limits
+from ..options import ReadOptions
+from ..sources import FilePath, about, checksum, existing_path, named
+from .cells import Cells
+from .formats import from_frame, read_cells
+from .headers import distinct_names, find_column, name_key, no_such_column, tidy_name
+from .margins import trim_margins
+from .numbers import AmbiguousNumbers, NumberStyle, proven_decimal, share_of_numbers, to_numbers
+from .text import to_labels, to_text, trimmed
+
+__all__ = ["ReadOptions", "Table", "TableSource", "about", "read_table"]
+
+TableSource: TypeAlias = FilePath | pd.DataFrame
+_SAMPLED_ROWS = 2000
+
+
+@dataclass
+class Table:
+    """A table as read. The index of `frame`, and of `geometry` if there is one, is the file's row numbers."""
+
+    frame: pd.DataFrame
+    notices: list[str]
+    checksum: str
+    geometry: Any = None
+    # Columns not asked for that look like numbers but were left as text, each with the reason.
+    doubts: dict[str, InputError] = field(default_factory=dict)
+
+    @property
+    def crs(self) -> Any:
+        return None if self.geometry is None else self.geometry.crs
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that the table has, whatever its case or spacing."""
+        return next(filter(None, (find_column(name, self.frame.columns) for name in names)), None)
+
+    def refuse_ambiguity(self) -> None:
+        """Stop if any column, asked for or not, holds numbers that can be read in two ways."""
+        for doubt in self.doubts.values():
+            if isinstance(doubt, AmbiguousNumbers):
+                raise doubt
+
+    def numeric_columns(self, exclude: Iterable[str] = ()) -> list[str]:
+        """The columns that hold numbers. Those that nearly do are named in `notices`."""
+        skipped = set(map(name_key, exclude))
+        for name, reason in self.doubts.items():
+            notice = f"Column {name!r} was not used as numbers. {reason}"
+            if name_key(name) not in skipped and notice not in self.notices:
+                self.notices.append(notice)
+        numeric = self.frame.select_dtypes("number")
+        return [name for name in numeric if name_key(name) not in skipped and numeric[name].notna().any()]
+
+
+def read_table(
+    source: TableSource,
+    *,
+    numeric: Iterable[str] = (),
+    text: Iterable[str] = (),
+    labels: Iterable[str] = (),
+    optional: Collection[str] = (),
+    others: Literal["infer", "text", "drop"] = "infer",
+    options: ReadOptions | None = None,
+) -> Table:
+    """Read a file or take a data frame. Columns asked for come back under the spelling asked for.
+
+    `numeric` columns become floats and `text` columns trimmed strings, both with NaN for missing.
+    `labels` are text in which every spelling of one label is made the same. A column named twice is
+    numeric before text, and text before labels. Those also in `optional` may be absent. The `others`
+    become floats where every cell is a number and none a code such as 007, and text otherwise.
+    """
+    options = options or ReadOptions()
+    kinds = dict.fromkeys(labels, "labels") | dict.fromkeys(text, "text") | dict.fromkeys(numeric, "numeric")
+    with about(source):
+        cells, digest = _load(source, options, list(kinds))
+        reader = _Columns(cells, options)
+        frame = reader.convert(kinds, optional, others)
+    geometry = None if cells.geometry is None else cells.geometry.rename("geometry")
+    return Table(frame, named(source, cells.notices), digest, geometry, reader.doubts)
+
+
+def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple[Cells, str]:
+    if isinstance(source, pd.DataFrame):
+        cells = from_frame(source, [])
+        digest = cells.checksum()
+    else:
+        path = existing_path(source)
+        cells = read_cells(path, options, wanted)
+        digest = checksum(path) if path.is_file() or path.is_dir() else ""
+    limits.check_limit(len(cells.header), limits.TABLE_COLUMNS, "columns")
+    if cells.laid_out:
+        trim_margins(cells)
+    if not len(cells.frame):
+        raise InputError("The table has no rows of data.")
+    return cells, digest
+
+
+def _holds_codes(text: pa.Array) -> bool:
+    """Whether a float would lose a leading zero or the last digits of any cell."""
+    digits = text.filter(pc.ascii_is_decimal(text))
+    return bool(pc.any(pc.match_substring_regex(digits, r"^0.|.{16}")).as_py())
+
+
+def _is_nameless(name: object) -> bool:
+    return not tidy_name(name) or str(name).startswith("Unnamed: ")
+
+
+class _Columns:
+    """Gives each column of one table its meaning."""
+
+    def __init__(self, cells: Cells, options: ReadOptions) -> None:
+        self.cells, self.options = cells, options
+        names, self.copies = distinct_names(cells.header)
+        self.places = dict(zip(names, cells.frame.columns, strict=True))
+        self.style = NumberStyle(
+            options.decimal, cells.delimiter, options.missing or (), cache(self._evidence)
+        )
+        self.doubts: dict[str, InputError] = {}
+        self.nameless = {new for new, old in zip(names, cells.header, strict=True) if _is_nameless(old)}
+
+    def convert(self, kinds: dict[str, str], optional: Collection[str], others: str) -> pd.DataFrame:
+        asked: dict[str, list[str]] = {}
+        for name in kinds:
+            if (found := self._find(name, name in optional)) is not None:
+                asked.setdefault(found, []).append(name)
+        for name, copies in self.copies.items():
+            self.cells.notices.append(
+                f"Several columns are named {name!r}; the later are read as {name_some(copies)}."
+            )
+        columns = {}
+        for stored in self.places:
+            for name in asked.get(stored, ()):
+                columns[name] = self._as(kinds[name], stored, self.cells.notices)
+            if stored not in asked and stored not in kinds and others != "drop":
+                columns[stored] = (
+                    self._inferred(stored) if others == "infer" else self._as("text", stored, [])
+                )
+        return pd.DataFrame(columns, index=self.cells.frame.index)
+
+    def _stored(self, name: str) -> pd.Series:
+        return self.cells.frame[self.places[name]]
+
+    def _find(self, name: str, optional: bool) -> str | None:
+        found = find_column(name, self.places)
+        if found is None and not optional:
+            raise no_such_column(name, list(self.places))
+        copies: Sequence[str] = self.copies.get(found or "", ())
+        if found and any(not self._stored(copy).equals(self._stored(found)) for copy in copies):
+            raise InputError(f"{len(copies) + 1} columns are named {found!r}, and they differ. Rename one.")
+        return found
+
+    def _as(self, kind: str, name: str, notices: list[str]) -> pd.Series:
+        column = self._stored(name)
+        if kind == "numeric":
+            return pd.Series(to_numbers(column, name, self.style, notices), index=column.index)
+        if value_labels := self.cells.value_labels.get(self.places[name]):
+            column = column.map(value_labels).astype(object).fillna(column)
+        text = to_text(column, name, self.options.missing, self.cells.delimiter is not None, notices)
+        return to_labels(text, name, notices) if kind == "labels" else text
+
+    def _inferred(self, name: str) -> pd.Series:
+        column = self._stored(name)
+        # A column with no name is most often the row numbers that R or pandas added.
+        if self.places[name] in self.cells.value_labels or name in self.nameless:
+            return self._as("text", name, [])
+        if not pd.api.types.is_float_dtype(column.dtype):
+            if share_of_numbers(trimmed(column.iloc[:_SAMPLED_ROWS])) <= 0.5:
+                return self._as("text", name, [])
+            if _holds_codes(trimmed(column)):
+                return self._as("text", name, [])
+        try:
+            return self._as("numeric", name, self.cells.notices)
+        except InputError as error:
+            self.doubts[name] = error
+            return self._as("text", name, [])
+
+    def _evidence(self) -> set[str]:
+        sample = self.cells.frame.iloc[:: 1 + len(self.cells.frame) // _SAMPLED_ROWS]
+        written = (column[[isinstance(cell, str) for cell in column]] for _, column in sample.items())
+        return {mark for column in written if len(column) and (mark := proven_decimal(trimmed(column)))}

@@ -1,0 +1,106 @@
+"""Text and codes: trimmed, with leading zeros kept, and safe to open in a spreadsheet."""
+
+import datetime
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import name_rows, name_some
+from ...labels import label_codes
+
+# Fewer spellings than for numbers, and case matters: Nan is a province and "none" is an answer.
+_MISSING = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "<NA>", "\\N", ".", "-")
+_SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\ufeff\u200b\u200e\u200f"
+_FORMULA = r"'*\s*[=+\-@]"
+_PLAIN_NUMBER = r"^[-+]?\d+(?:\.\d+)?(?:e[-+]\d+)?$"
+
+
+def spelling(cell: object) -> str | None:
+    """One cell as text. A whole number has no decimals, whatever type stored it."""
+    if isinstance(cell, str):
+        return cell
+    if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+        return None
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
+        return cell.date().isoformat()
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def as_strings(column: pd.Series) -> pa.Array:
+    if pd.api.types.is_integer_dtype(column.dtype) or (
+        column.dtype != object and pd.api.types.is_string_dtype(column.dtype)
+    ):
+        strings = pc.cast(pa.array(column, from_pandas=True), pa.large_string())
+        return strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
+    return pa.array([spelling(cell) for cell in column.to_numpy(dtype=object)], pa.large_string())
+
+
+def trimmed(column: pd.Series) -> pa.Array:
+    return pc.utf8_trim(as_strings(column), _SPACES)
+
+
+def respelt(text: pa.Array, change: Callable[[str], str]) -> pa.Array:
+    """Apply `change` once to each distinct cell."""
+    encoded = text.dictionary_encode()
+    return pa.array(map(change, encoded.dictionary.to_pylist()), text.type).take(encoded.indices)
+
+
+def escape_formulas(text: pa.Array) -> pa.Array:
+    """Put an apostrophe before text that a spreadsheet would run. `unescape_formulas` undoes it."""
+    escaped = pc.replace_substring_regex(text, rf"^({_FORMULA}|'+0\d+$)", r"'\1")
+    return pc.if_else(pc.match_substring_regex(text, _PLAIN_NUMBER), text, escaped)
+
+
+def unescape_formulas(text: pa.Array) -> pa.Array:
+    if pc.any(pc.starts_with(text, '="')).as_py():  # How exports keep Excel from dropping leading zeros.
+        text = pc.replace_substring_regex(text, r'^="([^"]*)"$', r"\1")
+    if pc.any(pc.starts_with(text, "'")).as_py():
+        text = pc.replace_substring_regex(text, rf"^'({_FORMULA}|'*0\d+$)", r"\1")
+    return text
+
+
+def to_text(
+    column: pd.Series, name: str, missing: tuple[str, ...] | None, escaped: bool, notices: list[str]
+) -> pd.Series:
+    """A column as trimmed text, with empty cells and spellings of missing as NaN."""
+    text = trimmed(column)
+    spelt = pc.is_in(text, pa.array(_MISSING if missing is None else missing, text.type))
+    if missing is None and pc.any(spelt).as_py():
+        rows = column.index[spelt.to_numpy(zero_copy_only=False)]
+        notices.append(
+            f"Column {name!r} has {text.filter(spelt)[0].as_py()!r} in {name_rows(rows)}, taken as missing. "
+            "If it is a real value, use --missing to list what does stand for missing."
+        )
+    text = pc.if_else(pc.or_(spelt, pc.equal(text, "")), None, text)
+    if escaped:
+        text = unescape_formulas(text)
+    if pc.all(pc.string_is_ascii(text)).as_py() is False:
+        text = respelt(text, lambda cell: unicodedata.normalize("NFC", cell).replace("\u00a0", " "))
+    rounded = pc.match_substring_regex(text, r"^\d[.,]\d+E\+\d\d$").fill_null(False)
+    if pc.any(rounded).as_py():
+        rows = column.index[rounded.to_numpy(zero_copy_only=False)]
+        notices.append(
+            f"Column {name!r} has codes such as {text.filter(rounded)[0].as_py()} in {name_rows(rows)}. "
+            "A spreadsheet has probably rounded them: export the column again as text."
+        )
+    return text.to_pandas().set_axis(column.index)
+
+
+def to_labels(text: pd.Series, name: str, notices: list[str]) -> pd.Series:
+    """Give every spelling of one label (`North`, `north`; `01`, `1`) the commonest of those spellings."""
+    counts = text.value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    codes, _, spellings = label_codes(counts.index.to_series())
+    changes = {
+        old: spellings[code] for old, code in zip(counts.index, codes, strict=True) if old != spellings[code]
+    }
+    if not changes:
+        return text
+    merged = name_some(f"{old!r} as {new!r}" for old, new in changes.items())
+    notices.append(f"Column {name!r} spells some labels in several ways; read {merged}.")
+    return text.map(changes).fillna(text).astype(text.dtype)

@@ -1,0 +1,1 @@
+"""Leave-one-out checks of a fitted model."""

@@ -1,0 +1,1 @@
+"""From a user's table to the response, covariates and coordinates that a model reads."""

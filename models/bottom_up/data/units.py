@@ -1,0 +1,159 @@
+"""Check a table of units, and put it in the form that the models read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ....errors import InputError, name_rows, name_some
+from ....labels import label_codes
+from ....spde.columns import column, labels, numbers, refuse
+from ..settings import ModelSettings
+from .candidates import candidate_covariates
+from .projection import PLANAR, Projection
+
+Array = np.ndarray
+# The models' own columns. The brackets keep them apart from a user's.
+PEOPLE, BUILDINGS, HIDDEN, EAST, NORTH = "(people)", "(buildings)", "(hidden)", "(east)", "(north)"
+FEWEST_SURVEYED = 5
+_MOST = 1e9
+_NO_DATA = 1e30
+_FLAGS = (
+    {"": np.nan}
+    | dict.fromkeys(["1", "true", "yes", "y"], 1.0)
+    | dict.fromkeys(["0", "false", "no", "n"], 0.0)
+)
+
+
+def group_columns(group: str, columns: object) -> tuple[str, ...]:
+    """The columns of a group: `a:b` names two, unless a column has that very name."""
+    return (group,) if group in columns else tuple(part.strip() for part in group.split(":"))  # type: ignore[operator]
+
+
+def amounts(frame: pd.DataFrame, name: str) -> Array:
+    """Counts of people or buildings, which may be missing."""
+    values = numbers(frame, name, may_be_missing=True)
+    mend = "Correct it, or leave the cell empty where the count is unknown."
+    refuse(frame, name, values < 0, "is negative", mend)
+    refuse(frame, name, values > _MOST, "is too large to be one unit's count", mend)
+    return values
+
+
+def unit_ids(frame: pd.DataFrame, name: str | None, first: int = 0) -> Array:
+    """The ids as they are written; without a column, the units' numbers from 1."""
+    if name is None:
+        return np.arange(first + 1, first + len(frame) + 1)
+    ids = column(frame, name)
+    written = (
+        ids if pd.api.types.is_numeric_dtype(ids) else ids.astype("string").str.strip().replace("", None)
+    )
+    refuse(frame, name, written.isna().to_numpy(), "has no value", "Give every unit an id.")
+    mend = "Give each unit its own id, or merge the rows of one unit."
+    refuse(frame, name, written.duplicated(keep=False).to_numpy(), "repeats an id", mend)
+    return ids.to_numpy()
+
+
+def _covariate(frame: pd.DataFrame, name: str) -> Array:
+    values = numbers(frame, name)
+    refuse(frame, name, np.abs(values) > _NO_DATA, "holds a raster's no-data value", "Fill in real values.")
+    return values
+
+
+def _hidden_flags(frame: pd.DataFrame, name: str) -> Array:
+    codes, keys, _ = label_codes(column(frame, name))
+    flags = np.array([_FLAGS.get(key, -1.0) for key in keys])[codes]
+    refuse(
+        frame, name, flags < 0, "is neither yes nor no", "Write 1 for hidden, 0 for seen, or leave it empty."
+    )
+    return flags
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What was learnt from the fitted table, so that any other is read in the same way."""
+
+    settings: ModelSettings
+    scales: dict[str, tuple[float, float]]  # each covariate's mean and sd
+    groups: dict[str, tuple[str, ...]]
+    projection: Projection | None
+
+    def apply(self, frame: pd.DataFrame, crs: str | None = None) -> pd.DataFrame:
+        """People and the hidden flag may be absent. Covariates become z-scores."""
+        settings, nothing = self.settings, np.full(len(frame), np.nan)
+        if not len(frame):
+            raise InputError("The table has no rows. Give at least one unit.")
+        columns: dict[str, object] = {
+            PEOPLE: amounts(frame, settings.people) if settings.people in frame else nothing,
+            BUILDINGS: amounts(frame, settings.buildings),
+            HIDDEN: _hidden_flags(frame, str(settings.hidden)) if settings.hidden in frame else nothing,
+        }
+        if self.projection and settings.x and settings.y:
+            columns[EAST], columns[NORTH] = self.projection.apply(frame, settings.x, settings.y, crs).T
+        for name, (mean, sd) in self.scales.items():
+            columns[name] = (_covariate(frame, name) - mean) / sd
+        for name in dict.fromkeys(name for names in self.groups.values() for name in names):
+            codes, _, spellings = labels(frame, name)
+            columns[name] = pd.Categorical.from_codes(codes, spellings)
+        return pd.DataFrame(columns, index=frame.index)
+
+
+def learn_recipe(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Recipe, list[str]]:
+    """Check what a fit needs of its table. The notices say what was assumed or passed over."""
+    people, buildings = amounts(frame, settings.people), amounts(frame, settings.buildings)
+    _check_coverage(frame, settings, people, buildings)
+    if settings.hidden:
+        column(frame, settings.hidden)
+    named = dict.fromkeys([*settings.groups, *settings.groups_of_buildings])
+    groups = {group: group_columns(group, frame.columns) for group in named}
+    in_groups = {name for names in groups.values() for name in names}
+    covariates, notices = list(settings.covariates), list[str]()
+    if settings.automatic:
+        roles = [settings.people, settings.buildings, settings.id, settings.x, settings.y, settings.hidden]
+        taken = {*filter(None, roles), *settings.canopy, *in_groups}
+        covariates, notices = candidate_covariates(frame, settings, people, taken)
+    if both := in_groups.intersection([*covariates, *settings.canopy]):
+        raise InputError(f"Column {both.pop()!r} is given as both a covariate and a group. Choose one.")
+    scales = {}
+    for name in dict.fromkeys([*covariates, *settings.canopy]):
+        values = _covariate(frame, name)
+        if not np.ptp(values):
+            raise InputError(
+                f"Covariate {name!r} is constant, so its effect cannot be estimated. Leave it out."
+            )
+        scales[name] = float(values.mean()), float(values.std(ddof=1))
+    projection = None
+    if settings.x and settings.y:
+        projection = Projection.suited_to(frame, settings.x, settings.y, settings.crs)
+        if settings.crs is None:
+            planar = projection.crs == PLANAR
+            taken_as = (
+                "planar, in their own unit" if planar else "longitude and latitude, and projected to km"
+            )
+            notices.append(f"{settings.x!r} and {settings.y!r} have no CRS, and were taken as {taken_as}.")
+    return Recipe(settings, scales, groups, projection), notices
+
+
+def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array, buildings: Array) -> None:
+    if np.isnan(people).all():
+        raise InputError(
+            f"No unit is surveyed: column {settings.people!r} is empty in every row. Fill in the head count "
+            "of the surveyed units."
+        )
+    peopled = people > 0
+    if peopled.sum() < FEWEST_SURVEYED:
+        where = f" ({name_rows(frame.index[peopled])})" if peopled.any() else ""
+        raise InputError(
+            f"Column {settings.people!r} counts people in only {peopled.sum()} units{where}. "
+            f"A model needs at least {FEWEST_SURVEYED}, and is of little use below 30: survey more units."
+        )
+    if not np.ptp(people[peopled]):
+        raise InputError(
+            f"Column {settings.people!r} is {people[peopled][0]:g} in every surveyed unit with people, so "
+            "there is nothing to learn from. Check that it is the right column."
+        )
+    if settings.model != "no_buildings" and np.count_nonzero(buildings > 0) < FEWEST_SURVEYED:
+        seen = name_some(pd.unique(buildings[~np.isnan(buildings)])) or "nothing"
+        raise InputError(
+            f"Column {settings.buildings!r} counts buildings in fewer than {FEWEST_SURVEYED} units (it "
+            f"holds {seen}). Check that it is the right column."
+        )

@@ -1,0 +1,1 @@
+"""The published models of people per building: BHM and TSBHM."""

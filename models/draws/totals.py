@@ -1,0 +1,96 @@
+"""Totals whose members may be parts of rows, or belong to several totals, gathered block by block."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from ...spde.compiled import kernel
+from ...spde.inference.draws import block_rows
+from ...spde.threads import ordered_map
+from ..bottom_up.estimates import Estimates, UnitDraws
+from .summaries import summarise_draws
+
+Array = np.ndarray
+
+
+@kernel
+def _add_members(starts: Array, slots: Array, shares: Array, rows: Array, block: Array, sums: Array) -> None:
+    for place in range(rows.size):
+        for entry in range(starts[rows[place]], starts[rows[place] + 1]):
+            target, share = sums[slots[entry]], shares[entry]
+            for draw in range(target.size):
+                target[draw] += share * block[place, draw]
+
+
+def members_of(slots: Array, count: int) -> csr_array:
+    """The (rows, totals) matrix that puts each row wholly in one total."""
+    return csr_array((np.ones(len(slots)), slots, np.arange(len(slots) + 1)), shape=(len(slots), count))
+
+
+@dataclass
+class Level:
+    """The totals of one level. `members` arguments are (rows, totals) matrices of shares."""
+
+    name: str
+    names: list[str]
+    units: Array
+    plug_in: Array
+    draws: Array  # (totals, draws)
+
+    @classmethod
+    def empty(cls, name: str, names: Sequence[str], draws: int) -> "Level":
+        size = len(names)
+        return cls(name, list(names), np.zeros(size, np.int64), np.zeros(size), np.zeros((size, draws)))
+
+    def count(self, members: csr_array, plug_in: Array) -> None:
+        self.units += np.bincount(members.indices, minlength=len(self.names))
+        self.plug_in += plug_in @ members
+
+    def add(self, members: csr_array, rows: Array, block: Array) -> None:
+        _add_members(members.indptr, members.indices, members.data, rows, block, self.draws)
+
+    def without_empty(self, name: str) -> "Level":
+        kept = np.flatnonzero((self.units > 0) | (np.array(self.names, dtype=object) != name))
+        if len(kept) == len(self.names):
+            return self
+        return Level(
+            self.name, [self.names[at] for at in kept], self.units[kept], self.plug_in[kept], self.draws[kept]
+        )
+
+    def table(self, thresholds: Sequence[float] = ()) -> pd.DataFrame:
+        head = {"level": self.name, "name": self.names, "units": self.units, "plug_in": self.plug_in}
+        chances = {f"chance_above_{limit:.12g}": chance_above(self.draws, limit) for limit in thresholds}
+        return pd.DataFrame(head).join(summarise_draws(self.draws)).assign(**chances)
+
+
+def chance_above(draws: Array, threshold: float) -> Array:
+    """Rounding must not tip a total that is known to equal the threshold, as a calibrated one may."""
+    return (draws > threshold + 1e-9 * abs(threshold)).mean(axis=1)
+
+
+def levels_of(estimates: Estimates) -> list[Level]:
+    levels = []
+    for name, rows in estimates.totals.groupby("level", sort=False):
+        names, draws = estimates.sums.draws(str(name))
+        levels.append(Level(str(name), names, rows["units"].to_numpy(), rows["plug_in"].to_numpy(), draws))
+    return levels
+
+
+def stream(draws: UnitDraws, rows: Array) -> Iterator[tuple[Array, Array]]:
+    """As `draws.blocks`, without the cost of their summaries."""
+    size = block_rows(draws.count)
+    blocks = (rows[first : first + size] for first in range(0, len(rows), size))
+    return ordered_map(lambda block: (block, draws.at(block)), blocks, pays=len(rows) > 8 * size)
+
+
+def gather(draws: UnitDraws, levels: Sequence[tuple[Level, csr_array]]) -> None:
+    """Add every row of `draws` to each level."""
+    for level, members in levels:
+        level.count(members, draws.plug_in)
+        level.draws += (np.where(draws.certain, draws.people, 0) @ members)[:, None]
+    for rows, block in stream(draws, np.flatnonzero(~draws.certain)):
+        for level, members in levels:
+            level.add(members, rows, block)

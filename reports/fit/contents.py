@@ -1,0 +1,62 @@
+"""What the report, the figures and the summary of a fit or prediction are made from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.bottom_up import PopulationFit
+from ...spde.inference.check import Check
+from ..maps import Ground, Overview
+
+MODEL_NAMES = {
+    "joint": "Joint model",
+    "tsbhm": "TSBHM",
+    "bhm": "BHM",
+    "no_buildings": "Model without buildings",
+}
+
+
+@dataclass
+class Contents:
+    """`places` has `x`, `y`, `crs` and `shapes`. `commands` holds each command's arguments."""
+
+    fit: PopulationFit
+    check: Check
+    pointwise: Callable[[], pd.DataFrame]
+    totals: pd.DataFrame
+    draws: int
+    units: Any
+    buildings: np.ndarray | None
+    places: Any
+    outlines: dict[str, tuple[Any, np.ndarray]]
+    overview: Overview | None
+    calibration: pd.DataFrame | None
+    notices: list[str]  # of the fit
+    cautions: list[str]  # of a prediction
+    commands: dict[str, dict[str, Any]]
+
+    @property
+    def model_name(self) -> str:
+        return MODEL_NAMES[self.fit.settings.model]
+
+    @property
+    def whole(self) -> pd.Series:
+        return self.totals.iloc[0]
+
+    @property
+    def levels(self) -> dict[str, pd.DataFrame]:
+        """All but the whole."""
+        return {str(name): rows for name, rows in self.totals.iloc[1:].groupby("level", sort=False)}
+
+    @cached_property
+    def ground(self) -> Ground:
+        places = self.places
+        if places.crs is None:
+            return Ground(places.x, places.y, False)
+        lon, lat = places.points_in(4326)
+        shapes = None if places.shapes is None else places.shapes.to_crs(4326).to_numpy()
+        return Ground(lon, lat, True, shapes)

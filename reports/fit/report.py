@@ -1,0 +1,195 @@
+"""The report of a fit or prediction: one page, for a reader who was not there when it was run."""
+
+import re
+import shlex
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from ... import __version__
+from ...errors import name_some
+from ...models.validation.information import criteria_of
+from ..page import Page, png_bytes
+from .contents import Contents
+from .figures import Captioned, figures_of
+from .summary import extent, people
+
+_DPI = 150
+_MOST_ROWS = 2000
+_MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
+_METHODS = {
+    "joint": (
+        "It learns how people rise with buildings, and weighs for each unit whether the imagery saw all of "
+        "its buildings, some or none."
+    ),
+    "tsbhm": (
+        "It first smooths the building counts, to make up for those that the imagery missed, and then "
+        "models people per building."
+    ),
+    "bhm": "It models people per building, and takes the building counts as complete.",
+    "no_buildings": "It ignores the building counts, and serves as a baseline for the other models.",
+}
+_HEADINGS = {"mean": "People", "sd": "SD", "lower": "Lower 95%", "median": "Median", "upper": "Upper 95%"}
+_POSITIONAL = ("fit", "units")
+_UNSAID = {
+    "outside": "refuse",
+    "gaps": "refuse",
+    "overlap": False,
+    "select": False,
+    "field": True,
+    "integrate": True,
+}
+
+
+def report_page(contents: Contents) -> Page:
+    figures, whole = figures_of(contents), contents.whole
+    things = "cells" if contents.units is None else "units"
+    page = Page("Population estimates", f"{contents.model_name} · {extent(contents)}")
+    page.headline(
+        people(whole["mean"]),
+        f"people in these {things}" + ", calibrated" * (contents.calibration is not None),
+    )
+    if whole["sd"] > 1e-9 * whole["mean"]:
+        page.headline(people(whole["lower"]), "lower end of the 95% interval")
+        page.headline(people(whole["upper"]), "upper end")
+    flags = contents.check.flags
+    page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
+    page.warnings([*contents.check.advice, *contents.cautions])
+    _method(page, contents)
+    _maps(page, contents, figures)
+    _totals(page, contents, figures)
+    _validation(page, contents, figures)
+    page.heading("Parameters").table(
+        contents.fit.parameters.rename(
+            columns=_HEADINGS | {"step": "Model of", "name": "Parameter", "mean": "Mean"}
+        ),
+        "Effects are on the log scale, for one standard deviation of a covariate. The range is the distance "
+        "beyond which units no longer inform each other.",
+    )
+    if contents.notices:
+        page.heading("Assumptions and adjustments").bullets(contents.notices)
+    page.heading("How to repeat this")
+    page.paragraph(f"With popspde {__version__} and the input files in the current folder:")
+    page.code("\n\n".join(_command(name, arguments) for name, arguments in contents.commands.items()))
+    return page.paragraph(
+        "A folder of results also holds settings.toml, which --settings takes in place of these flags, and "
+        "run.json, with the versions used and the checksums of the inputs."
+    )
+
+
+def _add_figure(page: Page, draw: Callable[[], Captioned]) -> None:
+    figure, caption = draw()
+    page.figure(png_bytes(figure, dpi=_DPI), caption)
+
+
+def _method(page: Page, contents: Contents) -> None:
+    fit, settings = contents.fit, contents.fit.settings
+    surveyed, used = fit.frame[settings.people].dropna(), fit.method.steps["people"].terms.covariates
+    parts = [
+        f"covariates ({name_some(named)})"
+        if (named := [name for name in used if name in fit.recipe.scales])
+        else "",
+        f"groups ({', '.join(settings.groups)})" if settings.groups else "",
+        "a spatial field, through which neighbouring units inform each other" if fit.mesh else "",
+    ]
+    drawn_on = f" It draws on {'; '.join(filter(None, parts))}." if any(parts) else ""
+    page.paragraph(
+        f"The model was fitted to {len(fit.frame):,} units, of which {len(surveyed):,} were surveyed and "
+        f"hold {people(surveyed.sum())} counted people. {_METHODS[settings.model]}{drawn_on}"
+    )
+    counts = (
+        f"allow for a survey that missed {settings.undercount:.1%} of people"
+        if settings.undercount
+        else "take the head counts as exact"
+    )
+    page.paragraph(
+        f"Intervals come from {contents.draws:,} joint draws. They {counts}, and assume that the surveyed "
+        "units are like the others with the same buildings, covariates and place."
+    )
+
+
+def _maps(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
+    page.heading("Maps")
+    if not figures.keys() & set(_MAPS):
+        page.paragraph("There are no maps, because the units have no coordinates or polygons.")
+    for kind in sorted(figures.keys() & set(_MAPS), key=list(figures).index):
+        _add_figure(page, figures[kind])
+    if "estimate" in figures and "hidden" not in figures:
+        page.paragraph("This model does not look for hidden settlement. The joint model and TSBHM do.")
+
+
+def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
+    page.heading("Totals")
+    chances = {
+        name: f"Chance above {float(name[13:]):,.12g}"
+        for name in contents.totals
+        if name.startswith("chance_above_")
+    }
+    headings = {"name": "Name", "units": "Cells" if contents.units is None else "Units"} | _HEADINGS | chances
+    formats = dict.fromkeys(chances.values(), ".0%")
+    if contents.totals["mean"].max() < 1e15:
+        formats |= dict.fromkeys(_HEADINGS.values(), ",.0f")
+    for level, rows in (contents.levels or {"": contents.totals.iloc[:0]}).items():
+        shown = pd.concat([_by_name(rows).iloc[:_MOST_ROWS], contents.totals.iloc[:1].assign(name="All")])
+        some = f" These are the first {_MOST_ROWS:,}; totals.csv has all {len(rows):,}." * (
+            len(rows) > _MOST_ROWS
+        )
+        caption = f"By {level}. Means add up; the ends of intervals do not.{some}" if level else ""
+        page.table(shown[list(headings)].rename(columns=headings), caption, formats=formats)
+    if "totals" in figures:
+        _add_figure(page, figures["totals"])
+    if contents.calibration is not None:
+        table = contents.calibration.drop(columns="level").iloc[:_MOST_ROWS].rename(columns=str.capitalize)
+        page.table(table, "The model's totals before calibration, and the official ones.")
+
+
+def _by_name(rows: pd.DataFrame) -> pd.DataFrame:
+    """Numbers in names sort as numbers, and the bracketed leftovers come last."""
+    keys = [
+        (name.startswith("("), re.sub(r"\d+", lambda run: run[0].zfill(20), name.casefold()))
+        for name in rows["name"]
+    ]
+    return rows.iloc[sorted(range(len(keys)), key=keys.__getitem__)]
+
+
+def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
+    pointwise = contents.pointwise()
+    scores, counted = criteria_of(pointwise), pointwise["people"]
+    page.heading("Validation").paragraph(
+        f"Each of the {len(pointwise):,} surveyed units with people was predicted as if it had not been "
+        f"counted. The prediction misses by {people(scores['loo_mae'])} people on average, where a unit "
+        f"holds {people(counted.mean())}, and the 95% intervals hold {scores['pit_coverage']:.1%} of the "
+        "counts. Units far from any surveyed one are harder to predict; the command popspde validate tests "
+        "that, and compares the models."
+    )
+    _add_figure(page, figures["validation"])
+    rows = {
+        "Mean absolute error, in people": scores["loo_mae"],
+        "The same for guessing the median count": (counted - counted.median()).abs().mean(),
+        "People predicted for each one counted": pointwise["loo_mean"].sum() / counted.sum(),
+        "Log score (lower is better)": scores["log_score"],
+        "WAIC": scores["waic"],
+        "DIC": scores["dic"],
+    }
+    page.table(pd.DataFrame({"Score": list(rows), "Value": list(rows.values())}))
+
+
+def _command(name: str, arguments: dict[str, Any]) -> str:
+    words = [shlex.quote(str(arguments[key])) for key in _POSITIONAL if key in arguments]
+    if name == "predict":
+        words[0] = "fit_results"
+    lines = [" ".join(["popspde", name, *words])]
+    for key, value in arguments.items():
+        empty = value == [] and key != "building_groups"
+        if key not in _POSITIONAL and not empty and _UNSAID.get(key) != value:
+            lines.append(_flag(key.replace("_", "-"), value))
+    return " \\\n    ".join([*lines, f"--out {name}_results"])
+
+
+def _flag(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return f"--{name}" if value else f"--no-{name}"
+    items = value if isinstance(value, list) else [value]
+    text = ",".join(f"{item:.12g}" if isinstance(item, float) else str(item) for item in items)
+    return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"

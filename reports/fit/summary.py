@@ -1,0 +1,55 @@
+"""A fit or prediction in a few lines, for a terminal and for a notebook."""
+
+from html import escape
+
+import pandas as pd
+
+from ..page import format_value
+from .contents import Contents
+
+_MOST_ROWS = 30
+
+
+def people(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) < 1e15 else f"{value:.3g}"
+
+
+def extent(contents: Contents) -> str:
+    if contents.units is None:
+        return f"{contents.whole['units']:,} settled cells"
+    return f"{len(contents.units):,} units, {contents.units['surveyed'].sum():,} of them surveyed"
+
+
+def summary_text(contents: Contents) -> str:
+    whole, failed = contents.whole, [name for name, passed in contents.check.flags.items() if not passed]
+    return "\n".join(
+        [
+            f"{contents.model_name}: {extent(contents)}.",
+            f"People: {people(whole['mean'])} (95% interval {people(whole['lower'])} to "
+            f"{people(whole['upper'])}).",
+            f"Checks that failed: {', '.join(failed)}." if failed else "All checks of the fit passed.",
+        ]
+    )
+
+
+def summary_html(contents: Contents) -> str:
+    first, *rest = map(escape, summary_text(contents).splitlines())
+    warnings = "".join(
+        f"<li>{escape(notice)}</li>"
+        for notice in [*contents.check.advice, *contents.cautions, *contents.notices]
+    )
+    opened = "" if contents.check.passed else " open"
+    parts = [
+        f"<p><strong>{first}</strong><br>{'<br>'.join(rest)}</p>",
+        _table(contents.totals),
+        f"<details><summary>Parameters</summary>{_table(contents.fit.parameters, None)}</details>",
+        f"<details{opened}><summary>Warnings</summary><ul>{warnings}</ul></details>" * bool(warnings),
+    ]
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _table(frame: pd.DataFrame, most: int | None = _MOST_ROWS) -> str:
+    shown = frame.iloc[:most]
+    more = f"<p>and {len(frame) - len(shown):,} more rows</p>" * (len(frame) > len(shown))
+    return shown.astype(object).map(format_value).to_html(index=False, border=0, escape=True) + more

@@ -1,0 +1,1 @@
+"""The report and maps of a field survey."""

@@ -1,0 +1,106 @@
+"""The short HTML report of a field survey, and of a sweep of sample sizes."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...models.surveys.results import EVERYONE, Estimate, Sweep
+from ..page import Page
+from .figures import ESTIMATOR_NAMES, precision_figure
+
+_INTERVAL_NAMES = {"design": "Design-based", "bootstrap": "Bootstrap", "poisson": "Poisson"}
+_PEOPLE = dict.fromkeys(("Estimate", "Lower", "Upper", "Mean", "Standard error"), ",.0f")
+
+
+def survey_report(result: Estimate, source: str, walks: Figure | None = None) -> str:
+    level = f"{100 * result.level:g}%"
+    page = Page(
+        "Population estimate", f"{'Random roofs' if result.method == 'roofs' else 'T-square'}: {source}"
+    )
+    page.headline(round(result.estimate), "people")
+    kind = _INTERVAL_NAMES[result.interval]
+    page.headline(f"{result.lower:,.0f} to {result.upper:,.0f}", f"{kind} {level} interval")
+    page.warnings(result.warnings).paragraph(_method(result))
+    if len(result.groups) > 1:
+        groups = result.groups.reset_index().rename(columns={"size": "answers", "se": "standard error"})
+        page.table(
+            groups.rename(columns=str.capitalize), f"By group, with {level} intervals", formats=_PEOPLE
+        )
+    if walks is not None:
+        page.figure(walks, "Each random point, joined to its first house and then its second.")
+    page.heading("Precision").paragraph(_advice(result))
+    page.figure(precision_figure(result), "The counts, and the margin that they imply at other sample sizes.")
+    caption = (
+        "By every estimator and interval. The Poisson interval ignores sampling error and is too narrow."
+    )
+    page.table(_alternatives(result), caption, formats=_PEOPLE | {"Level": ".0%"})
+    return _with_notes(page, result).html()
+
+
+def sweep_report(sweep: Sweep, source: str, picture: bytes) -> str:
+    page = Page("Precision against sample size", f"Mock surveys of {source}")
+    page.headline(round(sweep.true_total), "people counted").headline(
+        sweep.structures, "structures sampled from"
+    )
+    page.warnings(sweep.warnings)
+    page.figure(
+        picture,
+        f"Population bootstrap ({sweep.scheme}, {len(sweep.replicates):,} replicates, seed {sweep.seed}). "
+        "The lines are the design-based widths, from the variance of the whole count.",
+    )
+    for row in sweep.comparison.dropna().itertuples():
+        page.paragraph(
+            f"The occupancy estimator's {row.level:.0%} intervals are {row.width_ratio:.2f} times as wide "
+            f"as the rooftop-area estimator's (paired t = {row.t:.2f} over {row.sizes} sizes, p = "
+            f"{row.p_value:.2g})."
+        )
+    table = sweep.table.drop(columns=["sd", "width_50"]).replace({"estimator": ESTIMATOR_NAMES})
+    table.columns = [name.replace("_", " ").capitalize() + "%" * name[-1].isdigit() for name in table.columns]
+    page.table(table, "People", formats=dict.fromkeys(table.columns[1:], ",.0f"))
+    return _with_notes(page, sweep).html()
+
+
+def _with_notes(page: Page, result: Estimate | Sweep) -> Page:
+    notes = [notice for notice in result.notices if notice not in result.warnings]
+    return page.heading("How the input was read").bullets(notes) if notes else page
+
+
+def _method(result: Estimate) -> str:
+    facts = result.details
+    if result.method == "tsquare":
+        return (
+            f"{facts['size']:,} random points in {facts['area_m2']:,.0f} m² give "
+            f"{facts['area_per_house']:,.0f} m² a house by "
+            f"{'Byth' if result.estimator == 'byth' else 'the tutorial'}'s estimator, so "
+            f"{facts['houses']:,.0f} houses, with {facts['people_per_house']:.2f} people in each. The index "
+            f"of spatial randomness is {facts['randomness_index']:.2f} (0.5 if random; p = "
+            f"{facts['randomness_p']:.2g})."
+        )
+    found = f"{facts['size']:,} roofs gave a count, {facts['empty']:,} of them with nobody."
+    kind = "residential " if facts["scale"] == "residential" else ""
+    if result.estimator == "area":
+        rate = result.estimate / facts["total_roof_area"]
+        whole = f"{facts['total_roof_area']:,.0f} m² of {kind}roof"
+        return f"{found} The estimate is {rate:.3g} people per m² times {whole}."
+    return (
+        f"{found} The estimate is {facts['people_per_house']:.2f} people a roof times "
+        f"{facts['structures']:,.0f} {kind}structures."
+    )
+
+
+def _advice(result: Estimate) -> str:
+    unit = "roofs" if result.method == "roofs" else "points"
+    needs = [f"{size:,} for ±{float(margin):.0%}" for margin, size in result.details["size_needed"].items()]
+    if not needs:
+        return "The interval has no width, so the survey says nothing about other sample sizes."
+    return f"A survey like this one needs this many {unit}: {', '.join(needs)}."
+
+
+def _alternatives(result: Estimate) -> pd.DataFrame:
+    rows = result.intervals
+    wanted = (rows["level"] == result.level) | (rows["interval"] == "bootstrap")
+    rows = rows.loc[
+        wanted & (rows["group"] == EVERYONE), ["estimator", "interval", "level", "estimate", "lower", "upper"]
+    ]
+    return rows.replace({"estimator": ESTIMATOR_NAMES, "interval": _INTERVAL_NAMES}).rename(
+        columns=str.capitalize
+    )

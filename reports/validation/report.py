@@ -1,0 +1,146 @@
+"""The page that `popspde validate` writes."""
+
+import pandas as pd
+
+from ...models.validation import Validation
+from ..page import Page, format_value
+from . import figures
+
+_HEADINGS = {
+    "model": "Method",
+    "crps": "CRPS",
+    "mae": "MAE",
+    "rmse": "RMSE",
+    "width": "Interval width",
+    "total_error": "Error of the total",
+    "relative_error": "Error as a share",
+    "waic": "WAIC",
+    "dic": "DIC",
+    "waic_parameters": "WAIC parameters",
+    "dic_parameters": "DIC parameters",
+    "pit_coverage": "PIT coverage",
+    "loo_mae": "Leave-one-out MAE",
+    "crps_over_best": "CRPS over the best method",
+    "crps_over_baseline": "CRPS over the best baseline",
+    "mae_over_baseline": "MAE over the best baseline",
+}
+_FORMATS = {
+    "coverage": ".1%",
+    "pit_coverage": ".1%",
+    "total_error": "+,.1%",
+    "relative_error": ",.1%",
+    "correlation": ".2f",
+    "log_score": ".3f",
+}
+_SCORES = ["crps", "mae", "rmse", "bias", "correlation", "coverage"]
+_GAPS = ["crps_over_best", "crps_over_baseline", "mae_over_baseline"]
+
+
+def validation_page(result: Validation, source: str = "") -> Page:
+    page = Page("Model validation", f"{source}{': ' * bool(source)}{result.scheme}")
+    page.headline(result.recommended or "None", "model to use")
+    if result.recommended:
+        chosen = result.comparison.set_index("model").loc[result.recommended]
+        page.headline(chosen["mae"], "people: its mean error in a held-out unit")
+        page.headline(f"{chosen['coverage']:.0%}", "of held-out counts lie in its 95% intervals")
+    page.paragraph(result.advice).warnings(result.notices)
+    _comparison(page, result)
+    _totals(page, result)
+    _residuals(page, result)
+    _criteria(page, result)
+    page.heading("Each fold")
+    folds = result.folds[["model", "fold", "units", "crps", "mae", "coverage", "total_error"]]
+    notes = result.folds["failure"].where(result.folds["failure"] != "", result.folds["covariates"])
+    _table(page, folds.assign(covariates_or_failure=notes), "Covariates are those of the model of people.")
+    return page
+
+
+def _heading(name: str) -> str:
+    return _HEADINGS.get(name, name.replace("_", " ").capitalize())
+
+
+def _table(page: Page, table: pd.DataFrame, caption: str) -> None:
+    formats = {_heading(name): spec for name, spec in _FORMATS.items()}
+    page.table(table.rename(columns=_heading), caption, formats=formats)
+
+
+def _comparison(page: Page, result: Validation) -> None:
+    table = result.comparison
+    page.heading("Held-out units")
+    page.paragraph(
+        "Each unit was predicted by a fit that had not seen its head count. CRPS judges the whole predictive "
+        "distribution, in people, and lower is better. MAE is of the median; RMSE, bias and correlation are "
+        "of the mean. Coverage should be near 95%. survey_median and people_per_building are naive "
+        "baselines: a model that cannot beat them adds nothing."
+    )
+    failures = ["units", "failed_folds"] if table["failed_folds"].any() else []
+    caption = (
+        "Best first."
+        + " A method that failed in a fold is scored on the others, and comes last." * bool(failures)
+    )
+    _table(page, table[["model", *_SCORES, "width", "total_error", *failures]], caption)
+    gaps = {name: list(map(_with_error, table[name], table[f"{name}_se"])) for name in _GAPS}
+    _table(
+        page,
+        table[["model"]].assign(**gaps, against_baseline=table["against_baseline"]),
+        "Differences paired by unit, ± one standard error. Below zero is better. Where whole blocks or "
+        "groups were held out, the errors are clustered by them.",
+    )
+    page.figure(figures.predicted_and_counted(result), "Held-out counts against their predictive medians.")
+    page.figure(
+        figures.pit_histograms(result),
+        "Where each held-out count falls among its draws (PIT). Sound intervals give level bars. A U means "
+        "that they are too narrow, a hump too wide, and a slope that the model is biased.",
+    )
+
+
+def _with_error(gap: float, error: float) -> str:
+    if pd.isna(gap) or gap == error == 0:
+        return ""
+    return f"{'+' * (gap > 0)}{format_value(gap)} ± {format_value(error)}"
+
+
+def _totals(page: Page, result: Validation) -> None:
+    page.heading("Held-out totals")
+    page.paragraph(
+        "A total here is the sum of the units that were held out together, and its interval comes from their "
+        "joint draws. Level 'all' is a whole fold. With few totals, coverage is a rough figure."
+    )
+    scores = result.total_scores[["level", "model", "totals", *_SCORES, "relative_error"]]
+    _table(page, scores, "The last column is the summed absolute error over the people counted.")
+    page.figure(
+        figures.fold_totals(result),
+        "Each fold's predicted total and its 95% interval, as a multiple of the people counted in the fold.",
+    )
+
+
+def _residuals(page: Page, result: Validation) -> None:
+    page.heading("Residuals by place")
+    if result._places is None:
+        page.paragraph("The units have no coordinates, so there is no map and no variogram.")
+        return
+    page.figure(
+        figures.residual_maps(result),
+        "Held-out counts over their predictive medians, with one person added to each. Red is more people "
+        "than predicted. Patches of one colour show something that the model lacks. Crowded units are "
+        "averaged.",
+    )
+    if len(result.variogram):
+        page.figure(
+            figures.variograms(result),
+            "Semivariogram of the held-out residuals, as normal scores. The band holds 95% of what shuffled "
+            "residuals give. Points below it at short distances mean that neighbours share their errors. "
+            "That is expected when whole blocks or groups are held out; with random folds it suggests a "
+            "missing or too coarse spatial field.",
+        )
+
+
+def _criteria(page: Page, result: Validation) -> None:
+    page.heading("WAIC, DIC and CPO")
+    _table(
+        page,
+        result.criteria,
+        "From one fit to every surveyed unit, over those with people. Lower is better. The log score is the "
+        "mean of -log CPO. These are approximations, and they judge units beside surveyed neighbours: where "
+        "they disagree with the held-out scores, trust those.",
+    )

@@ -1,0 +1,1 @@
+"""A simulated country: its geography, its people, and what is observed of them."""

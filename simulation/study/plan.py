@@ -1,0 +1,82 @@
+"""Which fits a study holds, and which of them fall to a shard."""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, Self
+
+from ...errors import InputError
+from ..checks import COVERAGE, numbers, whole
+
+SURVEY_COVERAGES = (0.2, 0.4, 0.6, 0.8, 1.0)
+SATELLITE_COVERAGES = (0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.0)
+
+
+class FitKey(NamedTuple):
+    replicate: int
+    survey_coverage: float
+    satellite_coverage: float
+    method: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.method} (replicate {self.replicate}, survey {self.survey_coverage:g}, "
+            f"satellite {self.satellite_coverage:g})"
+        )
+
+
+class Shard(NamedTuple):
+    number: int  # From 1.
+    of: int
+
+    @classmethod
+    def parse(cls, text: str | None) -> Self:
+        """`I/N`. Shard 0 is shard N, so that a job array may count from 0 or from 1."""
+        if text is None:
+            return cls(1, 1)
+        parts = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", str(text))
+        if not parts or int(parts[1]) > int(parts[2]) or int(parts[2]) == 0:
+            raise InputError(f"shard must be I/N with I from 1 to N, such as 3/8, not {text!r}.")
+        return cls(int(parts[1]) or int(parts[2]), int(parts[2]))
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.of}"
+
+
+WHOLE = Shard(1, 1)
+
+
+@dataclass(frozen=True)
+class Plan:
+    methods: tuple[str, ...]
+    survey: tuple[float, ...]
+    satellite: tuple[float, ...]
+    replicates: int
+
+    @classmethod
+    def checked(cls, methods: list[str], survey: object, satellite: object, replicates: object) -> Self:
+        count = whole("replicates", replicates, 1)
+        return cls(tuple(methods), _coverages("survey", survey), _coverages("satellite", satellite), count)
+
+    def fits(self) -> list[FitKey]:
+        """In the order of the tables."""
+        replicates = range(1, self.replicates + 1)
+        return [FitKey(*key) for key in product(replicates, self.survey, self.satellite, self.methods)]
+
+    def batches(self, shard: Shard = WHOLE) -> list[list[FitKey]]:
+        """The fits of each replicate and satellite coverage. They share step 1, so they stay together."""
+        pairs = list(product(range(1, self.replicates + 1), self.satellite))
+        return [
+            [
+                FitKey(replicate, survey, satellite, method)
+                for survey in self.survey
+                for method in self.methods
+            ]
+            for replicate, satellite in pairs[shard.number - 1 :: shard.of]
+        ]
+
+
+def _coverages(name: str, values: object) -> tuple[float, ...]:
+    # Rounding makes 0.1 * 7 the 0.7 that was meant, in file names and when compared with ranks.
+    rounded = [round(value, 6) for value in numbers(name, values, COVERAGE)]
+    return tuple(sorted(set(numbers(name, rounded, COVERAGE))))

@@ -1,0 +1,40 @@
+"""Decide what an earlier run's folder can give to this one."""
+
+from pathlib import Path
+
+from ...errors import InputError
+from .methods import Method
+from .plan import FitKey, Plan
+from .records import FitRecord, Manifest, differences
+from .store import read_manifest, read_records
+
+_MEND = "Give another --out, or --overwrite to start again."
+
+
+def saved_records(folder: Path, manifest: Manifest, methods: dict[str, Method]) -> dict[FitKey, FitRecord]:
+    """The folder's fits, if this run has the same settings and asks for all that the earlier one did."""
+    earlier = read_manifest(folder)
+    if unlike := differences(earlier.settings, manifest.settings):
+        raise InputError(f"{folder} holds a study with other settings: {'; '.join(unlike)} now. {_MEND}")
+    if dropped := _dropped(earlier.plan, manifest.plan):
+        raise InputError(
+            f"{folder} holds a study with {'; '.join(dropped)}, which this run leaves out. "
+            f"A rerun may add to a study but not take from it. {_MEND}"
+        )
+    records = read_records(folder, manifest)
+    for key, record in records.items():
+        if not record.failure and record.code != methods[key.method].code:
+            raise InputError(
+                f"The method {key.method} has changed since its fits in {folder} were made ({record.code} "
+                f"against {methods[key.method].code} now). "
+                f"Delete {folder / 'fits' / key.method} to fit it again."
+            )
+    return records
+
+
+def _dropped(earlier: Plan, now: Plan) -> list[str]:
+    dropped = [f"{earlier.replicates} replicates"] if earlier.replicates > now.replicates else []
+    for name in ("methods", "survey", "satellite"):
+        if lost := [str(value) for value in getattr(earlier, name) if value not in getattr(now, name)]:
+            dropped.append(f"{name} {', '.join(lost)}")
+    return dropped

@@ -1,0 +1,122 @@
+"""The study folder. docs/study.md describes the format, which every later version must still read."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError
+from ...files.output import atomic_file
+from ...spde.mesh import Mesh
+from .methods import METHOD_NAME
+from .plan import FitKey, Plan
+from .records import FitRecord, Manifest, Study
+
+FORMAT = 1
+MANIFEST = "study.json"
+DESCRIPTION = (MANIFEST, "mesh.json", "population.parquet")
+
+
+def holds_study(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file()
+
+
+def fit_path(folder: Path, key: FitKey) -> Path:
+    name = f"r{key.replicate:04}_survey{key.survey_coverage:g}_satellite{key.satellite_coverage:g}.json"
+    return folder / "fits" / key.method / name
+
+
+def fit_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("fits/*/r*_survey*_satellite*.json"))
+
+
+def write_description(folder: Path, study: Study) -> None:
+    """The manifest goes first: it is what tells a shard that starts a moment later that it may join."""
+    _write_json(folder / MANIFEST, {"format": FORMAT, **asdict(study.manifest)}, indent=1)
+    _write_json(
+        folder / "mesh.json",
+        {"vertices": study.mesh.vertices.tolist(), "triangles": study.mesh.triangles.tolist()},
+    )
+    with atomic_file(folder / "population.parquet") as staging:
+        study.population.to_parquet(staging, index=False)
+
+
+def write_record(folder: Path, manifest: Manifest, record: FitRecord) -> None:
+    content = {name: value for name, value in vars(record).items() if name != "key"}
+    _write_json(
+        fit_path(folder, record.key), {"study": _fingerprint(manifest), **record.key._asdict(), **content}
+    )
+
+
+def read_manifest(folder: Path) -> Manifest:
+    if not holds_study(folder):
+        cause = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder} {cause}. Give the folder that `popspde study --out` wrote.")
+    with _reading(folder / MANIFEST, "Restore it from a copy or from another shard.") as path:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        if content["format"] > FORMAT:
+            raise InputError(
+                f"{folder} is in study format {content['format']}, and this popspde reads up to {FORMAT}. "
+                "Upgrade popspde."
+            )
+        listed = content["plan"]
+        plan = Plan.checked(listed["methods"], listed["survey"], listed["satellite"], listed["replicates"])
+        if not all(METHOD_NAME.fullmatch(name) for name in plan.methods):
+            raise ValueError("a method's name is not valid")
+        return Manifest(
+            settings=dict(content["settings"]),
+            plan=plan,
+            arguments=dict(content["arguments"]),
+            sample_rows=content["sample_rows"],
+            drawn_rows=content["drawn_rows"],
+        )
+
+
+def read_records(folder: Path, manifest: Manifest) -> dict[FitKey, FitRecord]:
+    fingerprint, paths = _fingerprint(manifest), {key: fit_path(folder, key) for key in manifest.plan.fits()}
+    return {key: _read_record(path, key, fingerprint) for key, path in paths.items() if path.exists()}
+
+
+def read_study(folder: Path) -> Study:
+    manifest, mend = read_manifest(folder), "Run the study's command again to restore it."
+    with _reading(folder / "mesh.json", mend) as path:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        mesh = Mesh(content["vertices"], content["triangles"])
+    with _reading(folder / "population.parquet", mend) as path:
+        population = pd.read_parquet(path)
+    return Study(manifest, population, mesh, read_records(folder, manifest))
+
+
+def _read_record(path: Path, key: FitKey, fingerprint: str) -> FitRecord:
+    mend = "Delete it and run the study's command again."
+    with _reading(path, mend):
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        if content.pop("study") != fingerprint:
+            raise InputError(f"{path} was made with other settings than those in {MANIFEST}. {mend}")
+        if (named := FitKey(*(content.pop(name) for name in FitKey._fields))) != key:
+            raise InputError(f"{path} holds another fit than its name says: {named}. {mend}")
+        return FitRecord(key, **content)
+
+
+def _fingerprint(manifest: Manifest) -> str:
+    return hashlib.sha256(json.dumps(manifest.settings, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@contextmanager
+def _reading(path: Path, mend: str) -> Iterator[Path]:
+    try:
+        yield path
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is missing or damaged ({type(error).__name__}: {error}). {mend}") from error
+
+
+def _write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
+    with atomic_file(path) as staging:
+        staging.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n", encoding="utf-8")

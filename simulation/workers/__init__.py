@@ -1,0 +1,1 @@
+"""Where a study's fits run: in this process, in worker processes or on a cluster."""

@@ -1,0 +1,95 @@
+"""The worker's side of a study: it runs one fit at a time and keeps what the batch's next fit needs."""
+
+import os
+import pickle
+import signal
+import sys
+import sysconfig
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import cloudpickle
+
+from ... import __version__
+from ...errors import InputError
+from ..study.experiment import Experiment, Workspace
+from ..study.plan import FitKey
+from ..study.records import FitRecord
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "POPSPDE_THREADS",
+)
+
+# By the worker's thread number: the batch in hand, and what has been unpacked and cached for it.
+_held: dict[int, tuple[tuple, Experiment, Workspace]] = {}
+
+
+@dataclass(frozen=True, repr=False)
+class Job:
+    run: str
+    version: str
+    experiment: bytes
+    key: FitKey
+    thread: int
+    last: bool
+
+
+def run_job(job: Job) -> FitRecord:
+    if job.version != __version__:
+        raise InputError(f"A worker has popspde {__version__}, not {job.version}. Install the same on all.")
+    os.environ.setdefault("POPSPDE_THREADS", "1")
+    batch = (job.run, job.key.replicate, job.key.satellite_coverage)
+    held = _held.pop(job.thread, None)
+    if held is None or held[0] != batch:
+        experiment = pickle.loads(job.experiment)
+        held = (batch, experiment, Workspace(experiment.population(job.key.replicate)))
+    record = held[1].run(job.key, held[2])
+    if not job.last:
+        _held[job.thread] = held
+    return record
+
+
+def pack(experiment: Experiment) -> bytes:
+    """The experiment for the wire. A method that is not installed travels as code."""
+    functions = [getattr(method.function, "func", method.function) for method in experiment.methods.values()]
+    names = {getattr(function, "__module__", "") for function in functions}
+    with ExitStack() as registered:
+        for name in filter(_is_loose, names - cloudpickle.list_registry_pickle_by_value()):
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        try:
+            return cloudpickle.dumps(experiment)
+        except Exception as error:
+            raise InputError(
+                f"A method cannot be sent to the workers ({error}). Open files and connections inside the "
+                "method, or run with one worker."
+            ) from error
+
+
+def _is_loose(name: str) -> bool:
+    path = getattr(sys.modules.get(name), "__file__", None)
+    if path is None or name.partition(".")[0] in ("popspde", "__main__"):
+        return False
+    installed = {"site-packages", "dist-packages"} & set(Path(path).parts)
+    return not installed and not Path(path).is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed outright."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

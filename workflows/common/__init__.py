@@ -1,0 +1,1 @@
+"""Units, places, results and grids, which several commands use."""

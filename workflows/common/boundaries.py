@@ -1,0 +1,71 @@
+"""The shapes of a table's units: its own, or those of a file of boundaries."""
+
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError, name_some
+from ...files.sources import about, named
+from ...files.tables import TableSource
+from ...labels import label_keys
+
+
+def read_shapes(
+    frame: pd.DataFrame,
+    own: Any,
+    id_column: str | None,
+    boundaries: TableSource | None,
+    boundary_id: str | None,
+    crs: str | None,
+    notices: list[str],
+) -> Any:
+    """A mended GeoSeries with the frame's index, or None. `crs` is that of shapes that state none."""
+    if boundaries is not None:
+        if id_column is None:
+            raise InputError("--boundaries are joined on the units' codes, so the fit needs --id.")
+        return _joined(boundaries, boundary_id or id_column, frame[id_column], crs, notices)
+    if boundary_id is not None:
+        raise InputError("--boundary-id needs --boundaries too.")
+    if own is None or own.isna().all():
+        return None
+    import geopandas as gpd
+
+    from ...files.geo.vectors import read_vector
+
+    layer = read_vector(gpd.GeoDataFrame({"row": range(len(own))}, own.index, geometry=own), crs=crs)
+    notices += layer.notices
+    return layer.geometry
+
+
+def _joined(source: TableSource, column: str, ids: pd.Series, crs: str | None, notices: list[str]) -> Any:
+    """The polygon of each of `ids`, or None, from a file that has the same codes in `column`."""
+    import geopandas as gpd
+
+    from ...files.geo.vectors import read_vector
+
+    layer = read_vector(source, text=[column], others="drop", crs=crs)
+    notices += layer.notices
+    theirs, ours = layer.frame[column].to_numpy(dtype=object), ids.to_numpy(dtype=object)
+    if not pd.Index(label_keys(ours)).has_duplicates:  # Else 01 and 1 are two units, and spelling decides.
+        theirs, ours = label_keys(theirs), label_keys(ours)
+    shapes = layer.geometry.set_axis(theirs)
+    spare = ~shapes.index.isin(ours)
+    with about(source):
+        if spare.all():
+            raise InputError(
+                f"No code in column {column!r} ({name_some(layer.frame[column], 3)}) is a unit's id "
+                f"({name_some(ids, 3)}). Name the right column with --boundary-id."
+            )
+    found = []
+    shapes = shapes[~spare]
+    if shapes.index.has_duplicates:
+        found.append("Features that share a code were joined into one polygon.")
+        shapes = gpd.GeoDataFrame(geometry=shapes).dissolve(level=0).geometry
+    if spare.any():
+        found.append(
+            f"{spare.sum():,} of the polygons match no unit: {name_some(layer.frame[column][spare])}."
+        )
+    if (bare := ~pd.Index(ours).isin(shapes.index)).any():
+        found.append(f"{bare.sum():,} of the units have no polygon: {name_some(ids[bare])}.")
+    notices += named(source, found)
+    return shapes.reindex(ours).set_axis(ids.index)

@@ -1,0 +1,48 @@
+"""Draws as an xarray Dataset with the dimensions that ArviZ expects."""
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...models.bottom_up import PopulationFit
+from ...models.bottom_up.estimates import ALL
+from ...models.draws.totals import stream
+from .outcome import Outcome
+
+_TAKEN = ("chain", "draw", "unit", "people", "total")
+
+
+def to_dataset(model: PopulationFit, outcome: Outcome, units: bool) -> Any:
+    try:
+        import xarray
+    except ImportError:
+        raise InputError('This needs xarray. Install it with: pip install "popspde[notebook]"') from None
+    count = outcome.levels[0].draws.shape[1]
+    coordinates: dict[str, Any] = {"chain": [0], "draw": np.arange(count)}
+    variables: dict[str, Any] = {}
+
+    def add(name: str, dimension: str, labels: Any, draws: np.ndarray) -> None:
+        coordinates[dimension], variables[name] = (
+            list(labels),
+            (("chain", "draw", dimension), draws.T[None].copy()),
+        )
+
+    for level in outcome.levels:
+        if level.name == ALL:
+            variables["total"] = ("chain", "draw"), level.draws.copy()
+        else:
+            add(f"total_by_{level.name}", level.name + "_" * (level.name in _TAKEN), level.names, level.draws)
+    if units and outcome.draws is not None:
+        blocks = [block for _, block in stream(outcome.draws, np.arange(len(outcome.draws)))]
+        add("people", "unit", outcome.units["id"], np.vstack(blocks))
+    parameters = model.parameters
+    for name, step in model.method.steps.items():
+        effects = step.draws(count, f"{model.settings.seed} {name}").fixed.to_numpy().T
+        add(
+            f"{name}_effects",
+            f"{name}_term",
+            parameters["name"][parameters["step"] == name][: len(effects)],
+            effects,
+        )
+    return xarray.Dataset(variables, coordinates, {"model": model.settings.model})

@@ -1,0 +1,92 @@
+"""All that a fit holds, and its way to and from a saved file."""
+
+import os
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError
+from ...files.saved_fit import DAMAGED, read_saved_fit, saved_fit_path, write_saved_fit
+from ...files.sources import FilePath, about
+from ...files.tables import ReadOptions
+from ...models.bottom_up import PopulationFit
+from ...spde.inference.check import Check
+from .places import Places
+from .units import with_parts
+
+
+@dataclass
+class Fitted:
+    """`arguments` are those the fit was given; `notices`, those from reading its input."""
+
+    model: PopulationFit
+    places: Places | None
+    check: Check
+    arguments: dict[str, Any]
+    notices: list[str]
+
+    @property
+    def totals_by(self) -> list[str]:
+        return self.arguments.get("totals_by", [])
+
+    @cached_property
+    def pointwise(self) -> pd.DataFrame:
+        return self.model.pointwise()
+
+    def checks(self) -> dict[str, Any]:
+        return {"passed": self.check.passed, **asdict(self.check)}
+
+    def save(self, path: FilePath) -> None:
+        frame = self.model.frame
+        kept = [
+            name for name in with_parts([*self.totals_by, *self.arguments.get("keep", [])]) if name in frame
+        ]
+        content = {
+            "model": self.model.state(kept),
+            "rows": frame.index.to_numpy() if frame.index.dtype.kind in "iu" else None,
+            "places": self.places and self.places.state(),
+            "check": asdict(self.check),
+            "arguments": self.arguments,
+            "notices": self.notices,
+        }
+        write_saved_fit(content, path)
+
+    @classmethod
+    def load(cls, source: FilePath) -> "Fitted":
+        path = saved_fit_path(source)
+        content = read_saved_fit(path)
+        with about(path):
+            try:
+                model = PopulationFit.from_state(content["model"])
+                if content["rows"] is not None:
+                    model.frame.index = content["rows"]
+                places = content["places"] and Places.from_state(content["places"])
+                return cls(model, places, Check(**content["check"]), content["arguments"], content["notices"])
+            except (LookupError, TypeError, ValueError, AttributeError) as error:
+                raise InputError(DAMAGED) from error
+
+
+def plain_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
+    """What a command line would have to say. A file keeps only its name, as reports are handed on."""
+    plain: dict[str, Any] = {}
+    for name, value in arguments.items():
+        if isinstance(value, ReadOptions):
+            plain |= plain_arguments(vars(value))
+        elif value is not None and name not in ("out", "overwrite", "progress"):
+            plain[name] = _plain(name, value)
+    return plain
+
+
+_FILES = ("units", "boundaries", "polygons", "calibrate", "share", "rasters", "group_polygons", "fit")
+
+
+def _plain(name: str, value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return name.upper()
+    if isinstance(value, dict):
+        return [f"{key}={_plain(name, item)}" for key, item in value.items()]
+    if isinstance(value, str | os.PathLike):
+        return os.path.basename(os.path.normpath(value)) if name in _FILES else str(value)
+    return [_plain(name, item) for item in value] if pd.api.types.is_list_like(value) else value

@@ -1,0 +1,35 @@
+"""The numbers that a fit or a prediction ends with."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.bottom_up.estimates import UnitDraws
+from ...models.draws.totals import Level
+from .places import Places
+
+if TYPE_CHECKING:
+    from ...reports.maps import Overview
+
+
+@dataclass
+class Outcome:
+    """A prediction on rasters has no units, and so no draws, places or buildings."""
+
+    levels: list[Level]
+    units: Any = None
+    draws: UnitDraws | None = None
+    places: Places | None = None
+    buildings: np.ndarray | None = None  # as counted
+    outlines: dict[str, tuple[Any, np.ndarray]] = field(default_factory=dict)
+    calibration: pd.DataFrame | None = None
+    overview: "Overview | None" = None
+    thresholds: list[float] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        return pd.concat([level.table(self.thresholds) for level in self.levels], ignore_index=True)

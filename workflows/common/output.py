@@ -1,0 +1,60 @@
+"""Write the tables and the report of a fit or a prediction."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ...errors import InputError
+from ...files.output import write_table, write_workbook
+from .outcome import Outcome
+from .units import listed
+
+if TYPE_CHECKING:
+    from .results import Results
+
+FORMATS = ("csv", "xlsx", "gpkg")
+
+
+def check_formats(formats: Sequence[str] | None, placed: bool = True) -> list[str]:
+    names = [name.lower().lstrip(".") for name in listed(formats)]
+    for name in names:
+        if name not in FORMATS:
+            raise InputError(f"There is no format {name!r}. Use any of: {', '.join(FORMATS)}.")
+    if "gpkg" in names and not placed:
+        raise InputError(
+            "A GeoPackage needs coordinates or polygons. Give them, or leave gpkg out of --formats."
+        )
+    return names
+
+
+def write_tables(folder: Path, result: "Results", formats: Sequence[str], **more: pd.DataFrame) -> None:
+    outcome = result._outcome
+    given = {"totals": outcome.totals, "units": outcome.units, "calibration": outcome.calibration, **more}
+    tables = {name: table for name, table in given.items() if table is not None}
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
+    if "xlsx" in formats:
+        write_workbook(
+            tables | {"warnings": pd.DataFrame({"warning": result.notices})}, folder / "results.xlsx"
+        )
+    if "gpkg" in formats:
+        for name, layer in _layers(outcome).items():
+            write_table(layer, folder / f"{name}.gpkg")
+    result.report(folder / "report.html")
+
+
+def _layers(outcome: Outcome) -> dict[str, Any]:
+    import geopandas as gpd
+
+    layers, parts = {}, []
+    if outcome.places is not None:
+        layers["units"] = gpd.GeoDataFrame(
+            outcome.units.reset_index(drop=True), geometry=outcome.places.geometry()
+        )
+    for level, (shapes, codes) in outcome.outlines.items():
+        joined = gpd.GeoDataFrame(geometry=shapes.set_axis(codes)).dissolve(level=0).geometry
+        totals = outcome.totals[outcome.totals["level"] == level].reset_index(drop=True)
+        parts.append(gpd.GeoDataFrame(totals, geometry=joined.reindex(totals.index)))
+    return layers | ({"totals": pd.concat(parts)} if parts else {})

@@ -1,0 +1,208 @@
+"""What `fit` and `predict` return."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...errors import InputError, name_some
+from ...files.output import atomic_file
+from ...files.saved_fit import FILE_NAME
+from ...files.sources import FilePath
+from ...files.tables import TableSource
+from ...models.bottom_up.estimates import ALL
+from ...models.draws.totals import levels_of
+from ...spde.inference.check import Check
+from .fitted import Fitted, plain_arguments
+from .outcome import Outcome
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
+
+    from ...reports.fit.contents import Contents
+
+
+class Results:
+    """What a fit and a prediction have in common."""
+
+    _fitted: Fitted
+    _outcome: Outcome
+    _arguments: dict[str, Any] | None = None  # of a prediction
+
+    @property
+    def units(self) -> pd.DataFrame:
+        """One row for each unit, in input order. A prediction on rasters has None."""
+        return self._outcome.units
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """One row for the whole, and one for each name of each level."""
+        return self._outcome.totals
+
+    @property
+    def notices(self) -> list[str]:
+        """The advice of the fit's checks, then all that was assumed, adjusted or left out."""
+        return list(dict.fromkeys([*self._fitted.check.advice, *self._outcome.notices]))
+
+    def draws(self, rows: ArrayLike | slice | None = None) -> np.ndarray:
+        """The (units, draws) people of the units at these positions, or of all."""
+        if self._outcome.draws is None:
+            raise InputError("The draws of cells are not kept. Use total_draws, with polygons for the area.")
+        positions = np.arange(len(self.units))[slice(None) if rows is None else rows]  # type: ignore[index]
+        return self._outcome.draws.at(np.atleast_1d(positions))
+
+    def total_draws(self, level: str = ALL) -> pd.DataFrame:
+        """A row for each draw and a column for each total. Draws are joint, so columns can be added."""
+        levels = {level.name: level for level in self._outcome.levels}
+        if level not in levels:
+            raise InputError(f"There are no totals by {level!r}. Use one of: {name_some(levels, 20)}.")
+        return pd.DataFrame(levels[level].draws.T, columns=levels[level].names, copy=True).rename_axis("draw")
+
+    def to_xarray(self, units: bool = True) -> "xarray.Dataset":
+        """The draws with ArviZ's dimensions. Without `units`, only those of the totals and fixed effects."""
+        from .dataset import to_dataset
+
+        return to_dataset(self._fitted.model, self._outcome, units)
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """`kind` is estimate, uncertainty, hidden, polygons, grid, totals or validation."""
+        from ...reports.fit.figures import figure_of
+
+        return figure_of(self._contents(), kind)
+
+    def report(self, path: FilePath, overwrite: bool = False) -> Path:
+        """Write the self-contained HTML report."""
+        from ...reports.fit.report import report_page
+
+        target = _free(path, "report.html", overwrite)
+        page = report_page(self._contents()).html()
+        with atomic_file(target) as partial:
+            partial.write_text(page, encoding="utf-8", errors="replace")
+        return target
+
+    def _contents(self) -> "Contents":
+        from ...reports.fit.contents import Contents
+
+        fitted, outcome = self._fitted, self._outcome
+        commands = {"fit": fitted.arguments}
+        if self._arguments is not None:
+            commands["predict"] = {"fit": FILE_NAME} | plain_arguments(self._arguments)
+        predicted = self._arguments is not None
+        return Contents(
+            fit=fitted.model,
+            check=fitted.check,
+            pointwise=lambda: fitted.pointwise,
+            totals=outcome.totals,
+            draws=outcome.levels[0].draws.shape[1],
+            units=outcome.units,
+            buildings=outcome.buildings,
+            places=outcome.places,
+            outlines=outcome.outlines,
+            overview=outcome.overview,
+            calibration=outcome.calibration,
+            notices=[*fitted.notices, *fitted.model.notices] if predicted else outcome.notices,
+            cautions=outcome.notices if predicted else [],
+            commands=commands,
+        )
+
+    def __repr__(self) -> str:
+        from ...reports.fit.summary import summary_text
+
+        return summary_text(self._contents())
+
+    def _repr_html_(self) -> str:
+        from ...reports.fit.summary import summary_html
+
+        return summary_html(self._contents())
+
+
+class Prediction(Results):
+    """Estimates for new units, cells or polygons."""
+
+    def __init__(self, fitted: Fitted, outcome: Outcome, arguments: dict[str, Any]) -> None:
+        self._fitted, self._outcome, self._arguments = fitted, outcome, arguments
+
+    @property
+    def calibration(self) -> pd.DataFrame | None:
+        """The model's total, the official one and their ratio, for each calibrated zone."""
+        return self._outcome.calibration
+
+
+class Fit(Results):
+    """A fitted model, with its estimates for the units that it was given."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+
+    @cached_property
+    def _outcome(self) -> Outcome:  # type: ignore[override]
+        model = self._fitted.model
+        estimates = model.estimate(self._fitted.totals_by)
+        notices = [*self._fitted.notices, *model.notices, *estimates.notices]
+        if model.unit_draws.certain.all():
+            notices.append(
+                "Every unit is surveyed, so the estimates are the head counts and have no spread. Column "
+                "plug_in has the model's view; `popspde predict` estimates other units."
+            )
+        buildings = model.frame[model.settings.buildings].to_numpy()
+        return Outcome(
+            levels_of(estimates),
+            estimates.units,
+            model.unit_draws,
+            self._fitted.places,
+            buildings,
+            notices=notices,
+        )
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """One row for each parameter of each step. Slopes are for one sd of a covariate."""
+        return self._fitted.model.parameters
+
+    @property
+    def check(self) -> Check:
+        """`flags` are True where all is well; `advice` says what to do about the others; `passed` is all."""
+        return self._fitted.check
+
+    def predict(self, units: TableSource | None = None, **arguments: Any) -> Prediction:
+        """As `popspde.predict`, with this fit."""
+        from ..predict.predict import predict
+
+        return predict(self, units, **arguments)
+
+    def totals_for(self, by: Sequence[str] = (), **arguments: Any) -> pd.DataFrame:
+        """Totals of the fitted units by other columns, or by the `polygons` of `predict`'s arguments.
+
+        What `predict` would put in its notices is warned of here.
+        """
+        result = self.predict(totals_by=by, **arguments)
+        for notice in result._outcome.notices:
+            warnings.warn(notice, stacklevel=2)
+        return result.totals
+
+    def save(self, path: FilePath, overwrite: bool = False) -> Path:
+        """Write the file that `load_fit` and `predict` read."""
+        target = _free(path, FILE_NAME, overwrite)
+        self._fitted.save(target)
+        return target
+
+
+def load_fit(path: FilePath) -> Fit:
+    """Open a saved fit, or the one in a folder of results."""
+    return Fit(Fitted.load(path))
+
+
+def _free(path: FilePath, name: str, overwrite: bool) -> Path:
+    """A folder stands for the file of this name in it."""
+    target = Path(path).expanduser()
+    target = target / name if target.is_dir() else target
+    if os.path.lexists(target) and not overwrite:
+        raise InputError(f"{target} exists already. Choose another name, or pass overwrite=True.")
+    return target

@@ -1,0 +1,164 @@
+"""Read a table of units for a bottom-up model. `fit` and `validate` both start here."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError, missing_column, name_some
+from ...files.sources import about
+from ...files.tables import ReadOptions, Table, TableSource, read_table
+from ...models.bottom_up import ModelSettings
+from ...models.bottom_up.data.projection import LON_LAT, PLANAR
+from ...models.bottom_up.data.units import group_columns
+from ...spde.columns import column
+from .boundaries import read_shapes
+from .places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
+
+_COORDINATE = re.compile(r"(.*[ _.-])?(x|y|lon|lng|long|longitude|lat|latitude|easting|northing)", re.I)
+
+
+@dataclass
+class Units:
+    """`frame` and `settings` go to `fit_population`. The index of `frame` is the file's row numbers."""
+
+    frame: pd.DataFrame
+    settings: ModelSettings
+    places: Places | None
+    notices: list[str]
+    checksum: str
+
+
+def listed(names: str | Iterable[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(() if names is None else names))
+
+
+def stated_crs(crs: Any) -> str | None:
+    if crs is None:
+        return None
+    return PLANAR if str(crs).strip().lower() == PLANAR else crs_text(crs)
+
+
+def with_parts(groups: Iterable[str]) -> list[str]:
+    """`a:b` is one column or two, and only the table can tell which."""
+    return [name for group in groups for name in (group, *(part.strip() for part in group.split(":")))]
+
+
+def read_units(
+    source: TableSource,
+    choices: Mapping[str, Any],
+    *,
+    labels: Sequence[str] = (),
+    boundaries: TableSource | None = None,
+    boundary_id: str | None = None,
+    options: ReadOptions | None = None,
+) -> Units:
+    """`choices` are fields of `ModelSettings`, and `field`; None stands for the default.
+
+    `labels` are further columns, such as those to total by. They are read as text, so that
+    `covariates="auto"` never tries them. Without `x` and `y`, the shapes give the coordinates.
+    """
+    given = _known_choices(choices)
+    field = given.pop("field", True)
+    # Checked before the file is read, and so before it is known whether shapes will give the coordinates.
+    stand_ins: dict[str, Any] = {} if given.keys() & {"x", "y"} else {"x": CENTRE_X, "y": CENTRE_Y}
+    asked = ModelSettings(**given | stand_ins)
+    table = _read(source, asked, labels, not stand_ins, options)
+    frame, notices = table.frame, table.notices
+    keep_whole_ids(frame, asked.id, source, asked.id)
+    with about(source):
+        crs = None if asked.crs == PLANAR else asked.crs
+        shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices)
+        places = locate(frame, str(asked.x), str(asked.y), asked.crs, shapes, needed=field)
+    if places is None:
+        notices += _unused_coordinates(frame) if field else []
+    elif not field:
+        given = {name: value for name, value in given.items() if name not in ("x", "y", "crs")}
+        given["exclude"] = [*asked.exclude, asked.x, asked.y]
+    elif stand_ins:
+        frame = frame.assign(**{CENTRE_X: places.x, CENTRE_Y: places.y})
+        given |= stand_ins | {"crs": places.crs}
+    elif places.crs not in (None, LON_LAT):
+        given["crs"] = places.crs
+    return Units(frame, ModelSettings(**given), places, notices, table.checksum)
+
+
+def _known_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
+    known = [*(field.name for field in fields(ModelSettings)), "field"]
+    for name in choices:
+        if name not in known:
+            close = get_close_matches(name, known, n=1)
+            raise InputError(
+                f"There is no setting {name!r}." + (f" Did you mean {close[0]!r}?" if close else "")
+            )
+    given = {name: value for name, value in choices.items() if value is not None}
+    if "crs" in given:
+        given["crs"] = stated_crs(given["crs"])
+    if "auto" in (covariates := listed(given.get("covariates"))) and len(covariates) > 1:
+        raise InputError(
+            "--covariates is either auto or a list of columns. To choose among a list, add --select."
+        )
+    return given
+
+
+def _read(
+    source: TableSource, asked: ModelSettings, labels: Sequence[str], xy: bool, options: ReadOptions | None
+) -> Table:
+    groups = [name for name in (*asked.groups, *asked.groups_of_buildings, *labels) if name != "all"]
+    covariates = () if asked.automatic else asked.covariates
+    numeric = [asked.people, asked.buildings, *((asked.x, asked.y) if xy else ()), *covariates, *asked.canopy]
+    table = read_table(
+        source,
+        numeric=map(str, numeric),
+        text=filter(None, [asked.id, asked.hidden]),
+        labels=with_parts(groups),
+        optional=set(with_parts(name for name in groups if ":" in name)) - {*numeric, asked.id},
+        options=options,
+    )
+    with about(source):
+        require_levels(table.frame, groups)
+        if asked.automatic:
+            excluded = _excluded(table, asked.exclude)
+            table.doubts = {name: doubt for name, doubt in table.doubts.items() if name not in excluded}
+            table.refuse_ambiguity()
+            table.numeric_columns()
+    return table
+
+
+def keep_whole_ids(frame: pd.DataFrame, name: str | None, source: TableSource, theirs: str | None) -> None:
+    """Ids are read as text, but a data frame's integers must still merge with the results."""
+    if isinstance(source, pd.DataFrame) and name in frame and list(source.columns).count(theirs) == 1:
+        ids = source[theirs]
+        if pd.api.types.is_integer_dtype(ids) and len(ids) == len(frame) and ids.notna().all():
+            frame[name] = ids.to_numpy(dtype=ids.dtype.type)
+
+
+def require_levels(frame: pd.DataFrame, levels: Iterable[str]) -> None:
+    for level in levels:
+        for name in group_columns(level, frame.columns):
+            column(frame, name)
+
+
+def _excluded(table: Table, patterns: Sequence[str]) -> set[str]:
+    """A misspelt exclusion would let the column in unnoticed, so it is refused."""
+    excluded: set[str] = set()
+    for pattern in patterns:
+        matches = {n for n in table.frame if n == pattern or fnmatchcase(n.lower(), pattern.lower())}
+        if not matches:
+            raise InputError(f"--exclude: {missing_column(pattern, table.frame.columns)}")
+        excluded |= matches
+    return excluded
+
+
+def _unused_coordinates(frame: pd.DataFrame) -> list[str]:
+    names = [name for name in frame.select_dtypes("number") if _COORDINATE.fullmatch(name)]
+    if len(names) < 2:
+        return []
+    return [
+        f"No spatial field was fitted, though {name_some(map(repr, names))} look like coordinates. Name them "
+        "with --x and --y, so that neighbouring units inform each other."
+    ]

@@ -1,0 +1,1 @@
+"""`popspde.fit`: from a table of units to the people in every unit and district."""

@@ -1,0 +1,1 @@
+"""`popspde.households`: households and people by age and sex."""

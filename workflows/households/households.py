@@ -1,0 +1,202 @@
+"""Households and people by age and sex, from census microdata, buildings and projections."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...files.output import atomic_file, check_output, output_folder, write_run_record, write_table
+from ...files.sources import FilePath
+from ...files.tables import ReadOptions, TableSource
+from ...models.households import tables, totals
+from ...models.households.data.groups import choose_groups
+from ...models.households.data.names import Renamer
+from ...models.households.data.roster import Columns
+from ...models.households.fit import HouseholdFit, Settings, fit_households, require_sampler
+from ...models.households.posterior.priors import choose_priors
+from ...models.households.projections import projection_notices, projection_table
+from ...models.households.rates import Rates
+from ...models.households.validation import Validation, choose_training, validate
+from .inputs import Pairs, Reader, listed, paired
+from .map import MapInputs, check_companions, read_map
+from .rasters import overview, write_layers
+from .result import HouseholdResult
+from .split import read_split, split_estimate
+from .zones import ZoneMap
+
+Codes = Sequence[str | int] | str | int | None
+
+
+def households(
+    persons: TableSource,
+    *,
+    household: str | Sequence[str],
+    age: str,
+    sex: str,
+    region: str,
+    area: str | None = None,
+    settlement: str | None = None,
+    weight: str | None = None,
+    cluster: str | None = None,
+    female: Codes = None,
+    male: Codes = None,
+    unknown_ages: Codes = None,
+    age_groups: Codes = None,
+    rename: Pairs = None,
+    buildings: FilePath | None = None,
+    regions: TableSource | None = None,
+    region_field: str | None = None,
+    areas: TableSource | None = None,
+    area_field: str | None = None,
+    projections: TableSource | None = None,
+    projection_name: str | None = None,
+    projection_people: str | None = None,
+    projection_units: TableSource | None = None,
+    projection_field: str | None = None,
+    settlement_raster: FilePath | None = None,
+    settlement_codes: Pairs = None,
+    polygons: TableSource | None = None,
+    polygon_name: str | None = None,
+    within: float = 0.0,
+    crs: Any = None,
+    age_sex_rasters: bool = True,
+    split: FilePath | None = None,
+    split_places: TableSource | None = None,
+    split_id: str | None = None,
+    split_region: str | None = None,
+    split_settlement: str | None = None,
+    age_sex_model: str = "hierarchical",
+    prior: Pairs = None,
+    warmup: int = Settings.warmup,
+    samples: int = Settings.samples,
+    validation: bool = True,
+    seed: int = Settings.seed,
+    options: ReadOptions | None = None,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> HouseholdResult:
+    """Estimate household size and age-sex shares from `persons`, a roster with one row for each person.
+
+    With `buildings`, `regions`, `region_field` and `projections` it also estimates households per building,
+    totals, and rasters when `out` is given. `split` is a folder written by `fit`, whose estimates are split
+    by age and sex. The arguments are the flags of `popspde households`; see docs/households.md.
+    """
+    given = dict(locals())
+    say = progress or (lambda message: None)
+    require_sampler()
+    check_companions(given)
+    settings = Settings(age_sex_model, choose_priors(paired(prior, "--prior")), warmup, samples, seed)
+    groups = choose_groups(None if age_groups is None else listed(age_groups))
+    ids, codes = listed(household), (listed(female), listed(male), listed(unknown_ages))
+    columns = Columns(ids, age, sex, region, area, settlement, weight, cluster, *codes)
+    inputs = [persons, buildings, regions, areas, projections, projection_units, settlement_raster, polygons]
+    inputs += [split, split_places]
+    check_output(out, overwrite, inputs)
+
+    say("Reading the roster")
+    reader = Reader(options, crs, Renamer(paired(rename, "--rename")))
+    roster = reader.roster(persons, columns, groups)
+    if validation:
+        choose_training(roster, settings.stream("validation"))  # refuses now what it would after the fit
+    zone_map = None
+    levels: list[totals.Level] = []
+    if buildings is not None:
+        zone_map, levels = read_map(MapInputs.among(given), roster.places, reader, say)
+        roster = replace(roster, places=zone_map.geography.places)
+    estimate = None
+    if split is not None:
+        names = split_id or "id", split_region or region, split_settlement
+        estimate = read_split(Path(split), split_places, *names, roster.places, reader)
+
+    say("Sampling four chains")
+    fit = fit_households(roster, zone_map.zones if zone_map else None, settings)
+    fit.diagnostics.require_usable()
+    notices = fit.diagnostics.notices() + reader.notices + reader.rename.notices() + tables.gap_notices(fit)
+    found: dict[str, Any] = {}
+    held_out = None
+    if validation:
+        say("Validating: sampling again with 70% of the roster")
+        held_out = validate(roster, settings, fit)
+        found["validation"] = held_out.metrics
+        notices += held_out.notices
+    if zone_map is not None:
+        say("Adding up")
+        found |= _map_tables(fit, levels)
+        notices += projection_notices(found["projections"])
+    if estimate is not None:
+        found["split_units"], found["split_totals"] = split_estimate(fit, estimate, say)
+    counted = {"persons": len(roster.person_group), "households": len(roster.size)}
+    counted["persons_of_unknown_age_or_sex"] = int((roster.person_group < 0).sum())
+    result = HouseholdResult(
+        tables.size_table(fit),
+        tables.age_sex_table(fit),
+        tables.parameter_table(fit),
+        fit.diagnostics.table,
+        fit.diagnostics.summary() | counted | (zone_map.counts() if zone_map else {}),
+        notices,
+        **found,
+    )
+    if out is not None:
+        with output_folder(out, overwrite, inputs) as folder:
+            _write_results(folder, result, fit, held_out, zone_map, age_sex_rasters, say)
+            _write_record(folder, given, result, settings, reader.checksums)
+    return result
+
+
+def _map_tables(fit: HouseholdFit, levels: list[totals.Level]) -> dict[str, pd.DataFrame]:
+    rates = Rates(fit)
+    return {
+        "totals": totals.people_totals(rates, levels),
+        "totals_households": totals.household_totals(rates, levels),
+        "totals_age_sex": totals.age_sex_totals(rates, levels, fit.groups),
+        "households_per_building": tables.per_building_table(fit),
+        "projections": projection_table(fit),
+    }
+
+
+def _write_results(
+    folder: Path,
+    result: HouseholdResult,
+    fit: HouseholdFit,
+    held_out: Validation | None,
+    zone_map: ZoneMap | None,
+    age_sex_rasters: bool,
+    say: Callable[[str], None],
+) -> None:
+    from ...reports.households.figures import population_map
+    from ...reports.households.report import household_report
+
+    for name, table in result.tables().items():
+        write_table(table, folder / f"{name}.csv")
+    picture = None
+    if zone_map is not None:
+        rates = Rates(fit)
+        write_layers(folder, rates, zone_map, fit.groups.names if age_sex_rasters else [], say)
+        picture = population_map(*overview(rates, zone_map))
+    say("Writing the report")
+    page, pyramids = household_report(fit, result.tables(), result.checks, result.notices, held_out, picture)
+    for name, content in {"report.html": page.html().encode(), **pyramids}.items():
+        with atomic_file(folder / name) as path:
+            path.write_bytes(content)
+
+
+def _write_record(
+    folder: Path, given: dict[str, Any], result: HouseholdResult, settings: Settings, sums: Mapping[str, str]
+) -> None:
+    pairs = {name: paired(given[name], name) or None for name in ("rename", "settlement_codes", "prior")}
+    write_run_record(
+        folder,
+        "households",
+        given | pairs,
+        inputs=sums,
+        checks=result.checks,
+        notices=result.notices,
+        extra={
+            "priors": settings.priors._asdict(),
+            "sampler": {library: version(library) for library in ("numpyro", "jax", "arviz")},
+        },
+    )

@@ -1,0 +1,176 @@
+"""Read the roster, the polygons and the projections."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_rows, name_some
+from ...files.geo.vectors import Layer, read_vector
+from ...files.sources import named
+from ...files.tables import ReadOptions, Table, TableSource, about, read_table
+from ...labels import label_codes, label_key
+from ...models.households.data.groups import Groups
+from ...models.households.data.names import Renamer
+from ...models.households.data.roster import Columns, Roster, build_roster
+
+Pairs = Mapping[Any, Any] | Sequence[str] | str | None
+Read = TypeVar("Read", Table, Layer)
+
+_DESIGN_COLUMNS = {
+    "--weight": ("weight", "weights", "wgt", "perwt", "hhwt", "hhweight", "sample_weight"),
+    "--cluster": ("cluster", "clust", "psu", "cluster_id"),
+}
+_PEOPLE_COLUMNS = ("population", "people", "projection", "pop", "persons", "total")
+
+
+def listed(items: Sequence[Any] | str | int | None) -> list[str]:
+    """A list from a sequence, from one value, or from `a,b`."""
+    if items is None:
+        return []
+    parts = str(items).split(",") if isinstance(items, str | int) else items
+    return [str(part).strip() for part in parts if str(part).strip()]
+
+
+def paired(pairs: Pairs, flag: str) -> dict[str, str]:
+    """A dictionary from a mapping, or from items written `A=B`."""
+    if isinstance(pairs, Mapping):
+        return {str(key): str(value) for key, value in pairs.items()}
+    parts = [item.partition("=") for item in listed(pairs)]
+    for left, equals, right in parts:
+        if not (left.strip() and right.strip()):
+            raise InputError(f"{flag} takes pairs written A=B, not {left + equals + right!r}.")
+    return {left.strip(): right.strip() for left, _, right in parts}
+
+
+@dataclass(frozen=True)
+class Polygons:
+    source: TableSource
+    shapes: gpd.GeoSeries
+    names: list[str]  # one for each shape; shapes of one name are parts of one place
+
+
+@dataclass
+class Reader:
+    """Reads each input, and gathers the notices and checksums."""
+
+    options: ReadOptions | None
+    crs: Any
+    rename: Renamer
+    notices: list[str] = field(default_factory=list)
+    checksums: dict[str, str] = field(default_factory=dict)
+
+    def roster(self, source: TableSource, columns: Columns, groups: Groups) -> Roster:
+        design = [name for names in _DESIGN_COLUMNS.values() for name in names]
+        hints = [name for name in design if name not in (*columns.labels, columns.weight)]
+        table = read_table(
+            source,
+            text=[*columns.labels, *hints],
+            numeric=listed([columns.weight or ""]),
+            optional=hints,
+            others="drop",
+            options=self.options,
+        )
+        self.checksums["persons"] = table.checksum
+        with about(source):
+            roster = build_roster(table.frame, columns, groups, self.rename)
+        self.notices += table.notices + named(source, roster.notices)
+        for (flag, names), given in zip(
+            _DESIGN_COLUMNS.items(), (columns.weight, columns.cluster), strict=True
+        ):
+            if given is None and (found := table.find(*names)):
+                unused = f"Column {found!r} was not used. If it is the survey's, give {flag} {found}."
+                self.notices += named(source, [unused])
+        return roster
+
+    def polygons(self, role: str, source: TableSource, name_field: str) -> Polygons:
+        layer = self._with_options_if_needed(
+            lambda options: read_vector(
+                source, text=[name_field], others="drop", polygons=True, crs=self.crs, options=options
+            )
+        )
+        self.notices += layer.notices
+        self.checksums[role] = layer.checksum
+        with about(source):
+            names = self._names(layer.frame[name_field])
+        return Polygons(source, layer.geometry, names)
+
+    def projections(
+        self, source: TableSource, name: str | None, people: str | None, likely_names: list[str]
+    ) -> pd.Series:
+        """People, by the name of the unit."""
+        if name is None or people is None:
+            whole = self.table(source, others="text")
+            with about(source):
+                name, people = _projection_columns(whole, name, people, likely_names)
+        table = self.table(source, text=[name], numeric=[people], others="drop")
+        self.notices += table.notices
+        self.checksums["projections"] = table.checksum
+        with about(source):
+            frame = pd.DataFrame({"name": self._names(table.frame[name]), "people": table.frame[people]})
+            return _checked_projections(frame, people, self.notices)
+
+    def table(self, source: TableSource, **columns: Any) -> Table:
+        return self._with_options_if_needed(lambda options: read_table(source, **columns, options=options))
+
+    def _with_options_if_needed(self, read: Callable[[ReadOptions], Read], **taken: Any) -> Read:
+        """The reading flags are the roster's. Another file gets only those that its messages ask for."""
+
+        def asked_for(message: str) -> dict[str, Any]:
+            given = vars(self.options or ReadOptions()).items()
+            spare = {name: value for name, value in given if value is not None and name not in taken}
+            return {name: value for name, value in spare.items() if f"--{name.replace('_', '-')}" in message}
+
+        try:
+            result = read(ReadOptions(**taken))
+            if not (more := asked_for(" ".join(result.notices))):
+                return result
+        except InputError as error:
+            if not (more := asked_for(str(error))):
+                raise
+        return self._with_options_if_needed(read, **taken, **more)
+
+    def _names(self, column: pd.Series) -> list[str]:
+        if column.isna().any():
+            rows = name_rows(column.index[column.isna()])
+            raise InputError(f"Column {column.name!r} is empty in {rows}. Give every place a name.")
+        codes, _, spellings = label_codes(pd.Series(self.rename(list(column))))
+        return [spellings[code] for code in codes]
+
+
+def _projection_columns(
+    table: Table, name: str | None, people: str | None, likely_names: list[str]
+) -> tuple[str, str]:
+    columns = [str(column) for column in table.frame if table.frame[column].notna().any()]
+    name = name or table.find(*likely_names, "unit", "name", "region", "area")
+    people = people or table.find(*_PEOPLE_COLUMNS)
+    if len(columns) == 2:
+        name = name or next(column for column in columns if column != table.find(people or columns[1]))
+        people = people or next(column for column in columns if column != table.find(name))
+    if name is None or people is None:
+        raise InputError(
+            f"Say which of its columns ({name_some(columns, 10)}) names the unit and which counts its "
+            "people, with --projection-name and --projection-people."
+        )
+    return name, people
+
+
+def _checked_projections(frame: pd.DataFrame, column: str, notices: list[str]) -> pd.Series:
+    if (bad := (frame["people"] <= 0) | np.isinf(frame["people"])).any():
+        raise InputError(
+            f"Column {column!r} is not above zero in {name_rows(frame.index[bad])}. "
+            "Correct it, or leave the cell empty where there is no projection."
+        )
+    if (twice := frame["name"].duplicated(keep=False)).any():
+        raise InputError(
+            f"{name_some(map(repr, frame.loc[twice, 'name'].unique()))} is listed more than once, in "
+            f"{name_rows(frame.index[twice])}. Give one row for each unit, of one year and both sexes."
+        )
+    total = frame["name"].map(label_key).isin(["total", "grand total", "all", "national", "country"])
+    if total.any() and not total.all():
+        notices.append(f"The projections' {name_rows(frame.index[total])} is their total, and was not used.")
+        frame = frame[~total]
+    return frame.set_index("name")["people"]

@@ -1,0 +1,106 @@
+"""Read everything that puts the households on a map."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from ...errors import InputError
+from ...files.sources import FilePath, about
+from ...files.tables import TableSource
+from ...models.households.data.roster import Places
+from ...models.households.totals import Level
+from .cells import find_cells
+from .inputs import Pairs, Polygons, Reader, paired
+from .places import match_geography
+from .zones import ZoneMap, map_zones
+
+_MAP = ("buildings", "regions", "region_field", "projections")
+_NEEDS = {
+    **dict.fromkeys(_MAP, _MAP),
+    **dict.fromkeys(["projection_name", "projection_people", "projection_field", "settlement_raster"], _MAP),
+    **dict.fromkeys(["split_places", "split_id", "split_region"], ("split",)),
+    "split_settlement": ("split", "settlement"),
+    "areas": ("area_field",),
+    "area_field": ("area", *_MAP),
+    "projection_units": ("projection_field",),
+    "settlement_codes": ("settlement_raster",),
+    "polygons": ("polygon_name", *_MAP),
+    "polygon_name": ("polygons",),
+}
+
+
+def check_companions(given: Mapping[str, Any]) -> None:
+    """Refuse a flag that would do nothing without another."""
+
+    def flag(name: str) -> str:
+        return "--" + name.replace("_", "-")
+
+    for name, needs in _NEEDS.items():
+        if given[name] is not None and (missing := [need for need in needs if given[need] is None]):
+            raise InputError(f"{flag(name)} also needs {', '.join(map(flag, missing))}.")
+    if given["area"] is not None and given["buildings"] is not None and given["area_field"] is None:
+        raise InputError("To map areas, name their polygons with --areas and --area-field.")
+    if not 0 <= given["within"] < math.inf:
+        raise InputError(f"--within is {given['within']}. Give a distance of zero or more.")
+
+
+@dataclass(frozen=True)
+class MapInputs:
+    region: str
+    area: str | None
+    buildings: FilePath
+    regions: TableSource
+    region_field: str
+    areas: TableSource | None
+    area_field: str | None
+    projections: TableSource
+    projection_name: str | None
+    projection_people: str | None
+    projection_units: TableSource | None
+    projection_field: str | None
+    settlement_raster: FilePath | None
+    settlement_codes: Pairs
+    polygons: TableSource | None
+    polygon_name: str | None
+    within: float
+
+    @classmethod
+    def among(cls, given: Mapping[str, Any]) -> "MapInputs":
+        return cls(**{field.name: given[field.name] for field in fields(cls)})
+
+
+def read_map(
+    inputs: MapInputs, places: Places, reader: Reader, say: Callable[[str], None]
+) -> tuple[ZoneMap, list[Level]]:
+    def polygons(role: str, source: TableSource | None, field: str | None) -> Polygons | None:
+        """Without a file of its own, a field is one of the regions' file."""
+        return (
+            None
+            if field is None
+            else reader.polygons(role, inputs.regions if source is None else source, field)
+        )
+
+    notices = reader.notices
+    regions = reader.polygons("regions", inputs.regions, inputs.region_field)
+    areas = polygons("areas", inputs.areas, inputs.area_field)
+    units = polygons("projection_units", inputs.projection_units, inputs.projection_field)
+    own = polygons("polygons", inputs.polygons, inputs.polygon_name)
+    likely = [inputs.projection_field, inputs.area_field, inputs.area, inputs.region_field, inputs.region]
+    projections = reader.projections(
+        inputs.projections, inputs.projection_name, inputs.projection_people, list(filter(None, likely))
+    )
+    geography = match_geography(places, regions, areas, units, projections, notices)
+    cells = find_cells(inputs.buildings, inputs.settlement_raster, geography, reader.crs, notices, say)
+    codes = paired(inputs.settlement_codes, "--settlement-codes")
+    zone_map = map_zones(cells, geography, inputs.settlement_raster, codes, inputs.within, notices)
+    if len(places.settlements) > 1 and inputs.settlement_raster is None:
+        notices.append(
+            "There is no --settlement-raster, so each cell takes the roster's mixture of settlement types in "
+            "its area. If one type was oversampled, that mixture is right only with --weight."
+        )
+    levels = zone_map.levels()
+    if own is not None:
+        with about(own.source):
+            levels.append(zone_map.polygon_level(str(inputs.polygon_name), own, notices))
+    return zone_map, levels

@@ -1,0 +1,171 @@
+"""The settled cells of a raster stack as tables that the model can read, a window at a time."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_some
+from ...files.geo.rasters import RasterStack, Window
+from ...files.geo.vectors import read_vector
+from ...files.sources import FilePath
+from ...files.tables import TableSource
+from ...files.tables.headers import find_column
+from ...labels import label_codes
+from ...models.bottom_up import PopulationFit
+from ...models.bottom_up.data.units import BUILDINGS, group_columns
+from ...models.bottom_up.estimates import ALL, UNNAMED
+from ...models.draws.patches import patch_limit, patch_sides
+from ..common.areas import Areas
+from ..common.grid import building_windows, place_name
+from ..common.places import crs_text
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The source of each column, under the fit's spelling. The raster of buildings is first."""
+
+    rasters: dict[str, FilePath]
+    polygons: dict[str, TableSource]
+    constants: dict[str, Any]
+    covariates: list[str]
+    groups: list[str]
+    labels: list[str]  # the groups, and the columns to total by
+
+
+def match_layers(
+    model: PopulationFit,
+    rasters: Mapping[str, FilePath],
+    polygons: Mapping[str, TableSource],
+    constants: Mapping[str, Any],
+    totals_by: Sequence[str],
+    notices: list[str],
+) -> Layers:
+    used, recipe, buildings = (
+        model.method.steps["people"].terms.columns(),
+        model.recipe,
+        model.settings.buildings,
+    )
+    covariates = [name for name in recipe.scales if name in used]
+    groups = [name for name in used if any(name in names for names in recipe.groups.values())]
+    offered = [*rasters, *polygons, *constants]
+    levels = [name for level in totals_by if level != ALL for name in group_columns(level, offered)]
+    needed = list(dict.fromkeys([buildings, *covariates, *groups, *levels]))
+    spelt = {
+        name: find_column(name, needed) or (buildings if name.lower() == "buildings" else "")
+        for name in offered
+    }
+    times = Counter(spelt[name] for name in offered)
+    if repeated := [name for name in needed if times[name] > 1]:
+        raise InputError(f"{name_some(repeated)} is given more than once. Give each one source.")
+    if lacking := [name for name in needed if not times[name]]:
+        raise InputError(
+            f"The cells need {name_some(lacking, 30)}. Give each as --rasters NAME=FILE or --constants "
+            "NAME=VALUE; a group may also come from --group-polygons NAME=FILE."
+        )
+    if unused := [name for name in offered if not spelt[name]]:
+        notices.append(f"The model of people does not use {name_some(unused)}, so that was not read.")
+    found: list[dict[str, Any]] = [
+        {name: source[given] for name in needed for given in source if spelt[given] == name}
+        for source in (rasters, polygons, constants)
+    ]
+    if buildings not in found[0]:
+        raise InputError(f"The buildings set the grid, so give them as --rasters {buildings}=FILE.")
+    if numeric := [name for name in covariates if name in found[1]]:
+        raise InputError(f"{name_some(numeric)} is a covariate. Give it as a raster or a constant.")
+    found[2] |= {name: _number(name, value) for name, value in found[2].items() if name in covariates}
+    labels = [name for name in dict.fromkeys([*groups, *levels]) if name not in (buildings, *covariates)]
+    return Layers(found[0], found[1], found[2], covariates, groups, labels)
+
+
+def _number(name: str, value: Any) -> float:
+    number = pd.to_numeric(value, errors="coerce")
+    if not np.isfinite(number):
+        raise InputError(f"The covariate {name} is given the constant {value!r}. Give a number.")
+    return float(number)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The settled cells of one window. The index of `frame` is each cell's number in the whole grid."""
+
+    window: Window
+    counts: Array
+    places: Array  # flat within the window
+    x: Array
+    y: Array
+    patches: Array  # the number of the corner cell of each one's patch
+    frame: pd.DataFrame
+
+
+class CellReader:
+    """A gap takes the fitted units' mean, or a group of its own; `gaps` counts them, pass by pass."""
+
+    def __init__(
+        self,
+        model: PopulationFit,
+        stack: RasterStack,
+        layers: Layers,
+        crs: str | None,
+        within: float,
+        notices: list[str],
+    ) -> None:
+        self.grid, self.crs, self.layers = stack.grid, crs_text(stack.grid.crs), layers
+        self._model, self._stack = model, stack
+        surveyed = model.table[BUILDINGS].to_numpy()[model.method.steps["people"].rows]
+        self._patch_limit = patch_limit(surveyed)
+        self._zones: dict[str, tuple[Areas, Array, list[str]]] = {}
+        for name, source in layers.polygons.items():
+            layer = read_vector(source, labels=[name], others="drop", polygons=True, crs=crs)
+            notices += layer.notices
+            codes, _, spellings = label_codes(pd.concat([layer.frame[name], pd.Series([None])]))
+            self._zones[name] = Areas(layer.geometry, within), codes, spellings
+        self.gaps: dict[str, int] = defaultdict(int)
+        self.first_gap: dict[str, str] = {}
+
+    def windows(self, progress: Callable[[str], None], task: str) -> Iterator[Cells]:
+        self.gaps.clear()
+        for window, counts in building_windows(self._stack, progress, task):
+            places = np.flatnonzero(counts > 0)
+            x, y = self.grid.centres(window, counts > 0)
+            rows, columns = np.divmod(places, window.width)
+            numbers = (rows + window.row_off) * self.grid.width + columns + window.col_off
+            sides = patch_sides(counts, rows, columns, self._patch_limit) if len(places) else 1
+            patches = numbers - rows % sides * self.grid.width - columns % sides
+            values = self._columns(window, counts, places, x, y) if len(places) else {}
+            yield Cells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
+
+    def _columns(self, window: Window, counts: Array, places: Array, x: Array, y: Array) -> dict[str, Any]:
+        recipe, settings = self._model.recipe, self._model.settings
+        # Columns that only the model of buildings reads must be there, and have no effect on cells.
+        columns: dict[str, Any] = {name: mean for name, (mean, _) in recipe.scales.items()}
+        columns |= {name: UNNAMED for names in recipe.groups.values() for name in names}
+        columns |= {settings.buildings: counts.ravel()[places], **self.layers.constants}
+        gaps = {}
+        for name in self._stack.names[1:]:
+            values = self._stack.read_layer(name, window).ravel()[places]
+            gaps[name] = np.isnan(values)
+            if name in self.layers.labels:
+                codes, _, spellings = label_codes(values)
+                columns[name] = _labelled(codes, spellings)
+            else:
+                columns[name] = np.where(gaps[name], recipe.scales[name][0], values)
+        for name, (areas, of_polygon, spellings) in self._zones.items():
+            codes = of_polygon[areas.locate(x, y, self.grid.crs).first]
+            gaps[name], columns[name] = codes == of_polygon[-1], _labelled(codes, spellings)
+        for name, gap in gaps.items():
+            if gap.any():
+                self.gaps[name] += int(gap.sum())
+                self.first_gap.setdefault(name, place_name(self.grid, window, places[gap][0]))
+        if settings.x and settings.y:
+            columns[settings.x], columns[settings.y] = x, y
+        return columns
+
+
+def _labelled(codes: Array, spellings: list[str]) -> pd.Categorical:
+    return pd.Categorical(np.array([name or UNNAMED for name in spellings], dtype=object)).take(codes)

@@ -1,0 +1,179 @@
+"""The units to predict: a new table in the fit's terms, or the fitted units themselves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_rows, name_some
+from ...files.sources import about, named
+from ...files.tables import ReadOptions, TableSource, read_table
+from ...files.tables.headers import find_column
+from ...models.bottom_up.data.projection import LON_LAT, PLANAR, Projection
+from ...models.bottom_up.data.units import EAST, NORTH, group_columns, unit_ids
+from ...models.bottom_up.estimates import ALL
+from ..common.boundaries import read_shapes
+from ..common.fitted import Fitted
+from ..common.places import CENTRE_X, CENTRE_Y, Places, locate
+from ..common.units import keep_whole_ids, require_levels, with_parts
+from .job import Job, far_covariates
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`frame` has the fitted table's column names. `crs` is that of its coordinates."""
+
+    frame: pd.DataFrame
+    ids: np.ndarray
+    places: Places | None
+    new: bool
+    crs: str | None = None
+    source: object = None
+
+
+def fitted_rows(fitted: Fitted, job: Job, boundaries: TableSource | None, boundary_id: str | None) -> Rows:
+    frame, id_column, places = fitted.model.frame, fitted.model.settings.id, fitted.places
+    try:
+        require_levels(frame, job.totals_by)
+    except InputError as error:
+        raise InputError(
+            f"{error} A saved fit has only the columns given to --totals-by or --keep, and those of the "
+            "model: give the table of units as well."
+        ) from None
+    if places is not None and places.crs is None:
+        places = replace(places, crs=job.crs)
+    shapes = read_shapes(frame, None, id_column, boundaries, boundary_id, job.crs, job.notices)
+    if shapes is not None:
+        places = (
+            Places.of_shapes(shapes) if places is None or places.crs is None else places.with_shapes(shapes)
+        )
+    return Rows(frame, unit_ids(frame, id_column), places, new=False)
+
+
+def new_rows(
+    fitted: Fitted,
+    job: Job,
+    source: TableSource,
+    *,
+    x: str | None,
+    y: str | None,
+    crs: str | None,
+    columns: Mapping[str, str],
+    boundaries: TableSource | None,
+    boundary_id: str | None,
+    levels_optional: bool,
+    options: ReadOptions | None,
+) -> Rows:
+    """`columns` gives, for a column of the fit, its name in this table."""
+    recipe, settings = fitted.model.recipe, fitted.model.settings
+    fitted_xy = [
+        settings.x or fitted.arguments.get("x") or CENTRE_X,
+        settings.y or fitted.arguments.get("y") or CENTRE_Y,
+    ]
+    groups = [name for names in recipe.groups.values() for name in names]
+    roles = [name for name in (settings.id, settings.people, settings.hidden) if name]
+    known = [*roles, settings.buildings, *recipe.scales, *groups, *fitted_xy, *with_parts(job.totals_by)]
+    theirs = {name: name for name in known} | _renames(columns, known)
+    theirs |= dict(zip(fitted_xy, (x, y), strict=True)) if x and y else {}
+    needed = {settings.buildings, *recipe.scales, *groups} | {name for name in known if theirs[name] != name}
+    needed |= set(fitted_xy if x else ()) | {n for n in job.totals_by if not levels_optional and ":" not in n}
+    table = read_table(
+        source,
+        numeric=[theirs[name] for name in (settings.people, settings.buildings, *recipe.scales, *fitted_xy)],
+        text=[theirs[name] for name in (settings.id, settings.hidden) if name],
+        labels=[theirs[name] for name in (*groups, *with_parts(job.totals_by))],
+        optional={theirs[name] for name in known} - {theirs[name] for name in needed},
+        others="drop",
+        options=options,
+    )
+    frame = pd.DataFrame({ours: table.frame[name] for ours, name in theirs.items() if name in table.frame})
+    keep_whole_ids(frame, settings.id, source, theirs.get(settings.id or ""))
+    job.notices += table.notices
+    id_column, found = settings.id if settings.id in frame else None, list[str]()
+    with about(source):
+        if levels_optional:
+            job.totals_by = _levels_present(frame, job.totals_by, found)
+        require_levels(frame, job.totals_by)
+        shapes = read_shapes(frame, table.geometry, id_column, boundaries, boundary_id, job.crs, found)
+        planar = fitted.places is not None and fitted.places.crs is None
+        if crs is None and (shapes is None or planar) and all(name in frame for name in fitted_xy):
+            crs = _likely_crs(fitted, frame, fitted_xy, found)
+        places = locate(frame, fitted_xy[0], fitted_xy[1], crs, shapes, needed=recipe.projection is not None)
+        if recipe.projection is not None:
+            if places is None:
+                wanted = (
+                    "no shapes" if settings.x == CENTRE_X else f"no columns {settings.x!r} and {settings.y!r}"
+                )
+                raise InputError(
+                    f"The fit has a spatial field, and this table has {wanted}. Name its coordinates with "
+                    "--x and --y."
+                )
+            frame[settings.x], frame[settings.y] = places.x, places.y
+            crs = places.crs or (PLANAR if crs == PLANAR else recipe.projection.crs)
+            places = places if crs == PLANAR else replace(places, crs=crs)
+        if settings.id and not id_column:
+            found.append(f"There is no column {settings.id!r}, so the units are numbered from 1.")
+        ids = unit_ids(frame, id_column)
+        found += _judge(job, recipe.apply(frame, crs))
+    job.notices += named(source, found)
+    return Rows(frame, ids, places, new=True, crs=crs, source=source)
+
+
+def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]:
+    distinct, renames = list(dict.fromkeys(known)), {}
+    for ours, theirs in columns.items():
+        if (name := find_column(ours, distinct)) is None:
+            offer = name_some((name for name in distinct if not name.startswith("(")), 30)
+            raise InputError(
+                f"--columns: the fit has no column {ours!r}. Write FITTED=NEW, with one of: {offer}."
+            )
+        renames[name] = theirs
+    return renames
+
+
+def _levels_present(frame: pd.DataFrame, levels: list[str], notices: list[str]) -> list[str]:
+    present = [
+        level
+        for level in levels
+        if level == ALL or all(n in frame for n in group_columns(level, frame.columns))
+    ]
+    if absent := [level for level in levels if level not in present]:
+        notices.append(f"There is no {name_some(absent)} here, so those totals of the fit are left out.")
+    return present
+
+
+def _likely_crs(fitted: Fitted, frame: pd.DataFrame, xy: Sequence[str], notices: list[str]) -> str | None:
+    """That of the fitted units, unless theirs are plainly not degrees and these plainly are."""
+    ours = fitted.places
+    if ours is None:
+        return None
+    if ours.crs is None:
+        return PLANAR
+    fitted_frame = pd.DataFrame({"x": ours.x, "y": ours.y})
+    were, are = (
+        Projection.suited_to(fitted_frame, "x", "y", None),
+        Projection.suited_to(frame, xy[0], xy[1], None),
+    )
+    if were.crs == PLANAR and are.crs == LON_LAT:
+        notices.append("The coordinates were taken as longitude and latitude. Otherwise use --crs.")
+        return LON_LAT
+    return ours.crs
+
+
+def _judge(job: Job, table: pd.DataFrame) -> list[str]:
+    notices = job.model.unseen_groups(table)
+    if job.model.mesh and (beyond := job.model.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).any():
+        rows = name_rows(table.index[beyond])
+        fault = f"{beyond.sum():,} of the {len(table):,} units lie outside the mesh ({rows})."
+        if job.outside == "refuse":
+            raise InputError(
+                f"{fault} If their coordinates are in another system or unit than the fit's, name it with "
+                "--crs. Otherwise remove them, or draw their field from its prior with --outside prior."
+            )
+        notices.append(f"{fault} Their field is drawn from its prior.")
+    return notices + [
+        f"In {name_rows(table.index[rows])}, {name} lies far outside what the fitted units show. Check that "
+        "it is in the same unit of measure."
+        for name, rows in far_covariates(job.model, table).items()
+    ]

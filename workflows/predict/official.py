@@ -1,0 +1,158 @@
+"""Official totals to calibrate to: read them, match them to a level's names, and say what scaling did."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_some
+from ...files.sources import about, named
+from ...files.tables import ReadOptions, TableSource, read_table
+from ...files.tables.headers import find_column
+from ...labels import label_keys
+from ...models.bottom_up.estimates import ALL, UNNAMED, level_names
+from ...models.draws.calibration import Scaling
+from ...spde.columns import numbers, refuse
+from ..common.areas import OUTSIDE
+from ..common.units import with_parts
+
+Array = np.ndarray
+_FAR = 1.5
+
+
+@dataclass(frozen=True)
+class Official:
+    source: object
+    level: str
+    totals: pd.Series  # by name
+
+    def for_names(self, names: Sequence[str], notices: list[str]) -> Array:
+        """NaN where a zone has no official total."""
+        keys, given = label_keys(list(names)), self.totals.set_axis(label_keys(self.totals.index.to_series()))
+        official = given.reindex(keys).to_numpy()
+        spare = list(self.totals.index[~given.index.isin(keys)])
+        lacking = [name for name, total in zip(names, official, strict=True) if np.isnan(total)]
+        if spare and (named_ones := [name for name in lacking if name not in (OUTSIDE, UNNAMED)]):
+            with about(self.source):
+                raise InputError(
+                    f"The official totals of {name_some(spare)} match no {self.level}, and "
+                    f"{name_some(named_ones)} have none. Spell the names alike, or remove the totals that "
+                    "do not belong."
+                )
+        found = [
+            f"The official totals of {name_some(spare)} match no {self.level}, and were not used."
+        ] * bool(spare)
+        found += [f"There is no official total for {name_some(lacking)}, so no scaling there."] * bool(
+            lacking
+        )
+        notices += named(self.source, found)
+        return official
+
+    def describe(self, names: Sequence[str], scaling: Scaling) -> tuple[pd.DataFrame, list[str]]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            factor = scaling.official / scaling.modelled
+        columns = {
+            "level": self.level,
+            "name": names,
+            "modelled": scaling.modelled,
+            "official": scaling.official,
+        }
+        table = pd.DataFrame(columns | {"factor": factor})
+        notices = [
+            "The estimates are calibrated: every draw is scaled to the official totals, which are taken as "
+            "exact. Intervals then show only the doubt about where within a total its people live."
+        ]
+        if len(far := table[(factor > _FAR) | (factor < 1 / _FAR)]):
+            shown = name_some(f"{row.name} ({row.factor:.3g} times)" for row in far.itertuples())
+            notices.append(
+                f"The official total is far from the model's in {shown}. Check that both cover the same "
+                "ground."
+            )
+        if len(changed := table["name"][~scaling.keeps_counts]):
+            notices.append(
+                f"The surveyed counts were scaled too in {name_some(changed)}: they exceed the official "
+                "total, or there is no unsurveyed unit to take the rest."
+            )
+        return table[table["official"].notna()].reset_index(drop=True), notices
+
+
+def read_official(
+    source: TableSource | float,
+    level: str | None,
+    total: str | None,
+    levels: Sequence[str],
+    options: ReadOptions | None,
+    notices: list[str],
+) -> Official:
+    """`source` is one number for the whole, or a table with a column of names and one of totals."""
+    if (whole := _as_number(source)) is not None:
+        if level not in (None, ALL) or total is not None:
+            raise InputError("One number calibrates the whole. For totals by zone, give --calibrate a table.")
+        if not (math.isfinite(whole) and whole > 0):
+            raise InputError(f"The official total is {whole:g}. Give a number above 0.")
+        return Official(None, ALL, pd.Series({ALL: whole}))
+    assert not isinstance(source, int | float)
+    # Naming the levels lets the reader find the header below any title rows.
+    headings = with_parts(name.removesuffix(" (polygons)") for name in levels if name != ALL)
+    table = read_table(source, text=headings, optional=headings, others="text", options=options)
+    inferred = read_table(source, text=headings, optional=headings, options=options)
+    with about(source):
+        level = _level(level, [name for name in levels if name != ALL], list(table.frame))
+        heading = level.removesuffix(" (polygons)")
+        parts = [heading] if table.find(heading) else with_parts([heading])[1:]
+        found = [name for name in map(table.find, parts) if name]
+        columns = found if len(found) == len(parts) else [table.frame.columns[0]]
+        total = total or _only_total(list(table.frame), columns, inferred.numeric_columns())
+    table = read_table(source, text=columns, numeric=[total], others="drop", options=options)
+    notices += table.notices
+    with about(source):
+        frame, values = table.frame, numbers(table.frame, total, may_be_missing=True)
+        refuse(frame, total, values < 0, "is negative", "Correct it.")
+        codes, names = level_names(frame, ":".join(columns))
+        refuse(
+            frame, columns[-1], np.bincount(codes)[codes] > 1, "repeats a name", "Give each zone one total."
+        )
+        if np.isnan(values).all():
+            raise InputError(f"Column {total!r} is empty. Fill in the official totals.")
+    return Official(source, level, pd.Series(values, index=np.array(names, dtype=object)[codes]).dropna())
+
+
+def _as_number(source: object) -> float | None:
+    if isinstance(source, Real):
+        return float(source)
+    if not isinstance(source, str) or os.path.exists(source):
+        return None
+    if re.fullmatch(r"\d{1,3}([, .']\d{3})+", source):
+        raise InputError(f"--calibrate is {source}. Write the number without separators.")
+    try:
+        return float(source)
+    except ValueError:
+        return None
+
+
+def _level(asked: str | None, levels: list[str], columns: list[str]) -> str:
+    if asked is not None:
+        fitting = list(filter(None, [find_column(asked, levels)]))
+    else:
+        fitting = levels if len(levels) == 1 else [name for name in levels if find_column(name, columns)]
+    if len(fitting) != 1:
+        offer = (
+            f"one of {name_some(levels, 12)}" if levels else "a level given to --totals-by or --polygon-name"
+        )
+        raise InputError(f"Say with --calibrate-by what these totals are of: {offer}.")
+    return fitting[0]
+
+
+def _only_total(columns: list[str], names: list[str], numeric: list[str]) -> str:
+    others = [name for name in columns if name not in names]
+    fitting = others if len(others) == 1 else [name for name in others if name in numeric]
+    if len(fitting) != 1:
+        raise InputError(
+            f"Name the column of official totals with --calibrate-total. There are: {name_some(columns, 12)}."
+        )
+    return fitting[0]

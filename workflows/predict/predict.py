@@ -1,0 +1,232 @@
+"""Use a fit on new units, on rasters, or for other totals."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ...errors import InputError, name_some
+from ...files.output import check_output, output_folder, write_run_record
+from ...files.saved_fit import saved_fit_path
+from ...files.sources import FilePath
+from ...files.tables import ReadOptions, TableSource
+from ...models.bottom_up.data.projection import PLANAR
+from ...models.bottom_up.estimates import ALL
+from ..common.areas import read_polygons
+from ..common.output import check_formats, write_tables
+from ..common.results import Fit, Prediction, load_fit
+from ..common.units import listed, stated_crs
+from .cells import match_layers
+from .input import fitted_rows, new_rows
+from .job import Job
+from .official import read_official
+from .rasters import predict_rasters, refuse_unproportional
+from .units import predict_units
+
+Named: TypeAlias = Mapping[str, Any] | Iterable[Any] | str | None
+_NEEDS = {
+    "x": ("y",),
+    "y": ("x",),
+    "units": ("x", "columns"),
+    "polygons": ("polygon_name", "polygon_layer", "overlap"),
+    "calibrate": ("calibrate_by", "calibrate_total"),
+    "share": ("reach",),
+    "rasters": ("group_polygons", "constants"),
+}
+
+
+def predict(
+    fit: Fit | FilePath,
+    units: TableSource | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    columns: Named = None,
+    boundaries: TableSource | None = None,
+    boundary_id: str | None = None,
+    outside: str = "refuse",
+    totals_by: Sequence[str] | None = None,
+    polygons: TableSource | None = None,
+    polygon_name: Sequence[str] | None = None,
+    polygon_layer: str | None = None,
+    within: float | None = None,
+    overlap: bool = False,
+    threshold: float | Sequence[float] | None = None,
+    calibrate: TableSource | float | None = None,
+    calibrate_by: str | None = None,
+    calibrate_total: str | None = None,
+    share: FilePath | None = None,
+    reach: float | None = None,
+    rasters: Named = None,
+    group_polygons: Named = None,
+    constants: Named = None,
+    gaps: str = "refuse",
+    draws: int | None = None,
+    seed: int | None = None,
+    formats: Sequence[str] = (),
+    options: ReadOptions | None = None,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Prediction:
+    """Estimate new `units`, the cells of `rasters`, or, given neither, the fitted units again.
+
+    `share` is a raster of buildings by which the units' people are shared among its cells. Totals are for
+    the `totals_by` columns and for `polygons`, with the chance of exceeding each `threshold`. `calibrate`
+    is an official total, or a table of them. `columns`, `rasters`, `group_polygons` and `constants` are
+    mappings, or lists of NAME=VALUE. Rasters are written only to `out`.
+    """
+    fit = fit if isinstance(fit, Fit) else saved_fit_path(fit)
+    crs, formats, threshold = stated_crs(crs), check_formats(formats), _thresholds(threshold)
+    columns, constants = _pairs("columns", columns), _pairs("constants", constants)
+    rasters, group_polygons = _pairs("rasters", rasters, stems=True), _pairs("group_polygons", group_polygons)
+    arguments = dict(locals())
+    _check_arguments(arguments)
+    inputs = [fit, units, boundaries, polygons, calibrate, share, *rasters.values(), *group_polygons.values()]
+    check_output(out, overwrite, inputs)
+    fitted = (fit if isinstance(fit, Fit) else load_fit(fit))._fitted
+    projection = fitted.model.recipe.projection
+    if projection and not projection.plane and (rasters or (units is not None and crs not in (None, PLANAR))):
+        raise InputError(
+            "The fit's coordinates have no coordinate system, so others cannot be reprojected to them. Fit "
+            "again with --crs."
+        )
+    inherited = totals_by is None and not rasters
+    levels = [level for level in (fitted.totals_by if inherited else listed(totals_by)) if level != ALL]
+    say, notices = progress or (lambda message: None), list[str]()
+    job = Job(
+        fitted.model,
+        draws,
+        seed,
+        None if crs == PLANAR else crs,
+        outside,
+        within or 0.0,
+        say,
+        notices,
+        levels,
+    )
+    if rasters:
+        refuse_unproportional(job)
+        layers = match_layers(job.model, rasters, group_polygons, constants, levels, notices)
+    elif units is None:
+        rows = fitted_rows(fitted, job, boundaries, boundary_id)
+    else:
+        place: dict[str, Any] = {
+            "x": x,
+            "y": y,
+            "crs": crs,
+            "boundaries": boundaries,
+            "boundary_id": boundary_id,
+        }
+        rows = new_rows(
+            fitted, job, units, columns=columns, levels_optional=inherited, options=options, **place
+        )
+    check_formats(formats, placed=polygons is not None or (not rasters and rows.places is not None))
+    _read_totals(job, arguments)
+    with nullcontext() if out is None else output_folder(out, overwrite, inputs) as folder:
+        if rasters:
+            outcome = predict_rasters(job, layers, gaps, folder)
+        else:
+            outcome = predict_units(job, rows, share, reach, folder)
+        outcome.thresholds, outcome.notices = threshold, job.notices
+        recorded = _recorded(arguments, job)
+        result = Prediction(fitted, outcome, recorded)
+        if folder is not None:
+            say("Writing the results")
+            write_tables(folder, result, formats)
+            write_run_record(folder, "predict", recorded, checks=fitted.checks(), notices=job.notices)
+    return result
+
+
+def _read_totals(job: Job, given: dict[str, Any]) -> None:
+    levels = [ALL, *job.totals_by]
+    if given["polygons"] is not None:
+        job.polygons = read_polygons(
+            given["polygons"],
+            listed(given["polygon_name"]),
+            layer=given["polygon_layer"],
+            crs=job.crs,
+            within=job.within,
+            overlap=given["overlap"],
+            taken=levels,
+            notices=job.notices,
+        )
+        levels += job.polygons.levels
+    if given["calibrate"] is not None:
+        options = given["options"]
+        if options is not None and given["units"] is not None:  # The layout flags then describe the units.
+            options = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+        job.official = read_official(
+            given["calibrate"], given["calibrate_by"], given["calibrate_total"], levels, options, job.notices
+        )
+        if job.polygons and given["overlap"] and job.official.level in job.polygons.levels:
+            raise InputError("Polygons that overlap cannot each be scaled to a total. Leave out --overlap.")
+
+
+def _recorded(arguments: dict[str, Any], job: Job) -> dict[str, Any]:
+    """A fit that was never saved has no name to record."""
+    settings = job.sampler.settings
+    fit = None if isinstance(arguments["fit"], Fit) else arguments["fit"]
+    recorded = arguments | {"fit": fit, "draws": settings.draws, "seed": settings.seed}
+    return {name: value for name, value in recorded.items() if not (isinstance(value, dict) and not value)}
+
+
+def _flag(name: str) -> str:
+    return "a table of new units" if name == "units" else f"--{name.replace('_', '-')}"
+
+
+def _unset(value: object) -> bool:
+    return value is None or value is False or (isinstance(value, dict | list | tuple) and not value)
+
+
+def _check_arguments(arguments: dict[str, Any]) -> None:
+    given = {name for name, value in arguments.items() if not _unset(value)}
+    for needed, names in _NEEDS.items():
+        for name in names:
+            if name in given and needed not in given:
+                raise InputError(f"{_flag(name)} needs {_flag(needed)} too.")
+    if "within" in given and not given & {"polygons", "group_polygons"}:
+        raise InputError("--within needs --polygons or --group-polygons too.")
+    if "rasters" in given and (rivals := sorted(given & {"units", "share", "boundaries", "boundary_id"})):
+        raise InputError(
+            f"--rasters predicts cells without units. Leave out either it or {name_some(map(_flag, rivals))}."
+        )
+    for name in sorted(given & {"within", "reach"}):
+        if not isinstance(arguments[name], Real) or not 0 < arguments[name] < math.inf:
+            raise InputError(f"{_flag(name)} is {arguments[name]!r}. Give a distance in km above 0.")
+    for name, choices in {"outside": ("refuse", "prior"), "gaps": ("refuse", "average")}.items():
+        if arguments[name] not in choices:
+            raise InputError(f"{_flag(name)} is {arguments[name]!r}. Use {' or '.join(choices)}.")
+
+
+def _thresholds(given: Any) -> list[float]:
+    items = [] if given is None else [given] if isinstance(given, Real | str) else list(given)
+    try:
+        limits = [float(item) for item in items]
+    except (TypeError, ValueError):
+        limits = [math.nan]
+    if not all(0 < limit < math.inf for limit in limits):
+        raise InputError(
+            f"--threshold is {name_some(items)}. Give numbers of people above 0, without thousands "
+            "separators."
+        )
+    return list(dict.fromkeys(limits))
+
+
+def _pairs(name: str, given: Named, stems: bool = False) -> dict[str, Any]:
+    """With `stems`, a file given alone is named after itself."""
+    if given is None or isinstance(given, Mapping):
+        return dict(given or {})
+    pairs: dict[str, Any] = {}
+    for item in map(str, [given] if isinstance(given, str | os.PathLike) else given):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if stems and (not equals or os.path.exists(item)):
+            key, value = Path(item).stem, item
+        if not key or not value or key in pairs:
+            raise InputError(f"{_flag(name)} has {item!r}. Write each as NAME=VALUE, and each name once.")
+        pairs[key] = value
+    return pairs

@@ -1,0 +1,202 @@
+"""Predict every settled cell of a raster stack. Memory holds one window and one block of draws."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from ...errors import InputError, name_some
+from ...files.geo.rasters import open_stack
+from ...labels import label_key
+from ...models.bottom_up.data.units import EAST, NORTH
+from ...models.bottom_up.estimates import ALL, UNNAMED, UnitDraws, level_names
+from ...models.draws.calibration import Calibrated, Scaling
+from ...models.draws.summaries import SUMMARY_COLUMNS
+from ...models.draws.totals import Level, gather, members_of
+from ..common.areas import OUTSIDE, Tally
+from ..common.grid import open_canvas
+from ..common.outcome import Outcome
+from .cells import CellReader, Cells, Layers
+from .job import Job, far_covariates
+
+Array = np.ndarray
+_AS_COUNTED = (
+    "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
+    "and surveyed units do not keep their counts. Where there are units, prefer --share."
+)
+
+
+def refuse_unproportional(job: Job) -> None:
+    settings = job.model.settings
+    if settings.model == "no_buildings" or (settings.model == "joint" and settings.exponent != 1):
+        raise InputError(
+            "This fit's people are not proportional to buildings, so it does not carry from units to "
+            "cells. Share its unit estimates among the cells with --share BUILDINGS.tif, or fit again with "
+            "--exponent 1."
+        )
+
+
+def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) -> Outcome:
+    with open_stack(layers.rasters, job.crs) as stack:
+        run = _Run(job, CellReader(job.model, stack, layers, job.crs, job.within, job.notices))
+        run.survey(gaps)
+        scaling, calibration = run.calibrate()
+        with open_canvas(stack.grid, folder) as canvas:
+            levels = {
+                name: Level.empty(name, names, job.sampler.settings.draws)
+                for name, names in run.names.items()
+            }
+            for cells in run.reader.windows(job.progress, "Predicting"):
+                canvas.paint(cells.window, cells.counts, cells.places, run.predict(cells, levels, scaling))
+        job.notices += [
+            *stack.notices,
+            *(job.polygons.notices("settled cells") if job.polygons else ()),
+            _AS_COUNTED,
+        ]
+    kept = [level.without_empty(OUTSIDE) for level in levels.values()]
+    return Outcome(kept, overview=canvas.overview(), calibration=calibration, outlines=job.outlines())
+
+
+class _Run:
+    def __init__(self, job: Job, reader: CellReader) -> None:
+        self.job, self.reader = job, reader
+        self.names: dict[str, list[str]] = {ALL: [ALL]}
+
+    def _settled(self, task: str) -> Iterator[Cells]:
+        return (cells for cells in self.reader.windows(self.job.progress, task) if len(cells.places))
+
+    def survey(self, gaps: str) -> None:
+        """Find every fault, and the names of the totals, before the long pass."""
+        model, names, groups = self.job.model, defaultdict(set), []
+        settled, beyond, far = 0, 0, Counter[str]()
+        for cells in self._settled("Checking the rasters"):
+            table = model.recipe.apply(cells.frame, self.reader.crs)
+            settled += len(table)
+            if model.mesh:
+                beyond += int((model.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).sum())
+            far.update({name: int(rows.sum()) for name, rows in far_covariates(model, table).items()})
+            if self.reader.layers.groups:
+                groups.append(table.groupby(self.reader.layers.groups, observed=True).size())
+            for level in self.job.totals_by:
+                names[level].update(level_names(cells.frame, level)[1])
+        if not settled:
+            raise InputError("No cell of the raster of buildings holds any. Check that it is the right file.")
+        self._judge_gaps(gaps)
+        self._judge_mesh(beyond, settled)
+        self.job.notices += [
+            f"In {count:,} settled cells, {name} lies far outside what the fitted units show. Check that "
+            "the raster is in the same unit of measure, and that the units' column was a mean, not a sum."
+            for name, count in far.items()
+        ]
+        if self.reader.layers.groups:
+            self._report_new_groups(pd.concat(groups))
+        self.names |= {level: sorted(names[level], key=_natural) for level in self.job.totals_by}
+        if polygons := self.job.polygons:
+            self.names |= {level: polygons.names(level) for level in polygons.levels}
+
+    def _judge_gaps(self, gaps: str) -> None:
+        reader = self.reader
+        for name, count in reader.gaps.items():
+            fault = f"{name} has no value in {count:,} settled cells, the first at {reader.first_gap[name]}."
+            if name not in (*reader.layers.covariates, *reader.layers.groups):
+                self.job.notices.append(f"{fault} They are totalled under {UNNAMED}.")
+            elif gaps == "refuse":
+                nearest = ", use --within KM for the nearest polygon" * (name in reader.layers.polygons)
+                raise InputError(
+                    f"{fault} Fill them in{nearest}, or give them an average effect with --gaps average."
+                )
+            else:
+                self.job.notices.append(f"{fault} They were given an average effect.")
+
+    def _judge_mesh(self, beyond: int, settled: int) -> None:
+        fault = f"{beyond:,} of the {settled:,} settled cells lie outside the mesh."
+        if beyond and self.job.outside == "refuse":
+            raise InputError(
+                f"{fault} Check the raster's coordinate system, crop it, or draw their field from its prior "
+                "with --outside prior."
+            )
+        self.job.notices += [f"{fault} Their field is drawn from its prior."] * bool(beyond)
+
+    def _report_new_groups(self, counts: pd.Series) -> None:
+        model = self.job.model
+        step = model.method.steps["people"]
+        seen = counts.rename("(cells)").reset_index()
+        for columns in step.terms.groups:
+            known = set(
+                model.table[columns]
+                .iloc[step.rows]
+                .drop_duplicates()
+                .map(label_key)
+                .itertuples(index=False, name=None)
+            )
+            keys = seen[columns].astype(object).map(label_key).itertuples(index=False, name=None)
+            new = seen[[key not in known for key in keys]]
+            if len(new):
+                labels = sorted(set(new[columns].astype(str).agg(":".join, axis=1)), key=_natural)
+                self.job.notices.append(
+                    f"No surveyed unit with people lies in {':'.join(columns)} {name_some(labels)}. The "
+                    f"effect there is drawn from the spread between groups, for {new['(cells)'].sum():,} of "
+                    "the cells."
+                )
+
+    def _draws(self, cells: Cells) -> UnitDraws:
+        return self.job.sampler.new(
+            cells.frame, crs=self.reader.crs, outside=self.job.outside, cells=True, keys=cells.patches
+        )
+
+    def _members(self, cells: Cells) -> dict[str, csr_array]:
+        members = {ALL: members_of(np.zeros(len(cells.places), dtype=np.int64), 1)}
+        for level in self.job.totals_by:
+            codes, names = level_names(cells.frame, level)
+            members[level] = members_of(
+                pd.Index(self.names[level]).get_indexer(names)[codes], len(self.names[level])
+            )
+        if polygons := self.job.polygons:
+            located = polygons.areas.locate(cells.x, cells.y, self.reader.grid.crs)
+            polygons.tally.add(located)
+            members |= {level: polygons.members(level, located.members) for level in polygons.levels}
+        return members
+
+    def calibrate(self) -> tuple[Scaling | None, pd.DataFrame | None]:
+        job, official = self.job, self.job.official
+        if official is None:
+            return None, None
+        free = Level.empty(official.level, self.names[official.level], job.sampler.settings.draws)
+        official.for_names(free.names, [])  # Names that do not match are refused before the pass.
+        for cells in self._settled("Totalling before calibration"):
+            gather(self._draws(cells), [(free, self._members(cells)[official.level])])
+        if job.polygons:
+            job.polygons.tally = Tally()
+        free = free.without_empty(OUTSIDE)
+        scaling = Scaling.to(
+            official.for_names(free.names, job.notices), free, np.zeros(len(free.names)), free.plug_in
+        )
+        table, notices = official.describe(free.names, scaling)
+        job.notices += notices
+        return scaling, table
+
+    def predict(self, cells: Cells, levels: dict[str, Level], scaling: Scaling | None) -> Array:
+        summaries = np.empty((len(cells.places), len(SUMMARY_COLUMNS)))
+        if not len(summaries):
+            return summaries
+        draws, members = self._draws(cells), self._members(cells)
+        if scaling is not None and self.job.official is not None:
+            draws = Calibrated(draws, members[self.job.official.level].indices, scaling)
+        for name, level in levels.items():
+            level.count(members[name], draws.plug_in)
+        for rows, block, summary in draws.blocks():
+            summaries[rows] = summary
+            for name, level in levels.items():
+                level.add(members[name], rows, block)
+        if not (summaries < np.finfo(np.float32).max).all():
+            raise InputError(
+                "The estimates overflow in some cells. Check the covariates' units of measure and no-data."
+            )
+        return summaries
+
+
+def _natural(name: str) -> tuple[bool, float, str]:
+    return (False, float(name), "") if name.isdecimal() else (True, name == UNNAMED, name)

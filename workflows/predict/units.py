@@ -1,0 +1,153 @@
+"""Predict units: calibrate them, total them by columns and polygons, and share them among cells."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from ...errors import InputError, name_rows, name_some
+from ...files.geo.rasters import open_stack
+from ...files.sources import FilePath, about
+from ...models.bottom_up.estimates import ALL, UnitDraws, estimate, level_names
+from ...models.draws.calibration import Calibrated, scaling_of
+from ...models.draws.sharing import Mixed
+from ...models.draws.totals import Level, gather, levels_of, members_of
+from ..common.areas import OUTSIDE, Polygons
+from ..common.grid import open_canvas
+from ..common.outcome import Outcome
+from ..common.places import Places
+from .input import Rows
+from .job import Job
+from .share import Sharing
+
+Array = np.ndarray
+
+
+def predict_units(
+    job: Job, rows: Rows, share: FilePath | None, reach: float | None, folder: Path | None
+) -> Outcome:
+    with ExitStack() as closing:
+        sharing, members = None, None
+        if share is not None:
+            places, stack = (
+                _placed(rows, "--share"),
+                closing.enter_context(open_stack({"buildings": share}, job.crs)),
+            )
+            with about(share):
+                sharing = Sharing(stack, places, job.polygons, reach, job.progress)
+            members = sharing.members
+        elif job.polygons:
+            members = _points_in(job.polygons, rows, job.notices)
+        job.progress("Drawing")
+        # An overflow is refused, with its rows.
+        with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
+            work = _Work(job, rows, members)
+            outcome = work.outcome()
+        if sharing is not None:
+            with open_canvas(stack.grid, folder) as canvas:
+                sharing.paint(work.pieces or work.draws, canvas, pieces=work.pieces is not None)
+            outcome.overview = canvas.overview()
+            job.notices += [*stack.notices, *sharing.notices(outcome.units)]
+            job.notices += job.polygons.notices("settled cells") if job.polygons else []
+    return outcome
+
+
+def _placed(rows: Rows, flag: str) -> Places:
+    if rows.places is None:
+        raise InputError(
+            f"{flag} needs to know where the units lie. Give their polygons with --boundaries, or their "
+            "table with --x and --y."
+        )
+    rows.places.points_in(4326)
+    return rows.places
+
+
+def _points_in(polygons: Polygons, rows: Rows, notices: list[str]) -> csr_array:
+    places = _placed(rows, "--polygons")
+    located = polygons.areas.locate(places.x, places.y, places.crs)
+    if located.outside.all():
+        with about(polygons.source):
+            raise InputError(
+                "No unit lies in any polygon. Check that both cover the same ground, and their CRS."
+            )
+    polygons.tally.add(located)
+    notices += polygons.notices("of the units", f" ({name_some(rows.ids[located.outside])})")
+    return located.members
+
+
+class _Work:
+    """`members` are the units' shares in the polygons.
+
+    A unit that a border cuts is calibrated piece by piece, and is then the sum of its `pieces`.
+    """
+
+    def __init__(self, job: Job, rows: Rows, members: csr_array | None) -> None:
+        self.job, self.rows, self.members = job, rows, members
+        self.draws = (
+            job.sampler.new(rows.frame, crs=rows.crs, outside=job.outside)
+            if rows.new
+            else job.sampler.fitted()
+        )
+        self.pieces: UnitDraws | None = None
+        self.calibration: pd.DataFrame | None = None
+        if job.official is None:
+            return
+        level = job.official.level
+        if job.polygons and level in job.polygons.levels and members is not None:
+            self._calibrate_pieces(job.polygons, level, members)
+        else:
+            zones = (
+                (np.zeros(len(rows.ids), dtype=np.int64), [ALL])
+                if level == ALL
+                else level_names(rows.frame, level)
+            )
+            self.draws = self._calibrated(self.draws, *zones)
+
+    def _calibrated(self, draws: UnitDraws, zones: Array, names: list[str]) -> UnitDraws:
+        official = self.job.official
+        assert official is not None
+        scaling = scaling_of(draws, zones, names, official.for_names(names, self.job.notices))
+        self.calibration, notices = official.describe(names, scaling)
+        self.job.notices += notices
+        return Calibrated(draws, zones, scaling)
+
+    def _calibrate_pieces(self, polygons: Polygons, level: str, members: csr_array) -> None:
+        parts = members.tocoo()
+        whole = members_of(parts.row, members.shape[0])
+        cut = csr_array((parts.data, whole.indices, whole.indptr), whole.shape)
+        zones, names = polygons.slots(level)[parts.col], polygons.names(level)
+        names = names if (zones == len(names) - 1).any() else names[:-1]
+        self.pieces = self._calibrated(Mixed(self.draws, cut), zones, names)
+        self.draws = Mixed(self.pieces, whole.T.tocsr(), like=self.draws)
+
+    def outcome(self) -> Outcome:
+        job, rows = self.job, self.rows
+        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by)
+        if (wild := ~np.isfinite(estimates.units["sd"])).any():
+            raise InputError(
+                f"The estimate overflows in {name_rows(rows.frame.index[wild])}. Check the covariates "
+                "there, and their units of measure."
+            )
+        job.notices += estimates.notices
+        counted = rows.frame[job.model.settings.buildings].to_numpy()
+        levels = [*levels_of(estimates), *self._polygon_levels()]
+        return Outcome(
+            levels, estimates.units, self.draws, rows.places, counted, job.outlines(), self.calibration
+        )
+
+    def _polygon_levels(self) -> list[Level]:
+        polygons, members = self.job.polygons, self.members
+        if polygons is None or members is None:
+            return []
+        of_rows = members if self.pieces is None else members_of(members.indices, members.shape[1])
+        levels = [Level.empty(name, polygons.names(name), self.draws.count) for name in polygons.levels]
+        gather(
+            self.pieces or self.draws, [(level, polygons.members(level.name, of_rows)) for level in levels]
+        )
+        for level in levels:
+            level.units = np.bincount(
+                polygons.members(level.name, members).indices, minlength=len(level.names)
+            )
+        return [level.without_empty(OUTSIDE) for level in levels]

@@ -1,0 +1,144 @@
+"""From boundaries, a survey, footprints and rasters to the table that `fit` takes."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError
+from ...files.geo.rasters import Grid, RasterStack, open_stack
+from ...files.output import check_output, output_folder, write_run_record, write_table
+from ...files.sources import FilePath
+from ...files.tables import ReadOptions, TableSource
+from . import cells as prepare_cells
+from .footprints import Footprints, read_footprints
+from .steps import Preparation, Prepared
+from .zonal import Rasters, raster_columns
+
+
+def prepare(
+    boundaries: TableSource | None = None,
+    *,
+    id: str | None = None,
+    survey: TableSource | None = None,
+    survey_id: str | None = None,
+    add_up: Sequence[str] = (),
+    footprints: TableSource | None = None,
+    footprint_layer: str | None = None,
+    min_area: float | None = None,
+    max_area: float | None = None,
+    grid: FilePath | None = None,
+    extend_grid: bool = False,
+    cell_size: float | None = None,
+    raster_mean: Rasters = None,
+    raster_sum: Rasters = None,
+    raster_min: Rasters = None,
+    raster_max: Rasters = None,
+    raster_majority: Rasters = None,
+    crs: Any = None,
+    options: ReadOptions | None = None,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Prepared:
+    """Build a table of units, a grid of building counts, or both.
+
+    The `survey` is joined to the `boundaries` on `id`. `footprints` are counted in each unit, and in each
+    cell of the raster `grid` or of a new grid of `cell_size` metres. Each `raster_*` argument is a list of
+    files, or a mapping from column names to files. `crs` is that of any input that states none.
+    """
+    add_up = [name.strip() for name in add_up.split(",")] if isinstance(add_up, str) else list(add_up or ())
+    settings = dict(locals())
+    _check_settings(settings)
+    columns = raster_columns(
+        {name[7:]: value for name, value in settings.items() if name.startswith("raster_")}
+    )
+    inputs = [boundaries, survey, footprints, grid, *(column.path for column in columns)]
+    check_output(out, overwrite, inputs)
+    work = Preparation(progress or (lambda message: None), crs, options or ReadOptions())
+    with ExitStack() as closing:
+        template = None if grid is None else closing.enter_context(open_stack({"grid": grid}, crs))
+        for column in columns:
+            with open_stack({column.name: column.path}, crs):
+                pass  # A faulty raster is refused before the long steps.
+        if boundaries is not None:
+            work.read_units(boundaries, id)
+        if survey is not None:
+            work.join(survey, survey_id or work.id, add_up)
+        work.measure_units()
+        if footprints is not None:
+            read = read_footprints(
+                footprints, footprint_layer, crs, (min_area, max_area), work.notices, work.progress
+            )
+            work.count(read, _choose_grid(template, extend_grid, cell_size, read, work))
+        for column in columns:
+            work.summarise(column)
+        result = work.finish(template)
+        if out is not None:
+            work.progress("Writing")
+            with output_folder(out, overwrite, inputs) as folder:
+                _write(folder, result, work.grid, template)
+                write_run_record(folder, "prepare", settings, checks=result.counts, notices=result.notices)
+    return result
+
+
+def _check_settings(settings: dict[str, Any]) -> None:
+    def flag(name: str) -> str:
+        return "the boundaries" if name == "boundaries" else f"--{name.replace('_', '-')}"
+
+    given = {name for name, value in settings.items() if value is not None and value is not False}
+    given -= set() if settings["add_up"] else {"add_up"}
+    if not given & {"boundaries", "grid", "cell_size"}:
+        raise InputError("Name a file of boundaries, or give --footprints with --grid or --cell-size.")
+    if {"grid", "cell_size"} <= given:
+        raise InputError("Give --grid or --cell-size, not both.")
+    needs = {
+        "boundaries": ("id", "survey"),
+        "id": ("survey",),
+        "survey": ("survey_id", "add_up"),
+        "footprints": ("grid", "cell_size", "min_area", "max_area", "footprint_layer"),
+        "grid": ("extend_grid",),
+    }
+    for needed, names in needs.items():
+        for name in names:
+            if name in given and needed not in given:
+                raise InputError(f"{flag(name)} needs {flag(needed)} too.")
+    for name in sorted(given & {"cell_size", "min_area", "max_area"}):
+        if (
+            not math.isfinite(settings[name])
+            or settings[name] < 0
+            or (settings[name] == 0 and name != "min_area")
+        ):
+            raise InputError(f"{flag(name)} must be above 0, not {settings[name]:g}.")
+
+
+def _choose_grid(
+    template: RasterStack | None,
+    extend: bool,
+    cell_size: float | None,
+    footprints: Footprints,
+    work: Preparation,
+) -> Grid | None:
+    if template is not None:
+        return prepare_cells.extended(template.grid, footprints) if extend else template.grid
+    return None if cell_size is None else prepare_cells.new_grid(cell_size, footprints, work.shapes)
+
+
+def _write(folder: Path, result: Prepared, grid: Grid | None, template: RasterStack | None) -> None:
+    for name in ("units", "cells", "unmatched", "uncounted"):
+        if (table := getattr(result, name)) is not None:
+            write_table(_with_whole_numbers(table), folder / f"{name}.csv")
+    if result.units is not None:
+        write_table(_with_whole_numbers(result.units), folder / "units.gpkg")
+    if grid is not None:
+        prepare_cells.write_counts(folder, grid, result.cells, template)
+
+
+def _with_whole_numbers(table: pd.DataFrame) -> pd.DataFrame:
+    """So that the code 30 is not written as 30.0."""
+    floats = table.select_dtypes("float").fillna(0)
+    whole = ((floats == floats.round()) & (floats.abs() < 2**53)).all()
+    return table.astype(dict.fromkeys(floats.columns[whole], "Int64"))

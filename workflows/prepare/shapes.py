@@ -1,0 +1,58 @@
+"""Where shapes lie, how large they are, and which polygon holds each point."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from ...files.geo.longitudes import central_longitude, nearest_turn, shift_towards
+from ...files.geo.vectors import reproject, with_short_edges
+
+_POINTS_AT_ONCE = 250_000
+
+
+def transformed(x: np.ndarray, y: np.ndarray, source: Any, target: Any) -> tuple[np.ndarray, np.ndarray]:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True).transform(x, y)
+
+
+def lon_lat(x: np.ndarray, y: np.ndarray, crs: Any) -> tuple[np.ndarray, np.ndarray]:
+    lon, lat = transformed(x, y, crs, 4326)
+    return nearest_turn(lon, 0), lat
+
+
+def centres(shapes: gpd.GeoSeries, inside: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Longitude and latitude of each centroid; with `inside`, of a point in the shape if that is not."""
+    values = shapes.to_numpy()
+    points = shapely.centroid(values)
+    if inside:
+        astray = ~shapely.intersects(values, points)
+        points[astray] = shapely.point_on_surface(values[astray])
+    x, y = shapely.bounds(points)[:, :2].T
+    return lon_lat(x, y, shapes.crs)
+
+
+def square_metres(shapes: gpd.GeoSeries, lon: np.ndarray) -> np.ndarray:
+    """Areas on the WGS 84 ellipsoid, whatever the shapes' own projection does to them."""
+    if not np.isfinite(lon).any():
+        return np.full(len(shapes), np.nan)
+    equal_area = f"+proj=cea +lon_0={central_longitude(lon):.0f} +datum=WGS84"
+    return shapely.area(reproject(with_short_edges(shapes), equal_area).to_numpy())
+
+
+def holding_polygon(polygons: gpd.GeoSeries, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, int]:
+    """The position of the first polygon that holds each point, or -1; and how many points have several."""
+    x, y = transformed(lon, lat, 4326, polygons.crs)
+    shapes = polygons.to_numpy()
+    if polygons.crs.is_geographic:
+        middle = central_longitude(shapely.bounds(shapes)[:, [0, 2]].ravel())
+        x, shapes = nearest_turn(x, middle), shift_towards(shapes, middle)
+    holders = np.full(len(x), len(shapes))
+    shared = 0
+    for start in range(0, len(x), _POINTS_AT_ONCE):
+        part = slice(start, start + _POINTS_AT_ONCE)
+        polygon, point = shapely.STRtree(shapely.points(x[part], y[part])).query(shapes, "intersects")
+        np.minimum.at(holders[part], point, polygon)
+        shared += int((np.bincount(point) > 1).sum())
+    return np.where(holders < len(shapes), holders, -1), shared

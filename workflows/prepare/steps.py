@@ -1,0 +1,182 @@
+"""The steps of `prepare`, each adding columns to the units and the cells."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_some
+from ...files.geo.rasters import Grid, RasterStack, open_stack
+from ...files.geo.vectors import read_vector
+from ...files.sources import named
+from ...files.tables import ReadOptions, TableSource, about, read_table
+from . import cells as prepare_cells
+from . import join as prepare_join
+from .footprints import Footprints
+from .shapes import centres, holding_polygon, square_metres
+from .zonal import RasterColumn, zonal
+
+_CELLS_AT_ONCE = 200_000
+
+
+@dataclass
+class Prepared:
+    """What `prepare` made. A table that its inputs did not call for is None."""
+
+    units: gpd.GeoDataFrame | None = None
+    cells: pd.DataFrame | None = None
+    unmatched: pd.DataFrame | None = None
+    uncounted: pd.DataFrame | None = None
+    counts: dict[str, int] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name.replace('_', ' '):<28}{count:>12,}" for name, count in self.counts.items())
+
+
+class Preparation:
+    def __init__(self, progress: Callable[[str], None], crs: Any, options: ReadOptions) -> None:
+        self.progress, self.crs, self.options = progress, crs, options
+        self.result = Prepared()
+        self.notices, self.counts = self.result.notices, self.result.counts
+        self.id = "id"
+        self.units = pd.DataFrame()
+        self.codes = pd.Series()
+        self.shapes: gpd.GeoSeries | None = None
+        self.grid: Grid | None = None
+
+    def read_units(self, boundaries: TableSource, id: str | None) -> None:
+        self.progress("Reading the boundaries")
+        self.id = id or "id"
+        options = ReadOptions(encoding=self.options.encoding, layer=self.options.layer)
+        layer = read_vector(
+            boundaries,
+            text=[self.id],
+            optional=[] if id else ["id"],
+            polygons=True,
+            crs=self.crs,
+            options=options,
+        )
+        self.notices += layer.notices
+        units = layer.frame
+        if id is not None:
+            with about(boundaries):
+                units = prepare_join.one_row_per_unit(units, id, self.notices)
+        self.shapes, self.units = units.geometry, pd.DataFrame(units.drop(columns="geometry"))
+        if id is None and not ("id" in units and units["id"].is_unique and units["id"].notna().all()):
+            numbers = pd.DataFrame({"id": map(str, range(1, len(units) + 1))}, index=units.index)
+            self._add(numbers)
+        self.codes = self.units[self.id]
+        self.units = self.units[[self.id, *self.units.columns.drop(self.id)]]
+        self.counts["units"] = len(units)
+
+    def join(self, survey: TableSource, id: str, add_up: Sequence[str]) -> None:
+        self.progress("Joining the survey")
+        if id in add_up:
+            raise InputError(f"{id!r} holds the codes, so it cannot be in --add-up.")
+        table = read_table(survey, text=[id], numeric=add_up, options=replace(self.options, layer=None))
+        notices: list[str] = []
+        with about(survey):
+            table.refuse_ambiguity()
+            table.numeric_columns()
+            positions = prepare_join.match(self.codes, table.frame[id])
+            rows = prepare_join.by_unit(table.frame, positions, id, add_up, notices)
+        self.notices += table.notices + named(survey, notices)
+        self.result.unmatched = prepare_join.mismatches(self.codes, table.frame[id], positions, self.notices)
+        rows = rows.rename(columns={"geometry": "geometry_given"})
+        self._add(rows.reindex(range(len(self.units))).set_axis(self.units.index))
+        self.counts["units_with_a_survey_row"] = len(rows)
+        self.counts["survey_rows"] = len(positions)
+        self.counts["survey_rows_unmatched"] = int((positions < 0).sum())
+
+    def measure_units(self) -> None:
+        if self.shapes is not None:
+            lon, lat = centres(self.shapes, inside=True)
+            measures = {"lon": lon, "lat": lat, "area_km2": square_metres(self.shapes, lon) / 1e6}
+            self._add(pd.DataFrame(measures, index=self.units.index))
+
+    def count(self, footprints: Footprints, grid: Grid | None) -> None:
+        self.progress("Counting footprints")
+        self.counts["footprints"] = footprints.read
+        if self.shapes is not None:
+            self._count_in_units(footprints)
+        if grid is not None:
+            self.grid, cells = grid, prepare_cells.count_in_cells(grid, footprints)
+            if self.shapes is not None:
+                holders, _ = holding_polygon(self.shapes, cells["lon"].to_numpy(), cells["lat"].to_numpy())
+                cells.insert(1, "unit", self.codes.reset_index(drop=True).reindex(holders).to_numpy())
+            self.result.cells = cells
+            self.counts["footprints_on_the_grid"] = int(cells["buildings"].sum())
+            self.counts["cells_with_buildings"] = len(cells)
+        self.result.uncounted = footprints.uncounted()
+
+    def _count_in_units(self, footprints: Footprints) -> None:
+        lon, lat = footprints.buildings[["lon", "lat"]].to_numpy().T
+        holders, shared = holding_polygon(self.shapes, lon, lat)
+        if (holders < 0).all():
+            raise InputError(
+                "No footprint lies in any unit. Check that they cover one place, and their CRSs."
+            )
+        if shared:
+            self.notices.append(
+                f"{shared:,} footprints lie where units overlap; each counts in the first unit only."
+            )
+        counts = footprints.count(holders, "outside every unit")
+        self._add(counts.reindex(range(len(self.units)), fill_value=0).set_axis(self.units.index))
+        self.counts["footprints_in_units"] = int(counts["buildings"].sum())
+
+    def summarise(self, column: RasterColumn) -> None:
+        self.progress(f"Summarising {Path(column.path).name}")
+        with open_stack({column.name: column.path}, self.crs) as stack:
+            if self.shapes is not None:
+                values = self._checked(column, *zonal(stack, column, self.shapes), self.codes, "units")
+                self._add(pd.DataFrame({column.name: values}, index=self.units.index))
+            if self.grid is not None:
+                self._summarise_cells(stack, column, self.grid, self.result.cells)
+        self.notices += stack.notices
+
+    def _summarise_cells(
+        self, stack: RasterStack, column: RasterColumn, grid: Grid, cells: pd.DataFrame
+    ) -> None:
+        batches = (
+            cells.index[start : start + _CELLS_AT_ONCE] for start in range(0, len(cells), _CELLS_AT_ONCE)
+        )
+        parts = np.hstack(
+            [zonal(stack, column, prepare_cells.cell_squares(grid, batch)) for batch in batches]
+        )
+        values = self._checked(column, parts[0], parts[1], cells["id"], "cells")
+        new = pd.DataFrame({column.name: values}, index=cells.index)
+        self.result.cells = prepare_join.add_columns(cells, new, self.notices)
+
+    def _checked(
+        self, column: RasterColumn, values: np.ndarray, covered: np.ndarray, codes: pd.Series, what: str
+    ) -> np.ndarray:
+        if not covered.any():
+            raise InputError(f"{column.path}: It reaches none of the {what}. Check its extent and its CRS.")
+        empty = np.isnan(values)
+        if column.statistic == "sum":  # Rasters of counts leave unsettled land as no-data.
+            values = np.where(empty & (covered > 0.99), 0, values)
+        cases = {
+            f"has no data in them, so {column.name!r} is empty": np.isnan(values),
+            f"has only no-data in them, so {column.name!r} is 0": empty & ~np.isnan(values),
+            f"ends inside them, so {column.name!r} describes a part": ~empty & (covered < 0.99),
+        }
+        for case, which in cases.items():
+            if which.any():
+                share = f"{which.sum():,} of {len(values):,} {what}"
+                text = f"For {share} the raster {case}: {name_some(codes[which])}."
+                self.notices += named(column.path, [text])
+        return values
+
+    def finish(self, template: RasterStack | None) -> Prepared:
+        if self.shapes is not None:
+            self.result.units = gpd.GeoDataFrame(self.units, geometry=self.shapes)
+        self.notices[:] = dict.fromkeys([*self.notices, *(template.notices if template else ())])
+        return self.result
+
+    def _add(self, columns: pd.DataFrame) -> None:
+        self.units = prepare_join.add_columns(self.units, columns, self.notices)

@@ -1,0 +1,1 @@
+"""`popspde.study` and `popspde.merge_study`: the simulation study."""

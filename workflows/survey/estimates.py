@@ -1,0 +1,126 @@
+"""What the two kinds of estimate share: their tables of intervals and of precision, and their files."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...files.output import write_table
+from ...models.surveys.intervals import INTERVALS, Total
+from ...models.surveys.results import EVERYONE, Estimate
+from ...models.surveys.sample_size import relative_margin, size_for_precision
+from .settings import Notes, check_bootstrap, check_choice, check_share, results_folder, source_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MARGINS = (0.2, 0.1, 0.05)
+_FEW = 30
+Fits = Mapping[
+    tuple[str, str], tuple[Total, np.ndarray]
+]  # by group and estimator: the total and its replicates
+
+
+def check_interval(settings: Mapping[str, Any]) -> None:
+    check_choice("--interval", settings["interval"], INTERVALS)
+    check_share("--level", settings["level"])
+    check_bootstrap(settings["replicates"], settings["seed"])
+    if settings["save_replicates"] and settings["out"] is None:
+        raise InputError("--save-replicates needs --out, the folder to save them in.")
+
+
+def require_answers(group: str, answers: int) -> None:
+    if answers < 2:
+        whose = "" if group == EVERYONE else f" for subgroup {group!r}"
+        raise InputError(f"An interval needs counts{whose} in at least 2 rows, and there are {answers}.")
+
+
+def assemble(
+    method: str,
+    fits: Fits,
+    rows: pd.DataFrame,
+    details: dict[str, Any],
+    population: int | None,
+    settings: Mapping[str, Any],
+    notes: Notes,
+) -> Estimate:
+    estimator, interval, level = (settings[name] for name in ("estimator", "interval", "level"))
+    intervals = pd.DataFrame(
+        [
+            (*key, kind, share, total.size, total.estimate, total.se, *total.interval(kind, share, drawn))
+            for key, (total, drawn) in fits.items()
+            for kind in INTERVALS
+            for share in sorted({0.5, 0.95, level})
+        ],
+        columns=["group", "estimator", "interval", "level", "size", "estimate", "se", "lower", "upper"],
+    )
+    total = fits[EVERYONE, estimator][0]
+    _check_precision(total, population, interval, notes)
+    precision, needed = _precision(total, population, level)
+    return Estimate(
+        method,
+        estimator,
+        interval,
+        level,
+        intervals,
+        pd.DataFrame({f"{group}_{name}": drawn for (group, name), (_, drawn) in fits.items()}),
+        precision,
+        rows.rename_axis("row"),
+        {"size": total.size, **details, "size_needed": needed, "seed": settings["seed"]},
+        notes.checks,
+        notes.notices,
+        notes.warnings,
+    )
+
+
+def _check_precision(total: Total, population: int | None, interval: str, notes: Notes) -> None:
+    census = total.size == population
+    notes.check(
+        "enough_answers",
+        census or total.size >= _FEW,
+        f"With only {total.size} in the sample, the interval misses the truth more often than it claims.",
+    )
+    notes.check(
+        "counts_vary",
+        census or total.se > 0,
+        "Every count is the same, so the sample shows no uncertainty. The true uncertainty is not zero.",
+    )
+    notes.check(
+        "interval_has_sampling_error",
+        interval != "poisson",
+        "The Poisson interval ignores sampling error, and is far too narrow. Report the design-based one.",
+    )
+
+
+def _precision(total: Total, population: int | None, level: float) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The margin at other sample sizes, and the sizes for some usual margins."""
+    if total.se == 0:
+        return pd.DataFrame({"size": [total.size], "margin": [0.0]}), {}
+    spread = total.se / total.estimate / np.sqrt((1 - total.size / (population or np.inf)) / total.size)
+    needed = {str(margin): size_for_precision(spread, margin, population, level) for margin in _MARGINS}
+    most = min(population or np.inf, max(2 * total.size, *needed.values()))
+    sizes = np.unique([*np.geomspace(min(10, total.size), most, 40).round(), total.size]).astype(int)
+    margins = [relative_margin(spread, size, population, level) for size in sizes]
+    return pd.DataFrame({"size": sizes, "margin": margins}), needed
+
+
+def write_estimate(
+    result: Estimate, settings: dict[str, Any], notes: Notes, walks: "Figure | None" = None
+) -> None:
+    from ...reports.survey.report import survey_report
+
+    with results_folder(result.method, settings, notes) as folder:
+        write_table(result.groups.reset_index(), folder / "estimates.csv")
+        write_table(result.intervals, folder / "intervals.csv")
+        write_table(result.precision, folder / "precision.csv")
+        write_table(result.rows.reset_index(), folder / "rows.csv")
+        if settings["save_replicates"]:
+            write_table(result.replicates, folder / "replicates.csv")
+        (folder / "estimate.json").write_text(
+            json.dumps({"format": 1, **result.to_dict()}, indent=2), "utf-8"
+        )
+        title = settings["title"] or source_name(settings["survey"])
+        (folder / "report.html").write_text(survey_report(result, title, walks), encoding="utf-8")

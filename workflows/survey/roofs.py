@@ -1,0 +1,170 @@
+"""Estimate a population from a random sample of roofs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_rows
+from ...files.output import check_output
+from ...files.sources import FilePath
+from ...files.tables import ReadOptions, TableSource, about
+from ...models.surveys.results import EVERYONE, Estimate
+from ...models.surveys.roofs import ESTIMATORS, Scale, roof_replicates, roof_total
+from .counts import EMPTY, MISSING, NON_RESIDENTIAL, UNUSED, Houses
+from .estimates import Fits, assemble, check_interval, require_answers, write_estimate
+from .frame import KINDS, read_frame, sampled_from
+from .ground import GroundFiles
+from .settings import Names, Notes, Pairs, Progress, check_choice, check_positive, check_share, check_whole
+from .visits import read_visits
+
+
+def roofs(
+    survey: TableSource,
+    *,
+    people: Names,
+    roofs: TableSource | None = None,
+    structures: int | None = None,
+    subgroup: Pairs | None = None,
+    status: str | None = None,
+    codes: Pairs | None = None,
+    id: str | None = None,
+    estimator: str = "occupancy",
+    roof_area: str | None = None,
+    roof_area_field: str | None = None,
+    total_roof_area: float | None = None,
+    scale: str = "all",
+    sampled: str | None = None,
+    use: str | None = None,
+    residential: Names | None = None,
+    residential_share: float | None = None,
+    residential_area_share: float | None = None,
+    area: TableSource | None = None,
+    area_layer: str | None = None,
+    max_gap: float | None = None,
+    crs: Any = None,
+    interval: str = "design",
+    level: float = 0.95,
+    replicates: int = 2000,
+    seed: int = 1,
+    save_replicates: bool = False,
+    title: str | None = None,
+    options: ReadOptions | None = None,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    progress: Progress = None,
+) -> Estimate:
+    """Scale the people under sampled roofs up to the mapped `roofs`, or to a count of `structures`.
+
+    The `people` columns add up. The arguments are the flags of `popspde survey roofs`.
+    """
+    settings, notes = dict(locals()), Notes()
+    _check(settings)
+    check_output(out, overwrite, [survey, roofs, area])
+    houses, areas = read_visits(settings, notes)
+    files = GroundFiles(area, roofs, crs, area_layer, max_gap, options)
+    counts, totals = read_frame(files, settings, notes)
+    sampled = sampled_from(houses.outcome, counts, sampled, scale, notes)
+    population, visited = round(counts.get(sampled, counts[scale])), int((houses.outcome != UNUSED).sum())
+    if visited > population:
+        with about(survey):
+            raise InputError(
+                f"The survey has {visited:,} roofs (to row {houses.outcome.index[-1]}), but there are only "
+                f"{population:,} to sample from. Check --roofs or --structures, and look for repeated rows."
+            )
+    if areas is not None and scale not in totals:
+        raise InputError(
+            f"--roof-area needs the roof area of {scale} structures: give --roof-area-field, "
+            "--total-roof-area or roofs as "
+            f"polygons{', with --use or --residential-area-share' if scale == 'residential' else ''}."
+        )
+    to = Scale(counts[scale], population, totals.get(scale))
+    with about(survey):
+        fits = _fit(houses.counts, areas, to, replicates, seed)
+    _check_response(houses, fits[EVERYONE, estimator][0].estimate, notes)
+    _check_areas(areas, to, notes)
+    details = {
+        "people_per_house": houses.counts[EVERYONE].mean(),
+        "empty": int(houses.outcome.isin([EMPTY, NON_RESIDENTIAL]).sum()),
+        "missing": int((houses.outcome == MISSING).sum()),
+        "structures": to.structures,
+        "total_roof_area": to.area,
+        "scale": scale,
+        "sampled": sampled,
+    }
+    rows = houses.counts.add_prefix("people_").rename(columns={f"people_{EVERYONE}": "people"})
+    rows = rows.assign(outcome=houses.outcome, **({} if areas is None else {"roof_area": areas}))
+    result = assemble("roofs", fits, rows, details, population, settings, notes)
+    if out is not None:
+        write_estimate(result, settings, notes)
+    return result
+
+
+def _check(settings: Mapping[str, Any]) -> None:
+    check_interval(settings)
+    check_choice("--estimator", settings["estimator"], ESTIMATORS)
+    check_choice("--scale", settings["scale"], KINDS)
+    check_choice("--sampled", settings["sampled"], (None, *KINDS))
+    check_whole("--structures", settings["structures"], 2, 10**12)
+    check_positive("--total-roof-area", settings["total_roof_area"])
+    check_share("--residential-share", settings["residential_share"], whole=True)
+    check_share("--residential-area-share", settings["residential_area_share"], whole=True)
+    given = {name for name, value in settings.items() if value is not None}
+    if len(given & {"roofs", "structures"}) != 1:
+        raise InputError("Give either the mapped roofs (--roofs) or their number (--structures).")
+    needs = {"area": "roofs", "use": "roofs", "residential": "use", "total_roof_area": "roof_area"}
+    for name, other in [*needs.items(), ("roof_area_field", "roofs"), ("roof_area_field", "roof_area")]:
+        if name in given and other not in given:
+            raise InputError(f"--{name} needs --{other}.".replace("_", "-"))
+    for pair in (
+        ("use", "residential_share"),
+        ("use", "residential_area_share"),
+        ("roof_area_field", "total_roof_area"),
+    ):
+        if given.issuperset(pair):
+            raise InputError("Give --{} or --{}, not both.".format(*pair).replace("_", "-"))
+    if settings["estimator"] == "area" and "roof_area" not in given:
+        raise InputError("--estimator area needs --roof-area, the survey's column of roof areas.")
+    if settings["scale"] == "residential" and not given & {"use", "residential_share"}:
+        raise InputError("--scale residential needs --use and --residential, or --residential-share.")
+
+
+def _fit(counts: pd.DataFrame, areas: pd.Series | None, scale: Scale, replicates: int, seed: int) -> Fits:
+    fits = {}
+    for group, column in counts.items():
+        answered = column.notna()
+        require_answers(group, int(answered.sum()))
+        people, measured = column[answered].to_numpy(), None if areas is None else areas[answered].to_numpy()
+        for name, drawn in roof_replicates(
+            people, scale, measured, replicates, np.random.default_rng(seed)
+        ).items():
+            fits[group, name] = roof_total(people, scale, measured if name == "area" else None), drawn
+    return fits
+
+
+def _check_response(houses: Houses, estimate: float, notes: Notes) -> None:
+    missing, people = houses.outcome == MISSING, houses.counts[EVERYONE].dropna()
+    if missing.any() and estimate > 0:
+        filled = (people.sum() + missing.sum() * people[people > 0].mean()) / (len(people) + missing.sum())
+        higher = estimate * filled / people.mean()
+        notes.add(
+            f"There is no count for {name_rows(missing.index[missing])}; left out, not taken as empty."
+            + f" Were they all lived in like the other homes, the estimate would be {higher:,.0f}."
+            * bool((people == 0).any())
+        )
+    share = missing.sum() / (missing.sum() + len(people))
+    notes.check(
+        "good_response", share <= 0.1, f"{share:.0%} of the roofs gave no count, which may bias the estimate."
+    )
+
+
+def _check_areas(areas: pd.Series | None, scale: Scale, notes: Notes) -> None:
+    if areas is not None and scale.area:
+        sample, mapped = areas[areas > 0].mean(), scale.area / scale.structures
+        notes.check(
+            "roof_areas_agree",
+            0.5 < sample / mapped < 2,
+            f"Sampled roofs average {sample:,.1f} m² but mapped ones {mapped:,.1f} m². Check that both are "
+            "in square metres and measured alike.",
+        )

@@ -1,0 +1,151 @@
+"""Run mock surveys of a fully counted place, to see how precision grows with the sample."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_rows
+from ...files.field.odk import read_sheet
+from ...files.output import check_output, write_table
+from ...files.sources import FilePath
+from ...files.tables import ReadOptions, TableSource, about
+from ...models.surveys.results import EVERYONE, Sweep
+from ...models.surveys.roofs import Scale
+from ...models.surveys.sweep import SCHEMES, compare_estimators, even_sizes, sweep_replicates, sweep_table
+from .counts import NON_RESIDENTIAL
+from .frame import KINDS, check_match, residential_rows
+from .settings import (
+    Names,
+    Notes,
+    Pairs,
+    Progress,
+    check_bootstrap,
+    check_choice,
+    check_whole,
+    name_list,
+    results_folder,
+    source_name,
+)
+from .visits import read_visits
+
+
+def sweep(
+    census: TableSource,
+    *,
+    people: Names,
+    roof_area: str | None = None,
+    status: str | None = None,
+    codes: Pairs | None = None,
+    use: str | None = None,
+    residential: Names | None = None,
+    sampled: str | None = None,
+    scale: str = "all",
+    sizes: Sequence[int] | None = None,
+    steps: int = 16,
+    scheme: str = "centred",
+    replicates: int = 2000,
+    seed: int = 1,
+    save_replicates: bool = False,
+    title: str | None = None,
+    options: ReadOptions | None = None,
+    out: FilePath | None = None,
+    overwrite: bool = False,
+    progress: Progress = None,
+) -> Sweep:
+    """Bootstrap a mock survey of the `census` at each sample size, by occupancy and by any `roof_area`.
+
+    The arguments are the flags of `popspde survey sweep`.
+    """
+    settings, notes = dict(locals()), Notes()
+    _check(settings)
+    check_output(out, overwrite, [census])
+    with about(census):
+        values, homes = _read_census(settings, notes)
+        kinds = {"all": values, "residential": values[homes]}
+        frame, scaled = kinds[sampled or scale], kinds[scale]
+        sizes = _sizes(sizes, steps, len(frame))
+    if not homes.all():
+        check_match(sampled or scale, scale, notes)
+    to = Scale(len(scaled), len(frame), scaled[:, 1].sum() if roof_area else None)
+    if progress:
+        progress(f"Bootstrapping {len(sizes)} sample sizes")
+    totals = sweep_replicates(frame, to, sizes, replicates, seed, scheme)
+    table = sweep_table(totals, frame, to)
+    result = Sweep(
+        table,
+        compare_estimators(table, len(frame)),
+        pd.DataFrame({f"{estimator}_{size}": drawn for (estimator, size), drawn in totals.items()}),
+        float(values[:, 0].sum()),
+        len(frame),
+        scheme,
+        seed,
+        notes.notices,
+        notes.warnings,
+    )
+    if out is not None:
+        _write(result, settings, notes)
+    return result
+
+
+def _check(settings: Mapping[str, Any]) -> None:
+    check_choice("--scale", settings["scale"], KINDS)
+    check_choice("--sampled", settings["sampled"], (None, *KINDS))
+    check_choice("--scheme", settings["scheme"], SCHEMES)
+    check_whole("--steps", settings["steps"], 1, 200)
+    check_bootstrap(settings["replicates"], settings["seed"])
+    if "residential" in (settings["scale"], settings["sampled"]) and not (
+        settings["use"] or settings["status"]
+    ):
+        raise InputError(
+            "To tell residential structures from the rest, give --use and --residential, or --status."
+        )
+    if settings["residential"] and not settings["use"]:
+        raise InputError("--residential needs --use.")
+    if settings["save_replicates"] and settings["out"] is None:
+        raise InputError("--save-replicates needs --out, the folder to save them in.")
+
+
+def _read_census(settings: Mapping[str, Any], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    """People and any roof area for each structure, and which structures are residential."""
+    houses, areas = read_visits({**settings, "survey": settings["census"]}, notes)
+    people, use = houses.counts[EVERYONE], settings["use"]
+    if people.isna().any():
+        raise InputError(
+            f"There is no count in {name_rows(people.index[people.isna()])}, and a sweep needs every "
+            "structure counted. Fill them in or delete them. For a sample, use `survey roofs` or `survey "
+            "size`."
+        )
+    homes = (houses.outcome != NON_RESIDENTIAL).to_numpy()
+    if use:
+        uses = read_sheet(settings["census"], [use], settings["options"]).text(use)
+        homes = residential_rows(uses, name_list(settings["residential"]))
+    if (lodgers := ~homes & (people > 0)).any():
+        notes.add(f"People live in structures that are not residential: {name_rows(people.index[lodgers])}.")
+    return np.column_stack([people] if areas is None else [people, areas]), homes
+
+
+def _sizes(sizes: Sequence[int] | None, steps: int, population: int) -> list[int]:
+    if population < 2:
+        raise InputError(f"A sweep needs at least 2 structures to sample from, and there are {population}.")
+    for size in [] if sizes is None else sizes:
+        check_whole(f"With {population:,} structures to sample from, each of --sizes", size, 2, population)
+    return sorted(set(map(int, sizes))) if sizes is not None and len(sizes) else even_sizes(population, steps)
+
+
+def _write(result: Sweep, settings: dict[str, Any], notes: Notes) -> None:
+    from ...reports.page import png_bytes
+    from ...reports.survey.figures import sweep_figure
+    from ...reports.survey.report import sweep_report
+
+    with results_folder("sweep", settings, notes) as folder:
+        write_table(result.table, folder / "sweep.csv")
+        if len(result.comparison):
+            write_table(result.comparison, folder / "comparison.csv")
+        if settings["save_replicates"]:
+            write_table(result.replicates, folder / "replicates.csv")
+        picture = png_bytes(sweep_figure(result))
+        (folder / "sweep.png").write_bytes(picture)
+        title = settings["title"] or source_name(settings["census"])
+        (folder / "report.html").write_text(sweep_report(result, title, picture), encoding="utf-8")
