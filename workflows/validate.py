@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..files.output import check_output, output_folder, write_run_record, write_table
 from ..files.sources import FilePath, about
 from ..files.tables import ReadOptions, TableSource
-from ..models.bottom_up import MODELS
 from ..models.bottom_up.data.projection import PLANAR
+from ..models.registry import most_general
 from ..models.validation import Split, Validation, cross_validate
 from ..models.validation.validation import choose_models
 from .common.units import listed, read_units, stated_crs
@@ -60,11 +60,11 @@ def validate(
     split, levels = Split(scheme=scheme, folds=folds, by=by, block_size=block_size), listed(totals_by)
     if (model := choices.pop("model", None)) is not None and models is not None:
         raise InputError("Both model and models are given. Name every model in models.")
-    chosen = choose_models(model or (MODELS if models is None else models))
+    chosen = choose_models(model or models)
     choices |= {"people": people, "buildings": buildings, "crs": stated_crs(choices.get("crs"))}
     read = read_units(
         units,
-        choices | {"model": "joint" if "joint" in chosen else chosen[0]},
+        choices | {"model": most_general(chosen)},
         labels=[*levels, *listed(by)],
         boundaries=boundaries,
         boundary_id=boundary_id,

@@ -104,6 +104,10 @@ class Method(ABC):
     def state(self) -> dict[str, Any]:
         """All but the steps."""
 
+    def is_proportional(self) -> bool:
+        """Whether people are proportional to buildings, so that a fit to units also holds for grid cells."""
+        return False
+
     def cavity(self) -> Cavity:
         return self.steps["people"].cavity()
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,18 @@ from ...spde.inference.check import Check, Finding, gather
 from ...spde.mesh import Mesh, build_mesh
 from ...spde.terms.matern import Field
 from ...spde.threads import serial_blas
+from ..registry import model_entry
 from .checks.pointwise import pointwise
 from .checks.trust import trust_findings
 from .data.projection import Projection
 from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Recipe, learn_recipe, unit_ids
-from .density.model import Density, fit_density
 from .estimates import Estimates, UnitDraws, estimate
 from .frames import frame_from_state, frame_state
-from .joint import Joint, fit_joint
 from .method import Method, Prediction, Task
 from .settings import ModelSettings
 from .step import Step
 
 Array = np.ndarray
-_DENSITY_MODELS = ("bhm", "tsbhm")
 
 
 def fit_population(
@@ -39,11 +38,11 @@ def fit_population(
     progress: Callable[[str], None] | None = None,
 ) -> "PopulationFit":
     """`mesh` is in the table's coordinates. Fits given one `cache` share TSBHM's first step if they can."""
-    progress = progress or (lambda _: None)
+    entry, progress = model_entry(settings.model), progress or (lambda _: None)
     recipe, notices = learn_recipe(frame, settings)
     unit_ids(frame, settings.id)
     table = recipe.apply(frame)
-    if settings.model != "no_buildings" and (missing := table[BUILDINGS].isna().to_numpy()).any():
+    if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
         notices.append(
             f"The building count is empty in {missing.sum():,} of the units "
             f"({name_rows(table.index[missing])}). It was estimated from the other units; write 0 where a "
@@ -51,7 +50,7 @@ def fit_population(
         )
     with serial_blas():
         task = Task(table, recipe, _mesh(table, recipe, mesh, progress), progress, cache, notices)
-        method = fit_density(task) if settings.model in _DENSITY_MODELS else fit_joint(task)
+        method: Method = resolve_name(entry.fit)(task)
     used = {name for step in method.steps.values() for name in step.terms.covariates}
     recipe = replace(recipe, scales={name: scale for name, scale in recipe.scales.items() if name in used})
     fit = PopulationFit(frame.copy(), recipe, task.mesh, method, notices)
@@ -188,11 +187,7 @@ class PopulationFit:
         )
         with serial_blas():
             steps = {name: Step.from_state(step, mesh) for name, step in state["steps"].items()}
-        method = (
-            Density(steps, **state["method"])
-            if settings.model in _DENSITY_MODELS
-            else Joint.from_state(steps, state["method"])
-        )
+        method = resolve_name(model_entry(settings.model).restore)(steps, state["method"])
         return cls(frame_from_state(state["units"]), recipe, mesh, method, state["notices"])
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from ...errors import InputError
+from ..registry import DEFAULT_MODEL, MODELS, STRICT_OPTIONS, models_taking
 
-MODELS = ("joint", "tsbhm", "bhm", "no_buildings")
 _LISTS = ("covariates", "groups", "building_groups", "canopy", "exclude")
 _CHOICES = {"model": MODELS, "priors": ("pc", "inla"), "building_family": ("gaussian", "gamma")}
 
@@ -27,7 +27,7 @@ class ModelSettings:
     select: bool = False
     groups: Sequence[str] = ()  # "a:b" is b nested in a
     building_groups: Sequence[str] | None = None  # of the building model; by default, `groups`
-    model: str = "joint"
+    model: str = DEFAULT_MODEL
     canopy: Sequence[str] = ()
     hidden: str | None = None
     exponent: float | None = None  # of buildings in the joint model; by default it is learnt
@@ -98,11 +98,12 @@ class ModelSettings:
             self.max_edge or self.mesh_vertices or self.range_prior or self.field_sd_prior
         ):
             raise InputError("The mesh and the field's priors need coordinates. Name the x and y columns.")
-        if self.model != "joint" and (self.canopy or self.hidden or self.exponent is not None):
-            raise InputError(
-                f"canopy, hidden and exponent belong to the joint model, not {self.model}. Leave them out, "
-                "or use the joint model."
-            )
+        for name, unset in STRICT_OPTIONS.items():
+            if getattr(self, name) not in (unset, None, "") and name not in MODELS[self.model].options:
+                raise InputError(
+                    f"Options such as {name} belong to the {' or '.join(models_taking(name))} model, not "
+                    f"{self.model}. Leave {name} out, or use that model."
+                )
         if self.x is not None and self.x == self.y:
             raise InputError(f"Column {self.x!r} is given as both x and y. Name two different columns.")
         roles: dict[str, str] = {}

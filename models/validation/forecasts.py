@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..bottom_up import ModelSettings, PopulationFit, fit_population
+from ..registry import MODELS, STRICT_OPTIONS
 
 Array = np.ndarray
 
@@ -30,10 +31,10 @@ Forecaster: TypeAlias = Callable[[pd.DataFrame, Array], Forecast]
 
 def settings_for(model: str, settings: ModelSettings) -> ModelSettings:
     """Held-out counts are the survey's, so no undercount is added to their predictions."""
-    settings = replace(settings, undercount=0.0, undercount_sd=0.0)
-    if model == "joint":
-        return replace(settings, model=model)
-    return replace(settings, model=model, canopy=(), hidden=None, exponent=None)
+    refused: dict[str, Any] = {
+        n: unset for n, unset in STRICT_OPTIONS.items() if n not in MODELS[model].options
+    }
+    return replace(settings, model=model, undercount=0.0, undercount_sd=0.0, **refused)
 
 
 def model_forecaster(settings: ModelSettings, cache: dict[str, Any] | None = None) -> Forecaster:

@@ -1,6 +1,6 @@
 """Cross-validate several models on one table, beside the naive baselines."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,10 +9,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...errors import ConvergenceError, InputError, name_some
-from ..bottom_up import MODELS, ModelSettings, fit_population
+from ..bottom_up import ModelSettings, fit_population
 from ..bottom_up.data.projection import Projection
 from ..bottom_up.data.units import PEOPLE, group_columns, learn_recipe, unit_ids
 from ..bottom_up.estimates import level_names
+from ..registry import MODELS, STRICT_OPTIONS, models_taking, most_general
 from .advice import advise
 from .baselines import BASELINES, baseline_forecaster
 from .comparison import Contest
@@ -51,7 +52,8 @@ class Validation:
         return f"{shown.to_string(index=False, formatters=formats, na_rep='')}\n\n{self.advice}"
 
 
-def choose_models(models: Sequence[str] | str) -> list[str]:
+def choose_models(models: Iterable[str] | None) -> list[str]:
+    models = MODELS if models is None else models
     chosen = list(dict.fromkeys([models] if isinstance(models, str) else models))
     if unknown := [name for name in chosen if name not in MODELS] or ([] if chosen else [""]):
         always = " The naive baselines are always included." * (unknown[0] in BASELINES)
@@ -64,7 +66,7 @@ def cross_validate(
     settings: ModelSettings,
     split: Split | None = None,
     *,
-    models: Sequence[str] = MODELS,
+    models: Sequence[str] | None = None,
     totals_by: Sequence[str] = (),
     locations: tuple[Array, Array, str] | None = None,
     progress: Callable[[str], None] | None = None,
@@ -77,7 +79,7 @@ def cross_validate(
     if split.by:
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
     each = {model: settings_for(model, settings) for model in models}
-    recipe, _ = learn_recipe(frame, each.get("joint", each[models[0]]))
+    recipe, _ = learn_recipe(frame, each[most_general(models)])
     table, ids = recipe.apply(frame), unit_ids(frame, settings.id)
     if recipe.projection:
         locations = frame[settings.x].to_numpy(), frame[settings.y].to_numpy(), recipe.projection.crs
@@ -190,7 +192,9 @@ def _setting_notices(settings: ModelSettings, models: list[str]) -> list[str]:
         notices.append(
             "The undercount is left out here, since predictions are judged against the survey's counts."
         )
-    own = [name for name in ("canopy", "hidden", "exponent") if getattr(settings, name) not in (None, ())]
-    if own and models != ["joint"]:
-        notices.append(f"Only the joint model uses {' and '.join(own)}; the others were fitted without.")
+    for name, unset in STRICT_OPTIONS.items():
+        if getattr(settings, name) != unset and not set(models) <= set(takers := models_taking(name)):
+            notices.append(
+                f"Only the {' or '.join(takers)} model uses {name}; the others were fitted without."
+            )
     return notices

@@ -9,15 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...models.bottom_up import PopulationFit
+from ...models.registry import MODELS, ModelEntry
 from ...spde.inference.check import Check
 from ..maps import Ground, Overview
-
-MODEL_NAMES = {
-    "joint": "Joint model",
-    "tsbhm": "TSBHM",
-    "bhm": "BHM",
-    "no_buildings": "Model without buildings",
-}
 
 
 @dataclass
@@ -40,8 +34,8 @@ class Contents:
     commands: dict[str, dict[str, Any]]
 
     @property
-    def model_name(self) -> str:
-        return MODEL_NAMES[self.fit.settings.model]
+    def model(self) -> ModelEntry:
+        return MODELS[self.fit.settings.model]
 
     @property
     def whole(self) -> pd.Series:

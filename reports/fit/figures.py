@@ -165,7 +165,7 @@ def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
         if placed and (units["sd"] > 1e-9 * units["mean"]).any()
         else None,
         "hidden": _hidden
-        if placed and "corrected_buildings" in units and contents.fit.settings.model != "bhm"
+        if placed and "corrected_buildings" in units and contents.model.corrects_buildings
         else None,
         "totals": _totals if contents.levels else None,
         "validation": _validation,

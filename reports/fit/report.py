@@ -18,18 +18,6 @@ from .summary import extent, people
 _DPI = 150
 _MOST_ROWS = 2000
 _MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
-_METHODS = {
-    "joint": (
-        "It learns how people rise with buildings, and weighs for each unit whether the imagery saw all of "
-        "its buildings, some or none."
-    ),
-    "tsbhm": (
-        "It first smooths the building counts, to make up for those that the imagery missed, and then "
-        "models people per building."
-    ),
-    "bhm": "It models people per building, and takes the building counts as complete.",
-    "no_buildings": "It ignores the building counts, and serves as a baseline for the other models.",
-}
 _HEADINGS = {"mean": "People", "sd": "SD", "lower": "Lower 95%", "median": "Median", "upper": "Upper 95%"}
 _POSITIONAL = ("fit", "units")
 _UNSAID = {
@@ -45,7 +33,7 @@ _UNSAID = {
 def report_page(contents: Contents) -> Page:
     figures, whole = figures_of(contents), contents.whole
     things = "cells" if contents.units is None else "units"
-    page = Page("Population estimates", f"{contents.model_name} · {extent(contents)}")
+    page = Page("Population estimates", f"{contents.model.title} · {extent(contents)}")
     page.headline(
         people(whole["mean"]),
         f"people in these {things}" + ", calibrated" * (contents.calibration is not None),
@@ -96,7 +84,7 @@ def _method(page: Page, contents: Contents) -> None:
     drawn_on = f" It draws on {'; '.join(filter(None, parts))}." if any(parts) else ""
     page.paragraph(
         f"The model was fitted to {len(fit.frame):,} units, of which {len(surveyed):,} were surveyed and "
-        f"hold {people(surveyed.sum())} counted people. {_METHODS[settings.model]}{drawn_on}"
+        f"hold {people(surveyed.sum())} counted people. {contents.model.description}{drawn_on}"
     )
     counts = (
         f"allow for a survey that missed {settings.undercount:.1%} of people"

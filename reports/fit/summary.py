@@ -24,7 +24,7 @@ def summary_text(contents: Contents) -> str:
     whole, failed = contents.whole, [name for name, passed in contents.check.flags.items() if not passed]
     return "\n".join(
         [
-            f"{contents.model_name}: {extent(contents)}.",
+            f"{contents.model.title}: {extent(contents)}.",
             f"People: {people(whole['mean'])} (95% interval {people(whole['lower'])} to "
             f"{people(whole['upper'])}).",
             f"Checks that failed: {', '.join(failed)}." if failed else "All checks of the fit passed.",

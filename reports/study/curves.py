@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
+from ...models.registry import REFERENCE_MODEL
+from ...simulation.study.built_in import method_label
 from ..style import new_figure, plain_numbers
-from .figures import coverage_styles, method_label, percent
+from .figures import coverage_styles, percent
 
 
 class Row(NamedTuple):
@@ -43,7 +45,9 @@ def intervals_figure(summary: pd.DataFrame) -> Figure | None:
 
 def reduction_figure(summary: pd.DataFrame) -> Figure | None:
     rer = summary[
-        (summary["metric"] == "rer") & (summary["method"] != "bhm") & (summary["satellite_coverage"] < 1)
+        (summary["metric"] == "rer")
+        & (summary["method"] != REFERENCE_MODEL)
+        & (summary["satellite_coverage"] < 1)
     ]
     rows = [Row("rer", "Reduction in error rate, 1 - RER", "share", 0)]
     return _curves(rer.assign(mean=1 - rer["mean"]), rows, np.unique(summary["satellite_coverage"]))

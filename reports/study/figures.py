@@ -11,21 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, NullLocator
 
+from ...simulation.study.built_in import method_label
 from ...simulation.study.plan import FitKey
 from ...simulation.study.records import Study
 from ..style import BLUE, MARKERS, PALETTE, RED, SEQUENTIAL, new_figure, plain_numbers
-
-_LABELS = {
-    "bhm": "BHM",
-    "tsbhm": "TSBHM",
-    "joint": "Joint",
-    "joint_oracle": "Joint, told hidden",
-    "no_buildings": "No buildings",
-}
-
-
-def method_label(name: str) -> str:
-    return _LABELS.get(name, name.replace("tsbhm@", "TSBHM, w = "))
 
 
 def percent(share: float) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...simulation.study.built_in import method_label
 from ...simulation.study.records import Study
 from ...simulation.study.tables import SCENARIO, StudyTables
 from ..page import Page, format_value, png_bytes
@@ -14,7 +15,6 @@ from .curves import accuracy_figure, intervals_figure, reduction_figure
 from .figures import (
     draws_figure,
     mesh_figure,
-    method_label,
     percent,
     population_map,
     predictions_figure,

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...models.bottom_up import ModelSettings, fit_population
+from ...models.registry import MODELS, models_taking
 from ..checks import SHARE, number
 from ..design import Fitting
 from ..interface import Estimate, Scenario
 
-BUILT_IN = ("bhm", "tsbhm", "joint", "no_buildings", "joint_oracle")
-_PUBLISHED = ("bhm", "tsbhm")
+_ORACLE = "_oracle"
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class BuiltIn:
         estimates = fit.estimate(totals_by=["province"])
         units = estimates.units
         return Estimate(
-            units["plug_in" if self.model in _PUBLISHED else "mean"],
+            units["plug_in" if MODELS[self.model].published else "mean"],
             lower=units["lower"],
             upper=units["upper"],
             totals=estimates.totals,
@@ -52,23 +52,42 @@ class BuiltIn:
             "seed": scenario.seed,
             "draws": scenario.draws,
         }
-        if self.model in _PUBLISHED:
-            settings |= {"priors": self.fitting.priors, "own_weight": self.fitting.own_weight}
-        if self.model == "joint" and "canopy" in scenario.units:
+        entry = MODELS[self.model]
+        if entry.published:
+            settings["priors"] = self.fitting.priors
+        if "own_weight" in entry.options:
+            settings["own_weight"] = self.fitting.own_weight
+        if "canopy" in entry.options and "canopy" in scenario.units:
             settings["canopy"] = ("canopy",)
         if self.told_hidden:
             settings["hidden"] = "hidden"
         return settings
 
 
+def built_in_names() -> list[str]:
+    """Each model; its oracle, if it can be told which units are hidden; and its form with a weight."""
+    oracles = [name + _ORACLE for name in models_taking("hidden")]
+    return [*MODELS, *oracles, *(f"{name}@WEIGHT" for name in models_taking("own_weight"))]
+
+
 def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
     """The method of that name, if there is one. `tsbhm@0.25` is TSBHM with that weight in step 1."""
-    if name == "joint_oracle":
-        return BuiltIn("joint", fitting, told_hidden=True)
-    if name.startswith("tsbhm@"):
-        weight: object = name.removeprefix("tsbhm@")
-        with suppress(ValueError):
-            weight = float(str(weight))
-        checked = number(f"The weight in {name}", weight, SHARE)
-        return BuiltIn("tsbhm", replace(fitting, own_weight=checked))
-    return BuiltIn(name, fitting) if name in BUILT_IN else None
+    if name in MODELS:
+        return BuiltIn(name, fitting)
+    if (model := name.removesuffix(_ORACLE)) in models_taking("hidden"):
+        return BuiltIn(model, fitting, told_hidden=True)
+    model, _, text = name.partition("@")
+    if model not in models_taking("own_weight"):
+        return None
+    weight: object = text
+    with suppress(ValueError):
+        weight = float(text)
+    return BuiltIn(model, replace(fitting, own_weight=number(f"The weight in {name}", weight, SHARE)))
+
+
+def method_label(name: str) -> str:
+    """A method's name in figures and reports."""
+    model, _, weight = name.removesuffix(_ORACLE).partition("@")
+    if model not in MODELS:
+        return name
+    return MODELS[model].title + f", w = {weight}" * bool(weight) + ", told hidden" * name.endswith(_ORACLE)

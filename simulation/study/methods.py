@@ -15,7 +15,7 @@ from ... import __version__
 from ...errors import InputError
 from ..design import Fitting
 from ..interface import MethodFunction
-from .built_in import BUILT_IN, BuiltIn, built_in
+from .built_in import BuiltIn, built_in, built_in_names
 
 MethodList = str | Iterable[str | MethodFunction] | Mapping[str, str | MethodFunction]
 METHOD_NAME = re.compile(r"[^\W_][\w.@+-]{0,59}")  # It also names a folder.
@@ -44,7 +44,7 @@ def find_methods(asked: MethodList, fitting: Fitting) -> dict[str, Method]:
         _check_name(method, methods, fitting)
         methods[method.name] = method
     if not methods:
-        raise InputError(f"methods is empty. Name one or more of {', '.join(BUILT_IN)}, or your own.")
+        raise InputError(f"methods is empty. Name one or more of {', '.join(built_in_names())}, or your own.")
     return methods
 
 
@@ -72,7 +72,7 @@ def _from_text(name: str, text: str, fitting: Fitting) -> Method:
     home, _, attribute = text.rpartition(":")
     if not home:
         raise InputError(
-            f"There is no method {text!r}. Use {', '.join(BUILT_IN)} or tsbhm@WEIGHT, or name your own as "
+            f"There is no method {text!r}. Use {', '.join(built_in_names())}, or name your own as "
             "FILE.py:FUNCTION or MODULE:FUNCTION."
         )
     if home.endswith(".py"):

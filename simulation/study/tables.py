@@ -5,6 +5,7 @@ from itertools import combinations
 
 import pandas as pd
 
+from ...models.registry import REFERENCE_MODEL
 from .plan import FitKey
 from .records import FitRecord, Study
 
@@ -64,7 +65,7 @@ def metrics_table(study: Study) -> pd.DataFrame:
 
 def _relative_error_rate(record: FitRecord, study: Study) -> float | None:
     """With every unit surveyed both error rates are rounding noise, and their ratio means nothing."""
-    bhm = study.records.get(record.key._replace(method="bhm"))
+    bhm = study.records.get(record.key._replace(method=REFERENCE_MODEL))
     own, reference = record.metrics.get("error_rate"), bhm.metrics.get("error_rate") if bhm else None
     return own / reference if own is not None and reference and record.metrics["unsurveyed_units"] else None
 

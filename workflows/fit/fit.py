@@ -9,6 +9,7 @@ from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions, TableSource
 from ...models.bottom_up import fit_population
+from ...models.registry import DEFAULT_MODEL
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
 from ..common.results import Fit, load_fit
@@ -28,7 +29,7 @@ def fit(
     crs: Any = None,
     covariates: Sequence[str] | None = None,
     groups: Sequence[str] | None = None,
-    model: str = "joint",
+    model: str = DEFAULT_MODEL,
     totals_by: Sequence[str] = (),
     keep: Sequence[str] = (),
     boundaries: TableSource | None = None,

@@ -30,8 +30,7 @@ _AS_COUNTED = (
 
 
 def refuse_unproportional(job: Job) -> None:
-    settings = job.model.settings
-    if settings.model == "no_buildings" or (settings.model == "joint" and settings.exponent != 1):
+    if not job.model.method.is_proportional():
         raise InputError(
             "This fit's people are not proportional to buildings, so it does not carry from units to "
             "cells. Share its unit estimates among the cells with --share BUILDINGS.tif, or fit again with "

@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...files.output import check_output
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
+from ...models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
 from ...simulation.checks import choice, whole
 from ...simulation.design import HIDINGS, make_settings
 from ...simulation.study import store
@@ -25,7 +26,7 @@ def study(
     *,
     design: str = "script",
     hiding: str = "replace",
-    methods: MethodList = ("bhm", "tsbhm"),
+    methods: MethodList = (REFERENCE_MODEL, TWO_STEP_MODEL),
     survey: float | Sequence[float] = SURVEY_COVERAGES,
     satellite: float | Sequence[float] = SATELLITE_COVERAGES,
     replicates: int = 1,

@@ -8,6 +8,7 @@ import pandas as pd
 from ....errors import InputError, name_rows, name_some
 from ....labels import label_codes
 from ....spde.columns import column, labels, numbers, refuse
+from ...registry import MODELS
 from ..settings import ModelSettings
 from .candidates import candidate_covariates
 from .projection import PLANAR, Projection
@@ -151,7 +152,7 @@ def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array,
             f"Column {settings.people!r} is {people[peopled][0]:g} in every surveyed unit with people, so "
             "there is nothing to learn from. Check that it is the right column."
         )
-    if settings.model != "no_buildings" and np.count_nonzero(buildings > 0) < FEWEST_SURVEYED:
+    if MODELS[settings.model].uses_buildings and np.count_nonzero(buildings > 0) < FEWEST_SURVEYED:
         seen = name_some(pd.unique(buildings[~np.isnan(buildings)])) or "nothing"
         raise InputError(
             f"Column {settings.buildings!r} counts buildings in fewer than {FEWEST_SURVEYED} units (it "

@@ -46,7 +46,15 @@ def _building_step(task: Task) -> Step:
     return step
 
 
-def fit_density(task: Task) -> "Density":
+def fit_bhm(task: Task) -> "Density":
+    return _fit_density(task, two_steps=False)
+
+
+def fit_tsbhm(task: Task) -> "Density":
+    return _fit_density(task, two_steps=True)
+
+
+def _fit_density(task: Task, two_steps: bool) -> "Density":
     settings, table = task.settings, task.table
     people, counts = table[PEOPLE].to_numpy(), table[BUILDINGS].to_numpy()
     if zeros := np.count_nonzero(counts == 0):
@@ -59,8 +67,8 @@ def fit_density(task: Task) -> "Density":
             f"No people were found in {zeros:,} of the surveyed units "
             f"({name_rows(table.index[people == 0])}). They keep their 0 and stay out of the gamma fit."
         )
-    method = Density({}, settings.own_weight if settings.model == "tsbhm" else 1.0, np.zeros(0))
-    if settings.model == "tsbhm" or np.isnan(counts).any():
+    method = Density({}, settings.own_weight if two_steps else 1.0, np.zeros(0))
+    if two_steps or np.isnan(counts).any():
         method.steps["buildings"] = _building_step(task)
     density = np.where(people > 0, people, np.nan) / np.exp(method.log_corrected(table))
     terms = task.terms("gamma", task.covariates(density, "gamma", "people"), settings.groups, unit=True)
@@ -79,6 +87,13 @@ class Density(Method):
 
     def state(self) -> dict[str, Any]:
         return {"own_weight": self.own_weight, "own_plug_in": self.own_plug_in}
+
+    @classmethod
+    def from_state(cls, steps: dict[str, Step], state: dict[str, Any]) -> "Density":
+        return cls(steps, state["own_weight"], state["own_plug_in"])
+
+    def is_proportional(self) -> bool:
+        return True
 
     def log_corrected(self, table: pd.DataFrame, smooth: Array | None = None) -> Array:
         logs = _log_counts(table)

@@ -19,17 +19,17 @@ _MOST_ROUNDS = 8
 _SETTLED = 0.03  # a round's change in the exponent, and in the hidden chances as a share of their sum
 
 
-def fit_joint(task: Task) -> Joint:
+def _note_empty_units(task: Task) -> None:
     if (empty := task.table[PEOPLE].to_numpy() == 0).any():
         task.notices.append(
             f"No people were found in {empty.sum():,} of the surveyed units "
             f"({name_rows(task.table.index[empty])}). They keep their 0, and set the chance that other "
             "units are empty."
         )
-    return _fit_baseline(task) if task.settings.model == "no_buildings" else _fit_both(task)
 
 
-def _fit_baseline(task: Task) -> Joint:
+def fit_no_buildings(task: Task) -> Joint:
+    _note_empty_units(task)
     task.progress("Fitting the people")
     people = PeopleStage(task, None, [])
     none = np.zeros(len(people.surveyed))
@@ -40,7 +40,8 @@ def _fit_baseline(task: Task) -> Joint:
     return Joint({"people": people.step}, people.errors, level_variance=variance, empty=people.empty)
 
 
-def _fit_both(task: Task) -> Joint:
+def fit_joint(task: Task) -> Joint:
+    _note_empty_units(task)
     task.progress("Fitting the buildings")
     smoothers = smooth_canopy(task)
     task = replace(task, table=with_smooth_canopy(task.table, smoothers))

@@ -89,6 +89,9 @@ class Joint(Method):
     def exponent(self) -> float:
         return self.steps["people"].slope(TRUE_LOGS) if self.fixed_exponent is None else self.fixed_exponent
 
+    def is_proportional(self) -> bool:
+        return self.fixed_exponent == 1
+
     def flags(self, table: pd.DataFrame) -> Array:
         return table[HIDDEN].to_numpy() if self.use_flags else np.full(len(table), np.nan)
 
