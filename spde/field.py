@@ -37,6 +37,8 @@ class FieldMatrices:
                 squared[rows, columns],
             ]
         )
+        # At a longer range, rounding errors in G C^-1 G hide the term in C, and Q is singular in effect.
+        self.longest_range = math.sqrt(8) * (1e13 * self.mass.sum() / squared.trace()) ** 0.25
         self._near = np.flatnonzero(links[rows, columns])
         self._near_mass, self._near_stiffness = self._parts[0, self._near], self._parts[1, self._near] / 2
 

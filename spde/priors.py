@@ -69,6 +69,7 @@ class Hyper:
     prior: PrecisionPrior | PCRange
     start: float
     power: float = 1.0
+    highest: float = math.inf  # above this, rounding errors swamp the density
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,12 @@ class Scale:
 
     unit: float  # the size of a large effect: 1 under a log or logit link, else the response's sd
     variance: float  # left over by the fixed effects
+    resolution: float  # the smallest sd that can be told from rounding error
 
     def precision(self, name: str, prior: PrecisionPrior | None, share: float, power: float = -0.5) -> Hyper:
         """A precision that starts by explaining `share` of the variance."""
         if not isinstance(prior, PrecisionPrior | None):
             raise InputError(f"The prior of {name} is {prior!r}. Use PCSd(...) or GammaPrecision(...).")
-        return Hyper(name, prior or PCSd(self.unit), -math.log(share * self.variance), power)
+        start = -math.log(share * self.variance)
+        highest = min(start + 20, -2 * math.log(self.resolution))
+        return Hyper(name, prior or PCSd(self.unit), min(start, highest), power, highest)

@@ -47,6 +47,7 @@ class Family(ABC):
     """A log-concave likelihood. `theta` is the log of its precision, shape or size, if it has one."""
 
     quadratic: ClassVar[bool] = False
+    continuous: ClassVar[bool] = False  # whether a row's precision grows without limit with theta
 
     def hyper(self, scale: Scale) -> Hyper | None:
         return None

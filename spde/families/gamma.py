@@ -30,6 +30,7 @@ class Gamma(Family):
     """Positive values with variance mean^2 / shape. `PCSd` applies to 1 / sqrt(shape)."""
 
     prior: PrecisionPrior | None = None
+    continuous = True
 
     def hyper(self, scale: Scale) -> Hyper:
         return scale.precision("shape", self.prior, 0.6, power=1)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ class Gaussian(Family):
     prior: PrecisionPrior | None = None
     weights: str | None = None
     sd: float | None = None
-    quadratic: ClassVar[bool] = True
+    quadratic = continuous = True
 
     def __post_init__(self) -> None:
         if self.sd is not None and not 0 < self.sd < math.inf:

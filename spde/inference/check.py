@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import name_some
 from ..terms.matern import Field
-from .laplace import FREE_DISTANCE
+from .hyperprior import Hyperprior
 from .model import Model
 from .posterior import Posterior
 
@@ -48,8 +48,7 @@ def findings_of(model: Model, posterior: Posterior, length: str = "") -> Iterato
     yield (
         "converged",
         gain_left < 0.1,
-        "The search stopped a little short of the best hyperparameters. Simplify the model, or tighten its "
-        "priors.",
+        "The search stopped short of the best hyperparameters. Simplify the model, or tighten its priors.",
     )
     yield (
         "hyperparameters_identified",
@@ -57,11 +56,8 @@ def findings_of(model: Model, posterior: Posterior, length: str = "") -> Iterato
         "The data and priors leave some hyperparameter almost free, so its interval is rough. Remove a term "
         "that repeats another, or tighten its prior.",
     )
-    extreme = [
-        h.name
-        for h, at in zip(model.hypers, posterior.thetas[0], strict=True)
-        if abs(at - h.start) >= FREE_DISTANCE
-    ]
+    bounded = Hyperprior(model).at_bound(posterior.thetas[0])
+    extreme = [model.hypers[at].name for at in np.flatnonzero(bounded)]
     yield (
         "hyperparameters_finite",
         not extreme,

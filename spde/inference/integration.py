@@ -16,7 +16,7 @@ from .laplace import FOR_MOMENTS, Laplace, NoMode, Point
 from .search import Summit, inverse_root
 
 Array = np.ndarray
-_SAMPLES = 4000
+_SAMPLES, _MOST_PROBES = 4000, 10
 _NEARLY_NORMAL = 0.1  # both halves of an axis have an sd this near the curvature's
 
 
@@ -52,14 +52,16 @@ class CompositeDesign:
         """Find where, along half an axis, the density has fallen as a normal's does at the radius."""
         axis, side = task
         direction, stretch = np.eye(self._count)[axis] * (2 * side - 1) * self._radius, 1.0
-        for power in (0.5, 0.4, 0.0):
+        for attempt in range(_MOST_PROBES):
             point = self._evaluate(stretch * direction)
             fall = self._summit.value - point.value if point else math.inf
             change = min(max(self._radius**2 / 2 / max(fall, 1e-3), 0.2), 5.0)
             if abs(math.log(change)) < 0.35:
                 return stretch * math.sqrt(change), point
-            stretch *= change**power
-        return stretch, point
+            if attempt >= 2 and change > 0.2:  # A point beyond a cliff must not get a normal's weight.
+                return stretch, point
+            stretch *= change ** (0.4 if attempt else 0.5)
+        return stretch, None
 
     def points(self) -> Iterator[tuple[float, Point]]:
         """Each point with its weight, the mode first. The weights of a normal posterior sum to 1.

@@ -9,6 +9,7 @@ import numpy as np
 from ..linalg import Factor, NotPositiveDefinite
 from ..terms.term import Precision
 from .cross_products import CrossProducts
+from .hyperprior import Hyperprior
 from .model import Model
 from .pattern import Pattern
 from .row_likelihood import RowByRow
@@ -18,8 +19,7 @@ Array = np.ndarray
 # How far the rows' weights may have moved since the last factorisation.
 FOR_GRADIENTS, FOR_MOMENTS = 1e-3, 1e-2
 _MOST_NEWTON_STEPS = 60
-# Past this distance from its start a hyperparameter meets a wall, so that a perfect fit still has a mode.
-FREE_DISTANCE = 20.0
+_LOST_IN_ROUNDING = 1e-2  # a Newton decrement so small that a failed line search means arrival
 
 
 class NoMode(ArithmeticError):
@@ -52,7 +52,7 @@ class Laplace:
         kind = CrossProducts if model.family.quadratic and not model.has_unit else RowByRow
         self.rows: Any = kind(model, self.pattern.rows_of[0])
         self._fixed = slice(model.sparse_size, model.size)
-        self._starts = np.array([hyper.start for hyper in model.hypers])
+        self.hyperprior = Hyperprior(model)
 
     @property
     def threads_pay(self) -> bool:
@@ -80,14 +80,6 @@ class Laplace:
     def factor_at(self, theta: Array, mode: Array) -> Factor:
         """The posterior precision at a mode that is already known."""
         return self._factorise(self._precisions(theta), self.rows.expand(mode, theta, None), theta)
-
-    def hyperprior(self, theta: Array) -> tuple[float, Array, Array]:
-        """The log prior density, its gradient, and minus its second derivatives."""
-        parts = [hyper.prior.expand(value) for hyper, value in zip(self.model.hypers, theta, strict=True)]
-        value, gradient, curvature = np.array(parts).reshape(-1, 3).T
-        past = theta - np.clip(theta, self._starts - FREE_DISTANCE, self._starts + FREE_DISTANCE)
-        stiffness = len(self.model.observed) * (past != 0)
-        return (value - stiffness * past**2 / 2).sum(), gradient - stiffness * past, curvature + stiffness
 
     def evaluate(
         self,
@@ -120,7 +112,8 @@ class Laplace:
         log_determinants = sum(part.log_determinant for part in precisions) - factor.log_determinant
         log_determinants += np.log(self.model.fixed_precision).sum()
         value = expansion.value + spread.value + (log_determinants - latent @ pulled) / 2
-        point = Point(theta, value + self.hyperprior(theta)[0], latent, shift, covariance, expansion, spread)
+        value += self.hyperprior.expand(theta)[0]
+        point = Point(theta, value, latent, shift, covariance, expansion, spread)
         if slopes:
             point.slopes = self._slopes(point, precisions, factor)
         return point
@@ -153,7 +146,9 @@ class Laplace:
                     break
                 length /= 3
                 if length < 1e-8:
-                    raise NoMode
+                    if not step @ residual < _LOST_IN_ROUNDING:
+                        raise NoMode
+                    return factor, before, before, latent, pulled
             latent, pulled = latent + length * step, pulled + length * pushed
             if length == 1 and self.rows.drift(before, expansion) < tolerance:
                 return factor, before, expansion, latent, pulled
@@ -176,6 +171,6 @@ class Laplace:
             information[placed.theta, placed.theta] = pushes @ np.array([slope.stretch for slope in slopes]).T
         tangent = -np.array([factor.solve(force) for force in forces]).reshape(len(theta), model.size)
         information += np.reshape(forces, tangent.shape) @ tangent.T
-        _, prior_gradient, prior_curvature = self.hyperprior(theta)
-        information = (information + information.T) / 4 + np.diag(prior_curvature)
+        _, prior_gradient, prior_curvature = self.hyperprior.expand(theta)
+        information = (information + information.T) / 4 + prior_curvature
         return Slopes(np.array(gradient) + prior_gradient, information, tangent)

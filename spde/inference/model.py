@@ -83,8 +83,13 @@ class Model:
         refuse_collinear(dense, self.fixed.names)
         linked = self.family.linked(self.data) - offset
         slopes = np.linalg.solve(dense @ dense.T, dense @ linked)
-        unit = (float(linked.std()) or 1.0) if self.family.quadratic else 1.0
-        self.scale = Scale(unit, max(float((linked - slopes @ dense).var()), 1e-8 * unit**2))
+        unit, resolution = 1.0, 1e-4
+        if self.family.quadratic:
+            size = float(np.abs(self.data.values).max()) or 1.0
+            resolution = 1e-10 * size
+            unit = float(linked.std()) if linked.std() > resolution else size
+        least = 1e-8 * unit**2 if self.family.continuous else 1e-3  # Counts can be alike by chance.
+        self.scale = Scale(unit, max(float((linked - slopes @ dense).var()), least), resolution)
         if fixed_precision is None:
             reach = max(unit, float(np.abs(linked).mean())) if self.family.quadratic else 1.0
             self.fixed_precision = _VAGUE * np.minimum((dense**2).mean(axis=1), 1) / reach**2

@@ -5,11 +5,13 @@ trust region. That takes about half the evaluations of a quasi-Newton method sta
 """
 
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import ConvergenceError
+from ..priors import PCRange
 from ..threads import ordered_map
 from .coordinates import RATIO, Coordinates
 from .laplace import Laplace, NoMode, Point
@@ -21,6 +23,7 @@ _LONGEST_STEP = 2.5
 _FLATTEST = 0.02
 _START_RATIO = 3.0
 _HOPELESS = 12.0
+_TIE = 1e-5  # Normal noise and a unit effect have mirrored modes, and rounding must not choose between them.
 
 
 class Stop(NamedTuple):
@@ -47,8 +50,10 @@ class Mode(NamedTuple):
 
 
 def _floored(matrix: Array) -> Array:
+    """The matrix made positive definite, by a margin that rounding cannot undo."""
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.maximum(np.abs(values), _FLATTEST)) @ vectors.T
+    least = max(_FLATTEST, 1e-13 * np.abs(values).max(initial=0))
+    return (vectors * np.maximum(np.abs(values), least)) @ vectors.T
 
 
 def inverse_root(curvature: Array) -> Array:
@@ -92,8 +97,9 @@ class Search:
     def _climb(self, here: Stop, known: Array | None = None, rival: Summit | None = None) -> Summit | None:
         """Give up, with None, on heading for `rival` or on having no chance against it."""
         changes: list[tuple[Array, Array]] = []
-        radius = _LONGEST_STEP
+        radius, values = _LONGEST_STEP, []
         for taken in range(_MOST_STEPS):
+            values.append(here.point.value)
             curvature = _corrected(here.information if known is None else known, changes[-len(here.place) :])
             gain_left = here.gradient @ np.linalg.solve(curvature, here.gradient) / 2
             if gain_left < _ENOUGH or radius < 1e-7:
@@ -114,28 +120,43 @@ class Search:
                 here, radius = there, min(2 * radius, _LONGEST_STEP)
             else:
                 radius = float(np.linalg.norm(step)) / 3
+        else:
+            if rival is None and gain_left > 2 and here.point.value > values[-20] + 2:
+                worst = self._laplace.model.hypers[int(np.argmax(here.gradient**2 / np.diag(curvature)))]
+                raise ConvergenceError(
+                    f"The search for the hyperparameters did not settle; {worst.name} was still moving. Look "
+                    "for extreme values in the response, or simplify the model."
+                )
         return Summit(here, curvature, gain_left)
 
     def _first_stops(self, start: Array | None, near: Array | None) -> list[Stop]:
-        place = self.coordinates.place(np.array([hyper.start for hyper in self._laplace.model.hypers]))
-        places = [place] if start is None else [self.coordinates.place(start)]
-        if self.coordinates.has_ridge and start is None:
-            places = [
-                np.where(np.arange(len(place)) == RATIO, side * _START_RATIO, place) for side in (1, -1)
-            ]
+        """The first of these that can be evaluated: `start`, the default start, and ever larger sds."""
 
-        def attempt(place: Array) -> Stop | None:
+        def attempt(place: Array, near: Array | None) -> Stop | None:
             with suppress(NoMode):
                 return self._visit(place, near)
             return None
 
-        stops = [stop for stop in ordered_map(attempt, places, self._laplace.threads_pay) if stop]
-        if not stops:
-            raise ConvergenceError(
-                "The fit could not start: the effects have no finite best value. Look for extreme values in "
-                "the response, offsets and covariates, and put covariates on similar scales."
+        hypers = self._laplace.model.hypers
+        if start is not None:
+            start = np.minimum(start, [hyper.highest for hyper in hypers])
+            if stop := attempt(self.coordinates.place(start), near):
+                return [stop]
+            near = None
+        for lower in (0, 8, 16, 32):
+            theta = np.array(
+                [hyper.start - lower * (not isinstance(hyper.prior, PCRange)) for hyper in hypers]
             )
-        return sorted(stops, key=lambda stop: -stop.point.value)
+            places = [self.coordinates.place(theta)]
+            if self.coordinates.has_ridge:
+                places = [np.r_[places[0][0], side * _START_RATIO, theta[2:]] for side in (1, -1)]
+            found = ordered_map(partial(attempt, near=near), places, self._laplace.threads_pay)
+            if stops := [stop for stop in found if stop]:
+                return stops[::-1] if stops[-1].point.value > stops[0].point.value + _TIE else stops
+        raise ConvergenceError(
+            "The fit could not start: the effects have no finite best value. Look for extreme values in "
+            "the response, offsets and covariates, and put covariates on similar scales."
+        )
 
     def _hessian(self, summit: Summit) -> Array:
         """Minus the Hessian, from gradients half an sd away."""
@@ -163,7 +184,7 @@ class Search:
             if second := self._climb(other, rival=best):
                 if abs(second.stop.place[RATIO] - best.stop.place[RATIO]) > 2:
                     rival_gap = abs(second.value - best.value)
-                best = max(best, second, key=lambda summit: summit.value)
+                best = second if second.value > best.value + _TIE else best
         curved = True
         for rounds_left in (3, 2, 1, 0) if measure and len(first.place) else ():
             hessian = self._hessian(best)
@@ -173,11 +194,4 @@ class Search:
             if gain_left < 10 * _ENOUGH or not rounds_left:
                 break
             best = self._climb(best.stop, curvature) or best
-        if not best.gain_left < 2:
-            names = [hyper.name for hyper in self._laplace.model.hypers]
-            worst = names[int(np.argmax(best.stop.gradient**2 / np.diag(best.curvature)))]
-            raise ConvergenceError(
-                f"The search for the hyperparameters did not settle; {worst} was still moving. Look for "
-                "extreme values in the response, or simplify the model."
-            )
         return Mode(best, curved, rival_gap)

@@ -51,8 +51,9 @@ class Field(Block):
         self._log_mass = float(np.log(self.mesh.mass).sum())
         range_prior = term.range_prior or PCRange(self.extent / 50)
         start = max(self.extent / 20, range_prior.below * min(3, -math.log(range_prior.chance)))
+        highest = math.log(self._matrices.longest_range)
         self.hypers = [
-            Hyper(f"{self.name}_range", range_prior, math.log(start)),
+            Hyper(f"{self.name}_range", range_prior, math.log(start), highest=highest),
             scale.precision(f"{self.name}_sd", term.prior, 0.3),
         ]
 

@@ -1,6 +1,7 @@
 """What every model must do."""
 
 import json
+import os
 
 import numpy as np
 import pandas as pd
@@ -137,9 +138,13 @@ def test_tiny_tables_give_finite_ordered_intervals(country, fit, model, size, se
     "change", [{"buildings": 7}, {"people": lambda f: f["people"] * 0 + 4 * f["buildings"]}]
 )
 def test_tables_with_no_scatter_are_fitted(country, fit, model, change):
-    frame = country(200).assign(**change)
-    units = fit(frame, model).estimate().units
-    assert units["median"].median() == pytest.approx(frame["people"].median(), rel=0.25)
+    for seed in range(int(os.environ.get("POPSPDE_TEST_SEEDS", 3))):
+        frame = country(200, seed).assign(**change)
+        if seed:
+            frame, inexact = frame.sample(frac=1, random_state=seed), ["lon", "lat", "slope", "buildings"]
+            frame[inexact] *= 1 + np.random.default_rng(seed).integers(-4, 5, (200, 4)) * 2.0**-52
+        units = fit(frame, model).estimate().units
+        assert units["median"].median() == pytest.approx(frame["people"].median(), rel=0.25)
 
 
 @pytest.mark.parametrize(

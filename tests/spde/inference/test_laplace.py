@@ -73,7 +73,7 @@ def test_elimination_and_selected_inverse_match_dense_algebra(laplace):
     model, pattern, theta = laplace.model, laplace.pattern, some_theta(laplace.model)
     value, mean, variance, covariance = dense_laplace(model, theta)
     point = laplace.evaluate(theta, tolerance=TIGHT)
-    assert point.value - laplace.hyperprior(theta)[0] == pytest.approx(value, abs=1e-6)
+    assert point.value - laplace.hyperprior.expand(theta)[0] == pytest.approx(value, abs=1e-6)
     np.testing.assert_allclose(point.covariance, covariance[pattern.rows, pattern.columns], atol=1e-6)
     if model.has_unit:
         np.testing.assert_allclose(

@@ -1,0 +1,45 @@
+"""The joint prior of the hyperparameters, with a barrier where double precision runs out.
+
+When a model fits its data exactly, the density rises without end as an sd goes to zero. Each bound
+b'theta <= c therefore takes exp(3 (b'theta - c)) from the log density. That gives it a smooth mode at which
+the algebra is still accurate, and changes nothing a few units inside the bound.
+"""
+
+import math
+
+import numpy as np
+
+from .model import Model
+
+Array = np.ndarray
+_STEEPNESS = 3.0
+_WORST_CONDITION = 1e11  # the precision of all rows together, over that of a random term
+
+
+class Hyperprior:
+    def __init__(self, model: Model) -> None:
+        self._hypers, axes = model.hypers, np.eye(len(model.hypers))
+        # Only its prior tells a random term from the intercept, and far more precise rows round that away.
+        terms = model.blocks if model.has_dispersion and model.family.continuous else []
+        ratios = [axes[0] - axes[placed.theta.stop - 1] for placed in terms]
+        largest = math.log(_WORST_CONDITION / model.data.size.sum())
+        self._normals = np.vstack([axes, *ratios])
+        self._bounds = np.array([hyper.highest for hyper in model.hypers] + [largest] * len(ratios))
+
+    def at_bound(self, theta: Array) -> Array:
+        """Which hyperparameters a bound keeps from rising."""
+        return (self._normals[self._normals @ theta > self._bounds - 1] > 0).any(axis=0)
+
+    def expand(self, theta: Array) -> tuple[float, Array, Array]:
+        """The log density, its gradient, and minus its Hessian."""
+        parts = [hyper.prior.expand(value) for hyper, value in zip(self._hypers, theta, strict=True)]
+        value, gradient, curvature = np.array(parts).reshape(-1, 3).T
+        barrier, slopes = (
+            np.exp(_STEEPNESS * (self._normals @ theta - self._bounds)),
+            _STEEPNESS * self._normals,
+        )
+        return (
+            value.sum() - barrier.sum(),
+            gradient - barrier @ slopes,
+            np.diag(curvature) + barrier * slopes.T @ slopes,
+        )
