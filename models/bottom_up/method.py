@@ -12,7 +12,7 @@ from ...spde.inference.cavity import Cavity
 from ...spde.inference.check import Finding
 from ...spde.mesh import Mesh
 from .data.selection import select_covariates
-from .data.units import EAST, NORTH, Recipe
+from .data.units import EAST, NORTH, Preprocessor
 from .settings import ModelSettings
 from .step import Step, Terms
 
@@ -21,10 +21,10 @@ Array = np.ndarray
 
 @dataclass
 class Task:
-    """One fit's checked table and means. Methods add to `notices`."""
+    """What one fit is given: the checked table, the mesh and the settings. Methods add to `notices`."""
 
     table: pd.DataFrame
-    recipe: Recipe
+    preprocessor: Preprocessor
     mesh: Mesh | None
     progress: Callable[[str], None]
     cache: dict[str, Any] | None = None
@@ -32,11 +32,11 @@ class Task:
 
     @property
     def settings(self) -> ModelSettings:
-        return self.recipe.settings
+        return self.preprocessor.settings
 
     def covariates(self, response: Array, family: str, purpose: str) -> list[str]:
         """Those of one step: all that were named, or a selection. Canopy covariates are not among them."""
-        offered = [name for name in self.recipe.scales if name not in self.settings.canopy]
+        offered = [name for name in self.preprocessor.scales if name not in self.settings.canopy]
         if not offered or not (self.settings.select or self.settings.automatic):
             return offered
         self.progress(f"Selecting covariates for {purpose}")
@@ -54,7 +54,7 @@ class Task:
         return Terms(
             family=family,
             covariates=covariates,
-            groups=[list(self.recipe.groups[group]) for group in groups],
+            groups=[list(self.preprocessor.groups[group]) for group in groups],
             unit=unit,
             priors=settings.priors,
             range_prior=range_prior,
@@ -63,7 +63,7 @@ class Task:
 
 
 class Prediction(NamedTuple):
-    """A method's view of a table, as if no row were surveyed."""
+    """A method's prediction for a table, as if no row were surveyed."""
 
     plug_in: Array
     extras: dict[str, Array]  # further columns of the output
@@ -76,7 +76,7 @@ class Predictor(Protocol):
 
 
 class Errors(Protocol):
-    """The law of each surveyed count, given a normal belief about its smooth predictor."""
+    """The distribution of each surveyed count, when its linear predictor is normal with these moments."""
 
     def log_density(self, mean: Array, variance: Array) -> Array: ...
 

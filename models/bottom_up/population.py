@@ -1,7 +1,7 @@
 """Fitting a bottom-up model to a table of units, and what the fit offers."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
@@ -15,14 +15,15 @@ from ...spde.inference.check import Check, Finding, gather
 from ...spde.mesh import Mesh, build_mesh
 from ...spde.terms.matern import Field
 from ...spde.threads import serial_blas
+from ..draws.estimates import Estimates, estimate
+from ..draws.units import UnitDraws
 from ..registry import model_entry
 from .checks.pointwise import pointwise
 from .checks.trust import trust_findings
-from .data.projection import Projection
-from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Recipe, learn_recipe, unit_ids
-from .estimates import Estimates, UnitDraws, estimate
+from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Preprocessor, fit_preprocessor, unit_ids
 from .frames import frame_from_state, frame_state
 from .method import Method, Prediction, Task
+from .predictive import PredictiveDraws
 from .settings import ModelSettings
 from .step import Step
 
@@ -39,9 +40,9 @@ def fit_population(
 ) -> "PopulationFit":
     """`mesh` is in the table's coordinates. Fits given one `cache` share TSBHM's first step if they can."""
     entry, progress = model_entry(settings.model), progress or (lambda _: None)
-    recipe, notices = learn_recipe(frame, settings)
+    preprocessor, notices = fit_preprocessor(frame, settings)
     unit_ids(frame, settings.id)
-    table = recipe.apply(frame)
+    table = preprocessor.apply(frame)
     if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
         notices.append(
             f"The building count is empty in {missing.sum():,} of the units "
@@ -49,27 +50,29 @@ def fit_population(
             "unit has no buildings."
         )
     with serial_blas():
-        task = Task(table, recipe, _mesh(table, recipe, mesh, progress), progress, cache, notices)
+        task = Task(table, preprocessor, _mesh(table, preprocessor, mesh, progress), progress, cache, notices)
         method: Method = resolve_name(entry.fit)(task)
     used = {name for step in method.steps.values() for name in step.terms.covariates}
-    recipe = replace(recipe, scales={name: scale for name, scale in recipe.scales.items() if name in used})
-    fit = PopulationFit(frame.copy(), recipe, task.mesh, method, notices)
+    preprocessor = replace(
+        preprocessor, scales={name: scale for name, scale in preprocessor.scales.items() if name in used}
+    )
+    fit = PopulationFit(frame.copy(), preprocessor, task.mesh, method, notices)
     fit.table = table
     notices += fit.unseen_groups(table)
     return fit
 
 
 def _mesh(
-    table: pd.DataFrame, recipe: Recipe, given: Mesh | None, progress: Callable[[str], None]
+    table: pd.DataFrame, preprocessor: Preprocessor, given: Mesh | None, progress: Callable[[str], None]
 ) -> Mesh | None:
-    settings = recipe.settings
-    if recipe.projection is None:
+    settings = preprocessor.settings
+    if preprocessor.projection is None:
         if given:
             raise InputError("A mesh needs coordinates. Name the x and y columns.")
         return None
-    if given and recipe.projection.plane:
+    if given and preprocessor.projection.plane:
         return Mesh(
-            recipe.projection.apply(pd.DataFrame(given.vertices, columns=["x", "y"]), "x", "y"),
+            preprocessor.projection.apply(pd.DataFrame(given.vertices, columns=["x", "y"]), "x", "y"),
             given.triangles,
         )
     if given:
@@ -88,15 +91,26 @@ class PopulationFit:
     """A fitted model. `frame` is the table as given; `table` is its checked form, in the mesh's plane."""
 
     def __init__(
-        self, frame: pd.DataFrame, recipe: Recipe, mesh: Mesh | None, method: Method, notices: list[str]
+        self,
+        frame: pd.DataFrame,
+        preprocessor: Preprocessor,
+        mesh: Mesh | None,
+        method: Method,
+        notices: list[str],
     ) -> None:
-        self.frame, self.recipe, self.mesh, self.method, self.notices = frame, recipe, mesh, method, notices
-        self.settings = recipe.settings
-        self._length = recipe.projection.length if recipe.projection else ""
+        self.frame, self.preprocessor, self.mesh, self.method, self.notices = (
+            frame,
+            preprocessor,
+            mesh,
+            method,
+            notices,
+        )
+        self.settings = preprocessor.settings
+        self._length = preprocessor.projection.length if preprocessor.projection else ""
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return self.recipe.apply(self.frame)
+        return self.preprocessor.apply(self.frame)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -158,16 +172,16 @@ class PopulationFit:
 
     def state(self, keep: Sequence[str] = ()) -> dict[str, Any]:
         """Plain values and numeric arrays. Of the table, the columns in use and `keep` remain."""
-        recipe, settings = self.recipe, self.settings
+        preprocessor, settings = self.preprocessor, self.settings
         roles = [settings.id, settings.people, settings.buildings, settings.x, settings.y, settings.hidden]
         columns = [
             *filter(None, roles),
-            *recipe.scales,
-            *(n for names in recipe.groups.values() for n in names),
+            *preprocessor.scales,
+            *(n for names in preprocessor.groups.values() for n in names),
             *keep,
         ]
         return {
-            "recipe": asdict(recipe),
+            "recipe": preprocessor.state(),
             "units": frame_state(self.frame[list(dict.fromkeys(columns))]),
             "mesh": self.mesh and {"vertices": self.mesh.vertices, "triangles": self.mesh.triangles},
             "steps": {name: step.state() for name, step in self.method.steps.items()},
@@ -177,18 +191,12 @@ class PopulationFit:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "PopulationFit":
-        stored = state["recipe"]
-        settings, mesh = ModelSettings(**stored["settings"]), state["mesh"] and Mesh(**state["mesh"])
-        recipe = Recipe(
-            settings,
-            stored["scales"],
-            stored["groups"],
-            stored["projection"] and Projection(**stored["projection"]),
-        )
+        preprocessor = Preprocessor.from_state(state["recipe"])
+        mesh = state["mesh"] and Mesh(state["mesh"]["vertices"], state["mesh"]["triangles"])
         with serial_blas():
             steps = {name: Step.from_state(step, mesh) for name, step in state["steps"].items()}
-        method = resolve_name(model_entry(settings.model).restore)(steps, state["method"])
-        return cls(frame_from_state(state["units"]), recipe, mesh, method, state["notices"])
+        method = resolve_name(model_entry(preprocessor.settings.model).restore)(steps, state["method"])
+        return cls(frame_from_state(state["units"]), preprocessor, mesh, method, state["notices"])
 
 
 class Sampler:
@@ -206,7 +214,7 @@ class Sampler:
             prediction = Prediction(
                 method.fitted_plug_in(plug_in), method.fitted_extras(table, extras), draws
             )
-        return UnitDraws(prediction, table[PEOPLE].to_numpy(), self.settings)
+        return PredictiveDraws(prediction, table[PEOPLE].to_numpy(), self.settings)
 
     def new(
         self,
@@ -222,14 +230,14 @@ class Sampler:
         With `cells`, rows are grid cells: people are buildings as counted times the fitted density.
         Tables that are added together need different `keys`, whole numbers that fix each row's noise.
         """
-        return self._of_table(self._fit.recipe.apply(frame, crs), outside, cells, keys)
+        return self._of_table(self._fit.preprocessor.apply(frame, crs), outside, cells, keys)
 
     def _of_table(
         self, table: pd.DataFrame, outside: str, cells: bool = False, keys: Array | None = None
     ) -> UnitDraws:
         with serial_blas():
             prediction = self._predictor(table, outside=outside, cells=cells)
-        return UnitDraws(prediction, table[PEOPLE].to_numpy(), self.settings, keys)
+        return PredictiveDraws(prediction, table[PEOPLE].to_numpy(), self.settings, keys)
 
     def estimate(
         self,
@@ -240,7 +248,7 @@ class Sampler:
         outside: str = "refuse",
     ) -> Estimates:
         ids = unit_ids(frame, self.settings.id if self.settings.id in frame else None)
-        table = self._fit.recipe.apply(frame, crs)
+        table = self._fit.preprocessor.apply(frame, crs)
         result = estimate(self._of_table(table, outside), frame, ids, totals_by)
         result.notices.extend(self._fit.unseen_groups(table))
         if self._fit.mesh and (beyond := self._fit.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).any():

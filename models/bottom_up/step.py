@@ -1,7 +1,7 @@
 """One latent Gaussian model inside a population model: its description, its fit and its stored form."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,12 +19,13 @@ from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer
 from ...spde.mesh import Mesh
 from ...spde.priors import GammaPrecision, PCRange, PCSd
 from ...spde.terms import IID, Fixed, Matern, Term, UnitEffect
+from ..saved_keys import SavedKeys
 from .data.units import EAST, NORTH
 from .frames import frame_from_state, frame_state
 
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
-_FIXED_PRECISION, _MODEST_PRECISION = 1e-3, 1 / 1.5**2
+_FIXED_PRECISION, _TIGHT_PRECISION = 1e-3, 1 / 1.5**2
 
 
 class _Chances(Binomial):
@@ -39,7 +40,9 @@ class Terms:
     family: str  # gamma; gaussian; weighted, or known: gaussian with relative or exact precisions; chances
     covariates: list[str]
     groups: list[list[str]] = field(default_factory=list)
-    modest: list[str] = field(default_factory=list)  # covariates whose slopes are unlikely to pass 3
+    tight_prior_columns: list[str] = field(
+        default_factory=list
+    )  # covariates whose slopes are unlikely to pass 3
     unit: bool = False
     priors: str = "pc"
     range_prior: tuple[float, float] | None = None  # None where there is no field
@@ -77,6 +80,22 @@ class Terms:
         )
 
 
+_TERMS = SavedKeys(
+    Terms,
+    "family",
+    "covariates",
+    "groups",
+    "unit",
+    "priors",
+    "range_prior",
+    "field_sd_prior",
+    modest="tight_prior_columns",
+)
+_POSTERIOR = SavedKeys(
+    Posterior, "thetas", "weights", "modes", "means", "latent_sd", "hyper_table", "diagnostics"
+)
+
+
 class Step:
     """Made from the rows that have a response. `search` finds the mode; `infer`, the posterior."""
 
@@ -94,7 +113,9 @@ class Step:
         self.model = Model(
             frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
         )
-        self.model.fixed_precision[np.isin(self.model.fixed.names, terms.modest)] = _MODEST_PRECISION
+        self.model.fixed_precision[np.isin(self.model.fixed.names, terms.tight_prior_columns)] = (
+            _TIGHT_PRECISION
+        )
         self.moments: Moments | None = None
         self.posterior: Posterior
 
@@ -141,7 +162,7 @@ class Step:
         """With the hyperparameters at their mode."""
         return cavity(self.laplace, self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0]))
 
-    def belief(self, table: pd.DataFrame, outside: str = "refuse") -> tuple[Array, Array]:
+    def predictor_moments(self, table: pd.DataFrame, outside: str = "refuse") -> tuple[Array, Array]:
         """The smooth predictor's mean at any rows, and its variance at the hyperparameters' mode."""
         whole = self.posterior
         at_mode = replace(
@@ -159,7 +180,7 @@ class Step:
         mean, variance = np.empty((2, len(table)))
         mean[self.rows], variance[self.rows], _, _ = self.cavity()
         if len(others := np.delete(np.arange(len(table)), self.rows)):
-            mean[others], variance[others] = self.belief(table.iloc[others])
+            mean[others], variance[others] = self.predictor_moments(table.iloc[others])
         return mean, variance
 
     def draws(self, count: int, seed: str) -> Draws:
@@ -179,16 +200,16 @@ class Step:
     def state(self) -> dict[str, Any]:
         frame = frame_state(self.model.frame)
         return {
-            "terms": asdict(self.terms),
+            "terms": _TERMS.write(self.terms),
             "rows": self.rows,
             "frame": frame,
-            "posterior": vars(self.posterior),
+            "posterior": _POSTERIOR.write(self.posterior),
         }
 
     @classmethod
     def from_state(cls, state: dict[str, Any], mesh: Mesh | None) -> "Step":
         frame = frame_from_state(state["frame"])
         weight = frame[WEIGHT].to_numpy() if WEIGHT in frame else None
-        step = cls(Terms(**state["terms"]), frame, frame[RESPONSE].to_numpy(), mesh, weight)
-        step.rows, step.posterior = state["rows"], Posterior(**state["posterior"])
+        step = cls(_TERMS.read(state["terms"]), frame, frame[RESPONSE].to_numpy(), mesh, weight)
+        step.rows, step.posterior = state["rows"], _POSTERIOR.read(state["posterior"])
         return step

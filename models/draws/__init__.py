@@ -1,1 +1,1 @@
-"""From draws of units or cells to any totals: sharing among cells, calibration and exceedance."""
+"""From the draws of any model to its summaries and totals, their calibration, and shares among cells."""

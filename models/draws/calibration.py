@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError, name_some
-from ..bottom_up.estimates import UnitDraws
-from .totals import Level, members_of, stream
+from .totals import Level, members_of
+from .units import UnitDraws
 
 Array = np.ndarray
 
@@ -49,11 +49,9 @@ def _ratio(top: Array, bottom: Array) -> Array:
 def scaling_of(draws: UnitDraws, zones: Array, names: list[str], official: Array) -> Scaling:
     free, members = Level.empty("", names, draws.count), members_of(zones, len(names))
     free.count(members, np.where(draws.certain, 0, draws.plug_in))
-    for rows, block in stream(draws, np.flatnonzero(~draws.certain)):
+    for rows, block, _ in draws.blocks(np.flatnonzero(~draws.certain), summarise=False):
         free.add(members, rows, block)
-    return Scaling.to(
-        official, free, np.where(draws.certain, draws.people, 0) @ members, draws.plug_in @ members
-    )
+    return Scaling.to(official, free, draws.known @ members, draws.plug_in @ members)
 
 
 class Calibrated(UnitDraws):

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..bottom_up.estimates import UnitDraws
-from .summaries import SUMMARY_COLUMNS
+from .totals import gather
+from .units import UnitDraws
 
 Array = np.ndarray
 
@@ -32,18 +32,10 @@ class Mixed(UnitDraws):
         )
 
 
-def summaries_of(draws: UnitDraws) -> Array:
-    """`SUMMARY_COLUMNS` for every row."""
-    summaries = np.outer(np.where(draws.certain, draws.people, 0), [name != "sd" for name in SUMMARY_COLUMNS])
-    for rows, _, summary in draws.blocks(np.flatnonzero(~draws.certain)):
-        summaries[rows] = summary
-    return summaries
-
-
 def cell_summaries(draws: UnitDraws, summaries: Array, weights: csr_array) -> Array:
     """For (cells, units) weights. A cell of one unit is that unit, scaled; others need the draws."""
     cells = weights @ summaries
     shared = np.flatnonzero(np.diff(weights.indptr) > 1)
     if len(shared):
-        cells[shared] = summaries_of(Mixed(draws, weights[shared]))
+        cells[shared] = gather(Mixed(draws, weights[shared]), summarise=True)
     return cells

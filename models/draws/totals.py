@@ -1,6 +1,6 @@
 """Totals whose members may be parts of rows, or belong to several totals, gathered block by block."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,8 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ...spde.compiled import kernel
-from ...spde.inference.draws import block_rows
-from ...spde.threads import ordered_map
-from ..bottom_up.estimates import Estimates, UnitDraws
-from .summaries import summarise_draws
+from .summaries import SUMMARY_COLUMNS, summarise_draws
+from .units import UnitDraws
 
 Array = np.ndarray
 
@@ -71,26 +69,17 @@ def chance_above(draws: Array, threshold: float) -> Array:
     return (draws > threshold + 1e-9 * abs(threshold)).mean(axis=1)
 
 
-def levels_of(estimates: Estimates) -> list[Level]:
-    levels = []
-    for name, rows in estimates.totals.groupby("level", sort=False):
-        names, draws = estimates.sums.draws(str(name))
-        levels.append(Level(str(name), names, rows["units"].to_numpy(), rows["plug_in"].to_numpy(), draws))
-    return levels
-
-
-def stream(draws: UnitDraws, rows: Array) -> Iterator[tuple[Array, Array]]:
-    """As `draws.blocks`, without the cost of their summaries."""
-    size = block_rows(draws.count)
-    blocks = (rows[first : first + size] for first in range(0, len(rows), size))
-    return ordered_map(lambda block: (block, draws.at(block)), blocks, pays=len(rows) > 8 * size)
-
-
-def gather(draws: UnitDraws, levels: Sequence[tuple[Level, csr_array]]) -> None:
-    """Add every row of `draws` to each level."""
+def gather(
+    draws: UnitDraws, levels: Sequence[tuple[Level, csr_array]] = (), summarise: bool = False
+) -> Array:
+    """Add every row of `draws` to each level. With `summarise`, return the rows' `SUMMARY_COLUMNS`."""
+    known = draws.known
+    summaries = np.outer(known, [name != "sd" for name in SUMMARY_COLUMNS] if summarise else [])
     for level, members in levels:
         level.count(members, draws.plug_in)
-        level.draws += (np.where(draws.certain, draws.people, 0) @ members)[:, None]
-    for rows, block in stream(draws, np.flatnonzero(~draws.certain)):
+        level.draws += (known @ members)[:, None]
+    for rows, block, summary in draws.blocks(np.flatnonzero(~draws.certain), summarise):
+        summaries[rows] = summary
         for level, members in levels:
             level.add(members, rows, block)
+    return summaries

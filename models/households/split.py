@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..draws.summaries import QUANTILES, Totals, summarise_draws
+from ..draws.summaries import QUANTILES, summarise_draws
+from ..draws.totals import Level, gather, members_of
+from ..draws.units import GivenDraws
 from .data.design import ratio
 from .fit import HouseholdFit
 
@@ -56,21 +58,18 @@ def split_totals(fit: HouseholdFit, estimate: Estimate) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _blocks(count: int, size: int = _BLOCK) -> Iterator[np.ndarray]:
-    return (np.arange(start, min(start + size, count)) for start in range(0, count, size))
+def _blocks(count: int) -> Iterator[np.ndarray]:
+    return (np.arange(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK))
 
 
 def _sum_by_sort(estimate: Estimate, sort: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The people of each total in each sort of place: joint draws if there are any, or else the means."""
-    sorts, means, gathered = sort.max() + 1, estimate.units[["mean"]].to_numpy(), None
-    for rows in _blocks(len(means), 8 * _BLOCK):
-        draws = estimate.joint(rows) if estimate.joint else means[rows]
-        gathered = gathered or Totals(draws.shape[1])
-        for total in estimate.members:
-            gathered.add("pieces", total[rows] * sorts + sort[rows], draws, means[rows, 0])
-    assert gathered is not None
-    pieces, sums = gathered.draws("pieces")
-    return *np.divmod(pieces, sorts), sums
+    sorts, means = sort.max() + 1, estimate.units[["mean"]].to_numpy()
+    pieces, slots = np.unique(estimate.members * sorts + sort, return_inverse=True)
+    draws = GivenDraws(estimate.joint or means.__getitem__, len(means))
+    sums = Level.empty("", list(map(str, pieces)), draws.count)
+    gather(draws, [(sums, members_of(own, len(pieces))) for own in slots.reshape(estimate.members.shape)])
+    return *np.divmod(pieces, sorts), sums.draws
 
 
 def _stratum_mix(fit: HouseholdFit, region: np.ndarray, settlement: np.ndarray) -> np.ndarray:

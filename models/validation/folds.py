@@ -9,8 +9,7 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ...labels import label_key, label_keys
 from ...spde.columns import column
-from ..bottom_up.data.units import group_columns
-from ..bottom_up.estimates import level_names
+from ..draws.levels import group_columns, group_names
 
 Array = np.ndarray
 SCHEMES = ("random", "spatial", "group", "column")
@@ -113,7 +112,7 @@ def _dealt(clusters: Array, held: Array, count: int, seed: int, what: str) -> Fo
 
 def _by_label(frame: pd.DataFrame, surveyed: Array, split: Split, seed: int) -> Folds:
     by = str(split.by)
-    codes, names = level_names(frame, by)
+    codes, names = group_names(frame, by)
     blank = np.any(
         [label_keys(column(frame, name)) == "" for name in group_columns(by, frame.columns)], axis=0
     )

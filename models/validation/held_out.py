@@ -9,14 +9,14 @@ import pandas as pd
 from ...errors import ConvergenceError, InputError
 from ..bottom_up import ModelSettings
 from ..bottom_up.data.units import amounts
-from ..bottom_up.estimates import level_names
-from ..draws.summaries import SUMMARY_COLUMNS, Totals, summarise_draws
+from ..draws.levels import ALL, level_names
+from ..draws.summaries import SUMMARY_COLUMNS
+from ..draws.totals import Level, members_of
 from .folds import Folds
 from .forecasts import Forecast, Forecaster
 from .scores import crps, pit, score_predictions
 
 Array = np.ndarray
-WHOLE_FOLD = "all"
 FIT_FAILURES = (InputError, ConvergenceError, ArithmeticError, np.linalg.LinAlgError)
 
 
@@ -39,10 +39,7 @@ def hold_out(
     progress: Callable[[str], None] | None = None,
 ) -> HeldOut:
     people = amounts(frame, settings.people)
-    levels = {WHOLE_FOLD: np.full(len(frame), WHOLE_FOLD, dtype=object)}
-    for level in (level for level in totals_by if level != WHOLE_FOLD):
-        codes, names = level_names(frame, level)
-        levels[level] = np.array(names, dtype=object)[codes]
+    levels = {level: level_names(frame, level) for level in (ALL, *totals_by)}
     uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
     units, totals, records = [], [], []
     failures: list[Exception] = []
@@ -56,7 +53,7 @@ def hold_out(
             record: dict[str, object] = {**labels, "units": len(rows)}
             try:
                 forecast = forecaster(training, rows)
-                own_units, own_totals = _score(forecast, people, levels, uniforms, settings.draws)
+                own_units, own_totals = _score(forecast, rows, people, levels, uniforms, settings.draws)
             except FIT_FAILURES as error:
                 failures.append(error)
                 records.append(record | {"covariates": "", "failure": str(error) or type(error).__name__})
@@ -77,10 +74,20 @@ def _labelled(table: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
 
 
 def _score(
-    forecast: Forecast, people: Array, levels: dict[str, Array], uniforms: Array, count: int
+    forecast: Forecast,
+    fold: Array,
+    people: Array,
+    levels: dict[str, tuple[Array, list[str]]],
+    uniforms: Array,
+    count: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A total is of one fold's units only, since only those are drawn from one fit."""
-    parts, sums, exact = [], Totals(count), Totals(1)
+    parts, sums = [], []
+    for name, (codes, names) in levels.items():
+        slots, present = pd.factorize(codes[fold])
+        sums.append(
+            (Level.empty(name, [names[code] for code in present], count), members_of(slots, len(present)))
+        )
     for rows, summary, draws, addends in forecast.blocks:
         if not np.isfinite(summary).all():
             raise ConvergenceError("The fit gave predictions that are not finite.")
@@ -89,13 +96,14 @@ def _score(
         parts.append(
             part.assign(crps=crps(draws, people[rows]), pit=pit(draws, people[rows], uniforms[rows]))
         )
-        for level, names in levels.items():
-            sums.add(level, names[rows], addends, people[rows])
-            exact.add(level, names[rows], part[["mean"]].to_numpy(), people[rows])
-    # The counts ride in the tally meant for plug-in estimates; the mean is the sum of the units' means.
-    totals = exact.table()[["level", "name", "units", "plug_in", "mean"]].rename(
-        columns={"plug_in": "people"}
-    )
-    drawn = np.maximum(np.concatenate([sums.draws(level)[1] for level in levels]), 0)
-    totals = totals.join(summarise_draws(drawn).drop(columns="mean"))
-    return pd.concat(parts), totals.assign(crps=crps(drawn, totals["people"]))
+        for level, members in sums:
+            level.add(members, np.searchsorted(fold, rows), addends)
+    units, tables = pd.concat(parts), []
+    for level, members in sums:
+        level.count(members, people[fold])
+        level.draws = np.maximum(level.draws, 0)
+        table = level.table().rename(columns={"plug_in": "people"})
+        tables.append(
+            table.assign(mean=units["mean"].to_numpy() @ members, crps=crps(level.draws, table["people"]))
+        )
+    return units, pd.concat(tables, ignore_index=True)

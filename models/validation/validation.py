@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from ...errors import ConvergenceError, InputError, name_some
 from ..bottom_up import ModelSettings, fit_population
 from ..bottom_up.data.projection import Projection
-from ..bottom_up.data.units import PEOPLE, group_columns, learn_recipe, unit_ids
-from ..bottom_up.estimates import level_names
+from ..bottom_up.data.units import PEOPLE, fit_preprocessor, unit_ids
+from ..draws.levels import group_columns, level_names
 from ..registry import MODELS, STRICT_OPTIONS, models_taking, most_general
 from .advice import advise
 from .baselines import BASELINES, baseline_forecaster
@@ -79,10 +79,10 @@ def cross_validate(
     if split.by:
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
     each = {model: settings_for(model, settings) for model in models}
-    recipe, _ = learn_recipe(frame, each[most_general(models)])
-    table, ids = recipe.apply(frame), unit_ids(frame, settings.id)
-    if recipe.projection:
-        locations = frame[settings.x].to_numpy(), frame[settings.y].to_numpy(), recipe.projection.crs
+    preprocessor, _ = fit_preprocessor(frame, each[most_general(models)])
+    table, ids = preprocessor.apply(frame), unit_ids(frame, settings.id)
+    if preprocessor.projection:
+        locations = frame[settings.x].to_numpy(), frame[settings.y].to_numpy(), preprocessor.projection.crs
     names = pd.DataFrame({"id": ids}, index=frame.index)
     places, length = None, ""
     if locations is not None:
@@ -91,8 +91,7 @@ def cross_validate(
         places, length = projection.apply(names, "x", "y"), projection.length
     folds = make_folds(frame, table[PEOPLE].notna().to_numpy(), split, settings.seed, places, length)
     for level in totals_by:  # A wrong name should stop the run before the fits.
-        if level != "all":
-            level_names(frame, level)
+        level_names(frame, level)
 
     cache: dict[str, Any] = {}
     criteria, left_out, notices = _fit_whole(frame, each, cache, progress)

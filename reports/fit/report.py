@@ -76,7 +76,7 @@ def _method(page: Page, contents: Contents) -> None:
     surveyed, used = fit.frame[settings.people].dropna(), fit.method.steps["people"].terms.covariates
     parts = [
         f"covariates ({name_some(named)})"
-        if (named := [name for name in used if name in fit.recipe.scales])
+        if (named := [name for name in used if name in fit.preprocessor.scales])
         else "",
         f"groups ({', '.join(settings.groups)})" if settings.groups else "",
         "a spatial field, through which neighbouring units inform each other" if fit.mesh else "",

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError, name_some
 from ...labels import label_keys
-from ...models.draws.summaries import Totals, summarise_draws
+from ...models.draws import estimates
+from ...models.draws.units import GivenDraws
 from ...models.validation.scores import accuracy
 from ..interface import Estimate
-
-_BLOCK = 2048
 
 
 def complete(answer: Estimate | ArrayLike, table: pd.DataFrame) -> Estimate:
@@ -55,17 +54,13 @@ def _from_draws(estimate: Estimate, table: pd.DataFrame) -> Estimate:
             f"The method's draws have shape {draws.shape}. They must be finite, with a row for each of the "
             f"{len(table):,} units and a column for each draw."
         )
-    totals, parts, provinces = Totals(draws.shape[1]), [], table["province"].to_numpy()
-    for start in range(0, len(draws), _BLOCK):
-        block = draws[start : start + _BLOCK]
-        parts.append(summarise_draws(block))
-        totals.add("all", np.full(len(block), "all"), block, np.zeros(len(block)))
-        totals.add("province", provinces[start : start + _BLOCK], block, np.zeros(len(block)))
+    found = estimates.estimate(
+        GivenDraws(draws.__getitem__, len(draws)), table, np.arange(len(table)), ["province"]
+    )
     if estimate.lower is None:
-        summary = pd.concat(parts, ignore_index=True)
-        estimate = replace(estimate, lower=summary["lower"], upper=summary["upper"])
+        estimate = replace(estimate, lower=found.units["lower"], upper=found.units["upper"])
     given = estimate.totals
-    return replace(estimate, draws=draws.__getitem__, totals=totals.table() if given is None else given)
+    return replace(estimate, draws=draws.__getitem__, totals=found.totals if given is None else given)
 
 
 def facts(table: pd.DataFrame) -> dict[str, float]:

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files.output import atomic_file
+from ...models.saved_keys import SavedKeys
 from ...spde.mesh import Mesh
 from .methods import METHOD_NAME
 from .plan import FitKey, Plan
@@ -20,6 +20,15 @@ from .records import FitRecord, Manifest, Study
 FORMAT = 1
 MANIFEST = "study.json"
 DESCRIPTION = (MANIFEST, "mesh.json", "population.parquet")
+_MANIFEST = SavedKeys(Manifest, "settings", "plan", "arguments", "sample_rows", "drawn_rows")
+_PLAN = SavedKeys(Plan, "methods", "survey", "satellite", "replicates")
+_KEY = ("replicate", "survey_coverage", "satellite_coverage", "method")
+_RECORD = SavedKeys(
+    FitRecord,
+    *("code", "metrics", "failure", "traceback", "warnings", "sample", "draws", "seconds"),
+    *("peak_memory_mb", "worker", "shard"),
+    apart=("key",),
+)
 
 
 def holds_study(folder: Path) -> bool:
@@ -37,7 +46,8 @@ def fit_files(folder: Path) -> list[Path]:
 
 def write_description(folder: Path, study: Study) -> None:
     """The manifest goes first: it is what tells a shard that starts a moment later that it may join."""
-    _write_json(folder / MANIFEST, {"format": FORMAT, **asdict(study.manifest)}, indent=1)
+    content = _MANIFEST.write(study.manifest) | {"plan": _PLAN.write(study.manifest.plan)}
+    _write_json(folder / MANIFEST, {"format": FORMAT, **content}, indent=1)
     _write_json(
         folder / "mesh.json",
         {"vertices": study.mesh.vertices.tolist(), "triangles": study.mesh.triangles.tolist()},
@@ -47,10 +57,8 @@ def write_description(folder: Path, study: Study) -> None:
 
 
 def write_record(folder: Path, manifest: Manifest, record: FitRecord) -> None:
-    content = {name: value for name, value in vars(record).items() if name != "key"}
-    _write_json(
-        fit_path(folder, record.key), {"study": _fingerprint(manifest), **record.key._asdict(), **content}
-    )
+    content = dict(zip(_KEY, record.key, strict=True)) | _RECORD.write(record)
+    _write_json(fit_path(folder, record.key), {"study": _fingerprint(manifest), **content})
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -98,9 +106,9 @@ def _read_record(path: Path, key: FitKey, fingerprint: str) -> FitRecord:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
         if content.pop("study") != fingerprint:
             raise InputError(f"{path} was made with other settings than those in {MANIFEST}. {mend}")
-        if (named := FitKey(*(content.pop(name) for name in FitKey._fields))) != key:
+        if (named := FitKey(*(content.pop(name) for name in _KEY))) != key:
             raise InputError(f"{path} holds another fit than its name says: {named}. {mend}")
-        return FitRecord(key, **content)
+        return _RECORD.read(content, key=key)
 
 
 def _fingerprint(manifest: Manifest) -> str:

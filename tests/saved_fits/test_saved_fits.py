@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import popspde
-from popspde.files.saved_fit import FORMAT
+from popspde.files.saved_fit import FORMAT, read_saved_fit
 from popspde.models.bottom_up import MODELS
+from popspde.models.saved_keys import SavedKeys
+from popspde.spde.inference.check import Check
 
 HERE, DRAWS = Path(__file__).parent, 4000
 
@@ -34,3 +36,14 @@ def test_a_saved_fit_predicts_what_it_did(path):
     # Widths, since the sd of heavy-tailed draws is too noisy to compare.
     widths = [(table["upper"] - table["lower"]).to_numpy() for table in (found, expected)]
     assert widths[0] == pytest.approx(widths[1], rel=0.15)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob(f"format_{FORMAT}/*.popspde")), ids=lambda path: path.stem)
+def test_a_fit_is_saved_again_under_the_same_keys(path, tmp_path):
+    again = popspde.load_fit(path).save(tmp_path)
+    np.testing.assert_equal(read_saved_fit(again), read_saved_fit(path))
+
+
+def test_a_field_cannot_be_left_without_a_saved_key():
+    with pytest.raises(TypeError, match=r"Check do not match its fields: \['advice'\]"):
+        SavedKeys(Check, "flags")

@@ -16,7 +16,7 @@ from ...files.geo.vectors import read_vector, with_short_edges
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource
 from ...labels import label_keys
-from ...models.bottom_up.estimates import level_names
+from ...models.draws.levels import group_names
 from ...models.draws.totals import members_of
 from .places import local_plane, transform
 from .units import require_levels, with_parts
@@ -203,7 +203,7 @@ def read_polygons(
         found.append(f"The totals are named by {names[0]!r}. Choose another column with --polygon-name.")
     with about(source):
         require_levels(frame, names)
-    levels = {name + " (polygons)" * (name in taken): level_names(frame, name) for name in names}
+    levels = {name + " (polygons)" * (name in taken): group_names(frame, name) for name in names}
     codes, finest = max(levels.values(), key=lambda level: len(level[1]))
     if repeated := [finest[at] for at in np.flatnonzero(np.bincount(codes) > 1)]:
         found.append(f"Polygons that share a name were totalled together: {name_some(repeated)}.")

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.estimates import ALL
-from ...models.draws.totals import stream
+from ...models.draws.levels import ALL
 from .outcome import Outcome
 
 _TAKEN = ("chain", "draw", "unit", "people", "total")
@@ -34,7 +33,9 @@ def to_dataset(model: PopulationFit, outcome: Outcome, units: bool) -> Any:
         else:
             add(f"total_by_{level.name}", level.name + "_" * (level.name in _TAKEN), level.names, level.draws)
     if units and outcome.draws is not None:
-        blocks = [block for _, block in stream(outcome.draws, np.arange(len(outcome.draws)))]
+        blocks = [
+            block for _, block, _ in outcome.draws.blocks(np.arange(len(outcome.draws)), summarise=False)
+        ]
         add("people", "unit", outcome.units["id"], np.vstack(blocks))
     parameters = model.parameters
     for name, step in model.method.steps.items():

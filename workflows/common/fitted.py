@@ -1,7 +1,7 @@
 """All that a fit holds, and its way to and from a saved file."""
 
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,12 @@ from ...files.saved_fit import DAMAGED, read_saved_fit, saved_fit_path, write_sa
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions
 from ...models.bottom_up import PopulationFit
+from ...models.saved_keys import SavedKeys
 from ...spde.inference.check import Check
 from .places import Places
 from .units import with_parts
+
+_CHECK = SavedKeys(Check, "flags", "advice")
 
 
 @dataclass
@@ -36,7 +39,7 @@ class Fitted:
         return self.model.pointwise()
 
     def checks(self) -> dict[str, Any]:
-        return {"passed": self.check.passed, **asdict(self.check)}
+        return {"passed": self.check.passed, **_CHECK.write(self.check)}
 
     def save(self, path: FilePath) -> None:
         frame = self.model.frame
@@ -47,7 +50,7 @@ class Fitted:
             "model": self.model.state(kept),
             "rows": frame.index.to_numpy() if frame.index.dtype.kind in "iu" else None,
             "places": self.places and self.places.state(),
-            "check": asdict(self.check),
+            "check": _CHECK.write(self.check),
             "arguments": self.arguments,
             "notices": self.notices,
         }
@@ -63,7 +66,9 @@ class Fitted:
                 if content["rows"] is not None:
                     model.frame.index = content["rows"]
                 places = content["places"] and Places.from_state(content["places"])
-                return cls(model, places, Check(**content["check"]), content["arguments"], content["notices"])
+                return cls(
+                    model, places, _CHECK.read(content["check"]), content["arguments"], content["notices"]
+                )
             except (LookupError, TypeError, ValueError, AttributeError) as error:
                 raise InputError(DAMAGED) from error
 

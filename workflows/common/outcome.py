@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...models.bottom_up.estimates import UnitDraws
 from ...models.draws.totals import Level
+from ...models.draws.units import UnitDraws
 from .places import Places
 
 if TYPE_CHECKING:

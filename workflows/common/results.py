@@ -16,8 +16,7 @@ from ...files.output import atomic_file
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath
 from ...files.tables import TableSource
-from ...models.bottom_up.estimates import ALL
-from ...models.draws.totals import levels_of
+from ...models.draws.levels import ALL
 from ...spde.inference.check import Check
 from .fitted import Fitted, plain_arguments
 from .outcome import Outcome
@@ -153,7 +152,7 @@ class Fit(Results):
             )
         buildings = model.frame[model.settings.buildings].to_numpy()
         return Outcome(
-            levels_of(estimates),
+            estimates.levels,
             estimates.units,
             model.unit_draws,
             self._fitted.places,

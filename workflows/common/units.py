@@ -14,7 +14,7 @@ from ...files.sources import about
 from ...files.tables import ReadOptions, Table, TableSource, read_table
 from ...models.bottom_up import ModelSettings
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR
-from ...models.bottom_up.data.units import group_columns
+from ...models.draws.levels import group_columns
 from ...spde.columns import column
 from .boundaries import read_shapes
 from .places import CENTRE_X, CENTRE_Y, Places, crs_text, locate

@@ -14,7 +14,7 @@ from ...files.tables.headers import find_column
 from ...labels import label_codes, label_keys
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.data.units import unit_ids
-from ...models.bottom_up.estimates import level_names
+from ...models.draws.levels import level_names
 from ...models.draws.summaries import QUANTILES
 from ...models.households.data.names import find_names, match_names
 from ...models.households.data.roster import Places

@@ -16,8 +16,8 @@ from ...files.tables import TableSource
 from ...files.tables.headers import find_column
 from ...labels import label_codes
 from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.data.units import BUILDINGS, group_columns
-from ...models.bottom_up.estimates import ALL, UNNAMED
+from ...models.bottom_up.data.units import BUILDINGS
+from ...models.draws.levels import ALL, UNNAMED, group_columns
 from ...models.draws.patches import patch_limit, patch_sides
 from ..common.areas import Areas
 from ..common.grid import building_windows, place_name
@@ -46,13 +46,13 @@ def match_layers(
     totals_by: Sequence[str],
     notices: list[str],
 ) -> Layers:
-    used, recipe, buildings = (
+    used, preprocessor, buildings = (
         model.method.steps["people"].terms.columns(),
-        model.recipe,
+        model.preprocessor,
         model.settings.buildings,
     )
-    covariates = [name for name in recipe.scales if name in used]
-    groups = [name for name in used if any(name in names for names in recipe.groups.values())]
+    covariates = [name for name in preprocessor.scales if name in used]
+    groups = [name for name in used if any(name in names for names in preprocessor.groups.values())]
     offered = [*rasters, *polygons, *constants]
     levels = [name for level in totals_by if level != ALL for name in group_columns(level, offered)]
     needed = list(dict.fromkeys([buildings, *covariates, *groups, *levels]))
@@ -141,10 +141,10 @@ class CellReader:
             yield Cells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
 
     def _columns(self, window: Window, counts: Array, places: Array, x: Array, y: Array) -> dict[str, Any]:
-        recipe, settings = self._model.recipe, self._model.settings
+        preprocessor, settings = self._model.preprocessor, self._model.settings
         # Columns that only the model of buildings reads must be there, and have no effect on cells.
-        columns: dict[str, Any] = {name: mean for name, (mean, _) in recipe.scales.items()}
-        columns |= {name: UNNAMED for names in recipe.groups.values() for name in names}
+        columns: dict[str, Any] = {name: mean for name, (mean, _) in preprocessor.scales.items()}
+        columns |= {name: UNNAMED for names in preprocessor.groups.values() for name in names}
         columns |= {settings.buildings: counts.ravel()[places], **self.layers.constants}
         gaps = {}
         for name in self._stack.names[1:]:
@@ -154,7 +154,7 @@ class CellReader:
                 codes, _, spellings = label_codes(values)
                 columns[name] = _labelled(codes, spellings)
             else:
-                columns[name] = np.where(gaps[name], recipe.scales[name][0], values)
+                columns[name] = np.where(gaps[name], preprocessor.scales[name][0], values)
         for name, (areas, of_polygon, spellings) in self._zones.items():
             codes = of_polygon[areas.locate(x, y, self.grid.crs).first]
             gaps[name], columns[name] = codes == of_polygon[-1], _labelled(codes, spellings)

@@ -11,8 +11,8 @@ from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR, Projection
-from ...models.bottom_up.data.units import EAST, NORTH, group_columns, unit_ids
-from ...models.bottom_up.estimates import ALL
+from ...models.bottom_up.data.units import EAST, NORTH, unit_ids
+from ...models.draws.levels import ALL, group_columns
 from ..common.boundaries import read_shapes
 from ..common.fitted import Fitted
 from ..common.places import CENTRE_X, CENTRE_Y, Places, locate
@@ -66,21 +66,32 @@ def new_rows(
     options: ReadOptions | None,
 ) -> Rows:
     """`columns` gives, for a column of the fit, its name in this table."""
-    recipe, settings = fitted.model.recipe, fitted.model.settings
+    preprocessor, settings = fitted.model.preprocessor, fitted.model.settings
     fitted_xy = [
         settings.x or fitted.arguments.get("x") or CENTRE_X,
         settings.y or fitted.arguments.get("y") or CENTRE_Y,
     ]
-    groups = [name for names in recipe.groups.values() for name in names]
+    groups = [name for names in preprocessor.groups.values() for name in names]
     roles = [name for name in (settings.id, settings.people, settings.hidden) if name]
-    known = [*roles, settings.buildings, *recipe.scales, *groups, *fitted_xy, *with_parts(job.totals_by)]
+    known = [
+        *roles,
+        settings.buildings,
+        *preprocessor.scales,
+        *groups,
+        *fitted_xy,
+        *with_parts(job.totals_by),
+    ]
     theirs = {name: name for name in known} | _renames(columns, known)
     theirs |= dict(zip(fitted_xy, (x, y), strict=True)) if x and y else {}
-    needed = {settings.buildings, *recipe.scales, *groups} | {name for name in known if theirs[name] != name}
+    needed = {settings.buildings, *preprocessor.scales, *groups} | {
+        name for name in known if theirs[name] != name
+    }
     needed |= set(fitted_xy if x else ()) | {n for n in job.totals_by if not levels_optional and ":" not in n}
     table = read_table(
         source,
-        numeric=[theirs[name] for name in (settings.people, settings.buildings, *recipe.scales, *fitted_xy)],
+        numeric=[
+            theirs[name] for name in (settings.people, settings.buildings, *preprocessor.scales, *fitted_xy)
+        ],
         text=[theirs[name] for name in (settings.id, settings.hidden) if name],
         labels=[theirs[name] for name in (*groups, *with_parts(job.totals_by))],
         optional={theirs[name] for name in known} - {theirs[name] for name in needed},
@@ -99,8 +110,10 @@ def new_rows(
         planar = fitted.places is not None and fitted.places.crs is None
         if crs is None and (shapes is None or planar) and all(name in frame for name in fitted_xy):
             crs = _likely_crs(fitted, frame, fitted_xy, found)
-        places = locate(frame, fitted_xy[0], fitted_xy[1], crs, shapes, needed=recipe.projection is not None)
-        if recipe.projection is not None:
+        places = locate(
+            frame, fitted_xy[0], fitted_xy[1], crs, shapes, needed=preprocessor.projection is not None
+        )
+        if preprocessor.projection is not None:
             if places is None:
                 wanted = (
                     "no shapes" if settings.x == CENTRE_X else f"no columns {settings.x!r} and {settings.y!r}"
@@ -110,12 +123,12 @@ def new_rows(
                     "--x and --y."
                 )
             frame[settings.x], frame[settings.y] = places.x, places.y
-            crs = places.crs or (PLANAR if crs == PLANAR else recipe.projection.crs)
+            crs = places.crs or (PLANAR if crs == PLANAR else preprocessor.projection.crs)
             places = places if crs == PLANAR else replace(places, crs=crs)
         if settings.id and not id_column:
             found.append(f"There is no column {settings.id!r}, so the units are numbered from 1.")
         ids = unit_ids(frame, id_column)
-        found += _judge(job, recipe.apply(frame, crs))
+        found += _judge(job, preprocessor.apply(frame, crs))
     job.notices += named(source, found)
     return Rows(frame, ids, places, new=True, crs=crs, source=source)
 

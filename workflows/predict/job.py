@@ -49,6 +49,6 @@ def far_covariates(model: PopulationFit, table: pd.DataFrame) -> dict[str, np.nd
         name: ~table[name]
         .between(model.table[name].min() - _FAR_SD, model.table[name].max() + _FAR_SD)
         .to_numpy()
-        for name in model.recipe.scales
+        for name in model.preprocessor.scales
     }
     return {name: rows for name, rows in far.items() if rows.any()}

@@ -15,8 +15,8 @@ from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
 from ...labels import label_keys
-from ...models.bottom_up.estimates import ALL, UNNAMED, level_names
 from ...models.draws.calibration import Scaling
+from ...models.draws.levels import ALL, UNNAMED, level_names
 from ...spde.columns import numbers, refuse
 from ..common.areas import OUTSIDE
 from ..common.units import with_parts

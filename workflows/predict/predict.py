@@ -14,7 +14,7 @@ from ...files.saved_fit import saved_fit_path
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
 from ...models.bottom_up.data.projection import PLANAR
-from ...models.bottom_up.estimates import ALL
+from ...models.draws.levels import ALL
 from ..common.areas import read_polygons
 from ..common.output import check_formats, write_tables
 from ..common.results import Fit, Prediction, load_fit
@@ -89,7 +89,7 @@ def predict(
     inputs = [fit, units, boundaries, polygons, calibrate, share, *rasters.values(), *group_polygons.values()]
     check_output(out, overwrite, inputs)
     fitted = (fit if isinstance(fit, Fit) else load_fit(fit))._fitted
-    projection = fitted.model.recipe.projection
+    projection = fitted.model.preprocessor.projection
     if projection and not projection.plane and (rasters or (units is not None and crs not in (None, PLANAR))):
         raise InputError(
             "The fit's coordinates have no coordinate system, so others cannot be reprojected to them. Fit "

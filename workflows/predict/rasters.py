@@ -12,10 +12,11 @@ from ...errors import InputError, name_some
 from ...files.geo.rasters import open_stack
 from ...labels import label_key
 from ...models.bottom_up.data.units import EAST, NORTH
-from ...models.bottom_up.estimates import ALL, UNNAMED, UnitDraws, level_names
 from ...models.draws.calibration import Calibrated, Scaling
+from ...models.draws.levels import ALL, UNNAMED, level_names
 from ...models.draws.summaries import SUMMARY_COLUMNS
 from ...models.draws.totals import Level, gather, members_of
+from ...models.draws.units import UnitDraws
 from ..common.areas import OUTSIDE, Tally
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
@@ -72,7 +73,7 @@ class _Run:
         model, names, groups = self.job.model, defaultdict(set), []
         settled, beyond, far = 0, 0, Counter[str]()
         for cells in self._settled("Checking the rasters"):
-            table = model.recipe.apply(cells.frame, self.reader.crs)
+            table = model.preprocessor.apply(cells.frame, self.reader.crs)
             settled += len(table)
             if model.mesh:
                 beyond += int((model.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).sum())
@@ -178,18 +179,12 @@ class _Run:
         return scaling, table
 
     def predict(self, cells: Cells, levels: dict[str, Level], scaling: Scaling | None) -> Array:
-        summaries = np.empty((len(cells.places), len(SUMMARY_COLUMNS)))
-        if not len(summaries):
-            return summaries
+        if not len(cells.places):
+            return np.empty((0, len(SUMMARY_COLUMNS)))
         draws, members = self._draws(cells), self._members(cells)
         if scaling is not None and self.job.official is not None:
             draws = Calibrated(draws, members[self.job.official.level].indices, scaling)
-        for name, level in levels.items():
-            level.count(members[name], draws.plug_in)
-        for rows, block, summary in draws.blocks():
-            summaries[rows] = summary
-            for name, level in levels.items():
-                level.add(members[name], rows, block)
+        summaries = gather(draws, [(level, members[name]) for name, level in levels.items()], summarise=True)
         if not (summaries < np.finfo(np.float32).max).all():
             raise InputError(
                 "The estimates overflow in some cells. Check the covariates' units of measure and no-data."

@@ -11,8 +11,9 @@ from scipy.spatial import KDTree
 
 from ...errors import InputError, name_some
 from ...files.geo.rasters import RasterStack, Window
-from ...models.bottom_up.estimates import UnitDraws
-from ...models.draws.sharing import cell_summaries, summaries_of
+from ...models.draws.sharing import cell_summaries
+from ...models.draws.totals import gather
+from ...models.draws.units import UnitDraws
 from ..common.areas import Areas, Polygons
 from ..common.grid import Canvas, building_windows
 from ..common.places import Places, local_plane, transform
@@ -121,7 +122,7 @@ class Sharing:
 
     def paint(self, draws: UnitDraws, canvas: Canvas, pieces: bool) -> None:
         """The rows of `draws` are the units; or, with `pieces`, the entries of `members`."""
-        summaries = summaries_of(draws)
+        summaries = gather(draws, summarise=True)
         for window, counts, cells, weights in self._weights(len(draws), pieces):
             canvas.paint(window, counts, cells, cell_summaries(draws, summaries, weights))
 

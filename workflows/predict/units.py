@@ -10,10 +10,12 @@ from scipy.sparse import csr_array
 from ...errors import InputError, name_rows, name_some
 from ...files.geo.rasters import open_stack
 from ...files.sources import FilePath, about
-from ...models.bottom_up.estimates import ALL, UnitDraws, estimate, level_names
 from ...models.draws.calibration import Calibrated, scaling_of
+from ...models.draws.estimates import estimate
+from ...models.draws.levels import level_names
 from ...models.draws.sharing import Mixed
-from ...models.draws.totals import Level, gather, levels_of, members_of
+from ...models.draws.totals import Level, gather, members_of
+from ...models.draws.units import UnitDraws
 from ..common.areas import OUTSIDE, Polygons
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
@@ -98,12 +100,7 @@ class _Work:
         if job.polygons and level in job.polygons.levels and members is not None:
             self._calibrate_pieces(job.polygons, level, members)
         else:
-            zones = (
-                (np.zeros(len(rows.ids), dtype=np.int64), [ALL])
-                if level == ALL
-                else level_names(rows.frame, level)
-            )
-            self.draws = self._calibrated(self.draws, *zones)
+            self.draws = self._calibrated(self.draws, *level_names(rows.frame, level))
 
     def _calibrated(self, draws: UnitDraws, zones: Array, names: list[str]) -> UnitDraws:
         official = self.job.official
@@ -132,7 +129,7 @@ class _Work:
             )
         job.notices += estimates.notices
         counted = rows.frame[job.model.settings.buildings].to_numpy()
-        levels = [*levels_of(estimates), *self._polygon_levels()]
+        levels = [*estimates.levels, *self._polygon_levels()]
         return Outcome(
             levels, estimates.units, self.draws, rows.places, counted, job.outlines(), self.calibration
         )

@@ -41,11 +41,11 @@ def _glm(design: Array, response: Array, family: str, chosen: list[int], near: A
     return _Fitted(aic if np.isfinite(aic) else np.inf, chosen, predictor)
 
 
-def _moves(products: Array, pulls: Array, chosen: list[int], scale: float, room: bool) -> list[list[int]]:
+def _moves(products: Array, cross: Array, chosen: list[int], scale: float, room: bool) -> list[list[int]]:
     """The sets one addition or removal away, the most promising first."""
     inside = [0, *chosen]
     inverse = np.linalg.inv(products[np.ix_(inside, inside)])
-    slopes, loadings = inverse @ pulls[inside], inverse @ products[inside]
+    slopes, loadings = inverse @ cross[inside], inverse @ products[inside]
     unexplained = np.diag(products) - (products[inside] * loadings).sum(axis=0)
     gains = [
         (2 - slopes[at] ** 2 / inverse[at, at] / scale, [other for other in chosen if other != column])
@@ -53,8 +53,8 @@ def _moves(products: Array, pulls: Array, chosen: list[int], scale: float, room:
     ]
     for column in range(1, len(products)) if room else ():
         if unexplained[column] > 1e-8 * products[column, column]:
-            pull = pulls[column] - products[column, inside] @ slopes
-            gains.append((pull**2 / unexplained[column] / scale - 2, [*chosen, column]))
+            score = cross[column] - products[column, inside] @ slopes
+            gains.append((score**2 / unexplained[column] / scale - 2, [*chosen, column]))
     return [move for _, move in sorted(gains, key=lambda pair: -pair[0])]
 
 

@@ -1,6 +1,7 @@
 """Check a table of units, and put it in the form that the models read."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from ....errors import InputError, name_rows, name_some
 from ....labels import label_codes
 from ....spde.columns import column, labels, numbers, refuse
+from ...draws.levels import group_columns
 from ...registry import MODELS
 from ..settings import ModelSettings
 from .candidates import candidate_covariates
@@ -24,11 +26,6 @@ _FLAGS = (
     | dict.fromkeys(["1", "true", "yes", "y"], 1.0)
     | dict.fromkeys(["0", "false", "no", "n"], 0.0)
 )
-
-
-def group_columns(group: str, columns: object) -> tuple[str, ...]:
-    """The columns of a group: `a:b` names two, unless a column has that very name."""
-    return (group,) if group in columns else tuple(part.strip() for part in group.split(":"))  # type: ignore[operator]
 
 
 def amounts(frame: pd.DataFrame, name: str) -> Array:
@@ -70,7 +67,7 @@ def _hidden_flags(frame: pd.DataFrame, name: str) -> Array:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Preprocessor:
     """What was learnt from the fitted table, so that any other is read in the same way."""
 
     settings: ModelSettings
@@ -97,8 +94,24 @@ class Recipe:
             columns[name] = pd.Categorical.from_codes(codes, spellings)
         return pd.DataFrame(columns, index=frame.index)
 
+    def state(self) -> dict[str, Any]:
+        """The settings are saved under their options' names, which are public and so never change."""
+        projection = self.projection and {"crs": self.projection.crs, "centre": self.projection.centre}
+        return {
+            "settings": asdict(self.settings),
+            "scales": self.scales,
+            "groups": self.groups,
+            "projection": projection,
+        }
 
-def learn_recipe(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Recipe, list[str]]:
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Preprocessor":
+        plane = state["projection"]
+        projection = plane and Projection(plane["crs"], plane["centre"])
+        return cls(ModelSettings(**state["settings"]), state["scales"], state["groups"], projection)
+
+
+def fit_preprocessor(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Preprocessor, list[str]]:
     """Check what a fit needs of its table. The notices say what was assumed or passed over."""
     people, buildings = amounts(frame, settings.people), amounts(frame, settings.buildings)
     _check_coverage(frame, settings, people, buildings)
@@ -131,7 +144,7 @@ def learn_recipe(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Recipe, 
                 "planar, in their own unit" if planar else "longitude and latitude, and projected to km"
             )
             notices.append(f"{settings.x!r} and {settings.y!r} have no CRS, and were taken as {taken_as}.")
-    return Recipe(settings, scales, groups, projection), notices
+    return Preprocessor(settings, scales, groups, projection), notices
 
 
 def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array, buildings: Array) -> None:

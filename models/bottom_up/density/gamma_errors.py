@@ -1,4 +1,4 @@
-"""The law of a count that is a log-normal mean times gamma noise."""
+"""The distribution of a count that is a log-normal mean times gamma noise."""
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss

@@ -11,7 +11,7 @@ from ..step import Step
 from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, sites
 from .model import MAPPED, place_odds
 from .outcomes import CountScale, Outcomes, flag_tilt, outcomes
-from .people_stage import Testimony
+from .people_stage import HeadCountLikelihood
 from .shapes import fit_counts, some_rows, starting_mixture, suspects
 
 Array = np.ndarray
@@ -93,13 +93,15 @@ class BuildingStage:
     def outcomes(self) -> Outcomes:
         return outcomes(self.mixture, self.evidence, self.flags)
 
-    def update(self, testimony: Testimony, *, choose: bool, remap: bool, final: bool) -> Array:
+    def update(
+        self, head_count_likelihood: HeadCountLikelihood, *, choose: bool, remap: bool, final: bool
+    ) -> Array:
         """Refit, given what the survey says. Returns each unit's chance of not being plainly seen."""
         tilt, truth = flag_tilt(self.flags), self.mixture.truth(self.evidence)
-        tilt[:, testimony.surveyed] += testimony.tilt
-        truth[:, testimony.peopled] = testimony.truth
+        tilt[:, head_count_likelihood.surveyed] += head_count_likelihood.tilt
+        truth[:, head_count_likelihood.peopled] = head_count_likelihood.truth
         evidence = self.evidence._replace(tilt=tilt, truth=truth)
-        some = evidence.take(some_rows(self._counted, testimony.surveyed))
+        some = evidence.take(some_rows(self._counted, head_count_likelihood.surveyed))
         self.mixture, moved = fit_counts(some, self.mixture, ALL_KINDS if choose else ())[0].centred()
         self.evidence = self.evidence._replace(surface=evidence.surface + moved)
         evidence = evidence._replace(surface=self.evidence.surface).take(self._counted)

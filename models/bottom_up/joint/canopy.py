@@ -41,7 +41,7 @@ class Thinning:
 
     slopes: dict[str, float]
     open_sky: float
-    doubt: float  # the loss's variance, over its square
+    relative_variance: float  # the loss's variance, over its square
 
     def loss(self, table: pd.DataFrame) -> Array:
         shade = table[list(self.slopes)].to_numpy() @ np.array(list(self.slopes.values()))

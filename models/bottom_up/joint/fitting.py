@@ -61,8 +61,13 @@ def fit_joint(task: Task) -> Joint:
         final = settled or done == _MOST_ROUNDS - 1
         surface, exponent = buildings.step.mean(task.table.iloc[people.surveyed]) - centre, people.exponent
         people.update(surface, surveyed(buildings.outcomes()), choose=done == 1)
-        testimony = people.testimony(surveyed(possibilities(buildings.mixture, buildings.evidence)), centre)
-        before, hidden = hidden, buildings.update(testimony, choose=done < 2, remap=done < 3, final=final)
+        head_count_likelihood = people.head_count_likelihood(
+            surveyed(possibilities(buildings.mixture, buildings.evidence)), centre
+        )
+        before, hidden = (
+            hidden,
+            buildings.update(head_count_likelihood, choose=done < 2, remap=done < 3, final=final),
+        )
         moved = np.abs(hidden - before).sum() / (hidden.sum() + 0.03 * count)
         change = max(moved, abs(people.exponent - exponent))
         if final:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from .mixture import PARTLY_HIDDEN, SEEN, WHOLLY_HIDDEN, Evidence, Expansion, Mixture
+from .mixture import PARTLY_HIDDEN, SEEN, WHOLLY_HIDDEN, Evidence, Mixture, MixtureDerivatives
 
 Array = np.ndarray
 _SMALLEST_SD, _WIDEST_TAIL = 0.01, 5.0
@@ -44,9 +44,9 @@ class _Coordinates:
             self._kinds, np.exp(shares) / np.exp(shares).sum(), means, sds, float(np.exp(place[-1]))
         )
 
-    def scores(self, mixture: Mixture, at: Expansion, evidence: Evidence) -> Array:
+    def scores(self, mixture: Mixture, at: MixtureDerivatives, evidence: Evidence) -> Array:
         """(coordinates, rows): the derivatives of each row's log density."""
-        by_mean, by_sd, seen = at.chance * at.pull, at.chance * at.stretch, self._kinds == SEEN
+        by_mean, by_sd, seen = at.chance * at.score, at.chance * at.stretch, self._kinds == SEEN
         counting_slope = -np.expm1(-mixture.count_variance(evidence.surface))
         by_counting = (seen / mixture.sds**2 @ by_sd - seen @ by_mean) / 2 * counting_slope
         for tail in np.flatnonzero(self._tail):

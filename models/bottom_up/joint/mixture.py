@@ -29,13 +29,13 @@ class Evidence(NamedTuple):
         return Evidence(*(None if part is None else part[..., rows] for part in self))  # type: ignore[arg-type]
 
 
-class Expansion(NamedTuple):
+class MixtureDerivatives(NamedTuple):
     """All but the first are (components, rows)."""
 
     log_density: Array
     chance: Array
     prior: Array
-    pull: Array  # the derivative of a component's log density by its mean
+    score: Array  # the derivative of a component's log density by its mean
     stretch: Array  # and by its log sd
     variance: Array
 
@@ -109,7 +109,7 @@ class Mixture:
         )
 
     def _component(self, component: int, evidence: Evidence, counted: Array) -> tuple[Array, ...]:
-        """Its log density, pull, stretch and variance."""
+        """Its log density, score, stretch and variance."""
         kind, mean, sd = self.kinds[component], self.means[component], self.sds[component]
         if kind == SEEN:
             centre, spread = evidence.surface - counted / 2, evidence.surface_variance + counted
@@ -119,18 +119,18 @@ class Mixture:
             assert evidence.edges is not None
             return *_binned_logistic(evidence.edges, mean, sd), np.ones(len(counted))
         gap, variance = evidence.logs - centre - mean, sd**2 + spread + evidence.rounding
-        pull = gap / variance
+        score = gap / variance
         return (
-            -0.5 * (gap * pull + np.log(2 * np.pi * variance)),
-            pull,
-            sd**2 * (pull * pull - 1 / variance),
+            -0.5 * (gap * score + np.log(2 * np.pi * variance)),
+            score,
+            sd**2 * (score * score - 1 / variance),
             variance,
         )
 
-    def expand(self, evidence: Evidence) -> Expansion:
+    def expand(self, evidence: Evidence) -> MixtureDerivatives:
         counted = self.count_variance(evidence.surface)
         parts = [self._component(component, evidence, counted) for component in range(len(self.kinds))]
-        joint, pull, stretch, variance = (np.array(part) for part in zip(*parts, strict=True))
+        joint, score, stretch, variance = (np.array(part) for part in zip(*parts, strict=True))
         prior = self.shares[:, None]
         if evidence.odds is not None:
             prior = prior * evidence.odds[self.kinds]
@@ -141,7 +141,7 @@ class Mixture:
         top = joint.max(axis=0)
         chance = np.exp(joint - top)
         total = chance.sum(axis=0)
-        return Expansion(top + np.log(total), chance / total, prior, pull, stretch, variance)
+        return MixtureDerivatives(top + np.log(total), chance / total, prior, score, stretch, variance)
 
     def information(self, extra_variance: Array) -> Array:
         """Fisher's information about the surface in one SEEN row whose variance is raised by so much."""
@@ -160,17 +160,17 @@ class Mixture:
 
 
 def sites(mixture: Mixture, evidence: Evidence) -> tuple[Array, Array]:
-    """Normal stand-ins for the rows, as values and precisions, that pull on the surface as the rows do.
+    """Normal stand-ins for the rows, as values and precisions, with the rows' own score for the surface.
 
     The surface of `evidence` is what the other rows say. A row that says nothing gets no value.
     """
     at, variance = mixture.expand(evidence), evidence.surface_variance
     if evidence.truth is not None:
         at = mixture.expand(evidence._replace(truth=None))._replace(chance=at.chance)
-    pull = mixture.follows @ (at.chance * at.pull)
+    score = mixture.follows @ (at.chance * at.score)
     extra = variance + evidence.rounding + mixture.count_variance(evidence.surface)
     information = ((mixture.kinds == SEEN) @ at.chance) * mixture.information(extra)
     information += (mixture.kinds == PARTLY_HIDDEN) @ (at.chance / at.variance)
-    values = evidence.surface + pull / np.maximum(information, 1e-12)
+    values = evidence.surface + score / np.maximum(information, 1e-12)
     precision = information / np.maximum(1 - information * variance, 1e-6)
     return np.where(mixture.follows @ at.chance > 1e-3, values, np.nan), precision

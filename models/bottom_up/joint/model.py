@@ -1,7 +1,7 @@
 """The fitted joint model: what it says of any table of units."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ....spde.inference.check import Finding
+from ...saved_keys import SavedKeys
 from ..data.units import BUILDINGS, HIDDEN, PEOPLE
 from ..method import Errors, Method, Predictor
 from ..step import Step
@@ -68,22 +69,13 @@ class Joint(Method):
     )  # outcomes, given the people too
 
     def state(self) -> dict[str, Any]:
-        stored = {name: value for name, value in vars(self).items() if name != "steps"}
-        return {
-            name: asdict(value) if isinstance(value, Mixture | CountScale | Thinning) else value
-            for name, value in stored.items()
-        }
+        state = _KEYS.write(self)
+        return state | {key: state[key] and keys.write(state[key]) for key, keys in _PARTS.items()}
 
     @classmethod
     def from_state(cls, steps: dict[str, Step], state: dict[str, Any]) -> "Joint":
-        kinds = {"people_errors": Mixture, "count_errors": Mixture, "scale": CountScale, "thinning": Thinning}
-        return cls(
-            steps,
-            **{
-                name: value and kinds[name](**value) if name in kinds else value
-                for name, value in state.items()
-            },
-        )
+        parts = {key: state[key] and keys.read(state[key]) for key, keys in _PARTS.items()}
+        return _KEYS.read(state | parts, steps=steps)
 
     @property
     def exponent(self) -> float:
@@ -100,7 +92,7 @@ class Joint(Method):
         if self.count_errors is None or self.scale is None:
             none = np.zeros(len(table))
             return View(none, none, certain(none))
-        surface, variance = self.steps["buildings"].belief(table, outside)
+        surface, variance = self.steps["buildings"].predictor_moments(table, outside)
         odds = place_odds(self.steps, self.map_levels, table, outside)
         counts, flags = table[BUILDINGS].to_numpy(), self.flags(table)
         evidence = self.scale.evidence(counts, surface, variance, flags)._replace(odds=odds)
@@ -114,7 +106,7 @@ class Joint(Method):
         counts, flags = table[BUILDINGS].to_numpy(), self.flags(table)
         loss, doubt = np.zeros(len(table)), 0.0
         if self.thinning:
-            loss, doubt = self.thinning.loss(table) * (flags != 0), self.thinning.doubt
+            loss, doubt = self.thinning.loss(table) * (flags != 0), self.thinning.relative_variance
         true_logs = found.mean + self.centre
         margin = true_logs + loss - self.scale.logs(counts) - _MATERIAL_LOSS
         hidden = (found.chance * ndtr(margin / np.sqrt(found.variance + doubt * loss**2 + 1e-18))).sum(axis=0)
@@ -167,3 +159,18 @@ class Joint(Method):
                 shape = shape_table(mixture, len(self.steps[name].rows), self.kind_shares)
                 tables[name] = pd.concat([tables[name], shape])
         return tables
+
+
+_KEYS = SavedKeys(
+    Joint,
+    *("people_errors", "count_errors", "scale", "centre", "fixed_exponent", "level_variance", "empty"),
+    *("map_levels", "thinning", "use_flags", "settled", "kind_shares", "surveyed_chances"),
+    apart=("steps",),
+)
+_MIXTURE = SavedKeys(Mixture, "kinds", "shares", "means", "sds", "counting")
+_PARTS: dict[str, SavedKeys[Any]] = {
+    "people_errors": _MIXTURE,
+    "count_errors": _MIXTURE,
+    "scale": SavedKeys(CountScale, "least", "whole"),
+    "thinning": SavedKeys(Thinning, "slopes", "open_sky", doubt="relative_variance"),
+}

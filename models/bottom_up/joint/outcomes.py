@@ -114,7 +114,7 @@ def outcomes(mixture: Mixture, evidence: Evidence, flags: Array) -> Outcomes:
         kept = variance / at.variance[component]
         left = (variance - evidence.surface_variance * (1 - kept)) * (1 - kept)
         listed.append(
-            (PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean + variance * at.pull[component], left, 1 - kept)
+            (PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean + variance * at.score[component], left, 1 - kept)
         )
     if WHOLLY_HIDDEN in mixture.kinds or blank.any():
         listed += _unseen(mixture, evidence, chance[WHOLLY_HIDDEN] + blank)

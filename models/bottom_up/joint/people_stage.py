@@ -21,7 +21,7 @@ Array = np.ndarray
 _LEAST_SPREAD = 0.02  # of a log count, once the other covariates have had their say
 
 
-class Testimony(NamedTuple):
+class HeadCountLikelihood(NamedTuple):
     """What head counts say of buildings."""
 
     surveyed: Array
@@ -75,7 +75,7 @@ class PeopleStage:
         out[found.kinds == VACANT] = np.where(self._peopled, RULED_OUT, 0.0)
         return out
 
-    def testimony(self, possible: Outcomes, centre: float) -> Testimony:
+    def head_count_likelihood(self, possible: Outcomes, centre: float) -> HeadCountLikelihood:
         """`centre` is what was taken off the log counts."""
         each, unseen = self.log_likelihood(possible), possible.kinds == WHOLLY_HIDDEN
         tilt = np.empty((4, len(self.surveyed)))
@@ -84,7 +84,7 @@ class PeopleStage:
         law = self._law(Outcomes(*(part[unseen] for part in possible)))
         truth = law.implied_buildings(self._base, self._variance)
         truth[0] += centre
-        return Testimony(self.surveyed, tilt - tilt.max(axis=0), self._rows, truth)
+        return HeadCountLikelihood(self.surveyed, tilt - tilt.max(axis=0), self._rows, truth)
 
     def _regressor(self, found: Outcomes) -> tuple[Array, Array]:
         """One log count for each row that stands for its outcomes, and the variance that this leaves out."""
@@ -119,7 +119,9 @@ class PeopleStage:
         if self.step is None:
             self._refuse_collinear()
         response = values - (task.settings.exponent or 0.0) * logs
-        terms = replace(task.terms("weighted", covariates, task.settings.groups), modest=list(columns))
+        terms = replace(
+            task.terms("weighted", covariates, task.settings.groups), tight_prior_columns=list(columns)
+        )
         step = Step(terms, self._table.assign(**columns), response, task.mesh, weights)
         self.step = step.infer(task.settings.integrate, self.step) if final else step.search(self.step)
         self.step.rows = self._rows

@@ -56,9 +56,9 @@ def test_gamma_errors_match_numerical_integration(shape, variance):
 
         return integrate.quad(integrand, -9, 9, points=[0, 0.5, 1])[0]
 
-    belief = np.array([1.0]), np.array([variance / 2])
-    assert errors.log_density(*belief)[0] == pytest.approx(np.log(average(stats.gamma.pdf)), abs=1e-4)
-    assert errors.below(*belief)[0] == pytest.approx(average(stats.gamma.cdf), abs=1e-4)
+    moments = np.array([1.0]), np.array([variance / 2])
+    assert errors.log_density(*moments)[0] == pytest.approx(np.log(average(stats.gamma.pdf)), abs=1e-4)
+    assert errors.below(*moments)[0] == pytest.approx(average(stats.gamma.cdf), abs=1e-4)
 
 
 def test_bhm_finds_the_right_mode_and_says_that_it_is_failing(shared):

@@ -6,10 +6,10 @@ from scipy.sparse import csr_array
 
 from popspde.errors import InputError
 from popspde.models.bottom_up import ModelSettings
-from popspde.models.bottom_up.estimates import UnitDraws
 from popspde.models.bottom_up.method import Prediction
+from popspde.models.bottom_up.predictive import PredictiveDraws
 from popspde.models.draws.calibration import Calibrated, scaling_of
-from popspde.models.draws.sharing import Mixed, cell_summaries, summaries_of
+from popspde.models.draws.sharing import Mixed, cell_summaries
 from popspde.models.draws.summaries import summary_array
 from popspde.models.draws.totals import Level, gather
 
@@ -21,7 +21,7 @@ def random_units(seed, count=9):
     random = np.random.default_rng(seed)
     values = random.gamma(2, 50, (count, 20)) * (random.random((count, 20)) < 0.5)
     people = np.where(random.random(count) < 0.35, random.integers(1, 100, count), np.nan)
-    return UnitDraws(
+    return PredictiveDraws(
         Prediction(random.uniform(10, 90, count), {}, lambda rows, _: values[rows]), people, SETTINGS
     ), random
 
@@ -54,6 +54,6 @@ def test_parts_and_sums_match_dense_algebra(seed):
     gather(units, [(level, csr_array(weights.T))])
     assert level.draws == pytest.approx(dense) and list(level.units) == list((weights > 0).sum(axis=1))
     assert Mixed(units, csr_array(weights)).at(np.arange(6)) == pytest.approx(dense)
-    assert cell_summaries(units, summaries_of(units), csr_array(weights)) == pytest.approx(
+    assert cell_summaries(units, gather(units, summarise=True), csr_array(weights)) == pytest.approx(
         summary_array(dense)
     )

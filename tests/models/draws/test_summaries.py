@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 
-from popspde.models.draws.summaries import Totals, summarise_draws
+from popspde.models.draws.estimates import estimate
+from popspde.models.draws.summaries import summarise_draws
+from popspde.models.draws.units import GivenDraws
 
 DRAWS = np.random.default_rng(0).gamma(2, 50, (60, 201))
 
@@ -14,17 +16,15 @@ def test_summaries_match_numpy():
     np.testing.assert_allclose(table[["lower", "median", "upper"]], expected)
 
 
-def gathered(block):
-    totals, names = Totals(201), np.array(list("abc") * 20)
-    for start in range(0, 60, block):
-        rows = slice(start, start + block)
-        totals.add("letter", names[rows], DRAWS[rows], DRAWS[rows, 0])
-    return totals
+def gathered(monkeypatch, block):
+    monkeypatch.setattr("popspde.models.draws.units.block_rows", lambda _: block)
+    frame = pd.DataFrame({"letter": list("abc") * 20})
+    return estimate(GivenDraws(DRAWS.__getitem__, 60), frame, np.arange(60), ["letter"])
 
 
-def test_totals_are_sums_whatever_the_block_size():
-    names, sums = gathered(7).draws("letter")
-    assert names == ["a", "b", "c"]
-    np.testing.assert_allclose(sums[1], DRAWS[1::3].sum(axis=0))
-    assert gathered(7).table()["units"].tolist() == [20, 20, 20]
-    pd.testing.assert_frame_equal(gathered(1).table(), gathered(60).table(), check_exact=True)
+def test_totals_are_sums_whatever_the_block_size(monkeypatch):
+    found = gathered(monkeypatch, 7)
+    assert found.levels[1].names == ["a", "b", "c"]
+    np.testing.assert_allclose(found.levels[1].draws[1], DRAWS[1::3].sum(axis=0))
+    assert found.totals["units"].tolist() == [60, 20, 20, 20]
+    pd.testing.assert_frame_equal(found.totals, gathered(monkeypatch, 60).totals, check_exact=True)

@@ -1,0 +1,49 @@
+"""The posterior predictive draws of a fitted model, with the head counts and the survey's undercount."""
+
+import numpy as np
+
+from ...spde.noise import Stream
+from ..draws.units import UnitDraws
+from .method import Prediction
+from .settings import ModelSettings
+
+Array = np.ndarray
+
+
+class PredictiveDraws(UnitDraws):
+    """Joint draws of the people in a table's rows. A surveyed unit keeps its count, plus any undercount.
+
+    A row's own noise is fixed by the seed and its key: by default, its position.
+    """
+
+    def __init__(
+        self, prediction: Prediction, people: Array, settings: ModelSettings, keys: Array | None = None
+    ) -> None:
+        self._prediction, self.people, self.count = prediction, people, settings.draws
+        self._keys = np.arange(len(people)) if keys is None else keys
+        self._missed, self._undercounts = Stream(settings.seed, "missed"), settings.undercount > 0
+        missed = np.full(self.count, settings.undercount)
+        if settings.undercount_sd:
+            size = settings.undercount * (1 - settings.undercount) / settings.undercount_sd**2 - 1
+            missed = self._missed.generator().beta(size * missed, size * (1 - missed))
+        self._odds = missed / (1 - missed)
+        self.surveyed = ~np.isnan(people)
+        self.plug_in = np.where(people == 0, 0, prediction.plug_in) / (1 - settings.undercount)
+        self.extras = prediction.extras
+        self.certain = self.surveyed & (not self._undercounts)
+
+    def at(self, rows: Array) -> Array:
+        surveyed = self.surveyed[rows]
+        if not surveyed.any():
+            out = self._prediction.draws(rows, self._keys[rows])
+            return out * (1 + self._odds) if self._undercounts else out
+        out = np.repeat(self.people[rows, None], self.count, axis=1)
+        if not surveyed.all():
+            out[~surveyed] = self.at(rows[~surveyed])
+        if self._undercounts:
+            # Those missed are negative binomial; a log-normal of the same mean and variance stands in.
+            expected = out[surveyed] * self._odds
+            variance = np.log1p((1 + self._odds) / np.maximum(expected, 1e-9))
+            normals = self._missed.normals(self._keys[rows[surveyed]], self.count)
+            out[surveyed] += expected * np.exp(np.sqrt(variance) * normals - variance / 2)
+        return out

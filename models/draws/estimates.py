@@ -1,0 +1,50 @@
+"""The table of unit estimates and the table of totals, from one pass over the draws."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_some
+from .levels import ALL, UNNAMED, level_names
+from .summaries import SUMMARY_COLUMNS
+from .totals import Level, gather, members_of
+from .units import UnitDraws
+
+_LARGEST_MEAN_OVER_MEDIAN = 1.25
+
+
+@dataclass(frozen=True)
+class Estimates:
+    units: pd.DataFrame
+    totals: pd.DataFrame
+    levels: list[Level]  # the draws behind `totals`
+    notices: list[str]
+
+
+def estimate(draws: UnitDraws, frame: pd.DataFrame, ids: np.ndarray, totals_by: Sequence[str]) -> Estimates:
+    pairs = []
+    for name in dict.fromkeys([ALL, *([totals_by] if isinstance(totals_by, str) else totals_by)]):
+        codes, names = level_names(frame, name)
+        if len(set(names)) < len(names):
+            raise InputError(f"Two totals of {name} would have the same name. Rename one of them.")
+        pairs.append((Level.empty(name, names, draws.count), members_of(codes, len(names))))
+    summaries, levels = gather(draws, pairs, summarise=True), [level for level, _ in pairs]
+    head = {"id": ids, "surveyed": draws.surveyed, "plug_in": draws.plug_in}
+    units = pd.DataFrame(
+        head | dict(zip(SUMMARY_COLUMNS, summaries.T, strict=True)) | draws.extras, index=frame.index
+    )
+    unnamed = [level.name for level in levels if any(UNNAMED in name for name in level.names)]
+    notices = (
+        [f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."] if unnamed else []
+    )
+    totals = pd.concat([level.table() for level in levels], ignore_index=True)
+    mean, median = totals.loc[0, ["mean", "median"]]
+    if not mean <= _LARGEST_MEAN_OVER_MEDIAN * median and median > 0:
+        notices.append(
+            f"The total's mean is {mean / median:.3g} times its median, so it rests on a few huge draws and "
+            "cannot be trusted. Read the median and the interval, and try a simpler model or a larger "
+            "survey."
+        )
+    return Estimates(units, totals, levels, notices)
