@@ -22,6 +22,12 @@ def label_key(value: object) -> str:
     return (whole[1].lstrip("0") or "0") if whole else text
 
 
+def natural_order(label: str) -> tuple[bool, int, str]:
+    """A sort key: whole numbers by size, then other labels in the order of their `label_key`."""
+    key = label_key(label)
+    return (False, int(key), "") if key.isdecimal() else (True, 0, key)
+
+
 def label_codes(values: ArrayLike) -> tuple[np.ndarray, list[str], list[str]]:
     """Each value's number, and for each number its key and its first spelling, in order of appearance."""
     column = values if isinstance(values, pd.Series) else pd.Series(values)

@@ -30,7 +30,7 @@ class Overview:
 
 
 @dataclass(frozen=True)
-class Scale:
+class ColourScale:
     """Colours for values; NaN is grey. Without `limits`, the outer hundredths share the end colours."""
 
     label: str
@@ -92,7 +92,7 @@ class Ground:
         self._dots = (bounds[:, 2:] - bounds[:, :2]).max(axis=1) < _SPECK * size
         self._paths = [] if shapes is None else _paths(shapes[~self._dots], _DETAIL * size)
 
-    def draw(self, axes: "Axes", values: Array, scale: Scale) -> None:
+    def draw(self, axes: "Axes", values: Array, scale: ColourScale) -> None:
         from matplotlib.collections import PathCollection
 
         painter = scale.painter(values)
@@ -126,7 +126,7 @@ def _paths(shapes: Array, tolerance: float) -> list[Any]:
     ]
 
 
-def draw_grid(axes: "Axes", overview: Overview, values: Array, scale: Scale) -> None:
+def draw_grid(axes: "Axes", overview: Overview, values: Array, scale: ColourScale) -> None:
     """Blocks without people are blank."""
     peopled = overview.people > 0
     painter = scale.painter(values[peopled])

@@ -1,6 +1,6 @@
 import numpy as np
 
-from popspde.labels import label_codes, label_key
+from popspde.labels import label_codes, label_key, natural_order
 
 
 def test_codes_read_as_other_types_match():
@@ -14,3 +14,7 @@ def test_names_match_whatever_their_case_and_spaces():
     assert codes.tolist() == [0, 1, 0, 2, 1]
     assert keys == ["far north", "", "east"]
     assert spellings == ["Far  North", "", "East"]
+
+
+def test_numbers_sort_by_size_and_before_words():
+    assert sorted(["b", "10", "North", "02", "a 1"], key=natural_order) == ["02", "10", "a 1", "b", "North"]

@@ -19,7 +19,13 @@ from popspde.models.validation import Split
 from popspde.models.validation.baselines import BASELINES, baseline_forecaster
 from popspde.models.validation.comparison import Contest
 from popspde.models.validation.folds import Folds, make_folds
-from popspde.models.validation.forecasts import Block, Forecast, forecast_of, model_forecaster, settings_for
+from popspde.models.validation.forecasts import (
+    Forecast,
+    ForecastBlock,
+    forecast_of,
+    model_forecaster,
+    settings_for,
+)
 from popspde.models.validation.held_out import hold_out
 from popspde.models.validation.scores import covered
 
@@ -56,7 +62,7 @@ def _forest_blocks(rows, centres, residuals, count):
         draws = np.expm1(centres[part, None] + random.choice(residuals, (len(part), count))).clip(0)
         summary = summary_array(draws)
         summary[:, SUMMARY_COLUMNS.index("median")] = np.expm1(centres[part])
-        yield Block(rows[part], summary, draws, draws)
+        yield ForecastBlock(rows[part], summary, draws, draws)
 
 
 def contest(frame, settings, folds, totals_by=(), **replaced):

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from popspde.models.surveys.intervals import INTERVALS
-from popspde.models.surveys.roofs import Scale, roof_replicates, roof_total
+from popspde.models.surveys.roofs import FrameTotals, roof_replicates, roof_total
 
 
 def coverage(people: np.ndarray, size: int, samples: int) -> dict[str, float]:
-    rng, scale, truth = np.random.default_rng(size), Scale(len(people), len(people)), people.sum()
+    rng, scale, truth = np.random.default_rng(size), FrameTotals(len(people), len(people)), people.sum()
     covered = dict.fromkeys(INTERVALS, 0)
     for number in range(samples):
         sample = rng.choice(people, size, replace=False)

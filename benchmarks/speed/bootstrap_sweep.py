@@ -13,7 +13,7 @@ import time
 
 import numpy as np
 
-from popspde.models.surveys.roofs import Scale
+from popspde.models.surveys.roofs import FrameTotals
 from popspde.models.surveys.sweep import even_sizes, sweep_replicates, sweep_table
 
 STRUCTURES, STEPS, REPLICATES, ROUNDS, SEED = 2_000, 16, 2_000, 5, 1
@@ -40,7 +40,7 @@ def plain_loop(values: np.ndarray, sizes: list[int]) -> np.ndarray:
 
 
 def popspde_sweep(values: np.ndarray, sizes: list[int], scheme: str = "centred") -> np.ndarray:
-    scale = Scale(len(values), len(values), values[:, 1].sum())
+    scale = FrameTotals(len(values), len(values), values[:, 1].sum())
     return sweep_table(sweep_replicates(values, scale, sizes, REPLICATES, SEED, scheme), values, scale)[
         "width_95"
     ].to_numpy()

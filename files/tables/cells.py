@@ -8,7 +8,7 @@ import pandas as pd
 
 
 @dataclass
-class Cells:
+class RawTable:
     """`frame` is indexed by row number and its columns by position; `header` names them."""
 
     header: list[Any]

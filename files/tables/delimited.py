@@ -16,7 +16,7 @@ import pyarrow.csv
 from ...errors import InputError, name_rows
 from .. import limits
 from ..options import ReadOptions
-from .cells import Cells
+from .cells import RawTable
 from .decoding import decode
 from .headers import SEARCHED_ROWS, find_header
 from .text import unescape_formulas
@@ -28,7 +28,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _Record = tuple[int, int, list[str]]  # First line, last line, cells.
 
 
-def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -> Cells:
+def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -> RawTable:
     notices: list[str] = []
     text = decode(data, options.encoding, notices).replace("\x00", "").rstrip("\x1a")
     if "\r" in text:
@@ -53,7 +53,7 @@ def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -
     if frame is None:
         frame = _read_irregular(body, delimiter, header, last_line + 1, notices)
     header = unescape_formulas(pa.array(header, pa.string())).to_pylist()
-    return Cells(header, frame, delimiter, laid_out=True, notices=notices)
+    return RawTable(header, frame, delimiter, laid_out=True, notices=notices)
 
 
 def _head(text: str, lines: int) -> str:

@@ -14,7 +14,7 @@ import pyarrow as pa
 from ...errors import InputError, name_some
 from .. import limits
 from ..options import ReadOptions
-from .cells import Cells
+from .cells import RawTable
 from .decoding import unpacked
 from .delimited import read_delimited
 
@@ -33,7 +33,7 @@ _UNREADABLE = {
 }
 
 
-def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> Cells:
+def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> RawTable:
     start = b""
     if path.is_file():
         with path.open("rb") as stream:
@@ -47,7 +47,7 @@ def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> Cel
     return _from_bytes(unpacked(path, member), suffix, options, wanted)
 
 
-def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collection[str]) -> Cells:
+def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collection[str]) -> RawTable:
     for magic, what in _UNREADABLE.items():
         if data.startswith(magic):
             raise InputError(f"This is {what}, which cannot be read as a table. Save it as xlsx or CSV.")
@@ -66,7 +66,7 @@ def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collecti
     return read_delimited(data, options, wanted)
 
 
-def from_frame(frame: pd.DataFrame, notices: list[str], numbered: bool = False) -> Cells:
+def from_frame(frame: pd.DataFrame, notices: list[str], numbered: bool = False) -> RawTable:
     """The cells of a data frame. Its index names the rows, unless that repeats or `numbered` is set."""
     indexed = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if indexed:
@@ -77,7 +77,7 @@ def from_frame(frame: pd.DataFrame, notices: list[str], numbered: bool = False) 
     geometry = None
     if (active := getattr(frame, "active_geometry_name", None)) in frame.columns:
         geometry, frame = frame.geometry, pd.DataFrame(frame.drop(columns=active))
-    return Cells(
+    return RawTable(
         list(frame.columns), frame.set_axis(range(frame.shape[1]), axis=1), None, geometry, False, notices
     )
 
@@ -129,7 +129,7 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
         raise InputError(f"The Parquet file is cut off or damaged ({error}). Copy it again.") from None
 
 
-def _read_stata(data: bytes) -> Cells:
+def _read_stata(data: bytes) -> RawTable:
     """A column with value labels keeps both: the codes serve as numbers, the labels as text."""
     try:
         with warnings.catch_warnings(), pd.read_stata(io.BytesIO(data), iterator=True) as reader:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ...errors import name_rows
-from .cells import Cells
+from .cells import RawTable
 from .headers import tidy_name
 from .numbers import share_of_numbers
 from .text import spelling, trimmed
@@ -16,7 +16,7 @@ _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaux|totale|sum|ensemble)( g[ée
 _NOTE = re.compile(r"[#*(]|[^:]+: ")
 
 
-def trim_margins(cells: Cells) -> None:
+def trim_margins(cells: RawTable) -> None:
     frame = cells.frame
     frame = _without(frame, _rows_equal_to(frame, [""] * frame.shape[1]))
     repeats = _rows_equal_to(frame, [tidy_name(name) for name in cells.header])

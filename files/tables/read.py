@@ -13,7 +13,7 @@ from ...errors import InputError, name_some
 from .. import limits
 from ..options import ReadOptions
 from ..sources import FilePath, about, checksum, existing_path, named
-from .cells import Cells
+from .cells import RawTable
 from .formats import from_frame, read_cells
 from .headers import distinct_names, find_column, name_key, no_such_column, tidy_name
 from .margins import trim_margins
@@ -89,7 +89,7 @@ def read_table(
     return Table(frame, named(source, cells.notices), digest, geometry, reader.doubts)
 
 
-def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple[Cells, str]:
+def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple[RawTable, str]:
     if isinstance(source, pd.DataFrame):
         cells = from_frame(source, [])
         digest = cells.checksum()
@@ -118,7 +118,7 @@ def _is_nameless(name: object) -> bool:
 class _Columns:
     """Gives each column of one table its meaning."""
 
-    def __init__(self, cells: Cells, options: ReadOptions) -> None:
+    def __init__(self, cells: RawTable, options: ReadOptions) -> None:
         self.cells, self.options = cells, options
         names, self.copies = distinct_names(cells.header)
         self.places = dict(zip(names, cells.frame.columns, strict=True))

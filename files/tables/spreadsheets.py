@@ -17,7 +17,7 @@ from openpyxl.utils import range_boundaries
 from ...errors import InputError, name_some
 from .. import limits
 from ..options import ReadOptions
-from .cells import Cells
+from .cells import RawTable
 from .headers import SEARCHED_ROWS, find_column, find_header, name_key
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -27,7 +27,7 @@ _NEVER_CALCULATED = re.compile(
 _DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, EOFError, OSError, TypeError, ValueError)
 
 
-def read_workbook(data: bytes, options: ReadOptions, wanted: Collection[str]) -> Cells:
+def read_workbook(data: bytes, options: ReadOptions, wanted: Collection[str]) -> RawTable:
     notices: list[str] = []
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -47,7 +47,7 @@ def read_workbook(data: bytes, options: ReadOptions, wanted: Collection[str]) ->
     _mark_uncalculated(rows, markup)
     frame = pd.DataFrame(rows[place + 1 :], columns=range(len(rows[place])), dtype=object)
     frame.index = np.arange(place + 2, len(rows) + 1)
-    return Cells(rows[place], frame, laid_out=True, notices=notices)
+    return RawTable(rows[place], frame, laid_out=True, notices=notices)
 
 
 def _rows(sheet: Any, most: int) -> list[list[Any]]:

@@ -62,7 +62,7 @@ class Task:
         )
 
 
-class Prediction(NamedTuple):
+class ModelPrediction(NamedTuple):
     """A method's prediction for a table, as if no row were surveyed."""
 
     plug_in: Array
@@ -71,7 +71,7 @@ class Prediction(NamedTuple):
 
 
 class Predictor(Protocol):
-    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> Prediction:
+    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
         """With `cells`, rows are not census units: people are buildings as counted, times density."""
 
 

@@ -22,7 +22,7 @@ from .checks.pointwise import pointwise
 from .checks.trust import trust_findings
 from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Preprocessor, fit_preprocessor, unit_ids
 from .frames import frame_from_state, frame_state
-from .method import Method, Prediction, Task
+from .method import Method, ModelPrediction, Task
 from .predictive import PredictiveDraws
 from .settings import ModelSettings
 from .step import Step
@@ -211,7 +211,7 @@ class Sampler:
         method, table = self._fit.method, self._fit.table
         with serial_blas():
             plug_in, extras, draws = self._predictor(table, outside="refuse", cells=False)
-            prediction = Prediction(
+            prediction = ModelPrediction(
                 method.fitted_plug_in(plug_in), method.fitted_extras(table, extras), draws
             )
         return PredictiveDraws(prediction, table[PEOPLE].to_numpy(), self.settings)

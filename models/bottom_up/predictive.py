@@ -4,7 +4,7 @@ import numpy as np
 
 from ...spde.noise import Stream
 from ..draws.units import UnitDraws
-from .method import Prediction
+from .method import ModelPrediction
 from .settings import ModelSettings
 
 Array = np.ndarray
@@ -17,7 +17,7 @@ class PredictiveDraws(UnitDraws):
     """
 
     def __init__(
-        self, prediction: Prediction, people: Array, settings: ModelSettings, keys: Array | None = None
+        self, prediction: ModelPrediction, people: Array, settings: ModelSettings, keys: Array | None = None
     ) -> None:
         self._prediction, self.people, self.count = prediction, people, settings.draws
         self._keys = np.arange(len(people)) if keys is None else keys

@@ -96,7 +96,7 @@ def fit_households(
     from .posterior.size_model import draw_alpha, size_data
 
     tallies, types = tally(roster, chosen), len(roster.places.settlements)
-    model = sampler.Model(
+    model = sampler.ModelData(
         size_data(tallies, types),
         age_sex_data(tallies.age_sex, types) if settings.age_sex_model == "hierarchical" else None,
         None if zones is None else building_data(zones, zone_mix(tallies, roster.places, zones)),

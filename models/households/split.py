@@ -19,7 +19,7 @@ _MOST_PEOPLE = 1e15  # The far tail of a failing fit must not overflow an intege
 
 
 @dataclass(frozen=True)
-class Estimate:
+class UnitEstimates:
     """`units` and `totals` have the columns mean, lower, median and upper."""
 
     units: pd.DataFrame
@@ -30,7 +30,7 @@ class Estimate:
     joint: Callable[[np.ndarray], np.ndarray] | None = None  # draws (rows, draws) of those rows of `units`
 
 
-def split_units(fit: HouseholdFit, estimate: Estimate) -> pd.DataFrame:
+def split_units(fit: HouseholdFit, estimate: UnitEstimates) -> pd.DataFrame:
     """A summary for each unit and group."""
     rng, parts = fit.settings.stream("split units"), []
     for rows in _blocks(len(estimate.units)):
@@ -41,7 +41,7 @@ def split_units(fit: HouseholdFit, estimate: Estimate) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def split_totals(fit: HouseholdFit, estimate: Estimate) -> pd.DataFrame:
+def split_totals(fit: HouseholdFit, estimate: UnitEstimates) -> pd.DataFrame:
     """A summary for each total and group. Units of one region share their pyramid's uncertainty."""
     rng, parts = fit.settings.stream("split totals"), []
     sorts, sort = np.unique([estimate.region, estimate.settlement], axis=1, return_inverse=True)
@@ -62,7 +62,7 @@ def _blocks(count: int) -> Iterator[np.ndarray]:
     return (np.arange(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK))
 
 
-def _sum_by_sort(estimate: Estimate, sort: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _sum_by_sort(estimate: UnitEstimates, sort: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The people of each total in each sort of place: joint draws if there are any, or else the means."""
     sorts, means = sort.max() + 1, estimate.units[["mean"]].to_numpy()
     pieces, slots = np.unique(estimate.members * sorts + sort, return_inverse=True)

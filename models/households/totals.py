@@ -12,7 +12,7 @@ from .tables import cross
 
 
 @dataclass(frozen=True)
-class Level:
+class MapLevel:
     """One way of dividing the map. Its places may overlap, and need not cover it."""
 
     name: str
@@ -23,7 +23,7 @@ class Level:
     @classmethod
     def of_zones(
         cls, name: str, places: list[str], place: np.ndarray, cells: np.ndarray, buildings: np.ndarray
-    ) -> "Level":
+    ) -> "MapLevel":
         """A level in which each zone lies in one place."""
         held = sparse.csr_array((buildings, (place, np.arange(len(place)))), (len(places), len(place)))
         return cls(name, places, np.bincount(place, cells, len(places)).astype(np.int64), held)
@@ -32,7 +32,7 @@ class Level:
         return pd.DataFrame({"level": self.name, "name": self.places})
 
 
-def people_totals(rates: Rates, levels: list[Level]) -> pd.DataFrame:
+def people_totals(rates: Rates, levels: list[MapLevel]) -> pd.DataFrame:
     parts = [
         level.heads()
         .assign(units=level.cells, plug_in=level.buildings @ rates.plug_in())
@@ -42,7 +42,7 @@ def people_totals(rates: Rates, levels: list[Level]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def household_totals(rates: Rates, levels: list[Level]) -> pd.DataFrame:
+def household_totals(rates: Rates, levels: list[MapLevel]) -> pd.DataFrame:
     parts = [
         level.heads()
         .assign(buildings=level.buildings.sum(1))
@@ -52,7 +52,7 @@ def household_totals(rates: Rates, levels: list[Level]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def age_sex_totals(rates: Rates, levels: list[Level], groups: Groups) -> pd.DataFrame:
+def age_sex_totals(rates: Rates, levels: list[MapLevel], groups: Groups) -> pd.DataFrame:
     parts = []
     for level in levels:
         by_group = pd.concat([rates.totals(group, level.buildings, level.name) for group in groups.names])

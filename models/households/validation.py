@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .data.design import Design, ratio
+from .data.design import StratumMeans, ratio
 from .data.roster import Roster
 from .data.tallies import Tallies, tally
 from .fit import HouseholdFit, Settings, fit_households
@@ -75,12 +75,12 @@ def _households(fit: HouseholdFit, roster: Roster, held: np.ndarray) -> pd.DataF
     return points.assign(count=pairs.to_numpy())
 
 
-def _effective(held: Design, training: Design) -> np.ndarray:
+def _effective(held: StratumMeans, training: StratumMeans) -> np.ndarray:
     """The held-out sample's worth, by the design effects of the training sample alone."""
     return np.maximum(np.round(held.kish[:, None] / training.effect), 1).astype(np.int64)
 
 
-def _observed(design: Design) -> np.ndarray:
+def _observed(design: StratumMeans) -> np.ndarray:
     return np.where(design.rows[:, None] > 0, design.means, np.nan)
 
 

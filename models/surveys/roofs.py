@@ -11,7 +11,7 @@ ESTIMATORS = ("occupancy", "area")
 
 
 @dataclass(frozen=True)
-class Scale:
+class FrameTotals:
     """What a sample is scaled up to. `population` is how many structures the sample was drawn from."""
 
     structures: float
@@ -24,7 +24,7 @@ def residuals(people: np.ndarray, areas: np.ndarray | None) -> np.ndarray:
     return people - (people.mean() if areas is None else areas * (people.sum() / areas.sum()))
 
 
-def roof_total(people: np.ndarray, scale: Scale, areas: np.ndarray | None = None) -> Total:
+def roof_total(people: np.ndarray, scale: FrameTotals, areas: np.ndarray | None = None) -> Total:
     size = len(people)
     if areas is None:
         expansion = scale.structures
@@ -37,14 +37,18 @@ def roof_total(people: np.ndarray, scale: Scale, areas: np.ndarray | None = None
 
 
 def roof_replicates(
-    people: np.ndarray, scale: Scale, areas: np.ndarray | None, replicates: int, rng: np.random.Generator
+    people: np.ndarray,
+    scale: FrameTotals,
+    areas: np.ndarray | None,
+    replicates: int,
+    rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """Bootstrap totals by estimator. Both estimators see the same resampled roofs, so they pair up."""
     values = np.column_stack([people] if areas is None else [people, areas])
     return totals_from_sums(bootstrap_sums(values, scale.population, replicates, rng), len(people), scale)
 
 
-def totals_from_sums(sums: np.ndarray, size: int, scale: Scale) -> dict[str, np.ndarray]:
+def totals_from_sums(sums: np.ndarray, size: int, scale: FrameTotals) -> dict[str, np.ndarray]:
     """Totals from samples' sums of people (first column) and of roof area (second, if there is one)."""
     totals = {"occupancy": sums[:, 0] * scale.structures / size}
     if sums.shape[1] > 1 and scale.area is not None:

@@ -8,7 +8,7 @@ from scipy import special
 
 from .bootstrap import bootstrap_sums
 from .intervals import student_quantile
-from .roofs import Scale, residuals, totals_from_sums
+from .roofs import FrameTotals, residuals, totals_from_sums
 
 LEVELS = (50, 95)
 SCHEMES = ("centred", "uncentred", "literal")
@@ -22,7 +22,7 @@ def even_sizes(population: int, steps: int) -> list[int]:
 
 def sweep_replicates(
     values: np.ndarray,
-    scale: Scale,
+    scale: FrameTotals,
     sizes: Sequence[int],
     replicates: int,
     seed: int,
@@ -45,7 +45,9 @@ def sweep_replicates(
     return totals
 
 
-def sweep_table(totals: dict[tuple[str, int], np.ndarray], values: np.ndarray, scale: Scale) -> pd.DataFrame:
+def sweep_table(
+    totals: dict[tuple[str, int], np.ndarray], values: np.ndarray, scale: FrameTotals
+) -> pd.DataFrame:
     """One row for each estimator and size; `expected_width_95` is what the census's own variance gives."""
     rows = []
     for (estimator, size), drawn in totals.items():
@@ -62,7 +64,7 @@ def sweep_table(totals: dict[tuple[str, int], np.ndarray], values: np.ndarray, s
     return pd.DataFrame(rows).sort_values("estimator", ascending=False, kind="stable", ignore_index=True)
 
 
-def _expected_width(values: np.ndarray, scale: Scale, estimator: str, size: int) -> float:
+def _expected_width(values: np.ndarray, scale: FrameTotals, estimator: str, size: int) -> float:
     areas = values[:, 1] if estimator == "area" else None
     expansion = scale.structures if areas is None else scale.area / areas.mean()
     variance = (1 - size / len(values)) * residuals(values[:, 0], areas).var(ddof=1) / size

@@ -14,7 +14,7 @@ from ...spde.inference.draws import block_rows
 from ..bottom_up import ModelSettings
 from ..bottom_up.data.units import amounts
 from ..draws.summaries import SUMMARY_COLUMNS, summary_array
-from .forecasts import Block, Forecast, Forecaster
+from .forecasts import Forecast, ForecastBlock, Forecaster
 
 Array = np.ndarray
 BASELINES = {
@@ -47,7 +47,7 @@ def _buildings(frame: pd.DataFrame, name: str) -> Array:
 
 def _blocks(
     people: Array, sizes: Array, means: Array, guesses: Array, rows: Array, settings: ModelSettings
-) -> Iterator[Block]:
+) -> Iterator[ForecastBlock]:
     known, random = ~np.isnan(people), np.random.default_rng([settings.seed, int(rows[0])])
     ratios, differences = (people / sizes)[known], (people - means)[known]
     rate_error = differences.std(ddof=1) * np.sqrt(known.sum()) / sizes[known].sum()
@@ -59,4 +59,6 @@ def _blocks(
         draws = sizes[at, None] * ratios[picks]
         summary = summary_array(draws)
         summary[:, _MEAN], summary[:, _MEDIAN] = means[at], guesses[at]
-        yield Block(at, summary, draws, means[at, None] + differences[picks] + sizes[at, None] * rate_gaps)
+        yield ForecastBlock(
+            at, summary, draws, means[at, None] + differences[picks] + sizes[at, None] * rate_gaps
+        )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows
-from ...labels import label_key, label_keys
+from ...labels import label_keys, natural_order
 from ...spde.columns import column
 from ..draws.levels import group_columns, group_names
 
@@ -117,7 +117,7 @@ def _by_label(frame: pd.DataFrame, surveyed: Array, split: Split, seed: int) -> 
         [label_keys(column(frame, name)) == "" for name in group_columns(by, frame.columns)], axis=0
     )
     held, kept = surveyed & ~blank, surveyed & blank
-    present = sorted(np.unique(codes[held]), key=lambda code: _natural(names[code]))
+    present = sorted(np.unique(codes[held]), key=lambda code: natural_order(names[code]))
     if not present or (len(present) == 1 and not (kept.any() and split.scheme == "column")):
         raise InputError(
             f"Column {by!r} has {'only one' if present else 'no'} value among the surveyed units, so it "
@@ -153,9 +153,3 @@ def _by_label(frame: pd.DataFrame, surveyed: Array, split: Split, seed: int) -> 
             f"({name_rows(frame.index[kept])}). They are in every fit and are never held out."
         )
     return folds
-
-
-def _natural(name: str) -> tuple[int, str]:
-    """Numbers in order of size, then words."""
-    key = label_key(name)
-    return (len(key) if key.isdecimal() else 1_000, key)

@@ -13,7 +13,7 @@ from ..registry import MODELS, STRICT_OPTIONS
 Array = np.ndarray
 
 
-class Block(NamedTuple):
+class ForecastBlock(NamedTuple):
     rows: Array  # positions in the table
     summary: Array  # `SUMMARY_COLUMNS` of each row
     draws: Array  # (rows, draws)
@@ -21,7 +21,7 @@ class Block(NamedTuple):
 
 
 class Forecast(NamedTuple):
-    blocks: Iterable[Block]  # in the order of the rows asked for
+    blocks: Iterable[ForecastBlock]  # in the order of the rows asked for
     covariates: Sequence[str] = ()
 
 
@@ -43,7 +43,7 @@ def model_forecaster(settings: ModelSettings, cache: dict[str, Any] | None = Non
 
 
 def forecast_of(fit: PopulationFit, rows: Array) -> Forecast:
-    blocks = (Block(at, summary, draws, draws) for at, draws, summary in fit.unit_draws.blocks(rows))
+    blocks = (ForecastBlock(at, summary, draws, draws) for at, draws, summary in fit.unit_draws.blocks(rows))
     return Forecast(
         blocks, [name for name in fit.method.steps["people"].terms.covariates if name in fit.frame]
     )

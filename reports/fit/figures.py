@@ -11,14 +11,14 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ...errors import InputError
-from ..maps import Ground, Scale, draw_grid, height_ratio
+from ..maps import ColourScale, Ground, draw_grid, height_ratio
 from ..page import png_bytes
 from ..style import BLUE, GREY, new_figure, plain_numbers
 from .contents import Contents
 
 Captioned = tuple[Figure, str]
 _MOST_BARS = 40
-_WIDTH = Scale("95% interval's width, relative to the mean", "magma_r", percent=True)
+_WIDTH = ColourScale("95% interval's width, relative to the mean", "magma_r", percent=True)
 
 
 def _sheet(extent: tuple[float, ...], lon_lat: bool) -> tuple[Figure, Any]:
@@ -30,14 +30,14 @@ def _sheet(extent: tuple[float, ...], lon_lat: bool) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _map(ground: Ground, values: Any, scale: Scale) -> Figure:
+def _map(ground: Ground, values: Any, scale: ColourScale) -> Figure:
     figure, axes = _sheet(ground.extent, ground.lon_lat)
     ground.draw(axes, np.asarray(values, dtype=np.float64), scale)
     return figure
 
 
 def _estimate(contents: Contents) -> Captioned:
-    figure = _map(contents.ground, contents.units["mean"], Scale("People in the unit", log=True))
+    figure = _map(contents.ground, contents.units["mean"], ColourScale("People in the unit", log=True))
     return figure, "People in each unit: the head count where there is one, and elsewhere the model's mean."
 
 
@@ -54,7 +54,7 @@ def _hidden(contents: Contents) -> Captioned:
         figure = _map(
             contents.ground,
             units["hidden_chance"],
-            Scale("Chance of hidden settlement", "copper_r", limits=(0, 1), percent=True),
+            ColourScale("Chance of hidden settlement", "copper_r", limits=(0, 1), percent=True),
         )
         return figure, (
             "The chance that the imagery misses more than a quarter of a unit's buildings. It is above a "
@@ -62,7 +62,9 @@ def _hidden(contents: Contents) -> Captioned:
         )
     missed = (1 - contents.buildings / units["corrected_buildings"]).clip(lower=0)
     figure = _map(
-        contents.ground, missed, Scale("Share of buildings added", "copper_r", limits=(0, 1), percent=True)
+        contents.ground,
+        missed,
+        ColourScale("Share of buildings added", "copper_r", limits=(0, 1), percent=True),
     )
     return figure, (
         "Possible hidden settlement: the share of each unit's corrected building count that the model added. "
@@ -76,7 +78,7 @@ def _polygons(contents: Contents) -> Captioned:
     shapes = outlines.to_crs(4326).to_numpy()
     x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
     means = contents.levels[level]["mean"].to_numpy()[codes]
-    return _map(Ground(x, y, True, shapes), means, Scale("People", log=True)), f"People by {level}."
+    return _map(Ground(x, y, True, shapes), means, ColourScale("People", log=True)), f"People by {level}."
 
 
 def _grid(contents: Contents) -> Captioned:
@@ -84,7 +86,7 @@ def _grid(contents: Contents) -> Captioned:
     assert overview is not None
     block = "cell" if overview.step == 1 else f"block of {overview.step} by {overview.step} cells"
     figure, axes = _sheet(overview.extent, overview.lon_lat)
-    draw_grid(axes, overview, overview.people, Scale(f"People in each {block}", log=True))
+    draw_grid(axes, overview, overview.people, ColourScale(f"People in each {block}", log=True))
     return figure, f"The grid: mean people in each {block}. mean.tif has every cell."
 
 

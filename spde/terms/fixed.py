@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_some
+from ...labels import natural_order
 from ..columns import column, labels, numbers, refuse
 
 Array = np.ndarray
@@ -41,10 +42,6 @@ def _is_categorical(term: Fixed | Categorical, frame: pd.DataFrame) -> bool:
     return bool(values.notna().any() and pd.to_numeric(values, errors="coerce").isna().all())
 
 
-def _natural_order(key: str) -> tuple[bool, int, str]:
-    return (False, int(key), "") if key.isdecimal() else (True, 0, key)
-
-
 class FixedEffects:
     """The dense columns of the design."""
 
@@ -64,7 +61,7 @@ class FixedEffects:
                     f"Column {term.column!r} has {len(keys):,} levels, too many for fixed effects. "
                     "Use it as a group (iid) instead."
                 )
-            levels, spelled = sorted(keys, key=_natural_order), dict(zip(keys, spellings, strict=True))
+            levels, spelled = sorted(keys, key=natural_order), dict(zip(keys, spellings, strict=True))
             self._columns.append((term.column, levels, int(spans_constant)))
             self.names += [f"{term.column}[{spelled[key]}]" for key in levels[spans_constant:]]
             spans_constant = True

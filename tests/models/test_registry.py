@@ -10,7 +10,7 @@ from scipy import stats
 
 import popspde
 from popspde.models.bottom_up.data.units import BUILDINGS, PEOPLE
-from popspde.models.bottom_up.method import Method, Prediction
+from popspde.models.bottom_up.method import Method, ModelPrediction
 from popspde.models.bottom_up.step import Step
 from popspde.models.registry import MODELS, ModelEntry
 from popspde.spde.noise import Stream
@@ -57,7 +57,7 @@ class Toy(Method):
             def at(rows, keys):
                 return np.exp(smooth.at(rows, np.zeros(len(rows))) + self.sd * noise.normals(keys, draws))
 
-            return Prediction(np.exp(smooth.mean), {}, at)
+            return ModelPrediction(np.exp(smooth.mean), {}, at)
 
         return predict
 

@@ -16,9 +16,10 @@ from ...files.geo.vectors import read_vector, with_short_edges
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource
 from ...labels import label_keys
+from ...models.coordinates import transform
 from ...models.draws.levels import group_names
 from ...models.draws.totals import members_of
-from .places import local_plane, transform
+from .places import local_plane
 from .units import require_levels, with_parts
 
 Array = np.ndarray

@@ -1,7 +1,6 @@
 """Where units lie: a point for each, and their polygons when there are any."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import shapely
 from ...errors import InputError, name_rows
 from ...files.geo.longitudes import central_longitude
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR, Projection
+from ...models.coordinates import transform
 
 Array = np.ndarray
 # The columns made for a file that has shapes and no coordinates. The brackets keep them apart from a user's.
@@ -95,25 +95,6 @@ def crs_text(crs: Any) -> str:
     parsed = parse_crs(crs)
     code = parsed.to_authority(min_confidence=100)
     return ":".join(code) if code else parsed.to_wkt()
-
-
-@lru_cache(maxsize=16)
-def _transformer(source: Any, target: Any) -> Any:
-    import pyproj
-
-    try:
-        return pyproj.Transformer.from_crs(source, target, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        names = (pyproj.CRS.from_user_input(crs).name for crs in (source, target))
-        raise InputError("There is no way from {} to {}. Check --crs.".format(*names)) from None
-
-
-def transform(x: Array, y: Array, source: Any, target: Any) -> tuple[Array, Array]:
-    # pyproj takes an array of one for a scalar.
-    east, north = _transformer(source, target).transform(
-        *(part.tolist() if len(part) == 1 else part for part in (x, y))
-    )
-    return np.asarray(east, dtype=np.float64), np.asarray(north, dtype=np.float64)
 
 
 def local_plane(x: Array, y: Array, crs: Any) -> str:

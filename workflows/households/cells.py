@@ -25,12 +25,12 @@ class Patch:
     """One window of the raster."""
 
     window: Window
-    cells: slice  # its part of the arrays of `Cells`
+    cells: slice  # its part of the arrays of `SettledCells`
     empty: np.ndarray  # packed bits: inside a region, and known to have no buildings
 
 
 @dataclass(frozen=True)
-class Cells:
+class SettledCells:
     """The settled cells alone, which are a few in a hundred, window after window."""
 
     grid: Grid
@@ -58,7 +58,7 @@ def find_cells(
     crs: object,
     notices: list[str],
     say: Callable[[str], None],
-) -> Cells:
+) -> SettledCells:
     sources = {"buildings": buildings} | ({} if settlement_raster is None else {"code": settlement_raster})
     divisions = {
         division.what: division for division in (geography.regions, geography.areas, geography.units)
@@ -88,7 +88,7 @@ def find_cells(
             raise InputError("No cell has a building. Give a raster of building counts.")
         notices += stack.notices + _off_raster(geography, burners[geography.units.what])
     position, count, code, *place = map(np.concatenate, zip(*parts, strict=True))
-    return Cells(stack.grid, patches, position, count, code, dict(zip(divisions, place, strict=True)))
+    return SettledCells(stack.grid, patches, position, count, code, dict(zip(divisions, place, strict=True)))
 
 
 def _check_counts(counts: np.ndarray, window: Window) -> None:
@@ -119,7 +119,7 @@ def _off_raster(geography: Geography, units: Burner) -> list[str]:
     return [told] if len(cut) else []
 
 
-def snap_cells(cells: Cells, division: Division, kilometres: float) -> int:
+def snap_cells(cells: SettledCells, division: Division, kilometres: float) -> int:
     """Give each cell outside the division to the nearest polygon within reach. Returns how many moved."""
     place = cells.place[division.what]
     lost = np.flatnonzero(place == NOWHERE)

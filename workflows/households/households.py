@@ -103,7 +103,7 @@ def households(
     if validation:
         choose_training(roster, settings.stream("validation"))  # refuses now what it would after the fit
     zone_map = None
-    levels: list[totals.Level] = []
+    levels: list[totals.MapLevel] = []
     if buildings is not None:
         zone_map, levels = read_map(MapInputs.among(given), roster.places, reader, say)
         roster = replace(roster, places=zone_map.geography.places)
@@ -147,7 +147,7 @@ def households(
     return result
 
 
-def _map_tables(fit: HouseholdFit, levels: list[totals.Level]) -> dict[str, pd.DataFrame]:
+def _map_tables(fit: HouseholdFit, levels: list[totals.MapLevel]) -> dict[str, pd.DataFrame]:
     rates = Rates(fit)
     return {
         "totals": totals.people_totals(rates, levels),

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...files.sources import FilePath, about
 from ...files.tables import TableSource
 from ...models.households.data.roster import Places
-from ...models.households.totals import Level
+from ...models.households.totals import MapLevel
 from .cells import find_cells
 from .inputs import Pairs, Polygons, Reader, paired
 from .places import match_geography
@@ -72,7 +72,7 @@ class MapInputs:
 
 def read_map(
     inputs: MapInputs, places: Places, reader: Reader, say: Callable[[str], None]
-) -> tuple[ZoneMap, list[Level]]:
+) -> tuple[ZoneMap, list[MapLevel]]:
     def polygons(role: str, source: TableSource | None, field: str | None) -> Polygons | None:
         """Without a file of its own, a field is one of the regions' file."""
         return (

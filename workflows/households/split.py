@@ -19,7 +19,7 @@ from ...models.draws.summaries import QUANTILES
 from ...models.households.data.names import find_names, match_names
 from ...models.households.data.roster import Places
 from ...models.households.fit import HouseholdFit
-from ...models.households.split import Estimate, split_totals, split_units
+from ...models.households.split import UnitEstimates, split_totals, split_units
 from ...models.households.tables import cross
 from ..common.fitted import Fitted
 from .inputs import Reader
@@ -32,7 +32,7 @@ _ROWS_COMPARED = 500
 class Split:
     """`estimate` has a row for each of `ids`, and a total for each row of `heads`."""
 
-    estimate: Estimate
+    estimate: UnitEstimates
     ids: pd.Series | None  # None when only totals could be placed, and stand in for the units
     heads: pd.DataFrame
 
@@ -76,7 +76,7 @@ def read_split(
         totals.frame, (where if saved is None else own).assign(all="all"), reader.notices
     )
     joint = None if saved is None else saved.draws
-    estimate = Estimate(rows[_NUMBERS], regions, types, kept[_NUMBERS], members, joint)
+    estimate = UnitEstimates(rows[_NUMBERS], regions, types, kept[_NUMBERS], members, joint)
     return Split(estimate, ids, kept[["level", "name"]])
 
 

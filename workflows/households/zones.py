@@ -13,8 +13,8 @@ from ...files.sources import FilePath, about
 from ...models.households.data.names import find_names
 from ...models.households.data.roster import EVERYWHERE
 from ...models.households.data.zones import Zones
-from ...models.households.totals import Level
-from .cells import NOWHERE, Cells, name_codes, snap_cells
+from ...models.households.totals import MapLevel
+from .cells import NOWHERE, SettledCells, name_codes, snap_cells
 from .inputs import Polygons
 from .places import Geography
 
@@ -25,7 +25,7 @@ FIXED_LEVELS = ("all", "region", "area", "projection_unit", "settlement")
 @dataclass(frozen=True)
 class ZoneMap:
     geography: Geography
-    cells: Cells
+    cells: SettledCells
     zones: Zones
     zone: np.ndarray  # of each settled cell, or `NOWHERE`
 
@@ -47,7 +47,7 @@ class ZoneMap:
             "buildings_outside": float(self.cells.buildings[~self.placed].sum()),
         }
 
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[MapLevel]:
         geography, zones = self.geography, self.zones
         ways = {
             "all": (["all"], np.zeros_like(zones.area)),
@@ -60,9 +60,9 @@ class ZoneMap:
         if len(zones.kinds) > 1:
             ways["settlement"] = zones.kinds, zones.kind
         cells = np.bincount(self.zone[self.placed], minlength=len(zones))
-        return [Level.of_zones(name, *way, cells, zones.buildings) for name, way in ways.items()]
+        return [MapLevel.of_zones(name, *way, cells, zones.buildings) for name, way in ways.items()]
 
-    def polygon_level(self, name: str, polygons: Polygons, notices: list[str]) -> Level:
+    def polygon_level(self, name: str, polygons: Polygons, notices: list[str]) -> MapLevel:
         """A cell counts towards every named place that lies over its centre, and once in each."""
         place, names = pd.factorize(pd.Series(polygons.names))
         burner, placed = Burner(polygons.shapes, self.cells.grid), self.placed
@@ -86,13 +86,13 @@ class ZoneMap:
             if marked.any():
                 count = f"{marked.sum():,} of the {len(names):,} polygons for totals"
                 notices.append(f"{count} {fault} of the regions: {name_some(names[marked])}.")
-        return Level(
+        return MapLevel(
             f"{name}_polygons" if name in FIXED_LEVELS else name, list(names), cells, buildings.tocsr()
         )
 
 
 def map_zones(
-    cells: Cells,
+    cells: SettledCells,
     geography: Geography,
     settlement_raster: FilePath | None,
     settlement_codes: Mapping[str, str],
@@ -145,7 +145,7 @@ def _kinds(
     return kind, names
 
 
-def _report_outside(cells: Cells, placed: np.ndarray, notices: list[str]) -> None:
+def _report_outside(cells: SettledCells, placed: np.ndarray, notices: list[str]) -> None:
     faults = " or ".join(f"every {what}" for what, place in cells.place.items() if (place == NOWHERE).any())
     if not placed.any():
         raise InputError(

@@ -91,7 +91,7 @@ def _number(name: str, value: Any) -> float:
 
 
 @dataclass(frozen=True)
-class Cells:
+class WindowCells:
     """The settled cells of one window. The index of `frame` is each cell's number in the whole grid."""
 
     window: Window
@@ -128,7 +128,7 @@ class CellReader:
         self.gaps: dict[str, int] = defaultdict(int)
         self.first_gap: dict[str, str] = {}
 
-    def windows(self, progress: Callable[[str], None], task: str) -> Iterator[Cells]:
+    def windows(self, progress: Callable[[str], None], task: str) -> Iterator[WindowCells]:
         self.gaps.clear()
         for window, counts in building_windows(self._stack, progress, task):
             places = np.flatnonzero(counts > 0)
@@ -138,7 +138,7 @@ class CellReader:
             sides = patch_sides(counts, rows, columns, self._patch_limit) if len(places) else 1
             patches = numbers - rows % sides * self.grid.width - columns % sides
             values = self._columns(window, counts, places, x, y) if len(places) else {}
-            yield Cells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
+            yield WindowCells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
 
     def _columns(self, window: Window, counts: Array, places: Array, x: Array, y: Array) -> dict[str, Any]:
         preprocessor, settings = self._model.preprocessor, self._model.settings

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ...errors import InputError, name_some
 from ...files.geo.rasters import open_stack
-from ...labels import label_key
+from ...labels import label_key, natural_order
 from ...models.bottom_up.data.units import EAST, NORTH
 from ...models.draws.calibration import Calibrated, Scaling
 from ...models.draws.levels import ALL, UNNAMED, level_names
@@ -20,7 +20,7 @@ from ...models.draws.units import UnitDraws
 from ..common.areas import OUTSIDE, Tally
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
-from .cells import CellReader, Cells, Layers
+from .cells import CellReader, Layers, WindowCells
 from .job import Job, far_covariates
 
 Array = np.ndarray
@@ -65,7 +65,7 @@ class _Run:
         self.job, self.reader = job, reader
         self.names: dict[str, list[str]] = {ALL: [ALL]}
 
-    def _settled(self, task: str) -> Iterator[Cells]:
+    def _settled(self, task: str) -> Iterator[WindowCells]:
         return (cells for cells in self.reader.windows(self.job.progress, task) if len(cells.places))
 
     def survey(self, gaps: str) -> None:
@@ -93,7 +93,10 @@ class _Run:
         ]
         if self.reader.layers.groups:
             self._report_new_groups(pd.concat(groups))
-        self.names |= {level: sorted(names[level], key=_natural) for level in self.job.totals_by}
+        self.names |= {
+            level: sorted(names[level], key=lambda name: (name == UNNAMED, natural_order(name), name))
+            for level in self.job.totals_by
+        }
         if polygons := self.job.polygons:
             self.names |= {level: polygons.names(level) for level in polygons.levels}
 
@@ -135,19 +138,19 @@ class _Run:
             keys = seen[columns].astype(object).map(label_key).itertuples(index=False, name=None)
             new = seen[[key not in known for key in keys]]
             if len(new):
-                labels = sorted(set(new[columns].astype(str).agg(":".join, axis=1)), key=_natural)
+                labels = sorted(set(new[columns].astype(str).agg(":".join, axis=1)), key=natural_order)
                 self.job.notices.append(
                     f"No surveyed unit with people lies in {':'.join(columns)} {name_some(labels)}. The "
                     f"effect there is drawn from the spread between groups, for {new['(cells)'].sum():,} of "
                     "the cells."
                 )
 
-    def _draws(self, cells: Cells) -> UnitDraws:
+    def _draws(self, cells: WindowCells) -> UnitDraws:
         return self.job.sampler.new(
             cells.frame, crs=self.reader.crs, outside=self.job.outside, cells=True, keys=cells.patches
         )
 
-    def _members(self, cells: Cells) -> dict[str, csr_array]:
+    def _members(self, cells: WindowCells) -> dict[str, csr_array]:
         members = {ALL: members_of(np.zeros(len(cells.places), dtype=np.int64), 1)}
         for level in self.job.totals_by:
             codes, names = level_names(cells.frame, level)
@@ -178,7 +181,7 @@ class _Run:
         job.notices += notices
         return scaling, table
 
-    def predict(self, cells: Cells, levels: dict[str, Level], scaling: Scaling | None) -> Array:
+    def predict(self, cells: WindowCells, levels: dict[str, Level], scaling: Scaling | None) -> Array:
         if not len(cells.places):
             return np.empty((0, len(SUMMARY_COLUMNS)))
         draws, members = self._draws(cells), self._members(cells)
@@ -190,7 +193,3 @@ class _Run:
                 "The estimates overflow in some cells. Check the covariates' units of measure and no-data."
             )
         return summaries
-
-
-def _natural(name: str) -> tuple[bool, float, str]:
-    return (False, float(name), "") if name.isdecimal() else (True, name == UNNAMED, name)

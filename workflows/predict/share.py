@@ -11,12 +11,13 @@ from scipy.spatial import KDTree
 
 from ...errors import InputError, name_some
 from ...files.geo.rasters import RasterStack, Window
+from ...models.coordinates import transform
 from ...models.draws.sharing import cell_summaries
 from ...models.draws.totals import gather
 from ...models.draws.units import UnitDraws
 from ..common.areas import Areas, Polygons
 from ..common.grid import Canvas, building_windows
-from ..common.places import Places, local_plane, transform
+from ..common.places import Places, local_plane
 
 Array = np.ndarray
 

@@ -16,8 +16,9 @@ from ...files import limits
 from ...files.geo.longitudes import central_longitude, nearest_turn
 from ...files.geo.rasters import Grid, RasterStack, write_rasters
 from ...files.geo.vectors import reproject
+from ...models.coordinates import transform
 from .footprints import Footprints
-from .shapes import lon_lat, transformed
+from .shapes import lon_lat
 
 _WIDEST_FOR_UTM = 6.0  # Degrees from the middle, at which UTM's scale is off by about half a percent.
 
@@ -27,7 +28,7 @@ def new_grid(cell_size: float, footprints: Footprints, units: gpd.GeoSeries | No
     lon, lat = footprints.buildings["lon"].to_numpy(), footprints.buildings["lat"].to_numpy()
     crs = _metric_crs(lon, lat)
     if units is None:
-        x, y = transformed(lon, lat, 4326, crs)
+        x, y = transform(lon, lat, 4326, crs)
     else:
         x, y = reproject(units, crs).total_bounds.reshape(2, 2).T
     corner = Affine(
@@ -93,7 +94,7 @@ def write_counts(folder: Path, grid: Grid, cells: pd.DataFrame, template: Raster
 
 
 def _on_grid(grid: Grid, footprints: Footprints) -> tuple[np.ndarray, np.ndarray]:
-    x, y = transformed(
+    x, y = transform(
         footprints.buildings["lon"].to_numpy(), footprints.buildings["lat"].to_numpy(), 4326, grid.crs
     )
     return (nearest_turn(x, grid.centre_x) if grid.crs.is_geographic else x), y

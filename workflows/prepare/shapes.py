@@ -4,21 +4,17 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pyproj
 import shapely
 
 from ...files.geo.longitudes import central_longitude, nearest_turn, shift_towards
 from ...files.geo.vectors import reproject, with_short_edges
+from ...models.coordinates import transform
 
 _POINTS_AT_ONCE = 250_000
 
 
-def transformed(x: np.ndarray, y: np.ndarray, source: Any, target: Any) -> tuple[np.ndarray, np.ndarray]:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True).transform(x, y)
-
-
 def lon_lat(x: np.ndarray, y: np.ndarray, crs: Any) -> tuple[np.ndarray, np.ndarray]:
-    lon, lat = transformed(x, y, crs, 4326)
+    lon, lat = transform(x, y, crs, 4326)
     return nearest_turn(lon, 0), lat
 
 
@@ -43,7 +39,7 @@ def square_metres(shapes: gpd.GeoSeries, lon: np.ndarray) -> np.ndarray:
 
 def holding_polygon(polygons: gpd.GeoSeries, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, int]:
     """The position of the first polygon that holds each point, or -1; and how many points have several."""
-    x, y = transformed(lon, lat, 4326, polygons.crs)
+    x, y = transform(lon, lat, 4326, polygons.crs)
     shapes = polygons.to_numpy()
     if polygons.crs.is_geographic:
         middle = central_longitude(shapely.bounds(shapes)[:, [0, 2]].ravel())

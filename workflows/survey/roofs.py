@@ -11,7 +11,7 @@ from ...files.output import check_output
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.results import EVERYONE, Estimate
-from ...models.surveys.roofs import ESTIMATORS, Scale, roof_replicates, roof_total
+from ...models.surveys.roofs import ESTIMATORS, FrameTotals, roof_replicates, roof_total
 from .counts import EMPTY, MISSING, NON_RESIDENTIAL, UNUSED, Houses
 from .estimates import Fits, assemble, check_interval, require_answers, write_estimate
 from .frame import KINDS, read_frame, sampled_from
@@ -79,7 +79,7 @@ def roofs(
             "--total-roof-area or roofs as "
             f"polygons{', with --use or --residential-area-share' if scale == 'residential' else ''}."
         )
-    to = Scale(counts[scale], population, totals.get(scale))
+    to = FrameTotals(counts[scale], population, totals.get(scale))
     with about(survey):
         fits = _fit(houses.counts, areas, to, replicates, seed)
     _check_response(houses, fits[EVERYONE, estimator][0].estimate, notes)
@@ -130,7 +130,9 @@ def _check(settings: Mapping[str, Any]) -> None:
         raise InputError("--scale residential needs --use and --residential, or --residential-share.")
 
 
-def _fit(counts: pd.DataFrame, areas: pd.Series | None, scale: Scale, replicates: int, seed: int) -> Fits:
+def _fit(
+    counts: pd.DataFrame, areas: pd.Series | None, scale: FrameTotals, replicates: int, seed: int
+) -> Fits:
     fits = {}
     for group, column in counts.items():
         answered = column.notna()
@@ -159,7 +161,7 @@ def _check_response(houses: Houses, estimate: float, notes: Notes) -> None:
     )
 
 
-def _check_areas(areas: pd.Series | None, scale: Scale, notes: Notes) -> None:
+def _check_areas(areas: pd.Series | None, scale: FrameTotals, notes: Notes) -> None:
     if areas is not None and scale.area:
         sample, mapped = areas[areas > 0].mean(), scale.area / scale.structures
         notes.check(

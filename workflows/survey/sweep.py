@@ -12,7 +12,7 @@ from ...files.output import check_output, write_table
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.results import EVERYONE, Sweep
-from ...models.surveys.roofs import Scale
+from ...models.surveys.roofs import FrameTotals
 from ...models.surveys.sweep import SCHEMES, compare_estimators, even_sizes, sweep_replicates, sweep_table
 from .counts import NON_RESIDENTIAL
 from .frame import KINDS, check_match, residential_rows
@@ -68,7 +68,7 @@ def sweep(
         sizes = _sizes(sizes, steps, len(frame))
     if not homes.all():
         check_match(sampled or scale, scale, notes)
-    to = Scale(len(scaled), len(frame), scaled[:, 1].sum() if roof_area else None)
+    to = FrameTotals(len(scaled), len(frame), scaled[:, 1].sum() if roof_area else None)
     if progress:
         progress(f"Bootstrapping {len(sizes)} sample sizes")
     totals = sweep_replicates(frame, to, sizes, replicates, seed, scheme)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyproj import Transformer
 
 from ...errors import InputError, name_rows
 from ...files.field.odk import LAT_LON, LON_LAT, Coordinates, Sheet
 from ...files.geo.vectors import parse_crs
+from ...models.coordinates import transform
 from ...models.surveys.geodesy import Area, angle_at, metres_between
 from .settings import Notes
 
@@ -66,9 +66,9 @@ def _locate(
             raise InputError(
                 f"Column {written.label} is not in degrees. Name its system with --crs, as EPSG:32635."
             )
-        to_degrees = Transformer.from_crs(parse_crs(crs), 4326, always_xy=True).transform
         readings = {
-            order: np.column_stack(to_degrees(*pairs.T.tolist())) for order, pairs in readings.items()
+            order: np.column_stack(transform(xy[:, 0], xy[:, 1], parse_crs(crs), 4326))
+            for order, xy in readings.items()
         }
         words = {LON_LAT: "easting then northing", LAT_LON: "northing then easting"}
     near = {order: area.metres_outside(places) <= _HOUSE_REACH for order, places in readings.items()}

@@ -24,7 +24,7 @@ def trust_findings(method: Method, table: pd.DataFrame) -> Iterator[Finding]:
     yield (
         "enough_surveyed",
         count >= _ENOUGH_SURVEYED,
-        f"Only {count} surveyed units have people. The estimates lean on the priors, and the checks are "
+        f"Only {count} surveyed units have people. The estimates depend on the priors, and the checks are "
         "weak.",
     )
     covered = left_out["pit"].between(0.025, 0.975).mean()

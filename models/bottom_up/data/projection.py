@@ -8,6 +8,7 @@ import pandas as pd
 
 from ....errors import InputError, name_rows
 from ....spde.columns import numbers, refuse
+from ...coordinates import transform
 
 if TYPE_CHECKING:
     import pyproj
@@ -29,18 +30,7 @@ def _known(crs: str) -> "pyproj.CRS":
 
 
 def _transform(points: Array, source: str, target: str) -> Array:
-    import pyproj
-
-    try:
-        transformer = pyproj.Transformer.from_crs(_known(source), _known(target), always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"The CRS {source!r} is not tied to the Earth. Give another, or 'planar'.") from None
-    return np.column_stack(
-        transformer.transform(
-            points[:, 0].tolist() if len(points) == 1 else points[:, 0],
-            points[:, 1].tolist() if len(points) == 1 else points[:, 1],
-        )
-    )
+    return np.column_stack(transform(points[:, 0], points[:, 1], _known(source), _known(target)))
 
 
 def _lon_lat(frame: pd.DataFrame, x: str, y: str, crs: str) -> Array:

@@ -11,7 +11,7 @@ from scipy.special import digamma
 from ....errors import InputError, name_rows
 from ....spde.noise import Stream
 from ..data.units import BUILDINGS, PEOPLE
-from ..method import Errors, Method, Prediction, Predictor, Task
+from ..method import Errors, Method, ModelPrediction, Predictor, Task
 from ..step import Step
 from .gamma_errors import GammaErrors
 
@@ -137,7 +137,7 @@ class _Predictor:
             return np.log(np.maximum(stream.gammas(keys, shape), np.exp(digamma(shape) - 30)))
         return stream.normals(keys, len(hypers)) * hypers["noise_sd"].to_numpy()
 
-    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> Prediction:
+    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
         method, counts = self._method, table[BUILDINGS].to_numpy()
         smooth = {
             name: step.smooth(self._draws[name], table, outside)
@@ -168,4 +168,4 @@ class _Predictor:
             return out
 
         extras = {"corrected_buildings": np.exp(logs)} if first else {}
-        return Prediction(np.exp(logs + smooth["people"].mean), extras, draws)
+        return ModelPrediction(np.exp(logs + smooth["people"].mean), extras, draws)

@@ -57,7 +57,7 @@ def fit_joint(task: Task) -> Joint:
 
     hidden, settled = np.zeros(count), False
     for done in range(_MOST_ROUNDS):
-        task.progress(f"Weighing what is hidden, round {done + 1}")
+        task.progress(f"Estimating the hidden buildings, round {done + 1}")
         final = settled or done == _MOST_ROUNDS - 1
         surface, exponent = buildings.step.mean(task.table.iloc[people.surveyed]) - centre, people.exponent
         people.update(surface, surveyed(buildings.outcomes()), choose=done == 1)

@@ -7,7 +7,7 @@ from ....errors import InputError
 from ....spde.compiled import kernel
 from ....spde.noise import Stream
 from ..data.units import BUILDINGS
-from ..method import Prediction
+from ..method import ModelPrediction
 from .canopy import with_smooth_canopy
 from .mixture import VACANT
 from .model import SURFACE, TRUE_LOGS, Joint, View
@@ -68,7 +68,7 @@ class JointPredictor:
         logs = np.log(np.maximum(table[BUILDINGS].to_numpy(), 1e-300)) - model.centre
         return View(np.zeros(len(table)), np.zeros(len(table)), certain(logs))
 
-    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> Prediction:
+    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
         model, step, exponent = self._model, self._model.steps["people"], self._model.exponent
         table = with_smooth_canopy(table, model.steps, outside)
         surface, surface_variance, found = self._cell_view(table) if cells else model.view(table, outside)
@@ -116,6 +116,6 @@ class JointPredictor:
             )
             return np.exp(out, out=out)
 
-        return Prediction(
+        return ModelPrediction(
             (found.chance * plug_in).sum(axis=0), {} if cells else model.extras(table, found), draws
         )

@@ -1,4 +1,4 @@
-"""Which components a mixture needs: each is kept only if it earns Schwarz's penalty."""
+"""Which components a mixture needs: each is kept only if it lowers BIC."""
 
 from collections.abc import Iterator
 

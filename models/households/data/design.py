@@ -12,7 +12,7 @@ _HALF_WEIGHT_FREEDOM = 30.0
 
 
 @dataclass(frozen=True)
-class Design:
+class StratumMeans:
     rows: np.ndarray  # (strata,) rows of positive weight
     weight: np.ndarray  # (strata,) their summed weights
     kish: np.ndarray  # (strata,) the sample size left by unequal weights
@@ -43,7 +43,7 @@ def summarise_design(
     cluster: np.ndarray | None,
     *,
     least_effect: float = 1.0,
-) -> Design:
+) -> StratumMeans:
     """Summarise each column of `values` (rows, columns). Rows are independent when `cluster` is None."""
     weight = np.bincount(stratum, weights, strata)
     kish = ratio(weight**2, np.bincount(stratum, weights**2, strata))
@@ -57,7 +57,7 @@ def summarise_design(
         between, freedom = _between_clusters(weighted, scaled, cluster * strata + stratum, means)
         within = within * ratio(kish, kish - 1)[:, None] * (freedom > 0)[:, None]
         effect = np.maximum(_smooth_effect(between, within, freedom), least_effect)
-    return Design(np.bincount(stratum[weights > 0], minlength=strata), weight, kish, means, effect)
+    return StratumMeans(np.bincount(stratum[weights > 0], minlength=strata), weight, kish, means, effect)
 
 
 def _between_clusters(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....errors import InputError, name_rows, name_some
-from ....labels import label_codes
+from ....labels import label_codes, natural_order
 from .codes import UNKNOWN, age_bands, sex_codes
 from .groups import Groups
 from .names import Renamer
@@ -129,7 +129,7 @@ def _named(persons: pd.DataFrame, column: str | None, rename: Renamer) -> tuple[
         return np.zeros(len(persons), dtype=np.int64), [EVERYWHERE]
     codes, spellings = _codes(persons[column])
     merged, keys, names = label_codes(pd.Series(rename(spellings)))
-    order = sorted(range(len(keys)), key=lambda k: keys[k].zfill(20) if keys[k].isdecimal() else keys[k])
+    order = sorted(range(len(keys)), key=lambda k: natural_order(keys[k]))
     return np.argsort(order)[merged][codes], [names[place] for place in order]
 
 

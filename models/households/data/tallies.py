@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .design import Design, indicators, ratio, summarise_design
+from .design import StratumMeans, indicators, ratio, summarise_design
 from .roster import Roster
 
 # Members of a household avoid each other's age group, so an age-sex design effect can be below 1.
@@ -16,11 +16,11 @@ _LEAST_AGE_SEX_EFFECT = 0.5
 class Tallies:
     """Cells are (settlement type, area) pairs and strata (settlement type, region) pairs, type first."""
 
-    single: Design  # by cell: is the household one person?
-    several: Design  # by cell, over larger households: members besides the head
+    single: StratumMeans  # by cell: is the household one person?
+    several: StratumMeans  # by cell, over larger households: members besides the head
     sizes: np.ndarray  # the distinct sizes above 1 in the whole roster
     size_shares: np.ndarray  # (cells, sizes) among larger households
-    age_sex: Design  # by stratum and group
+    age_sex: StratumMeans  # by stratum and group
 
 
 def tally(roster: Roster, chosen: np.ndarray | None = None) -> Tallies:
@@ -29,7 +29,7 @@ def tally(roster: Roster, chosen: np.ndarray | None = None) -> Tallies:
     keep = np.ones(len(roster.size), dtype=bool) if chosen is None else chosen
     cells = len(places.settlements) * len(places.areas)
 
-    def by_cell(values: np.ndarray, rows: np.ndarray) -> Design:
+    def by_cell(values: np.ndarray, rows: np.ndarray) -> StratumMeans:
         column = sparse.csr_array(values[rows, None].astype(float))
         cluster = None if roster.cluster is None else roster.cluster[rows]
         return summarise_design(column, roster.weight[rows], roster.cell[rows], cells, cluster)
@@ -47,7 +47,7 @@ def tally(roster: Roster, chosen: np.ndarray | None = None) -> Tallies:
     )
 
 
-def _tally_persons(roster: Roster, keep: np.ndarray) -> Design:
+def _tally_persons(roster: Roster, keep: np.ndarray) -> StratumMeans:
     places = roster.places
     known = keep[roster.person_household] & (roster.person_group >= 0)
     household = roster.person_household[known]

@@ -13,9 +13,9 @@ from jax import Array
 from jax.nn import logsumexp
 from jax.scipy.special import gammaln
 
-from ..data.design import Design
+from ..data.design import StratumMeans
 from .priors import Priors
-from .standardise import Density
+from .standardise import LogDensity
 
 
 class AgeSexData(NamedTuple):
@@ -28,12 +28,12 @@ class AgeSexData(NamedTuple):
         return {"concentration": (), "pyramid": (self.counts.shape[0], self.counts.shape[2])}
 
 
-def age_sex_data(design: Design, types: int) -> AgeSexData:
+def age_sex_data(design: StratumMeans, types: int) -> AgeSexData:
     shape = (types, -1, design.means.shape[1])
     return AgeSexData(design.effective.reshape(shape), (design.effective * design.means).reshape(shape))
 
 
-def add_age_sex(density: Density, data: AgeSexData, priors: Priors) -> None:
+def add_age_sex(density: LogDensity, data: AgeSexData, priors: Priors) -> None:
     log_concentration = density.near("concentration", jnp.log(priors.concentration), 0.5)
     density.add_normal(log_concentration, jnp.log(priors.concentration), priors.concentration_spread)
     concentration = density.keep("concentration", jnp.exp(log_concentration))
@@ -55,7 +55,7 @@ def _negative_binomial(count: Array, shape: Array, rate: Array, exposure: Array)
     )
 
 
-def _add_pyramid(density: Density, data: AgeSexData, concentration: Array) -> Array:
+def _add_pyramid(density: LogDensity, data: AgeSexData, concentration: Array) -> Array:
     """Flat Dirichlet pyramids, as normalised exponentials. Their free sum gets a normal of like width."""
     worth = 1 / (1 + data.persons / concentration)
     seen = 1 + (worth * data.counts).sum(1)
@@ -75,7 +75,7 @@ def draw_shares(data: AgeSexData, draws: dict[str, np.ndarray], rng: np.random.G
     return gammas / gammas.sum(-1, keepdims=True)
 
 
-def draw_flat_shares(design: Design, types: int, count: int, rng: np.random.Generator) -> np.ndarray:
+def draw_flat_shares(design: StratumMeans, types: int, count: int, rng: np.random.Generator) -> np.ndarray:
     """The paper's form: independent strata, a flat Dirichlet prior, and every person an independent draw."""
     counts = (design.rows[:, None] * design.means).reshape(types, -1, design.means.shape[1])
     gammas = rng.gamma(1 + counts, size=(count, *counts.shape))

@@ -14,7 +14,7 @@ from scipy.linalg import helmert
 
 from ..data.zones import Zones
 from .priors import Priors
-from .standardise import Density
+from .standardise import LogDensity
 
 
 class BuildingData(NamedTuple):
@@ -47,7 +47,7 @@ def building_data(zones: Zones, mix: np.ndarray) -> BuildingData:
     )
 
 
-def add_buildings(density: Density, data: BuildingData, per_household: Array, priors: Priors) -> None:
+def add_buildings(density: LogDensity, data: BuildingData, per_household: Array, priors: Priors) -> None:
     free = density.free
     for name in ("type_contrast", "unit_contrast", "projection_error"):
         density.add_normal(free[name], 0.0, 1.0)

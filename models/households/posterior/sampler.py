@@ -14,13 +14,13 @@ from .age_sex_model import AgeSexData, add_age_sex
 from .building_model import BuildingData, add_buildings
 from .priors import Priors
 from .size_model import SizeData, add_sizes
-from .standardise import Density
+from .standardise import LogDensity
 
 CHAINS = 4
 _TARGET_ACCEPTANCE = 0.9
 
 
-class Model(NamedTuple):
+class ModelData(NamedTuple):
     sizes: SizeData
     age_sex: AgeSexData | None
     buildings: BuildingData | None
@@ -31,11 +31,13 @@ class Model(NamedTuple):
         return {name: shape for part in parts for name, shape in part.shapes().items()}
 
 
-def evaluate(model: Model, position: jax.Array) -> Density:
+def evaluate(model: ModelData, position: jax.Array) -> LogDensity:
     """The log posterior and the parameters at a vector of free numbers."""
     shapes = model.shapes()
     pieces = jnp.split(position, np.cumsum([np.prod(shape, dtype=int) for shape in shapes.values()])[:-1])
-    density = Density({name: piece.reshape(shapes[name]) for name, piece in zip(shapes, pieces, strict=True)})
+    density = LogDensity(
+        {name: piece.reshape(shapes[name]) for name, piece in zip(shapes, pieces, strict=True)}
+    )
     per_household = add_sizes(density, model.sizes, model.priors)
     if model.age_sex is not None:
         add_age_sex(density, model.age_sex, model.priors)
@@ -52,7 +54,7 @@ def double_precision() -> Any:
 
 # The data are arguments, so every chain and every refit of the same shape shares one compilation.
 @partial(jax.jit, static_argnames=("warmup", "samples"))
-def _chain(model: Model, start: jax.Array, seed: jax.Array, warmup: int, samples: int) -> Any:
+def _chain(model: ModelData, start: jax.Array, seed: jax.Array, warmup: int, samples: int) -> Any:
     begin, step = hmc(lambda position: -evaluate(model, position).total, algo="NUTS")
     state = begin(
         start,
@@ -72,7 +74,7 @@ def _chain(model: Model, start: jax.Array, seed: jax.Array, warmup: int, samples
 
 
 def sample(
-    model: Model, warmup: int, samples: int, rng: np.random.Generator
+    model: ModelData, warmup: int, samples: int, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], int]:
     """Draws of each parameter with the chains end to end, and the number of divergent transitions."""
     free = sum(np.prod(shape, dtype=int) for shape in model.shapes().values())

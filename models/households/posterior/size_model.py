@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln, log_ndtr
 from ..data.tallies import Tallies
 from .priors import Priors
 from .size_distribution import RateGrid, rate_grid, rate_weights
-from .standardise import Density, pool, shrink
+from .standardise import LogDensity, pool, shrink
 
 _TINY = 1e-200
 
@@ -75,7 +75,7 @@ def _rough_fit(counts: np.ndarray, sizes: np.ndarray) -> Rough:
     return Rough(point[..., 0], households * information[..., 0, 0], slope, np.sqrt(variance), sigma_sd**-2)
 
 
-def add_sizes(density: Density, data: SizeData, priors: Priors) -> Array:
+def add_sizes(density: LogDensity, data: SizeData, priors: Priors) -> Array:
     """Add the model to `density`, and return expected people per household."""
     alpha = _add_singles(density, data)
     sigma = _add_sigma(density, data.rough, priors)
@@ -85,7 +85,7 @@ def add_sizes(density: Density, data: SizeData, priors: Priors) -> Array:
     return 1 + (1 - alpha) * density.keep("others", weights @ data.grid.others)
 
 
-def _add_singles(density: Density, data: SizeData) -> Array:
+def _add_singles(density: LogDensity, data: SizeData) -> Array:
     """Beta-binomial: each cell's alpha is integrated out, and its conditional mean returned."""
     spread = density.uniform("alpha_spread", 1.0, 0.02)
     worth = 1 / (1 + spread * data.households)
@@ -104,7 +104,7 @@ def _add_singles(density: Density, data: SizeData) -> Array:
     return (ones + data.singles) / (1 / spread + data.households)
 
 
-def _add_sigma(density: Density, rough: Rough, priors: Priors) -> Array:
+def _add_sigma(density: LogDensity, rough: Rough, priors: Priors) -> Array:
     spread = density.uniform("sigma_spread", priors.sigma_spread_max, 0.01)
     high = priors.sigma_mean_max
     centre, sd = pool(rough.sigma, rough.sigma_precision, spread, 0.0, high / 2)
@@ -118,7 +118,7 @@ def _add_sigma(density: Density, rough: Rough, priors: Priors) -> Array:
     return sigma
 
 
-def _add_mu(density: Density, rough: Rough, sigma: Array, priors: Priors) -> Array:
+def _add_mu(density: LogDensity, rough: Rough, sigma: Array, priors: Priors) -> Array:
     spread = density.uniform("mu_spread", priors.mu_spread_max, 0.03)
     estimates = rough.mu + rough.mu_slope * (sigma**2 - rough.sigma**2)
     mean = density.near("mu_mean", *pool(estimates, rough.mu_precision, spread, 0.0, priors.mu_mean_sd))

@@ -10,7 +10,7 @@ from jax.nn import log_sigmoid, sigmoid, softplus
 from jax.typing import ArrayLike
 
 
-class Density:
+class LogDensity:
     """Adds up log densities and the Jacobians of the parameters it hands out. Constants are left out."""
 
     def __init__(self, free: dict[str, Array]) -> None:

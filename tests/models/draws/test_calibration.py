@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from popspde.errors import InputError
 from popspde.models.bottom_up import ModelSettings
-from popspde.models.bottom_up.method import Prediction
+from popspde.models.bottom_up.method import ModelPrediction
 from popspde.models.bottom_up.predictive import PredictiveDraws
 from popspde.models.draws.calibration import Calibrated, scaling_of
 from popspde.models.draws.sharing import Mixed, cell_summaries
@@ -22,7 +22,7 @@ def random_units(seed, count=9):
     values = random.gamma(2, 50, (count, 20)) * (random.random((count, 20)) < 0.5)
     people = np.where(random.random(count) < 0.35, random.integers(1, 100, count), np.nan)
     return PredictiveDraws(
-        Prediction(random.uniform(10, 90, count), {}, lambda rows, _: values[rows]), people, SETTINGS
+        ModelPrediction(random.uniform(10, 90, count), {}, lambda rows, _: values[rows]), people, SETTINGS
     ), random
 
 

@@ -14,20 +14,20 @@ from popspde.models.households.posterior.building_model import add_buildings, bu
 from popspde.models.households.posterior.priors import Priors
 from popspde.models.households.posterior.sampler import double_precision
 from popspde.models.households.posterior.size_model import add_sizes, size_data
-from popspde.models.households.posterior.standardise import Density
+from popspde.models.households.posterior.standardise import LogDensity
 from popspde.models.households.simulated import simulate_country, simulate_persons
 
 PRIORS = Priors()
 
 
 def assert_same_density(shapes, add, natural, reference, tolerance=1e-6):
-    """`natural` maps a `Density` to parameters, as many as it has free numbers, that `reference` scores."""
+    """`natural` maps a `LogDensity` to the parameters that `reference` scores, one for each free number."""
     rng, gaps = np.random.default_rng(0), []
     with double_precision():
         start, unravel = ravel_pytree({name: np.zeros(shape) for name, shape in shapes.items()})
 
         def run(position):
-            density = Density(unravel(position))
+            density = LogDensity(unravel(position))
             add(density)
             return ravel_pytree(natural(density))[0], (density.total, natural(density))
 

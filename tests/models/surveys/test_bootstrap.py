@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from popspde.models.surveys.bootstrap import bootstrap_sums
-from popspde.models.surveys.roofs import Scale
+from popspde.models.surveys.roofs import FrameTotals
 from popspde.models.surveys.sweep import compare_estimators, even_sizes, sweep_replicates, sweep_table
 
 
@@ -62,7 +62,7 @@ def test_a_sample_larger_than_its_population_is_refused():
 @pytest.fixture(scope="module")
 def town():
     values = census(464)
-    return values, Scale(464, 464, values[:, 1].sum())
+    return values, FrameTotals(464, 464, values[:, 1].sum())
 
 
 def test_a_census_has_an_interval_of_zero_width_at_the_truth(town):

@@ -7,14 +7,14 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from popspde.models.surveys.intervals import poisson_interval
-from popspde.models.surveys.roofs import Scale, roof_total
+from popspde.models.surveys.roofs import FrameTotals, roof_total
 from popspde.models.surveys.sample_size import relative_margin, size_for_precision
 from popspde.models.surveys.tsquare import Distances, randomness_test, tsquare_replicates, tsquare_total
 
 
 def test_the_total_and_its_variance_are_unbiased_over_every_possible_sample():
     people = np.array([0.0, 0, 3, 4, 4, 7, 9, 15])
-    totals = [roof_total(np.array(sample), Scale(8, 8)) for sample in combinations(people, 3)]
+    totals = [roof_total(np.array(sample), FrameTotals(8, 8)) for sample in combinations(people, 3)]
     estimates = np.array([total.estimate for total in totals])
     assert estimates.mean() == pytest.approx(people.sum())
     assert np.mean([total.se**2 for total in totals]) == pytest.approx(estimates.var())
@@ -25,7 +25,7 @@ def test_the_rooftop_area_standard_error_matches_repeated_sampling():
     areas = rng.gamma(4, 10, 600)
     people = rng.poisson(areas / 6).astype(float)
     samples = (rng.choice(600, 150, replace=False) for _ in range(2000))
-    totals = [roof_total(people[rows], Scale(600, 600, areas.sum()), areas[rows]) for rows in samples]
+    totals = [roof_total(people[rows], FrameTotals(600, 600, areas.sum()), areas[rows]) for rows in samples]
     estimates = np.array([total.estimate for total in totals])
     assert estimates.mean() == pytest.approx(people.sum(), rel=0.003)
     assert np.mean([total.se for total in totals]) == pytest.approx(estimates.std(), rel=0.05)
@@ -35,7 +35,7 @@ def test_default_intervals_cover_the_total_of_a_real_roster(shared):
     sizes = (
         pd.read_csv(shared / "data/pakistan/persons.csv.gz")["hhcode"].value_counts().sort_index().to_numpy()
     )
-    rng, scale = np.random.default_rng(1), Scale(len(sizes), len(sizes))
+    rng, scale = np.random.default_rng(1), FrameTotals(len(sizes), len(sizes))
     limits = np.array(
         [
             roof_total(rng.choice(sizes, 200, replace=False), scale).design_interval(0.95)
