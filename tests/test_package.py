@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -49,6 +50,23 @@ def test_imports_are_relative_and_run_down_the_layers():
             if names[0] == "popspde" or (names[0] == "" and names[1] in above)
         ]
     assert not wrong
+
+
+def module_file(names):
+    """The source file that an import loads."""
+    for size in range(len(names), 0, -1):
+        stem = ROOT.joinpath(*names[1:size])
+        for path in (stem / "__init__.py", stem.with_suffix(".py")):
+            if path in SOURCES:
+                return path
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions, and those for type checking, count too."""
+    graph = {path: {module_file(names) for names in imports(path) if names[0] == ""} for path in SOURCES}
+    graph[ROOT / "__init__.py"] = set()  # It loads the public names only when they are first used.
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index(ROOT / "errors.py") < order.index(ROOT / "workflows/validate.py")
 
 
 def test_the_engine_and_the_models_neither_print_nor_open_files():

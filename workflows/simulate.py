@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import logit
 
 from ..errors import InputError
 from ..files.output import check_output, output_folder, write_run_record, write_table
@@ -88,8 +86,7 @@ def _observed_island(
         raise InputError(f"The island holds at most {_LARGEST_ISLAND:,} units. Use --design script for more.")
     island = simulate_island(size, seen["seed"])
     design = make_design("script", **{"patch_range": 0.1 * island.width} | given)
-    shade = logit(np.clip(island.population["canopy"].to_numpy(), 1e-4, 1 - 1e-4))
-    return island, observe(island.population, design, canopy=(shade - shade.mean()) / shade.std(), **seen)
+    return island, observe(island.population, design, canopy=island.canopy_scores, **seen)
 
 
 def _write_sources(island: Island, units: pd.DataFrame, seed: int, folder: Path) -> None:

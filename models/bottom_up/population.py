@@ -19,7 +19,7 @@ from ..draws.estimates import Estimates, estimate
 from ..draws.units import UnitDraws
 from ..registry import model_entry
 from .checks.pointwise import pointwise
-from .checks.trust import trust_findings
+from .checks.trust import FAR_SD, trust_findings
 from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Preprocessor, fit_preprocessor, unit_ids
 from .frames import frame_from_state, frame_state
 from .method import Method, ModelPrediction, Task
@@ -153,6 +153,20 @@ class PopulationFit:
         """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
         return estimate(self.unit_draws, self.frame, unit_ids(self.frame, self.settings.id), totals_by)
 
+    def outside_mesh(self, table: pd.DataFrame) -> Array:
+        """Which rows of a checked table lie outside the mesh."""
+        if not self.mesh:
+            return np.zeros(len(table), dtype=bool)
+        return self.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0
+
+    def far_covariates(self, table: pd.DataFrame) -> dict[str, Array]:
+        """By covariate, the rows of a checked table that lie over `FAR_SD` sds beyond every fitted unit."""
+        far = {
+            name: ~table[name].between(self.table[name].min() - FAR_SD, self.table[name].max() + FAR_SD)
+            for name in self.preprocessor.scales
+        }
+        return {name: rows.to_numpy() for name, rows in far.items() if rows.any()}
+
     def unseen_groups(self, table: pd.DataFrame) -> list[str]:
         """Notices of the groups whose effect on people is drawn from its prior."""
         notices = []
@@ -251,7 +265,7 @@ class Sampler:
         table = self._fit.preprocessor.apply(frame, crs)
         result = estimate(self._of_table(table, outside), frame, ids, totals_by)
         result.notices.extend(self._fit.unseen_groups(table))
-        if self._fit.mesh and (beyond := self._fit.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).any():
+        if (beyond := self._fit.outside_mesh(table)).any():
             result.notices.append(
                 f"{beyond.sum():,} of the units lie outside the mesh ({name_rows(table.index[beyond])}). "
                 "Their field is drawn from its prior."

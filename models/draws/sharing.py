@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from .totals import gather
+from .totals import gather, members_of
 from .units import UnitDraws
 
 Array = np.ndarray
@@ -30,6 +30,12 @@ class Mixed(UnitDraws):
         return csr_array((weights.data, places, weights.indptr), (len(rows), len(used))) @ self._source.at(
             used
         )
+
+
+def cut_into_pieces(draws: UnitDraws, shares: csr_array) -> tuple[Mixed, csr_array]:
+    """A row for each entry of the (units, zones) `shares`, and the weights that add those up to units."""
+    whole = members_of(shares.tocoo().row, shares.shape[0])
+    return Mixed(draws, csr_array((shares.data, whole.indices, whole.indptr), whole.shape)), whole.T.tocsr()
 
 
 def cell_summaries(draws: UnitDraws, summaries: Array, weights: csr_array) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from ..streams import stream
 from .hiding import smooth_field
@@ -33,6 +33,12 @@ class Island:
     @property
     def width(self) -> float:
         return self.owner.shape[1] * CELL
+
+    @property
+    def canopy_scores(self) -> np.ndarray:
+        """The logit of each unit's canopy cover, standardised."""
+        logits = logit(np.clip(self.population["canopy"].to_numpy(), 1e-4, 1 - 1e-4))
+        return (logits - logits.mean()) / logits.std()
 
     def building_raster(self, counts: np.ndarray, seed: int) -> np.ndarray:
         """Spread each unit's buildings over its cells, so that they add up to its count."""

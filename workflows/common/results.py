@@ -1,8 +1,6 @@
 """What `fit` and `predict` return."""
 
 import os
-import warnings
-from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +13,6 @@ from ...errors import InputError, name_some
 from ...files.output import atomic_file
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath
-from ...files.tables import TableSource
 from ...models.draws.levels import ALL
 from ...spde.inference.check import Check
 from .fitted import Fitted, plain_arguments
@@ -134,8 +131,8 @@ class Prediction(Results):
         return self._outcome.calibration
 
 
-class Fit(Results):
-    """A fitted model, with its estimates for the units that it was given."""
+class FitResults(Results):
+    """All of a `Fit` but its calls of `predict`, which itself takes a fit."""
 
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
@@ -170,32 +167,11 @@ class Fit(Results):
         """`flags` are True where all is well; `advice` says what to do about the others; `passed` is all."""
         return self._fitted.check
 
-    def predict(self, units: TableSource | None = None, **arguments: Any) -> Prediction:
-        """As `popspde.predict`, with this fit."""
-        from ..predict.predict import predict
-
-        return predict(self, units, **arguments)
-
-    def totals_for(self, by: Sequence[str] = (), **arguments: Any) -> pd.DataFrame:
-        """Totals of the fitted units by other columns, or by the `polygons` of `predict`'s arguments.
-
-        What `predict` would put in its notices is warned of here.
-        """
-        result = self.predict(totals_by=by, **arguments)
-        for notice in result._outcome.notices:
-            warnings.warn(notice, stacklevel=2)
-        return result.totals
-
     def save(self, path: FilePath, overwrite: bool = False) -> Path:
         """Write the file that `load_fit` and `predict` read."""
         target = _free(path, FILE_NAME, overwrite)
         self._fitted.save(target)
         return target
-
-
-def load_fit(path: FilePath) -> Fit:
-    """Open a saved fit, or the one in a folder of results."""
-    return Fit(Fitted.load(path))
 
 
 def _free(path: FilePath, name: str, overwrite: bool) -> Path:

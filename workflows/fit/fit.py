@@ -12,8 +12,8 @@ from ...models.bottom_up import fit_population
 from ...models.registry import DEFAULT_MODEL
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
-from ..common.results import Fit, load_fit
 from ..common.units import listed, read_units, stated_crs
+from .result import Fit, load_fit
 
 __all__ = ["Fit", "fit", "load_fit"]
 

@@ -11,13 +11,13 @@ from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR, Projection
-from ...models.bottom_up.data.units import EAST, NORTH, unit_ids
+from ...models.bottom_up.data.units import unit_ids
 from ...models.draws.levels import ALL, group_columns
 from ..common.boundaries import read_shapes
 from ..common.fitted import Fitted
 from ..common.places import CENTRE_X, CENTRE_Y, Places, locate
 from ..common.units import keep_whole_ids, require_levels, with_parts
-from .job import Job, far_covariates
+from .job import Job
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,7 @@ def _likely_crs(fitted: Fitted, frame: pd.DataFrame, xy: Sequence[str], notices:
 
 def _judge(job: Job, table: pd.DataFrame) -> list[str]:
     notices = job.model.unseen_groups(table)
-    if job.model.mesh and (beyond := job.model.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).any():
+    if (beyond := job.model.outside_mesh(table)).any():
         rows = name_rows(table.index[beyond])
         fault = f"{beyond.sum():,} of the {len(table):,} units lie outside the mesh ({rows})."
         if job.outside == "refuse":
@@ -188,5 +188,5 @@ def _judge(job: Job, table: pd.DataFrame) -> list[str]:
     return notices + [
         f"In {name_rows(table.index[rows])}, {name} lies far outside what the fitted units show. Check that "
         "it is in the same unit of measure."
-        for name, rows in far_covariates(job.model, table).items()
+        for name, rows in job.model.far_covariates(table).items()
     ]

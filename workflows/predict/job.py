@@ -6,14 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.population import Sampler
 from ..common.areas import Polygons
 from .official import Official
-
-_FAR_SD = 3.0
 
 
 @dataclass
@@ -41,14 +38,3 @@ class Job:
         return {
             level: (self.polygons.areas.shapes, codes) for level, (codes, _) in self.polygons.levels.items()
         }
-
-
-def far_covariates(model: PopulationFit, table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The rows of a checked table whose covariates lie far beyond those of every fitted unit."""
-    far = {
-        name: ~table[name]
-        .between(model.table[name].min() - _FAR_SD, model.table[name].max() + _FAR_SD)
-        .to_numpy()
-        for name in model.preprocessor.scales
-    }
-    return {name: rows for name, rows in far.items() if rows.any()}

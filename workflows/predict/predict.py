@@ -16,8 +16,9 @@ from ...files.tables import ReadOptions, TableSource
 from ...models.bottom_up.data.projection import PLANAR
 from ...models.draws.levels import ALL
 from ..common.areas import read_polygons
+from ..common.fitted import Fitted
 from ..common.output import check_formats, write_tables
-from ..common.results import Fit, Prediction, load_fit
+from ..common.results import FitResults, Prediction
 from ..common.units import listed, stated_crs
 from .cells import match_layers
 from .input import fitted_rows, new_rows
@@ -39,7 +40,7 @@ _NEEDS = {
 
 
 def predict(
-    fit: Fit | FilePath,
+    fit: FitResults | FilePath,
     units: TableSource | None = None,
     *,
     x: str | None = None,
@@ -80,7 +81,7 @@ def predict(
     is an official total, or a table of them. `columns`, `rasters`, `group_polygons` and `constants` are
     mappings, or lists of NAME=VALUE. Rasters are written only to `out`.
     """
-    fit = fit if isinstance(fit, Fit) else saved_fit_path(fit)
+    fit = fit if isinstance(fit, FitResults) else saved_fit_path(fit)
     crs, formats, threshold = stated_crs(crs), check_formats(formats), _thresholds(threshold)
     columns, constants = _pairs("columns", columns), _pairs("constants", constants)
     rasters, group_polygons = _pairs("rasters", rasters, stems=True), _pairs("group_polygons", group_polygons)
@@ -88,7 +89,7 @@ def predict(
     _check_arguments(arguments)
     inputs = [fit, units, boundaries, polygons, calibrate, share, *rasters.values(), *group_polygons.values()]
     check_output(out, overwrite, inputs)
-    fitted = (fit if isinstance(fit, Fit) else load_fit(fit))._fitted
+    fitted = fit._fitted if isinstance(fit, FitResults) else Fitted.load(fit)
     projection = fitted.model.preprocessor.projection
     if projection and not projection.plane and (rasters or (units is not None and crs not in (None, PLANAR))):
         raise InputError(
@@ -170,7 +171,7 @@ def _read_totals(job: Job, given: dict[str, Any]) -> None:
 def _recorded(arguments: dict[str, Any], job: Job) -> dict[str, Any]:
     """A fit that was never saved has no name to record."""
     settings = job.sampler.settings
-    fit = None if isinstance(arguments["fit"], Fit) else arguments["fit"]
+    fit = None if isinstance(arguments["fit"], FitResults) else arguments["fit"]
     recorded = arguments | {"fit": fit, "draws": settings.draws, "seed": settings.seed}
     return {name: value for name, value in recorded.items() if not (isinstance(value, dict) and not value)}
 

@@ -11,7 +11,6 @@ from scipy.sparse import csr_array
 from ...errors import InputError, name_some
 from ...files.geo.rasters import open_stack
 from ...labels import label_key, natural_order
-from ...models.bottom_up.data.units import EAST, NORTH
 from ...models.draws.calibration import Calibrated, Scaling
 from ...models.draws.levels import ALL, UNNAMED, level_names
 from ...models.draws.summaries import SUMMARY_COLUMNS
@@ -21,7 +20,7 @@ from ..common.areas import OUTSIDE, Tally
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
 from .cells import CellReader, Layers, WindowCells
-from .job import Job, far_covariates
+from .job import Job
 
 Array = np.ndarray
 _AS_COUNTED = (
@@ -75,9 +74,8 @@ class _Run:
         for cells in self._settled("Checking the rasters"):
             table = model.preprocessor.apply(cells.frame, self.reader.crs)
             settled += len(table)
-            if model.mesh:
-                beyond += int((model.mesh.locate(table[[EAST, NORTH]].to_numpy())[0] < 0).sum())
-            far.update({name: int(rows.sum()) for name, rows in far_covariates(model, table).items()})
+            beyond += int(model.outside_mesh(table).sum())
+            far.update({name: int(rows.sum()) for name, rows in model.far_covariates(table).items()})
             if self.reader.layers.groups:
                 groups.append(table.groupby(self.reader.layers.groups, observed=True).size())
             for level in self.job.totals_by:

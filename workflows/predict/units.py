@@ -13,7 +13,7 @@ from ...files.sources import FilePath, about
 from ...models.draws.calibration import Calibrated, scaling_of
 from ...models.draws.estimates import estimate
 from ...models.draws.levels import level_names
-from ...models.draws.sharing import Mixed
+from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
 from ...models.draws.units import UnitDraws
 from ..common.areas import OUTSIDE, Polygons
@@ -111,13 +111,11 @@ class _Work:
         return Calibrated(draws, zones, scaling)
 
     def _calibrate_pieces(self, polygons: Polygons, level: str, members: csr_array) -> None:
-        parts = members.tocoo()
-        whole = members_of(parts.row, members.shape[0])
-        cut = csr_array((parts.data, whole.indices, whole.indptr), whole.shape)
-        zones, names = polygons.slots(level)[parts.col], polygons.names(level)
+        pieces, to_units = cut_into_pieces(self.draws, members)
+        zones, names = polygons.slots(level)[members.indices], polygons.names(level)
         names = names if (zones == len(names) - 1).any() else names[:-1]
-        self.pieces = self._calibrated(Mixed(self.draws, cut), zones, names)
-        self.draws = Mixed(self.pieces, whole.T.tocsr(), like=self.draws)
+        self.pieces = self._calibrated(pieces, zones, names)
+        self.draws = Mixed(self.pieces, to_units, like=self.draws)
 
     def outcome(self) -> Outcome:
         job, rows = self.job, self.rows

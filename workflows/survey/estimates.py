@@ -4,24 +4,19 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ...errors import InputError
 from ...files.output import write_table
+from ...models.surveys.fits import Fits, interval_table, precision_table
 from ...models.surveys.intervals import INTERVALS, Total
 from ...models.surveys.results import EVERYONE, Estimate
-from ...models.surveys.sample_size import relative_margin, size_for_precision
 from .settings import Notes, check_bootstrap, check_choice, check_share, results_folder, source_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MARGINS = (0.2, 0.1, 0.05)
 _FEW = 30
-Fits = Mapping[
-    tuple[str, str], tuple[Total, np.ndarray]
-]  # by group and estimator: the total and its replicates
 
 
 def check_interval(settings: Mapping[str, Any]) -> None:
@@ -30,12 +25,6 @@ def check_interval(settings: Mapping[str, Any]) -> None:
     check_bootstrap(settings["replicates"], settings["seed"])
     if settings["save_replicates"] and settings["out"] is None:
         raise InputError("--save-replicates needs --out, the folder to save them in.")
-
-
-def require_answers(group: str, answers: int) -> None:
-    if answers < 2:
-        whose = "" if group == EVERYONE else f" for subgroup {group!r}"
-        raise InputError(f"An interval needs counts{whose} in at least 2 rows, and there are {answers}.")
 
 
 def assemble(
@@ -48,24 +37,15 @@ def assemble(
     notes: Notes,
 ) -> Estimate:
     estimator, interval, level = (settings[name] for name in ("estimator", "interval", "level"))
-    intervals = pd.DataFrame(
-        [
-            (*key, kind, share, total.size, total.estimate, total.se, *total.interval(kind, share, drawn))
-            for key, (total, drawn) in fits.items()
-            for kind in INTERVALS
-            for share in sorted({0.5, 0.95, level})
-        ],
-        columns=["group", "estimator", "interval", "level", "size", "estimate", "se", "lower", "upper"],
-    )
     total = fits[EVERYONE, estimator][0]
     _check_precision(total, population, interval, notes)
-    precision, needed = _precision(total, population, level)
+    precision, needed = precision_table(total, population, level)
     return Estimate(
         method,
         estimator,
         interval,
         level,
-        intervals,
+        interval_table(fits, level),
         pd.DataFrame({f"{group}_{name}": drawn for (group, name), (_, drawn) in fits.items()}),
         precision,
         rows.rename_axis("row"),
@@ -93,18 +73,6 @@ def _check_precision(total: Total, population: int | None, interval: str, notes:
         interval != "poisson",
         "The Poisson interval ignores sampling error, and is far too narrow. Report the design-based one.",
     )
-
-
-def _precision(total: Total, population: int | None, level: float) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The margin at other sample sizes, and the sizes for some usual margins."""
-    if total.se == 0:
-        return pd.DataFrame({"size": [total.size], "margin": [0.0]}), {}
-    spread = total.se / total.estimate / np.sqrt((1 - total.size / (population or np.inf)) / total.size)
-    needed = {str(margin): size_for_precision(spread, margin, population, level) for margin in _MARGINS}
-    most = min(population or np.inf, max(2 * total.size, *needed.values()))
-    sizes = np.unique([*np.geomspace(min(10, total.size), most, 40).round(), total.size]).astype(int)
-    margins = [relative_margin(spread, size, population, level) for size in sizes]
-    return pd.DataFrame({"size": sizes, "margin": margins}), needed
 
 
 def write_estimate(

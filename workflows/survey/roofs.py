@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.output import check_output
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
+from ...models.surveys.fits import fit_roofs, total_if_occupied
 from ...models.surveys.results import EVERYONE, Estimate
-from ...models.surveys.roofs import ESTIMATORS, FrameTotals, roof_replicates, roof_total
+from ...models.surveys.roofs import ESTIMATORS, FrameTotals
 from .counts import EMPTY, MISSING, NON_RESIDENTIAL, UNUSED, Houses
-from .estimates import Fits, assemble, check_interval, require_answers, write_estimate
+from .estimates import assemble, check_interval, write_estimate
 from .frame import KINDS, read_frame, sampled_from
 from .ground import GroundFiles
 from .settings import Names, Notes, Pairs, Progress, check_choice, check_positive, check_share, check_whole
@@ -81,7 +81,7 @@ def roofs(
         )
     to = FrameTotals(counts[scale], population, totals.get(scale))
     with about(survey):
-        fits = _fit(houses.counts, areas, to, replicates, seed)
+        fits = fit_roofs(houses.counts, areas, to, replicates, seed)
     _check_response(houses, fits[EVERYONE, estimator][0].estimate, notes)
     _check_areas(areas, to, notes)
     details = {
@@ -130,26 +130,10 @@ def _check(settings: Mapping[str, Any]) -> None:
         raise InputError("--scale residential needs --use and --residential, or --residential-share.")
 
 
-def _fit(
-    counts: pd.DataFrame, areas: pd.Series | None, scale: FrameTotals, replicates: int, seed: int
-) -> Fits:
-    fits = {}
-    for group, column in counts.items():
-        answered = column.notna()
-        require_answers(group, int(answered.sum()))
-        people, measured = column[answered].to_numpy(), None if areas is None else areas[answered].to_numpy()
-        for name, drawn in roof_replicates(
-            people, scale, measured, replicates, np.random.default_rng(seed)
-        ).items():
-            fits[group, name] = roof_total(people, scale, measured if name == "area" else None), drawn
-    return fits
-
-
 def _check_response(houses: Houses, estimate: float, notes: Notes) -> None:
     missing, people = houses.outcome == MISSING, houses.counts[EVERYONE].dropna()
     if missing.any() and estimate > 0:
-        filled = (people.sum() + missing.sum() * people[people > 0].mean()) / (len(people) + missing.sum())
-        higher = estimate * filled / people.mean()
+        higher = total_if_occupied(estimate, people, int(missing.sum()))
         notes.add(
             f"There is no count for {name_rows(missing.index[missing])}; left out, not taken as empty."
             + f" Were they all lived in like the other homes, the estimate would be {higher:,.0f}."

@@ -5,10 +5,10 @@ from typing import Any
 
 from ...errors import InputError
 from ...files.tables import ReadOptions, TableSource, about
+from ...models.surveys.fits import require_answers
 from ...models.surveys.results import EVERYONE, SampleSize
 from ...models.surveys.roofs import relative_spread
 from ...models.surveys.sample_size import size_for_precision
-from .estimates import require_answers
 from .ground import GroundFiles
 from .settings import Names, Notes, Pairs, check_positive, check_share, check_whole
 from .visits import read_visits

@@ -11,6 +11,7 @@ from ...files.field.odk import Sheet, read_sheet
 from ...files.output import check_output
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
+from ...models.surveys.fits import fit_tsquare, require_answers
 from ...models.surveys.geodesy import EARTHS
 from ...models.surveys.results import EVERYONE, Estimate
 from ...models.surveys.tsquare import (
@@ -18,11 +19,10 @@ from ...models.surveys.tsquare import (
     Distances,
     area_per_house,
     randomness_test,
-    tsquare_replicates,
     tsquare_total,
 )
 from .counts import MISSING, UNUSED, Houses, meanings_of, read_houses
-from .estimates import Fits, assemble, check_interval, require_answers, write_estimate
+from .estimates import assemble, check_interval, write_estimate
 from .ground import GroundFiles
 from .settings import (
     Names,
@@ -91,7 +91,7 @@ def tsquare(
             else read_walks(sheet, stops, ground, settings, notes)
         )
         walked, square_metres = _distances(rows), ground.square_metres(earth)
-        fits = _fit(houses, walked, square_metres, replicates, seed)
+        fits = fit_tsquare([house.counts for house in houses], walked, square_metres, replicates, seed)
     notes.add(*sheet.notices)
     notes.checksums["survey"] = sheet.checksum
     for name, house in zip(_HOUSES, houses, strict=True):
@@ -193,18 +193,6 @@ def _distances(rows: pd.DataFrame) -> Distances:
             "Most points are exactly at their first house. T-square needs random points, not roofs."
         )
     return Distances(rows["first_distance"].to_numpy(), rows["second_distance"].to_numpy())
-
-
-def _fit(houses: list[Houses], walked: Distances, area: float, replicates: int, seed: int) -> Fits:
-    fits = {}
-    for group in houses[0].counts:
-        people = np.column_stack([house.counts[group] for house in houses])
-        require_answers(group, int(np.isfinite(people).any(axis=1).sum()))
-        for name, drawn in tsquare_replicates(
-            walked, area, people, replicates, np.random.default_rng(seed)
-        ).items():
-            fits[group, name] = tsquare_total(walked, area, name, people), drawn
-    return fits
 
 
 def _describe(

@@ -13,7 +13,7 @@ from .pointwise import pointwise
 
 _JUDGED = 4000
 _ENOUGH_SURVEYED = 30
-_FAR_SD = 3.0
+FAR_SD = 3.0
 _OTHER = "Compare the models with `popspde validate`."
 
 
@@ -71,7 +71,7 @@ def _range_finding(method: Method, table: pd.DataFrame) -> Finding:
     for name in (name for name in step.terms.covariates if name in table):
         values = table[name].to_numpy()
         excess = np.abs(values - values.clip(values[step.rows].min(), values[step.rows].max()))
-        far = unsurveyed & (excess > _FAR_SD) & (excess * abs(step.slope(name)) > 0.5)
+        far = unsurveyed & (excess > FAR_SD) & (excess * abs(step.slope(name)) > 0.5)
         beyond, names = beyond | far, names + [name] * bool(far.any())
     return (
         "covariates_within_survey",

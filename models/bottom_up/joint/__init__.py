@@ -1,6 +1,6 @@
 """The joint model of hidden buildings and people."""
 
+from .fitted import Joint
 from .fitting import fit_joint, fit_no_buildings
-from .model import Joint
 
 __all__ = ["Joint", "fit_joint", "fit_no_buildings"]

@@ -9,8 +9,9 @@ from ..data.units import BUILDINGS, PEOPLE
 from ..method import Task
 from .building_stage import BuildingStage
 from .canopy import learn_thinning, smooth_canopy, with_smooth_canopy
+from .fitted import Joint
 from .likelihood import level_variance
-from .model import SURFACE, Joint
+from .model import SURFACE
 from .outcomes import Outcomes, certain, possibilities
 from .people_stage import PeopleStage
 

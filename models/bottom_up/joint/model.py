@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from ....spde.inference.check import Finding
-from ...saved_keys import SavedKeys
 from ..data.units import BUILDINGS, HIDDEN, PEOPLE
-from ..method import Errors, Method, Predictor
+from ..method import Errors, Method
 from ..step import Step
 from .canopy import Thinning, with_smooth_canopy
 from .mixture import HIDDEN_KINDS, SEEN, VACANT, Mixture
@@ -45,7 +44,7 @@ class View(NamedTuple):
 
 
 @dataclass
-class Joint(Method):
+class JointPosterior(Method):
     """Without a step named "buildings" this is the baseline that ignores them."""
 
     steps: dict[str, Step]
@@ -67,15 +66,6 @@ class Joint(Method):
     surveyed_chances: Array = field(
         default_factory=lambda: np.zeros((0, 0))
     )  # outcomes, given the people too
-
-    def state(self) -> dict[str, Any]:
-        state = _KEYS.write(self)
-        return state | {key: state[key] and keys.write(state[key]) for key, keys in _PARTS.items()}
-
-    @classmethod
-    def from_state(cls, steps: dict[str, Step], state: dict[str, Any]) -> "Joint":
-        parts = {key: state[key] and keys.read(state[key]) for key, keys in _PARTS.items()}
-        return _KEYS.read(state | parts, steps=steps)
 
     @property
     def exponent(self) -> float:
@@ -128,11 +118,6 @@ class Joint(Method):
             extras[name][surveyed] = values
         return extras
 
-    def predictor(self, draws: int, seed: int) -> Predictor:
-        from .sampling import JointPredictor
-
-        return JointPredictor(self, draws, seed)
-
     def errors(self, table: pd.DataFrame, which: Array) -> Errors:
         step = self.steps["people"]
         rows, learnt = step.rows[which], TRUE_LOGS in step.terms.covariates
@@ -159,18 +144,3 @@ class Joint(Method):
                 shape = shape_table(mixture, len(self.steps[name].rows), self.kind_shares)
                 tables[name] = pd.concat([tables[name], shape])
         return tables
-
-
-_KEYS = SavedKeys(
-    Joint,
-    *("people_errors", "count_errors", "scale", "centre", "fixed_exponent", "level_variance", "empty"),
-    *("map_levels", "thinning", "use_flags", "settled", "kind_shares", "surveyed_chances"),
-    apart=("steps",),
-)
-_MIXTURE = SavedKeys(Mixture, "kinds", "shares", "means", "sds", "counting")
-_PARTS: dict[str, SavedKeys[Any]] = {
-    "people_errors": _MIXTURE,
-    "count_errors": _MIXTURE,
-    "scale": SavedKeys(CountScale, "least", "whole"),
-    "thinning": SavedKeys(Thinning, "slopes", "open_sky", doubt="relative_variance"),
-}

@@ -10,7 +10,7 @@ from ..data.units import BUILDINGS
 from ..method import ModelPrediction
 from .canopy import with_smooth_canopy
 from .mixture import VACANT
-from .model import SURFACE, TRUE_LOGS, Joint, View
+from .model import SURFACE, TRUE_LOGS, JointPosterior, View
 from .outcomes import certain
 from .people import PeopleErrors
 
@@ -43,7 +43,7 @@ def _add_errors(by_row: tuple, by_draw: tuple, shares: Array, random: tuple, out
 
 
 class JointPredictor:
-    def __init__(self, model: Joint, draws: int, seed: int) -> None:
+    def __init__(self, model: JointPosterior, draws: int, seed: int) -> None:
         self._model, self._seed, self._count = model, seed, draws
         self._draws = {
             name: step.draws(draws, f"{seed} {name}")

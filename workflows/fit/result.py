@@ -1,0 +1,36 @@
+"""What `fit` and `load_fit` return."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...files.sources import FilePath
+from ...files.tables import TableSource
+from ..common.fitted import Fitted
+from ..common.results import FitResults, Prediction
+from ..predict.predict import predict
+
+
+class Fit(FitResults):
+    """A fitted model, with its estimates for the units that it was given."""
+
+    def predict(self, units: TableSource | None = None, **arguments: Any) -> Prediction:
+        """As `popspde.predict`, with this fit."""
+        return predict(self, units, **arguments)
+
+    def totals_for(self, by: Sequence[str] = (), **arguments: Any) -> pd.DataFrame:
+        """Totals of the fitted units by other columns, or by the `polygons` of `predict`'s arguments.
+
+        What `predict` would put in its notices is warned of here.
+        """
+        result = self.predict(totals_by=by, **arguments)
+        for notice in result._outcome.notices:
+            warnings.warn(notice, stacklevel=2)
+        return result.totals
+
+
+def load_fit(path: FilePath) -> Fit:
+    """Open a saved fit, or the one in a folder of results."""
+    return Fit(Fitted.load(path))
