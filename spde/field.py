@@ -25,9 +25,9 @@ class FieldMatrices:
         links = sp.csr_array(
             (np.ones(stiffness.nnz), stiffness.indices, stiffness.indptr), shape=(size, size)
         )
-        reach = sp.tril(links @ links, format="csr")
-        reach.sort_indices()
-        rows, columns = reach.tocoo().coords
+        pattern = sp.tril(links @ links, format="csr")
+        pattern.sort_indices()
+        rows, columns = pattern.tocoo().coords
         self.entries = rows.astype(np.int64), columns.astype(np.int64)
         squared = stiffness @ sp.diags_array(1 / self.mass) @ stiffness
         self._parts = np.array(
@@ -50,7 +50,7 @@ class FieldMatrices:
     def values(self, kappa_squared: float, precision: float) -> Array:
         return np.array([kappa_squared, 1, 1 / kappa_squared]) * (precision / (4 * np.pi)) @ self._parts
 
-    def range_slope(self, kappa_squared: float, precision: float) -> Array:
+    def range_derivative(self, kappa_squared: float, precision: float) -> Array:
         """The derivative of `values` by the log range."""
         return np.array([-kappa_squared, 0, 1 / kappa_squared]) * (precision / (2 * np.pi)) @ self._parts
 

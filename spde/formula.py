@@ -9,21 +9,12 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from .mesh import Mesh
 from .priors import GammaPrecision, PCRange, PCSd
-from .terms import IID, Categorical, Fixed, Matern, Offset, RandomWalk, Term, UnitEffect
+from .terms import TERMS, Fixed, Matern, Term
 
 _PRIORS: dict[str, Callable[..., Any]] = {
     "pc_sd": PCSd,
     "pc_range": PCRange,
     "gamma_precision": GammaPrecision,
-}
-_TERMS: dict[str, Callable[..., Any]] = {
-    "factor": Categorical,
-    "offset": Offset,
-    "iid": IID,
-    "unit": UnitEffect,
-    "rw1": partial(RandomWalk, order=1),
-    "rw2": partial(RandomWalk, order=2),
-    "matern": Matern,
 }
 
 
@@ -46,7 +37,7 @@ def parse_formula(text: str, mesh: Mesh | None = None) -> Formula:
             f"The formula {text!r} cannot be read. Write it as `y ~ x + iid(group)`, with backticks "
             "around any name that holds spaces or signs."
         ) from None
-    makers: dict[str, Callable[..., Any]] = {**_TERMS, "matern": partial(Matern, mesh=mesh)}
+    makers: dict[str, Callable[..., Any]] = {**TERMS, "matern": partial(Matern, mesh=mesh)}
     terms = [
         _call(part, makers) if isinstance(part, ast.Call) else Fixed(_name(part))
         for part in parts

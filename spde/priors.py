@@ -73,10 +73,10 @@ class Hyper:
 
 
 @dataclass(frozen=True)
-class Scale:
+class ResponseScale:
     """What the response says before any fit, on the predictor's scale."""
 
-    unit: float  # the size of a large effect: 1 under a log or logit link, else the response's sd
+    effect_size: float  # the size of a large effect: 1 under a log or logit link, else the response's sd
     variance: float  # left over by the fixed effects
     resolution: float  # the smallest sd that can be told from rounding error
 
@@ -86,4 +86,4 @@ class Scale:
             raise InputError(f"The prior of {name} is {prior!r}. Use PCSd(...) or GammaPrecision(...).")
         start = -math.log(share * self.variance)
         highest = min(start + 20, -2 * math.log(self.resolution))
-        return Hyper(name, prior or PCSd(self.unit), min(start, highest), power, highest)
+        return Hyper(name, prior or PCSd(self.effect_size), min(start, highest), power, highest)

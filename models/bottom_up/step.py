@@ -135,7 +135,7 @@ class Step:
         return self
 
     def search(self, like: "Step | None" = None) -> "Step":
-        return self._fit(like, integrate=False, measure=False)
+        return self._fit(like, integrate=False, numerical_hessian=False)
 
     def infer(self, integrate: bool, like: "Step | None" = None) -> "Step":
         return self._fit(like, integrate=integrate)

@@ -10,7 +10,8 @@ from .poisson import Poisson
 
 __all__ = ["Binomial", "Family", "Gamma", "Gaussian", "NegativeBinomial", "Observations", "Poisson"]
 
-_BY_NAME: dict[str, Family] = {
+# Each family under the name that `fit(family=...)` takes.
+FAMILIES: dict[str, Family] = {
     "gaussian": Gaussian(),
     "gamma": Gamma(),
     "poisson": Poisson(),
@@ -22,6 +23,6 @@ _BY_NAME: dict[str, Family] = {
 def as_family(family: str | Family) -> Family:
     if isinstance(family, Family):
         return family
-    if family not in _BY_NAME:
-        raise InputError(f"There is no family {family!r}. Use one of: {', '.join(_BY_NAME)}.")
-    return _BY_NAME[family]
+    if family not in FAMILIES:
+        raise InputError(f"There is no family {family!r}. Use one of: {', '.join(FAMILIES)}.")
+    return FAMILIES[family]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import numbers, refuse
-from ..priors import Hyper, Scale
+from ..priors import Hyper, ResponseScale
 
 Array = np.ndarray
 
@@ -35,7 +35,7 @@ class Derivatives(NamedTuple):
     third: Array
 
 
-class DispersionSlopes(NamedTuple):
+class DispersionDerivatives(NamedTuple):
     """Derivatives by the log dispersion parameter: of the whole log-likelihood, then row by row."""
 
     total: float
@@ -49,7 +49,7 @@ class Family(ABC):
     quadratic: ClassVar[bool] = False
     continuous: ClassVar[bool] = False  # whether a row's precision grows without limit with theta
 
-    def hyper(self, scale: Scale) -> Hyper | None:
+    def hyper(self, scale: ResponseScale) -> Hyper | None:
         return None
 
     @abstractmethod
@@ -67,7 +67,9 @@ class Family(ABC):
     def normaliser(self, data: Observations, theta: float) -> Array:
         """The part of each row's log-likelihood that the predictor does not touch."""
 
-    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+    def dispersion_derivatives(
+        self, data: Observations, predictor: Array, theta: float
+    ) -> DispersionDerivatives:
         raise TypeError(f"{type(self).__name__} has no dispersion parameter")
 
 

@@ -9,8 +9,8 @@ from scipy.special import digamma
 
 from ..columns import numbers, refuse
 from ..compiled import kernel
-from ..priors import Hyper, PrecisionPrior, Scale
-from .family import Array, Derivatives, DispersionSlopes, Family, Observations
+from ..priors import Hyper, PrecisionPrior, ResponseScale
+from .family import Array, Derivatives, DispersionDerivatives, Family, Observations
 
 _STIRLING = 1e3  # Above this shape the exact expressions lose their digits to cancellation.
 
@@ -32,7 +32,7 @@ class Gamma(Family):
     prior: PrecisionPrior | None = None
     continuous = True
 
-    def hyper(self, scale: Scale) -> Hyper:
+    def hyper(self, scale: ResponseScale) -> Hyper:
         return scale.precision("shape", self.prior, 0.6, power=1)
 
     def observe(self, frame: pd.DataFrame, response: str) -> Observations:
@@ -56,8 +56,10 @@ class Gamma(Family):
             return (theta - math.log(2 * math.pi)) / 2 - 1 / (12 * shape) - data.logs
         return shape * (theta - 1) - math.lgamma(shape) - data.logs
 
-    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+    def dispersion_derivatives(
+        self, data: Observations, predictor: Array, theta: float
+    ) -> DispersionDerivatives:
         value, first, curvature, _ = self.derivatives(data, predictor, theta)
         shape = math.exp(theta)
         each = 0.5 + 1 / (12 * shape) if shape > _STIRLING else shape * (theta - digamma(shape))
-        return DispersionSlopes(value.sum() + len(value) * each, first, curvature)
+        return DispersionDerivatives(value.sum() + len(value) * each, first, curvature)

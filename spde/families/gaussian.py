@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ..columns import numbers
-from ..priors import Hyper, PrecisionPrior, Scale
-from .family import Array, Derivatives, DispersionSlopes, Family, Observations, sizes
+from ..priors import Hyper, PrecisionPrior, ResponseScale
+from .family import Array, Derivatives, DispersionDerivatives, Family, Observations, sizes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +25,7 @@ class Gaussian(Family):
         if self.sd is not None and not 0 < self.sd < math.inf:
             raise InputError(f"The Gaussian sd is {self.sd}. Give one above 0, or none to estimate it.")
 
-    def hyper(self, scale: Scale) -> Hyper | None:
+    def hyper(self, scale: ResponseScale) -> Hyper | None:
         return None if self.sd else scale.precision("noise_sd", self.prior, 0.6)
 
     def observe(self, frame: pd.DataFrame, response: str) -> Observations:
@@ -42,6 +42,8 @@ class Gaussian(Family):
     def normaliser(self, data: Observations, theta: float) -> Array:
         return 0.5 * (theta + np.log(data.size / (2 * np.pi)))
 
-    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+    def dispersion_derivatives(
+        self, data: Observations, predictor: Array, theta: float
+    ) -> DispersionDerivatives:
         value, first, curvature, _ = self.derivatives(data, predictor, theta)
-        return DispersionSlopes(value.sum() + len(value) / 2, first, curvature)
+        return DispersionDerivatives(value.sum() + len(value) / 2, first, curvature)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, digamma
 
-from ..priors import Hyper, PrecisionPrior, Scale
-from .family import Array, Derivatives, DispersionSlopes, Family, Observations, counts, sizes
+from ..priors import Hyper, PrecisionPrior, ResponseScale
+from .family import Array, Derivatives, DispersionDerivatives, Family, Observations, counts, sizes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class NegativeBinomial(Family):
     prior: PrecisionPrior | None = None
     exposure: str | None = None
 
-    def hyper(self, scale: Scale) -> Hyper:
+    def hyper(self, scale: ResponseScale) -> Hyper:
         return scale.precision("size", self.prior, 0.6, power=1)
 
     def observe(self, frame: pd.DataFrame, response: str) -> Observations:
@@ -39,9 +39,11 @@ class NegativeBinomial(Family):
         ways = -betaln(size, data.values + 1) - np.log(data.values + size)
         return ways + data.values * (np.log(data.size) - theta)
 
-    def dispersion_slopes(self, data: Observations, predictor: Array, theta: float) -> DispersionSlopes:
+    def dispersion_derivatives(
+        self, data: Observations, predictor: Array, theta: float
+    ) -> DispersionDerivatives:
         size, odds = math.exp(theta), data.size * np.exp(predictor - theta)
         _, first, _, third = self.derivatives(data, predictor, theta)
         share = odds / (1 + odds)
         each = size * (digamma(data.values + size) - digamma(size) - np.log1p(odds)) - first
-        return DispersionSlopes(each.sum(), first * share, size * share / (1 + odds) + third)
+        return DispersionDerivatives(each.sum(), first * share, size * share / (1 + odds) + third)

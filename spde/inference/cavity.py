@@ -24,7 +24,7 @@ def cavity(laplace: Laplace, point: Point) -> Cavity:
     placed = laplace.pattern.rows_of[0]
     rows = RowByRow(laplace.model, placed).expand(point.mode, point.theta, None)
     variance, moved = placed.variances(point.covariance), placed.design.times(point.shift)
-    skew = 0.5 * rows.third * (rows.passed**2 * variance + rows.slack) * rows.passed
+    skew = 0.5 * rows.third * (rows.shrinkage**2 * variance + rows.conditional_variance) * rows.shrinkage
     without = variance / np.maximum(1 - rows.weight * variance, 1e-9)
     mean = rows.smooth + moved
-    return Cavity(mean - without * (rows.pull + skew - rows.weight * moved), without, mean, variance)
+    return Cavity(mean - without * (rows.score + skew - rows.weight * moved), without, mean, variance)

@@ -17,22 +17,22 @@ RATIO = 1  # positive where the unit effect holds most of the variance
 class Coordinates:
     has_ridge: bool
 
-    def theta(self, place: Array) -> Array:
-        theta = np.array(place, dtype=np.float64)
+    def theta(self, position: Array) -> Array:
+        theta = np.array(position, dtype=np.float64)
         if self.has_ridge:
-            theta[..., 0] = place[..., 0] + np.logaddexp(0, place[..., RATIO])
-            theta[..., 1] = place[..., 0] + np.logaddexp(0, -place[..., RATIO])
+            theta[..., 0] = position[..., 0] + np.logaddexp(0, position[..., RATIO])
+            theta[..., 1] = position[..., 0] + np.logaddexp(0, -position[..., RATIO])
         return theta
 
-    def place(self, theta: Array) -> Array:
-        place = theta.copy()
+    def position(self, theta: Array) -> Array:
+        position = theta.copy()
         if self.has_ridge:
-            place[:2] = -np.logaddexp(-theta[0], -theta[1]), theta[0] - theta[1]
-        return place
+            position[:2] = -np.logaddexp(-theta[0], -theta[1]), theta[0] - theta[1]
+        return position
 
-    def jacobian(self, place: Array) -> Array:
-        jacobian = np.eye(len(place))
+    def jacobian(self, position: Array) -> Array:
+        jacobian = np.eye(len(position))
         if self.has_ridge:
-            share = (1 + np.tanh(place[RATIO] / 2)) / 2
+            share = (1 + np.tanh(position[RATIO] / 2)) / 2
             jacobian[:2, :2] = [[1, share], [1, share - 1]]
         return jacobian

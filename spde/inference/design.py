@@ -32,7 +32,7 @@ def padded(count: int) -> int:
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignMatrix:
     """The unknowns are `sparse_size` random effects followed by `dense_size` fixed ones."""
 
     index: Array  # (rows, slots)
@@ -49,10 +49,10 @@ class Design:
     def arrays(self) -> tuple[Array, Array, Array]:
         return self.index, self.weight, self.dense
 
-    def take(self, rows: Array) -> "Design":
+    def take(self, rows: Array) -> "DesignMatrix":
         parts = (part.take(rows, axis=0) for part in (self.index, self.weight, self.dense, self.offset))
         index, weight, dense, offset = parts
-        return Design(index, weight, dense, offset, self.sparse_size, self.dense_size)
+        return DesignMatrix(index, weight, dense, offset, self.sparse_size, self.dense_size)
 
     def times(self, latent: Array) -> Array:
         """A x, without the offset."""

@@ -10,7 +10,7 @@ from ..compiled import kernel
 from ..noise import Stream, text_keys
 from ..threads import ordered_map, serial_blas
 from .laplace import FOR_MOMENTS, Laplace
-from .model import Rows
+from .model import ModelRows
 from .posterior import Posterior
 
 Array = np.ndarray
@@ -56,7 +56,7 @@ class Draws:
         used = np.unique(self._points)
         with serial_blas():
             for point, gaps in zip(
-                used, ordered_map(self._draw_gaps, used, laplace.threads_pay), strict=True
+                used, ordered_map(self._draw_gaps, used, laplace.use_threads), strict=True
             ):
                 self._gaps[:, self._points == point] = gaps
 
@@ -98,7 +98,7 @@ class Draws:
         """The predictor of new rows, a few at a time: which rows, and their (rows, draws) values."""
         return self._blocks(data, self._model.rows_of(data, outside), "new")
 
-    def _blocks(self, data: pd.DataFrame, rows: Rows, purpose: str) -> Iterator[tuple[slice, Array]]:
+    def _blocks(self, data: pd.DataFrame, rows: ModelRows, purpose: str) -> Iterator[tuple[slice, Array]]:
         smooth, units = SmoothDraws(self, data, rows), Stream(self._seed, f"{purpose} units")
         for first in range(0, len(data), block_rows(self._count)):
             which = np.arange(first, min(first + block_rows(self._count), len(data)))
@@ -115,15 +115,19 @@ class Draws:
         for at in np.unique(self._points):
             point = laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
             rows, mine = point.expansion, self._points == at
-            centre = (rows.predictor + rows.slack * point.spread.skew - rows.passed * rows.smooth)[:, None]
-            own = np.sqrt(rows.slack)[:, None] * noise[:, mine]
-            out[np.ix_(model.observed, mine)] = centre + rows.passed[:, None] * smooth[:, mine] + own
+            centre = (
+                rows.predictor
+                + rows.conditional_variance * point.correction.skew
+                - rows.shrinkage * rows.smooth
+            )[:, None]
+            own = np.sqrt(rows.conditional_variance)[:, None] * noise[:, mine]
+            out[np.ix_(model.observed, mine)] = centre + rows.shrinkage[:, None] * smooth[:, mine] + own
 
 
 class SmoothDraws:
     """The predictor without its unit effect, at any of a frame's rows. Threads may share it."""
 
-    def __init__(self, draws: Draws, frame: pd.DataFrame, rows: Rows) -> None:
+    def __init__(self, draws: Draws, frame: pd.DataFrame, rows: ModelRows) -> None:
         self._gaps, self._design = draws._gaps, rows.design
         self.mean = rows.design.times(draws._mean) + rows.design.offset
         self._unknown: list[tuple[Array, Array, Stream, Array]] = []

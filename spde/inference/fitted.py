@@ -31,24 +31,60 @@ def fit(
     integrate: bool = True,
     fixed_precision: float | None = None,
 ) -> "Fit":
-    """Fit `formula`, with any `terms` added to it. Rows with a missing response are predicted.
+    """Fit a latent Gaussian model by Laplace's method.
 
-    `mesh` carries the formula's `matern(x, y)`. Without `integrate` the hyperparameters stay at their
-    mode, which is faster and a little overconfident. `fixed_precision` is that of every fixed effect's
-    normal prior; by default it is vague whatever the data's units.
+    The response y_i follows `family`, and its mean is linked to a linear predictor eta_i, which is the sum of
+    the terms. The effects x in those terms have a normal prior with a sparse precision Q(theta). The
+    posterior of x is approximated by a normal at each of several values of the hyperparameters theta, and
+    these normals are mixed (Rue, Martino and Chopin 2009).
+
+    Parameters
+    ----------
+    formula : str
+        The response and the terms, as in ``"y ~ x + iid(region) + matern(east, north)"``. The functions are
+        `factor`, `offset`, `iid`, `unit`, `rw1`, `rw2` and `matern`. Add ``- 1`` to drop the intercept. Put
+        backticks around a name with spaces or signs. The formula is parsed and never evaluated.
+    data : pandas.DataFrame
+        One row for each observation. A row whose response is missing is predicted, not fitted.
+    family : str or family object, default "gaussian"
+        "gaussian", "gamma", "poisson", "nbinomial" or "binomial"; or an object that also names a prior or a
+        column, such as ``Poisson(exposure="area")``.
+    terms : sequence of term objects, default ()
+        Terms to add to those of the formula, such as ``[IID("region")]``.
+    mesh : Mesh, optional
+        The mesh of the formula's `matern` term. By default it is built from the coordinates.
+    integrate : bool, default True
+        Whether to integrate over the hyperparameters. If False they stay at their mode (empirical Bayes),
+        which is faster and gives intervals that are a little too narrow.
+    fixed_precision : float, optional
+        The precision of the normal prior of every fixed effect. The default is 0.001, lowered where a
+        covariate is tiny or a Gaussian response is large, so that the prior is vague in any units.
+
+    Returns
+    -------
+    Fit
+        The posterior summaries, predictions, draws and checks.
+
+    Raises
+    ------
+    InputError
+        If the formula, a column or an argument cannot be used.
+    ConvergenceError
+        If no mode of the hyperparameters is found.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"x": [0, 1, 2, 3, 4], "y": [10, 20, 40, 80, None]})
+    >>> result = spde.fit("y ~ x", data, family="poisson")
+    >>> round(float(result.fixed.loc["x", "mean"]), 1)
+    0.7
     """
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"The data are a {type(data).__name__}. Pass a pandas DataFrame.")
     response, written, intercept = parse_formula(formula, mesh)
+    data, terms, family = data.copy(), [*written, *terms], as_family(family)
     with serial_blas():
-        model = Model(
-            data.copy(),
-            response,
-            [*written, *terms],
-            as_family(family),
-            intercept=intercept,
-            fixed_precision=fixed_precision,
-        )
+        model = Model(data, response, terms, family, intercept=intercept, fixed_precision=fixed_precision)
         laplace = Laplace(model)
         return Fit(laplace, *infer(laplace, integrate=integrate))
 
@@ -61,33 +97,24 @@ class Fit:
     """A fitted model, made by `fit`. Tables have the posterior mean, sd and 95% interval."""
 
     def __init__(self, laplace: Laplace, posterior: Posterior, moments: Moments | None = None) -> None:
-        self._laplace, self._model, self._posterior, self._moments = (
-            laplace,
-            laplace.model,
-            posterior,
-            moments,
-        )
+        self._laplace, self._model = laplace, laplace.model
+        self._posterior, self._moments = posterior, moments
 
     def __repr__(self) -> str:
-        tables = (
-            table[SUMMARY_NAMES].to_string() for table in (self.fixed, self.hyperparameters) if len(table)
-        )
+        tables = [part[SUMMARY_NAMES].to_string() for part in (self.fixed, self.hyperparameters) if len(part)]
         return "\n\n".join([*tables, str(self.check)])
 
     @property
     def fixed(self) -> pd.DataFrame:
-        first, posterior = self._model.sparse_size, self._posterior
-        return normal_table(
-            posterior.latent_mean[first:], posterior.latent_sd[first:], self._model.fixed.names
-        )
+        first, posterior, names = self._model.sparse_size, self._posterior, self._model.fixed.names
+        return normal_table(posterior.latent_mean[first:], posterior.latent_sd[first:], names)
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
         """Also the `mode`, and the mean and sd of each one's logarithm."""
         names = [hyper.name for hyper in self._model.hypers]
-        return pd.DataFrame(
-            self._posterior.hyper_table, names, [*SUMMARY_NAMES, "mode", "log_mean", "log_sd"], copy=True
-        )
+        columns = [*SUMMARY_NAMES, "mode", "log_mean", "log_sd"]
+        return pd.DataFrame(self._posterior.hyper_table, names, columns, copy=True)
 
     @property
     def log_evidence(self) -> float:
@@ -121,9 +148,8 @@ class Fit:
         model, (design, unknown) = self._model, self._model.rows_of(data, outside)
         with serial_blas():
             pattern = model.pattern_with(design, self._laplace.pattern)
-            variance = pattern.rows_of[1].variances(
-                moments_of(Laplace(model, pattern), self._posterior).covariance
-            )
+            covariance = moments_of(Laplace(model, pattern), self._posterior).covariance
+            variance = pattern.rows_of[1].variances(covariance)
             mean = design.times(self._posterior.latent_mean) + design.offset
         for placed, rows in zip(model.blocks, unknown, strict=True):
             variance[rows] += self._mean_variance(placed.theta.stop - 1)

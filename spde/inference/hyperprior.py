@@ -26,20 +26,16 @@ class Hyperprior:
         self._normals = np.vstack([axes, *ratios])
         self._bounds = np.array([hyper.highest for hyper in model.hypers] + [largest] * len(ratios))
 
-    def at_bound(self, theta: Array) -> Array:
-        """Which hyperparameters a bound keeps from rising."""
-        return (self._normals[self._normals @ theta > self._bounds - 1] > 0).any(axis=0)
+    def at_bound(self, theta: Array) -> list[str]:
+        """The names of the hyperparameters that a bound keeps from rising."""
+        held = (self._normals[self._normals @ theta > self._bounds - 1] > 0).any(axis=0)
+        return [self._hypers[at].name for at in np.flatnonzero(held)]
 
     def expand(self, theta: Array) -> tuple[float, Array, Array]:
         """The log density, its gradient, and minus its Hessian."""
         parts = [hyper.prior.expand(value) for hyper, value in zip(self._hypers, theta, strict=True)]
         value, gradient, curvature = np.array(parts).reshape(-1, 3).T
-        barrier, slopes = (
-            np.exp(_STEEPNESS * (self._normals @ theta - self._bounds)),
-            _STEEPNESS * self._normals,
-        )
-        return (
-            value.sum() - barrier.sum(),
-            gradient - barrier @ slopes,
-            np.diag(curvature) + barrier * slopes.T @ slopes,
-        )
+        barrier = np.exp(_STEEPNESS * (self._normals @ theta - self._bounds))
+        normals = _STEEPNESS * self._normals
+        curvature = np.diag(curvature) + barrier * normals.T @ normals
+        return value.sum() - barrier.sum(), gradient - barrier @ normals, curvature

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from ..threads import ordered_map
 from .coordinates import Coordinates
 from .laplace import FOR_MOMENTS, Laplace, NoMode, Point
-from .search import Summit, inverse_root
+from .search import Iterate, inverse_root
 
 Array = np.ndarray
 _SAMPLES, _MOST_PROBES = 4000, 10
@@ -33,35 +33,35 @@ def factorial_signs(count: int) -> Array:
 class CompositeDesign:
     """Points on a sphere around the mode. Each half of each axis has its own sd, as in a split normal."""
 
-    def __init__(self, laplace: Laplace, coordinates: Coordinates, summit: Summit) -> None:
-        self._laplace, self._coordinates, self._summit = laplace, coordinates, summit
-        self._count = len(summit.stop.place)
-        self._axes = inverse_root(summit.curvature)
-        self._stretch = np.ones((self._count, 2))  # below and above the mode
+    def __init__(self, laplace: Laplace, coordinates: Coordinates, best: Iterate) -> None:
+        self._laplace, self._coordinates, self._best = laplace, coordinates, best
+        self._count = len(best.position)
+        self._axes = inverse_root(best.curvature)
+        self._scales = np.ones((self._count, 2))  # below and above the mode
         # With one hyperparameter the design is Gauss and Hermite's three-point rule.
-        self._reach = math.sqrt(3) if self._count == 1 else 1.1
-        self._radius = self._reach * math.sqrt(self._count)
+        self._f0 = math.sqrt(3) if self._count == 1 else 1.1
+        self._radius = self._f0 * math.sqrt(self._count)
 
     def _evaluate(self, offset: Array) -> Point | None:
-        theta = self._coordinates.theta(self._summit.stop.place + self._axes @ offset)
+        theta = self._coordinates.theta(self._best.position + self._axes @ offset)
         with suppress(NoMode):
-            return self._laplace.evaluate(theta, self._summit.stop.point, tolerance=FOR_MOMENTS)
+            return self._laplace.evaluate(theta, self._best.point, tolerance=FOR_MOMENTS)
         return None
 
     def _probe(self, task: tuple[int, int]) -> tuple[float, Point | None]:
         """Find where, along half an axis, the density has fallen as a normal's does at the radius."""
         axis, side = task
-        direction, stretch = np.eye(self._count)[axis] * (2 * side - 1) * self._radius, 1.0
+        direction, scale = np.eye(self._count)[axis] * (2 * side - 1) * self._radius, 1.0
         for attempt in range(_MOST_PROBES):
-            point = self._evaluate(stretch * direction)
-            fall = self._summit.value - point.value if point else math.inf
+            point = self._evaluate(scale * direction)
+            fall = self._best.value - point.value if point else math.inf
             change = min(max(self._radius**2 / 2 / max(fall, 1e-3), 0.2), 5.0)
             if abs(math.log(change)) < 0.35:
-                return stretch * math.sqrt(change), point
+                return scale * math.sqrt(change), point
             if attempt >= 2 and change > 0.2:  # A point beyond a cliff must not get a normal's weight.
-                return stretch, point
-            stretch *= change ** (0.4 if attempt else 0.5)
-        return stretch, None
+                return scale, point
+            scale *= change ** (0.4 if attempt else 0.5)
+        return scale, None
 
     def points(self) -> Iterator[tuple[float, Point]]:
         """Each point with its weight, the mode first. The weights of a normal posterior sum to 1.
@@ -69,14 +69,14 @@ class CompositeDesign:
         Two points an axis already give a normal's variances. The corners serve to find curved ridges, so
         they span only the axes that are not normal, and share those axes' weight.
         """
-        pays, each = self._laplace.threads_pay, 1 / self._radius**2 / 2
-        yield 1 - 1 / self._reach**2, self._summit.stop.point
-        probes = ordered_map(self._probe, itertools.product(range(self._count), (0, 1)), pays)
+        threads, each = self._laplace.use_threads, 1 / self._radius**2 / 2
+        yield 1 - 1 / self._f0**2, self._best.point
+        probes = ordered_map(self._probe, itertools.product(range(self._count), (0, 1)), threads)
         skewed, waiting = [], []
         for axis, pair in enumerate(zip(probes, probes, strict=True)):
-            stretch = self._stretch[axis] = np.array([stretch for stretch, _ in pair])
-            weighted = [(length / stretch.mean(), point) for length, point in pair if point]
-            if np.abs(np.log(stretch)).max() < _NEARLY_NORMAL:
+            scale = self._scales[axis] = np.array([scale for scale, _ in pair])
+            weighted = [(length / scale.mean(), point) for length, point in pair if point]
+            if np.abs(np.log(scale)).max() < _NEARLY_NORMAL:
                 yield from ((each * weight, point) for weight, point in weighted)
             else:
                 skewed.append(axis)
@@ -90,27 +90,27 @@ class CompositeDesign:
 
     def _corners(self, axes: list[int], signs: Array) -> Iterator[tuple[float, Point]]:
         """Each weighs what the density there is, over a split normal's."""
-        stretches, offsets = self._stretch[axes, (signs > 0).astype(int)], np.zeros((len(signs), self._count))
-        offsets[:, axes] = signs * stretches * self._radius / math.sqrt(max(len(axes), 1))
-        for stretch, point in zip(
-            stretches, ordered_map(self._evaluate, offsets, self._laplace.threads_pay), strict=True
+        scales, offsets = self._scales[axes, (signs > 0).astype(int)], np.zeros((len(signs), self._count))
+        offsets[:, axes] = signs * scales * self._radius / math.sqrt(max(len(axes), 1))
+        for scale, point in zip(
+            scales, ordered_map(self._evaluate, offsets, self._laplace.use_threads), strict=True
         ):
             if point:
-                excess = min(point.value - self._summit.value + self._radius**2 / 2, 2.0)
-                yield np.prod(stretch / self._stretch[axes].mean(axis=1)) * math.exp(excess), point
+                excess = min(point.value - self._best.value + self._radius**2 / 2, 2.0)
+                yield np.prod(scale / self._scales[axes].mean(axis=1)) * math.exp(excess), point
 
     def log_volume(self) -> float:
         """The log of the posterior's integral over its height at the mode, were it a split normal."""
-        lengths = np.log(self._stretch.mean(axis=1) * math.sqrt(2 * math.pi)).sum()
+        lengths = np.log(self._scales.mean(axis=1) * math.sqrt(2 * math.pi)).sum()
         return float(lengths + np.linalg.slogdet(self._axes)[1])
 
     def samples(self) -> Array:
         """A fixed Latin hypercube from the split normal, for summaries of the hyperparameters."""
         even = np.tile((np.arange(_SAMPLES) + 0.5) / _SAMPLES, (self._count, 1))
-        below, above = self._stretch.T[:, :, None]
+        below, above = self._scales.T[:, :, None]
         split = below / (below + above)
         inner = np.where(even < split, even / split / 2, 1 - (1 - even) / (1 - split) / 2)
         offsets = np.random.default_rng(0).permuted(
             np.where(even < split, below, above) * ndtri(inner), axis=1
         )
-        return self._coordinates.theta(self._summit.stop.place + (self._axes @ offsets).T)
+        return self._coordinates.theta(self._best.position + (self._axes @ offsets).T)

@@ -1,6 +1,5 @@
 """The Laplace approximation at one value of the hyperparameters, and its exact gradient."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -26,10 +25,10 @@ class NoMode(ArithmeticError):
     """Newton's method found no mode at these hyperparameters."""
 
 
-class Slopes(NamedTuple):
+class ThetaDerivatives(NamedTuple):
     gradient: Array
     information: Array  # the average information: a cheap stand-in for minus the Hessian
-    tangent: Array  # (hyperparameters, latent): how the mode moves
+    mode_derivative: Array  # (hyperparameters, latent): how the mode moves
 
 
 @dataclass
@@ -40,8 +39,13 @@ class Point:
     shift: Array  # from the mode to the mean
     covariance: Array  # on the pattern
     expansion: Any
-    spread: Any
-    slopes: Slopes | None = None
+    correction: Any
+    derivatives: ThetaDerivatives | None = None
+
+
+Start = (
+    Point | Array | None
+)  # where Newton's method starts: a nearby point, a latent vector, or least squares
 
 
 class Laplace:
@@ -55,7 +59,7 @@ class Laplace:
         self.hyperprior = Hyperprior(model)
 
     @property
-    def threads_pay(self) -> bool:
+    def use_threads(self) -> bool:
         """Whether an evaluation spends enough of its time in kernels, outside the interpreter's lock."""
         rows = len(self.model.observed) if isinstance(self.rows, RowByRow) else 0
         return self.pattern.cholesky.symbolic.flops + 400 * rows > 6e6
@@ -82,95 +86,88 @@ class Laplace:
         return self._factorise(self._precisions(theta), self.rows.expand(mode, theta, None), theta)
 
     def evaluate(
-        self,
-        theta: Array,
-        near: Point | Array | None = None,
-        *,
-        slopes: bool = False,
-        tolerance: float = FOR_GRADIENTS,
+        self, theta: Array, near: Start = None, *, derivatives: bool = False, tolerance: float = FOR_GRADIENTS
     ) -> Point:
         """Start from a nearby point or latent vector. Raises `NoMode`."""
         try:
             with np.errstate(all="ignore"):
-                point = self._evaluate(theta, near, slopes, tolerance)
+                point = self._evaluate(theta, near, derivatives, tolerance)
         except (NotPositiveDefinite, OverflowError) as error:
             raise NoMode from error
-        if not math.isfinite(point.value) or (point.slopes and not np.isfinite(point.slopes.gradient).all()):
+        if not np.isfinite([point.value, *(point.derivatives.gradient if point.derivatives else ())]).all():
             raise NoMode
         return point
 
-    def _evaluate(self, theta: Array, near: Point | Array | None, slopes: bool, tolerance: float) -> Point:
+    def _evaluate(self, theta: Array, near: Start, derivatives: bool, tolerance: float) -> Point:
         precisions = self._precisions(theta)
-        latent, expansion = self._start(theta, near)
-        factor, factorised, expansion, latent, pulled = self._newton(
-            theta, precisions, latent, expansion, tolerance
-        )
+        factor, factorised, expansion, latent, q_latent = self._newton(theta, precisions, near, tolerance)
         covariance = factor.selected_inverse()
-        spread = self.rows.spread(expansion, factorised, covariance, theta)
+        correction = self.rows.correction(expansion, factorised, covariance, theta)
         # One solve corrects the mean for skewness, takes Newton's next step, and is the gradient's adjoint.
-        shift = factor.solve(expansion.score - pulled + spread.skew_score)
+        shift = factor.solve(expansion.latent_score - q_latent + correction.skew_score)
         log_determinants = sum(part.log_determinant for part in precisions) - factor.log_determinant
         log_determinants += np.log(self.model.fixed_precision).sum()
-        value = expansion.value + spread.value + (log_determinants - latent @ pulled) / 2
+        value = expansion.value + correction.value + (log_determinants - latent @ q_latent) / 2
         value += self.hyperprior.expand(theta)[0]
-        point = Point(theta, value, latent, shift, covariance, expansion, spread)
-        if slopes:
-            point.slopes = self._slopes(point, precisions, factor)
+        point = Point(theta, value, latent, shift, covariance, expansion, correction)
+        if derivatives:
+            point.derivatives = self._derivatives(point, precisions, factor)
         return point
 
-    def _start(self, theta: Array, near: Point | Array | None) -> tuple[Array, Any]:
+    def _start(self, theta: Array, near: Start) -> tuple[Array, Any]:
         if not isinstance(near, Point):
             latent = self.model.start if near is None else near
             return latent, self.rows.expand(latent, theta, None)
         latent = near.mode
-        if near.slopes is not None:
-            latent = latent + np.tanh(theta - near.theta) @ near.slopes.tangent
+        if near.derivatives is not None:
+            latent = latent + np.tanh(theta - near.theta) @ near.derivatives.mode_derivative
         return latent, self.rows.expand(latent, theta, near.expansion)
 
     def _newton(
-        self, theta: Array, precisions: list[Precision], latent: Array, expansion: Any, tolerance: float
+        self, theta: Array, precisions: list[Precision], near: Start, tolerance: float
     ) -> tuple[Factor, Any, Any, Array, Array]:
         """The last factor and the expansion it was made from; then the expansion, x and Q x at the mode."""
-        pulled = self._prior_times(precisions, latent)
+        latent, expansion = self._start(theta, near)
+        q_latent = self._prior_times(precisions, latent)
         for _ in range(_MOST_NEWTON_STEPS):
             factor, before = self._factorise(precisions, expansion, theta), expansion
-            residual = expansion.score - pulled
+            residual = expansion.latent_score - q_latent
             step = factor.solve(residual)
             if step @ residual < tolerance**4:
-                return factor, before, expansion, latent, pulled
-            pushed, length = self._prior_times(precisions, step), 1.0
+                return factor, before, expansion, latent, q_latent
+            q_step, length = self._prior_times(precisions, step), 1.0
             while True:
                 expansion = self.rows.expand(latent + length * step, theta, before)
-                gain = expansion.value - before.value - length * (step @ (pulled + length / 2 * pushed))
+                gain = expansion.value - before.value - length * (step @ (q_latent + length / 2 * q_step))
                 if self.model.family.quadratic or gain >= -1e-6 - 1e-11 * abs(before.value):
                     break
                 length /= 3
                 if length < 1e-8:
                     if not step @ residual < _LOST_IN_ROUNDING:
                         raise NoMode
-                    return factor, before, before, latent, pulled
-            latent, pulled = latent + length * step, pulled + length * pushed
-            if length == 1 and self.rows.drift(before, expansion) < tolerance:
-                return factor, before, expansion, latent, pulled
+                    return factor, before, before, latent, q_latent
+            latent, q_latent = latent + length * step, q_latent + length * q_step
+            if length == 1 and self.rows.weight_change(before, expansion) < tolerance:
+                return factor, before, expansion, latent, q_latent
         raise NoMode
 
-    def _slopes(self, point: Point, precisions: list[Precision], factor: Factor) -> Slopes:
-        model, theta = self.model, point.theta
-        gradient, forces, by_rows = self.rows.slopes(point.expansion, point.spread, point.shift, theta)
+    def _derivatives(self, point: Point, precisions: list[Precision], factor: Factor) -> ThetaDerivatives:
+        model, rows, theta = self.model, self.rows, point.theta
+        gradient, mixed, by_rows = rows.derivatives(point.expansion, point.correction, point.shift, theta)
         information = np.zeros((len(theta), len(theta)))
         information[: model.row_hypers, : model.row_hypers] = by_rows
         for placed, precision in zip(model.blocks, precisions, strict=True):
             latent, shift = point.mode[placed.latent], point.shift[placed.latent]
-            slopes = precision.slopes(latent)
-            pushes = np.array([placed.entries.times(slope.values, latent) for slope in slopes])
-            for slope, push in zip(slopes, pushes, strict=True):
-                trace = placed.entries.trace(slope.values, point.covariance[placed.values])
-                gradient.append((slope.log_determinant - trace - push @ (latent + 2 * shift)) / 2)
-                forces.append(np.zeros(model.size))
-                forces[-1][placed.latent] = push
-            information[placed.theta, placed.theta] = pushes @ np.array([slope.stretch for slope in slopes]).T
-        tangent = -np.array([factor.solve(force) for force in forces]).reshape(len(theta), model.size)
-        information += np.reshape(forces, tangent.shape) @ tangent.T
+            derivatives = precision.derivatives(latent)
+            dq_latent = np.array([placed.entries.times(part.values, latent) for part in derivatives])
+            for part, product in zip(derivatives, dq_latent, strict=True):
+                trace = placed.entries.trace(part.values, point.covariance[placed.values])
+                gradient.append((part.log_determinant - trace - product @ (latent + 2 * shift)) / 2)
+                mixed.append(np.zeros(model.size))
+                mixed[-1][placed.latent] = product
+            information[placed.theta, placed.theta] = np.inner(dq_latent, [d.solved for d in derivatives])
+        mode_derivative = -np.array([factor.solve(row) for row in mixed]).reshape(len(theta), model.size)
+        information += np.reshape(mixed, mode_derivative.shape) @ mode_derivative.T
         _, prior_gradient, prior_curvature = self.hyperprior.expand(theta)
         information = (information + information.T) / 4 + prior_curvature
-        return Slopes(np.array(gradient) + prior_gradient, information, tangent)
+        return ThetaDerivatives(np.array(gradient) + prior_gradient, information, mode_derivative)

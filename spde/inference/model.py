@@ -11,19 +11,19 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ..columns import numbers
 from ..families import Family
-from ..priors import Scale
+from ..priors import ResponseScale
 from ..terms import Categorical, Fixed, Offset, Term, UnitEffect
 from ..terms.fixed import FixedEffects, refuse_collinear
 from ..terms.matern import Field
 from ..terms.term import Block, RandomTerm
-from .design import Design, padded
+from .design import DesignMatrix, padded
 from .pattern import Entries, Pattern
 
 Array = np.ndarray
 _VAGUE = 1e-3
 
 
-class Placed(NamedTuple):
+class IndexedBlock(NamedTuple):
     """A block, and where its unknowns, hyperparameters and precision lie among the model's."""
 
     block: Block
@@ -33,10 +33,10 @@ class Placed(NamedTuple):
     entries: Entries
 
 
-class Rows(NamedTuple):
+class ModelRows(NamedTuple):
     """A frame's design, and for each block the rows it knows nothing of."""
 
-    design: Design
+    design: DesignMatrix
     unknown: list[Array]
 
 
@@ -62,14 +62,14 @@ class Model:
         self.fixed = FixedEffects([t for t in terms if isinstance(t, Fixed | Categorical)], intercept, frame)
         self._offsets = [term.column for term in terms if isinstance(term, Offset)]
         dense, offset = self.fixed.matrix(frame), self._offset(frame)
-        slopes = self._first_look(dense[:, self.observed], offset[self.observed], fixed_precision)
+        slopes = self._least_squares(dense[:, self.observed], offset[self.observed], fixed_precision)
 
         dispersion = family.hyper(self.scale)
         units = [self.scale.precision("unit_sd", t.prior, 0.6) for t in terms if isinstance(t, UnitEffect)]
         self.has_dispersion, self.has_unit = dispersion is not None, bool(units)
         self.hypers = [dispersion, *units] if dispersion else units
         self.row_hypers = len(self.hypers)
-        self.blocks: list[Placed] = []
+        self.blocks: list[IndexedBlock] = []
         self.sparse_size = 0
         for term in terms:
             if isinstance(term, RandomTerm):
@@ -78,47 +78,51 @@ class Model:
         self.start = np.concatenate([np.zeros(self.sparse_size), slopes])
         self.rows = self._rows(frame, dense, offset, "refuse")
 
-    def _first_look(self, dense: Array, offset: Array, fixed_precision: float | None) -> Array:
+    def _least_squares(self, dense: Array, offset: Array, fixed_precision: float | None) -> Array:
         """Least squares on the link's scale, for starting values and the size of the default priors."""
         refuse_collinear(dense, self.fixed.names)
         linked = self.family.linked(self.data) - offset
         slopes = np.linalg.solve(dense @ dense.T, dense @ linked)
-        unit, resolution = 1.0, 1e-4
+        effect_size, resolution = 1.0, 1e-4
         if self.family.quadratic:
             size = float(np.abs(self.data.values).max()) or 1.0
             resolution = 1e-10 * size
-            unit = float(linked.std()) if linked.std() > resolution else size
-        least = 1e-8 * unit**2 if self.family.continuous else 1e-3  # Counts can be alike by chance.
-        self.scale = Scale(unit, max(float((linked - slopes @ dense).var()), least), resolution)
+            effect_size = float(linked.std()) if linked.std() > resolution else size
+        least = 1e-8 * effect_size**2 if self.family.continuous else 1e-3  # Counts can be alike by chance.
+        self.scale = ResponseScale(
+            effect_size, max(float((linked - slopes @ dense).var()), least), resolution
+        )
         if fixed_precision is None:
-            reach = max(unit, float(np.abs(linked).mean())) if self.family.quadratic else 1.0
-            self.fixed_precision = _VAGUE * np.minimum((dense**2).mean(axis=1), 1) / reach**2
+            largest = max(effect_size, float(np.abs(linked).mean())) if self.family.quadratic else 1.0
+            self.fixed_precision = _VAGUE * np.minimum((dense**2).mean(axis=1), 1) / largest**2
         else:
             self.fixed_precision = np.full(len(slopes), fixed_precision)
         return slopes
 
     def _place(self, block: Block) -> None:
         if any(placed.block.name == block.name for placed in self.blocks):
-            raise InputError(
-                f"Two terms are named {block.name!r}. Remove one, or give it a column of its own."
-            )
+            raise InputError(f"Two terms are named {block.name!r}. Remove one, or use another column.")
         filled = self.blocks[-1].values.stop if self.blocks else 0
         latent = slice(self.sparse_size, self.sparse_size + block.size)
         theta = slice(len(self.hypers), len(self.hypers) + len(block.hypers))
         values = slice(filled, filled + len(block.entries[0]))
-        self.blocks.append(Placed(block, latent, theta, values, Entries(*block.entries)))
+        self.blocks.append(IndexedBlock(block, latent, theta, values, Entries(*block.entries)))
         self.hypers = [*self.hypers, *block.hypers]
         self.sparse_size += block.size
+
+    def dispersion(self, theta: Array) -> float:
+        """The log of the family's precision, shape or size; 0 if it has none."""
+        return float(theta[0]) if self.has_dispersion else 0.0
 
     def _offset(self, frame: pd.DataFrame) -> Array:
         return sum((numbers(frame, name) for name in self._offsets), np.zeros(len(frame)))
 
-    def rows_of(self, frame: pd.DataFrame, outside: str = "refuse") -> Rows:
+    def rows_of(self, frame: pd.DataFrame, outside: str = "refuse") -> ModelRows:
         if outside not in ("refuse", "prior"):
             raise InputError(f"`outside` is {outside!r}. Use 'refuse' or 'prior'.")
         return self._rows(frame, self.fixed.matrix(frame), self._offset(frame), outside)
 
-    def _rows(self, frame: pd.DataFrame, dense: Array, offset: Array, outside: str) -> Rows:
+    def _rows(self, frame: pd.DataFrame, dense: Array, offset: Array, outside: str) -> ModelRows:
         index, weight, unknown = [np.zeros((len(frame), 0), np.uint32)], [np.zeros((len(frame), 0))], []
         for placed in self.blocks:
             loadings = placed.block.loadings(frame)
@@ -132,19 +136,16 @@ class Model:
             index.append((loadings.columns + placed.latent.start).astype(np.uint32))
             weight.append(loadings.weight)
             unknown.append(loadings.unknown)
-        filled = np.zeros((len(frame), padded(len(dense))))
-        filled[:, : len(dense)] = dense.T
-        return Rows(
-            Design(np.hstack(index), np.hstack(weight), filled, offset, self.sparse_size, len(dense)), unknown
-        )
+        wide = np.zeros((len(frame), padded(len(dense))))
+        wide[:, : len(dense)] = dense.T
+        design = DesignMatrix(np.hstack(index), np.hstack(weight), wide, offset, self.sparse_size, len(dense))
+        return ModelRows(design, unknown)
 
-    def pattern_with(self, target: Design | None, like: Pattern | None = None) -> Pattern:
+    def pattern_with(self, target: DesignMatrix | None, like: Pattern | None = None) -> Pattern:
         """The pattern of the observed rows, and of the rows whose variances are wanted."""
         none = [np.zeros(0, np.int64)]
-        rows = np.concatenate(none + [placed.entries.rows + placed.latent.start for placed in self.blocks])
-        columns = np.concatenate(
-            none + [placed.entries.columns + placed.latent.start for placed in self.blocks]
-        )
+        rows = np.concatenate(none + [each.entries.rows + each.latent.start for each in self.blocks])
+        columns = np.concatenate(none + [each.entries.columns + each.latent.start for each in self.blocks])
         design = self.rows.design
         observed = design if len(self.observed) == len(design) else design.take(self.observed)
         return Pattern(Entries(rows, columns), [observed] if target is None else [observed, target], like)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ..compiled import kernel
 from ..linalg import Cholesky, analyse
 from ..linalg.simd import LANES, dot, load, plus_scaled, store, zeros
-from .design import Design
+from .design import DesignMatrix
 
 Array = np.ndarray
 
@@ -104,7 +104,7 @@ class Entries:
         return float((left * self.multiplicity) @ right)
 
 
-def _place_pairs(prior: Entries, designs: list[Design]) -> tuple[Array, list[Array]]:
+def _place_pairs(prior: Entries, designs: list[DesignMatrix]) -> tuple[Array, list[Array]]:
     """The distinct entries, as row x size + column, and the entry of each pair of slots in each row."""
     size, pairs = designs[0].sparse_size, list(zip(*np.tril_indices(designs[0].index.shape[1]), strict=True))
     places = [np.empty((len(design), len(pairs)), dtype=np.uint32) for design in designs]
@@ -122,7 +122,7 @@ def _place_pairs(prior: Entries, designs: list[Design]) -> tuple[Array, list[Arr
 class Pattern(Entries):
     """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows."""
 
-    def __init__(self, prior: Entries, designs: list[Design], like: "Pattern | None" = None) -> None:
+    def __init__(self, prior: Entries, designs: list[DesignMatrix], like: "Pattern | None" = None) -> None:
         size, fixed = designs[0].sparse_size, designs[0].dense_size
         distinct, places = _place_pairs(prior, designs)
         self._placed = list(zip(designs, places, strict=True))
@@ -142,9 +142,9 @@ class Pattern(Entries):
             self.cholesky = analyse(self.rows, self.columns, size + fixed)
 
     @property
-    def rows_of(self) -> list["PlacedRows"]:
+    def rows_of(self) -> list["IndexedDesign"]:
         # Made afresh, as a stored one would form a cycle and keep the arrays until the collector ran.
-        return [PlacedRows(self, design, places) for design, places in self._placed]
+        return [IndexedDesign(self, design, places) for design, places in self._placed]
 
     def empty_parts(self) -> tuple[Array, Array, Array]:
         sparse, size, _, width = self._shape
@@ -162,11 +162,11 @@ class Pattern(Entries):
 
 
 @dataclass(frozen=True)
-class PlacedRows:
+class IndexedDesign:
     """A design that knows where each row's products go."""
 
     pattern: Pattern
-    design: Design
+    design: DesignMatrix
     places: Array
 
     def gram(self, by_row: Array) -> Array:

@@ -25,7 +25,7 @@ class Posterior:
     means: Array
     latent_sd: Array
     hyper_table: Array  # for each: `SUMMARY_NAMES` as reported, then the mode, and its log's mean and sd
-    diagnostics: Array  # log evidence, gain left, curved, rival's gap, largest skewness shift in sds
+    diagnostics: Array  # log evidence, expected gain, concave, mode gap, largest skewness shift in sds
 
     @property
     def latent_mean(self) -> Array:
@@ -50,12 +50,12 @@ class _Mixture:
     def add(self, weight: float, point: Point) -> None:
         pattern, means = self._laplace.pattern, [point.mode + point.shift]
         if self._laplace.model.has_unit:
-            means.append(self._laplace.rows.mean(point.expansion, point.spread, point.shift))
+            means.append(self._laplace.rows.mean(point.expansion, point.correction, point.shift))
         self._origins = self._origins or means
         gap, *row_gaps = (mean - origin for mean, origin in zip(means, self._origins, strict=True))
         parts = [gap, point.covariance + gap.take(pattern.rows) * gap.take(pattern.columns)]
         for row_gap in row_gaps:
-            parts += [row_gap, point.spread.variance + row_gap * row_gap]
+            parts += [row_gap, point.correction.variance + row_gap * row_gap]
         self._sums = self._sums or [np.zeros_like(part) for part in parts]
         for total, part in zip(self._sums, parts, strict=True):
             total += weight * part
@@ -74,7 +74,7 @@ def infer(
     laplace: Laplace,
     *,
     integrate: bool = True,
-    measure: bool = True,
+    numerical_hessian: bool = True,
     start: Array | None = None,
     near: Array | None = None,
 ) -> tuple[Posterior, Moments]:
@@ -83,15 +83,14 @@ def infer(
     `start` and `near` are the hyperparameters and the latent mode of a like fit.
     """
     search = Search(laplace)
-    summit, curved, rival_gap = search.find(start=start, near=near, measure=measure)
-    centre, mixture = summit.stop.point, _Mixture(laplace)
-    design = CompositeDesign(laplace, search.coordinates, summit)
+    best, concave, mode_gap = search.find(start, near, numerical_hessian)
+    centre, mixture = best.point, _Mixture(laplace)
+    design = CompositeDesign(laplace, search.coordinates, best)
     for weight, point in design.points() if integrate and len(centre.theta) else [(1.0, centre)]:
         mixture.add(weight, point)
     weights, thetas, modes, means = (np.array(part) for part in zip(*mixture.points, strict=True))
     moments, diagonal = mixture.moments(), laplace.pattern.diagonal
     evidence = centre.value + design.log_volume() + np.log(weights.sum())
-    skew = _skew(laplace, centre)
     posterior = Posterior(
         thetas=thetas,
         weights=weights / weights.sum(),
@@ -99,7 +98,7 @@ def infer(
         means=means,
         latent_sd=np.sqrt(moments.covariance[diagonal]),
         hyper_table=_hyper_table(laplace, centre.theta, design.samples()),
-        diagnostics=np.array([evidence, summit.gain_left, curved, rival_gap, skew]),
+        diagnostics=np.array([evidence, best.expected_gain, concave, mode_gap, _skew(laplace, centre)]),
     )
     return posterior, moments
 
@@ -111,7 +110,7 @@ def moments_of(laplace: Laplace, posterior: Posterior) -> Moments:
     def revisit(at: int) -> Point:
         return laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
 
-    points = ordered_map(revisit, range(len(posterior.weights)), laplace.threads_pay)
+    points = ordered_map(revisit, range(len(posterior.weights)), laplace.use_threads)
     for weight, point in zip(posterior.weights, points, strict=True):
         mixture.add(weight, point)
     return mixture.moments()

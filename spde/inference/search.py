@@ -4,8 +4,6 @@ Each step uses the average information, corrected by the last few changes of the
 trust region. That takes about half the evaluations of a quasi-Newton method started from nothing.
 """
 
-from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,45 +12,43 @@ from ...errors import ConvergenceError
 from ..priors import PCRange
 from ..threads import ordered_map
 from .coordinates import RATIO, Coordinates
-from .laplace import Laplace, NoMode, Point
+from .laplace import Laplace, NoMode, Point, Start
 
 Array = np.ndarray
-_ENOUGH = 2e-3  # the gain in log density still to be had: 0.06 posterior sd
+_TOLERANCE = 2e-3  # the gain in log density still to be had: 0.06 posterior sd
 _MOST_STEPS = 100
 _LONGEST_STEP = 2.5
-_FLATTEST = 0.02
+_LEAST_CURVATURE = 0.02
 _START_RATIO = 3.0
-_HOPELESS = 12.0
+_NEGLIGIBLE_GAP = 12.0
 _TIE = 1e-5  # Normal noise and a unit effect have mirrored modes, and rounding must not choose between them.
 
 
-class Stop(NamedTuple):
-    place: Array
+class Iterate(NamedTuple):
+    """A point of the search. Its position, gradient and curvature are in the search's coordinates."""
+
+    position: Array
     point: Point
+    value: float
     gradient: Array
-    information: Array
-
-
-class Summit(NamedTuple):
-    stop: Stop
-    curvature: Array
-    gain_left: float
+    curvature: Array  # an estimate of minus the Hessian
 
     @property
-    def value(self) -> float:
-        return self.stop.point.value
+    def expected_gain(self) -> float:
+        """The rise in log density that a Newton step would give, were the density normal."""
+        return self.gradient @ np.linalg.solve(self.curvature, self.gradient) / 2
 
 
 class Mode(NamedTuple):
-    summit: Summit
-    curved: bool  # whether the density falls in every direction
-    rival_gap: float  # how much lower another mode is; infinite if none was found
+    best: Iterate
+    concave: bool  # whether the density falls in every direction
+    mode_gap: float  # how much lower another mode is; infinite if none was found
 
 
-def _floored(matrix: Array) -> Array:
+def _positive_definite(matrix: Array) -> Array:
     """The matrix made positive definite, by a margin that rounding cannot undo."""
     values, vectors = np.linalg.eigh(matrix)
-    least = max(_FLATTEST, 1e-13 * np.abs(values).max(initial=0))
+    least = max(_LEAST_CURVATURE, 1e-13 * np.abs(values).max(initial=0))
     return (vectors * np.maximum(np.abs(values), least)) @ vectors.T
 
 
@@ -63,18 +59,18 @@ def inverse_root(curvature: Array) -> Array:
     return scale[:, None] * ((vectors / np.sqrt(values)) @ vectors.T)
 
 
-def _corrected(matrix: Array, changes: list[tuple[Array, Array]]) -> Array:
+def _bfgs_update(matrix: Array, changes: list[tuple[Array, Array]]) -> Array:
     """Damped BFGS updates, which keep the matrix positive definite."""
     for step, change in changes:
-        pushed = matrix @ step
-        expected, found = step @ pushed, step @ change
+        product = matrix @ step
+        expected, found = step @ product, step @ change
         if found < 0.2 * expected:
-            change = pushed + 0.8 * expected / (expected - found) * (change - pushed)
-        matrix = matrix + np.outer(change, change) / (step @ change) - np.outer(pushed, pushed) / expected
-    return _floored(matrix)
+            change = product + 0.8 * expected / (expected - found) * (change - product)
+        matrix = matrix + np.outer(change, change) / (step @ change) - np.outer(product, product) / expected
+    return _positive_definite(matrix)
 
 
-def _bounded_step(curvature: Array, gradient: Array, radius: float) -> Array:
+def _trust_region_step(curvature: Array, gradient: Array, radius: float) -> Array:
     values, vectors = np.linalg.eigh(curvature)
     along, damping = gradient @ vectors, 0.0
     while (length := np.linalg.norm(along / (values + damping))) > 1.05 * radius:
@@ -87,111 +83,94 @@ class Search:
         self._laplace = laplace
         self.coordinates = Coordinates(laplace.model.row_hypers == 2)
 
-    def _visit(self, place: Array, near: Point | Array | None) -> Stop:
-        point = self._laplace.evaluate(self.coordinates.theta(place), near, slopes=True)
-        assert point.slopes is not None
-        jacobian = self.coordinates.jacobian(place)
-        information = _floored(jacobian.T @ point.slopes.information @ jacobian)
-        return Stop(place, point, point.slopes.gradient @ jacobian, information)
+    def _evaluate(self, position: Array, near: Start = None) -> Iterate | None:
+        try:
+            point = self._laplace.evaluate(self.coordinates.theta(position), near, derivatives=True)
+        except NoMode:
+            return None
+        assert point.derivatives is not None
+        jacobian = self.coordinates.jacobian(position)
+        information = _positive_definite(jacobian.T @ point.derivatives.information @ jacobian)
+        return Iterate(position, point, point.value, point.derivatives.gradient @ jacobian, information)
 
-    def _climb(self, here: Stop, known: Array | None = None, rival: Summit | None = None) -> Summit | None:
-        """Give up, with None, on heading for `rival` or on having no chance against it."""
+    def _maximise(self, here: Iterate, known: Array | None = None, best: Iterate | None = None) -> Iterate:
+        """`known` replaces the average information. A search that cannot beat `best` stops and returns it."""
         changes: list[tuple[Array, Array]] = []
         radius, values = _LONGEST_STEP, []
         for taken in range(_MOST_STEPS):
-            values.append(here.point.value)
-            curvature = _corrected(here.information if known is None else known, changes[-len(here.place) :])
-            gain_left = here.gradient @ np.linalg.solve(curvature, here.gradient) / 2
-            if gain_left < _ENOUGH or radius < 1e-7:
-                break
-            if rival and taken >= 2:
-                if here.point.value + 3 * gain_left + _HOPELESS < rival.value:
-                    return None
-                if abs(here.place[RATIO] - rival.stop.place[RATIO]) < 1 and here.point.value < rival.value:
-                    return None
-            step = _bounded_step(curvature, here.gradient, radius)
-            try:
-                there = self._visit(here.place + step, here.point)
-            except NoMode:
-                radius = float(np.linalg.norm(step)) / 4
-                continue
-            changes.append((step, here.gradient - there.gradient))
-            if there.point.value > here.point.value - _ENOUGH / 4:
+            values.append(here.value)
+            base = here.curvature if known is None else known
+            now = here._replace(curvature=_bfgs_update(base, changes[-len(here.position) :]))
+            if now.expected_gain < _TOLERANCE or radius < 1e-7:
+                return now
+            if best and taken >= 2 and here.value < best.value:
+                same_mode = abs(here.position[RATIO] - best.position[RATIO]) < 1
+                if same_mode or here.value + 3 * now.expected_gain + _NEGLIGIBLE_GAP < best.value:
+                    return best
+            step = _trust_region_step(now.curvature, here.gradient, radius)
+            if there := self._evaluate(here.position + step, here.point):
+                changes.append((step, here.gradient - there.gradient))
+            if there and there.value > here.value - _TOLERANCE / 4:
                 here, radius = there, min(2 * radius, _LONGEST_STEP)
             else:
-                radius = float(np.linalg.norm(step)) / 3
-        else:
-            if rival is None and gain_left > 2 and here.point.value > values[-20] + 2:
-                worst = self._laplace.model.hypers[int(np.argmax(here.gradient**2 / np.diag(curvature)))]
-                raise ConvergenceError(
-                    f"The search for the hyperparameters did not settle; {worst.name} was still moving. Look "
-                    "for extreme values in the response, or simplify the model."
-                )
-        return Summit(here, curvature, gain_left)
+                radius = float(np.linalg.norm(step)) / (3 if there else 4)
+        if best is None and now.expected_gain > 2 and here.value > values[-20] + 2:
+            worst = self._laplace.model.hypers[int(np.argmax(now.gradient**2 / np.diag(now.curvature)))]
+            raise ConvergenceError(
+                f"The search for the hyperparameters did not converge; {worst.name} was still moving. Look "
+                "for extreme values in the response, or simplify the model."
+            )
+        return now
 
-    def _first_stops(self, start: Array | None, near: Array | None) -> list[Stop]:
+    def _starts(self, start: Array | None, near: Array | None) -> list[Iterate]:
         """The first of these that can be evaluated: `start`, the default start, and ever larger sds."""
-
-        def attempt(place: Array, near: Array | None) -> Stop | None:
-            with suppress(NoMode):
-                return self._visit(place, near)
-            return None
-
         hypers = self._laplace.model.hypers
         if start is not None:
             start = np.minimum(start, [hyper.highest for hyper in hypers])
-            if stop := attempt(self.coordinates.place(start), near):
-                return [stop]
-            near = None
+            if given := self._evaluate(self.coordinates.position(start), near):
+                return [given]
         for lower in (0, 8, 16, 32):
-            theta = np.array(
-                [hyper.start - lower * (not isinstance(hyper.prior, PCRange)) for hyper in hypers]
-            )
-            places = [self.coordinates.place(theta)]
+            theta = np.array([h.start - (0 if isinstance(h.prior, PCRange) else lower) for h in hypers])
+            positions = [self.coordinates.position(theta)]
             if self.coordinates.has_ridge:
-                places = [np.r_[places[0][0], side * _START_RATIO, theta[2:]] for side in (1, -1)]
-            found = ordered_map(partial(attempt, near=near), places, self._laplace.threads_pay)
-            if stops := [stop for stop in found if stop]:
-                return stops[::-1] if stops[-1].point.value > stops[0].point.value + _TIE else stops
+                positions = [np.r_[positions[0][0], side * _START_RATIO, theta[2:]] for side in (1, -1)]
+            if found := list(filter(None, ordered_map(self._evaluate, positions, self._laplace.use_threads))):
+                return found[::-1] if found[-1].value > found[0].value + _TIE else found
         raise ConvergenceError(
             "The fit could not start: the effects have no finite best value. Look for extreme values in "
             "the response, offsets and covariates, and put covariates on similar scales."
         )
 
-    def _hessian(self, summit: Summit) -> Array:
+    def _hessian(self, best: Iterate) -> Array:
         """Minus the Hessian, from gradients half an sd away."""
-        steps = inverse_root(summit.curvature).T / 2
+        steps = inverse_root(best.curvature).T / 2
         steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 0.5, 1)
 
         def change(step: Array) -> Array:
             for length in (1, -1):
-                with suppress(NoMode):
-                    there = self._visit(summit.stop.place + length * step, summit.stop.point)
-                    return length * (summit.stop.gradient - there.gradient)
-            return summit.curvature @ step
+                if there := self._evaluate(best.position + length * step, best.point):
+                    return length * (best.gradient - there.gradient)
+            return best.curvature @ step
 
         # Symmetrised in units of sds, where a stiff direction's errors cannot swamp a flat one.
-        along = np.array(list(ordered_map(change, steps, self._laplace.threads_pay))) @ steps.T
+        along = np.array(list(ordered_map(change, steps, self._laplace.use_threads))) @ steps.T
         back = np.linalg.inv(steps)
         return back @ (along + along.T) @ back.T / 2
 
-    def find(self, *, start: Array | None = None, near: Array | None = None, measure: bool = True) -> Mode:
-        """`measure` takes the Hessian by differences; without it the search's own estimate stands."""
-        first, *others = self._first_stops(start, near)
-        best, rival_gap = self._climb(first), np.inf
-        assert best is not None
+    def find(self, start: Array | None, near: Array | None, numerical_hessian: bool) -> Mode:
+        """The highest mode found. The arguments are those of `infer`."""
+        first, *others = self._starts(start, near)
+        best, concave, mode_gap = self._maximise(first), True, np.inf
         for other in others:
-            if second := self._climb(other, rival=best):
-                if abs(second.stop.place[RATIO] - best.stop.place[RATIO]) > 2:
-                    rival_gap = abs(second.value - best.value)
-                best = second if second.value > best.value + _TIE else best
-        curved = True
-        for rounds_left in (3, 2, 1, 0) if measure and len(first.place) else ():
+            second = self._maximise(other, best=best)
+            if abs(second.position[RATIO] - best.position[RATIO]) > 2:
+                mode_gap = abs(second.value - best.value)
+            best = second if second.value > best.value + _TIE else best
+        for rounds_left in (3, 2, 1, 0) if numerical_hessian and len(first.position) else ():
             hessian = self._hessian(best)
-            curved, curvature = bool(np.linalg.eigvalsh(hessian)[0] > 0), _floored(hessian)
-            gain_left = best.stop.gradient @ np.linalg.solve(curvature, best.stop.gradient) / 2
-            best = Summit(best.stop, curvature, gain_left)
-            if gain_left < 10 * _ENOUGH or not rounds_left:
+            concave = bool(np.linalg.eigvalsh(hessian)[0] > 0)
+            best = best._replace(curvature=_positive_definite(hessian))
+            if best.expected_gain < 10 * _TOLERANCE or not rounds_left:
                 break
-            best = self._climb(best.stop, curvature) or best
-        return Mode(best, curved, rival_gap)
+            best = self._maximise(best, best.curvature)
+        return Mode(best, concave, mode_gap)

@@ -11,12 +11,12 @@ def fill_reducing_order(graph: sp.csr_array) -> np.ndarray:
     """The unknowns in the order to eliminate them. `graph` is symmetric and has no diagonal."""
     size = graph.shape[0]
     # Fixed effects and large groups touch most of the mesh, and would hide its separators.
-    crowded = np.diff(graph.indptr) > max(60.0, 3 * np.sqrt(size))
-    sparse = np.flatnonzero(~crowded)
+    dense = np.diff(graph.indptr) > max(60.0, 3 * np.sqrt(size))
+    sparse = np.flatnonzero(~dense)
     if len(sparse) >= _SMALLEST_TO_DISSECT:
-        inner = graph[sparse][:, sparse] if crowded.any() else graph
+        inner = graph[sparse][:, sparse] if dense.any() else graph
         if inner.nnz:
             index = pymetis.zero_copy_dtype()
             adjacency = pymetis.CSRAdjacency(inner.indptr.astype(index), inner.indices.astype(index))
             sparse = sparse[np.asarray(pymetis.nested_dissection(adjacency)[0])]
-    return np.concatenate([sparse, np.flatnonzero(crowded)])
+    return np.concatenate([sparse, np.flatnonzero(dense)])

@@ -17,9 +17,9 @@ class Locator:
         flat = corners.reshape(-1, 2)
         low, high = np.array([[column.min(), column.max()] for column in flat.T]).T
         # A point computed to lie on an edge misses it by a few roundings of the coordinates.
-        self._slack = float(16 * np.spacing(np.abs([low, high]).max()) + 1e-12 * (high - low).max())
+        self._tolerance = float(16 * np.spacing(np.abs([low, high]).max()) + 1e-12 * (high - low).max())
         self._corners = corners
-        boxes = np.concatenate([low - self._slack, high - low + 2 * self._slack])[None, :]
+        boxes = np.concatenate([low - self._tolerance, high - low + 2 * self._tolerance])[None, :]
         starts, members = np.array([0, len(corners)]), np.arange(len(corners))
         grids, inner_grids, counts, lists = [], [], [], []
         divided, cell_count, grid_count = np.array([0]), 0, 0
@@ -27,7 +27,7 @@ class Locator:
             sides = np.ceil(1.2 * np.sqrt(np.diff(starts)[divided])).astype(np.int64)
             first = np.cumsum(sides**2) - sides**2
             boxes = np.column_stack([boxes[:, :2], boxes[:, 2:] / sides[:, None]])
-            starts, members = _fill_cells(corners, boxes, sides, divided, starts, members, self._slack)
+            starts, members = _fill_cells(corners, boxes, sides, divided, starts, members, self._tolerance)
             grids.append(np.column_stack([boxes[:, :2], 1 / boxes[:, 2:], sides, first + cell_count]))
             counts.append(np.diff(starts))
             lists.append(members)
@@ -48,7 +48,7 @@ class Locator:
         found, weights = np.full(len(points), -1), np.zeros((len(points), 3))
         readable = points.view()
         readable.flags.writeable = False  # One array type, so one compilation.
-        _locate(readable, self._corners, *self._index, self._slack, found, weights)
+        _locate(readable, self._corners, *self._index, self._tolerance, found, weights)
         return found, weights
 
 
@@ -68,7 +68,7 @@ def _fill_cells(
     parents: np.ndarray,
     parent_starts: np.ndarray,
     parent_members: np.ndarray,
-    slack: float,
+    tolerance: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Share each parent cell's triangles among the cells of its grid: count first, then fill."""
     cells = 0
@@ -83,10 +83,10 @@ def _fill_cells(
             side = sides[grid]
             for entry in range(parent_starts[parents[grid]], parent_starts[parents[grid] + 1]):
                 t = parent_members[entry]
-                lowest = min(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom - slack
-                highest = max(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom + slack
+                lowest = min(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom - tolerance
+                highest = max(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom + tolerance
                 for row in range(max(int(lowest / height), 0), min(int(highest / height) + 1, side)):
-                    below, above = row * height - slack, (row + 1) * height + slack
+                    below, above = row * height - tolerance, (row + 1) * height + tolerance
                     west, east = side * width, -width
                     for k in range(3):  # The triangle's extent within this row of cells.
                         x, y = corners[t, k, 0] - left, corners[t, k, 1] - bottom
@@ -96,8 +96,8 @@ def _fill_cells(
                             enters = x + dx * min(max((below - y) / dy, 0.0), 1.0)
                             leaves = x + dx * min(max((above - y) / dy, 0.0), 1.0)
                             west, east = min(west, enters, leaves), max(east, enters, leaves)
-                    stop = min(int((east + slack) / width + 1), side)
-                    for column in range(max(int((west - slack) / width), 0), stop):
+                    stop = min(int((east + tolerance) / width + 1), side)
+                    for column in range(max(int((west - tolerance) / width), 0), stop):
                         cell = first + row * side + column
                         if filling:
                             members[starts[cell + 1]] = t
@@ -118,7 +118,7 @@ def _locate(
     inner_grids: np.ndarray,
     starts: np.ndarray,
     members: np.ndarray,
-    slack: float,
+    tolerance: float,
     found: np.ndarray,
     weights: np.ndarray,
 ) -> None:
@@ -143,9 +143,9 @@ def _locate(
                 a, b, c = bx * cy - by * cx, cx * ay - cy * ax, ax * by - ay * bx
                 if min(a, b, c) >= 0 or (
                     lenient
-                    and a >= -slack * (abs(bx - cx) + abs(by - cy))
-                    and b >= -slack * (abs(cx - ax) + abs(cy - ay))
-                    and c >= -slack * (abs(ax - bx) + abs(ay - by))
+                    and a >= -tolerance * (abs(bx - cx) + abs(by - cy))
+                    and b >= -tolerance * (abs(cx - ax) + abs(cy - ay))
+                    and c >= -tolerance * (abs(ax - bx) + abs(ay - by))
                 ):
                     a, b, c = max(a, 0.0), max(b, 0.0), max(c, 0.0)
                     share = 1 / (a + b + c)

@@ -84,8 +84,8 @@ def covering(area: Geometry, points: np.ndarray, margin: float) -> Geometry:
 
 def ringed(area: Geometry, margin: float) -> Geometry:
     """A convex polygon of few corners that clears the area by at least `margin`."""
-    slack = max(0.07 * margin, 0.005)
-    return area.convex_hull.buffer(1.05 * (margin + slack), quad_segs=4).simplify(slack)
+    tolerance = max(0.07 * margin, 0.005)
+    return area.convex_hull.buffer(1.05 * (margin + tolerance), quad_segs=4).simplify(tolerance)
 
 
 def without_detail(area: Geometry, size: float) -> Geometry:

@@ -1,5 +1,8 @@
 """The parts that a predictor is the sum of."""
 
+from collections.abc import Callable
+from functools import partial
+
 from .fixed import Categorical, Fixed, Offset
 from .iid import IID, UnitEffect
 from .matern import Matern
@@ -8,4 +11,15 @@ from .term import RandomTerm
 
 Term = Fixed | Categorical | Offset | UnitEffect | RandomTerm
 
-__all__ = ["IID", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "Term", "UnitEffect"]
+# Each term under the name that a formula calls it by.
+TERMS: dict[str, Callable[..., Term]] = {
+    "factor": Categorical,
+    "offset": Offset,
+    "iid": IID,
+    "unit": UnitEffect,
+    "rw1": partial(RandomWalk, order=1),
+    "rw2": partial(RandomWalk, order=2),
+    "matern": Matern,
+}
+
+__all__ = ["IID", "TERMS", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "Term", "UnitEffect"]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...labels import combinations
 from ..columns import labels
-from ..priors import PrecisionPrior, Scale
+from ..priors import PrecisionPrior, ResponseScale
 from .term import Array, Block, Loadings, Precision, RandomTerm, scaled_precision
 
 
@@ -24,12 +24,12 @@ class IID(RandomTerm):
     def __init__(self, column: str, *nested: str, prior: PrecisionPrior | None = None) -> None:
         self.columns, self.prior = (column, *nested), prior
 
-    def block(self, frame: pd.DataFrame, scale: Scale) -> Block:
+    def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
         return _Groups(self, frame, scale)
 
 
 class _Groups(Block):
-    def __init__(self, term: IID, frame: pd.DataFrame, scale: Scale) -> None:
+    def __init__(self, term: IID, frame: pd.DataFrame, scale: ResponseScale) -> None:
         self._columns, self.name = term.columns, ":".join(term.columns)
         _, keys, first_rows = self._read(frame)
         order = sorted(range(len(keys)), key=keys.__getitem__)

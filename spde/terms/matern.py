@@ -10,8 +10,8 @@ from ...errors import InputError
 from ..columns import numbers
 from ..field import field_matrices
 from ..mesh import Mesh, build_mesh
-from ..priors import Hyper, PCRange, PrecisionPrior, Scale
-from .term import Array, Block, Loadings, Precision, RandomTerm, Slope
+from ..priors import Hyper, PCRange, PrecisionPrior, ResponseScale
+from .term import Array, Block, Loadings, Precision, PrecisionDerivative, RandomTerm
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Matern(RandomTerm):
     def points(self, frame: pd.DataFrame) -> Array:
         return np.column_stack([numbers(frame, self.x), numbers(frame, self.y)])
 
-    def block(self, frame: pd.DataFrame, scale: Scale) -> Block:
+    def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
         return Field(self, frame, scale)
 
 
 class Field(Block):
-    def __init__(self, term: Matern, frame: pd.DataFrame, scale: Scale) -> None:
+    def __init__(self, term: Matern, frame: pd.DataFrame, scale: ResponseScale) -> None:
         self.term, self.name = term, term.name
         points = term.points(frame)
         self.extent = math.hypot(np.ptp(points[:, 0]), np.ptp(points[:, 1]))
@@ -62,16 +62,16 @@ class Field(Block):
         values, root = matrices.values(kappa_squared, precision), matrices.factorise_root(kappa_squared)
         log_tau_squared = math.log(precision / (4 * math.pi * kappa_squared))
 
-        def slopes(latent: Array) -> list[Slope]:
-            by_range = Slope(
-                matrices.range_slope(kappa_squared, precision),
+        def derivatives(latent: Array) -> list[PrecisionDerivative]:
+            by_range = PrecisionDerivative(
+                matrices.range_derivative(kappa_squared, precision),
                 2 * self.size - 4 * kappa_squared * matrices.mass_trace(root),
                 2 * latent - 4 * kappa_squared * root.solve(matrices.mass * latent),
             )
-            return [by_range, Slope(values, self.size, latent)]
+            return [by_range, PrecisionDerivative(values, self.size, latent)]
 
         return Precision(
-            values, self.size * log_tau_squared + 2 * root.log_determinant - self._log_mass, slopes
+            values, self.size * log_tau_squared + 2 * root.log_determinant - self._log_mass, derivatives
         )
 
     def loadings(self, frame: pd.DataFrame) -> Loadings:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ...errors import InputError
 from ..columns import numbers, refuse
-from ..priors import PrecisionPrior, Scale
+from ..priors import PrecisionPrior, ResponseScale
 from .term import Array, Block, Loadings, Precision, RandomTerm, scaled_precision
 
 _DEFAULT_KNOTS = 25
@@ -28,7 +28,7 @@ class RandomWalk(RandomTerm):
     knots: int | None = None
     prior: PrecisionPrior | None = None
 
-    def block(self, frame: pd.DataFrame, scale: Scale) -> Block:
+    def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
         if self.order not in _MOST_KNOTS:
             raise InputError(f"A random walk has order 1 or 2, not {self.order!r}.")
         values, most = numbers(frame, self.column), _MOST_KNOTS[self.order]
@@ -50,7 +50,7 @@ def _differences(count: int, order: int) -> sp.csr_array:
 class _Walk(Block):
     """The unknowns are the walk's running sums, the last left out: it then sums to zero by construction."""
 
-    def __init__(self, term: RandomWalk, knots: Array, scale: Scale) -> None:
+    def __init__(self, term: RandomWalk, knots: Array, scale: ResponseScale) -> None:
         self.name, self._knots, self.size = term.column, knots, len(knots) - 1
         self._rank = len(knots) - term.order
         steps = _differences(len(knots), term.order)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..priors import Hyper, Scale
+from ..priors import Hyper, ResponseScale
 
 Array = np.ndarray
 
@@ -21,18 +21,18 @@ class Loadings(NamedTuple):
     unknown: Array  # rows the term knows nothing of: their weights are 0, and their effect is the prior's
 
 
-class Slope(NamedTuple):
+class PrecisionDerivative(NamedTuple):
     """Derivatives by one hyperparameter, at latent values x."""
 
     values: Array  # dQ
     log_determinant: float
-    stretch: Array  # Q^-1 dQ x
+    solved: Array  # Q^-1 dQ x
 
 
 class Precision(NamedTuple):
     values: Array
     log_determinant: float
-    slopes: Callable[[Array], list[Slope]]
+    derivatives: Callable[[Array], list[PrecisionDerivative]]
 
 
 class Block(ABC):
@@ -60,10 +60,10 @@ class Block(ABC):
 
 class RandomTerm(ABC):
     @abstractmethod
-    def block(self, frame: pd.DataFrame, scale: Scale) -> Block: ...
+    def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block: ...
 
 
 def scaled_precision(structure: Array, rank: int, log_precision: float) -> Precision:
     """A fixed matrix times a precision."""
     values = structure * math.exp(log_precision)
-    return Precision(values, rank * log_precision, lambda latent: [Slope(values, rank, latent)])
+    return Precision(values, rank * log_precision, lambda latent: [PrecisionDerivative(values, rank, latent)])

@@ -42,7 +42,7 @@ def test_likelihood_and_derivatives_match_scipy(family, log_density, theta):
 @pytest.mark.parametrize("family, log_density", FAMILIES[:3])
 def test_dispersion_slopes_match_differences(family, log_density, theta):
     data, step = family.observe(TABLE, "y"), 1e-4
-    slopes = family.dispersion_slopes(data, PREDICTOR, theta)
+    slopes = family.dispersion_derivatives(data, PREDICTOR, theta)
     above, below = (family.derivatives(data, PREDICTOR, theta + shift) for shift in (step, -step))
     total = (
         log_density(PREDICTOR, np.exp(theta + step)) - log_density(PREDICTOR, np.exp(theta - step))

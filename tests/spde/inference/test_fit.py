@@ -125,7 +125,7 @@ def test_results_do_not_depend_on_threads(monkeypatch):
     for threads in ("1", "3"):
         monkeypatch.setenv("POPSPDE_THREADS", threads)
         fit = spde.fit("y ~ unit() + matern(east, north)", table, family="poisson", mesh=mesh)
-        assert fit._laplace.threads_pay
+        assert fit._laplace.use_threads
         results.append((fit.predictor.to_numpy(), fit.sample(50).predictor(table[:200])))
     for one, several in zip(*results, strict=True):
         np.testing.assert_array_equal(one, several)

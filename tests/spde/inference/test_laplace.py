@@ -77,9 +77,9 @@ def test_elimination_and_selected_inverse_match_dense_algebra(laplace):
     np.testing.assert_allclose(point.covariance, covariance[pattern.rows, pattern.columns], atol=1e-6)
     if model.has_unit:
         np.testing.assert_allclose(
-            laplace.rows.mean(point.expansion, point.spread, point.shift), mean, atol=1e-5
+            laplace.rows.mean(point.expansion, point.correction, point.shift), mean, atol=1e-5
         )
-        np.testing.assert_allclose(point.spread.variance, variance, rtol=2e-4)
+        np.testing.assert_allclose(point.correction.variance, variance, rtol=2e-4)
     else:
         np.testing.assert_allclose(cavity(laplace, point)[2:], [mean, variance], atol=1e-6)
 
@@ -91,19 +91,19 @@ def test_gradient_matches_finite_differences(laplace):
         return laplace.evaluate(at, tolerance=TIGHT).value
 
     differences = [(value(theta + step) - value(theta - step)) / 2e-3 for step in 1e-3 * np.eye(len(theta))]
-    gradient = laplace.evaluate(theta, slopes=True, tolerance=TIGHT).slopes.gradient
+    gradient = laplace.evaluate(theta, derivatives=True, tolerance=TIGHT).derivatives.gradient
     np.testing.assert_allclose(gradient, differences, atol=2e-4)
 
 
 def test_the_usual_tolerance_costs_little(laplace):
     theta = some_theta(laplace.model)
-    near = laplace.evaluate(theta - 0.4, slopes=True)
+    near = laplace.evaluate(theta - 0.4, derivatives=True)
     usual, tight = (
-        laplace.evaluate(theta, near, slopes=True),
-        laplace.evaluate(theta, slopes=True, tolerance=TIGHT),
+        laplace.evaluate(theta, near, derivatives=True),
+        laplace.evaluate(theta, derivatives=True, tolerance=TIGHT),
     )
     assert usual.value == pytest.approx(tight.value, abs=1e-4)
-    np.testing.assert_allclose(usual.slopes.gradient, tight.slopes.gradient, atol=5e-3)
+    np.testing.assert_allclose(usual.derivatives.gradient, tight.derivatives.gradient, atol=5e-3)
 
 
 def test_a_gaussian_cavity_is_the_fit_without_that_row(small_table):
