@@ -1,4 +1,11 @@
-"""The engine: meshes, the Matérn field and a Laplace fitter for latent Gaussian models."""
+"""The engine: meshes, the Matérn field and a Laplace fitter for latent Gaussian models.
+
+Start at `fit`. The examples in this package assume these imports:
+
+>>> import numpy as np
+>>> import pandas as pd
+>>> from popspde import spde
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

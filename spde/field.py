@@ -1,4 +1,9 @@
-"""The Matérn field of smoothness 1 on a mesh: Q = tau^2 K C^-1 K, where K = kappa^2 C + G."""
+"""The Matérn field of smoothness 1 on a mesh (Lindgren, Rue and Lindström 2011).
+
+The field solves the stochastic partial differential equation (kappa^2 - Laplacian) tau u = white noise.
+Linear finite elements with the lumped mass matrix C and the stiffness matrix G give its values at the
+vertices the precision Q = tau^2 K C^-1 K, where K = kappa^2 C + G.
+"""
 
 import math
 from functools import cached_property
@@ -79,7 +84,36 @@ def _kappa_squared(range: float, sd: float) -> float:
 
 
 def matern_precision(mesh: Mesh, *, range: float, sd: float) -> sp.csr_array:
-    """The precision at the vertices. Points a `range` apart have a correlation near 0.14."""
+    """The precision of a Matérn field of smoothness 1 at the vertices of a mesh.
+
+    Q = tau^2 (kappa^4 C + 2 kappa^2 G + G C^-1 G), where C is `mesh.mass`, G is `mesh.stiffness`,
+    kappa = sqrt(8) / range and tau^2 = 1 / (4 pi kappa^2 sd^2).
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The triangulation.
+    range : float
+        The distance at which the correlation is 0.14, in the unit of the mesh.
+    sd : float
+        The marginal standard deviation, away from the edge of the mesh.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        The symmetric matrix Q.
+
+    References
+    ----------
+    Lindgren, Rue and Lindström (2011). An explicit link between Gaussian fields and Gaussian Markov
+        random fields. JRSS B 73, 423-498.
+
+    Examples
+    --------
+    >>> mesh = spde.Mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)])
+    >>> spde.matern_precision(mesh, range=0.5, sd=1).shape
+    (4, 4)
+    """
     matrices = field_matrices(mesh)
     values = matrices.values(_kappa_squared(range, sd), sd**-2)
     lower = sp.csr_array((values, matrices.entries), shape=(len(mesh.mass),) * 2)
@@ -89,7 +123,40 @@ def matern_precision(mesh: Mesh, *, range: float, sd: float) -> sp.csr_array:
 def simulate_field(
     mesh: Mesh, *, range: float, sd: float, seed: int | np.random.Generator = 0, draws: int = 1
 ) -> Array:
-    """(draws, vertices) values of the field. `mesh.project(points)` carries them to any points."""
+    """Draw a Matérn field of smoothness 1 at the vertices of a mesh.
+
+    Each draw solves (kappa^2 C + G) u = C^(1/2) z / tau for standard normal z, so it has the precision
+    that `matern_precision` gives.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The triangulation.
+    range : float
+        The distance at which the correlation is 0.14, in the unit of the mesh.
+    sd : float
+        The marginal standard deviation, away from the edge of the mesh.
+    seed : int or numpy.random.Generator, default 0
+        The source of the random numbers.
+    draws : int, default 1
+        The number of independent fields.
+
+    Returns
+    -------
+    numpy.ndarray of shape (draws, vertices)
+        Multiply a row by ``mesh.project(points)`` to get the field at any points.
+
+    References
+    ----------
+    Lindgren, Rue and Lindström (2011). An explicit link between Gaussian fields and Gaussian Markov
+        random fields. JRSS B 73, 423-498.
+
+    Examples
+    --------
+    >>> mesh = spde.Mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)])
+    >>> spde.simulate_field(mesh, range=0.5, sd=1, draws=3).shape
+    (3, 4)
+    """
     kappa_squared = _kappa_squared(range, sd)
     noise = np.random.default_rng(seed).standard_normal((draws, len(mesh.mass)))
     noise *= sd * np.sqrt(4 * np.pi * kappa_squared * mesh.mass)

@@ -13,7 +13,26 @@ def _check_tail(prior: object, value: float, chance: float) -> None:
 
 @dataclass(frozen=True)
 class PCSd:
-    """The penalised-complexity prior under which P(sd > `above`) = `chance`."""
+    """The penalised-complexity prior of a standard deviation sigma. In a formula it is ``pc_sd(u, a)``.
+
+    sigma is exponential with rate -log(chance) / above, so that P(sigma > above) = chance.
+
+    Parameters
+    ----------
+    above : float, default 1
+        A value that sigma is unlikely to exceed.
+    chance : float, default 0.05
+        The prior probability that it does.
+
+    References
+    ----------
+    Simpson, Rue, Riebler, Martins and Sørbye (2017). Penalising model component complexity. Statistical
+        Science 32, 1-28.
+
+    Examples
+    --------
+    >>> term = spde.IID("region", prior=spde.PCSd(0.5, 0.01))  # P(sd > 0.5) = 0.01
+    """
 
     above: float = 1.0
     chance: float = 0.05
@@ -29,7 +48,26 @@ class PCSd:
 
 @dataclass(frozen=True)
 class PCRange:
-    """The penalised-complexity prior of a planar field under which P(range < `below`) = `chance`."""
+    """The penalised-complexity prior of a field's range rho. In a formula it is ``pc_range(r, a)``.
+
+    In two dimensions 1 / rho is exponential with rate -log(chance) below, so that P(rho < below) = chance.
+
+    Parameters
+    ----------
+    below : float
+        A range that rho is unlikely to fall under, in the unit of the coordinates.
+    chance : float, default 0.05
+        The prior probability that it does.
+
+    References
+    ----------
+    Fuglstad, Simpson, Lindgren and Rue (2019). Constructing priors that penalize the complexity of
+        Gaussian random fields. JASA 114, 445-452.
+
+    Examples
+    --------
+    >>> term = spde.Matern("east", "north", range_prior=spde.PCRange(10, 0.05))  # P(range < 10) = 0.05
+    """
 
     below: float
     chance: float = 0.05
@@ -44,7 +82,21 @@ class PCRange:
 
 @dataclass(frozen=True)
 class GammaPrecision:
-    """A gamma prior on a precision, shape or size. The defaults are R-INLA's for a random effect."""
+    """A gamma prior on a precision, shape or size t. In a formula it is ``gamma_precision(s, r)``.
+
+    The density is proportional to t^(shape - 1) exp(-rate t). The defaults are R-INLA's for a random effect.
+
+    Parameters
+    ----------
+    shape : float, default 1
+        The shape of the gamma distribution.
+    rate : float, default 0.00005
+        Its rate. The prior mean of t is shape / rate.
+
+    Examples
+    --------
+    >>> family = spde.Gamma(prior=spde.GammaPrecision(1, 0.01))
+    """
 
     shape: float = 1.0
     rate: float = 5e-5
@@ -74,7 +126,7 @@ class Hyper:
 
 @dataclass(frozen=True)
 class ResponseScale:
-    """What the response says before any fit, on the predictor's scale."""
+    """The size of the response on the predictor's scale, from least squares. It sets starts and priors."""
 
     effect_size: float  # the size of a large effect: 1 under a log or logit link, else the response's sd
     variance: float  # left over by the fixed effects

@@ -12,7 +12,27 @@ from .family import Array, Derivatives, Family, Observations, counts, sizes
 
 @dataclass(frozen=True, kw_only=True)
 class Binomial(Family):
-    """Successes out of column `trials`, or out of one."""
+    """The binomial family, with the logit link.
+
+    y_i is the number of successes in n_i trials, each with probability 1 / (1 + exp(-eta_i)). Apart from a
+    constant, the log-likelihood is y_i eta_i - n_i log(1 + exp(eta_i)).
+
+    Parameters
+    ----------
+    trials : str, optional
+        The column of the n_i. By default they are 1.
+
+    References
+    ----------
+    McCullagh and Nelder (1989). Generalized Linear Models, second edition.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"occupied": [300, 450], "visited": [400, 600]})
+    >>> result = spde.fit("occupied ~ 1", data, family=spde.Binomial(trials="visited"))
+    >>> np.exp(result.fixed["mean"]).round(1).tolist()  # the odds
+    [3.0]
+    """
 
     trials: str | None = None
 

@@ -44,7 +44,11 @@ class DispersionDerivatives(NamedTuple):
 
 
 class Family(ABC):
-    """A log-concave likelihood. `theta` is the log of its precision, shape or size, if it has one."""
+    """A likelihood p(y_i | eta_i, theta) whose logarithm is concave in the linear predictor eta_i.
+
+    `theta` is the log of the family's precision, shape or size. A family that has one also defines `hyper`
+    and `dispersion_derivatives`. `quadratic` is True if the log-likelihood is quadratic in eta_i.
+    """
 
     quadratic: ClassVar[bool] = False
     continuous: ClassVar[bool] = False  # whether a row's precision grows without limit with theta

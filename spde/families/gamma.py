@@ -27,7 +27,27 @@ def _finish(gap: Array, ratio: Array, shape: float, first: Array) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Gamma(Family):
-    """Positive values with variance mean^2 / shape. `PCSd` applies to 1 / sqrt(shape)."""
+    """The gamma family for positive values, with the log link.
+
+    y_i has mean mu_i = exp(eta_i) and variance mu_i^2 / a. The hyperparameter `shape` is a. The
+    log-likelihood is a log(a y_i / mu_i) - a y_i / mu_i - log y_i - log Gamma(a).
+
+    Parameters
+    ----------
+    prior : PCSd or GammaPrecision, optional
+        The prior of a. `PCSd` applies to 1 / sqrt(a), the coefficient of variation. The default is
+        ``PCSd(1, 0.05)``.
+
+    References
+    ----------
+    McCullagh and Nelder (1989). Generalized Linear Models, second edition.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"y": np.random.default_rng(0).gamma(5, size=5000)})
+    >>> round(spde.fit("y ~ 1", data, family=spde.Gamma()).hyperparameters.loc["shape", "mean"])
+    5
+    """
 
     prior: PrecisionPrior | None = None
     continuous = True

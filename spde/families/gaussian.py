@@ -14,7 +14,30 @@ from .family import Array, Derivatives, DispersionDerivatives, Family, Observati
 
 @dataclass(frozen=True, kw_only=True)
 class Gaussian(Family):
-    """Normal noise. Column `weights` multiplies each row's precision; `sd` fixes the noise."""
+    """The normal family, with the identity link.
+
+    y_i ~ N(eta_i, sigma^2 / w_i). The hyperparameter `noise_sd` is sigma.
+
+    Parameters
+    ----------
+    prior : PCSd or GammaPrecision, optional
+        The prior of sigma. The default is ``PCSd(s, 0.05)``, where s is the response's sd.
+    weights : str, optional
+        The column of the weights w_i, which must be above 0. By default they are 1.
+    sd : float, optional
+        A known sigma. By default it is estimated.
+
+    References
+    ----------
+    McCullagh and Nelder (1989). Generalized Linear Models, second edition.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"y": [1.0, 5.0], "w": [3, 1]})
+    >>> result = spde.fit("y ~ 1", data, family=spde.Gaussian(weights="w", sd=1))
+    >>> result.fixed.loc["intercept", ["mean", "sd"]].round(2).tolist()
+    [2.0, 0.5]
+    """
 
     prior: PrecisionPrior | None = None
     weights: str | None = None

@@ -13,7 +13,29 @@ from .family import Array, Derivatives, DispersionDerivatives, Family, Observati
 
 @dataclass(frozen=True, kw_only=True)
 class NegativeBinomial(Family):
-    """Counts with variance mean + mean^2 / size. `PCSd` applies to 1 / sqrt(size)."""
+    """The negative binomial family for overdispersed counts, with the log link.
+
+    y_i has mean mu_i = E_i exp(eta_i) and variance mu_i + mu_i^2 / k. The hyperparameter `size` is k. The
+    probability of y_i is Gamma(y_i + k) / (Gamma(k) y_i!) p^k (1 - p)^y_i, where p = k / (k + mu_i).
+
+    Parameters
+    ----------
+    prior : PCSd or GammaPrecision, optional
+        The prior of k. `PCSd` applies to 1 / sqrt(k). The default is ``PCSd(1, 0.05)``.
+    exposure : str, optional
+        The column of the exposures E_i, which must be above 0. By default they are 1. They are no part
+        of the linear predictor.
+
+    References
+    ----------
+    McCullagh and Nelder (1989). Generalized Linear Models, second edition.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"y": np.random.default_rng(0).negative_binomial(3, 0.1, size=5000)})
+    >>> round(spde.fit("y ~ 1", data, family=spde.NegativeBinomial()).hyperparameters.loc["size", "mean"])
+    3
+    """
 
     prior: PrecisionPrior | None = None
     exposure: str | None = None

@@ -1,4 +1,13 @@
-"""What each observed row's predictor would be had the row been left out."""
+"""The leave-one-out (cavity) distribution of each observed row's predictor, with no new fit.
+
+The posterior marginal N(m, v) is divided by the row's own normal approximation, which has weight w and score
+g at m. That leaves the variance v' = v / (1 - w v) and the mean m - v' g.
+
+References
+----------
+Vehtari, Mononen, Tolvanen, Sivula and Winther (2016). Bayesian leave-one-out cross-validation
+    approximations for Gaussian latent variable models. JMLR 17(103).
+"""
 
 from typing import NamedTuple
 

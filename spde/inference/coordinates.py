@@ -1,8 +1,8 @@
-"""The coordinates in which hyperparameters are searched and integrated.
+"""The coordinates in which the hyperparameters are searched and integrated.
 
-The data fix the sum of the family's and the unit effect's variances far better than their ratio, so
-their posterior is a curved ridge. The log total precision and the log ratio straighten it, and their
-Jacobian is 1.
+The data determine the sum of the family's variance 1 / t1 and the unit effect's variance 1 / t2 far better
+than their ratio, so the posterior is a curved ridge. The coordinates -log(1 / t1 + 1 / t2) and log(t1 / t2)
+straighten it. The determinant of their Jacobian is 1 in size, so the density needs no correction.
 """
 
 from dataclasses import dataclass

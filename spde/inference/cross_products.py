@@ -1,4 +1,8 @@
-"""A Gaussian likelihood from its cross-products: once they are taken, rows cost nothing."""
+"""A Gaussian likelihood from its sufficient statistics, so that no later step depends on the number of rows.
+
+Let e be the residuals at the least-squares start x0, W the rows' weights and d = x - x0. The weighted sum of
+squares at x is e'W e - 2 d'A'W e + d'A'W A d. The three cross-products are computed once.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Joint posterior draws. The latent vector is drawn once; rows are then made from it, block by block."""
+"""Joint draws from the posterior. The latent vector is drawn once, and rows are made from it in blocks.
+
+A draw takes design point k with its weight, by systematic sampling. It then takes x = m_k + L_k^-T z, where
+m_k is the mean, L_k L_k' is the posterior precision and z is standard normal (Rue and Held 2005).
+"""
 
 from collections.abc import Iterator
 
@@ -55,9 +59,8 @@ class Draws:
         self._gaps = np.empty((self._model.size, count), dtype=np.float32)
         used = np.unique(self._points)
         with serial_blas():
-            for point, gaps in zip(
-                used, ordered_map(self._draw_gaps, used, laplace.use_threads), strict=True
-            ):
+            drawn = ordered_map(self._draw_gaps, used, laplace.use_threads)
+            for point, gaps in zip(used, drawn, strict=True):
                 self._gaps[:, self._points == point] = gaps
 
     def _draw_gaps(self, point: int) -> Array:
@@ -83,7 +86,27 @@ class Draws:
         return pd.DataFrame(self._mean[first:] + self._gaps[first:].T, columns=self._model.fixed.names)
 
     def predictor(self, data: pd.DataFrame | None = None, *, outside: str = "refuse") -> Array:
-        """The (rows, draws) predictor of new rows, or of the fitted ones. `blocks` needs less memory."""
+        """Draws of the linear predictor. For many rows, `blocks` needs less memory.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame, optional
+            New rows. By default, the rows of the fit.
+        outside : {"refuse", "prior"}, default "refuse"
+            Whether a point outside the mesh is an error, or takes the field's prior distribution.
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows, draws)
+            Each column is one joint draw.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"g": list("aabbcc"), "y": [0.9, 1.1, 1.9, 2.1, 2.9, 3.1]})
+        >>> result = spde.fit("y ~ iid(g)", data)
+        >>> result.sample(200).predictor().shape
+        (6, 200)
+        """
         if data is not None:
             return np.vstack(
                 [np.zeros((0, self._count)), *(block for _, block in self.blocks(data, outside=outside))]
@@ -95,7 +118,27 @@ class Draws:
         return out
 
     def blocks(self, data: pd.DataFrame, *, outside: str = "refuse") -> Iterator[tuple[slice, Array]]:
-        """The predictor of new rows, a few at a time: which rows, and their (rows, draws) values."""
+        """Draws of the linear predictor at new rows, a few rows at a time.
+
+        Parameters
+        ----------
+        data : pandas.DataFrame
+            The new rows, with the columns that the terms use. A new group takes its prior distribution.
+        outside : {"refuse", "prior"}, default "refuse"
+            Whether a point outside the mesh is an error, or takes the field's prior distribution.
+
+        Returns
+        -------
+        iterator of (slice, numpy.ndarray)
+            The positions of some rows, and their draws with shape (rows, draws).
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"g": list("aabbcc"), "y": [0.9, 1.1, 1.9, 2.1, 2.9, 3.1]})
+        >>> result = spde.fit("y ~ iid(g)", data)
+        >>> sum(block.sum(axis=0) for _, block in result.sample(200).blocks(data)).shape
+        (200,)
+        """
         return self._blocks(data, self._model.rows_of(data, outside), "new")
 
     def _blocks(self, data: pd.DataFrame, rows: ModelRows, purpose: str) -> Iterator[tuple[slice, Array]]:
@@ -115,13 +158,10 @@ class Draws:
         for at in np.unique(self._points):
             point = laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
             rows, mine = point.expansion, self._points == at
-            centre = (
-                rows.predictor
-                + rows.conditional_variance * point.correction.skew
-                - rows.shrinkage * rows.smooth
-            )[:, None]
-            own = np.sqrt(rows.conditional_variance)[:, None] * noise[:, mine]
-            out[np.ix_(model.observed, mine)] = centre + rows.shrinkage[:, None] * smooth[:, mine] + own
+            centre = rows.predictor + rows.conditional_variance * point.correction.skew
+            mean = centre[:, None] + rows.shrinkage[:, None] * (smooth[:, mine] - rows.smooth[:, None])
+            sd = np.sqrt(rows.conditional_variance)[:, None]
+            out[np.ix_(model.observed, mine)] = mean + sd * noise[:, mine]
 
 
 class SmoothDraws:

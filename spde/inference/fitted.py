@@ -94,7 +94,17 @@ def normal_table(mean: Array, sd: Array, index: object = None) -> pd.DataFrame:
 
 
 class Fit:
-    """A fitted model, made by `fit`. Tables have the posterior mean, sd and 95% interval."""
+    """A fitted model. Get one from `fit`; the arguments of this class are internal.
+
+    Its tables have the columns `mean`, `sd`, `lower` and `upper`: the posterior mean, sd and 95% interval.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"g": list("aabbcc"), "y": [0.9, 1.1, 1.9, 2.1, 2.9, 3.1]})
+    >>> result = spde.fit("y ~ iid(g)", data)
+    >>> result.fixed["mean"].round(1).to_dict()
+    {'intercept': 2.0}
+    """
 
     def __init__(self, laplace: Laplace, posterior: Posterior, moments: Moments | None = None) -> None:
         self._laplace, self._model = laplace, laplace.model
@@ -106,12 +116,13 @@ class Fit:
 
     @property
     def fixed(self) -> pd.DataFrame:
+        """The fixed effects, one row each."""
         first, posterior, names = self._model.sparse_size, self._posterior, self._model.fixed.names
         return normal_table(posterior.latent_mean[first:], posterior.latent_sd[first:], names)
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
-        """Also the `mode`, and the mean and sd of each one's logarithm."""
+        """The hyperparameters, with their `mode`, and the mean and sd of their logarithms."""
         names = [hyper.name for hyper in self._model.hypers]
         columns = [*SUMMARY_NAMES, "mode", "log_mean", "log_sd"]
         return pd.DataFrame(self._posterior.hyper_table, names, columns, copy=True)
@@ -123,6 +134,7 @@ class Fit:
 
     @cached_property
     def check(self) -> Check:
+        """The checks of the fit: `passed`, the `flags` by name, and `advice` on each that failed."""
         return gather(findings_of(self._model, self._posterior))
 
     @cached_property
@@ -140,10 +152,27 @@ class Fit:
         return normal_table(mean, np.sqrt(variance), model.frame.index)
 
     def predict(self, data: pd.DataFrame, *, outside: str = "refuse") -> pd.DataFrame:
-        """The linear predictor of new rows.
+        """The posterior of the linear predictor at new rows.
 
-        A group that the fit never saw is drawn from its prior, and so is the field outside the mesh if
-        `outside` is "prior". Column `from_prior` marks those rows.
+        Parameters
+        ----------
+        data : pandas.DataFrame
+            The new rows, with the columns that the terms use. A new group takes its prior distribution.
+        outside : {"refuse", "prior"}, default "refuse"
+            Whether a point outside the mesh is an error, or takes the field's prior distribution.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `mean`, `sd`, `lower` and `upper` for each row. `from_prior` marks the rows with a new group,
+            and those outside the mesh.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"g": list("aabbcc"), "y": [0.9, 1.1, 1.9, 2.1, 2.9, 3.1]})
+        >>> result = spde.fit("y ~ iid(g)", data)
+        >>> result.predict(pd.DataFrame({"g": ["c", "new"]}))["mean"].round().tolist()
+        [3.0, 2.0]
         """
         model, (design, unknown) = self._model, self._model.rows_of(data, outside)
         with serial_blas():
@@ -157,7 +186,25 @@ class Fit:
         return table.assign(from_prior=np.any([np.zeros(len(data), dtype=bool), *unknown], axis=0))
 
     def effects(self, name: str) -> pd.DataFrame:
-        """A random term's effect at each of its groups, knots or vertices."""
+        """The posterior of a random term at each of its groups, knots or vertices.
+
+        Parameters
+        ----------
+        name : str
+            The column of a group effect or of a random walk, or the name of a field, by default "field".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The group, knot or coordinates, then `mean`, `sd`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"g": list("aabbcc"), "y": [0.9, 1.1, 1.9, 2.1, 2.9, 3.1]})
+        >>> result = spde.fit("y ~ iid(g)", data)
+        >>> result.effects("g")["g"].tolist()
+        ['a', 'b', 'c']
+        """
         names = [placed.block.name for placed in self._model.blocks]
         if name not in names:
             raise InputError(
@@ -174,7 +221,27 @@ class Fit:
         return pd.concat([levels, normal_table(mean, np.sqrt(variance))], axis=1)
 
     def sample(self, draws: int = 1000, *, seed: int = 0) -> Draws:
-        """Joint draws from the posterior."""
+        """Draw the hyperparameters and all effects jointly from the posterior.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+            The number of draws.
+        seed : int, default 0
+            The same seed gives the same draws, with any number of threads.
+
+        Returns
+        -------
+        Draws
+            It has the tables `fixed` and `hyperparameters`, and the methods `predictor` and `blocks`.
+
+        Examples
+        --------
+        >>> data = pd.DataFrame({"g": list("aabbcc"), "y": [0.9, 1.1, 1.9, 2.1, 2.9, 3.1]})
+        >>> result = spde.fit("y ~ iid(g)", data)
+        >>> result.sample(200, seed=1).fixed.shape
+        (200, 1)
+        """
         return Draws(self._laplace, self._posterior, draws, seed)
 
     def _fitted_moments(self) -> Moments:

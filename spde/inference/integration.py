@@ -1,4 +1,17 @@
-"""Integration over the hyperparameters by a central composite design, stretched to follow skewness."""
+"""Integration over the hyperparameters by a central composite design.
+
+Write theta = mode + V z, where V V' is the inverse of minus the Hessian, so that z is roughly standard normal
+in k dimensions. The design is the mode, and points on the sphere |z| = f0 sqrt(k): two on each axis, and the
+corners of a fractional factorial. The mode has weight 1 - 1 / f0^2 and the others share the rest, which gives
+a normal its exact variances. To follow skewness, each half of each axis is scaled by its own sd.
+
+References
+----------
+Rue, Martino and Chopin (2009). Approximate Bayesian inference for latent Gaussian models by using
+    integrated nested Laplace approximations. JRSS B 71, 319-392.
+Martins, Simpson, Lindgren and Rue (2013). Bayesian computing with INLA: new features. Computational
+    Statistics and Data Analysis 67, 68-83.
+"""
 
 import itertools
 import math
@@ -92,9 +105,8 @@ class CompositeDesign:
         """Each weighs what the density there is, over a split normal's."""
         scales, offsets = self._scales[axes, (signs > 0).astype(int)], np.zeros((len(signs), self._count))
         offsets[:, axes] = signs * scales * self._radius / math.sqrt(max(len(axes), 1))
-        for scale, point in zip(
-            scales, ordered_map(self._evaluate, offsets, self._laplace.use_threads), strict=True
-        ):
+        points = ordered_map(self._evaluate, offsets, self._laplace.use_threads)
+        for scale, point in zip(scales, points, strict=True):
             if point:
                 excess = min(point.value - self._best.value + self._radius**2 / 2, 2.0)
                 yield np.prod(scale / self._scales[axes].mean(axis=1)) * math.exp(excess), point

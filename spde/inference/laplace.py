@@ -1,4 +1,23 @@
-"""The Laplace approximation at one value of the hyperparameters, and its exact gradient."""
+"""The Laplace approximation at one value of the hyperparameters theta, and its exact gradient.
+
+Newton's method, with a backtracking line search, finds the mode m of log p(y | x) - x'Q x / 2. There the
+posterior precision is H = Q + A'W A, where W holds minus the rows' second derivatives. Then
+
+    log p(y, theta) = log p(theta) + log p(y | m) - m'Q m / 2 + (log|Q| - log|H|) / 2.
+
+The posterior of x is skewed, and to first order its mean is m + s, where s = H^-1 A'(t v / 2). Here t holds
+the rows' third derivatives and v the diagonal of A H^-1 A'. The same s carries the effect of theta on W, so
+for a hyperparameter of Q, with derivative dQ, the gradient is that of log p(theta) plus
+
+    (tr(Q^-1 dQ) - tr(H^-1 dQ) - m' dQ (m + 2 s)) / 2.
+
+These traces and v need H^-1 only where H is not zero. Those entries are the selected inverse.
+
+References
+----------
+Rue, Martino and Chopin (2009). Approximate Bayesian inference for latent Gaussian models by using
+    integrated nested Laplace approximations. JRSS B 71, 319-392.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -33,6 +52,8 @@ class ThetaDerivatives(NamedTuple):
 
 @dataclass
 class Point:
+    """The Laplace approximation at one theta."""
+
     theta: Array
     value: float  # the log of the joint density of the data and theta
     mode: Array

@@ -1,4 +1,10 @@
-"""A model tied to its data: the terms' unknowns side by side, the hyperparameters, and the design."""
+"""A latent Gaussian model, tied to its data (Rue, Martino and Chopin 2009).
+
+    y_i | eta_i, theta ~ family        eta = A x + offset + u        x | theta ~ N(0, Q(theta)^-1)
+
+The latent vector x holds the random terms' effects and then the fixed effects. Q is block diagonal, with
+one block for each term. u is the unit effect, if there is one, and theta holds the hyperparameters.
+"""
 
 import math
 from collections.abc import Sequence
@@ -34,7 +40,7 @@ class IndexedBlock(NamedTuple):
 
 
 class ModelRows(NamedTuple):
-    """A frame's design, and for each block the rows it knows nothing of."""
+    """A frame's design, and for each block the rows with a new group or outside its mesh."""
 
     design: DesignMatrix
     unknown: list[Array]
@@ -89,9 +95,8 @@ class Model:
             resolution = 1e-10 * size
             effect_size = float(linked.std()) if linked.std() > resolution else size
         least = 1e-8 * effect_size**2 if self.family.continuous else 1e-3  # Counts can be alike by chance.
-        self.scale = ResponseScale(
-            effect_size, max(float((linked - slopes @ dense).var()), least), resolution
-        )
+        variance = max(float((linked - slopes @ dense).var()), least)
+        self.scale = ResponseScale(effect_size, variance, resolution)
         if fixed_precision is None:
             largest = max(effect_size, float(np.abs(linked).mean())) if self.family.quadratic else 1.0
             self.fixed_precision = _VAGUE * np.minimum((dense**2).mean(axis=1), 1) / largest**2

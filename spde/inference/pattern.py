@@ -1,4 +1,7 @@
-"""The one pattern of the posterior precision, and the row kernels that write to it and read from it."""
+"""The sparsity pattern of the posterior precision H = Q + A'W A, and the loops over rows that use it.
+
+The pattern does not depend on the hyperparameters, so it is ordered and analysed once.
+"""
 
 from dataclasses import dataclass
 

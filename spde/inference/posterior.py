@@ -1,4 +1,8 @@
-"""The posterior: a mixture of normals, one for each design point, and the moments gathered from it."""
+"""The posterior of the latent vector: a mixture of normals, one for each design point.
+
+p(x | y) is the sum over k of w_k N(m_k, H_k^-1) (Rue, Martino and Chopin 2009). Its mean m is the sum of
+w_k m_k, and its covariance is the sum of w_k (H_k^-1 + (m_k - m)(m_k - m)').
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -78,9 +82,10 @@ def infer(
     start: Array | None = None,
     near: Array | None = None,
 ) -> tuple[Posterior, Moments]:
-    """Without `measure` the hyperparameters' spread is only rough.
+    """Find the hyperparameters' mode, integrate around it, and return the posterior and its moments.
 
-    `start` and `near` are the hyperparameters and the latent mode of a like fit.
+    Without `numerical_hessian` the search's own estimate of the Hessian is used, so the hyperparameters' sds
+    are only rough. `start` and `near` are the hyperparameters and the latent mode of a similar fit.
     """
     search = Search(laplace)
     best, concave, mode_gap = search.find(start, near, numerical_hessian)

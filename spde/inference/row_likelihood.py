@@ -1,7 +1,14 @@
-"""The likelihood as the Newton loop sees it, with the unit effect eliminated row by row.
+"""The likelihood and its derivatives row by row, with the unit effect eliminated.
 
-With curvature w and unit precision t, a row passes the share r = t / (w + t) of any move in the smooth
-predictor on to its own, and enters the small system with weight r w.
+Write eta_i = s_i + u_i, where u_i ~ N(0, 1 / t) is the unit effect and s_i, the smooth predictor, is the sum
+of the other terms. Given s_i, the mode of u_i is a problem in one unknown, which Halley's method solves. Let
+w be minus the second derivative of the row's log-likelihood at that mode. Then
+
+    conditional variance of u_i = 1 / (w + t)        shrinkage r = d eta_i / d s_i = t / (w + t)
+
+and the row enters the system for the other effects with weight r w. This is the Schur complement of the
+diagonal block of the u_i, so the result equals the Laplace approximation of the full system (Rue, Martino and
+Chopin 2009). Without a unit effect, r = 1 and the conditional variance is 0.
 """
 
 import math

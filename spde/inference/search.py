@@ -1,7 +1,16 @@
-"""The search for the hyperparameters' mode.
+"""The search for the posterior mode of the hyperparameters.
 
-Each step uses the average information, corrected by the last few changes of the gradient, inside a
-trust region. That takes about half the evaluations of a quasi-Newton method started from nothing.
+Each step d maximises g'd - d'B d / 2 within a trust region, where g is the exact gradient. B is the average
+information, corrected by damped BFGS updates from the last few steps. That takes about half the evaluations
+of a quasi-Newton method with no such start. The search ends when the expected gain g'B^-1 g / 2 is small.
+
+A family's noise and a unit effect can each explain the residual variance, which gives two modes. The search
+then starts on both sides and keeps the higher mode.
+
+References
+----------
+Gilmour, Thompson and Cullis (1995). Average information REML. Biometrics 51, 1440-1450.
+Nocedal and Wright (2006). Numerical Optimization, second edition.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,18 @@
-"""Supernodal kernels: the factorisation going up the tree, and the selected inverse coming down it."""
+"""The supernodal multifrontal Cholesky factorisation H = L L', and the selected inverse.
+
+A supernode is a run of columns J of L that have the same rows B below them. The factorisation goes up the
+elimination tree: each supernode factorises its dense panel and hands the Schur complement on B to its parent.
+
+Takahashi's recursion comes down the tree and gives S = H^-1 on the pattern of L. With U = L_BJ L_JJ^-1,
+
+    S_BJ = -S_BB U        S_JJ = (L_JJ L_JJ')^-1 - U' S_BJ.
+
+References
+----------
+Liu (1992). The multifrontal method for sparse matrix solution. SIAM Review 34, 82-109.
+Takahashi, Fagan and Chin (1973). Formation of a sparse bus impedance matrix and its application to
+    short circuit study. Proceedings of the 8th PICA Conference.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""A fill-reducing order: nested dissection, with the crowded rows last."""
+"""A fill-reducing order: nested dissection by METIS (George 1973; Karypis and Kumar 1998), dense rows last.
+
+A small set of vertices that splits the graph is ordered after the two parts, and each part is split in turn.
+For a planar mesh of n vertices the Cholesky factor then has O(n log n) entries.
+"""
 
 import numpy as np
 import pymetis

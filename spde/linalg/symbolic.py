@@ -1,4 +1,4 @@
-"""The symbolic factorisation: supernodes, their rows, and where every entry goes."""
+"""The symbolic factorisation: the elimination tree, its supernodes, and where every entry goes (Liu 1992)."""
 
 from typing import NamedTuple
 

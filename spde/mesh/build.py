@@ -28,16 +28,42 @@ def build_mesh(
 ) -> Mesh:
     """Mesh an inner area finely and a ring around it coarsely. Every point lies inside the result.
 
-    Lengths are in the unit of the coordinates, which are taken as planar.
+    The mesh is a constrained Delaunay triangulation, refined until its angles are at least 25 degrees. The
+    ring keeps the edge of the mesh, where a field's variance is too large, away from the data. Lengths are
+    in the unit of the coordinates, which are taken as planar.
 
-    points: (n, 2) coordinates. Without a boundary, their non-convex hull is the inner area.
-    boundary: the inner area, as a shapely polygon or multipolygon, or several.
-    max_edge: the longest edge in the inner area, or `(inner, outer)`.
-    offset: the width of the ring, or `(inner, outer)` to widen the inner area too. With no ring
-        (`offset=0`) the mesh ends at the inner area's outline and keeps its holes and islands.
-    cutoff: put vertices on the points, but none closer together than this.
-    target_vertices: about how many vertices to make. Without this, `max_edge` and `cutoff`, the
-        count follows from the number of points.
+    Parameters
+    ----------
+    points : array of shape (n, 2), optional
+        The coordinates. Without a boundary, their non-convex hull is the inner area.
+    boundary : shapely polygon or multipolygon, or several, optional
+        The inner area.
+    max_edge : float or (float, float), optional
+        The longest edge in the inner area, or ``(inner, outer)``.
+    offset : float or (float, float), optional
+        The width of the ring, or ``(inner, outer)`` to widen the inner area too. With ``offset=0``
+        there is no ring: the mesh ends at the inner area's outline and keeps its holes and islands.
+    cutoff : float, optional
+        Put vertices on the points, but none closer together than this.
+    target_vertices : int, optional
+        About how many vertices to make. Without this, `max_edge` and `cutoff`, the count follows from
+        the number of points.
+
+    Returns
+    -------
+    Mesh
+        The triangulation.
+
+    References
+    ----------
+    Shewchuk (1996). Triangle: engineering a 2D quality mesh generator and Delaunay triangulator.
+
+    Examples
+    --------
+    >>> points = np.random.default_rng(0).uniform(0, 100, (200, 2))
+    >>> mesh = spde.build_mesh(points, max_edge=(10, 30))
+    >>> bool(mesh.edge_length_at(points).max() <= 10)
+    True
     """
     edges = settings.as_edges(max_edge)
     offsets = settings.as_pair(offset, "offset", alone=1, zero=True)

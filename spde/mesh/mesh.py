@@ -15,10 +15,28 @@ _FLATTEST = 1e-12
 
 
 class Mesh:
-    """An immutable planar triangulation that carries a piecewise linear field.
+    """A triangulation of part of the plane. It cannot be changed once made.
 
-    `vertices` is (n, 2); `triangles` is (t, 3) and counts vertices from 0. Both are copied, and
-    clockwise triangles are turned anticlockwise.
+    A field on the mesh is the sum over vertices of x_j psi_j(s). The basis function psi_j is 1 at vertex j,
+    0 at the other vertices, and linear on each triangle. `build_mesh` makes a mesh from data.
+
+    Parameters
+    ----------
+    vertices : array of shape (n, 2)
+        The coordinates. They are copied.
+    triangles : array of shape (t, 3)
+        The corners of each triangle, counted from 0. Clockwise triangles are turned anticlockwise.
+
+    References
+    ----------
+    Lindgren, Rue and Lindström (2011). An explicit link between Gaussian fields and Gaussian Markov
+        random fields. JRSS B 73, 423-498.
+
+    Examples
+    --------
+    >>> mesh = spde.Mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)])
+    >>> mesh
+    Mesh(4 vertices, 2 triangles)
     """
 
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
@@ -54,25 +72,75 @@ class Mesh:
 
     @property
     def stiffness(self) -> sparse.csr_array:
-        """The stiffness matrix G. It stores an entry for every edge and vertex, even one that is zero."""
+        """The stiffness matrix G: G_jk is the integral of grad psi_j . grad psi_k. Every edge is stored."""
         return self._stiffness
 
     def locate(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's triangle and the weights of its three corners; -1 and zeros outside the mesh.
+        """Find the triangle under each point.
 
-        Points on an edge or on the boundary are inside. Points with a missing coordinate are outside.
+        Parameters
+        ----------
+        points : array of shape (m, 2)
+            A point on an edge is inside the mesh. A point with a missing coordinate is outside.
+
+        Returns
+        -------
+        triangle : numpy.ndarray of shape (m,)
+            The row of `triangles`; -1 outside the mesh.
+        weights : numpy.ndarray of shape (m, 3)
+            The barycentric coordinates in that triangle; zeros outside the mesh.
+
+        Examples
+        --------
+        >>> mesh = spde.Mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)])
+        >>> mesh.locate([(0.9, 0.9), (2, 2)])[0].tolist()
+        [1, -1]
         """
         return self._locator.locate(as_coordinates(points, "points"))
 
     def project(self, points: ArrayLike) -> sparse.csr_array:
-        """The matrix A that interpolates values at the vertices to the points, three entries a row."""
+        """The matrix A that interpolates values at the vertices to points: A_ij = psi_j(s_i).
+
+        Parameters
+        ----------
+        points : array of shape (m, 2)
+            The coordinates. A point outside the mesh is refused.
+
+        Returns
+        -------
+        scipy.sparse.csr_array of shape (m, n)
+            Each row has three entries, which sum to 1.
+
+        Examples
+        --------
+        >>> mesh = spde.Mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)])
+        >>> mesh.project([(0.25, 0.25)]).toarray().tolist()
+        [[0.5, 0.25, 0.25, 0.0]]
+        """
         found, weights = self._locate_inside(points)
         starts = np.arange(0, weights.size + 1, 3)
         columns = self.triangles.take(found, axis=0).ravel()
         return sparse.csr_array((weights.ravel(), columns, starts), shape=(len(found), len(self.vertices)))
 
     def edge_length_at(self, points: ArrayLike) -> np.ndarray:
-        """The mean edge length of the triangle under each point."""
+        """The mean edge length of the triangle under each point.
+
+        Parameters
+        ----------
+        points : array of shape (m, 2)
+            The coordinates. A point outside the mesh is refused.
+
+        Returns
+        -------
+        numpy.ndarray of shape (m,)
+            The lengths, which should be well below the range of a field.
+
+        Examples
+        --------
+        >>> mesh = spde.Mesh([(0, 0), (1, 0), (0, 1), (1, 1)], [(0, 1, 2), (1, 3, 2)])
+        >>> mesh.edge_length_at([(0.25, 0.25)]).round(2).tolist()
+        [1.14]
+        """
         edges = _opposite_edges(self._corners)
         return np.hypot(edges[..., 0], edges[..., 1]).mean(axis=1)[self._locate_inside(points)[0]]
 

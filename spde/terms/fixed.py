@@ -15,21 +15,62 @@ _MOST_LEVELS = 200
 
 @dataclass(frozen=True)
 class Fixed:
-    """A slope; or, for a column that holds no numbers, as `Categorical`."""
+    """A fixed effect of a covariate z: the term beta z_i. In a formula it is the column's name alone.
+
+    beta has a vague normal prior with mean 0; see `fixed_precision` in `fit`.
+
+    Parameters
+    ----------
+    column : str
+        The covariate. A column of text or of pandas categories is treated as `Categorical`.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"z": [0, 1, 2, 3], "y": [1.0, 3.1, 4.9, 7.0]})
+    >>> spde.fit("y", data, terms=[spde.Fixed("z")]).fixed["mean"].round(1).tolist()
+    [1.0, 2.0]
+    """
 
     column: str
 
 
 @dataclass(frozen=True)
 class Categorical:
-    """A fixed effect for each level but the first in sorted order."""
+    """A fixed effect for each level of a column: the term beta_g(i). In a formula it is ``factor(g)``.
+
+    The first level in sorted order is the reference and has beta = 0, unless the model has no intercept.
+
+    Parameters
+    ----------
+    column : str
+        The labels, with at most 200 levels.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"g": [1, 1, 2, 2], "y": [1.0, 1.2, 3.0, 3.2]})
+    >>> spde.fit("y", data, terms=[spde.Categorical("g")]).fixed["mean"].round(1).to_dict()
+    {'intercept': 1.1, 'g[2]': 2.0}
+    """
 
     column: str
 
 
 @dataclass(frozen=True)
 class Offset:
-    """A column added to the predictor as it stands."""
+    """A known term o_i, with its coefficient fixed at 1. In a formula it is ``offset(o)``.
+
+    Parameters
+    ----------
+    column : str
+        The values o_i, on the scale of the linear predictor.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"people": [400, 1200], "log_area": np.log([100, 300])})
+    >>> result = spde.fit("people", data, family="poisson", terms=[spde.Offset("log_area")])
+    >>> np.exp(result.fixed["mean"]).round(1).tolist()
+    [4.0]
+    """
 
     column: str
 

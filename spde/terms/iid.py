@@ -13,13 +13,59 @@ from .term import Array, Block, Loadings, Precision, RandomTerm, scaled_precisio
 
 @dataclass(frozen=True, kw_only=True)
 class UnitEffect:
-    """One effect for each row. It is eliminated row by row, so it adds nothing to the matrix."""
+    """An independent effect for each row: u_i ~ N(0, sigma^2). In a formula it is ``unit()``.
+
+    The hyperparameter `unit_sd` is sigma. The model is that of `IID` with one group for each row, but the
+    u_i are eliminated row by row, so they add nothing to the sparse matrix.
+
+    Parameters
+    ----------
+    prior : PCSd or GammaPrecision, optional
+        The prior of sigma. The default is ``PCSd(1, 0.05)``, with the response's sd in place of 1 if
+        the family is Gaussian.
+
+    References
+    ----------
+    Rue, Martino and Chopin (2009). Approximate Bayesian inference for latent Gaussian models by using
+        integrated nested Laplace approximations. JRSS B 71, 319-392.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> data = pd.DataFrame({"y": random.poisson(np.exp(random.normal(4, 0.5, 2000)))})
+    >>> result = spde.fit("y", data, family="poisson", terms=[spde.UnitEffect()])
+    >>> result.hyperparameters["mean"].round(1).to_dict()
+    {'unit_sd': 0.5}
+    """
 
     prior: PrecisionPrior | None = None
 
 
 class IID(RandomTerm):
-    """One effect for each value of a column; or, to nest groups, for each combination of several."""
+    """An independent effect for each group: u_g ~ N(0, sigma^2). In a formula it is ``iid(g)``.
+
+    The precision is Q = I / sigma^2. The hyperparameter sigma is named after the column, as in `region_sd`.
+
+    Parameters
+    ----------
+    column : str
+        The labels of the groups.
+    *nested : str
+        Further columns of labels. Each combination of labels is then one group.
+    prior : PCSd or GammaPrecision, optional
+        The prior of sigma. The default is ``PCSd(1, 0.05)``, with the response's sd in place of 1 if
+        the family is Gaussian.
+
+    References
+    ----------
+    Rue and Held (2005). Gaussian Markov Random Fields: Theory and Applications.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"region": list("aabbcc"), "y": [0.9, 1.1, 1.9, 2.1, 2.9, 3.1]})
+    >>> spde.fit("y", data, terms=[spde.IID("region")]).effects("region")["mean"].round().abs().tolist()
+    [1.0, 0.0, 1.0]
+    """
 
     def __init__(self, column: str, *nested: str, prior: PrecisionPrior | None = None) -> None:
         self.columns, self.prior = (column, *nested), prior

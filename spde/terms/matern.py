@@ -16,7 +16,44 @@ from .term import Array, Block, Loadings, Precision, PrecisionDerivative, Random
 
 @dataclass(frozen=True)
 class Matern(RandomTerm):
-    """A Matérn field over two planar coordinates. The mesh and the priors default from the data."""
+    """A Matérn field of smoothness 1 on the plane. In a formula it is ``matern(x, y)``.
+
+    Two points at distance d have covariance sigma^2 (kappa d) K_1(kappa d), where K_1 is a modified Bessel
+    function. The range is rho = sqrt(8) / kappa, at which the correlation is 0.14. The field is linear on
+    each triangle of a mesh, and its values at the vertices have the sparse precision that
+    `matern_precision` gives. The hyperparameters `field_range` and `field_sd` are rho and sigma.
+
+    Parameters
+    ----------
+    x, y : str
+        The columns of the coordinates, which must be planar and in one unit.
+    mesh : Mesh, optional
+        By default it is built from the coordinates of all rows.
+    range_prior : PCRange, optional
+        The prior of rho. The default is ``PCRange(e / 50, 0.05)``, where e is the diagonal of the box
+        around the data.
+    prior : PCSd or GammaPrecision, optional
+        The prior of sigma. The default is ``PCSd(1, 0.05)``, with the response's sd in place of 1 if
+        the family is Gaussian.
+    name : str, default "field"
+        The name of the term, and the start of its hyperparameters' names.
+
+    References
+    ----------
+    Lindgren, Rue and Lindström (2011). An explicit link between Gaussian fields and Gaussian Markov
+        random fields. JRSS B 73, 423-498.
+    Fuglstad, Simpson, Lindgren and Rue (2019). Constructing priors that penalize the complexity of
+        Gaussian random fields. JASA 114, 445-452.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> data = pd.DataFrame(random.uniform(0, 10, (100, 2)), columns=["east", "north"])
+    >>> data["y"] = np.sin(data["east"]) + random.normal(0, 0.2, 100)
+    >>> field = spde.Matern("east", "north", range_prior=spde.PCRange(1, 0.05))
+    >>> spde.fit("y", data, terms=[field]).hyperparameters.index.tolist()
+    ['noise_sd', 'field_range', 'field_sd']
+    """
 
     x: str
     y: str
@@ -34,6 +71,12 @@ class Matern(RandomTerm):
 
 
 class Field(Block):
+    """The Matérn term on its mesh. theta is (log range, log of 1 / sigma^2).
+
+    Q = tau^2 K C^-1 K on n vertices, so log|Q| = n log tau^2 + 2 log|K| - log|C|. K is sparser than Q, and
+    cheaper to factorise.
+    """
+
     def __init__(self, term: Matern, frame: pd.DataFrame, scale: ResponseScale) -> None:
         self.term, self.name = term, term.name
         points = term.points(frame)
@@ -70,9 +113,8 @@ class Field(Block):
             )
             return [by_range, PrecisionDerivative(values, self.size, latent)]
 
-        return Precision(
-            values, self.size * log_tau_squared + 2 * root.log_determinant - self._log_mass, derivatives
-        )
+        log_determinant = self.size * log_tau_squared + 2 * root.log_determinant - self._log_mass
+        return Precision(values, log_determinant, derivatives)
 
     def loadings(self, frame: pd.DataFrame) -> Loadings:
         found, weights = self.mesh.locate(self.term.points(frame))

@@ -17,9 +17,37 @@ _MOST_KNOTS = {1: 2000, 2: 300}  # Longer walks are too ill-conditioned to facto
 
 @dataclass(frozen=True)
 class RandomWalk(RandomTerm):
-    """A walk on evenly spaced knots that sums to zero, scaled so that its sd is its typical size.
+    """A smooth effect of a covariate or of time. In a formula it is ``rw1(t)`` or ``rw2(t)``.
 
-    Whole numbers get a knot each. Other values, or any when `knots` is given, are interpolated.
+    The effect f has a value at each of some evenly spaced knots, sums to zero over them, and is linear
+    between them. Its first or second differences D f are independent normals, so Q = c D'D / sigma^2. The
+    constant c makes the geometric mean of the marginal variances equal to sigma^2, whatever the number of
+    knots. The hyperparameter sigma is named after the column, as in `year_sd`.
+
+    Parameters
+    ----------
+    column : str
+        The covariate.
+    order : {1, 2}, default 2
+        The order of the differences. Order 2 is smoother, and does not shrink a straight line.
+    knots : int, optional
+        The number of knots. By default whole numbers get a knot each, and other values get 25.
+    prior : PCSd or GammaPrecision, optional
+        The prior of sigma. The default is ``PCSd(1, 0.05)``, with the response's sd in place of 1 if
+        the family is Gaussian.
+
+    References
+    ----------
+    Rue and Held (2005). Gaussian Markov Random Fields: Theory and Applications.
+    Sørbye and Rue (2014). Scaling intrinsic Gaussian Markov random field priors in spatial modelling.
+        Spatial Statistics 8, 39-51.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"year": range(2000, 2010), "y": [0, 3, 5, 6, 7, 6, 5, 3, 1, -2]})
+    >>> curve = spde.fit("y", data, terms=[spde.RandomWalk("year")]).effects("year")
+    >>> int(curve.set_index("year")["mean"].idxmax())
+    2004
     """
 
     column: str

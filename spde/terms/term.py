@@ -18,7 +18,7 @@ class Loadings(NamedTuple):
 
     columns: Array
     weight: Array
-    unknown: Array  # rows the term knows nothing of: their weights are 0, and their effect is the prior's
+    unknown: Array  # rows with a new group or outside the mesh: weights 0, and an effect from the prior
 
 
 class PrecisionDerivative(NamedTuple):
@@ -30,13 +30,18 @@ class PrecisionDerivative(NamedTuple):
 
 
 class Precision(NamedTuple):
+    """A term's precision Q at one theta: its values on `Block.entries`, log|Q|, and derivatives at any x."""
+
     values: Array
     log_determinant: float
     derivatives: Callable[[Array], list[PrecisionDerivative]]
 
 
 class Block(ABC):
-    """A term tied to its data: unknowns with a sparse precision. The last hyperparameter scales it."""
+    """A term tied to its data. It adds A x to the predictor, where x ~ N(0, Q(theta)^-1).
+
+    `precision` gives Q and `loadings` gives A. The last hyperparameter is the log precision that scales Q.
+    """
 
     name: str
     size: int
@@ -59,6 +64,8 @@ class Block(ABC):
 
 
 class RandomTerm(ABC):
+    """A random effect as the user writes it. `block` ties it to the data."""
+
     @abstractmethod
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block: ...
 
