@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -29,8 +30,12 @@ def script(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    # Given as text, as when pasted, so that worker processes have no script to run again.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    if page.name == "README.md":  # As after `make demo`: the command is found only through .venv.
+        (tmp_path / ".venv/bin").mkdir(parents=True)
+        (tmp_path / ".venv/bin/activate").write_text(f"PATH={shlex.quote(path)}\n")
+        path = os.defpath
+    # Given as text, as when pasted, so that worker processes have no script to run again.
     options = {"cwd": tmp_path, "env": os.environ | {"PATH": path}, "capture_output": True, "text": True}
     done = subprocess.run([sys.executable, "-c", script(page)], **options)
     assert done.returncode == 0, done.stderr[-3000:]
@@ -47,6 +52,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+@pytest.mark.parametrize("name", ["how-a-fit-works.md", "extending.md"])
+def test_the_source_files_named_exist(name):
+    files = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs" / name).read_text(encoding="utf-8"))
+    assert files and [file for file in files if not (ROOT / file).exists()] == []
 
 
 def test_the_readme_lists_every_page():
