@@ -44,15 +44,15 @@ def main(folder: Path) -> None:
     persons = persons.assign(region=REGIONS[persons["region"]], district=DISTRICTS[persons["district"]])
     persons.to_csv(folder / "persons.csv", index=False)
 
-    pull = gaussian_filter(rng.normal(size=(3 * SIDE, 4 * SIDE)), 3)
-    pull /= pull.std()
-    buildings = rng.poisson(np.minimum(np.exp(1.6 * pull), 60)) * (pull > -0.2)
-    urban = (pull > 1.2).astype(int)
+    field = gaussian_filter(rng.normal(size=(3 * SIDE, 4 * SIDE)), 3)
+    field /= field.std()
+    buildings = rng.poisson(np.minimum(np.exp(1.6 * field), 60)) * (field > -0.2)
+    urban = (field > 1.2).astype(int)
     write_raster(folder / "buildings.tif", buildings)
     write_raster(folder / "settlement.tif", 2 - urban)
     district_shapes().to_file(folder / "districts.gpkg")
 
-    rows, columns = np.indices(pull.shape)
+    rows, columns = np.indices(field.shape)
     district = 3 * (columns // SIDE) + rows // SIDE
     per_building = country.truth["households_per_building"] * country.truth["people_per_household"]
     people = np.bincount(district.ravel(), (buildings * per_building[urban, district]).ravel())

@@ -17,7 +17,7 @@ from popspde.models.bottom_up import MODELS, ModelSettings, fit_population
 from popspde.models.draws.summaries import SUMMARY_COLUMNS, summary_array
 from popspde.models.validation import Split
 from popspde.models.validation.baselines import BASELINES, baseline_forecaster
-from popspde.models.validation.comparison import Contest
+from popspde.models.validation.comparison import Comparison
 from popspde.models.validation.folds import Folds, make_folds
 from popspde.models.validation.forecasts import (
     Forecast,
@@ -65,7 +65,7 @@ def _forest_blocks(rows, centres, residuals, count):
         yield ForecastBlock(rows[part], summary, draws, draws)
 
 
-def contest(frame, settings, folds, totals_by=(), **replaced):
+def compare(frame, settings, folds, totals_by=(), **replaced):
     cache = {}
     forecasters = {model: model_forecaster(settings_for(model, settings), cache) for model in MODELS}
     forecasters[FOREST] = forest_forecaster(settings)
@@ -73,7 +73,7 @@ def contest(frame, settings, folds, totals_by=(), **replaced):
     held = hold_out(frame, settings, folds, forecasters | replaced, totals_by)
     for row in held.folds[held.folds["failure"] != ""].itertuples():
         print(f"FAILED: {row.model}, fold {row.fold}: {row.failure}\n")
-    return held, Contest(held, folds.clusters)
+    return held, Comparison(held, folds.clusters)
 
 
 def show(title, rows):
@@ -88,7 +88,7 @@ def number(value):
 
 def overall(result, level=None):
     for name in result.units:
-        scores, gap = result.scores.loc[name], result.gap(name, "joint", "mae")
+        scores, gap = result.scores.loc[name], result.difference(name, "joint", "mae")
         row = {
             "Method": name,
             "MAE": number(scores["mae"]),
@@ -119,7 +119,7 @@ def cameroon_inputs(shared):
 def cameroon(shared):
     frame, settings = cameroon_inputs(shared)
     folds = make_folds(frame, np.ones(len(frame), dtype=bool), Split(scheme="column", by="fold"), 0)
-    held, result = contest(frame, settings, folds, ["region"])
+    held, result = compare(frame, settings, folds, ["region"])
     rows = [
         {"Method": name}
         | {
@@ -161,7 +161,7 @@ def png(shared):
     scores, flags = [], []
     for hiding, seen in hidings(households, random).items():
         fits.clear()
-        _, result = contest(frame.assign(buildings=seen), settings, folds, ["province"], joint=joint)
+        _, result = compare(frame.assign(buildings=seen), settings, folds, ["province"], joint=joint)
         scores += [{"Hidden": hiding} | row for row in overall(result, "province")]
         for fit in fits:
             flagged, hidden = fit.unit_draws.extras["hidden_chance"] > 0.5, seen < 0.75 * households
@@ -189,7 +189,7 @@ def nigeria(shared):
         groups=["type", "region", "region:state", "region:state:local"],
     )
     folds = make_folds(frame, np.ones(len(frame), dtype=bool), Split(), 0)
-    show(f"Nigeria: {folds.description}.", overall(contest(frame, settings, folds, ["region"])[1], "region"))
+    show(f"Nigeria: {folds.description}.", overall(compare(frame, settings, folds, ["region"])[1], "region"))
 
 
 def refits(shared):

@@ -35,7 +35,7 @@ class Table:
     checksum: str
     geometry: Any = None
     # Columns not asked for that look like numbers but were left as text, each with the reason.
-    doubts: dict[str, InputError] = field(default_factory=dict)
+    number_errors: dict[str, InputError] = field(default_factory=dict)
 
     @property
     def crs(self) -> Any:
@@ -47,14 +47,14 @@ class Table:
 
     def refuse_ambiguity(self) -> None:
         """Stop if any column, asked for or not, holds numbers that can be read in two ways."""
-        for doubt in self.doubts.values():
-            if isinstance(doubt, AmbiguousNumbers):
-                raise doubt
+        for error in self.number_errors.values():
+            if isinstance(error, AmbiguousNumbers):
+                raise error
 
     def numeric_columns(self, exclude: Iterable[str] = ()) -> list[str]:
         """The columns that hold numbers. Those that nearly do are named in `notices`."""
         skipped = set(map(name_key, exclude))
-        for name, reason in self.doubts.items():
+        for name, reason in self.number_errors.items():
             notice = f"Column {name!r} was not used as numbers. {reason}"
             if name_key(name) not in skipped and notice not in self.notices:
                 self.notices.append(notice)
@@ -86,7 +86,7 @@ def read_table(
         reader = _Columns(cells, options)
         frame = reader.convert(kinds, optional, others)
     geometry = None if cells.geometry is None else cells.geometry.rename("geometry")
-    return Table(frame, named(source, cells.notices), digest, geometry, reader.doubts)
+    return Table(frame, named(source, cells.notices), digest, geometry, reader.number_errors)
 
 
 def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple[RawTable, str]:
@@ -125,7 +125,7 @@ class _Columns:
         self.style = NumberStyle(
             options.decimal, cells.delimiter, options.missing or (), cache(self._evidence)
         )
-        self.doubts: dict[str, InputError] = {}
+        self.number_errors: dict[str, InputError] = {}
         self.nameless = {new for new, old in zip(names, cells.header, strict=True) if _is_nameless(old)}
 
     def convert(self, kinds: dict[str, str], optional: Collection[str], others: str) -> pd.DataFrame:
@@ -181,7 +181,7 @@ class _Columns:
         try:
             return self._as("numeric", name, self.cells.notices)
         except InputError as error:
-            self.doubts[name] = error
+            self.number_errors[name] = error
             return self._as("text", name, [])
 
     def _evidence(self) -> set[str]:

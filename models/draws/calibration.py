@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError, name_some
+from .summaries import ratio
 from .totals import Level, members_of
 from .units import UnitDraws
 
@@ -13,13 +14,13 @@ Array = np.ndarray
 
 @dataclass(frozen=True)
 class Scaling:
-    """One entry for each zone; `factors` and `spare` have one for each zone and draw."""
+    """One entry for each zone; `factors` and `fallback` have one for each zone and draw."""
 
     official: Array  # NaN leaves a zone as it is
     modelled: Array  # the mean before scaling
     keeps_counts: Array
     factors: Array
-    spare: Array  # people for each of the plug-in estimate, in the draws that put nobody in the zone
+    fallback: Array  # people for each of the plug-in estimate, in the draws that put nobody in the zone
     plug_in_factors: Array
 
     @classmethod
@@ -30,20 +31,18 @@ class Scaling:
         keeps_counts = ~given | np.where(free.plug_in > 0, room >= 0, np.abs(room) <= 1e-9 * counted)
         wanted = np.where(keeps_counts, np.maximum(room, 0), official)[:, None]
         held = free.draws + np.where(keeps_counts, 0, counted)[:, None]
-        if (hopeless := ~keeps_counts & (counted == 0)).any():
-            names = name_some(name for name, bad in zip(free.names, hopeless, strict=True) if bad)
+        if (unplaceable := ~keeps_counts & (counted == 0)).any():
+            names = name_some(name for name, bad in zip(free.names, unplaceable, strict=True) if bad)
             raise InputError(
                 f"There is an official total for {names}, but no settled unit or cell to put those people "
                 "in. Remove that total, or add the missing units."
             )
-        factors = np.where(given[:, None], _ratio(wanted, held), 1)
-        spare = np.where(held > 0, 0, _ratio(wanted, free.plug_in[:, None]))
-        plug_in_factors = np.where(given, _ratio(official, plug_in), 1)
-        return cls(official, free.draws.mean(axis=1) + counted, keeps_counts, factors, spare, plug_in_factors)
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 0)
+        factors = np.where(given[:, None], ratio(wanted, held), 1)
+        fallback = np.where(held > 0, 0, ratio(wanted, free.plug_in[:, None]))
+        plug_in_factors = np.where(given, ratio(official, plug_in), 1)
+        return cls(
+            official, free.draws.mean(axis=1) + counted, keeps_counts, factors, fallback, plug_in_factors
+        )
 
 
 def scaling_of(draws: UnitDraws, zones: Array, names: list[str], official: Array) -> Scaling:
@@ -62,11 +61,11 @@ class Calibrated(UnitDraws):
         self.count, self.people, self.surveyed = source.count, source.people, source.surveyed
         self.certain = source.certain & scaling.keeps_counts[zones]
         self.plug_in, self.extras = source.plug_in * scaling.plug_in_factors[zones], source.extras
-        self._has_spare = bool(scaling.spare.any())
+        self._has_fallback = bool(scaling.fallback.any())
 
     def at(self, rows: Array) -> Array:
         zones, free = self._zones[rows], ~self.certain[rows, None]
         out = self._source.at(rows) * np.where(free, self._scaling.factors[zones], 1)
-        if self._has_spare:
-            out += free * self._source.plug_in[rows, None] * self._scaling.spare[zones]
+        if self._has_fallback:
+            out += free * self._source.plug_in[rows, None] * self._scaling.fallback[zones]
         return out

@@ -1,7 +1,7 @@
 """Patches of cells that share one error, as the cells of one census unit would.
 
 The model's error belongs to a unit. Drawn afresh for every cell it would average away, and totals would
-seem far surer than they are.
+have intervals that are far too narrow.
 """
 
 import numpy as np

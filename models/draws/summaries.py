@@ -42,3 +42,9 @@ def summary_array(draws: np.ndarray) -> np.ndarray:
 def summarise_draws(draws: np.ndarray) -> pd.DataFrame:
     """The mean, sd, median and 95% interval of each row of an (items, draws) array."""
     return pd.DataFrame(summary_array(draws), columns=SUMMARY_COLUMNS)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    """`top / bottom`, and `otherwise` where `bottom` is zero."""
+    out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
+    return np.divide(top, bottom, out=out, where=bottom > 0)

@@ -49,17 +49,17 @@ def _fill_bounds(
         factor = dispersion[item]
         for place in range(last[item] + 1):
             largest = sizes[place] * nodes[item, -1]
-            chances = np.zeros(int(largest + 8 * math.sqrt(factor * largest) + 12 * factor))
+            pmf = np.zeros(int(largest + 8 * math.sqrt(factor * largest) + 12 * factor))
             for rate in nodes[item]:
-                _add_chances(chances, sizes[place] * rate, factor)
-            bounds[:, item, place] = np.searchsorted(np.cumsum(chances), shares * nodes.shape[1])
+                _add_pmf(pmf, sizes[place] * rate, factor)
+            bounds[:, item, place] = np.searchsorted(np.cumsum(pmf), shares * nodes.shape[1])
 
 
 @kernel
-def _add_chances(chances: np.ndarray, mean: float, factor: float) -> None:
-    """Work outwards from the mean, where the chance cannot underflow."""
+def _add_pmf(pmf: np.ndarray, mean: float, factor: float) -> None:
+    """Work outwards from the mean, where the probability cannot underflow."""
     if mean <= 0:
-        chances[0] += 1
+        pmf[0] += 1
         return
     shape, odds, start = mean / (factor - 1), 1 - 1 / factor, int(mean)
     peak = math.exp(
@@ -69,15 +69,15 @@ def _add_chances(chances: np.ndarray, mean: float, factor: float) -> None:
         + start * math.log(odds)
         - shape * math.log(factor)
     )
-    chance = peak
-    for count in range(start, chances.size):
-        chances[count] += chance
-        chance *= odds * (count + shape) / (count + 1)
-        if chance < _NEGLIGIBLE * peak:
+    probability = peak
+    for count in range(start, pmf.size):
+        pmf[count] += probability
+        probability *= odds * (count + shape) / (count + 1)
+        if probability < _NEGLIGIBLE * peak:
             break
-    chance = peak
+    probability = peak
     for count in range(start, 0, -1):
-        chance *= count / (odds * (count - 1 + shape))
-        chances[count - 1] += chance
-        if chance < _NEGLIGIBLE * peak:
+        probability *= count / (odds * (count - 1 + shape))
+        pmf[count - 1] += probability
+        if probability < _NEGLIGIBLE * peak:
             break

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from ...errors import InputError
-from .data.design import ratio
+from ..draws.summaries import ratio
 from .data.groups import Groups
 from .data.roster import Places, Roster
 from .data.tallies import Tallies, tally

@@ -15,7 +15,7 @@ _USUAL_PEOPLE_PER_BUILDING = (0.2, 50.0)
 def projection_table(fit: HouseholdFit) -> pd.DataFrame:
     """`expected` is what a unit's buildings would hold at the households per building of the other units.
 
-    The unit's own estimate is drawn towards its projection, and so cannot judge it.
+    The unit's own estimate is shrunk towards its projection, and so cannot test it.
     """
     zones, priors, rng = fit.zones, fit.settings.priors, fit.settings.stream("projections")
     assert zones is not None

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..draws.summaries import SUMMARY_COLUMNS, summarise_draws, summary_array
+from ..draws.summaries import SUMMARY_COLUMNS, ratio, summarise_draws, summary_array
 from .counts import count_bounds, draw_counts
-from .data.design import ratio
 from .fit import HouseholdFit, zone_mix
 from .posterior.size_distribution import size_moments
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..draws.summaries import QUANTILES, summarise_draws
+from ..draws.summaries import QUANTILES, ratio, summarise_draws
 from ..draws.totals import Level, gather, members_of
 from ..draws.units import GivenDraws
-from .data.design import ratio
 from .fit import HouseholdFit
 
 _UNIT_DRAWS, _TOTAL_DRAWS = 400, 1000
@@ -44,14 +43,14 @@ def split_units(fit: HouseholdFit, estimate: UnitEstimates) -> pd.DataFrame:
 def split_totals(fit: HouseholdFit, estimate: UnitEstimates) -> pd.DataFrame:
     """A summary for each total and group. Units of one region share their pyramid's uncertainty."""
     rng, parts = fit.settings.stream("split totals"), []
-    sorts, sort = np.unique([estimate.region, estimate.settlement], axis=1, return_inverse=True)
-    total, sort, sums = _sum_by_sort(estimate, sort.ravel())
-    mixes = _stratum_mix(fit, *sorts)
+    strata, stratum = np.unique([estimate.region, estimate.settlement], axis=1, return_inverse=True)
+    total, stratum, sums = _sum_by_stratum(estimate, stratum.ravel())
+    mixes = _stratum_mix(fit, *strata)
     for rows in _blocks(len(estimate.totals)):
         people = np.zeros((len(rows), sums.shape[1], mixes.shape[1]))
         for piece in np.flatnonzero(np.isin(total, rows)):
             # The small amount gives a total without people the pyramid of its place.
-            people[total[piece] - rows[0]] += np.outer(sums[piece] + 1e-12, mixes[sort[piece]])
+            people[total[piece] - rows[0]] += np.outer(sums[piece] + 1e-12, mixes[stratum[piece]])
         totals = estimate.totals.iloc[rows]
         draws = people.sum(-1) if estimate.joint else draws_from_summary(totals, _TOTAL_DRAWS, rng)
         parts.append(_split(fit, draws, people.swapaxes(0, 1), totals["mean"].to_numpy(), rng))
@@ -62,14 +61,16 @@ def _blocks(count: int) -> Iterator[np.ndarray]:
     return (np.arange(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK))
 
 
-def _sum_by_sort(estimate: UnitEstimates, sort: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The people of each total in each sort of place: joint draws if there are any, or else the means."""
-    sorts, means = sort.max() + 1, estimate.units[["mean"]].to_numpy()
-    pieces, slots = np.unique(estimate.members * sorts + sort, return_inverse=True)
+def _sum_by_stratum(
+    estimate: UnitEstimates, stratum: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The people of each total in each stratum: joint draws if there are any, or else the means."""
+    strata, means = stratum.max() + 1, estimate.units[["mean"]].to_numpy()
+    pieces, slots = np.unique(estimate.members * strata + stratum, return_inverse=True)
     draws = GivenDraws(estimate.joint or means.__getitem__, len(means))
     sums = Level.empty("", list(map(str, pieces)), draws.count)
     gather(draws, [(sums, members_of(own, len(pieces))) for own in slots.reshape(estimate.members.shape)])
-    return *np.divmod(pieces, sorts), sums.draws
+    return *np.divmod(pieces, strata), sums.draws
 
 
 def _stratum_mix(fit: HouseholdFit, region: np.ndarray, settlement: np.ndarray) -> np.ndarray:
@@ -95,7 +96,7 @@ def _split(
 ) -> pd.DataFrame:
     """`mix` (draws or 1, items, strata) is in proportion to each stratum's part of `people` (items, draws).
 
-    Each draw of people meets its own draw of the shares, and then the chance of who lives there.
+    Each draw of people meets its own draw of the shares, and the count of each group is then binomial.
     The groups' means are exact, and add up to `means`.
     """
     picks = np.linspace(0, fit.n_draws - 1, people.shape[1]).astype(np.int64)

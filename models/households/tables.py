@@ -82,8 +82,8 @@ def gap_notices(fit: HouseholdFit) -> list[str]:
     rows = fit.tallies.single.rows.reshape(len(fit.places.settlements), -1)
     kinds, areas = np.nonzero((rows == 0) & rows.any(0))
     gaps = [f"{fit.places.settlements[t]} {fit.places.areas[g]}" for t, g in zip(kinds, areas, strict=True)]
-    told = (
+    notice = (
         f"The roster has no households in {len(gaps):,} of {rows.size:,} pairs of settlement type and area "
         f"({name_some(gaps)}). Their values are predicted from the other areas."
     )
-    return [told] if gaps else []
+    return [notice] if gaps else []

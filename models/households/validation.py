@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .data.design import StratumMeans, ratio
+from ..draws.summaries import ratio
+from .data.design import StratumMeans
 from .data.roster import Roster
 from .data.tallies import Tallies, tally
 from .fit import HouseholdFit, Settings, fit_households

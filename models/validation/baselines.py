@@ -1,7 +1,7 @@
 """Guesses that need no model, with intervals from their errors on the training units.
 
 A unit's interval comes from the training units' ratios of count to guess. A total's comes from their
-differences, as for a survey's ratio estimator, and includes the doubt about the rate itself.
+differences, as for a survey's ratio estimator, and includes the uncertainty of the rate itself.
 """
 
 from collections.abc import Iterator

@@ -17,8 +17,8 @@ _LOSSES: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
 }
 
 
-class Gap(NamedTuple):
-    """One method's mean loss less another's."""
+class LossDifference(NamedTuple):
+    """One method's mean loss minus another's."""
 
     mean: float
     se: float
@@ -29,7 +29,7 @@ class Gap(NamedTuple):
         return "better" if self.mean < -self.margin else "worse" if self.mean > self.margin else "unclear"
 
 
-class Contest:
+class Comparison:
     """The held-out predictions that can be compared. A fold that no model could fit counts for no method."""
 
     def __init__(self, held: HeldOut, clusters: Array) -> None:
@@ -47,10 +47,10 @@ class Contest:
     def best_baseline(self, loss: str = "crps") -> str:
         return str(self.scores.loc[[name for name in self.ranked if name in BASELINES], loss].idxmin())
 
-    def gap(self, name: str, other: str, loss: str = "crps") -> Gap:
+    def difference(self, name: str, other: str, loss: str = "crps") -> LossDifference:
         """Over the units that both predicted."""
         differences = (_LOSSES[loss](self.units[name]) - _LOSSES[loss](self.units[other])).dropna()
-        return Gap(*mean_with_error(differences, self.clusters[differences.index]))
+        return LossDifference(*mean_with_error(differences, self.clusters[differences.index]))
 
     def table(self) -> pd.DataFrame:
         """Best first. Methods that failed in some fold come last, scored on the folds that they finished."""
@@ -69,13 +69,13 @@ class Contest:
 
     def _gaps(self, name: str) -> dict[str, object]:
         gaps = {
-            "crps_over_best": self.gap(name, self.ranked[0]),
-            "crps_over_baseline": self.gap(name, self.best_baseline()),
-            "mae_over_baseline": self.gap(name, self.best_baseline("mae"), "mae"),
+            "crps_over_best": self.difference(name, self.ranked[0]),
+            "crps_over_baseline": self.difference(name, self.best_baseline()),
+            "mae_over_baseline": self.difference(name, self.best_baseline("mae"), "mae"),
         }
         columns: dict[str, object] = {}
-        for column, gap in gaps.items():
-            columns |= {column: gap.mean, f"{column}_se": gap.se}
+        for column, difference in gaps.items():
+            columns |= {column: difference.mean, f"{column}_se": difference.se}
         return columns | {"against_baseline": "" if name in BASELINES else gaps["crps_over_baseline"].verdict}
 
     def total_scores(self) -> pd.DataFrame:

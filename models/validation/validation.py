@@ -16,7 +16,7 @@ from ..draws.levels import group_columns, level_names
 from ..registry import MODELS, STRICT_OPTIONS, models_taking, most_general
 from .advice import advise
 from .baselines import BASELINES, baseline_forecaster
-from .comparison import Contest
+from .comparison import Comparison
 from .folds import Split, make_folds
 from .forecasts import model_forecaster, settings_for
 from .held_out import FIT_FAILURES, HeldOut, hold_out
@@ -71,7 +71,7 @@ def cross_validate(
     locations: tuple[Array, Array, str] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Validation:
-    """Every model is fitted once to the whole table, for WAIC and its kin, and once without each fold.
+    """Every model is fitted once to the whole table, for WAIC, DIC and CPO, and once without each fold.
 
     `locations` are x, y and their CRS, for blocks and maps where `settings` asks for no spatial field.
     """
@@ -102,14 +102,14 @@ def cross_validate(
         kind = InputError if isinstance(held.failures[0], InputError) else ConvergenceError
         raise kind(f"Every model failed in every fold. Without fold {folds.names[0]}: {held.failures[0]}")
 
-    contest = Contest(held, folds.clusters)
-    recommended, advice = advise(contest)
+    comparison = Comparison(held, folds.clusters)
+    recommended, advice = advise(comparison)
     return Validation(
         recommended=recommended,
         advice=advice,
         scheme=folds.description,
-        comparison=contest.table(),
-        total_scores=contest.total_scores(),
+        comparison=comparison.table(),
+        total_scores=comparison.total_scores(),
         folds=held.folds,
         units=_identified(held.units, names),
         totals=held.totals,

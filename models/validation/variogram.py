@@ -37,9 +37,9 @@ def variogram(places: Array, values: Array, seed: int = 0, edges: Array | None =
             pairs = random.choice(pairs, _MOST_PAIRS, replace=False)
         if len(pairs) >= _FEWEST_PAIRS:
             left, right = first[pairs], second[pairs]
-            chance = np.square(shuffled[left] - shuffled[right]).mean(axis=0) / 2
+            permuted = np.square(shuffled[left] - shuffled[right]).mean(axis=0) / 2
             found = np.square(values[left] - values[right]).mean() / 2
-            band = np.quantile(chance, [0.025, 0.975], method="weibull")
+            band = np.quantile(permuted, [0.025, 0.975], method="weibull")
             rows.append((distances[pairs].mean(), len(pairs), found, *band))
     return pd.DataFrame(rows, columns=COLUMNS)
 

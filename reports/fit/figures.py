@@ -54,11 +54,11 @@ def _hidden(contents: Contents) -> Captioned:
         figure = _map(
             contents.ground,
             units["hidden_chance"],
-            ColourScale("Chance of hidden settlement", "copper_r", limits=(0, 1), percent=True),
+            ColourScale("Probability of hidden settlement", "copper_r", limits=(0, 1), percent=True),
         )
         return figure, (
-            "The chance that the imagery misses more than a quarter of a unit's buildings. It is above a "
-            f"half in {(units['hidden_chance'] > 0.5).sum():,} of the units."
+            "The probability that the imagery misses more than a quarter of a unit's buildings. It is "
+            f"above a half in {(units['hidden_chance'] > 0.5).sum():,} of the units."
         )
     missed = (1 - contents.buildings / units["corrected_buildings"]).clip(lower=0)
     figure = _map(
@@ -145,11 +145,11 @@ def _validation(contents: Contents) -> Captioned:
         rwidth=0.92,
     )
     right.axhline(1, color=GREY, linewidth=0.8)
-    right.set(xlabel="Predicted chance of a lower count", ylabel="Density of units", xlim=(0, 1))
+    right.set(xlabel="Predictive probability of a lower count (PIT)", ylabel="Density of units", xlim=(0, 1))
     return figure, (
         "Left: each surveyed unit against its prediction from the others. Right: where the counts fall "
-        "within their predictions. Level bars mean honest intervals; a U shape, too narrow; a hump, too "
-        "wide."
+        "within their predictions. A flat histogram means calibrated intervals; a U shape means that they "
+        "are too narrow, and a peak that they are too wide."
     )
 
 

@@ -81,7 +81,7 @@ def _method(page: Page, contents: Contents) -> None:
         f"groups ({', '.join(settings.groups)})" if settings.groups else "",
         "a spatial field, through which neighbouring units inform each other" if fit.mesh else "",
     ]
-    drawn_on = f" It draws on {'; '.join(filter(None, parts))}." if any(parts) else ""
+    drawn_on = f" It uses {'; '.join(filter(None, parts))}." if any(parts) else ""
     page.paragraph(
         f"The model was fitted to {len(fit.frame):,} units, of which {len(surveyed):,} were surveyed and "
         f"hold {people(surveyed.sum())} counted people. {contents.model.description}{drawn_on}"
@@ -110,7 +110,7 @@ def _maps(page: Page, contents: Contents, figures: dict[str, Callable[[], Captio
 def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
     page.heading("Totals")
     chances = {
-        name: f"Chance above {float(name[13:]):,.12g}"
+        name: f"Probability above {float(name[13:]):,.12g}"
         for name in contents.totals
         if name.startswith("chance_above_")
     }

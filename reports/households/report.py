@@ -131,12 +131,13 @@ def _sizes(page: Page, fit: HouseholdFit, sizes: pd.DataFrame) -> None:
 def _projections(page: Page, tables: Tables) -> None:
     page.heading("Buildings and projections")
     page.paragraph(
-        "The model is held softly to the projections. It disputes one that has less than a 1% chance of "
-        "lying so far from what the unit's buildings would hold at the other units' households per building."
+        "Each projection is treated as an observation with error. It is marked as disputed if its two-sided "
+        "tail probability is below 1%, given the unit's buildings and the other units' households per "
+        "building."
     )
     page.figure(figures.projections(tables["projections"]), "Medians and 95% intervals by projection unit.")
-    doubted = tables["projections"].sort_values("tail_probability")
-    shown = doubted[["unit", "buildings", "projection", "mean", "expected", "tail_probability", "disputed"]]
+    ranked = tables["projections"].sort_values("tail_probability")
+    shown = ranked[["unit", "buildings", "projection", "mean", "expected", "tail_probability", "disputed"]]
     shown = shown.rename(columns={"mean": "modelled", "tail_probability": "chance"})
     _first_rows(page, shown, "The least likely projections come first.", "projections.csv")
     picture = figures.by_place(tables["households_per_building"], "unit", "Households per building")

@@ -92,11 +92,11 @@ def _opening(study: Study, metrics: pd.DataFrame) -> Page:
         else []
     )
     warned = Counter(key.method for key, record in sorted(study.records.items()) if record.warnings)
-    doubts = [
+    notices = [
         f"{method_label(name)} gave warnings in {count:,} of its fits: see metrics.csv."
         for name, count in warned.items()
     ]
-    return page.warnings(missing + failed + doubts)
+    return page.warnings(missing + failed + notices)
 
 
 def _errors_note(study: Study) -> str:

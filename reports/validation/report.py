@@ -20,9 +20,9 @@ _HEADINGS = {
     "dic_parameters": "DIC parameters",
     "pit_coverage": "PIT coverage",
     "loo_mae": "Leave-one-out MAE",
-    "crps_over_best": "CRPS over the best method",
-    "crps_over_baseline": "CRPS over the best baseline",
-    "mae_over_baseline": "MAE over the best baseline",
+    "crps_over_best": "CRPS minus the best method's",
+    "crps_over_baseline": "CRPS minus the best baseline's",
+    "mae_over_baseline": "MAE minus the best baseline's",
 }
 _FORMATS = {
     "coverage": ".1%",
@@ -89,8 +89,9 @@ def _comparison(page: Page, result: Validation) -> None:
     page.figure(figures.predicted_and_counted(result), "Held-out counts against their predictive medians.")
     page.figure(
         figures.pit_histograms(result),
-        "Where each held-out count falls among its draws (PIT). Sound intervals give level bars. A U means "
-        "that they are too narrow, a hump too wide, and a slope that the model is biased.",
+        "Where each held-out count falls among its draws (PIT). Calibrated predictions give a flat "
+        "histogram. A U shape means that the intervals are too narrow, a peak that they are too wide, and a "
+        "slope that the model is biased.",
     )
 
 
@@ -107,7 +108,7 @@ def _totals(page: Page, result: Validation) -> None:
         "joint draws. Level 'all' is a whole fold. With few totals, coverage is a rough figure."
     )
     scores = result.total_scores[["level", "model", "totals", *_SCORES, "relative_error"]]
-    _table(page, scores, "The last column is the summed absolute error over the people counted.")
+    _table(page, scores, "The last column is the summed absolute error divided by the people counted.")
     page.figure(
         figures.fold_totals(result),
         "Each fold's predicted total and its 95% interval, as a multiple of the people counted in the fold.",
@@ -121,9 +122,9 @@ def _residuals(page: Page, result: Validation) -> None:
         return
     page.figure(
         figures.residual_maps(result),
-        "Held-out counts over their predictive medians, with one person added to each. Red is more people "
-        "than predicted. Patches of one colour show something that the model lacks. Crowded units are "
-        "averaged.",
+        "Held-out counts divided by their predictive medians, with one person added to each. Red is more "
+        "people than predicted. Patches of one colour show something that the model lacks. Units that "
+        "overlap on the map are averaged.",
     )
     if len(result.variogram):
         page.figure(

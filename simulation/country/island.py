@@ -28,7 +28,7 @@ class Island:
     population: pd.DataFrame
     owner: np.ndarray
     layers: dict[str, np.ndarray]
-    appeal: np.ndarray  # Each land cell's relative chance of holding one of its unit's buildings.
+    cell_weights: np.ndarray  # A unit's buildings fall in its land cells in proportion to these.
 
     @property
     def width(self) -> float:
@@ -47,7 +47,7 @@ class Island:
         cells = np.zeros(len(owner))
         by_unit = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
         for count, own in zip(counts, by_unit, strict=True):
-            cells[own] = random.multinomial(count, self.appeal[own] / self.appeal[own].sum())
+            cells[own] = random.multinomial(count, self.cell_weights[own] / self.cell_weights[own].sum())
         return _on_grid(cells, land)
 
 
@@ -57,8 +57,8 @@ def simulate_island(size: int, seed: int) -> Island:
     land, cells, inland = _land(size)
     width = land.shape[1] * CELL
     layers = _layers(cells, inland, width, random)
-    pull = layers["night_lights"] ** 0.5
-    villages = cells[np.sort(random.choice(len(cells), size, replace=False, p=pull / pull.sum()))]
+    weight = layers["night_lights"] ** 0.5
+    villages = cells[np.sort(random.choice(len(cells), size, replace=False, p=weight / weight.sum()))]
     distance, owner = KDTree(villages).query(cells)
     means = {name: np.bincount(owner, layer) / np.bincount(owner) for name, layer in layers.items()}
     units = pd.DataFrame(
@@ -79,7 +79,7 @@ def simulate_island(size: int, seed: int) -> Island:
         population=units.assign(**_counts(units, width, stream(seed, 1, "counts"))),
         owner=owners,
         layers={name: _on_grid(layer, land) for name, layer in layers.items()},
-        appeal=np.exp(-distance / CELL + random.normal(0, 0.7, len(cells))),
+        cell_weights=np.exp(-distance / CELL + random.normal(0, 0.7, len(cells))),
     )
 
 

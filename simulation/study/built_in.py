@@ -90,4 +90,4 @@ def method_label(name: str) -> str:
     model, _, weight = name.removesuffix(_ORACLE).partition("@")
     if model not in MODELS:
         return name
-    return MODELS[model].title + f", w = {weight}" * bool(weight) + ", told hidden" * name.endswith(_ORACLE)
+    return MODELS[model].title + f", w = {weight}" * bool(weight) + ", oracle" * name.endswith(_ORACLE)

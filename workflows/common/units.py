@@ -123,7 +123,9 @@ def _read(
         require_levels(table.frame, groups)
         if asked.automatic:
             excluded = _excluded(table, asked.exclude)
-            table.doubts = {name: doubt for name, doubt in table.doubts.items() if name not in excluded}
+            table.number_errors = {
+                name: error for name, error in table.number_errors.items() if name not in excluded
+            }
             table.refuse_ambiguity()
             table.numeric_columns()
     return table

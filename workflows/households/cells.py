@@ -112,11 +112,11 @@ def _off_raster(geography: Geography, units: Burner) -> list[str]:
         (inside > 0) & (inside < (1 - _MOST_OFF_RASTER) * whole) & (geography.projections > 0)
     )
     units_cut = name_some(f"{geography.units.names[unit]} ({inside[unit] / whole[unit]:.0%})" for unit in cut)
-    told = (
+    notice = (
         f"The building raster covers only part of {len(cut):,} projection units: {units_cut}. If the rest is "
         "settled, their people per building are too high: extend the raster, or empty their projections."
     )
-    return [told] if len(cut) else []
+    return [notice] if len(cut) else []
 
 
 def snap_cells(cells: SettledCells, division: Division, kilometres: float) -> int:

@@ -63,8 +63,10 @@ def match_geography(
         by_unit = _divide("projection unit", [], units, [])
     else:
         by_unit = max(by_region, by_area, key=lambda division: (find_names(names, division.names) >= 0).sum())
-    found, told = match_names(names, by_unit.names, "projections' names", f"the {by_unit.what} polygons")
-    notices += told
+    found, loose_matches = match_names(
+        names, by_unit.names, "projections' names", f"the {by_unit.what} polygons"
+    )
+    notices += loose_matches
     people = np.full(len(by_unit.names), np.nan)
     people[found] = projections.to_numpy()
     places = replace(places, regions=by_region.names, areas=by_area.names, region_of_area=region_of_area)
@@ -81,9 +83,9 @@ def _divide(what: str, known: list[str], polygons: Polygons, notices: list[str])
     where = (
         Path(polygons.source).name if isinstance(polygons.source, str | PathLike) else f"the {what} polygons"
     )
-    found, told = match_names(known, list(distinct), f"roster's {what}s", where)
+    found, loose_matches = match_names(known, list(distinct), f"roster's {what}s", where)
     extra = np.setdiff1d(np.arange(len(distinct)), found)
-    notices += told
+    notices += loose_matches
     if len(extra):
         notices.append(
             f"The roster has no households in {len(extra):,} of the {len(distinct):,} {what}s of {where} "

@@ -101,7 +101,7 @@ def _read(path: Path, text: list[str]) -> Table:
         with about(path):
             raise InputError(
                 f"The estimate is empty, out of range or out of order in {name_rows(values.index[bad])}. "
-                "Run `popspde fit` again, and heed its warnings."
+                "Run `popspde fit` again, and read its warnings."
             )
     return table
 
@@ -163,8 +163,8 @@ def _numbers(column: pd.Series, known: list[str], what: str, reader: Reader) -> 
             f"Column {column.name!r} is empty in {name_rows(column.index[column.isna()])}. Fill it in."
         )
     codes, _, spellings = label_codes(column)
-    found, told = match_names(reader.rename(spellings), known, f"estimate's {what}", "the roster")
-    reader.notices += told
+    found, loose_matches = match_names(reader.rename(spellings), known, f"estimate's {what}", "the roster")
+    reader.notices += loose_matches
     return found[codes]
 
 

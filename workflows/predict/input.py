@@ -128,7 +128,7 @@ def new_rows(
         if settings.id and not id_column:
             found.append(f"There is no column {settings.id!r}, so the units are numbered from 1.")
         ids = unit_ids(frame, id_column)
-        found += _judge(job, preprocessor.apply(frame, crs))
+        found += _check_rows(job, preprocessor.apply(frame, crs))
     job.notices += named(source, found)
     return Rows(frame, ids, places, new=True, crs=crs, source=source)
 
@@ -174,7 +174,7 @@ def _likely_crs(fitted: Fitted, frame: pd.DataFrame, xy: Sequence[str], notices:
     return ours.crs
 
 
-def _judge(job: Job, table: pd.DataFrame) -> list[str]:
+def _check_rows(job: Job, table: pd.DataFrame) -> list[str]:
     notices = job.model.unseen_groups(table)
     if (beyond := job.model.outside_mesh(table)).any():
         rows = name_rows(table.index[beyond])

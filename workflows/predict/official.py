@@ -65,7 +65,7 @@ class Official:
         table = pd.DataFrame(columns | {"factor": factor})
         notices = [
             "The estimates are calibrated: every draw is scaled to the official totals, which are taken as "
-            "exact. Intervals then show only the doubt about where within a total its people live."
+            "exact. Intervals then show only the uncertainty of how each total is distributed."
         ]
         if len(far := table[(factor > _FAR) | (factor < 1 / _FAR)]):
             shown = name_some(f"{row.name} ({row.factor:.3g} times)" for row in far.itertuples())

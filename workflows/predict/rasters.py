@@ -41,7 +41,7 @@ def refuse_unproportional(job: Job) -> None:
 def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) -> Outcome:
     with open_stack(layers.rasters, job.crs) as stack:
         run = _Run(job, CellReader(job.model, stack, layers, job.crs, job.within, job.notices))
-        run.survey(gaps)
+        run.check(gaps)
         scaling, calibration = run.calibrate()
         with open_canvas(stack.grid, folder) as canvas:
             levels = {
@@ -67,7 +67,7 @@ class _Run:
     def _settled(self, task: str) -> Iterator[WindowCells]:
         return (cells for cells in self.reader.windows(self.job.progress, task) if len(cells.places))
 
-    def survey(self, gaps: str) -> None:
+    def check(self, gaps: str) -> None:
         """Find every fault, and the names of the totals, before the long pass."""
         model, names, groups = self.job.model, defaultdict(set), []
         settled, beyond, far = 0, 0, Counter[str]()
@@ -82,8 +82,8 @@ class _Run:
                 names[level].update(level_names(cells.frame, level)[1])
         if not settled:
             raise InputError("No cell of the raster of buildings holds any. Check that it is the right file.")
-        self._judge_gaps(gaps)
-        self._judge_mesh(beyond, settled)
+        self._check_gaps(gaps)
+        self._check_mesh(beyond, settled)
         self.job.notices += [
             f"In {count:,} settled cells, {name} lies far outside what the fitted units show. Check that "
             "the raster is in the same unit of measure, and that the units' column was a mean, not a sum."
@@ -98,7 +98,7 @@ class _Run:
         if polygons := self.job.polygons:
             self.names |= {level: polygons.names(level) for level in polygons.levels}
 
-    def _judge_gaps(self, gaps: str) -> None:
+    def _check_gaps(self, gaps: str) -> None:
         reader = self.reader
         for name, count in reader.gaps.items():
             fault = f"{name} has no value in {count:,} settled cells, the first at {reader.first_gap[name]}."
@@ -112,7 +112,7 @@ class _Run:
             else:
                 self.job.notices.append(f"{fault} They were given an average effect.")
 
-    def _judge_mesh(self, beyond: int, settled: int) -> None:
+    def _check_mesh(self, beyond: int, settled: int) -> None:
         fault = f"{beyond:,} of the {settled:,} settled cells lie outside the mesh."
         if beyond and self.job.outside == "refuse":
             raise InputError(

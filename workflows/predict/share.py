@@ -42,7 +42,7 @@ class _Owners:
 
 
 @dataclass(frozen=True)
-class _Claims:
+class _CellWeights:
     """Each entry gives one cell of a window a weight in one unit."""
 
     cells: Array  # flat within the window
@@ -68,20 +68,23 @@ class Sharing:
         self._owners, self._progress = _Owners(places, reach), progress
         self._centres = places.points_in(self._grid.crs)
         self._homes = self._grid.cells_of(*self._centres)
-        self._stranded = np.zeros(0, dtype=np.int64)
+        self._unsettled = np.zeros(0, dtype=np.int64)
         self._unowned = np.zeros(2)  # cells, buildings
         size = self._owners.count, 1 if polygons is None else len(polygons.areas) + 1
         self._buildings, held = np.zeros(size[0]), csr_array(size)
         for window, counts in building_windows(stack, progress, "Finding each unit's cells"):
-            claims = self._claims(window, counts)
-            self._unowned += (counts > 0).sum() - len(claims.cells), np.nansum(counts) - claims.weights.sum()
-            self._buildings += np.bincount(claims.units, claims.weights, size[0])
-            if polygons is not None and len(claims.cells):
+            entries = self._cell_weights(window, counts)
+            self._unowned += (
+                (counts > 0).sum() - len(entries.cells),
+                np.nansum(counts) - entries.weights.sum(),
+            )
+            self._buildings += np.bincount(entries.units, entries.weights, size[0])
+            if polygons is not None and len(entries.cells):
                 held = held + self._held(
-                    claims.units, claims.weights, *self._centres_of(window, claims.cells)
+                    entries.units, entries.weights, *self._centres_of(window, entries.cells)
                 )
         bare = np.flatnonzero(self._buildings == 0)
-        self._stranded, self.unplaced = bare[self._homes[bare] >= 0], bare[self._homes[bare] < 0]
+        self._unsettled, self.unplaced = bare[self._homes[bare] >= 0], bare[self._homes[bare] < 0]
         if len(self.unplaced) == size[0]:
             raise InputError("No unit lies on this raster. Check that it covers the same ground, and --crs.")
         self._buildings[bare] = 1
@@ -108,16 +111,16 @@ class Sharing:
             @ located.members
         )
 
-    def _claims(self, window: Window, counts: Array) -> _Claims:
+    def _cell_weights(self, window: Window, counts: Array) -> _CellWeights:
         cells = np.flatnonzero(counts > 0)
         owners = self._owners.of(*self._centres_of(window, cells), self._grid.crs) if len(cells) else cells
         cells, owners = cells[owners < self._owners.count], owners[owners < self._owners.count]
-        rows, columns = np.divmod(self._homes[self._stranded], self._grid.width)
+        rows, columns = np.divmod(self._homes[self._unsettled], self._grid.width)
         rows, columns = rows - window.row_off, columns - window.col_off
         here = (rows >= 0) & (rows < window.height) & (columns >= 0) & (columns < window.width)
-        return _Claims(
+        return _CellWeights(
             np.append(cells, rows[here] * window.width + columns[here]),
-            np.append(owners, self._stranded[here]),
+            np.append(owners, self._unsettled[here]),
             np.append(counts.ravel()[cells], np.ones(here.sum())),
         )
 
@@ -131,15 +134,15 @@ class Sharing:
         parts, width = self.members.tocoo(), np.int64(self.members.shape[1])
         keys = parts.row * width + parts.col
         for window, counts in building_windows(self._stack, self._progress, "Sharing among cells"):
-            claims = self._claims(window, counts)
-            source, shares = claims.units, claims.weights / self._buildings[claims.units]
+            entries = self._cell_weights(window, counts)
+            source, shares = entries.units, entries.weights / self._buildings[entries.units]
             if pieces and self._polygons is not None and len(source):
                 polygon = self._polygons.areas.locate(
-                    *self._centres_of(window, claims.cells), self._grid.crs
+                    *self._centres_of(window, entries.cells), self._grid.crs
                 ).first
-                source = np.searchsorted(keys, claims.units * width + polygon)
+                source = np.searchsorted(keys, entries.units * width + polygon)
                 shares = shares / parts.data[source]
-            cells, places = np.unique(claims.cells, return_inverse=True)
+            cells, places = np.unique(entries.cells, return_inverse=True)
             yield window, counts, cells, csr_array((shares, (places, source)), (len(cells), sources))
 
     def notices(self, units: pd.DataFrame) -> list[str]:
@@ -159,9 +162,9 @@ class Sharing:
                 f"{self._unowned[0]:,.0f} settled cells, with {self._unowned[1]:,.0f} buildings, belong to "
                 "no unit and are no-data. --reach KM gives those that near to the nearest unit."
             )
-        if len(self._stranded):
+        if len(self._unsettled):
             found.append(
-                f"{those(self._stranded)} have no settled cell. Each was put in the cell under its centre."
+                f"{those(self._unsettled)} have no settled cell. Each was put in the cell under its centre."
             )
         if len(self.unplaced):
             found.append(

@@ -120,9 +120,9 @@ class _Work:
     def outcome(self) -> Outcome:
         job, rows = self.job, self.rows
         estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by)
-        if (wild := ~np.isfinite(estimates.units["sd"])).any():
+        if (overflows := ~np.isfinite(estimates.units["sd"])).any():
             raise InputError(
-                f"The estimate overflows in {name_rows(rows.frame.index[wild])}. Check the covariates "
+                f"The estimate overflows in {name_rows(rows.frame.index[overflows])}. Check the covariates "
                 "there, and their units of measure."
             )
         job.notices += estimates.notices

@@ -33,13 +33,9 @@ _PRINT_DPI = 300
 
 
 @dataclass(frozen=True, repr=False)
-class StudyResult:
+class StudyResult(StudyTables):
     """The tables that the folder holds as CSV files. `fitted` counts the fits that this call made."""
 
-    metrics: pd.DataFrame
-    summary: pd.DataFrame
-    differences: pd.DataFrame
-    timings: pd.DataFrame
     fitted: int
     notices: list[str]
 

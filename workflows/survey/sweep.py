@@ -121,8 +121,8 @@ def _read_census(settings: Mapping[str, Any], notes: Notes) -> tuple[np.ndarray,
     if use:
         uses = read_sheet(settings["census"], [use], settings["options"]).text(use)
         homes = residential_rows(uses, name_list(settings["residential"]))
-    if (lodgers := ~homes & (people > 0)).any():
-        notes.add(f"People live in structures that are not residential: {name_rows(people.index[lodgers])}.")
+    if (occupied := ~homes & (people > 0)).any():
+        notes.add(f"People live in structures that are not residential: {name_rows(people.index[occupied])}.")
     return np.column_stack([people] if areas is None else [people, areas]), homes
 
 

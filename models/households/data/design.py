@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-# A design effect from little evidence is drawn towards the pooled one. These amounts earn half weight.
+from ...draws.summaries import ratio
+
+# A design effect from little evidence is shrunk to the pooled one; at these amounts, halfway.
 _HALF_WEIGHT_VARIANCE = 50.0
 _HALF_WEIGHT_FREEDOM = 30.0
 
@@ -22,12 +24,6 @@ class StratumMeans:
     @property
     def effective(self) -> np.ndarray:
         return self.kish[:, None] / self.effect
-
-
-def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
-    """`top / bottom`, and `otherwise` where `bottom` is zero."""
-    out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
-    return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
 def indicators(codes: np.ndarray, count: int) -> sparse.csr_array:

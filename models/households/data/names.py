@@ -44,7 +44,7 @@ def find_names(names: Sequence[str], known: Sequence[str]) -> np.ndarray:
 def match_names(
     names: Sequence[str], known: Sequence[str], what: str, where: str
 ) -> tuple[np.ndarray, list[str]]:
-    """Like `find_names`, but every name must be found, and loose matches are told."""
+    """Like `find_names`, but every name must be found, and loose matches get a notice."""
     found = find_names(names, known)
     if (found < 0).any():
         spare = [known[place] for place in _unclaimed(known, found)]
@@ -58,8 +58,8 @@ def match_names(
         )
     pairs = [(name, known[place]) for name, place in zip(names, found, strict=True)]
     loose = [f"{name!r} as {other!r}" for name, other in pairs if label_key(name) != label_key(other)]
-    told = f"{len(loose):,} of the {what} are spelled otherwise in {where}. Read {name_some(loose, 10)}."
-    return found, [told] if loose else []
+    notice = f"{len(loose):,} of the {what} are spelled otherwise in {where}. Read {name_some(loose, 10)}."
+    return found, [notice] if loose else []
 
 
 class Renamer:

@@ -202,8 +202,8 @@ def _weights(persons: pd.DataFrame, column: str | None) -> tuple[np.ndarray, lis
     if not weight.any():
         raise InputError(f"Every weight in column {column!r} is zero. Name another column with --weight.")
     zero = persons.index[weight == 0]
-    told = f"{len(zero):,} persons have a weight of zero ({name_rows(zero)}), so add nothing to the shares."
-    return weight / weight.mean(), [told] if len(zero) else []
+    notice = f"{len(zero):,} persons have a weight of zero ({name_rows(zero)}), so add nothing to the shares."
+    return weight / weight.mean(), [notice] if len(zero) else []
 
 
 def _check_sizes(size: np.ndarray, first_rows: pd.Index) -> list[str]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .design import StratumMeans, indicators, ratio, summarise_design
+from ...draws.summaries import ratio
+from .design import StratumMeans, indicators, summarise_design
 from .roster import Roster
 
 # Members of a household avoid each other's age group, so an age-sex design effect can be below 1.
