@@ -172,6 +172,7 @@ def household_runs():
     given |= {"buildings": "country/buildings.tif", "regions": "country/districts.gpkg"}
     given |= {"settlement_raster": "country/settlement.tif", "settlement_codes": "1=urban,2=rural"}
     given |= {"projections": "country/projections.csv", "split": "to_split", "split_region": "region"}
+    given |= {"warmup": 100, "samples": 100}
     yield "households", popspde.households("country/persons.csv", **given, out="households")
 
 
