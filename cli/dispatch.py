@@ -1,25 +1,31 @@
 """Parse one command's flags, run it, and turn its failures into exit statuses."""
 
-import argparse
+import json
 import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
+from pkgutil import resolve_name
+from typing import Any
 
 from ..errors import ConvergenceError, InputError
+from ..files.options import ReadOptions
 from ..files.sources import names_a_file
 from ..files.staging import check_output
-from .progress import printable
+from ..options.common import READING
+from ..options.kinds import listed
+from .commands import call_of
+from .progress import print_notices, printable, progress_display
 from .settings import parse_arguments
+from .summaries import failed_fits, summary
 
 
-def run_command(name: str, purpose: str, words: list[str]) -> int:
+def run_command(name: str, words: list[str]) -> int:
     try:
         with _stopping_tidily():
-            return _run(name, purpose, words)
+            return _run(name, words)
     except SystemExit as stop:
         return int(stop.code or 0)
     except BrokenPipeError:
@@ -39,27 +45,32 @@ def run_command(name: str, purpose: str, words: list[str]) -> int:
         return _fail(name, "The machine ran out of memory. Use a smaller input or a larger machine.", 2)
 
 
-def _run(name: str, purpose: str, words: list[str]) -> int:
-    command = import_module(f"{__package__}.{name}")
-
-    def build() -> argparse.ArgumentParser:
-        parser = argparse.ArgumentParser(prog=f"popspde {name}", description=purpose, allow_abbrev=False)
-        command.add_arguments(parser)
-        return parser
-
-    args = parse_arguments(build, words)
-    if getattr(args, "overwrite", False):
-        check_output(getattr(args, "out", None), True, _files_among(args))
-    status = command.run(args)
+def _run(name: str, words: list[str]) -> int:
+    command, given = parse_arguments(name, words)
+    out, as_json = given.get("out"), given.pop("json", False)
+    if given.get("overwrite"):
+        check_output(out, True, _files_among(given))
+    reading = ReadOptions(**{key: given.pop(key) for key in READING if key in given})
+    try:
+        with progress_display() as progress:
+            call = resolve_name(call_of(command))
+            extras = {"options": reading, "progress": progress}
+            result = call(**given, **{key: value for key, value in extras.items() if key in call.options})
+    except KeyboardInterrupt:
+        if command == "study":
+            print("Finished fits are saved. To go on, rerun without --overwrite.", file=sys.stderr)
+        raise
+    print_notices(result.notices)
+    print(json.dumps(result.to_dict(), indent=2) if as_json else printable(summary(command, result, out)))
     sys.stdout.flush()
-    return status
+    failures = failed_fits(result) if command in ("study", "merge") else ""
+    return _fail(name, failures, 3) if failures else 0
 
 
-def _files_among(args: argparse.Namespace) -> list[str]:
-    values = [value for name, value in vars(args).items() if name != "out"]
-    items = [item for value in values for item in (value if isinstance(value, list) else [value])]
-    paths = [os.fspath(item) for item in items if isinstance(item, str | os.PathLike)]
-    return [path for path in paths if names_a_file(path) and os.path.isfile(path)]
+def _files_among(given: dict[str, Any]) -> list[str]:
+    """Every argument that names a file, so that --overwrite never removes an input."""
+    items = [item for name, value in given.items() if name != "out" for item in listed(value)]
+    return [item for item in items if isinstance(item, str) and names_a_file(item) and os.path.isfile(item)]
 
 
 def _fail(name: str, message: str, status: int) -> int:

@@ -1,22 +1,12 @@
-"""The `popspde` command. A subcommand's module is imported only when it is asked for."""
+"""The `popspde` command. The rest is imported only when a command is named."""
 
 import sys
 
-COMMANDS = {
-    "prepare": "Build a table of units from boundaries, a survey, footprints and rasters",
-    "fit": "Estimate the people in every unit and district",
-    "validate": "Cross-validate the models and say which to use",
-    "predict": "Use a saved fit on new units, rasters or polygons",
-    "simulate": "Write a simulated country to try the other commands on",
-    "study": "Run the simulation study that compares the methods",
-    "merge": "Join the shards of a study",
-    "households": "Estimate households and people by age and sex from census microdata",
-    "survey": "Plan a rapid field survey, and estimate from it",
-}
+from .commands import commands_below
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<12}{purpose}" for name, purpose in COMMANDS.items())
+    commands = "\n".join(f"  {name:<12}{purpose}" for name, purpose in commands_below().items())
     return (
         "usage: popspde [--version] COMMAND ...\n\n"
         "Small-area population estimates from partial surveys and building counts.\n\n"
@@ -36,10 +26,10 @@ def main(argv: list[str] | None = None) -> int:
 
         print(f"popspde {__version__}")
         return 0
-    if not words or words[0] not in COMMANDS:
+    if not words or words[0] not in commands_below():
         problem = f"There is no command {words[0]!r}." if words else "Name a command."
         print(f"popspde: {problem}\n\n{_overview()}", file=sys.stderr)
         return 2
     from .dispatch import run_command
 
-    return run_command(words[0], COMMANDS[words[0]], words[1:])
+    return run_command(words[0], words[1:])

@@ -1,10 +1,10 @@
-"""Progress on standard error: a spinner on a terminal, plain lines in a log."""
+"""Warnings and progress on standard error: a spinner on a terminal, plain lines in a log."""
 
 import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from .compiling import watch_compilation
@@ -17,12 +17,14 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
+def print_notices(notices: Iterable[str]) -> None:
+    for notice in dict.fromkeys(notices):
+        _say(f"Warning: {notice}")
+
+
 @contextmanager
-def progress_display(quiet: bool = False) -> Iterator[Callable[[str], None]]:
+def progress_display() -> Iterator[Callable[[str], None]]:
     """Give the `progress` callback of a workflow, and report the compiling of kernels meanwhile."""
-    if quiet:
-        yield lambda message: None
-        return
     with ExitStack() as stack:
         show, say = stack.enter_context(_spinner()) if sys.stderr.isatty() else (_Lines().show, _say)
         stack.enter_context(watch_compilation(say))

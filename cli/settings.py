@@ -1,41 +1,53 @@
-"""`--settings FILE`: a TOML file stands in for any command's arguments, and the command line wins."""
+"""Read a command's arguments. A TOML file stands in for any of them, and the command line wins."""
 
 import argparse
 import os
 import re
 import tomllib
-from collections.abc import Callable
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, name_some
 from ..files.sources import about, existing_path, names_a_file
-from .common import Items, print_notices
+from ..options.kinds import SWITCH, listed
+from ..options.option import Option, Options, changed, read_as, refuse_unknown
+from .commands import COMMANDS, commands_below
+from .flags import flags_of, make_parser, spellings
+from .progress import print_notices
 
 _MOST_BYTES = 1 << 24
-_NEEDS: dict[object, str] = {int: "It needs a whole number.", float: "It needs a number."}
 
 
-def parse_arguments(build: Callable[[], argparse.ArgumentParser], words: list[str]) -> argparse.Namespace:
-    """Parse a command's words. `build` makes its parser, which is altered here, so it is made afresh."""
+def parse_arguments(command: str, words: list[str]) -> tuple[str, dict[str, Any]]:
+    """The command's full name, and the checked value of each argument that is given."""
     file, words = _take_settings_flag(words)
-    if file is None:
-        return _offering_settings(build()).parse_args(words)
-    with about(file):
-        settings = _load(existing_path(file))
-        words = _with_subcommands(build(), words, settings.pop("command", None))
-        given = _given_on_line(build, words, settings)
-        parser = _offering_settings(build())
-        actions = [action for level in _levels(parser, words) for action in _arguments(level)]
-        args = argparse.Namespace()
-        for key, value in settings.items():
-            action = _find_action(actions, key)
-            _apply(parser, args, action, key, _beside(Path(file).parent, action.dest, value))
-        stored = _without_rivals(_levels(parser, words), vars(args), given)
-    for level in _levels(parser, words):
-        _stop_requiring(level, set(stored))
-    return argparse.Namespace(**vars(parser.parse_args(words)) | stored)
+    if words and words[0] in commands_below(command):
+        command, words = f"{command} {words[0]}", words[1:]
+    stored: dict[str, Any] = {}
+    if file is not None:
+        with about(file):
+            settings = _load(existing_path(file))
+            command = _full_command(command, settings.pop("command", command))
+            stored = _read_settings(flags_of(command), settings, Path(file).parent)
+    parser = make_parser(command)
+    if commands_below(command):
+        parser.parse_args(words)  # It prints the help, or says that an action is missing.
+    flags = flags_of(command)
+    typed = _typed(flags, vars(parser.parse_intermixed_args(words)))
+    given = {name: value for name, value in stored.items() if not _rivals(flags, name) & set(typed)} | typed
+    needed = [option for option in flags.values() if option.required or option.required_flag]
+    if missing := [option.flag for option in needed if option.name not in given]:
+        parser.error(f"the following arguments are required: {', '.join(missing)}")
+    return command, given
+
+
+def _typed(flags: Options, parsed: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in parsed.items() if value or not flags[name].positional}
+    return {name: flags[name].read(value, flags[name].flag) for name, value in given.items()}
+
+
+def _rivals(flags: Options, name: str) -> set[str]:
+    return {*flags[name].excludes, *(other for other in flags if name in flags[other].excludes)}
 
 
 def _take_settings_flag(words: list[str]) -> tuple[str | None, list[str]]:
@@ -73,164 +85,62 @@ def _load(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _subcommands(parser: argparse.ArgumentParser) -> dict[str, argparse.ArgumentParser]:
-    return next((a.choices for a in parser._actions if isinstance(a, argparse._SubParsersAction)), {})
+def _full_command(typed: str, stored: object) -> str:
+    """The file may name the action that the line leaves out."""
+    short, long = sorted([typed.split(), str(stored).lower().split()], key=len)
+    if long[: len(short)] != short or " ".join(long) not in COMMANDS:
+        raise InputError(f"These are settings for `popspde {stored}`, not for `popspde {typed}`.")
+    if below := commands_below(" ".join(long)):
+        raise InputError(f"Follow `popspde {typed}` with one of: {name_some(below)}.")
+    return " ".join(long)
 
 
-def _arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:
-    others = argparse._SubParsersAction, argparse._HelpAction
-    return [a for a in parser._actions if not isinstance(a, others) and a.dest != "settings"]
-
-
-def _levels(parser: argparse.ArgumentParser, words: list[str]) -> list[argparse.ArgumentParser]:
-    """A parser and those of the subcommands that the words name."""
-    below = _subcommands(parser)
-    return [parser, *_levels(below[words[0]], words[1:])] if words and words[0] in below else [parser]
-
-
-def _offering_settings(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
-    """Show --settings in every help text."""
-    for below in set(_subcommands(parser).values()):
-        _offering_settings(below)
-    parser.add_argument(
-        "--settings",
-        metavar="FILE",
-        default=argparse.SUPPRESS,
-        help="TOML file that stands in for any arguments; those typed here win",
-    )
-    return parser
-
-
-def _with_subcommands(parser: argparse.ArgumentParser, words: list[str], command: Any) -> list[str]:
-    """Supply the subcommand that the file names and the line leaves out."""
-    depth = len(_levels(parser, words)) - 1
-    typed = [*parser.prog.split()[1:], *words[:depth]]
-    stored = typed if command is None else str(command).lower().split()
-    if stored[: len(typed)] != typed[: len(stored)]:
-        raise InputError(f"These are settings for `popspde {command}`, not for `popspde {' '.join(typed)}`.")
-    words = [*words[:depth], *stored[len(typed) :], *words[depth:]]
-    if choices := _subcommands(_levels(parser, words)[-1]):
-        raise InputError(f"Follow `popspde {' '.join(typed)}` with one of: {name_some(choices, 20)}.")
-    return words
-
-
-def _given_on_line(
-    build: Callable[[], argparse.ArgumentParser], words: list[str], settings: dict[str, Any]
-) -> set[str]:
-    """The arguments that the line itself sets.
-
-    Words without a flag go to the arguments that the file leaves open, if they are just enough for those.
-    """
-    parser = build()
-    unflagged: list[str] = []
-    for level in _levels(parser, words):
-        level._defaults.clear()
-        for group in level._mutually_exclusive_groups:
-            group.required = False
-        for action in _arguments(level):
-            action.required, action.default = False, argparse.SUPPRESS
-            if not action.option_strings:
-                unflagged += [action.dest] if action.nargs not in ("?", "*") else []
-                action.nargs = "*" if action.nargs in ("+", "*") else "?"
-                action.type = action.choices = None
-    given = set(vars(parser.parse_args(words)))
-    still_open = {dest for dest in unflagged if dest not in map(_normal, settings)}
-    if still_open and len(given.intersection(unflagged)) == len(still_open):
-        return given.difference(unflagged) | still_open
-    return given
+def _read_settings(flags: Options, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+    known = dict(flags)
+    known |= {_normal(flag): one for one in flags.values() if not one.positional for flag in spellings(one)}
+    values: dict[str, Any] = {}
+    for key, value in settings.items():
+        refuse_unknown(_normal(key), known)
+        option, name = known[_normal(key)], f"The setting {key!r}"
+        if _normal(key) == f"no_{option.name}":
+            values |= {option.name: False} if read_as(SWITCH, value, name) else {}
+        elif value != [] or option.kind.many:
+            values[option.name] = option.read(_as_typed(option, _beside(folder, option.name, value)), name)
+    chosen = changed(flags, values)
+    for name in chosen:
+        if rivals := [other for other in flags[name].excludes if other in chosen]:
+            raise InputError(f"The settings {name!r} and {rivals[0]!r} exclude each other. Keep one.")
+    return values
 
 
 def _normal(key: str) -> str:
     return key.strip().lstrip("-").replace("-", "_").lower()
 
 
-def _find_action(actions: list[argparse.Action], key: str) -> argparse.Action:
-    known = {_normal(action.dest): action for action in actions}
-    known |= {_normal(flag): action for action in actions for flag in action.option_strings}
-    if _normal(key) not in known:
-        close = get_close_matches(_normal(key), known, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"Use any of: {name_some(known, 60)}."
-        raise InputError(f"There is no setting {key!r}. {hint}")
-    return known[_normal(key)]
-
-
-def _beside(folder: Path, dest: str, value: Any) -> Any:
+def _beside(folder: Path, name: str, value: Any) -> Any:
     """Paths in a settings file start from the folder it lies in."""
     if isinstance(value, list):
-        return [_beside(folder, dest, item) for item in value]
+        return [_beside(folder, name, item) for item in value]
     if isinstance(value, dict):
-        return [f"{key}={_beside(folder, dest, item)}" for key, item in value.items()]
+        return [f"{key}={_joined(_beside(folder, name, item))}" for key, item in value.items()]
     if not isinstance(value, str) or not value:
         return value
     path = folder / os.path.expanduser(value)
-    if dest == "out" or (names_a_file(value) and os.path.exists(path)):
+    if name == "out" or (names_a_file(value) and os.path.exists(path)):
         return str(path)
     label, equals, rest = value.partition("=")
-    return f"{label}={_beside(folder, dest, rest)}" if equals else value
+    return f"{label}={_beside(folder, name, rest)}" if equals else value
 
 
-def _apply(
-    parser: argparse.ArgumentParser, args: argparse.Namespace, action: argparse.Action, key: str, value: Any
-) -> None:
-    """Store a value as if it had been typed, through the argument's own conversion and checks."""
-    if action.nargs == 0:
-        if not isinstance(value, bool):
-            raise InputError(f"The setting {key!r} is true or false, not {value!r}.")
-        flags = {_normal(flag): flag for flag in action.option_strings}
-        if _normal(key) == _normal(action.dest):
-            setattr(args, action.dest, value)
-        elif value:
-            action(parser, args, [], flags[_normal(key)])
-        return
-    items = value if isinstance(value, list) else [value]
-    if value == [] and action.type is None:
-        return
-    if action.nargs in ("+", "*") or isinstance(action.nargs, int):
-        action(parser, args, [_converted(action, key, item) for item in items])
-    elif isinstance(action, argparse._AppendAction) and not isinstance(action, argparse._ExtendAction):
-        for item in items:
-            action(parser, args, _converted(action, key, item))
-    else:
-        action(parser, args, _converted(action, key, value))
+def _joined(value: Any) -> str:
+    return ",".join(map(str, listed(value)))
 
 
-def _converted(action: argparse.Action, key: str, value: Any) -> Any:
-    word = str(value).lower() if isinstance(value, bool) else str(value)
-    if isinstance(value, list):
-        word = Items(",".join(map(str, value)))
-        word.items = list(map(str, value))
-    try:
-        converted = action.type(word) if callable(action.type) else str(word)
-    except (ValueError, TypeError, argparse.ArgumentTypeError) as error:
-        need = _NEEDS.get(action.type, str(error))
-        raise InputError(f"The setting {key!r} cannot be {value!r}. {need}") from None
-    if action.choices is not None and converted not in action.choices:
-        raise InputError(
-            f"The setting {key!r} cannot be {value!r}. Use one of: {name_some(action.choices, 20)}."
-        )
-    return converted
-
-
-def _without_rivals(
-    levels: list[argparse.ArgumentParser], stored: dict[str, Any], given: set[str]
-) -> dict[str, Any]:
-    """Drop what the line sets, and what cannot go with that."""
-    overruled = set(given)
-    for group in (group for level in levels for group in level._mutually_exclusive_groups):
-        rivals = {action.dest: action.default for action in group._group_actions}
-        chosen = [dest for dest, default in rivals.items() if stored.get(dest, default) != default]
-        if given.intersection(rivals):
-            overruled.update(rivals)
-        elif len(chosen) > 1:
-            raise InputError(f"The settings {' and '.join(map(repr, chosen))} exclude each other. Keep one.")
-    return {dest: value for dest, value in stored.items() if dest not in overruled}
-
-
-def _stop_requiring(parser: argparse.ArgumentParser, stored: set[str]) -> None:
-    for action in _arguments(parser):
-        if action.dest in stored:
-            action.required = False
-            if not action.option_strings:
-                parser._actions.remove(action)
-    for group in parser._mutually_exclusive_groups:
-        group.required = group.required and not any(a.dest in stored for a in group._group_actions)
+def _as_typed(option: Option, value: Any) -> Any:
+    """The value as the parser would give it. The items of a list stay apart even if they hold commas."""
+    if isinstance(value, bool):
+        return value
+    if option.kind.many or option.repeatable:
+        items = listed(value, commas=option.kind.many and not option.positional)
+        return [item if isinstance(item, bool) else str(item) for item in items]
+    return _joined(value)

@@ -1,23 +1,23 @@
-"""Write reference.md from the commands' own help and the public names' signatures.
+"""Write reference.md from the declarations of the options and the public names' signatures.
 
 python docs/make_reference.py
 """
 
-import argparse
 import inspect
 import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import popspde
-from popspde.cli.common import add_reading_arguments
-from popspde.cli.main import COMMANDS
+from popspde.cli.commands import COMMANDS, commands_below
+from popspde.cli.flags import flags_of, help_of, placeholder, spellings
+from popspde.options.common import READING
+from popspde.options.option import Options
 
 HEAD = """# Reference
 
@@ -36,27 +36,16 @@ function that takes a message. Results carry their warnings in `notices`. Names 
 change."""
 
 
-def parsers() -> Iterator[argparse.ArgumentParser]:
-    for name, purpose in COMMANDS.items():
-        parser = argparse.ArgumentParser(prog=f"popspde {name}", description=purpose, add_help=False)
-        import_module(f"popspde.cli.{name}").add_arguments(parser)
-        below = [action for action in parser._actions if isinstance(action, argparse._SubParsersAction)]
-        yield from below[0].choices.values() if below else [parser]
-
-
 def cell(text: str) -> str:
     return " ".join(text.split()).replace("|", "\\|")
 
 
-def flag_rows(parser: argparse.ArgumentParser) -> list[str]:
-    formatter, rows = parser._get_formatter(), []
-    for action in parser._actions:
-        if action.dest != "help" and action.help != argparse.SUPPRESS:
-            value = "" if action.nargs == 0 else formatter._format_args(action, action.dest.upper())
-            spelt = f"{', '.join(action.option_strings)} {value}".strip()
-            purpose = formatter._expand_help(action) if action.help else ""
-            required = " (required)" * (action.required and bool(action.option_strings))
-            rows.append(f"| `{cell(spelt)}` | {cell(purpose)}{required} |")
+def flag_rows(flags: Options) -> list[str]:
+    rows = []
+    for option in flags.values():
+        spelt = option.flag if option.positional else f"{', '.join(spellings(option))} {placeholder(option)}"
+        required = " (required)" * (option.required or option.required_flag)
+        rows.append(f"| `{cell(spelt)}` | {cell(help_of(option, flags))}{required} |")
     return rows
 
 
@@ -65,20 +54,15 @@ def table(heads: tuple[str, str], rows: list[str]) -> str:
 
 
 def commands() -> Iterator[str]:
-    reading = argparse.ArgumentParser(add_help=False)
-    add_reading_arguments(reading)
-    shared = flag_rows(reading)
-    yield from (
-        "### Reading flags",
-        "Needed only when a message asks for one.",
-        table(("Flag", "Meaning"), shared),
-    )
-    for parser in parsers():
-        rows = flag_rows(parser)
-        reads = set(shared) <= set(rows)
-        yield f"### {parser.prog}"
-        yield f"{parser.description}." + " It takes the [reading flags](#reading-flags) too." * reads
-        yield table(("Argument", "Meaning"), [row for row in rows if not (reads and row in shared)])
+    shared = flag_rows(READING)
+    yield from ("### Reading flags", "Needed only when a message asks for one.")
+    yield table(("Flag", "Meaning"), shared)
+    for command, (purpose, _) in COMMANDS.items():
+        if not commands_below(command):
+            rows = flag_rows(flags_of(command))
+            yield f"### popspde {command}"
+            yield f"{purpose}." + " It takes the [reading flags](#reading-flags) too." * (shared[0] in rows)
+            yield table(("Argument", "Meaning"), [row for row in rows if row not in shared])
 
 
 def signature(name: str, item: Any) -> str:
@@ -95,6 +79,14 @@ def signature(name: str, item: Any) -> str:
 def described(item: Any) -> str:
     text = inspect.cleandoc(item.__doc__ or "")
     return "" if inspect.isclass(item) and text.startswith(f"{item.__name__}(") else text
+
+
+def docstring(item: Any) -> Iterator[str]:
+    """The prose, and then NumPy's sections as they are. Declared options are listed under the commands."""
+    prose, *sections = re.split(r"\n\n(?=[A-Z][\w ]+\n---+\n)", described(item))
+    sections = [part for part in sections if not (hasattr(item, "options") and part.startswith("Parameters"))]
+    yield prose
+    yield "```text\n" + "\n\n".join(sections) + "\n```" if sections else ""
 
 
 def members(kind: type) -> list[str]:
@@ -130,7 +122,7 @@ def names(module: ModuleType, prefix: str, seen: set[type]) -> Iterator[str]:
     for name, item in items.items():
         if not isinstance(item, ModuleType):
             call = textwrap.fill(signature(name, item), 110, subsequent_indent="    ", break_on_hyphens=False)
-            yield from (f"### {name}", f"```text\n{call}\n```", described(item))
+            yield from (f"### {name}", f"```text\n{call}\n```", *docstring(item))
             if inspect.isfunction(item) and (kind := result_of(item)):
                 yield f"Returns `{kind.__name__}`."
                 yield from () if kind in seen else result(kind)

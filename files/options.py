@@ -4,6 +4,8 @@ import codecs
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..options.common import READING
+from ..options.option import read_options
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
@@ -13,7 +15,16 @@ _DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
 class ReadOptions:
     """How to read a table. Whatever is left as None is worked out from the file.
 
-    `header_row` counts from 1. `missing` lists the texts that stand for an empty cell.
+    Parameters
+    ----------
+    encoding, delimiter, decimal, sheet, layer, header_row, missing : optional
+        As the reading flags of the same names. `header_row` counts from 1, and `missing` lists the texts
+        that stand for an empty cell.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> options = popspde.ReadOptions(decimal="comma", missing=["-99", "refused"])
     """
 
     encoding: str | None = None
@@ -25,6 +36,7 @@ class ReadOptions:
     missing: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
+        vars(self).update(read_options(READING, vars(self)))
         if self.encoding is not None:
             _check_encoding(self.encoding)
         if self.delimiter is not None:
@@ -37,11 +49,6 @@ class ReadOptions:
             if decimal not in (".", ","):
                 raise InputError(f"--decimal is 'point' or 'comma', not {self.decimal!r}.")
             object.__setattr__(self, "decimal", decimal)
-        if self.header_row is not None and self.header_row < 1:
-            raise InputError(f"--header-row counts from 1, so it cannot be {self.header_row}.")
-        if self.missing is not None:
-            given = self.missing.split(",") if isinstance(self.missing, str) else self.missing
-            object.__setattr__(self, "missing", tuple(str(text).strip() for text in given))
 
 
 def _check_encoding(name: str) -> None:

@@ -7,7 +7,8 @@ from types import ModuleType
 import pytest
 
 import popspde
-from popspde.cli.main import COMMANDS, main
+from popspde.cli.commands import commands_below
+from popspde.cli.main import main
 from popspde.workflows.common.results import Prediction
 from popspde.workflows.fit.result import Fit
 
@@ -29,7 +30,7 @@ def help_texts(words, capsys):
         yield " ".join(["popspde", *words]), text
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", commands_below())
 def test_every_flag_is_listed_under_its_command(command, capsys):
     for name, text in help_texts([command], capsys):
         section = SECTIONS[name] + SECTIONS["Reading flags"] * ("#reading-flags" in SECTIONS[name])

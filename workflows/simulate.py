@@ -1,6 +1,6 @@
 """Write a simulated country to try the other commands on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,12 @@ import pandas as pd
 from ..errors import InputError
 from ..files.output import check_output, output_folder, write_run_record, write_table
 from ..files.sources import FilePath
-from ..simulation.checks import COVERAGE, choice, number, whole
+from ..options.calls import takes
+from ..options.study import PAPER_SIZE, SIMULATE
 from ..simulation.country.country import simulate_country
 from ..simulation.country.hiding import TRUTH, observe
 from ..simulation.country.island import Island, simulate_island
-from ..simulation.design import DESIGNS, FEWEST_UNITS, HIDINGS, PAPER_SIZE, make_design
+from ..simulation.design import design_changes, make_design
 
 ISLAND_SIZE, _LARGEST_ISLAND = 1500, 200_000
 _OF_ISLAND = ("hidden_count", "patch_range", "canopy_effect")
@@ -29,6 +30,7 @@ class SimulatedCountry:
     notices: list[str]
 
 
+@takes(SIMULATE)
 def simulate(
     *,
     design: str = "island",
@@ -40,22 +42,47 @@ def simulate(
     out: FilePath | None = None,
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
-    **parameters: Any,
+    provinces: int | None = None,
+    settlement_shares: Sequence[float] | None = None,
+    folded_covariates: bool | None = None,
+    x3_mean: float | None = None,
+    building_coefficients: Sequence[float] | None = None,
+    people_coefficients: Sequence[float] | None = None,
+    field_range: float | None = None,
+    field_sd: float | None = None,
+    building_noise_sd: float | None = None,
+    people_noise_sd: float | None = None,
+    shared_noise: bool | None = None,
+    max_edge: Sequence[float] | None = None,
+    mesh_offset: Sequence[float] | None = None,
+    hidden_count: int | None = None,
+    patch_range: float | None = None,
+    canopy_range: float | None = None,
+    canopy_effect: float | None = None,
+    canopy_noise_sd: float | None = None,
 ) -> SimulatedCountry:
     """Simulate a country, survey part of it and hide some of its buildings.
 
-    `island` has boundaries, rasters and counts of a realistic size. `script` and `table` are the
-    study's designs, which have points only; `parameters` change them as they do in a study.
+    The island has boundaries, rasters and counts of a realistic size. `script` and `table` are the designs
+    of the study, which have points only. The arguments after `progress` change the design.
+
+    Returns
+    -------
+    SimulatedCountry
+        `units` is the table that a statistics office would hold. `truth` has the same rows, with the true
+        numbers of people and buildings.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> country = popspde.simulate(size=300, survey=0.5, seed=1)
+    >>> len(country.units)
+    300
     """
     say = progress or (lambda message: None)
-    on_island = choice("design", design, ["island", *DESIGNS]) == "island"
-    size = whole("size", (ISLAND_SIZE if on_island else PAPER_SIZE) if size is None else size, FEWEST_UNITS)
-    seen: dict[str, Any] = {
-        "hiding": choice("hiding", hiding, HIDINGS),
-        "survey": number("survey", survey, COVERAGE),
-        "satellite": number("satellite", satellite, COVERAGE),
-        "seed": whole("seed", seed, 0),
-    }
+    parameters, on_island = design_changes(locals()), design == "island"
+    size = size or (ISLAND_SIZE if on_island else PAPER_SIZE)
+    seen: dict[str, Any] = {"hiding": hiding, "survey": survey, "satellite": satellite, "seed": seed}
     check_output(out, overwrite)
     say("Simulating")
     if on_island:
@@ -78,14 +105,12 @@ def simulate(
 def _observed_island(
     size: int, seen: dict[str, Any], parameters: dict[str, Any]
 ) -> tuple[Island, pd.DataFrame]:
-    make_design(**parameters)
-    given = {name: value for name, value in parameters.items() if value is not None}
-    if foreign := [name for name in given if name not in _OF_ISLAND]:
+    if foreign := [name for name in parameters if name not in _OF_ISLAND]:
         raise InputError(f"The island has no {', '.join(foreign)}. Use --design script or --design table.")
     if size > _LARGEST_ISLAND:
         raise InputError(f"The island holds at most {_LARGEST_ISLAND:,} units. Use --design script for more.")
     island = simulate_island(size, seen["seed"])
-    design = make_design("script", **{"patch_range": 0.1 * island.width} | given)
+    design = make_design("script", **{"patch_range": 0.1 * island.width} | parameters)
     return island, observe(island.population, design, canopy=island.canopy_scores, **seen)
 
 

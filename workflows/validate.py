@@ -11,14 +11,17 @@ from ..files.output import check_output, output_folder, write_run_record, write_
 from ..files.sources import FilePath, about
 from ..files.tables import ReadOptions, TableSource
 from ..models.bottom_up.data.projection import PLANAR
+from ..models.bottom_up.settings import ignored_options
 from ..models.registry import most_general
 from ..models.validation import Split, Validation, cross_validate
 from ..models.validation.validation import choose_models
-from .common.units import listed, read_units, stated_crs
+from ..options.bottom_up import VALIDATE
+from ..options.calls import takes
+from ..options.kinds import listed
+from .common.units import read_units, stated_crs
 
 __all__ = ["Validation", "validate"]
 
-_AS_GIVEN = ("model", "x", "y", "crs", "exclude")  # reading the table may fill these in
 _FILES = {
     "comparison": "comparison",
     "total_scores": "total_scores",
@@ -31,12 +34,39 @@ _FILES = {
 }
 
 
+@takes(VALIDATE)
 def validate(
     units: TableSource,
     *,
     people: str,
     buildings: str,
+    id: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    crs: Any = None,
+    covariates: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    select: bool = False,
+    groups: Sequence[str] = (),
+    building_groups: Sequence[str] | None = None,
     models: Sequence[str] | None = None,
+    model: str | None = None,
+    canopy: Sequence[str] = (),
+    hidden: str | None = None,
+    exponent: float | None = None,
+    own_weight: float = 0.5,
+    building_family: str = "gaussian",
+    undercount: float = 0.0,
+    undercount_sd: float = 0.0,
+    field: bool = True,
+    priors: str = "pc",
+    range_prior: tuple[float, float] | None = None,
+    field_sd_prior: tuple[float, float] | None = None,
+    max_edge: float | None = None,
+    mesh_vertices: int | None = None,
+    integrate: bool = True,
+    seed: int = 0,
+    draws: int = 1000,
     scheme: str | None = None,
     folds: int | None = None,
     by: str | None = None,
@@ -48,28 +78,32 @@ def validate(
     out: FilePath | None = None,
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
-    **choices: Any,
 ) -> Validation:
-    """Cross-validate `models` (by default, all) beside two naive baselines.
+    """Cross-validate the population models beside two naive baselines, and say which to use.
 
-    `scheme` is random, spatial, group (each value of `by` left out in turn) or column (`by` names each
-    unit's fold). `choices` are the other settings of `fit`: `x`, `y`, `covariates`, `groups` and so on.
+    Each model is fitted once without each fold of the surveyed units, and is scored on that fold.
+
+    Returns
+    -------
+    Validation
+        `comparison` has the held-out scores of each model, and `units` each held-out prediction.
+        `recommended` names a model, or is None, and `advice` gives the reason.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> units = popspde.simulate(size=300).units
+    >>> result = popspde.validate(units, people="people", buildings="buildings", models=["bhm"], folds=3)
+    >>> scores = result.comparison
     """
-    sources = [units, boundaries]
+    crs = stated_crs(crs)
+    given, sources = dict(locals()), [units, boundaries]
     check_output(out, overwrite, sources)
-    split, levels = Split(scheme=scheme, folds=folds, by=by, block_size=block_size), listed(totals_by)
-    if (model := choices.pop("model", None)) is not None and models is not None:
+    split = Split(scheme=scheme, folds=folds, by=by, block_size=block_size)
+    if model is not None and models is not None:
         raise InputError("Both model and models are given. Name every model in models.")
     chosen = choose_models(model or models)
-    choices |= {"people": people, "buildings": buildings, "crs": stated_crs(choices.get("crs"))}
-    read = read_units(
-        units,
-        choices | {"model": most_general(chosen)},
-        labels=[*levels, *listed(by)],
-        boundaries=boundaries,
-        boundary_id=boundary_id,
-        options=options,
-    )
+    read = read_units(units, given | {"model": most_general(chosen)}, [*totals_by, *listed(by)])
     places = read.places
     with about(units):
         result = cross_validate(
@@ -77,19 +111,16 @@ def validate(
             read.settings,
             split,
             models=chosen,
-            totals_by=levels,
+            totals_by=totals_by,
             locations=None if places is None else (places.x, places.y, places.crs or PLANAR),
             progress=progress,
         )
-    result.notices.extend(read.notices)
+    result.notices.extend(read.notices + ignored_options(given, chosen))
     if out is not None:
         if progress:
             progress("Writing the results")
         # Defaults are spelt out, so that the run repeats even if they change.
-        defaults = {name: value for name, value in vars(read.settings).items() if name not in _AS_GIVEN}
-        given = {name: value for name, value in choices.items() if value is not None}
-        settings = {"units": units, **defaults, **given, "models": chosen, **vars(split), "totals_by": levels}
-        settings |= {"boundaries": boundaries, "boundary_id": boundary_id, "options": options}
+        settings = given | vars(split) | {"model": None, "models": chosen}
         with output_folder(out, overwrite, sources) as folder:
             _write(result, folder, "" if isinstance(units, pd.DataFrame) else Path(units).name)
             write_run_record(

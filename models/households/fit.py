@@ -6,6 +6,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from ...errors import InputError
+from ...options.households import SAMPLER
 from ..draws.summaries import ratio
 from .data.groups import Groups
 from .data.roster import Places, Roster
@@ -14,29 +15,17 @@ from .data.zones import Zones
 from .posterior.diagnostics import Diagnostics, diagnose
 from .posterior.priors import Priors
 
-AGE_SEX_MODELS = ("hierarchical", "flat")
-_FEWEST_ITERATIONS = 10
 # Steps on the way to a parameter, and not parameters themselves.
 _WORKING = ("offset", "shape")
 
 
 @dataclass(frozen=True)
 class Settings:
-    age_sex_model: str = "hierarchical"
+    age_sex_model: str = SAMPLER["age_sex_model"].default
     priors: Priors = field(default_factory=Priors)
-    warmup: int = 300
-    samples: int = 1500  # in each chain
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        if self.age_sex_model not in AGE_SEX_MODELS:
-            raise InputError(
-                f"There is no age-sex model {self.age_sex_model!r}. Use {' or '.join(AGE_SEX_MODELS)}."
-            )
-        for name, least in (("warmup", _FEWEST_ITERATIONS), ("samples", _FEWEST_ITERATIONS), ("seed", 0)):
-            value = getattr(self, name)
-            if not isinstance(value, int | np.integer) or value < least:
-                raise InputError(f"--{name} is {value!r}. Give a whole number from {least} up.")
+    warmup: int = SAMPLER["warmup"].default
+    samples: int = SAMPLER["samples"].default  # in each chain
+    seed: int = SAMPLER["seed"].default
 
     def stream(self, purpose: str) -> np.random.Generator:
         """Random numbers for one purpose, so that asking for more outputs changes none of the others."""

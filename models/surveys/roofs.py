@@ -7,8 +7,6 @@ import numpy as np
 from .bootstrap import bootstrap_sums
 from .intervals import Total
 
-ESTIMATORS = ("occupancy", "area")
-
 
 @dataclass(frozen=True)
 class FrameTotals:

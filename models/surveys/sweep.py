@@ -11,7 +11,6 @@ from .intervals import student_quantile
 from .roofs import FrameTotals, residuals, totals_from_sums
 
 LEVELS = (50, 95)
-SCHEMES = ("centred", "uncentred", "literal")
 
 
 def even_sizes(population: int, steps: int) -> list[int]:

@@ -1,49 +1,43 @@
 """Which surveyed units are held out together. No split looks at the size of a count."""
 
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...labels import label_keys, natural_order
+from ...options.bottom_up import SPLIT
+from ...options.option import Settings
 from ...spde.columns import column
 from ..draws.levels import group_columns, group_names
 
 Array = np.ndarray
-SCHEMES = ("random", "spatial", "group", "column")
 _USUAL_FOLDS = 5
 _BLOCKS_PER_FOLD = 6
 _MOST_FOLDS = 100  # unless more are asked for
 
 
-@dataclass(frozen=True, kw_only=True)
-class Split:
+@dataclass(frozen=True, init=False)
+class Split(Settings):
     """How to split. `by` alone means leave one group out; `block_size` alone, spatial blocks."""
 
-    scheme: str | None = None
-    folds: int | None = None
-    by: str | None = None
-    block_size: float | None = None
+    options = SPLIT
+    scheme: str
+    folds: int | None
+    by: str | None
+    block_size: float | None
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         implied = "group" if self.by else "random" if self.block_size is None else "spatial"
         object.__setattr__(self, "scheme", self.scheme or implied)
-        if self.scheme not in SCHEMES:
-            raise InputError(f"There is no scheme {self.scheme!r}. Use one of: {', '.join(SCHEMES)}.")
         if (self.scheme in ("group", "column")) != bool(self.by):
             mend = "takes no `by` column. Leave it out" if self.by else "needs a column. Name it with `by`"
             raise InputError(f"The {self.scheme} scheme {mend}, or choose another scheme.")
-        if self.folds is not None and (not isinstance(self.folds, Integral) or self.folds < 2):
-            raise InputError(f"folds is {self.folds!r}. Give a whole number from 2 up.")
         if self.folds is not None and self.scheme == "column":
             raise InputError(f"Column {self.by!r} already sets the number of folds. Leave `folds` out.")
         if self.block_size is not None and self.scheme != "spatial":
             raise InputError("block_size belongs to the spatial scheme. Leave it out, or use that scheme.")
-        size = self.block_size
-        if size is not None and not (isinstance(size, Real) and 0 < size < np.inf):
-            raise InputError(f"block_size is {size!r}. Give a length above 0.")
 
 
 @dataclass(frozen=True)

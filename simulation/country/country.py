@@ -1,16 +1,18 @@
 """One simulated country, as a survey and a satellite see it."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
-from ..checks import COVERAGE, choice, number, whole
-from ..design import FEWEST_UNITS, HIDINGS, PAPER_SIZE, make_design
+from ...options.calls import takes
+from ...options.study import PAPER_SIZE, SIMULATE_COUNTRY
+from ..design import design_changes, make_design
 from .geography import archipelago, study_mesh
 from .hiding import observe
 from .population import simulate_population
 
 
+@takes(SIMULATE_COUNTRY)
 def simulate_country(
     *,
     size: int = PAPER_SIZE,
@@ -20,19 +22,39 @@ def simulate_country(
     satellite: float = 0.8,
     seed: int = 0,
     replicate: int = 1,
-    **parameters: Any,
+    provinces: int | None = None,
+    settlement_shares: Sequence[float] | None = None,
+    folded_covariates: bool | None = None,
+    x3_mean: float | None = None,
+    building_coefficients: Sequence[float] | None = None,
+    people_coefficients: Sequence[float] | None = None,
+    field_range: float | None = None,
+    field_sd: float | None = None,
+    building_noise_sd: float | None = None,
+    people_noise_sd: float | None = None,
+    shared_noise: bool | None = None,
+    max_edge: Sequence[float] | None = None,
+    mesh_offset: Sequence[float] | None = None,
+    hidden_count: int | None = None,
+    patch_range: float | None = None,
+    canopy_range: float | None = None,
+    canopy_effect: float | None = None,
+    canopy_noise_sd: float | None = None,
 ) -> pd.DataFrame:
-    """The table that the study, with the same settings, gives its methods in one scenario.
+    """Make the table that the study, with the same settings, gives its methods in one scenario.
 
-    Its columns are id, lon, lat, province, settlement, x1 to x5, canopy (for `thin`), the observed
-    buildings, people (missing where unsurveyed), true_buildings, true_people and true_hidden.
-    `parameters` change those of the design.
+    Returns
+    -------
+    DataFrame
+        Its columns are id, lon, lat, province, settlement, x1 to x5, canopy (for `thin`), the observed
+        buildings, people (missing where unsurveyed), true_buildings, true_people and true_hidden.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> table = popspde.simulation.simulate_country(size=300, survey=0.4, hiding="thin")
     """
-    chosen = make_design(design, **parameters)
-    seed, replicate = whole("seed", seed, 0), whole("replicate", replicate, 1)
-    survey, satellite = number("survey", survey, COVERAGE), number("satellite", satellite, COVERAGE)
-    hiding = choice("hiding", hiding, HIDINGS)
-    points = archipelago(whole("size", size, FEWEST_UNITS))
+    chosen, points = make_design(design, **design_changes(locals())), archipelago(size)
     population = simulate_population(
         points, study_mesh(points, chosen), chosen, seed=seed, replicate=replicate
     )

@@ -9,7 +9,8 @@ import pandas as pd
 from ...errors import InputError, name_rows, name_some
 from ...files.geo.longitudes import central_longitude, nearest_turn
 from ...files.tables import ReadOptions, Table, TableSource, about, read_table
-from ..design import COVARIATES, FEWEST_UNITS
+from ...options.study import FEWEST_UNITS
+from ..design import COVARIATES
 from .hiding import RANKS
 
 _GROUPS, _COUNTS = ["province", "settlement"], ["buildings", "people"]

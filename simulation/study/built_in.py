@@ -1,12 +1,11 @@
 """The package's own models as methods of the study."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ...models.bottom_up import ModelSettings, fit_population
 from ...models.registry import MODELS, models_taking
-from ..checks import SHARE, number
+from ...options.study import FITTING
 from ..design import Fitting
 from ..interface import Estimate, Scenario
 
@@ -79,10 +78,8 @@ def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
     model, _, text = name.partition("@")
     if model not in models_taking("own_weight"):
         return None
-    weight: object = text
-    with suppress(ValueError):
-        weight = float(text)
-    return BuiltIn(model, replace(fitting, own_weight=number(f"The weight in {name}", weight, SHARE)))
+    weight = FITTING["own_weight"].read(text, f"The weight in {name}")
+    return BuiltIn(model, replace(fitting, own_weight=weight))
 
 
 def method_label(name: str) -> str:

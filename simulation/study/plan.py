@@ -6,10 +6,7 @@ from itertools import product
 from typing import NamedTuple, Self
 
 from ...errors import InputError
-from ..checks import COVERAGE, numbers, whole
-
-SURVEY_COVERAGES = (0.2, 0.4, 0.6, 0.8, 1.0)
-SATELLITE_COVERAGES = (0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.0)
+from ...options.study import STUDY
 
 
 class FitKey(NamedTuple):
@@ -54,9 +51,10 @@ class Plan:
     replicates: int
 
     @classmethod
-    def checked(cls, methods: list[str], survey: object, satellite: object, replicates: object) -> Self:
-        count = whole("replicates", replicates, 1)
-        return cls(tuple(methods), _coverages("survey", survey), _coverages("satellite", satellite), count)
+    def checked(cls, methods: list[str], survey: object, satellite: object, replicates: int) -> Self:
+        return cls(
+            tuple(methods), _coverages("survey", survey), _coverages("satellite", satellite), replicates
+        )
 
     def fits(self) -> list[FitKey]:
         """In the order of the tables."""
@@ -78,5 +76,5 @@ class Plan:
 
 def _coverages(name: str, values: object) -> tuple[float, ...]:
     # Rounding makes 0.1 * 7 the 0.7 that was meant, in file names and when compared with ranks.
-    rounded = [round(value, 6) for value in numbers(name, values, COVERAGE)]
-    return tuple(sorted(set(numbers(name, rounded, COVERAGE))))
+    rounded = [round(value, 6) for value in STUDY[name].read(values)]
+    return tuple(sorted(set(STUDY[name].read(rounded))))

@@ -3,12 +3,11 @@ import os
 import signal
 import subprocess
 import sys
-import types
 
 import pytest
 
-from popspde.cli.common import print_notices, progress_display
 from popspde.cli.dispatch import run_command
+from popspde.cli.progress import print_notices, progress_display
 from popspde.errors import ConvergenceError, InputError
 
 
@@ -28,16 +27,16 @@ def python(script, **how):
     ],
 )
 def test_a_failure_is_one_line_and_a_status(monkeypatch, capsys, failure, status, message):
-    def run(args):
+    def run(**given):
         if failure is signal.SIGTERM:
             signal.raise_signal(failure)
         raise failure
 
-    command = types.SimpleNamespace(add_arguments=lambda parser: None, run=run)
-    monkeypatch.setitem(sys.modules, "popspde.cli.trial", command)
-    assert run_command("trial", "", []) == status
+    run.options = {}
+    monkeypatch.setattr("popspde.simulate", run)
+    assert run_command("simulate", ["--out", "unused"]) == status
     (line,) = capsys.readouterr().err.splitlines()
-    assert line.startswith(f"popspde trial: {message}")
+    assert line.startswith(f"popspde simulate: {message}")
 
 
 def test_a_closed_pipe_ends_quietly():
@@ -51,7 +50,7 @@ def test_a_closed_pipe_ends_quietly():
 
 def test_help_and_progress_import_nothing_heavy():
     script = (
-        "import sys; from popspde.cli.main import main; from popspde.cli.common import progress_display\n"
+        "import sys; from popspde.cli.main import main; from popspde.cli.progress import progress_display\n"
         "main(['prepare', '--help'])\n"
         "with progress_display() as progress: progress('Reading')\n"
         "print(sorted({'numba', 'numpy', 'pandas', 'rich'} & set(sys.modules)), file=sys.stderr)"
@@ -64,7 +63,7 @@ def test_help_and_progress_import_nothing_heavy():
 def test_compiling_is_announced_on_the_first_run_only(tmp_path):
     (tmp_path / "kernels.py").write_text("import numba\n@numba.njit(cache=True)\ndef one():\n    return 1\n")
     script = (
-        "from popspde.cli.common import progress_display\n"
+        "from popspde.cli.progress import progress_display\n"
         "with progress_display() as progress:\n"
         "    import kernels; kernels.one(); progress('Done')"
     )

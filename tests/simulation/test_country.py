@@ -113,17 +113,17 @@ def test_resizing_keeps_the_sites():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"survey": 20}, "write 20% as 0.2"),
-        ({"satellite": float("nan")}, "satellite must be"),
-        ({"size": 3}, "size must be a whole number of 50"),
-        ({"seed": -1}, "seed must be"),
+        ({"survey": 20}, "0.2 for 20%"),
+        ({"satellite": float("nan")}, "satellite cannot be"),
+        ({"size": 3}, "size cannot be 3.*from 50 up"),
+        ({"seed": -1}, "seed cannot be"),
         ({"design": "paper"}, "script, table"),
         ({"hiding": "cloud"}, "replace, thin, patches"),
-        ({"feild_range": 1}, "Did you mean field_range"),
+        ({"feild_range": 1}, "Did you mean 'field_range'"),
         ({"settlement_shares": (0.5, 0.4)}, "add up to 1"),
-        ({"people_coefficients": (1, 2)}, "needs 6 numbers"),
+        ({"people_coefficients": (1, 2)}, "Give 6 values"),
         ({"people_coefficients": (300, 0, 0, 0, 0, 0)}, "log scale"),
-        ({"shared_noise": "no"}, "true or false"),
+        ({"shared_noise": "perhaps"}, "true or false"),
     ],
 )
 def test_bad_settings_are_named(settings, message):

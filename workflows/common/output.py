@@ -9,7 +9,6 @@ import pandas as pd
 from ...errors import InputError
 from ...files.output import write_table, write_workbook
 from .outcome import Outcome
-from .units import listed
 
 if TYPE_CHECKING:
     from .results import Results
@@ -17,8 +16,8 @@ if TYPE_CHECKING:
 FORMATS = ("csv", "xlsx", "gpkg")
 
 
-def check_formats(formats: Sequence[str] | None, placed: bool = True) -> list[str]:
-    names = [name.lower().lstrip(".") for name in listed(formats)]
+def check_formats(formats: Sequence[str], placed: bool = True) -> list[str]:
+    names = [name.lower().lstrip(".") for name in formats]
     for name in names:
         if name not in FORMATS:
             raise InputError(f"There is no format {name!r}. Use any of: {', '.join(FORMATS)}.")

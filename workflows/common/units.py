@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from difflib import get_close_matches
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -15,6 +14,7 @@ from ...files.tables import ReadOptions, Table, TableSource, read_table
 from ...models.bottom_up import ModelSettings
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR
 from ...models.draws.levels import group_columns
+from ...options.bottom_up import MODEL
 from ...spde.columns import column
 from .boundaries import read_shapes
 from .places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
@@ -33,10 +33,6 @@ class Units:
     checksum: str
 
 
-def listed(names: str | Iterable[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else list(dict.fromkeys(() if names is None else names))
-
-
 def stated_crs(crs: Any) -> str | None:
     if crs is None:
         return None
@@ -51,23 +47,24 @@ def with_parts(groups: Iterable[str]) -> list[str]:
 def read_units(
     source: TableSource,
     choices: Mapping[str, Any],
-    *,
-    labels: Sequence[str] = (),
-    boundaries: TableSource | None = None,
-    boundary_id: str | None = None,
-    options: ReadOptions | None = None,
+    labels: Sequence[str],
 ) -> Units:
-    """`choices` are fields of `ModelSettings`, and `field`; None stands for the default.
+    """`choices` are the arguments of `fit` or `validate`.
 
     `labels` are further columns, such as those to total by. They are read as text, so that
     `covariates="auto"` never tries them. Without `x` and `y`, the shapes give the coordinates.
     """
-    given = _known_choices(choices)
-    field = given.pop("field", True)
+    given = {name: choices[name] for name in MODEL if choices[name] is not None}
+    given["crs"], field = stated_crs(choices["crs"]), choices["field"]
+    if "auto" in given["covariates"] and len(given["covariates"]) > 1:
+        raise InputError(
+            "--covariates is either auto or a list of columns. To choose among a list, add --select."
+        )
     # Checked before the file is read, and so before it is known whether shapes will give the coordinates.
     stand_ins: dict[str, Any] = {} if given.keys() & {"x", "y"} else {"x": CENTRE_X, "y": CENTRE_Y}
     asked = ModelSettings(**given | stand_ins)
-    table = _read(source, asked, labels, not stand_ins, options)
+    boundaries, boundary_id = choices["boundaries"], choices["boundary_id"]
+    table = _read(source, asked, labels, not stand_ins, choices["options"])
     frame, notices = table.frame, table.notices
     keep_whole_ids(frame, asked.id, source, asked.id)
     with about(source):
@@ -85,24 +82,6 @@ def read_units(
     elif places.crs not in (None, LON_LAT):
         given["crs"] = places.crs
     return Units(frame, ModelSettings(**given), places, notices, table.checksum)
-
-
-def _known_choices(choices: Mapping[str, Any]) -> dict[str, Any]:
-    known = [*(field.name for field in fields(ModelSettings)), "field"]
-    for name in choices:
-        if name not in known:
-            close = get_close_matches(name, known, n=1)
-            raise InputError(
-                f"There is no setting {name!r}." + (f" Did you mean {close[0]!r}?" if close else "")
-            )
-    given = {name: value for name, value in choices.items() if value is not None}
-    if "crs" in given:
-        given["crs"] = stated_crs(given["crs"])
-    if "auto" in (covariates := listed(given.get("covariates"))) and len(covariates) > 1:
-        raise InputError(
-            "--covariates is either auto or a list of columns. To choose among a list, add --select."
-        )
-    return given
 
 
 def _read(

@@ -1,7 +1,6 @@
 """From a table of units to the people in every unit and district."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from ...files.output import check_output, output_folder, write_run_record
@@ -9,15 +8,20 @@ from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions, TableSource
 from ...models.bottom_up import fit_population
+from ...models.bottom_up.settings import ignored_options
 from ...models.registry import DEFAULT_MODEL
+from ...options.bottom_up import FIT
+from ...options.calls import takes
+from ...options.option import changed
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
-from ..common.units import listed, read_units, stated_crs
+from ..common.units import read_units, stated_crs
 from .result import Fit, load_fit
 
 __all__ = ["Fit", "fit", "load_fit"]
 
 
+@takes(FIT)
 def fit(
     units: TableSource,
     *,
@@ -27,9 +31,28 @@ def fit(
     x: str | None = None,
     y: str | None = None,
     crs: Any = None,
-    covariates: Sequence[str] | None = None,
-    groups: Sequence[str] | None = None,
+    covariates: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    select: bool = False,
+    groups: Sequence[str] = (),
+    building_groups: Sequence[str] | None = None,
     model: str = DEFAULT_MODEL,
+    canopy: Sequence[str] = (),
+    hidden: str | None = None,
+    exponent: float | None = None,
+    own_weight: float = 0.5,
+    building_family: str = "gaussian",
+    undercount: float = 0.0,
+    undercount_sd: float = 0.0,
+    field: bool = True,
+    priors: str = "pc",
+    range_prior: tuple[float, float] | None = None,
+    field_sd_prior: tuple[float, float] | None = None,
+    max_edge: float | None = None,
+    mesh_vertices: int | None = None,
+    integrate: bool = True,
+    seed: int = 0,
+    draws: int = 1000,
     totals_by: Sequence[str] = (),
     keep: Sequence[str] = (),
     boundaries: TableSource | None = None,
@@ -39,35 +62,40 @@ def fit(
     out: FilePath | None = None,
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
-    **choices: Any,
 ) -> Fit:
-    """Fit a bottom-up model to a table with one row for each unit. `people` is empty where none were counted.
+    """Estimate the people in every unit and district, from a survey of some units and building counts.
 
-    `covariates` is a list of columns, or "auto". `boundaries` are the units' polygons, joined on `id`.
-    `keep` names further columns for the saved fit. `choices` are the command's other flags, such as
-    `canopy`, `exponent`, `draws` and `seed`; `--no-field` is `field=False`.
+    A Bayesian hierarchical model is fitted to the surveyed units, and predicts the others. A surveyed unit
+    keeps its count. An option that the chosen model does not use is named in `notices`.
+
+    Returns
+    -------
+    Fit
+        The estimates, with their intervals, are in `units` and `totals`, and the effects and
+        hyperparameters in `parameters`. `notices` holds the warnings.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> units = popspde.simulate(size=300).units
+    >>> result = popspde.fit(
+    ...     units, people="people", buildings="buildings", x="lon", y="lat", totals_by=["province"]
+    ... )
+    >>> totals = result.totals[["level", "name", "mean", "lower", "upper"]]
     """
-    columns = {"people": people, "buildings": buildings, "id": id, "x": x, "y": y, "crs": stated_crs(crs)}
-    choices = columns | {"covariates": covariates, "groups": groups, "model": model} | choices
-    totals_by, keep, formats = listed(totals_by), listed(keep), check_formats(formats)
+    crs, formats = stated_crs(crs), check_formats(formats)
+    given = dict(locals())
     say = progress or (lambda message: None)
     check_output(out, overwrite, [units, boundaries])
     say("Reading the units")
-    read = read_units(
-        units,
-        choices,
-        labels=[*totals_by, *keep],
-        boundaries=boundaries,
-        boundary_id=boundary_id,
-        options=options,
-    )
+    read = read_units(units, given, [*totals_by, *keep])
     check_formats(formats, placed=read.places is not None)
     with about(units):
         fitted = fit_population(read.frame, read.settings, progress=say)
     say("Checking the fit")
-    rest = {"totals_by": totals_by, "keep": keep, "boundaries": boundaries, "boundary_id": boundary_id}
-    arguments = {"units": units, **choices, **rest, "formats": formats, "options": options}
-    result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), read.notices))
+    notices = read.notices + ignored_options(given, [model])
+    arguments = changed(FIT, given) | {"model": model}
+    result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), notices))
     if out is not None:
         with output_folder(out, overwrite, [units, boundaries]) as folder:
             say("Drawing the estimates")
@@ -75,12 +103,6 @@ def fit(
             say("Writing the results")
             write_tables(folder, result, formats, parameters=result.parameters)
             result.save(folder / FILE_NAME)
-            # Defaults are spelt out, so that the run repeats even if they change. Coordinates stay as given.
-            defaults = {
-                name: value
-                for name, value in asdict(read.settings).items()
-                if arguments.get(name) is None and name not in columns
-            }
-            settings = arguments | defaults | {"exclude": listed(choices.get("exclude")), "out": out}
-            write_run_record(folder, "fit", settings, checks=result._fitted.checks(), notices=notices)
+            # Defaults are spelt out, so that the run repeats even if they change.
+            write_run_record(folder, "fit", given, checks=result._fitted.checks(), notices=notices)
     return result

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...errors import InputError
 from ...files.output import atomic_file, check_output, output_folder, write_run_record, write_table
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
@@ -20,8 +21,11 @@ from ...models.households.posterior.priors import choose_priors
 from ...models.households.projections import projection_notices, projection_table
 from ...models.households.rates import Rates
 from ...models.households.validation import Validation, choose_training, validate
-from .inputs import Pairs, Reader, listed, paired
-from .map import MapInputs, check_companions, read_map
+from ...options.calls import takes
+from ...options.households import HOUSEHOLDS
+from ...options.kinds import listed
+from .inputs import Pairs, Reader
+from .map import MapInputs, read_map
 from .rasters import overview, write_layers
 from .result import HouseholdResult
 from .split import read_split, split_estimate
@@ -30,6 +34,7 @@ from .zones import ZoneMap
 Codes = Sequence[str | int] | str | int | None
 
 
+@takes(HOUSEHOLDS)
 def households(
     persons: TableSource,
     *,
@@ -79,17 +84,31 @@ def households(
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> HouseholdResult:
-    """Estimate household size and age-sex shares from `persons`, a roster with one row for each person.
+    """Estimate household sizes and age-sex shares from a roster with one row for each person.
 
-    With `buildings`, `regions`, `region_field` and `projections` it also estimates households per building,
-    totals, and rasters when `out` is given. `split` is a folder written by `fit`, whose estimates are split
-    by age and sex. The arguments are the flags of `popspde households`; see docs/households.md.
+    With `buildings`, `regions`, `region_field` and `projections` it also estimates households per building
+    and totals, and writes rasters to `out`. With `split`, it divides the estimates of a bottom-up fit by
+    age and sex. docs/households.md gives the model.
+
+    Returns
+    -------
+    HouseholdResult
+        It has one data frame for each table that the command writes; `tables()` gives them all by name.
+        `checks` says how well the chains mixed, and `notices` holds the warnings.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> result = popspde.households(
+    ...     "persons.csv", household="household", age="age", sex="sex", region="region"
+    ... )  # doctest: +SKIP
     """
     given = dict(locals())
     say = progress or (lambda message: None)
     require_sampler()
-    check_companions(given)
-    settings = Settings(age_sex_model, choose_priors(paired(prior, "--prior")), warmup, samples, seed)
+    if area is not None and buildings is not None and area_field is None:
+        raise InputError("To map areas, name their polygons with --areas and --area-field.")
+    settings = Settings(age_sex_model, choose_priors(given["prior"]), warmup, samples, seed)
     groups = choose_groups(None if age_groups is None else listed(age_groups))
     ids, codes = listed(household), (listed(female), listed(male), listed(unknown_ages))
     columns = Columns(ids, age, sex, region, area, settlement, weight, cluster, *codes)
@@ -98,7 +117,7 @@ def households(
     check_output(out, overwrite, inputs)
 
     say("Reading the roster")
-    reader = Reader(options, crs, Renamer(paired(rename, "--rename")))
+    reader = Reader(options, crs, Renamer(given["rename"] or {}))
     roster = reader.roster(persons, columns, groups)
     if validation:
         choose_training(roster, settings.stream("validation"))  # refuses now what it would after the fit
@@ -187,11 +206,10 @@ def _write_results(
 def _write_record(
     folder: Path, given: dict[str, Any], result: HouseholdResult, settings: Settings, sums: Mapping[str, str]
 ) -> None:
-    pairs = {name: paired(given[name], name) or None for name in ("rename", "settlement_codes", "prior")}
     write_run_record(
         folder,
         "households",
-        given | pairs,
+        given,
         inputs=sums,
         checks=result.checks,
         notices=result.notices,

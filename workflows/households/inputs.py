@@ -16,6 +16,7 @@ from ...labels import label_codes, label_key
 from ...models.households.data.groups import Groups
 from ...models.households.data.names import Renamer
 from ...models.households.data.roster import Columns, Roster, build_roster
+from ...options.kinds import listed
 
 Pairs = Mapping[Any, Any] | Sequence[str] | str | None
 Read = TypeVar("Read", Table, Layer)
@@ -25,25 +26,6 @@ _DESIGN_COLUMNS = {
     "--cluster": ("cluster", "clust", "psu", "cluster_id"),
 }
 _PEOPLE_COLUMNS = ("population", "people", "projection", "pop", "persons", "total")
-
-
-def listed(items: Sequence[Any] | str | int | None) -> list[str]:
-    """A list from a sequence, from one value, or from `a,b`."""
-    if items is None:
-        return []
-    parts = str(items).split(",") if isinstance(items, str | int) else items
-    return [str(part).strip() for part in parts if str(part).strip()]
-
-
-def paired(pairs: Pairs, flag: str) -> dict[str, str]:
-    """A dictionary from a mapping, or from items written `A=B`."""
-    if isinstance(pairs, Mapping):
-        return {str(key): str(value) for key, value in pairs.items()}
-    parts = [item.partition("=") for item in listed(pairs)]
-    for left, equals, right in parts:
-        if not (left.strip() and right.strip()):
-            raise InputError(f"{flag} takes pairs written A=B, not {left + equals + right!r}.")
-    return {left.strip(): right.strip() for left, _, right in parts}
 
 
 @dataclass(frozen=True)
@@ -69,7 +51,7 @@ class Reader:
         table = read_table(
             source,
             text=[*columns.labels, *hints],
-            numeric=listed([columns.weight or ""]),
+            numeric=listed(columns.weight or None),
             optional=hints,
             others="drop",
             options=self.options,

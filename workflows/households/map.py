@@ -1,48 +1,17 @@
 """Read everything that puts the households on a map."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ...errors import InputError
 from ...files.sources import FilePath, about
 from ...files.tables import TableSource
 from ...models.households.data.roster import Places
 from ...models.households.totals import MapLevel
 from .cells import find_cells
-from .inputs import Pairs, Polygons, Reader, paired
+from .inputs import Polygons, Reader
 from .places import match_geography
 from .zones import ZoneMap, map_zones
-
-_MAP = ("buildings", "regions", "region_field", "projections")
-_NEEDS = {
-    **dict.fromkeys(_MAP, _MAP),
-    **dict.fromkeys(["projection_name", "projection_people", "projection_field", "settlement_raster"], _MAP),
-    **dict.fromkeys(["split_places", "split_id", "split_region"], ("split",)),
-    "split_settlement": ("split", "settlement"),
-    "areas": ("area_field",),
-    "area_field": ("area", *_MAP),
-    "projection_units": ("projection_field",),
-    "settlement_codes": ("settlement_raster",),
-    "polygons": ("polygon_name", *_MAP),
-    "polygon_name": ("polygons",),
-}
-
-
-def check_companions(given: Mapping[str, Any]) -> None:
-    """Refuse a flag that would do nothing without another."""
-
-    def flag(name: str) -> str:
-        return "--" + name.replace("_", "-")
-
-    for name, needs in _NEEDS.items():
-        if given[name] is not None and (missing := [need for need in needs if given[need] is None]):
-            raise InputError(f"{flag(name)} also needs {', '.join(map(flag, missing))}.")
-    if given["area"] is not None and given["buildings"] is not None and given["area_field"] is None:
-        raise InputError("To map areas, name their polygons with --areas and --area-field.")
-    if not 0 <= given["within"] < math.inf:
-        raise InputError(f"--within is {given['within']}. Give a distance of zero or more.")
 
 
 @dataclass(frozen=True)
@@ -60,7 +29,7 @@ class MapInputs:
     projection_units: TableSource | None
     projection_field: str | None
     settlement_raster: FilePath | None
-    settlement_codes: Pairs
+    settlement_codes: dict[str, str] | None
     polygons: TableSource | None
     polygon_name: str | None
     within: float
@@ -92,7 +61,7 @@ def read_map(
     )
     geography = match_geography(places, regions, areas, units, projections, notices)
     cells = find_cells(inputs.buildings, inputs.settlement_raster, geography, reader.crs, notices, say)
-    codes = paired(inputs.settlement_codes, "--settlement-codes")
+    codes = inputs.settlement_codes or {}
     zone_map = map_zones(cells, geography, inputs.settlement_raster, codes, inputs.within, notices)
     if len(places.settlements) > 1 and inputs.settlement_raster is None:
         notices.append(

@@ -1,25 +1,24 @@
 """Use a fit on new units, on rasters, or for other totals."""
 
-import math
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from numbers import Real
-from pathlib import Path
 from typing import Any, TypeAlias
 
-from ...errors import InputError, name_some
+from ...errors import InputError
 from ...files.output import check_output, output_folder, write_run_record
 from ...files.saved_fit import saved_fit_path
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
 from ...models.bottom_up.data.projection import PLANAR
 from ...models.draws.levels import ALL
+from ...options.calls import takes
+from ...options.kinds import listed
+from ...options.predict import PREDICT
 from ..common.areas import read_polygons
 from ..common.fitted import Fitted
 from ..common.output import check_formats, write_tables
 from ..common.results import FitResults, Prediction
-from ..common.units import listed, stated_crs
+from ..common.units import stated_crs
 from .cells import match_layers
 from .input import fitted_rows, new_rows
 from .job import Job
@@ -28,17 +27,9 @@ from .rasters import predict_rasters, refuse_unproportional
 from .units import predict_units
 
 Named: TypeAlias = Mapping[str, Any] | Iterable[Any] | str | None
-_NEEDS = {
-    "x": ("y",),
-    "y": ("x",),
-    "units": ("x", "columns"),
-    "polygons": ("polygon_name", "polygon_layer", "overlap"),
-    "calibrate": ("calibrate_by", "calibrate_total"),
-    "share": ("reach",),
-    "rasters": ("group_polygons", "constants"),
-}
 
 
+@takes(PREDICT)
 def predict(
     fit: FitResults | FilePath,
     units: TableSource | None = None,
@@ -74,19 +65,31 @@ def predict(
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Prediction:
-    """Estimate new `units`, the cells of `rasters`, or, given neither, the fitted units again.
+    """Use a fit for new units, for the cells of rasters, or for other totals of the fitted units.
 
-    `share` is a raster of buildings by which the units' people are shared among its cells. Totals are for
-    the `totals_by` columns and for `polygons`, with the chance of exceeding each `threshold`. `calibrate`
-    is an official total, or a table of them. `columns`, `rasters`, `group_polygons` and `constants` are
-    mappings, or lists of NAME=VALUE. Rasters are written only to `out`.
+    Nothing is fitted again. Totals are sums of joint posterior draws, so their intervals allow for the
+    correlation between places. Rasters are written only to `out`.
+
+    Returns
+    -------
+    Prediction
+        The estimates, with their intervals, are in `units` and `totals`. `notices` holds the warnings.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> units = popspde.simulate(size=300).units
+    >>> fit = popspde.fit(units, people="people", buildings="buildings", model="bhm")
+    >>> totals = popspde.predict(fit, totals_by=["district"], threshold=5000).totals
     """
     fit = fit if isinstance(fit, FitResults) else saved_fit_path(fit)
-    crs, formats, threshold = stated_crs(crs), check_formats(formats), _thresholds(threshold)
-    columns, constants = _pairs("columns", columns), _pairs("constants", constants)
-    rasters, group_polygons = _pairs("rasters", rasters, stems=True), _pairs("group_polygons", group_polygons)
+    crs, formats = stated_crs(crs), check_formats(formats)
     arguments = dict(locals())
-    _check_arguments(arguments)
+    if within and polygons is None and not group_polygons:
+        raise InputError("--within needs --polygons or --group-polygons too.")
+    columns, constants, rasters, group_polygons = (
+        dict(arguments[name] or {}) for name in ("columns", "constants", "rasters", "group_polygons")
+    )
     inputs = [fit, units, boundaries, polygons, calibrate, share, *rasters.values(), *group_polygons.values()]
     check_output(out, overwrite, inputs)
     fitted = fit._fitted if isinstance(fit, FitResults) else Fitted.load(fit)
@@ -133,7 +136,7 @@ def predict(
             outcome = predict_rasters(job, layers, gaps, folder)
         else:
             outcome = predict_units(job, rows, share, reach, folder)
-        outcome.thresholds, outcome.notices = threshold, job.notices
+        outcome.thresholds, outcome.notices = listed(threshold), job.notices
         recorded = _recorded(arguments, job)
         result = Prediction(fitted, outcome, recorded)
         if folder is not None:
@@ -174,60 +177,3 @@ def _recorded(arguments: dict[str, Any], job: Job) -> dict[str, Any]:
     fit = None if isinstance(arguments["fit"], FitResults) else arguments["fit"]
     recorded = arguments | {"fit": fit, "draws": settings.draws, "seed": settings.seed}
     return {name: value for name, value in recorded.items() if not (isinstance(value, dict) and not value)}
-
-
-def _flag(name: str) -> str:
-    return "a table of new units" if name == "units" else f"--{name.replace('_', '-')}"
-
-
-def _unset(value: object) -> bool:
-    return value is None or value is False or (isinstance(value, dict | list | tuple) and not value)
-
-
-def _check_arguments(arguments: dict[str, Any]) -> None:
-    given = {name for name, value in arguments.items() if not _unset(value)}
-    for needed, names in _NEEDS.items():
-        for name in names:
-            if name in given and needed not in given:
-                raise InputError(f"{_flag(name)} needs {_flag(needed)} too.")
-    if "within" in given and not given & {"polygons", "group_polygons"}:
-        raise InputError("--within needs --polygons or --group-polygons too.")
-    if "rasters" in given and (rivals := sorted(given & {"units", "share", "boundaries", "boundary_id"})):
-        raise InputError(
-            f"--rasters predicts cells without units. Leave out either it or {name_some(map(_flag, rivals))}."
-        )
-    for name in sorted(given & {"within", "reach"}):
-        if not isinstance(arguments[name], Real) or not 0 < arguments[name] < math.inf:
-            raise InputError(f"{_flag(name)} is {arguments[name]!r}. Give a distance in km above 0.")
-    for name, choices in {"outside": ("refuse", "prior"), "gaps": ("refuse", "average")}.items():
-        if arguments[name] not in choices:
-            raise InputError(f"{_flag(name)} is {arguments[name]!r}. Use {' or '.join(choices)}.")
-
-
-def _thresholds(given: Any) -> list[float]:
-    items = [] if given is None else [given] if isinstance(given, Real | str) else list(given)
-    try:
-        limits = [float(item) for item in items]
-    except (TypeError, ValueError):
-        limits = [math.nan]
-    if not all(0 < limit < math.inf for limit in limits):
-        raise InputError(
-            f"--threshold is {name_some(items)}. Give numbers of people above 0, without thousands "
-            "separators."
-        )
-    return list(dict.fromkeys(limits))
-
-
-def _pairs(name: str, given: Named, stems: bool = False) -> dict[str, Any]:
-    """With `stems`, a file given alone is named after itself."""
-    if given is None or isinstance(given, Mapping):
-        return dict(given or {})
-    pairs: dict[str, Any] = {}
-    for item in map(str, [given] if isinstance(given, str | os.PathLike) else given):
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if stems and (not equals or os.path.exists(item)):
-            key, value = Path(item).stem, item
-        if not key or not value or key in pairs:
-            raise InputError(f"{_flag(name)} has {item!r}. Write each as NAME=VALUE, and each name once.")
-        pairs[key] = value
-    return pairs

@@ -1,6 +1,5 @@
 """From boundaries, a survey, footprints and rasters to the table that `fit` takes."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,12 +12,15 @@ from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.output import check_output, output_folder, write_run_record, write_table
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
+from ...options.calls import takes
+from ...options.prepare import PREPARE
 from . import cells as prepare_cells
 from .footprints import Footprints, read_footprints
 from .steps import Preparation, Prepared
 from .zonal import Rasters, raster_columns
 
 
+@takes(PREPARE)
 def prepare(
     boundaries: TableSource | None = None,
     *,
@@ -44,15 +46,31 @@ def prepare(
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Prepared:
-    """Build a table of units, a grid of building counts, or both.
+    """Build the table of units that `fit` takes, a grid of building counts, or both.
 
     The `survey` is joined to the `boundaries` on `id`. `footprints` are counted in each unit, and in each
-    cell of the raster `grid` or of a new grid of `cell_size` metres. Each `raster_*` argument is a list of
-    files, or a mapping from column names to files. `crs` is that of any input that states none.
+    cell of a grid. Each `raster_*` argument is a list of files, or a mapping from new columns to files.
+
+    Returns
+    -------
+    Prepared
+        `units` has one row for each unit, and `cells` the counts of the grid. `unmatched` and `uncounted`
+        list the survey rows and the footprints that found no place.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> country = popspde.simulate(size=300, out="island")
+    >>> units = popspde.prepare(
+    ...     "island/boundaries.gpkg",
+    ...     id="id",
+    ...     survey="island/survey.csv",
+    ...     raster_sum={"buildings": "island/buildings.tif"},
+    ... ).units
     """
-    add_up = [name.strip() for name in add_up.split(",")] if isinstance(add_up, str) else list(add_up or ())
     settings = dict(locals())
-    _check_settings(settings)
+    if boundaries is None and grid is None and cell_size is None:
+        raise InputError("Name a file of boundaries, or give --footprints with --grid or --cell-size.")
     columns = raster_columns(
         {name[7:]: value for name, value in settings.items() if name.startswith("raster_")}
     )
@@ -67,7 +85,7 @@ def prepare(
         if boundaries is not None:
             work.read_units(boundaries, id)
         if survey is not None:
-            work.join(survey, survey_id or work.id, add_up)
+            work.join(survey, survey_id or work.id, list(add_up))
         work.measure_units()
         if footprints is not None:
             read = read_footprints(
@@ -83,36 +101,6 @@ def prepare(
                 _write(folder, result, work.grid, template)
                 write_run_record(folder, "prepare", settings, checks=result.counts, notices=result.notices)
     return result
-
-
-def _check_settings(settings: dict[str, Any]) -> None:
-    def flag(name: str) -> str:
-        return "the boundaries" if name == "boundaries" else f"--{name.replace('_', '-')}"
-
-    given = {name for name, value in settings.items() if value is not None and value is not False}
-    given -= set() if settings["add_up"] else {"add_up"}
-    if not given & {"boundaries", "grid", "cell_size"}:
-        raise InputError("Name a file of boundaries, or give --footprints with --grid or --cell-size.")
-    if {"grid", "cell_size"} <= given:
-        raise InputError("Give --grid or --cell-size, not both.")
-    needs = {
-        "boundaries": ("id", "survey"),
-        "id": ("survey",),
-        "survey": ("survey_id", "add_up"),
-        "footprints": ("grid", "cell_size", "min_area", "max_area", "footprint_layer"),
-        "grid": ("extend_grid",),
-    }
-    for needed, names in needs.items():
-        for name in names:
-            if name in given and needed not in given:
-                raise InputError(f"{flag(name)} needs {flag(needed)} too.")
-    for name in sorted(given & {"cell_size", "min_area", "max_area"}):
-        if (
-            not math.isfinite(settings[name])
-            or settings[name] < 0
-            or (settings[name] == 0 and name != "min_area")
-        ):
-            raise InputError(f"{flag(name)} must be above 0, not {settings[name]:g}.")
 
 
 def _choose_grid(

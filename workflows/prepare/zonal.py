@@ -15,6 +15,7 @@ from ...files.geo.coverage import coverage
 from ...files.geo.rasters import Grid, RasterStack, Window, Zones
 from ...files.sources import FilePath
 from ...files.tables.headers import name_key
+from ...options.kinds import listed
 
 Rasters = FilePath | Iterable[FilePath] | Mapping[str, FilePath] | None
 _MOST_CLASSES = 1000
@@ -34,7 +35,7 @@ def raster_columns(asked: Mapping[str, Rasters]) -> list[RasterColumn]:
         if isinstance(given, Mapping):
             columns += [RasterColumn(name, path, statistic) for name, path in given.items()]
             continue
-        for item in [given] if isinstance(given, str | os.PathLike) else given or ():
+        for item in listed(given):
             name, equals, path = os.fspath(item).partition("=")
             if not equals or os.path.exists(item):
                 name, path = (

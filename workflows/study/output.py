@@ -9,11 +9,11 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files.output import atomic_file, check_output, output_folder, write_run_record, write_table
+from ...options.study import FIGURE_FORMATS
 from ...simulation.study import store
 from ...simulation.study.records import Study
 from ...simulation.study.tables import StudyTables, tabulate
 
-FIGURE_FORMATS = ("png", "pdf", "svg", "none")
 _TABLES = ("metrics", "summary", "differences", "timings")
 _FIGURES = (
     "mesh",

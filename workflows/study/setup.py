@@ -11,16 +11,16 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files.tables import ReadOptions, TableSource
-from ...simulation.checks import whole
+from ...options.option import changed
+from ...options.study import PAPER_SIZE, POPULATION
 from ...simulation.country.geography import archipelago, resize, study_mesh
 from ...simulation.country.sources import Source, read_population, read_sites
-from ...simulation.design import DESIGN_PARAMETERS, FEWEST_UNITS, PAPER_SIZE, Design, Fitting
+from ...simulation.design import Design, Fitting
 from ...simulation.study.experiment import Experiment, drawn_rows
 from ...simulation.study.methods import Method
 from ...simulation.study.plan import Plan
 from ...simulation.study.records import Manifest, Study
 
-_OF_POPULATION = [name for name, field in DESIGN_PARAMETERS.items() if field.metadata["part"] == "population"]
 _FEWEST_VERTICES_USED = 15
 
 
@@ -40,13 +40,9 @@ class Geography:
         return "units" if self.units is not None else "synthetic" if self.sites is None else "sites"
 
     def read(self) -> Source:
-        if self.sites is None and (self.x or self.y):
-            raise InputError("--x and --y name the columns of --sites, which is not given.")
         if self.units is not None:
-            if self.sites is not None or self.size is not None:
-                raise InputError("--units is a finished population, so it cannot go with --sites or --size.")
             return read_population(self.units, self.options)
-        size = None if self.size is None else whole("size", self.size, FEWEST_UNITS)
+        size = self.size
         if self.sites is None:
             return Source(archipelago(size or PAPER_SIZE), [])
         sites = read_sites(self.sites, self.x, self.y, self.options)
@@ -65,7 +61,7 @@ class Geography:
             if isinstance(source, str | os.PathLike)
         }
         return files | {
-            "size": self.size and int(self.size),
+            "size": self.size,
             "x": self.x,
             "y": self.y,
             **asdict(self.options or ReadOptions()),
@@ -100,9 +96,7 @@ def set_up(
     notices = source.notices + _notices(experiment, plan)
     settings = named | asdict(design) | asdict(fitting)
     if source.population is not None:
-        settings = {
-            name: value for name, value in settings.items() if name not in ("design", *_OF_POPULATION)
-        }
+        settings = {name: value for name, value in settings.items() if name not in ("design", *POPULATION)}
     spelt = {"methods": [method.spelling for method in methods.values()]}
     facts = {"geography": geography.kind, "size": len(population)}
     manifest = Manifest(
@@ -118,9 +112,7 @@ def set_up(
 def _notices(experiment: Experiment, plan: Plan) -> list[str]:
     notices, design, mesh = [], experiment.design, experiment.mesh
     if experiment.finished is not None:
-        if unused := [
-            name for name in _OF_POPULATION if getattr(design, name) != DESIGN_PARAMETERS[name].default
-        ]:
+        if unused := changed(POPULATION, vars(design)):
             notices.append(
                 f"--units gives the population, so the design's {', '.join(unused)} had no effect."
             )

@@ -1,6 +1,5 @@
 """Run the simulation study, and join its shards."""
 
-import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,25 +9,28 @@ from ...files.output import check_output
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
 from ...models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
-from ...simulation.checks import choice, whole
-from ...simulation.design import HIDINGS, make_settings
+from ...options.calls import takes
+from ...options.kinds import listed
+from ...options.study import FITTING, MERGE, STUDY
+from ...simulation.design import Fitting, design_changes, make_design
 from ...simulation.study import store
 from ...simulation.study.merging import describe_gaps, merge
 from ...simulation.study.methods import MethodList, find_methods
-from ...simulation.study.plan import SATELLITE_COVERAGES, SURVEY_COVERAGES, WHOLE, Plan, Shard
-from .output import FIGURE_FORMATS, StudyResult, finish, start_folder
+from ...simulation.study.plan import WHOLE, Plan, Shard
+from .output import StudyResult, finish, start_folder
 from .run import Saving, checked_folder, run_fits
 from .setup import Geography, set_up
 from .workers import choose_workers
 
 
+@takes(STUDY)
 def study(
     *,
     design: str = "script",
     hiding: str = "replace",
     methods: MethodList = (REFERENCE_MODEL, TWO_STEP_MODEL),
-    survey: float | Sequence[float] = SURVEY_COVERAGES,
-    satellite: float | Sequence[float] = SATELLITE_COVERAGES,
+    survey: float | Sequence[float] = STUDY["survey"].default,
+    satellite: float | Sequence[float] = STUDY["satellite"].default,
     replicates: int = 1,
     seed: int = 0,
     size: int | None = None,
@@ -50,21 +52,54 @@ def study(
     out: FilePath | None = None,
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
-    **parameters: Any,
+    draws: int = 1000,
+    own_weight: float = 0.5,
+    priors: str = "inla",
+    select: bool | None = None,
+    range_prior: Sequence[float] = (0.3, 0.05),
+    field_sd_prior: Sequence[float] = (1.0, 0.05),
+    provinces: int | None = None,
+    settlement_shares: Sequence[float] | None = None,
+    folded_covariates: bool | None = None,
+    x3_mean: float | None = None,
+    building_coefficients: Sequence[float] | None = None,
+    people_coefficients: Sequence[float] | None = None,
+    field_range: float | None = None,
+    field_sd: float | None = None,
+    building_noise_sd: float | None = None,
+    people_noise_sd: float | None = None,
+    shared_noise: bool | None = None,
+    max_edge: Sequence[float] | None = None,
+    mesh_offset: Sequence[float] | None = None,
+    hidden_count: int | None = None,
+    patch_range: float | None = None,
+    canopy_range: float | None = None,
+    canopy_effect: float | None = None,
+    canopy_noise_sd: float | None = None,
 ) -> StudyResult:
     """Fit every method in every scenario and replicate, and score it against the truth.
 
-    The arguments are the flags of `popspde study`, and `parameters` are those of the design and the
-    fitting. `methods` may hold functions, or be a mapping from names to them; `scheduler` may be a Dask
-    client or cluster. If `out` holds this study, its saved fits are kept and the rest are made.
-    A fit that fails does not raise: see the result's `failures`.
+    `methods` may hold functions, or be a mapping from names to them. If `out` holds this study, its saved
+    fits are kept and the rest are made. A fit that fails does not raise an error.
+
+    Returns
+    -------
+    StudyResult
+        `metrics` has the scores of each fit, and `failures` the fits that failed, with the cause.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> result = popspde.study(size=300, survey=0.6, satellite=0.8, draws=50, workers=1)
+    >>> len(result.metrics)
+    2
     """
-    say = progress or (lambda message: None)
-    simulated, fitting = make_settings(design, parameters)
+    given, say = dict(locals()), progress or (lambda message: None)
+    simulated = make_design(design, **design_changes(given))
+    fitting = Fitting(**{name: given[name] for name in FITTING})
     found = find_methods(methods, fitting)
     plan, part = Plan.checked(list(found), survey, satellite, replicates), Shard.parse(shard)
-    named = {"design": design, "hiding": choice("hiding", hiding, HIDINGS), "seed": whole("seed", seed, 0)}
-    figures = choice("figures", figures, FIGURE_FORMATS)
+    named = {"design": design, "hiding": hiding, "seed": seed}
     job = {"queue": queue, "account": account, "walltime": walltime, "memory": memory, "interface": interface}
     where = choose_workers(workers, scheduler, cluster, **job)
     folder = checked_folder(out, overwrite)
@@ -87,6 +122,7 @@ def study(
     return finish(begun, folder, figures, fitted, notices)
 
 
+@takes(MERGE)
 def merge_study(
     folders: FilePath | Iterable[FilePath],
     *,
@@ -96,17 +132,22 @@ def merge_study(
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> StudyResult:
-    """Join the folders of a study's shards. `out` may be one of them.
+    """Join the folders of the shards of a study.
 
     With one folder and no `out`, this opens a finished study without fitting anything.
+
+    Returns
+    -------
+    StudyResult
+        The result that `study` would have given without shards.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> result = popspde.merge_study(["shard_1", "shard_2"], out="study")  # doctest: +SKIP
     """
     say = progress or (lambda message: None)
-    figures = choice("figures", figures, FIGURE_FORMATS)
-    paths = [
-        Path(path).expanduser() for path in ([folders] if isinstance(folders, str | os.PathLike) else folders)
-    ]
-    if not paths:
-        raise InputError("Name the folder of at least one shard.")
+    paths = [Path(path).expanduser() for path in listed(folders)]
     folder = None if out is None else Path(out).expanduser()
     in_place = folder is not None and folder.resolve() in [path.resolve() for path in paths]
     check_output(out, overwrite or in_place)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
-from ...simulation.checks import choice, whole
 from ...simulation.study.experiment import Experiment
-from ...simulation.workers.dask_pool import QUEUE_SYSTEMS, DaskPool, JobQueue
+from ...simulation.workers.dask_pool import DaskPool, JobQueue
 from ...simulation.workers.pools import InlinePool, LocalPool, Pool, usable_cores
 
 
@@ -23,17 +22,10 @@ class Workers:
 
 
 def choose_workers(workers: int | None, scheduler: Any, cluster: str | None, **job: str | None) -> Workers:
-    count = None if workers is None else whole("workers", workers, 1)
-    if scheduler is not None and cluster is not None:
-        raise InputError("--scheduler joins a running cluster and --cluster starts one. Give only one.")
     if cluster is None:
-        if given := [f"--{name}" for name, value in job.items() if value is not None]:
-            raise InputError(f"Without --cluster there are no batch jobs for {', '.join(given)} to describe.")
-        if isinstance(scheduler, str) and not scheduler.strip():
-            raise InputError("--scheduler is empty. Give the scheduler's address, such as tcp://HOST:8786.")
-        return Workers(count, scheduler)
-    if count is None:
+        return Workers(workers, scheduler)
+    if workers is None:
         raise InputError("Say with --workers how many jobs --cluster should submit.")
-    queue = JobQueue(system=choice("cluster", cluster, QUEUE_SYSTEMS), **job)
+    queue = JobQueue(system=cluster, **job)
     queue.check()
-    return Workers(count, queue)
+    return Workers(workers, queue)

@@ -12,7 +12,9 @@ from ...files.field.odk import Sheet
 from ...files.tables import ReadOptions, read_table
 from ...labels import label_key
 from ...models.surveys.results import EVERYONE
-from .settings import Notes, Pairs, check_choice, name_list, named_lists
+from ...options.kinds import choice, listed
+from ...options.option import read_as
+from .settings import Notes
 
 OCCUPIED, EMPTY, NON_RESIDENTIAL, MISSING, UNUSED = (
     "occupied",
@@ -42,15 +44,15 @@ class Houses:
     outcome: pd.Series
 
 
-def meanings_of(codes: Pairs | None, options: ReadOptions | None) -> dict[str, str]:
+def meanings_of(codes: Mapping[str, Sequence[str]] | None, options: ReadOptions | None) -> dict[str, str]:
     """What each word or code stands for. The user's own come last, and so prevail."""
-    meanings = {_key(word): meaning for meaning, words in _WORDS.items() for word in name_list(words)}
+    meanings = {
+        _key(word): meaning for meaning, words in _WORDS.items() for word in listed(words, commas=True)
+    }
     meanings |= {_key(code): MISSING for code in (options.missing if options else None) or ()}
-    for code, meaning in named_lists(
-        name_list(codes) if isinstance(codes, str) else codes, "--codes"
-    ).items():
-        check_choice(f"The meaning of {code!r} in --codes", ",".join(meaning), _WORDS)
-        meanings[_key(code)] = meaning[0]
+    for code, meaning in (codes or {}).items():
+        name = f"The meaning of {code!r} in --codes"
+        meanings[_key(code)] = read_as(choice(*_WORDS), ",".join(meaning), name)
     return meanings
 
 

@@ -6,25 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ...errors import InputError
 from ...files.output import write_table
 from ...models.surveys.fits import Fits, interval_table, precision_table
-from ...models.surveys.intervals import INTERVALS, Total
+from ...models.surveys.intervals import Total
 from ...models.surveys.results import EVERYONE, Estimate
-from .settings import Notes, check_bootstrap, check_choice, check_share, results_folder, source_name
+from .settings import Notes, results_folder, source_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEW = 30
-
-
-def check_interval(settings: Mapping[str, Any]) -> None:
-    check_choice("--interval", settings["interval"], INTERVALS)
-    check_share("--level", settings["level"])
-    check_bootstrap(settings["replicates"], settings["seed"])
-    if settings["save_replicates"] and settings["out"] is None:
-        raise InputError("--save-replicates needs --out, the folder to save them in.")
 
 
 def assemble(

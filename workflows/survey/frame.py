@@ -9,11 +9,11 @@ import pandas as pd
 from ...errors import InputError, name_rows, name_some
 from ...files.tables import about
 from ...labels import label_key, label_keys
+from ...options.kinds import listed
 from .counts import EMPTY, NON_RESIDENTIAL, OCCUPIED
 from .ground import GroundFiles
-from .settings import Notes, name_list
+from .settings import Notes
 
-KINDS = ("all", "residential")
 _UNLIKELY = 0.01
 
 
@@ -65,7 +65,7 @@ def read_frame(
         with about(files.roofs):
             kind = "all"
             if use:
-                homes = residential_rows(mapped.frame[use], name_list(settings["residential"]))
+                homes = residential_rows(mapped.frame[use], listed(settings["residential"]))
                 counts["residential"] = int(homes.sum())
                 if settings["scale"] == "residential":
                     kind, mapped = "residential", mapped.only(homes)

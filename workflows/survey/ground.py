@@ -22,7 +22,7 @@ from ...files.sources import existing_path, named
 from ...files.tables import ReadOptions, Table, TableSource, about, read_table
 from ...models.surveys.boundary import area_from_polygons, area_from_tracks
 from ...models.surveys.geodesy import Area, LocalPlane
-from .settings import Notes, check_positive
+from .settings import Notes
 
 _LARGEST_TOWN = 2e9  # m²
 _DIMENSIONS = (2, 1, 0)  # polygons before lines, and lines before points
@@ -73,7 +73,6 @@ class GroundFiles:
         self, notes: Notes, numeric: Sequence[str] = (), text: Sequence[str] = (), locate: bool = False
     ) -> tuple[Area | None, Roofs | None]:
         """Roofs outside the area are left out. With no area and no `locate`, they need no CRS."""
-        check_positive("--max-gap", self.max_gap)
         outline = area = roofs = None
         if self.area is not None:
             with about(self.area):

@@ -18,18 +18,20 @@ from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.results import Plan
 from ...models.surveys.sampling import random_points, random_roofs
+from ...options.calls import takes
+from ...options.kinds import listed
+from ...options.survey import PLAN
 from .frame import residential_rows
 from .ground import GroundFiles, Roofs
-from .settings import Names, Notes, Progress, check_choice, check_whole, name_list, results_folder
+from .settings import Names, Notes, Progress, results_folder
 
-METHODS = ("roofs", "tsquare")
-_MOST_PLACES = 10_000
 _TO_FILL = {
     "roofs": ["status", "people"],
     "tsquare": ["first", "first_people", "second", "second_people"],
 }
 
 
+@takes(PLAN)
 def plan(
     *,
     size: int,
@@ -49,9 +51,19 @@ def plan(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> Plan:
-    """Draw `size` of the `roofs`, or without them `size` points in the `area`, and a tenth more in reserve.
+    """Draw a random sample of roofs, or of points for a T-square survey, with some more in reserve.
 
-    The arguments are the flags of `popspde survey plan`.
+    The files in `out` are for phones, GPS units and paper.
+
+    Returns
+    -------
+    Plan
+        `sample` has the name and the place of each roof or point, and marks the reserves.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> plan = popspde.survey.plan(size=100, roofs="roofs.gpkg", out="plan")  # doctest: +SKIP
     """
     settings, notes = dict(locals()), Notes()
     method = method or ("tsquare" if roofs is None else "roofs")
@@ -64,7 +76,7 @@ def plan(
     reserves = -(-size // 10) if reserves is None else reserves
     with about(roofs):
         if mapped and use:
-            mapped = mapped.only(residential_rows(mapped.frame[use], name_list(residential)))
+            mapped = mapped.only(residential_rows(mapped.frame[use], listed(residential)))
             notes.add("Only residential roofs are sampled, so estimate with --scale residential.")
         if mapped and method == "roofs":
             sample = _draw_roofs(mapped, size, reserves, seed, roof_area_field, notes)
@@ -98,16 +110,10 @@ def plan(
 
 
 def _check(settings: Mapping[str, Any], method: str) -> None:
-    check_choice("--method", method, METHODS)
-    check_whole("--size", settings["size"], 1, _MOST_PLACES)
-    check_whole("--reserves", settings["reserves"], 0, _MOST_PLACES)
-    check_whole("--seed", settings["seed"], 0)
     if settings["roofs" if method == "roofs" else "area"] is None:
         raise InputError("Give --roofs to sample roofs, or --area to sample points for a T-square survey.")
     if method != "roofs" and (settings["use"] or settings["roof_area_field"]):
         raise InputError("--use and --roof-area-field are for a sample of roofs.")
-    if settings["residential"] and not settings["use"]:
-        raise InputError("--residential needs --use.")
 
 
 def _draw_roofs(

@@ -11,15 +11,18 @@ from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.fits import fit_roofs, total_if_occupied
 from ...models.surveys.results import EVERYONE, Estimate
-from ...models.surveys.roofs import ESTIMATORS, FrameTotals
+from ...models.surveys.roofs import FrameTotals
+from ...options.calls import takes
+from ...options.survey import ROOFS
 from .counts import EMPTY, MISSING, NON_RESIDENTIAL, UNUSED, Houses
-from .estimates import assemble, check_interval, write_estimate
-from .frame import KINDS, read_frame, sampled_from
+from .estimates import assemble, write_estimate
+from .frame import read_frame, sampled_from
 from .ground import GroundFiles
-from .settings import Names, Notes, Pairs, Progress, check_choice, check_positive, check_share, check_whole
+from .settings import Names, Notes, Pairs, Progress
 from .visits import read_visits
 
 
+@takes(ROOFS)
 def roofs(
     survey: TableSource,
     *,
@@ -55,9 +58,24 @@ def roofs(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> Estimate:
-    """Scale the people under sampled roofs up to the mapped `roofs`, or to a count of `structures`.
+    """Estimate a population from a simple random sample of roofs.
 
-    The `people` columns add up. The arguments are the flags of `popspde survey roofs`.
+    The estimate is the mean number of people under a sampled roof, times the number of mapped `roofs` or
+    `structures`. The rooftop-area estimator uses the ratio of people to roof area instead.
+
+    Returns
+    -------
+    Estimate
+        `estimate`, `lower` and `upper` give the total and its interval, and `groups` those of each
+        subgroup.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import popspde
+    >>> sheet = pd.DataFrame({"people": [4, 0, 7, 5]})
+    >>> round(popspde.survey.roofs(sheet, people="people", structures=100).estimate)
+    400
     """
     settings, notes = dict(locals()), Notes()
     _check(settings)
@@ -102,28 +120,9 @@ def roofs(
 
 
 def _check(settings: Mapping[str, Any]) -> None:
-    check_interval(settings)
-    check_choice("--estimator", settings["estimator"], ESTIMATORS)
-    check_choice("--scale", settings["scale"], KINDS)
-    check_choice("--sampled", settings["sampled"], (None, *KINDS))
-    check_whole("--structures", settings["structures"], 2, 10**12)
-    check_positive("--total-roof-area", settings["total_roof_area"])
-    check_share("--residential-share", settings["residential_share"], whole=True)
-    check_share("--residential-area-share", settings["residential_area_share"], whole=True)
     given = {name for name, value in settings.items() if value is not None}
-    if len(given & {"roofs", "structures"}) != 1:
+    if not given & {"roofs", "structures"}:
         raise InputError("Give either the mapped roofs (--roofs) or their number (--structures).")
-    needs = {"area": "roofs", "use": "roofs", "residential": "use", "total_roof_area": "roof_area"}
-    for name, other in [*needs.items(), ("roof_area_field", "roofs"), ("roof_area_field", "roof_area")]:
-        if name in given and other not in given:
-            raise InputError(f"--{name} needs --{other}.".replace("_", "-"))
-    for pair in (
-        ("use", "residential_share"),
-        ("use", "residential_area_share"),
-        ("roof_area_field", "total_roof_area"),
-    ):
-        if given.issuperset(pair):
-            raise InputError("Give --{} or --{}, not both.".format(*pair).replace("_", "-"))
     if settings["estimator"] == "area" and "roof_area" not in given:
         raise InputError("--estimator area needs --roof-area, the survey's column of roof areas.")
     if settings["scale"] == "residential" and not given & {"use", "residential_share"}:

@@ -9,13 +9,16 @@ from ...models.surveys.fits import require_answers
 from ...models.surveys.results import EVERYONE, SampleSize
 from ...models.surveys.roofs import relative_spread
 from ...models.surveys.sample_size import size_for_precision
+from ...options.calls import takes
+from ...options.survey import SIZE
 from .ground import GroundFiles
-from .settings import Names, Notes, Pairs, check_positive, check_share, check_whole
+from .settings import Names, Notes, Pairs
 from .visits import read_visits
 
 _FEW = 30
 
 
+@takes(SIZE)
 def size(
     survey: TableSource | None = None,
     *,
@@ -31,29 +34,31 @@ def size(
     level: float = 0.95,
     options: ReadOptions | None = None,
 ) -> SampleSize:
-    """The sample whose interval is the total plus or minus `precision` of it.
+    """Find the number of roofs that gives an interval of the total plus or minus `precision` of it.
 
-    How much roofs differ comes from a pilot `survey`, or from `cv`: the sd of people per roof over the mean.
-    With `roof_area` the size is that for the rooftop-area estimator.
+    How much roofs differ comes from a pilot `survey`, or from `cv`. With `roof_area`, the size is that for
+    the rooftop-area estimator.
+
+    Returns
+    -------
+    SampleSize
+        `size` is the number of answers needed, and `visits` the number of roofs to visit for them.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> visits = popspde.survey.size(cv=0.8, precision=0.1, structures=2000).visits
     """
     settings, notes = dict(locals()), Notes()
-    check_share("--precision", precision)
-    check_share("--level", level)
-    check_share("--response-rate", response_rate, whole=True)
-    check_positive("--cv", cv)
-    check_whole("--structures", structures, 2, 10**12)
     if (survey is None) == (cv is None):
         raise InputError(
             "Give either a pilot survey with --people, or --cv (sd over mean of people per roof)."
         )
-    if roofs is not None and structures is not None:
-        raise InputError("Give --roofs or --structures, not both.")
     if cv is None:
         with about(survey):
             cv = _pilot_spread(settings, notes)
     if mapped := GroundFiles(None, roofs, options=options).read(notes)[1]:
-        structures = len(mapped.frame)
-        check_whole("The number of roofs", structures, 2)
+        structures = SIZE["structures"].read(len(mapped.frame), "The number of roofs")
     answers = size_for_precision(cv, precision, structures, level)
     visits = math.ceil(round(answers / response_rate, 6))
     if structures and visits > structures:

@@ -13,24 +13,25 @@ from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.results import EVERYONE, Sweep
 from ...models.surveys.roofs import FrameTotals
-from ...models.surveys.sweep import SCHEMES, compare_estimators, even_sizes, sweep_replicates, sweep_table
+from ...models.surveys.sweep import compare_estimators, even_sizes, sweep_replicates, sweep_table
+from ...options.calls import takes
+from ...options.kinds import listed, whole
+from ...options.option import read_as
+from ...options.survey import SWEEP
 from .counts import NON_RESIDENTIAL
-from .frame import KINDS, check_match, residential_rows
+from .frame import check_match, residential_rows
 from .settings import (
     Names,
     Notes,
     Pairs,
     Progress,
-    check_bootstrap,
-    check_choice,
-    check_whole,
-    name_list,
     results_folder,
     source_name,
 )
 from .visits import read_visits
 
 
+@takes(SWEEP)
 def sweep(
     census: TableSource,
     *,
@@ -54,9 +55,23 @@ def sweep(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> Sweep:
-    """Bootstrap a mock survey of the `census` at each sample size, by occupancy and by any `roof_area`.
+    """Show how precision grows with the sample size, by mock surveys of a fully counted place.
 
-    The arguments are the flags of `popspde survey sweep`.
+    Each size is bootstrapped from the `census`, for the occupancy estimator and, with `roof_area`, for the
+    rooftop-area estimator.
+
+    Returns
+    -------
+    Sweep
+        `table` has the intervals at each size, and `comparison` compares the widths of the two estimators.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import popspde
+    >>> census = pd.DataFrame({"people": [4, 0, 7, 5, 2] * 20})
+    >>> popspde.survey.sweep(census, people="people", sizes=[20, 50]).true_total
+    360.0
     """
     settings, notes = dict(locals()), Notes()
     _check(settings)
@@ -90,21 +105,12 @@ def sweep(
 
 
 def _check(settings: Mapping[str, Any]) -> None:
-    check_choice("--scale", settings["scale"], KINDS)
-    check_choice("--sampled", settings["sampled"], (None, *KINDS))
-    check_choice("--scheme", settings["scheme"], SCHEMES)
-    check_whole("--steps", settings["steps"], 1, 200)
-    check_bootstrap(settings["replicates"], settings["seed"])
     if "residential" in (settings["scale"], settings["sampled"]) and not (
         settings["use"] or settings["status"]
     ):
         raise InputError(
             "To tell residential structures from the rest, give --use and --residential, or --status."
         )
-    if settings["residential"] and not settings["use"]:
-        raise InputError("--residential needs --use.")
-    if settings["save_replicates"] and settings["out"] is None:
-        raise InputError("--save-replicates needs --out, the folder to save them in.")
 
 
 def _read_census(settings: Mapping[str, Any], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +126,7 @@ def _read_census(settings: Mapping[str, Any], notes: Notes) -> tuple[np.ndarray,
     homes = (houses.outcome != NON_RESIDENTIAL).to_numpy()
     if use:
         uses = read_sheet(settings["census"], [use], settings["options"]).text(use)
-        homes = residential_rows(uses, name_list(settings["residential"]))
+        homes = residential_rows(uses, listed(settings["residential"]))
     if (occupied := ~homes & (people > 0)).any():
         notes.add(f"People live in structures that are not residential: {name_rows(people.index[occupied])}.")
     return np.column_stack([people] if areas is None else [people, areas]), homes
@@ -130,7 +136,7 @@ def _sizes(sizes: Sequence[int] | None, steps: int, population: int) -> list[int
     if population < 2:
         raise InputError(f"A sweep needs at least 2 structures to sample from, and there are {population}.")
     for size in [] if sizes is None else sizes:
-        check_whole(f"With {population:,} structures to sample from, each of --sizes", size, 2, population)
+        read_as(whole(2, population), size, f"With {population:,} structures to sample from, one of --sizes")
     return sorted(set(map(int, sizes))) if sizes is not None and len(sizes) else even_sizes(population, steps)
 
 

@@ -12,34 +12,32 @@ from ...files.output import check_output
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.fits import fit_tsquare, require_answers
-from ...models.surveys.geodesy import EARTHS
 from ...models.surveys.results import EVERYONE, Estimate
 from ...models.surveys.tsquare import (
-    ESTIMATORS,
     Distances,
     area_per_house,
     randomness_test,
     tsquare_total,
 )
+from ...options.calls import takes
+from ...options.kinds import listed
+from ...options.survey import TSQUARE
 from .counts import MISSING, UNUSED, Houses, meanings_of, read_houses
-from .estimates import assemble, check_interval, write_estimate
+from .estimates import assemble, write_estimate
 from .ground import GroundFiles
 from .settings import (
     Names,
     Notes,
     Pairs,
     Progress,
-    check_choice,
-    check_whole,
     distinct,
-    name_list,
-    named_lists,
 )
-from .walks import ORDERS, read_walks
+from .walks import read_walks
 
 _HOUSES = ("first", "second")
 
 
+@takes(TSQUARE)
 def tsquare(
     survey: TableSource,
     *,
@@ -71,22 +69,37 @@ def tsquare(
     overwrite: bool = False,
     progress: Progress = None,
 ) -> Estimate:
-    """Multiply the people in a house by the houses that the walks from random points imply.
+    """Estimate a population from a T-square survey.
 
-    `people` has a column for each house. The arguments are the flags of `popspde survey tsquare`.
+    The distances from each random point to the nearest house, and from that house to its neighbour beyond
+    the T, give the density of houses. The estimate is that density, times the area, times the mean number
+    of people in a house.
+
+    Returns
+    -------
+    Estimate
+        `estimate`, `lower` and `upper` give the total and its interval, and `groups` those of each
+        subgroup.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> result = popspde.survey.tsquare(
+    ...     "walks.csv", area="camp.gpx", people=["people_1", "people_2"], distances=["d1", "d2"]
+    ... )  # doctest: +SKIP
     """
     settings, notes = dict(locals()), Notes()
-    stops = {name: name_list(settings[name]) for name in ("point", *_HOUSES)}
+    stops = {name: listed(settings[name]) for name in ("point", *_HOUSES)}
     _check(settings, stops)
     check_output(out, overwrite, [survey, roofs, area])
     ground, mapped = GroundFiles(area, roofs, crs, area_layer, max_gap, options).read(notes)
     assert ground is not None
-    wanted = [name for names in (people, status, distances, *stops.values()) for name in name_list(names)]
+    wanted = [name for names in (people, status, distances, *stops.values()) for name in listed(names)]
     sheet = read_sheet(survey, wanted, options)
     with about(survey):
         houses = _read_pairs(sheet, settings, notes)
         rows = (
-            _taped(sheet, name_list(distances), notes)
+            _taped(sheet, listed(distances), notes)
             if distances
             else read_walks(sheet, stops, ground, settings, notes)
         )
@@ -115,13 +128,6 @@ def tsquare(
 
 
 def _check(settings: Mapping[str, Any], stops: Mapping[str, list[str]]) -> None:
-    check_interval(settings)
-    check_choice("--estimator", settings["estimator"], ESTIMATORS)
-    check_choice("--earth", settings["earth"], EARTHS)
-    check_choice("--axis-order", settings["axis_order"], (None, *ORDERS))
-    check_whole("--structures", settings["structures"], 1)
-    if settings["area"] is None:
-        raise InputError("A T-square survey needs --area, the ground that the points were drawn from.")
     if any(stops.values()) if settings["distances"] else not all(stops.values()):
         raise InputError("Give either all of --point, --first and --second, or --distances.")
     if not settings["distances"]:
@@ -129,19 +135,16 @@ def _check(settings: Mapping[str, Any], stops: Mapping[str, list[str]]) -> None:
 
 
 def _two(names: Names | None, flag: str) -> list[str]:
-    if len(listed := name_list(names)) != 2:
-        raise InputError(f"{flag} takes two columns, for the first house and the second, not {len(listed)}.")
-    return distinct(listed, flag)
+    if len(columns := listed(names)) != 2:
+        raise InputError(f"{flag} takes two columns, for the first house and the second, not {len(columns)}.")
+    return distinct(columns, flag)
 
 
 def _read_pairs(sheet: Sheet, settings: Mapping[str, Any], notes: Notes) -> list[Houses]:
     """The first houses and the second. Reserve points that were never used leave the sheet."""
     people = _two(settings["people"], "--people")
     status = _two(settings["status"], "--status") if settings["status"] else [None, None]
-    subgroups = {
-        name: _two(names, "--subgroup")
-        for name, names in named_lists(settings["subgroup"], "--subgroup").items()
-    }
+    subgroups = {name: _two(names, "--subgroup") for name, names in (settings["subgroup"] or {}).items()}
     meanings = meanings_of(settings["codes"], settings["options"])
     houses = [
         read_houses(

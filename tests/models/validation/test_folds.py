@@ -71,7 +71,7 @@ def test_units_without_a_fold_are_never_held_out():
 @pytest.mark.parametrize(
     ("split", "message"),
     [
-        ({"scheme": "loo"}, "no scheme"),
+        ({"scheme": "loo"}, "scheme cannot be 'loo'"),
         ({"folds": 1}, "from 2 up"),
         ({"folds": 2.5}, "whole number"),
         ({"folds": 11}, "only 10 single units"),

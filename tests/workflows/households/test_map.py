@@ -164,16 +164,16 @@ def test_projections_in_thousands_are_doubted(run, projections):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"projections": None}, "--buildings also needs --projections"),
+        ({"projections": None}, "--buildings needs --projections too"),
         ({"area_field": None}, "--areas and --area-field"),
         ({"region_field": "district"}, "4 of 4 roster's regions are not in districts.gpkg: 'Coast', 'Hills'"),
         ({"settlement_codes": None}, "--settlement-codes 1=rural,2=urban"),
         ({"settlement_codes": "1=urban"}, "what 2 stands for"),
-        ({"settlement_codes": "urban"}, "pairs written A=B"),
+        ({"settlement_codes": "urban"}, "pairs written NAME=VALUE"),
         ({"prior": {"projection_eror": 1}}, "no prior 'projection_eror'"),
         ({"prior": "projection_error=-1"}, "above zero"),
-        ({"samples": 0}, "--samples is 0"),
-        ({"within": -1}, "--within"),
+        ({"samples": 0}, "samples cannot be 0"),
+        ({"within": -1}, "within cannot be -1"),
         ({"age": "years"}, "persons.csv: There is no column 'years'"),
     ],
 )

@@ -1,6 +1,4 @@
-import argparse
 import json
-from dataclasses import fields
 
 import geopandas as gpd
 import numpy as np
@@ -8,8 +6,6 @@ import pandas as pd
 import pytest
 
 import popspde
-from popspde.cli.model_flags import add_model_arguments
-from popspde.models.bottom_up import MODELS, ModelSettings
 
 SUMMARY = ["mean", "sd", "lower", "median", "upper"]
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -49,14 +45,6 @@ def test_earlier_results_are_refused_before_any_work(results, land, command):
     assert done.status == 2 and "--overwrite" in done.err and "Fitting" not in done.err
 
 
-def test_every_setting_of_the_models_has_a_flag():
-    parser = argparse.ArgumentParser()
-    add_model_arguments(parser)
-    actions = {action.dest: action for action in parser._actions}
-    assert set(actions) == {field.name for field in fields(ModelSettings)} | {"help", "field"}
-    assert set(actions["model"].choices) == set(MODELS)
-
-
 def test_advice_reaches_the_terminal_the_record_and_the_report(land, command, tmp_path):
     land.frame.head(30).to_csv(tmp_path / "few.csv", index=False)
     done = command(
@@ -74,7 +62,7 @@ def test_advice_reaches_the_terminal_the_record_and_the_report(land, command, tm
     checks = json.loads((tmp_path / "out" / "run.json").read_text())["checks"]
     assert done.status == 0 and checks["flags"]["enough_surveyed"] is False and not checks["passed"]
     for text in (done.err, checks["advice"][0], (tmp_path / "out" / "report.html").read_text()):
-        assert "The estimates lean on the priors" in text
+        assert "The estimates depend on the priors" in text
     assert "'lon', 'lat' look like coordinates" in done.err
 
 

@@ -132,11 +132,11 @@ def official(zones, totals, **more):
         ({"threshold": ["50", "000"]}, "thousands"),
         ({"within": 3}, "needs --polygons"),
         ({"x": "lon"}, "needs --y"),
-        ({"outside": "ignore"}, "refuse or prior"),
+        ({"outside": "ignore"}, "refuse, prior"),
         ({"totals_by": "province"}, "--keep"),
-        ({"rasters": "a.tif", "share": "a.tif"}, "Leave out either"),
+        ({"rasters": "a.tif", "share": "a.tif"}, "--share, not both"),
         ({"rasters": "a.tif", "constants": ["zone"]}, "NAME=VALUE"),
-        ({"draws": 3}, "draws is 3"),
+        ({"draws": 3}, "draws cannot be 3"),
     ],
 )
 def test_bad_arguments(fit, arguments, phrase, tmp_path):

@@ -155,7 +155,7 @@ def test_roofs_are_counted_without_a_coordinate_system_and_repeats_are_flagged(c
     ],
 )
 def test_a_bad_setting_is_named(settings):
-    with pytest.raises(InputError, match="--" + next(iter(settings)).replace("_", "-")):
+    with pytest.raises(InputError, match=next(iter(settings)).replace("_", ".")):
         estimate([4, 8], **settings)
 
 

@@ -70,7 +70,7 @@ def test_the_sweep_command_writes_its_table_figure_and_replicates(tmp_path, caps
 
 @pytest.mark.parametrize(
     ("counts", "settings", "message"),
-    [([1, 2, None], {}, "no count in row 2"), ([1, 2, 3], {"sizes": [4]}, "from 2 to 3, not 4")],
+    [([1, 2, None], {}, "no count in row 2"), ([1, 2, 3], {"sizes": [4]}, "be 4.*from 2 to 3")],
 )
 def test_a_sweep_refuses_gaps_and_samples_larger_than_the_census(counts, settings, message):
     with pytest.raises(InputError, match=message):

@@ -1,0 +1,39 @@
+"""The commands. This file imports nothing, so that `popspde --help` is instant."""
+
+# Each has its purpose, and its declarations as MODULE:NAME within `popspde.options`.
+COMMANDS = {
+    "prepare": (
+        "Build a table of units from boundaries, a survey, footprints and rasters",
+        "prepare:PREPARE",
+    ),
+    "fit": ("Estimate the people in every unit and district", "bottom_up:FIT"),
+    "validate": ("Cross-validate the models and say which to use", "bottom_up:VALIDATE"),
+    "predict": ("Use a saved fit on new units, rasters or polygons", "predict:PREDICT"),
+    "simulate": ("Write a simulated country to try the other commands on", "study:SIMULATE"),
+    "study": ("Run the simulation study that compares the methods", "study:STUDY"),
+    "merge": ("Join the shards of a study", "study:MERGE"),
+    "households": (
+        "Estimate households and people by age and sex from census microdata",
+        "households:HOUSEHOLDS",
+    ),
+    "survey": ("Plan a rapid field survey, and estimate from it", ""),
+    "survey size": ("Work out how many roofs to visit", "survey:SIZE"),
+    "survey plan": (
+        "Draw random roofs or points, as GPX, KML, shapefile, GeoPackage and a map",
+        "survey:PLAN",
+    ),
+    "survey roofs": ("Estimate the population from a random sample of roofs", "survey:ROOFS"),
+    "survey tsquare": ("Estimate the population from a T-square survey", "survey:TSQUARE"),
+    "survey sweep": ("Show precision against sample size for a fully counted place", "survey:SWEEP"),
+}
+
+
+def commands_below(command: str = "") -> dict[str, str]:
+    """The purpose of each word that may follow `popspde COMMAND`."""
+    parts = {name.rpartition(" "): purpose for name, (purpose, _) in COMMANDS.items()}
+    return {word: purpose for (start, _, word), purpose in parts.items() if start == command}
+
+
+def call_of(command: str) -> str:
+    """The public function that does a command's work."""
+    return "popspde." + ("merge_study" if command == "merge" else command.replace(" ", "."))

@@ -1,0 +1,80 @@
+"""Make a command's flags from the declarations of its options."""
+
+import argparse
+import re
+from pkgutil import resolve_name
+from typing import Any
+
+from ..options.common import READING
+from ..options.kinds import SWITCH, listed
+from ..options.option import Option, Options, section
+from .commands import COMMANDS, commands_below
+
+_JSON = section("output", Option("json", SWITCH, "print the result as JSON, and nothing else", False))
+
+
+def flags_of(command: str) -> Options:
+    declared: Options = resolve_name(f"popspde.options.{COMMANDS[command][1]}")
+    flags = {name: option for name, option in declared.items() if not option.python_only}
+    return (
+        flags | (_JSON if command.startswith("survey") else {}) | (READING if "options" in declared else {})
+    )
+
+
+def spellings(option: Option) -> list[str]:
+    """A switch that may be on by default has a second flag, which turns it off."""
+    negation = option.kind is SWITCH and option.default is not False and f"--no-{option.flag[2:]}"
+    return [flag for flag in (option.flag, option.alias, negation) if flag]
+
+
+def placeholder(option: Option) -> str:
+    return option.metavar or option.kind.metavar
+
+
+def help_of(option: Option, flags: Options) -> str:
+    return re.sub(r"`(\w+)`", lambda name: flags[name[1]].flag, option.meaning)
+
+
+def make_parser(command: str) -> argparse.ArgumentParser:
+    """The parser requires and converts nothing, since a settings file may yet supply any argument."""
+    parser = argparse.ArgumentParser(
+        prog=f"popspde {command}",
+        description=COMMANDS[command][0],
+        allow_abbrev=False,
+        argument_default=argparse.SUPPRESS,
+    )
+    parser.add_argument(
+        "--settings", metavar="FILE", help="TOML file that stands in for any arguments; those typed here win"
+    )
+    if below := commands_below(command):
+        actions = parser.add_subparsers(required=True, metavar="ACTION")
+        for word, purpose in below.items():
+            actions.add_parser(word, help=purpose)
+        return parser
+    flags = flags_of(command)
+    titles = dict.fromkeys(option.section for option in flags.values())
+    groups = {title: parser.add_argument_group(title) if title else parser for title in titles}
+    for option in flags.values():
+        how: dict[str, Any] = {"help": help_of(option, flags).replace("%", "%%")}
+        if option.positional:
+            count = "*" if option.kind.many else "?"
+            parser.add_argument(option.name, nargs=count, default=None, metavar=option.metavar, **how)
+        elif option.kind is SWITCH:
+            action: Any = "store_true" if option.default is False else argparse.BooleanOptionalAction
+            groups[option.section].add_argument(option.flag, action=action, **how)
+        else:
+            how |= {"type": lambda text: listed(text, commas=True)} if option.kind.many else {}
+            how |= {"action": "extend" if option.kind.many else "append"} if option.repeatable else {}
+            groups[option.section].add_argument(*spellings(option), metavar=placeholder(option), **how)
+    parser.usage = " ".join(["%(prog)s", *_usage(flags), "[FLAGS]"])
+    return parser
+
+
+def _usage(flags: Options) -> list[str]:
+    words = [
+        option.metavar + " ..." * option.kind.many if option.required else f"[{option.metavar}]"
+        for option in flags.values()
+        if option.positional
+    ]
+    needed = (one for one in flags.values() if (one.required or one.required_flag) and not one.positional)
+    return words + [f"{option.flag} {placeholder(option)}" for option in needed]

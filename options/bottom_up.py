@@ -1,0 +1,116 @@
+"""The options of `fit` and `validate`. The registry of models says which model takes which."""
+
+from dataclasses import replace
+
+from ..models.registry import DEFAULT_MODEL, MODELS, model_entry
+from .common import BOUNDARIES, FORMATS, OUTPUT, READ_OPTIONS, seed
+from .kinds import COLUMN, COLUMNS, CRS, POSITIVE, SWITCH, TABLE, TAIL, TEXT, choice, number, several, whole
+from .option import Option, section
+
+# The registry is asked each time, so that a model which is added to it later is accepted too.
+_MODEL = replace(choice(*MODELS), convert=lambda name: model_entry(name) and name)
+
+# These are the fields of `ModelSettings`.
+MODEL = (
+    section(
+        "columns",
+        Option("people", COLUMN, "column of head counts; empty where a unit was not surveyed", required=True),
+        Option("buildings", COLUMN, "column of buildings counted from imagery", required=True),
+        Option("id", COLUMN, "column of the units' codes; without it, units are numbered from 1"),
+        Option("x", COLUMN, "column of longitude or easting; the shapes of a vector file serve without it"),
+        Option("y", COLUMN, "column of latitude or northing"),
+        Option("crs", CRS, "coordinate system, such as EPSG:32633, or planar; degrees are recognised"),
+        Option("covariates", COLUMNS, "numeric predictors, or auto to select among the numeric columns", ()),
+        Option("exclude", COLUMNS, "columns that auto must not try; * stands for any letters", ()),
+        Option("select", SWITCH, "select among the named `covariates` too, by AIC and VIF", False),
+        Option("groups", COLUMNS, "columns of labels that each get a random effect; a:b is b within a", ()),
+        Option("building_groups", COLUMNS, "random effects of the model of buildings (default: `groups`)"),
+    )
+    | section(
+        "model",
+        Option("model", _MODEL, "the population model", DEFAULT_MODEL),
+        Option("canopy", COLUMNS, "covariates that hide buildings from view, such as tree cover", ()),
+        Option("hidden", COLUMN, "column with 1 where buildings are known to be hidden, 0 where seen"),
+        Option(
+            "exponent",
+            number(0, 3),
+            "the power of buildings to which people are proportional (default: estimated)",
+            metavar="POWER",
+        ),
+        Option("own_weight", number(0, 1), "weight of a unit's own building count in step 1", 0.5),
+        Option("building_family", choice("gaussian", "gamma"), "likelihood of building counts", "gaussian"),
+        Option("undercount", number(0, 0.9), "share of people that the survey missed", 0.0, metavar="SHARE"),
+        Option("undercount_sd", number(0, 0.5), "standard deviation of `undercount`", 0.0, metavar="SHARE"),
+    )
+    | section(
+        "field and priors",
+        Option("priors", choice("pc", "inla"), "penalised complexity priors, or R-INLA's gamma priors", "pc"),
+        Option("range_prior", TAIL, "r (in km) and a in P(range of the field < r) = a", metavar="KM,CHANCE"),
+        Option("field_sd_prior", TAIL, "u and a in P(sd of the field > u) = a", metavar="SD,CHANCE"),
+        Option("max_edge", POSITIVE, "longest edge of the mesh near the units, in km", metavar="KM"),
+        Option("mesh_vertices", whole(10), "number of mesh vertices to aim for"),
+    )
+    | section(
+        "computation",
+        Option(
+            "integrate",
+            SWITCH,
+            "integrate over the hyperparameters; their mode alone is faster, and gives narrower intervals",
+            True,
+        ),
+        seed(0),
+        Option("draws", whole(20, 100_000), "number of posterior draws behind each interval", 1000),
+    )
+)
+MODEL = {name: replace(option, of_model=True) for name, option in MODEL.items()}
+_UNITS = section(
+    "",
+    Option(
+        "units",
+        TABLE,
+        "table or vector file with one row for each unit",
+        metavar="UNITS",
+        required=True,
+        positional=True,
+    ),
+)
+_FIELD = section(
+    "field and priors",
+    Option("field", SWITCH, "fit a spatial field; without it, coordinates serve only for maps", True),
+)
+_RESULTS = section(
+    "results",
+    Option("totals_by", COLUMNS, "columns to total by; a:b is b within a", ()),
+    Option("keep", COLUMNS, "further columns to save with the fit, for later totals", ()),
+    *BOUNDARIES,
+    FORMATS,
+)
+FIT = _UNITS | MODEL | _FIELD | _RESULTS | READ_OPTIONS | OUTPUT
+
+# These are the fields of `Split`.
+SPLIT = section(
+    "validation",
+    Option(
+        "scheme",
+        choice("random", "spatial", "group", "column"),
+        "hold out random units (the default), square blocks, each group of `by`, or the folds named in `by`",
+    ),
+    Option("folds", whole(2), "number of folds (default: 5, or one for each group)"),
+    Option("by", COLUMN, "column of groups or folds; units with an empty cell are never held out"),
+    Option("block_size", POSITIVE, "side of a block in km (default: six blocks to a fold)", metavar="KM"),
+)
+_MODELS = several(TEXT, commas=False)
+_COMPARED = section(
+    "validation",
+    Option(
+        "models",
+        _MODELS,
+        f"any of {', '.join(MODELS)} (default: all); naive baselines are always added",
+        alias="--model",
+    ),
+    Option("model", _MODELS, "another name for `models`", python_only=True),
+    Option("totals_by", COLUMNS, "columns whose totals are scored too", ()),
+    *BOUNDARIES,
+)
+_OF_EVERY_MODEL = {name: option for name, option in MODEL.items() if name != "model"}
+VALIDATE = _UNITS | _COMPARED | SPLIT | _OF_EVERY_MODEL | _FIELD | READ_OPTIONS | OUTPUT
