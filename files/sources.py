@@ -69,3 +69,7 @@ def checksum(source: FilePath) -> str:
             while block := stream.read(1 << 20):
                 digest.update(block)
     return digest.hexdigest()
+
+
+def source_name(source: object, otherwise: str = "a data frame") -> str:
+    return Path(source).name if isinstance(source, str | os.PathLike) else otherwise

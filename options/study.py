@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
 from . import kinds
 from .common import OUTPUT, READ_OPTIONS, seed
 from .kinds import COLUMN, NOT_NEGATIVE, PATH, POSITIVE, SWITCH, TABLE, TAIL, TEXT
@@ -128,7 +129,7 @@ _SCENARIOS = section(
         "methods",
         _METHODS,
         "any population models, tsbhm@WEIGHT, joint_oracle or FILE.py:FUNCTION",
-        ("bhm", "tsbhm"),
+        (REFERENCE_MODEL, TWO_STEP_MODEL),
     ),
     Option("survey", _COVERAGES, "shares of units surveyed", (0.2, 0.4, 0.6, 0.8, 1.0)),
     Option(

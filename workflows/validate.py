@@ -4,11 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..errors import InputError
 from ..files.output import check_output, output_folder, write_run_record, write_table
-from ..files.sources import FilePath, about
+from ..files.sources import FilePath, about, source_name
 from ..files.tables import ReadOptions, TableSource
 from ..models.bottom_up.data.projection import PLANAR
 from ..models.bottom_up.settings import ignored_options
@@ -122,7 +120,7 @@ def validate(
         # Defaults are spelt out, so that the run repeats even if they change.
         settings = given | vars(split) | {"model": None, "models": chosen}
         with output_folder(out, overwrite, sources) as folder:
-            _write(result, folder, "" if isinstance(units, pd.DataFrame) else Path(units).name)
+            _write(result, folder, source_name(units, ""))
             write_run_record(
                 folder,
                 "validate",

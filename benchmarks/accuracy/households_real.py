@@ -20,7 +20,7 @@ import rasterio.features
 
 from popspde.models.households.data.groups import Groups
 from popspde.models.households.data.roster import Columns, build_roster
-from popspde.models.households.fit import Settings
+from popspde.models.households.fit import HouseholdSettings
 from popspde.models.households.validation import validate
 
 SPLITS = 5
@@ -31,7 +31,9 @@ def pakistan(data: Path) -> bool:
     columns, met = Columns(["hhcode"], "age", "sex", "Province", settlement="Region"), True
     for cluster in (None, "PSU"):
         roster = build_roster(persons, replace(columns, cluster=cluster))
-        scores = pd.concat(validate(roster, Settings(seed=seed)).metrics for seed in range(1, SPLITS + 1))
+        scores = pd.concat(
+            validate(roster, HouseholdSettings(seed=seed)).metrics for seed in range(1, SPLITS + 1)
+        )
         by_kind = scores.groupby(["quantity", "model"], sort=False)
         table = by_kind.mean().filter(regex="relative|squared|coverage")
         table[["least_95", "most_95"]] = by_kind["coverage_95"].agg(["min", "max"])

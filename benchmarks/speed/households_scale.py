@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from popspde.models.households.data.roster import Columns, build_roster
-from popspde.models.households.fit import HouseholdFit, Settings, fit_households
+from popspde.models.households.fit import HouseholdFit, HouseholdSettings, fit_households
 from popspde.models.households.simulated import HYPERPARAMETERS, Country, simulate_country, simulate_persons
 
 HOUSEHOLDS, REGIONS, AREAS, UNITS = 570_234, 10, 102, 170
@@ -25,7 +25,7 @@ def timed_fit(country: Country, households: int, rng: np.random.Generator) -> tu
     persons = simulate_persons(country, households, rng)
     jax.clear_caches()
     started = time.perf_counter()
-    fit = fit_households(build_roster(persons, COLUMNS), country.zones, Settings())
+    fit = fit_households(build_roster(persons, COLUMNS), country.zones, HouseholdSettings())
     seconds = time.perf_counter() - started
     print(f"{households:,} households: {seconds:.1f} s, {fit.diagnostics.summary()}", flush=True)
     return fit, seconds
@@ -50,7 +50,7 @@ def main(seed: int) -> int:
     country = simulate_country(REGIONS, AREAS, UNITS, rng)
     # Imports and first calls would otherwise be charged to the smaller fit, and flatter the ratio.
     few = build_roster(simulate_persons(country, 2000, rng), COLUMNS)
-    fit_households(few, None, Settings(age_sex_model="flat", warmup=10, samples=10))
+    fit_households(few, None, HouseholdSettings(age_sex_model="flat", warmup=10, samples=10))
     _, tenth = timed_fit(country, HOUSEHOLDS // 10, rng)
     fit, whole = timed_fit(country, HOUSEHOLDS, rng)
     table = recovery(fit, country)

@@ -22,7 +22,7 @@ _LATITUDE, _LONGITUDE = (
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class CoordinatePairs:
     """Pairs of numbers in the order written. `order` is what the format or the column names claim, if any."""
 
     pairs: np.ndarray
@@ -61,7 +61,7 @@ class Sheet:
         self.notices += [notice for notice in table.notices if notice not in self.notices and found in notice]
         return table.frame[found].reindex(self.frame.index).rename(name)
 
-    def coordinates(self, names: Sequence[str]) -> Coordinates:
+    def coordinates(self, names: Sequence[str]) -> CoordinatePairs:
         """From one column that holds both numbers, from a geopoint split into columns, or from two."""
         label = " and ".join(map(repr, names))
         if len(names) == 1 and self.find(names[0]) is None:
@@ -74,7 +74,7 @@ class Sheet:
         first, second = (re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold() for name in names)
         claims = {LAT_LON: (first, second), LON_LAT: (second, first)}
         order = [key for key, (y, x) in claims.items() if _LATITUDE.search(y) and _LONGITUDE.search(x)]
-        return Coordinates(pairs, order[0] if order else None, label)
+        return CoordinatePairs(pairs, order[0] if order else None, label)
 
     def _split_geopoint(self, name: str) -> list[str]:
         """ODK writes `gps-Latitude`, and Kobo `_gps_latitude` or `group/_gps_latitude`."""
@@ -152,12 +152,12 @@ def _axis(cells: pd.Series) -> np.ndarray:
     return values.to_numpy(float)
 
 
-def _from_one_column(cells: pd.Series, label: str) -> Coordinates:
+def _from_one_column(cells: pd.Series, label: str) -> CoordinatePairs:
     parsed = [_place(cell) if isinstance(cell, str) else None for cell in cells]
     _refuse_unread(cells, np.array([place is None for place in parsed]), label)
     places = [place for place in parsed if place]
     orders = {order for _, order in places}
-    return Coordinates(
+    return CoordinatePairs(
         np.array([pair for pair, _ in places]), orders.pop() if len(orders) == 1 else None, label
     )
 

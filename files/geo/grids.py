@@ -78,7 +78,7 @@ class Grid:
         return Affine(self.transform.a, 0, x, 0, self.transform.e, y)
 
 
-class Zones:
+class ZoneRasteriser:
     """Polygons on a grid, rasterised one window at a time. A cell belongs to the polygon over its centre."""
 
     def __init__(self, polygons: Any, grid: Grid) -> None:

@@ -16,10 +16,10 @@ from ...errors import InputError
 from .. import limits
 from ..sources import FilePath, about, existing_path, named
 from .geotiff import RasterWriter, gdal_cache, write_rasters
-from .grids import WINDOW_SIDE, Grid, Zones
+from .grids import WINDOW_SIDE, Grid, ZoneRasteriser
 from .vectors import parse_crs
 
-__all__ = ["Grid", "RasterStack", "RasterWriter", "Window", "Zones", "open_stack", "write_rasters"]
+__all__ = ["Grid", "RasterStack", "RasterWriter", "Window", "ZoneRasteriser", "open_stack", "write_rasters"]
 
 # Programs write the largest float32, rounded in various ways, for no-data and often do not declare it.
 _HUGE = 1e38

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...options.households import SAMPLER
 from ..draws.summaries import ratio
 from .data.groups import Groups
-from .data.roster import Places, Roster
+from .data.roster import Roster, RosterPlaces
 from .data.tallies import Tallies, tally
 from .data.zones import Zones
 from .posterior.diagnostics import Diagnostics, diagnose
@@ -20,7 +20,7 @@ _WORKING = ("offset", "shape")
 
 
 @dataclass(frozen=True)
-class Settings:
+class HouseholdSettings:
     age_sex_model: str = SAMPLER["age_sex_model"].default
     priors: Priors = field(default_factory=Priors)
     warmup: int = SAMPLER["warmup"].default
@@ -34,11 +34,11 @@ class Settings:
 
 @dataclass(frozen=True)
 class HouseholdFit:
-    places: Places
+    places: RosterPlaces
     groups: Groups
     tallies: Tallies
     zones: Zones | None
-    settings: Settings
+    settings: HouseholdSettings
     # Draws come first; then settlement type; then area, region (and group) or projection unit.
     draws: dict[str, np.ndarray]
     diagnostics: Diagnostics
@@ -61,21 +61,21 @@ def require_sampler() -> None:
         )
 
 
-def settlement_mix(tallies: Tallies, places: Places) -> np.ndarray:
+def settlement_mix(tallies: Tallies, places: RosterPlaces) -> np.ndarray:
     """Each area's weighted share of households (areas, types); the whole roster's where it has none."""
     weight = tallies.single.weight.reshape(len(places.settlements), -1).T
     overall = weight.sum(0) / weight.sum()
     return np.where(weight.any(1, keepdims=True), ratio(weight, weight.sum(1, keepdims=True)), overall)
 
 
-def zone_mix(tallies: Tallies, places: Places, zones: Zones) -> np.ndarray:
+def zone_mix(tallies: Tallies, places: RosterPlaces, zones: Zones) -> np.ndarray:
     """The shares (zones, types) of each zone's households that are of each of the roster's types."""
     same = np.array([[kind == name for name in places.settlements] for kind in zones.kinds])[zones.kind]
     return np.where(same.any(1, keepdims=True), same, settlement_mix(tallies, places)[zones.area])
 
 
 def fit_households(
-    roster: Roster, zones: Zones | None, settings: Settings, chosen: np.ndarray | None = None
+    roster: Roster, zones: Zones | None, settings: HouseholdSettings, chosen: np.ndarray | None = None
 ) -> HouseholdFit:
     """Fit the households marked in `chosen`, or all."""
     require_sampler()

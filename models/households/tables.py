@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...errors import name_some
 from ..draws.summaries import summarise_draws
-from .data.roster import Places
+from .data.roster import RosterPlaces
 from .fit import HouseholdFit
 
 _STEPS = {
@@ -25,7 +25,7 @@ def cross(*tables: pd.DataFrame) -> pd.DataFrame:
     return tables[0] if len(tables) == 1 else tables[0].merge(cross(*tables[1:]), how="cross")
 
 
-def _cells(places: Places) -> pd.DataFrame:
+def _cells(places: RosterPlaces) -> pd.DataFrame:
     areas = pd.DataFrame({"region": np.array(places.regions)[places.region_of_area], "area": places.areas})
     return cross(pd.DataFrame({"settlement": places.settlements}), areas)
 

@@ -31,24 +31,18 @@ class MapLevel:
     def heads(self) -> pd.DataFrame:
         return pd.DataFrame({"level": self.name, "name": self.places})
 
+    def table(self, rates: Rates, layer: str, **columns: np.ndarray) -> pd.DataFrame:
+        return self.heads().assign(**columns).join(rates.totals(layer, self.buildings, self.name))
+
 
 def people_totals(rates: Rates, levels: list[MapLevel]) -> pd.DataFrame:
-    parts = [
-        level.heads()
-        .assign(units=level.cells, plug_in=level.buildings @ rates.plug_in())
-        .join(rates.totals(POPULATION, level.buildings, level.name))
-        for level in levels
-    ]
+    plug_in = rates.plug_in()
+    parts = [one.table(rates, POPULATION, units=one.cells, plug_in=one.buildings @ plug_in) for one in levels]
     return pd.concat(parts, ignore_index=True)
 
 
 def household_totals(rates: Rates, levels: list[MapLevel]) -> pd.DataFrame:
-    parts = [
-        level.heads()
-        .assign(buildings=level.buildings.sum(1))
-        .join(rates.totals(HOUSEHOLDS, level.buildings, level.name))
-        for level in levels
-    ]
+    parts = [level.table(rates, HOUSEHOLDS, buildings=level.buildings.sum(1)) for level in levels]
     return pd.concat(parts, ignore_index=True)
 
 

@@ -10,7 +10,7 @@ from ..draws.summaries import ratio
 from .data.design import StratumMeans
 from .data.roster import Roster
 from .data.tallies import Tallies, tally
-from .fit import HouseholdFit, Settings, fit_households
+from .fit import HouseholdFit, HouseholdSettings, fit_households
 from .posterior.size_distribution import size_moments, size_profile
 
 TRAINING_SHARE = 0.7
@@ -21,7 +21,7 @@ _FEWEST_CLUSTERS = 4
 
 
 @dataclass(frozen=True)
-class Validation:
+class HouseholdValidation:
     points: pd.DataFrame  # quantity, model, count, observed, predicted and `_BOUNDS`
     notices: list[str]
 
@@ -41,7 +41,9 @@ def choose_training(roster: Roster, rng: np.random.Generator) -> np.ndarray:
     return (rng.permutation(count) < round(TRAINING_SHARE * count))[unit]
 
 
-def validate(roster: Roster, settings: Settings, whole: HouseholdFit | None = None) -> Validation:
+def validate(
+    roster: Roster, settings: HouseholdSettings, whole: HouseholdFit | None = None
+) -> HouseholdValidation:
     """`whole` is the fit to all households. Its projections are checked in sample, as in the paper."""
     rng = settings.stream("validation")
     training = choose_training(roster, rng)
@@ -51,7 +53,9 @@ def validate(roster: Roster, settings: Settings, whole: HouseholdFit | None = No
     parts = [_households(fit, roster, ~training), *_area_means(fit, held, rng), *_shares(fit, held, rng)]
     if whole is not None and whole.zones is not None:
         parts.append(_projections(whole, rng))
-    return Validation(pd.concat(parts, ignore_index=True), fit.diagnostics.notices("The validation's fit"))
+    return HouseholdValidation(
+        pd.concat(parts, ignore_index=True), fit.diagnostics.notices("The validation's fit")
+    )
 
 
 def _points(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ...models.households.data.roster import EVERYWHERE
 from ...models.households.fit import HouseholdFit
 from ...models.households.posterior.size_distribution import size_profile
-from ...models.households.validation import Validation
+from ...models.households.validation import HouseholdValidation
 from ..page import Page, png_bytes
 from . import figures
 
@@ -40,7 +40,7 @@ def household_report(
     tables: Tables,
     checks: Mapping[str, float],
     notices: list[str],
-    validation: Validation | None,
+    validation: HouseholdValidation | None,
     population_map: Figure | None,
 ) -> tuple[Page, dict[str, bytes]]:
     """The page, and the pyramids as PNG files by name."""
@@ -144,7 +144,7 @@ def _projections(page: Page, tables: Tables) -> None:
     page.figure(picture, "Medians and 95% intervals.")
 
 
-def _validation(page: Page, validation: Validation, age_sex_model: str) -> None:
+def _validation(page: Page, validation: HouseholdValidation, age_sex_model: str) -> None:
     page.heading("Validation")
     page.paragraph(
         "The model was fitted again to 70% of the roster, to predict the other 30%. Bias, imprecision and "

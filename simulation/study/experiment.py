@@ -18,7 +18,7 @@ from ..country.population import simulate_population
 from ..design import COVARIATES, Design
 from ..interface import Estimate, Scenario
 from ..streams import stream, whole_seed
-from .methods import Method
+from .methods import StudyMethod
 from .plan import FitKey
 from .records import FitRecord
 from .scoring import complete, facts, score
@@ -42,7 +42,7 @@ class Experiment:
     draws: int
     points: np.ndarray
     mesh: Mesh
-    methods: dict[str, Method]
+    methods: dict[str, StudyMethod]
     finished: pd.DataFrame | None = None  # A population to use in place of a simulated one.
 
     def population(self, replicate: int) -> pd.DataFrame:

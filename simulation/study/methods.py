@@ -22,7 +22,7 @@ METHOD_NAME = re.compile(r"[^\W_][\w.@+-]{0,59}")  # It also names a folder.
 
 
 @dataclass(frozen=True)
-class Method:
+class StudyMethod:
     name: str
     function: MethodFunction
     code: str  # Changes when the method does, so that old and new results are never mixed.
@@ -33,12 +33,12 @@ class Method:
         return isinstance(self.function, BuiltIn) and self.function.told_hidden
 
 
-def find_methods(asked: MethodList, fitting: Fitting) -> dict[str, Method]:
+def find_methods(asked: MethodList, fitting: Fitting) -> dict[str, StudyMethod]:
     if isinstance(asked, str):
         asked = asked.split(",")
     entries = [asked] if callable(asked) else asked
     pairs = entries.items() if isinstance(entries, Mapping) else (("", entry) for entry in entries)
-    methods: dict[str, Method] = {}
+    methods: dict[str, StudyMethod] = {}
     for name, entry in pairs:
         method = _from_text(name, entry, fitting) if isinstance(entry, str) else _from_function(name, entry)
         _check_name(method, methods, fitting)
@@ -48,7 +48,7 @@ def find_methods(asked: MethodList, fitting: Fitting) -> dict[str, Method]:
     return methods
 
 
-def _check_name(method: Method, earlier: Iterable[str], fitting: Fitting) -> None:
+def _check_name(method: StudyMethod, earlier: Iterable[str], fitting: Fitting) -> None:
     mend = "Name it as NAME=FILE.py:FUNCTION, or in Python as methods={NAME: function}."
     if not METHOD_NAME.fullmatch(method.name):
         raise InputError(
@@ -61,14 +61,16 @@ def _check_name(method: Method, earlier: Iterable[str], fitting: Fitting) -> Non
         raise InputError(f"{method.name} is the name of a built-in method, so another cannot take it. {mend}")
 
 
-def _from_text(name: str, text: str, fitting: Fitting) -> Method:
+def _from_text(name: str, text: str, fitting: Fitting) -> StudyMethod:
     text = text.strip()
     label, equals, rest = text.partition("=")
     if equals and METHOD_NAME.fullmatch(label):
         name, text = label, rest
     prefix = f"{name}=" if name else ""
     if function := built_in(text.lower(), fitting):
-        return Method(name or text.lower(), function, f"popspde {__version__} {text.lower()}", prefix + text)
+        return StudyMethod(
+            name or text.lower(), function, f"popspde {__version__} {text.lower()}", prefix + text
+        )
     home, _, attribute = text.rpartition(":")
     if not home:
         raise InputError(
@@ -83,7 +85,7 @@ def _from_text(name: str, text: str, fitting: Fitting) -> Method:
         raise InputError(f"{home} has no function {attribute!r}.")
     path = getattr(module, "__file__", None)
     source = Path(path).read_bytes().replace(b"\r\n", b"\n") if path else b""
-    return Method(
+    return StudyMethod(
         name or attribute, found, _digest(source + attribute.encode()), f"{prefix}{home}:{attribute}"
     )
 
@@ -109,11 +111,11 @@ def _run_file(path: Path) -> ModuleType:
     return module
 
 
-def _from_function(name: str, function: MethodFunction) -> Method:
+def _from_function(name: str, function: MethodFunction) -> StudyMethod:
     if not callable(function):
         raise InputError(f"A method is a name or a function of the scenario, not {function!r}.")
     name = name or getattr(function, "__name__", type(function).__name__)
-    return Method(name, function, _digest(_describe(function).encode()), name)
+    return StudyMethod(name, function, _digest(_describe(function).encode()), name)
 
 
 def _describe(function: object) -> str:

@@ -44,7 +44,7 @@ WHOLE = Shard(1, 1)
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     methods: tuple[str, ...]
     survey: tuple[float, ...]
     satellite: tuple[float, ...]

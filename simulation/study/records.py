@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...spde.mesh import Mesh
-from .plan import FitKey, Plan
+from .plan import FitKey, StudyPlan
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Manifest:
     """
 
     settings: dict[str, Any]
-    plan: Plan
+    plan: StudyPlan
     arguments: dict[str, Any]
     sample_rows: list[int]
     drawn_rows: list[int]

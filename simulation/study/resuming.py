@@ -3,15 +3,17 @@
 from pathlib import Path
 
 from ...errors import InputError
-from .methods import Method
-from .plan import FitKey, Plan
+from .methods import StudyMethod
+from .plan import FitKey, StudyPlan
 from .records import FitRecord, Manifest, differences
 from .store import read_manifest, read_records
 
 _MEND = "Give another --out, or --overwrite to start again."
 
 
-def saved_records(folder: Path, manifest: Manifest, methods: dict[str, Method]) -> dict[FitKey, FitRecord]:
+def saved_records(
+    folder: Path, manifest: Manifest, methods: dict[str, StudyMethod]
+) -> dict[FitKey, FitRecord]:
     """The folder's fits, if this run has the same settings and asks for all that the earlier one did."""
     earlier = read_manifest(folder)
     if unlike := differences(earlier.settings, manifest.settings):
@@ -32,7 +34,7 @@ def saved_records(folder: Path, manifest: Manifest, methods: dict[str, Method]) 
     return records
 
 
-def _dropped(earlier: Plan, now: Plan) -> list[str]:
+def _dropped(earlier: StudyPlan, now: StudyPlan) -> list[str]:
     dropped = [f"{earlier.replicates} replicates"] if earlier.replicates > now.replicates else []
     for name in ("methods", "survey", "satellite"):
         if lost := [str(value) for value in getattr(earlier, name) if value not in getattr(now, name)]:

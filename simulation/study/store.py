@@ -14,14 +14,14 @@ from ...files.output import atomic_file
 from ...models.saved_keys import SavedKeys
 from ...spde.mesh import Mesh
 from .methods import METHOD_NAME
-from .plan import FitKey, Plan
+from .plan import FitKey, StudyPlan
 from .records import FitRecord, Manifest, Study
 
 FORMAT = 1
 MANIFEST = "study.json"
 DESCRIPTION = (MANIFEST, "mesh.json", "population.parquet")
 _MANIFEST = SavedKeys(Manifest, "settings", "plan", "arguments", "sample_rows", "drawn_rows")
-_PLAN = SavedKeys(Plan, "methods", "survey", "satellite", "replicates")
+_PLAN = SavedKeys(StudyPlan, "methods", "survey", "satellite", "replicates")
 _KEY = ("replicate", "survey_coverage", "satellite_coverage", "method")
 _RECORD = SavedKeys(
     FitRecord,
@@ -73,7 +73,9 @@ def read_manifest(folder: Path) -> Manifest:
                 "Upgrade popspde."
             )
         listed = content["plan"]
-        plan = Plan.checked(listed["methods"], listed["survey"], listed["satellite"], listed["replicates"])
+        plan = StudyPlan.checked(
+            listed["methods"], listed["survey"], listed["satellite"], listed["replicates"]
+        )
         if not all(METHOD_NAME.fullmatch(name) for name in plan.methods):
             raise ValueError("a method's name is not valid")
         return Manifest(

@@ -12,7 +12,7 @@ from ... import __version__
 from ..study.experiment import Experiment, Workspace
 from ..study.plan import FitKey
 from ..study.records import FitRecord
-from .worker import THREAD_VARIABLES, Job, follow_parent, pack, run_job
+from .worker import THREAD_VARIABLES, WorkerJob, follow_parent, pack, run_job
 
 
 class Slot(NamedTuple):
@@ -43,8 +43,8 @@ class JobMaker:
     def __init__(self, experiment: Experiment) -> None:
         self._run, self._packed = uuid.uuid4().hex, pack(experiment)
 
-    def __call__(self, slot: Slot, key: FitKey, last: bool) -> Job:
-        return Job(self._run, __version__, self._packed, key, slot.thread, last)
+    def __call__(self, slot: Slot, key: FitKey, last: bool) -> WorkerJob:
+        return WorkerJob(self._run, __version__, self._packed, key, slot.thread, last)
 
 
 def usable_cores() -> int:

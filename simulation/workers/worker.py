@@ -33,7 +33,7 @@ _held: dict[int, tuple[tuple, Experiment, Workspace]] = {}
 
 
 @dataclass(frozen=True, repr=False)
-class Job:
+class WorkerJob:
     run: str
     version: str
     experiment: bytes
@@ -42,7 +42,7 @@ class Job:
     last: bool
 
 
-def run_job(job: Job) -> FitRecord:
+def run_job(job: WorkerJob) -> FitRecord:
     if job.version != __version__:
         raise InputError(f"A worker has popspde {__version__}, not {job.version}. Install the same on all.")
     os.environ.setdefault("POPSPDE_THREADS", "1")

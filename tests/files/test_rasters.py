@@ -10,7 +10,7 @@ from rasterio.env import get_gdal_config
 
 from popspde.errors import InputError
 from popspde.files.geo.coverage import coverage
-from popspde.files.geo.rasters import Window, Zones, open_stack, write_rasters
+from popspde.files.geo.rasters import Window, ZoneRasteriser, open_stack, write_rasters
 
 VALUES = np.arange(12, dtype="float32").reshape(3, 4)
 WHOLE = Window(0, 0, 4, 3)
@@ -116,7 +116,7 @@ def test_polygons_in_another_crs_are_burnt_alike_in_any_window(saved, west):
     boxes = [shapely.box(west, 4, west + 1.5, 5), shapely.box(west + 1, 3.5, west + 2, 4.5)]
     polygons = gpd.GeoSeries(boxes, crs=4326).to_crs(f"+proj=laea +lon_0={west}")
     with open_stack({"a": saved("a", west=west)}) as stack:
-        zones, burnt = Zones(polygons, stack.grid), np.empty((3, 4))
+        zones, burnt = ZoneRasteriser(polygons, stack.grid), np.empty((3, 4))
         for window in stack.windows(side=2):
             burnt[window.toslices()] = zones.burn(window)
     assert burnt.tolist() == [[0, 0, 0, -1], [0, 0, 0, 1], [-1, -1, 1, 1]]

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import popspde
+from popspde.cli.main import main
 from popspde.models.bottom_up.data.units import BUILDINGS, PEOPLE
 from popspde.models.bottom_up.method import Method, ModelPrediction
 from popspde.models.bottom_up.step import Step
@@ -92,6 +93,22 @@ def test_a_new_model_is_fitted_reported_and_saved(units, tmp_path):
     assert popspde.load_fit(tmp_path / "fit").totals.equals(fit.totals)
 
 
+def test_the_command_line_takes_a_new_model(units, tmp_path):
+    units.to_csv(tmp_path / "units.csv", index=False)
+    flags = [
+        "--people",
+        "people",
+        "--buildings",
+        "buildings",
+        "--model",
+        "toy",
+        "--out",
+        str(tmp_path / "fit"),
+    ]
+    assert main(["fit", str(tmp_path / "units.csv"), *flags]) == 0
+    assert popspde.load_fit(tmp_path / "fit").to_xarray().attrs["model"] == "toy"
+
+
 def test_a_new_model_is_validated(units):
     result = popspde.validate(units, **COLUMNS, models=["toy"], folds=2)
     scores = result.comparison.set_index("model").loc["toy"]
@@ -110,7 +127,7 @@ def test_an_unknown_name_is_refused(units):
 
 
 def test_no_other_source_file_has_a_model_s_name_as_a_literal():
-    layers = ("workflows", "reports", "simulation", "files", "models")
+    layers = ("cli", "options", "workflows", "reports", "simulation", "files", "models")
     found = {
         path.relative_to(ROOT).as_posix()
         for layer in layers

@@ -4,12 +4,12 @@ from hypothesis import strategies as st
 
 from popspde import InputError
 from popspde.options.study import STUDY
-from popspde.simulation.study.plan import Plan, Shard
+from popspde.simulation.study.plan import Shard, StudyPlan
 
 
 @given(replicates=st.integers(1, 4), shards=st.integers(1, 40), first=st.sampled_from([0, 1]))
 def test_shards_hold_every_fit_once_whether_counted_from_0_or_1(replicates, shards, first):
-    plan = Plan(("a", "b"), STUDY["survey"].default, STUDY["satellite"].default, replicates)
+    plan = StudyPlan(("a", "b"), STUDY["survey"].default, STUDY["satellite"].default, replicates)
     parts = [plan.batches(Shard.parse(f"{number + first}/{shards}")) for number in range(shards)]
     fits = [key for part in parts for batch in part for key in batch]
     assert len(fits) == 80 * replicates
@@ -24,5 +24,5 @@ def test_a_malformed_shard_is_refused(text):
 
 
 def test_coverages_are_tidied():
-    plan = Plan.checked(["a"], [1, 0.1 * 7, 0.7], 0.8, 1)
+    plan = StudyPlan.checked(["a"], [1, 0.1 * 7, 0.7], 0.8, 1)
     assert (plan.survey, plan.satellite) == ((0.7, 1.0), (0.8,))

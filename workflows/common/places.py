@@ -35,10 +35,7 @@ class Places:
                 f"There is no shape in {name_rows(shapes.index[absent])}. Draw it, or name the coordinates "
                 "with --x and --y."
             )
-        centres = shapely.centroid(values)
-        astray = ~shapely.intersects(values, centres)
-        centres[astray] = shapely.point_on_surface(values[astray])
-        x, y = shapely.get_coordinates(centres).T
+        x, y = shapely.get_coordinates(inner_centres(values)).T
         return cls(x, y, crs_text(shapes.crs)).with_shapes(shapes)
 
     def with_shapes(self, shapes: Any) -> "Places":
@@ -117,3 +114,11 @@ def locate(frame: pd.DataFrame, x: str, y: str, crs: str | None, shapes: Any, ne
     if crs is None and not shapes.crs.is_geographic and among_shapes.mean() > 0.9:
         places = replace(places, crs=crs_text(shapes.crs))
     return places.with_shapes(shapes)
+
+
+def inner_centres(shapes: Array) -> Array:
+    """Each shape's centroid, or a point in the shape where the centroid is not."""
+    centres = shapely.centroid(shapes)
+    outside = ~shapely.intersects(shapes, centres)
+    centres[outside] = shapely.point_on_surface(shapes[outside])
+    return centres

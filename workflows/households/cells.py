@@ -8,8 +8,7 @@ import numpy as np
 import shapely
 
 from ...errors import InputError, name_some
-from ...files.geo.rasters import Grid, Window, open_stack
-from ...files.geo.rasters import Zones as Burner
+from ...files.geo.rasters import Grid, Window, ZoneRasteriser, open_stack
 from ...files.geo.vectors import reproject
 from ...files.sources import FilePath, about
 from .places import Division, Geography
@@ -66,7 +65,7 @@ def find_cells(
     patches: list[Patch] = []
     parts: list[list[np.ndarray]] = []
     with open_stack(sources, crs) as stack, about(buildings):
-        burners = {what: Burner(division.shapes, stack.grid) for what, division in divisions.items()}
+        burners = {what: ZoneRasteriser(division.shapes, stack.grid) for what, division in divisions.items()}
         windows = list(stack.windows())
         for number, window in enumerate(windows, 1):
             say(f"Reading buildings: window {number} of {len(windows)}")
@@ -101,7 +100,7 @@ def _check_counts(counts: np.ndarray, window: Window) -> None:
         )
 
 
-def _off_raster(geography: Geography, units: Burner) -> list[str]:
+def _off_raster(geography: Geography, units: ZoneRasteriser) -> list[str]:
     """A whole unit's projection over a part of its buildings would put too many people in each."""
     box = units.grid.box(Window(0, 0, units.grid.width, units.grid.height))
     inside, whole = (

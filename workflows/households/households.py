@@ -16,11 +16,11 @@ from ...models.households import tables, totals
 from ...models.households.data.groups import choose_groups
 from ...models.households.data.names import Renamer
 from ...models.households.data.roster import Columns
-from ...models.households.fit import HouseholdFit, Settings, fit_households, require_sampler
+from ...models.households.fit import HouseholdFit, HouseholdSettings, fit_households, require_sampler
 from ...models.households.posterior.priors import choose_priors
 from ...models.households.projections import projection_notices, projection_table
 from ...models.households.rates import Rates
-from ...models.households.validation import Validation, choose_training, validate
+from ...models.households.validation import HouseholdValidation, choose_training, validate
 from ...options.calls import takes
 from ...options.households import HOUSEHOLDS
 from ...options.kinds import listed
@@ -75,10 +75,10 @@ def households(
     split_settlement: str | None = None,
     age_sex_model: str = "hierarchical",
     prior: Pairs = None,
-    warmup: int = Settings.warmup,
-    samples: int = Settings.samples,
+    warmup: int = HouseholdSettings.warmup,
+    samples: int = HouseholdSettings.samples,
     validation: bool = True,
-    seed: int = Settings.seed,
+    seed: int = HouseholdSettings.seed,
     options: ReadOptions | None = None,
     out: FilePath | None = None,
     overwrite: bool = False,
@@ -108,7 +108,7 @@ def households(
     require_sampler()
     if area is not None and buildings is not None and area_field is None:
         raise InputError("To map areas, name their polygons with --areas and --area-field.")
-    settings = Settings(age_sex_model, choose_priors(given["prior"]), warmup, samples, seed)
+    settings = HouseholdSettings(age_sex_model, choose_priors(given["prior"]), warmup, samples, seed)
     groups = choose_groups(None if age_groups is None else listed(age_groups))
     ids, codes = listed(household), (listed(female), listed(male), listed(unknown_ages))
     columns = Columns(ids, age, sex, region, area, settlement, weight, cluster, *codes)
@@ -181,7 +181,7 @@ def _write_results(
     folder: Path,
     result: HouseholdResult,
     fit: HouseholdFit,
-    held_out: Validation | None,
+    held_out: HouseholdValidation | None,
     zone_map: ZoneMap | None,
     age_sex_rasters: bool,
     say: Callable[[str], None],
@@ -204,7 +204,11 @@ def _write_results(
 
 
 def _write_record(
-    folder: Path, given: dict[str, Any], result: HouseholdResult, settings: Settings, sums: Mapping[str, str]
+    folder: Path,
+    given: dict[str, Any],
+    result: HouseholdResult,
+    settings: HouseholdSettings,
+    sums: Mapping[str, str],
 ) -> None:
     write_run_record(
         folder,

@@ -29,7 +29,7 @@ _PEOPLE_COLUMNS = ("population", "people", "projection", "pop", "persons", "tota
 
 
 @dataclass(frozen=True)
-class Polygons:
+class NamedPolygons:
     source: TableSource
     shapes: gpd.GeoSeries
     names: list[str]  # one for each shape; shapes of one name are parts of one place
@@ -68,7 +68,7 @@ class Reader:
                 self.notices += named(source, [unused])
         return roster
 
-    def polygons(self, role: str, source: TableSource, name_field: str) -> Polygons:
+    def polygons(self, role: str, source: TableSource, name_field: str) -> NamedPolygons:
         layer = self._with_options_if_needed(
             lambda options: read_vector(
                 source, text=[name_field], others="drop", polygons=True, crs=self.crs, options=options
@@ -78,7 +78,7 @@ class Reader:
         self.checksums[role] = layer.checksum
         with about(source):
             names = self._names(layer.frame[name_field])
-        return Polygons(source, layer.geometry, names)
+        return NamedPolygons(source, layer.geometry, names)
 
     def projections(
         self, source: TableSource, name: str | None, people: str | None, likely_names: list[str]

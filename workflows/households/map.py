@@ -6,10 +6,10 @@ from typing import Any
 
 from ...files.sources import FilePath, about
 from ...files.tables import TableSource
-from ...models.households.data.roster import Places
+from ...models.households.data.roster import RosterPlaces
 from ...models.households.totals import MapLevel
 from .cells import find_cells
-from .inputs import Polygons, Reader
+from .inputs import NamedPolygons, Reader
 from .places import match_geography
 from .zones import ZoneMap, map_zones
 
@@ -40,9 +40,9 @@ class MapInputs:
 
 
 def read_map(
-    inputs: MapInputs, places: Places, reader: Reader, say: Callable[[str], None]
+    inputs: MapInputs, places: RosterPlaces, reader: Reader, say: Callable[[str], None]
 ) -> tuple[ZoneMap, list[MapLevel]]:
-    def polygons(role: str, source: TableSource | None, field: str | None) -> Polygons | None:
+    def polygons(role: str, source: TableSource | None, field: str | None) -> NamedPolygons | None:
         """Without a file of its own, a field is one of the regions' file."""
         return (
             None

@@ -1,8 +1,6 @@
 """Tie the places of the roster, the polygons and the projections to one another by name."""
 
 from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -11,9 +9,10 @@ import shapely
 
 from ...errors import InputError, name_some
 from ...files.geo.vectors import reproject
+from ...files.sources import source_name
 from ...models.households.data.names import find_names, match_names
-from ...models.households.data.roster import Places, qualify
-from .inputs import Polygons
+from ...models.households.data.roster import RosterPlaces, qualify
+from .inputs import NamedPolygons
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Division:
 class Geography:
     """Where the areas or the units have no polygons of their own, they are another of the divisions."""
 
-    places: Places
+    places: RosterPlaces
     regions: Division
     areas: Division
     units: Division
@@ -38,10 +37,10 @@ class Geography:
 
 
 def match_geography(
-    places: Places,
-    regions: Polygons,
-    areas: Polygons | None,
-    units: Polygons | None,
+    places: RosterPlaces,
+    regions: NamedPolygons,
+    areas: NamedPolygons | None,
+    units: NamedPolygons | None,
     projections: pd.Series,
     notices: list[str],
 ) -> Geography:
@@ -73,16 +72,14 @@ def match_geography(
     return Geography(places, by_region, by_area, by_unit, people)
 
 
-def _with_regions(places: Places) -> zip:
+def _with_regions(places: RosterPlaces) -> zip:
     return zip(places.areas, places.region_of_area, strict=True)
 
 
-def _divide(what: str, known: list[str], polygons: Polygons, notices: list[str]) -> Division:
+def _divide(what: str, known: list[str], polygons: NamedPolygons, notices: list[str]) -> Division:
     """The roster's places keep their numbers and take the map's spelling. The map's others follow them."""
     shape, distinct = pd.factorize(pd.Series(polygons.names))
-    where = (
-        Path(polygons.source).name if isinstance(polygons.source, str | PathLike) else f"the {what} polygons"
-    )
+    where = source_name(polygons.source, f"the {what} polygons")
     found, loose_matches = match_names(known, list(distinct), f"roster's {what}s", where)
     extra = np.setdiff1d(np.arange(len(distinct)), found)
     notices += loose_matches

@@ -17,7 +17,7 @@ from ...models.bottom_up.data.units import unit_ids
 from ...models.draws.levels import level_names
 from ...models.draws.summaries import QUANTILES
 from ...models.households.data.names import find_names, match_names
-from ...models.households.data.roster import Places
+from ...models.households.data.roster import RosterPlaces
 from ...models.households.fit import HouseholdFit
 from ...models.households.split import UnitEstimates, split_totals, split_units
 from ...models.households.tables import cross
@@ -29,7 +29,7 @@ _ROWS_COMPARED = 500
 
 
 @dataclass(frozen=True)
-class Split:
+class SplitInput:
     """`estimate` has a row for each of `ids`, and a total for each row of `heads`."""
 
     estimate: UnitEstimates
@@ -43,9 +43,9 @@ def read_split(
     id_column: str,
     region: str,
     settlement: str | None,
-    places: Places,
+    places: RosterPlaces,
     reader: Reader,
-) -> Split:
+) -> SplitInput:
     units, totals = _read(folder / "units.csv", ["id"]), _read(folder / "totals.csv", ["level", "name"])
     reader.checksums |= {"split units.csv": units.checksum, "split totals.csv": totals.checksum}
     rows, ids = units.frame, units.frame["id"]
@@ -77,11 +77,11 @@ def read_split(
     )
     joint = None if saved is None else saved.draws
     estimate = UnitEstimates(rows[_NUMBERS], regions, types, kept[_NUMBERS], members, joint)
-    return Split(estimate, ids, kept[["level", "name"]])
+    return SplitInput(estimate, ids, kept[["level", "name"]])
 
 
 def split_estimate(
-    fit: HouseholdFit, split: Split, say: Callable[[str], None]
+    fit: HouseholdFit, split: SplitInput, say: Callable[[str], None]
 ) -> tuple[pd.DataFrame | None, pd.DataFrame]:
     say("Splitting the bottom-up estimate")
     groups = fit.groups.table()
@@ -138,7 +138,12 @@ def _unit_places(
 
 
 def _region_level(
-    folder: Path, totals: pd.DataFrame, region: str, settlement: str | None, places: Places, reader: Reader
+    folder: Path,
+    totals: pd.DataFrame,
+    region: str,
+    settlement: str | None,
+    places: RosterPlaces,
+    reader: Reader,
 ) -> str:
     """The level of totals.csv that is named as the regions are, or whose names are the regions'."""
     by_level = {level: list(rows["name"]) for level, rows in totals.groupby("level") if level != "all"}

@@ -8,14 +8,14 @@ import pandas as pd
 from scipy import sparse
 
 from ...errors import InputError, name_some
-from ...files.geo.rasters import Zones as Burner
+from ...files.geo.rasters import ZoneRasteriser
 from ...files.sources import FilePath, about
 from ...models.households.data.names import find_names
 from ...models.households.data.roster import EVERYWHERE
 from ...models.households.data.zones import Zones
 from ...models.households.totals import MapLevel
 from .cells import NOWHERE, SettledCells, name_codes, snap_cells
-from .inputs import Polygons
+from .inputs import NamedPolygons
 from .places import Geography
 
 UNCLASSIFIED = "unclassified"
@@ -62,10 +62,10 @@ class ZoneMap:
         cells = np.bincount(self.zone[self.placed], minlength=len(zones))
         return [MapLevel.of_zones(name, *way, cells, zones.buildings) for name, way in ways.items()]
 
-    def polygon_level(self, name: str, polygons: Polygons, notices: list[str]) -> MapLevel:
+    def polygon_level(self, name: str, polygons: NamedPolygons, notices: list[str]) -> MapLevel:
         """A cell counts towards every named place that lies over its centre, and once in each."""
         place, names = pd.factorize(pd.Series(polygons.names))
-        burner, placed = Burner(polygons.shapes, self.cells.grid), self.placed
+        burner, placed = ZoneRasteriser(polygons.shapes, self.cells.grid), self.placed
         cells, lost = np.zeros((2, len(names)), dtype=np.int64)
         buildings = sparse.lil_array((len(names), len(self.zones)))
         for patch in self.cells.patches:

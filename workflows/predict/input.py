@@ -21,7 +21,7 @@ from .job import Job
 
 
 @dataclass(frozen=True)
-class Rows:
+class UnitRows:
     """`frame` has the fitted table's column names. `crs` is that of its coordinates."""
 
     frame: pd.DataFrame
@@ -32,7 +32,9 @@ class Rows:
     source: object = None
 
 
-def fitted_rows(fitted: Fitted, job: Job, boundaries: TableSource | None, boundary_id: str | None) -> Rows:
+def fitted_rows(
+    fitted: Fitted, job: Job, boundaries: TableSource | None, boundary_id: str | None
+) -> UnitRows:
     frame, id_column, places = fitted.model.frame, fitted.model.settings.id, fitted.places
     try:
         require_levels(frame, job.totals_by)
@@ -48,7 +50,7 @@ def fitted_rows(fitted: Fitted, job: Job, boundaries: TableSource | None, bounda
         places = (
             Places.of_shapes(shapes) if places is None or places.crs is None else places.with_shapes(shapes)
         )
-    return Rows(frame, unit_ids(frame, id_column), places, new=False)
+    return UnitRows(frame, unit_ids(frame, id_column), places, new=False)
 
 
 def new_rows(
@@ -64,7 +66,7 @@ def new_rows(
     boundary_id: str | None,
     levels_optional: bool,
     options: ReadOptions | None,
-) -> Rows:
+) -> UnitRows:
     """`columns` gives, for a column of the fit, its name in this table."""
     preprocessor, settings = fitted.model.preprocessor, fitted.model.settings
     fitted_xy = [
@@ -130,7 +132,7 @@ def new_rows(
         ids = unit_ids(frame, id_column)
         found += _check_rows(job, preprocessor.apply(frame, crs))
     job.notices += named(source, found)
-    return Rows(frame, ids, places, new=True, crs=crs, source=source)
+    return UnitRows(frame, ids, places, new=True, crs=crs, source=source)
 
 
 def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]:

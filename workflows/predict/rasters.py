@@ -126,15 +126,8 @@ class _Run:
         step = model.method.steps["people"]
         seen = counts.rename("(cells)").reset_index()
         for columns in step.terms.groups:
-            known = set(
-                model.table[columns]
-                .iloc[step.rows]
-                .drop_duplicates()
-                .map(label_key)
-                .itertuples(index=False, name=None)
-            )
-            keys = seen[columns].astype(object).map(label_key).itertuples(index=False, name=None)
-            new = seen[[key not in known for key in keys]]
+            known = _keys(model.table[columns].iloc[step.rows].drop_duplicates())
+            new = seen[~_keys(seen[columns]).isin(known)]
             if len(new):
                 labels = sorted(set(new[columns].astype(str).agg(":".join, axis=1)), key=natural_order)
                 self.job.notices.append(
@@ -191,3 +184,7 @@ class _Run:
                 "The estimates overflow in some cells. Check the covariates' units of measure and no-data."
             )
         return summaries
+
+
+def _keys(labels: pd.DataFrame) -> pd.MultiIndex:
+    return pd.MultiIndex.from_frame(labels.astype(object).map(label_key))

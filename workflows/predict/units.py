@@ -20,7 +20,7 @@ from ..common.areas import OUTSIDE, Polygons
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
 from ..common.places import Places
-from .input import Rows
+from .input import UnitRows
 from .job import Job
 from .share import Sharing
 
@@ -28,7 +28,7 @@ Array = np.ndarray
 
 
 def predict_units(
-    job: Job, rows: Rows, share: FilePath | None, reach: float | None, folder: Path | None
+    job: Job, rows: UnitRows, share: FilePath | None, reach: float | None, folder: Path | None
 ) -> Outcome:
     with ExitStack() as closing:
         sharing, members = None, None
@@ -56,7 +56,7 @@ def predict_units(
     return outcome
 
 
-def _placed(rows: Rows, flag: str) -> Places:
+def _placed(rows: UnitRows, flag: str) -> Places:
     if rows.places is None:
         raise InputError(
             f"{flag} needs to know where the units lie. Give their polygons with --boundaries, or their "
@@ -66,7 +66,7 @@ def _placed(rows: Rows, flag: str) -> Places:
     return rows.places
 
 
-def _points_in(polygons: Polygons, rows: Rows, notices: list[str]) -> csr_array:
+def _points_in(polygons: Polygons, rows: UnitRows, notices: list[str]) -> csr_array:
     places = _placed(rows, "--polygons")
     located = polygons.areas.locate(places.x, places.y, places.crs)
     if located.outside.all():
@@ -85,7 +85,7 @@ class _Work:
     A unit that a border cuts is calibrated piece by piece, and is then the sum of its `pieces`.
     """
 
-    def __init__(self, job: Job, rows: Rows, members: csr_array | None) -> None:
+    def __init__(self, job: Job, rows: UnitRows, members: csr_array | None) -> None:
         self.job, self.rows, self.members = job, rows, members
         self.draws = (
             job.sampler.new(rows.frame, crs=rows.crs, outside=job.outside)

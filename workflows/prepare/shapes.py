@@ -9,6 +9,7 @@ import shapely
 from ...files.geo.longitudes import central_longitude, nearest_turn, shift_towards
 from ...files.geo.vectors import reproject, with_short_edges
 from ...models.coordinates import transform
+from ..common.places import inner_centres
 
 _POINTS_AT_ONCE = 250_000
 
@@ -20,11 +21,7 @@ def lon_lat(x: np.ndarray, y: np.ndarray, crs: Any) -> tuple[np.ndarray, np.ndar
 
 def centres(shapes: gpd.GeoSeries, inside: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Longitude and latitude of each centroid; with `inside`, of a point in the shape if that is not."""
-    values = shapes.to_numpy()
-    points = shapely.centroid(values)
-    if inside:
-        astray = ~shapely.intersects(values, points)
-        points[astray] = shapely.point_on_surface(values[astray])
+    points = (inner_centres if inside else shapely.centroid)(shapes.to_numpy())
     x, y = shapely.bounds(points)[:, :2].T
     return lon_lat(x, y, shapes.crs)
 

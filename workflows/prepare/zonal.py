@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files.geo.coverage import coverage
-from ...files.geo.rasters import Grid, RasterStack, Window, Zones
+from ...files.geo.rasters import Grid, RasterStack, Window, ZoneRasteriser
 from ...files.sources import FilePath
 from ...files.tables.headers import name_key
 from ...options.kinds import listed
@@ -51,7 +51,7 @@ def raster_columns(asked: Mapping[str, Rasters]) -> list[RasterColumn]:
 
 def zonal(stack: RasterStack, column: RasterColumn, polygons: gpd.GeoSeries) -> tuple[np.ndarray, np.ndarray]:
     """The statistic for each polygon, NaN where it has no data; and the share of it that is on the raster."""
-    grid, zones = stack.grid, Zones(polygons, stack.grid)
+    grid, zones = stack.grid, ZoneRasteriser(polygons, stack.grid)
     tally = _Tally(len(polygons), column)
     covered = np.zeros(len(polygons))
     for window in grid.windows():

@@ -17,15 +17,15 @@ from ...simulation.country.geography import archipelago, resize, study_mesh
 from ...simulation.country.sources import Source, read_population, read_sites
 from ...simulation.design import Design, Fitting
 from ...simulation.study.experiment import Experiment, drawn_rows
-from ...simulation.study.methods import Method
-from ...simulation.study.plan import Plan
+from ...simulation.study.methods import StudyMethod
+from ...simulation.study.plan import StudyPlan
 from ...simulation.study.records import Manifest, Study
 
 _FEWEST_VERTICES_USED = 15
 
 
 @dataclass(frozen=True, kw_only=True)
-class Geography:
+class SiteOptions:
     """The flags that say where the units lie."""
 
     sites: TableSource | None
@@ -69,9 +69,9 @@ class Geography:
 
 
 def set_up(
-    geography: Geography,
-    plan: Plan,
-    methods: dict[str, Method],
+    geography: SiteOptions,
+    plan: StudyPlan,
+    methods: dict[str, StudyMethod],
     design: Design,
     fitting: Fitting,
     named: dict[str, Any],
@@ -109,7 +109,7 @@ def set_up(
     return experiment, Study(manifest, population, experiment.mesh), notices
 
 
-def _notices(experiment: Experiment, plan: Plan) -> list[str]:
+def _notices(experiment: Experiment, plan: StudyPlan) -> list[str]:
     notices, design, mesh = [], experiment.design, experiment.mesh
     if experiment.finished is not None:
         if unused := changed(POPULATION, vars(design)):

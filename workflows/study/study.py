@@ -16,10 +16,10 @@ from ...simulation.design import Fitting, design_changes, make_design
 from ...simulation.study import store
 from ...simulation.study.merging import describe_gaps, merge
 from ...simulation.study.methods import MethodList, find_methods
-from ...simulation.study.plan import WHOLE, Plan, Shard
+from ...simulation.study.plan import WHOLE, Shard, StudyPlan
 from .output import StudyResult, finish, start_folder
 from .run import Saving, checked_folder, run_fits
-from .setup import Geography, set_up
+from .setup import SiteOptions, set_up
 from .workers import choose_workers
 
 
@@ -98,14 +98,14 @@ def study(
     simulated = make_design(design, **design_changes(given))
     fitting = Fitting(**{name: given[name] for name in FITTING})
     found = find_methods(methods, fitting)
-    plan, part = Plan.checked(list(found), survey, satellite, replicates), Shard.parse(shard)
+    plan, part = StudyPlan.checked(list(found), survey, satellite, replicates), Shard.parse(shard)
     named = {"design": design, "hiding": hiding, "seed": seed}
     job = {"queue": queue, "account": account, "walltime": walltime, "memory": memory, "interface": interface}
     where = choose_workers(workers, scheduler, cluster, **job)
     folder = checked_folder(out, overwrite)
 
     say("Building the mesh and the population")
-    geography = Geography(sites=sites, units=units, size=size, x=x, y=y, options=options)
+    geography = SiteOptions(sites=sites, units=units, size=size, x=x, y=y, options=options)
     experiment, begun, notices = set_up(geography, plan, found, simulated, fitting, named)
     fitted = run_fits(experiment, begun, part, where, Saving(folder, overwrite, [sites, units]), say)
 

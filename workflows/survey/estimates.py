@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...files.output import write_table
+from ...files.sources import source_name
 from ...models.surveys.fits import Fits, interval_table, precision_table
 from ...models.surveys.intervals import Total
 from ...models.surveys.results import EVERYONE, Estimate
-from .settings import Notes, results_folder, source_name
+from .settings import Notes, results_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

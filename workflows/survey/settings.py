@@ -1,6 +1,5 @@
 """Gather the notices of the survey calls, and write their folders."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -32,10 +31,6 @@ class Notes:
         if not passed and warning not in self.warnings:
             self.warnings.append(warning)
             self.add(warning)
-
-
-def source_name(source: object) -> str:
-    return Path(source).name if isinstance(source, str | os.PathLike) else "a data frame"
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ...files.field.odk import read_sheet
 from ...files.output import check_output, write_table
-from ...files.sources import FilePath
+from ...files.sources import FilePath, source_name
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.results import EVERYONE, Sweep
 from ...models.surveys.roofs import FrameTotals
@@ -20,14 +20,7 @@ from ...options.option import read_as
 from ...options.survey import SWEEP
 from .counts import NON_RESIDENTIAL
 from .frame import check_match, residential_rows
-from .settings import (
-    Names,
-    Notes,
-    Pairs,
-    Progress,
-    results_folder,
-    source_name,
-)
+from .settings import Names, Notes, Pairs, Progress, results_folder
 from .visits import read_visits
 
 

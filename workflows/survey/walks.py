@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows
-from ...files.field.odk import LAT_LON, LON_LAT, Coordinates, Sheet
+from ...files.field.odk import LAT_LON, LON_LAT, CoordinatePairs, Sheet
 from ...files.geo.vectors import parse_crs
 from ...models.coordinates import transform
 from ...models.surveys.geodesy import Area, angle_at, metres_between
@@ -57,7 +57,7 @@ def read_walks(
 
 
 def _locate(
-    written: Coordinates, area: Area, asked: str | None, crs: Any, rows: pd.Index, notes: Notes
+    written: CoordinatePairs, area: Area, asked: str | None, crs: Any, rows: pd.Index, notes: Notes
 ) -> tuple[np.ndarray, str]:
     """Longitude and latitude, with the axes in whichever order puts the places in the area."""
     readings, words = {LON_LAT: written.pairs, LAT_LON: written.pairs[:, ::-1]}, ORDERS

@@ -44,7 +44,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Places:
+class RosterPlaces:
     settlements: list[str]
     regions: list[str]
     areas: list[str]  # the regions again when the roster has no areas
@@ -54,7 +54,7 @@ class Places:
 
 @dataclass(frozen=True)
 class Roster:
-    places: Places
+    places: RosterPlaces
     groups: Groups
     # One entry for each household.
     size: np.ndarray
@@ -135,7 +135,7 @@ def _named(persons: pd.DataFrame, column: str | None, rename: Renamer) -> tuple[
 
 def _places(
     persons: pd.DataFrame, columns: Columns, rename: Renamer
-) -> tuple[Places, np.ndarray, np.ndarray]:
+) -> tuple[RosterPlaces, np.ndarray, np.ndarray]:
     settlement, settlements = _named(persons, columns.settlement, rename)
     region, regions = _named(persons, columns.region, rename)
     if len(settlements) > 12:
@@ -144,7 +144,7 @@ def _places(
             "--settlement takes a few types, such as urban and rural."
         )
     if columns.area is None:
-        return Places(settlements, regions, regions, np.arange(len(regions))), settlement, region
+        return RosterPlaces(settlements, regions, regions, np.arange(len(regions))), settlement, region
     named, names = _named(persons, columns.area, rename)
     area, pairs = pd.factorize(region * len(names) + named, sort=True)
     region_of_area, name_of_area = np.divmod(pairs, len(names))
@@ -153,7 +153,7 @@ def _places(
         qualify(regions[r], names[a]) if repeated else names[a]
         for r, a in zip(region_of_area, name_of_area, strict=True)
     ]
-    return Places(settlements, regions, areas, region_of_area, repeated), settlement, area
+    return RosterPlaces(settlements, regions, areas, region_of_area, repeated), settlement, area
 
 
 def _combine(codes: Sequence[np.ndarray]) -> np.ndarray:
