@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -23,6 +24,16 @@ def name_rows(labels: Iterable[object]) -> str:
     """Name rows by their index labels, which for a table read from a file are its line numbers."""
     listed = list(labels)
     return f"row{'' if len(listed) == 1 else 's'} {name_some(listed)}"
+
+
+def name_repeats(values: Any, keys: Iterable[object]) -> str:
+    """Name each repeated value of a Series with its own rows: `'A' in rows 2, 3; 'B' in rows 16, 27`."""
+    places: dict[object, list[int]] = {}
+    for place, key in enumerate(keys):
+        places.setdefault(key, []).append(place)
+    groups = [group for group in places.values() if len(group) > 1]
+    shown = "; ".join(f"{str(values.iloc[at[0]])!r} in {name_rows(values.index[at])}" for at in groups[:3])
+    return shown if len(groups) <= 3 else f"{shown}; and {len(groups) - 3:,} more"
 
 
 def missing_column(name: str, columns: Iterable[object]) -> InputError:

@@ -10,7 +10,11 @@ from pathlib import Path
 from ..errors import InputError
 
 FilePath = str | os.PathLike[str]
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_PARTS = {
+    ".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"),
+    ".tab": (".tab", ".dat", ".map", ".id"),
+    ".mif": (".mif", ".mid"),
+}
 
 
 def names_a_file(value: str) -> bool:
@@ -52,13 +56,13 @@ def existing_path(source: FilePath) -> Path:
 
 
 def parts_of(path: Path) -> list[Path]:
-    """The files that make up one input: for a shapefile its companions too."""
+    """The files that make up one input: for a shapefile or a MapInfo table, its companions too."""
     if path.is_dir():
         return sorted(part for part in path.iterdir() if part.is_file())
-    if path.suffix.lower() != ".shp":
+    if path.suffix.lower() not in _PARTS:
         return [path]
     beside = (part for part in path.parent.iterdir() if part.stem == path.stem)
-    return sorted(part for part in beside if part.suffix.lower() in _SHAPEFILE_PARTS)
+    return sorted(part for part in beside if part.suffix.lower() in _PARTS[path.suffix.lower()])
 
 
 def checksum(source: FilePath) -> str:

@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, name_repeats, name_rows, name_some
 from ...labels import label_keys
 from ..tables import ReadOptions, TableSource, about, read_table
 from ..tables.headers import find_column, name_key, no_such_column
 
 LAT_LON, LON_LAT = "lat-lon", "lon-lat"
 _SUBMISSION_KEYS = ("KEY", "_uuid", "meta-instanceID", "meta/instanceID")
+_CENTRAL = {
+    *("SubmissionDate", "KEY", "PARENT_KEY", "SubmitterID", "SubmitterName", "AttachmentsPresent"),
+    *("AttachmentsExpected", "Status", "ReviewState", "DeviceID", "Edits", "FormVersion"),
+}
 _REVIEWS = {"ReviewState": "rejected", "_validation_status": "not.approved"}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _LATITUDE, _LONGITUDE = (
@@ -42,12 +46,20 @@ class Sheet:
 
     def find(self, name: str) -> str | None:
         """The column meant, even where the export has put the question's groups before its name."""
-        if found := find_column(name, self.frame.columns):
+        found = find_column(name, self.frame.columns)
+        if found and found not in self._added_by_server():
             return found
         grouped = [column for column in self.frame if name_key(name) in _without_groups(column)]
+        if found and (not grouped or (name == found and self.frame[found].notna().any())):
+            return found
         if len(grouped) > 1:
             raise InputError(f"{name!r} could be any of {name_some(map(repr, grouped))}. Spell it in full.")
         return grouped[0] if grouped else None
+
+    def _added_by_server(self) -> set[str]:
+        """A question named `status` or `index` must not lose to the server's `Status` or `_index`."""
+        added = {column for column in self.frame if column.startswith("_")}
+        return added | (_CENTRAL if "KEY" in self.frame or "SubmissionDate" in self.frame else set())
 
     def text(self, name: str) -> pd.Series:
         if (found := self.find(name)) is None:
@@ -108,9 +120,7 @@ class Sheet:
 def read_sheet(source: TableSource, wanted: Sequence[str], options: ReadOptions | None = None) -> Sheet:
     """`wanted` helps to find the header and the sheet. Submissions that a reviewer rejected are left out."""
     options = options or ReadOptions()
-    table = read_table(
-        source, text=wanted, optional=wanted, others="text", options=replace(options, missing=())
-    )
+    table = read_table(source, hints=wanted, others="text", options=replace(options, missing=()))
     sheet = Sheet(source, options, table.frame, table.notices, table.checksum)
     for name, verdict in _REVIEWS.items():
         if (
@@ -130,9 +140,8 @@ def refuse_repeats(names: pd.Series) -> None:
     keys = pd.Series(label_keys(names), names.index)
     if (repeated := keys.duplicated(keep=False) & (keys != "")).any():
         raise InputError(
-            f"Column {names.name!r} repeats {names[repeated].iloc[0]!r} in "
-            f"{name_rows(names.index[repeated])}. Keep one row for each visit, with all its households "
-            "added up."
+            f"Column {names.name!r} repeats {name_repeats(names[repeated], keys[repeated])}. "
+            "Keep one row for each visit, with all its households added up."
         )
 
 

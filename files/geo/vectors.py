@@ -15,12 +15,12 @@ from ...errors import InputError, name_rows
 from ..options import ReadOptions
 from ..sources import about, existing_path, named
 from ..tables import Table, TableSource, read_table
+from ..tables.headers import SHAPE_COLUMNS
 from ..tables.layers import stream_shapes
+from ..tables.written_shapes import from_text, points_of
 from .longitudes import is_lon_lat, join_across_meridian
 
 _STREAMED = (".gpkg", ".shp", ".fgb")
-_SHAPE_COLUMNS = ("geometry", "wkt", "geom")
-_POINT_COLUMNS = (("lon", "longitude", "long"), ("lat", "latitude"))
 
 
 @dataclass
@@ -99,9 +99,19 @@ def with_short_edges(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
 
 def parse_crs(crs: Any) -> pyproj.CRS:
     try:
-        return pyproj.CRS.from_user_input(crs)
+        parsed = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise InputError(f"{crs!r} is not a coordinate system. Give a code such as EPSG:32633.") from None
+    if not _is_on_earth(parsed):
+        raise InputError(
+            f"The coordinate system {parsed.name!r} does not place points on a map of the Earth. "
+            "Give a code such as EPSG:32633."
+        )
+    return parsed
+
+
+def _is_on_earth(crs: pyproj.CRS) -> bool:
+    return bool(crs.is_geographic or crs.is_projected)
 
 
 def mend(shapes: gpd.GeoSeries, notices: list[str]) -> gpd.GeoSeries:
@@ -154,26 +164,24 @@ def reproject(features: Any, crs: Any) -> Any:
 def _shapes(table: Table) -> gpd.GeoSeries:
     if table.geometry is not None:
         return table.geometry
-    column = table.find(*_SHAPE_COLUMNS)
-    if column is None:
-        pair = [table.find(*names) for names in _POINT_COLUMNS]
-        if all(name in table.frame.select_dtypes("number") for name in pair):
-            points = gpd.GeoSeries.from_xy(*(table.frame[name] for name in pair), crs=4326)
-            return points.where(table.frame[pair].notna().all(axis=1))
-        raise InputError("It holds no shapes. Give a GeoPackage, GeoJSON or shapefile.")
-    written = table.frame.pop(column)
-    shapes = gpd.GeoSeries.from_wkt(written.astype(object).where(written.notna(), None), on_invalid="ignore")
-    if (bad := shapes.isna() & written.notna()).any():
-        raise InputError(
-            f"Column {column!r} is not a shape in well-known text in {name_rows(bad.index[bad])}."
-        )
-    return shapes
+    if (column := table.find(*SHAPE_COLUMNS)) is not None:
+        return from_text(table.frame.pop(column))
+    return points_of(table.frame, table.number_errors)
 
 
 def _with_crs(shapes: gpd.GeoSeries, crs: Any, notices: list[str]) -> gpd.GeoSeries:
+    if (infinite := np.isinf(shapely.bounds(shapes.to_numpy())).any(axis=1)).any():
+        raise InputError(f"A coordinate is infinite in {name_rows(shapes.index[infinite])}. Correct it.")
     west, south, east, north = shapes.total_bounds
     degrees = not (west < -360.01 or east > 360.01 or south < -90.01 or north > 90.01)
     stated = shapes.crs is not None and not shapes.crs.name.lower().startswith(("undefined", "unknown engin"))
+    if stated and not _is_on_earth(shapes.crs):
+        if crs is None:
+            raise InputError(
+                f"Its coordinate system, {shapes.crs.name!r}, does not say where on Earth the shapes lie. "
+                "Name their system with --crs, such as EPSG:32633."
+            )
+        stated = False
     if stated and (degrees or not is_lon_lat(shapes.crs)):
         return shapes
     if crs is not None and (degrees or not is_lon_lat(parse_crs(crs))):

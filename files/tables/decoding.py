@@ -8,8 +8,11 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ...errors import InputError
 from .. import limits
@@ -21,8 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
-_DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ": lzma}
+DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, KeyError)
 _INSPECTED_CHARACTERS = 1 << 21
 _WORD = re.compile(r"[^\s,;|\"]*[^\x00-\x7f][^\s,;|\"]*", re.ASCII)
 # Signs that bytes are not Western European: long runs of accents, or symbols inside words.
@@ -38,7 +41,7 @@ def unpacked(path: Path, member: str | None = None) -> bytes:
     if path.is_file():
         limits.check_limit(path.stat().st_size, limits.TABLE_BYTES, "bytes")
     stored = path.read_bytes()
-    packer = next((module for magic, module in _PACKERS.items() if stored.startswith(magic)), None)
+    packer = next((module for magic, module in _PACKERS.items() if re.match(magic, stored)), None)
     if packer is None and member is None:
         return stored
     try:
@@ -47,7 +50,7 @@ def unpacked(path: Path, member: str | None = None) -> bytes:
             limits.check_limit(archive.getinfo(member).file_size, limits.TABLE_BYTES, "bytes unpacked")
             return archive.read(member)
         return _unpack_within_limit(packer, stored)
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(
             f"The compressed file is cut off or damaged ({error}). Copy or download it again."
         ) from None
@@ -73,14 +76,38 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
         raise InputError("This is not a text table. Save it as CSV, xlsx, Parquet, Stata or GeoPackage.")
     try:
         return data.decode(chosen or "utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        row = data[: error.start].count(b"\n") + 1
+    except UnicodeError as error:
+        row = data[: getattr(error, "start", 0)].count(b"\n") + 1
         if chosen is None:
             return _western(data, row, notices)
         raise InputError(
             f"Row {row} is not valid {chosen} text. Name the right encoding with --encoding, "
             "or save the file again as UTF-8."
         ) from None
+
+
+def recoding(texts: Iterable[str], encoding: str | None, notices: list[str]) -> Callable[[str], str]:
+    """For rows of text read as Latin-1 from a format that names no encoding: the function that mends them."""
+    data = "\n".join(text.replace("\n", " ") for text in texts).encode("latin-1", errors="replace")
+    try:
+        data.decode()  # Other text is seldom valid as UTF-8.
+        encoding = "utf-8"
+    except UnicodeDecodeError:
+        decode(b" " + data.replace(b"\x00", b" "), encoding, notices)
+    return lambda text: text.encode("latin-1", "replace").decode(encoding or "cp1252", errors="replace")
+
+
+def recoded(frame: pd.DataFrame, encoding: str | None, notices: list[str]) -> pd.DataFrame:
+    """A frame whose text and column names were read as Latin-1, as they were written."""
+    names = [name for name in frame if pd.api.types.infer_dtype(frame[name]) == "string"]
+    rows = [*map(" ".join, frame[names].fillna("").to_numpy().tolist()), *frame.columns]
+    if all(map(str.isascii, rows)):
+        return frame
+    mend = recoding(rows, encoding, notices)
+    mended = frame.copy()
+    for name in names:
+        mended[name] = frame[name].map(mend, na_action="ignore")
+    return mended.rename(columns=mend)
 
 
 def _is_binary(start: bytes) -> bool:

@@ -1,15 +1,16 @@
 """Tell a file's format from its content, and hand it to the right reader."""
 
 import io
+import re
 import struct
 import warnings
 import zipfile
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ...errors import InputError, name_some
 from .. import limits
@@ -17,8 +18,10 @@ from ..options import ReadOptions
 from .cells import RawTable
 from .decoding import unpacked
 from .delimited import read_delimited
+from .headers import SHAPE_COLUMNS, name_key
 
-_VECTOR_SUFFIXES = {".gpkg", ".shp", ".dbf", ".geojson", ".json", ".geojsonl", ".fgb", ".kml", ".gml", ".gdb"}
+_LAYER_SUFFIXES = {".gpkg", ".shp", ".dbf", ".fgb", ".kml", ".gml", ".gdb", ".mif"}
+_JSON_SUFFIXES = {".geojson", ".geojsonl", ".geojsons", ".topojson"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".xlsx", ".parquet", ".dta"}
 # The libraries fail in many ways on a damaged file.
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OSError, StopIteration, struct.error)
@@ -40,7 +43,9 @@ def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> Raw
             start = stream.read(16)
     member = _member(path, options.layer) if start.startswith(b"PK\x03\x04") else None
     suffix = PurePosixPath(member or path.name).suffix.lower()
-    if path.is_dir() or suffix in _VECTOR_SUFFIXES or start.startswith(b"SQLite format"):
+    if member and suffix == ".tab":
+        start = unpacked(path, member)[:16]
+    if path.is_dir() or suffix in _LAYER_SUFFIXES or start.lower().startswith((b"sqlite format", b"!table")):
         from .layers import read_layer
 
         return from_frame(*read_layer(path, member, options, wanted), numbered=True)
@@ -56,13 +61,15 @@ def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collecti
 
         return read_workbook(data, options, wanted)
     if data.startswith(b"PAR1"):
-        return from_frame(_read_parquet(data), [], numbered=True)
+        from .parquet import read_parquet
+
+        return from_frame(read_parquet(data), [], numbered=True)
     if data.startswith(b"<stata_dta>") or suffix == ".dta":
         return _read_stata(data)
-    if data[:100].lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{"):
-        from .layers import read_geojson
+    if suffix in (*_JSON_SUFFIXES, ".json") or re.match(rb'[\xef\xbb\xbf\s\x1e]*{\s*["}\']', data):
+        from .geojson import read_geojson
 
-        return from_frame(*read_geojson(data, options), numbered=True)
+        return from_frame(*read_geojson(data, options, wanted), numbered=True)
     return read_delimited(data, options, wanted)
 
 
@@ -75,11 +82,23 @@ def from_frame(frame: pd.DataFrame, notices: list[str], numbered: bool = False) 
         frame = frame.set_axis(np.arange(1, len(frame) + 1))
     frame = frame.rename_axis(None)
     geometry = None
+    if not hasattr(frame, "active_geometry_name") and (binary := _binary_shapes(frame)) is not None:
+        from .written_shapes import from_binary
+
+        geometry, frame = from_binary(frame[binary]), frame.drop(columns=binary)
     if (active := getattr(frame, "active_geometry_name", None)) in frame.columns:
         geometry, frame = frame.geometry, pd.DataFrame(frame.drop(columns=active))
     return RawTable(
         list(frame.columns), frame.set_axis(range(frame.shape[1]), axis=1), None, geometry, False, notices
     )
+
+
+def _binary_shapes(frame: pd.DataFrame) -> Any:
+    """The name of a column of shapes in well-known binary, as databases export them."""
+    for name, column in frame.items():
+        if name_key(name) in SHAPE_COLUMNS and pd.api.types.infer_dtype(column) == "bytes":
+            return name if list(frame.columns).count(name) == 1 else None
+    return None
 
 
 def _member(path: Path, layer: str | None) -> str | None:
@@ -97,7 +116,7 @@ def _member(path: Path, layer: str | None) -> str | None:
     )
     names = [name for name in names if not name.name.startswith(".")]
     for suffixes in (
-        _VECTOR_SUFFIXES - {".dbf", ".json"},
+        (_LAYER_SUFFIXES | _JSON_SUFFIXES) - {".dbf"},
         _TABLE_SUFFIXES - {".txt"},
         {".txt", ".json", ".dbf"},
     ):
@@ -110,23 +129,6 @@ def _member(path: Path, layer: str | None) -> str | None:
     raise InputError(
         "The archive holds no table or shapefile. If it is a spreadsheet, save it as xlsx or CSV."
     )
-
-
-def _read_parquet(data: bytes) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        limits.check_limit(file.metadata.num_rows, limits.TABLE_ROWS, "rows")
-        if b"geo" in (file.metadata.metadata or {}):
-            import geopandas
-
-            return geopandas.read_parquet(io.BytesIO(data))
-        return file.read().to_pandas(integer_object_nulls=True)
-    except InputError:
-        raise
-    except (pa.ArrowException, *_DAMAGE) as error:
-        raise InputError(f"The Parquet file is cut off or damaged ({error}). Copy it again.") from None
 
 
 def _read_stata(data: bytes) -> RawTable:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from ...errors import InputError, missing_column, name_some
 
 SEARCHED_ROWS = 100
+SHAPE_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wkb", "wkbgeometry", "geometrywkt")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 

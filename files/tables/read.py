@@ -69,6 +69,7 @@ def read_table(
     text: Iterable[str] = (),
     labels: Iterable[str] = (),
     optional: Collection[str] = (),
+    hints: Collection[str] = (),
     others: Literal["infer", "text", "drop"] = "infer",
     options: ReadOptions | None = None,
 ) -> Table:
@@ -78,13 +79,14 @@ def read_table(
     `labels` are text in which every spelling of one label is made the same. A column named twice is
     numeric before text, and text before labels. Those also in `optional` may be absent. The `others`
     become floats where every cell is a number and none a code such as 007, and text otherwise.
+    `hints` are optional text columns that keep the table's own spelling.
     """
     options = options or ReadOptions()
     kinds = dict.fromkeys(labels, "labels") | dict.fromkeys(text, "text") | dict.fromkeys(numeric, "numeric")
     with about(source):
-        cells, digest = _load(source, options, list(kinds))
+        cells, digest = _load(source, options, [*kinds, *hints])
         reader = _Columns(cells, options)
-        frame = reader.convert(kinds, optional, others)
+        frame = reader.convert(dict.fromkeys(reader.spelt(hints), "text") | kinds, optional, others)
     geometry = None if cells.geometry is None else cells.geometry.rename("geometry")
     return Table(frame, named(source, cells.notices), digest, geometry, reader.number_errors)
 
@@ -147,6 +149,9 @@ class _Columns:
                 )
         return pd.DataFrame(columns, index=self.cells.frame.index)
 
+    def spelt(self, names: Iterable[str]) -> list[str]:
+        return [found for name in names if (found := find_column(name, self.places))]
+
     def _stored(self, name: str) -> pd.Series:
         return self.cells.frame[self.places[name]]
 
@@ -154,6 +159,10 @@ class _Columns:
         found = find_column(name, self.places)
         if found is None and not optional:
             raise no_such_column(name, list(self.places))
+        if found and found.startswith("_") and not name.startswith("_"):
+            grouped = [column for column in self.places if name_key(column).endswith(f"/{name_key(name)}")]
+            if grouped:  # Kobo's own `_id`, and a question `id` in a group.
+                raise InputError(f"{name!r} could be {found!r} or {grouped[0]!r}. Spell it in full.")
         copies: Sequence[str] = self.copies.get(found or "", ())
         if found and any(not self._stored(copy).equals(self._stored(found)) for copy in copies):
             raise InputError(f"{len(copies) + 1} columns are named {found!r}, and they differ. Rename one.")

@@ -69,3 +69,24 @@ def test_rejected_submissions_are_left_out_with_a_notice(column, verdict):
 def test_a_submission_exported_twice_is_refused():
     with pytest.raises(InputError, match="'_uuid' repeats 'a' in rows 0, 2"):
         read_sheet(pd.DataFrame({"_uuid": ["a", "b", "a"]}), [])
+
+
+@pytest.mark.parametrize(
+    ("question", "added", "asked"),
+    [
+        ("visit-status", {"KEY": "uuid:1", "Status": None}, "status"),
+        ("visit-Status", {"KEY": "uuid:1", "Status": None}, "Status"),
+        ("visit-edits", {"KEY": "uuid:1", "Edits": 0}, "edits"),
+        ("visit/status", {"_status": "submitted_via_web"}, "status"),
+        ("visit/id", {"_id": 77}, "id"),
+        ("visit/index", {"_index": 1}, "index"),
+    ],
+)
+def test_a_question_wins_over_the_servers_column_of_the_same_name(question, added, asked):
+    sheet = read_sheet(pd.DataFrame({question: ["answer"], **added}), [asked])
+    assert sheet.text(asked).tolist() == ["answer"]
+
+
+def test_each_repeated_id_is_named_with_its_own_rows():
+    with pytest.raises(InputError, match=r"repeats 'a' in rows 0, 2; 'b' in rows 1, 4\."):
+        read_sheet(pd.DataFrame({"_uuid": list("abacb")}), [])
