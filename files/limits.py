@@ -9,6 +9,8 @@ SHEET_ROWS = 1_048_576
 TABLE_CELLS = TABLE_BYTES // 8
 SHEET_CELLS = 100_000_000
 RASTER_CELLS = 20_000_000_000
+RASTER_SIDE = 2_000_000
+RASTER_BLOCK_BYTES = 1024**3
 
 
 def check_limit(count: int, limit: int, what: str, mend: str = "Split it into parts.") -> None:

@@ -48,7 +48,7 @@ MODEL = (
         Option("range_prior", TAIL, "r (in km) and a in P(range of the field < r) = a", metavar="KM,CHANCE"),
         Option("field_sd_prior", TAIL, "u and a in P(sd of the field > u) = a", metavar="SD,CHANCE"),
         Option("max_edge", POSITIVE, "longest edge of the mesh near the units, in km", metavar="KM"),
-        Option("mesh_vertices", whole(10), "number of mesh vertices to aim for"),
+        Option("mesh_vertices", whole(10, 5_000_000), "number of mesh vertices to aim for"),
     )
     | section(
         "computation",

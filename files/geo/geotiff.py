@@ -1,5 +1,6 @@
 """Compressed, tiled GeoTIFFs written window by window."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import rasterio
 from rasterio.env import get_gdal_config, getenv, hasenv, set_gdal_config
 from rasterio.errors import RasterioError
+from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
 from ..sources import FilePath
@@ -59,8 +61,11 @@ def write_rasters(
         **{"transform": grid.transform, "width": grid.width, "height": grid.height, "bigtiff": "if_safer"},
         **{"tiled": True, "blockxsize": _TILE, "blockysize": _TILE, "compress": "deflate", "zlevel": 4},
     }
-    with ExitStack() as publishing, gdal_cache(len(paths) << 22):
+    profile |= _keys_that_hold_crs(profile)
+    with ExitStack() as publishing, gdal_cache(len(paths) << 22), rasterio.Env(GDAL_PAM_ENABLED=True):
         partial = {name: publishing.enter_context(atomic_file(path)) for name, path in paths.items()}
+        for path in partial.values():
+            publishing.callback(_side_file(path).unlink, missing_ok=True)
         with ExitStack() as closing:
             datasets = {
                 name: closing.enter_context(rasterio.open(path, "w", **profile))
@@ -71,6 +76,25 @@ def write_rasters(
             yield RasterWriter(datasets)
         for path in partial.values():
             _check_whole(path)
+        for name, path in partial.items():
+            if _side_file(path).exists():
+                os.replace(_side_file(path), _side_file(Path(paths[name]).expanduser()))
+
+
+def _keys_that_hold_crs(profile: dict[str, Any]) -> dict[str, str]:
+    """The standard keys lack some projections, such as Equal Earth. Esri's hold them in the file itself."""
+    for choice in ({}, {"geotiff_keys_flavor": "ESRI_PE"}):
+        with rasterio.Env(GDAL_PAM_ENABLED=False), MemoryFile() as memory:
+            memory.open(**profile | choice | {"width": 1, "height": 1}).close()
+            with memory.open() as written:
+                if written.crs and (not choice or written.crs == profile["crs"]):
+                    return choice
+    return {}
+
+
+def _side_file(path: Path) -> Path:
+    """Where GDAL puts a CRS that no keys can hold."""
+    return path.with_name(f"{path.name}.aux.xml")
 
 
 def _check_whole(path: Path) -> None:

@@ -17,6 +17,13 @@ from .vectors import reproject, with_short_edges
 WINDOW_SIDE = 512
 
 
+def square_windows(width: int, height: int, side: int = WINDOW_SIDE) -> Iterator[Window]:
+    """Squares that cover a raster once, row by row."""
+    for row in range(0, height, side):
+        for column in range(0, width, side):
+            yield Window(column, row, min(side, width - column), min(side, height - row))
+
+
 @dataclass(frozen=True)
 class Grid:
     """Cells in rows and columns parallel to the axes of `crs`."""
@@ -30,11 +37,12 @@ class Grid:
     def centre_x(self) -> float:
         return self.transform.c + self.transform.a * self.width / 2
 
+    @property
+    def extent(self) -> shapely.Polygon:
+        return self.box(Window(0, 0, self.width, self.height))
+
     def windows(self, side: int = WINDOW_SIDE) -> Iterator[Window]:
-        """Squares that cover the grid once, row by row."""
-        for row in range(0, self.height, side):
-            for column in range(0, self.width, side):
-                yield Window(column, row, min(side, self.width - column), min(side, self.height - row))
+        return square_windows(self.width, self.height, side)
 
     def position(self, columns: Any, rows: Any) -> tuple[Any, Any]:
         """The x and y of places counted in cells from the grid's first corner."""
@@ -86,9 +94,7 @@ class ZoneRasteriser:
         self.shapes = grid.place(polygons)
         self.areas = shapely.area(self.shapes)
         if is_lon_lat(grid.crs):
-            self.shapes = repeat_past_ends(
-                self.shapes, *grid.box(Window(0, 0, grid.width, grid.height)).bounds[::2]
-            )
+            self.shapes = repeat_past_ends(self.shapes, *grid.extent.bounds[::2])
         self._tree = shapely.STRtree(self.shapes)
 
     def near(self, window: Window) -> np.ndarray:

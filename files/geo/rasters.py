@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,13 @@ from ...errors import InputError
 from .. import limits
 from ..sources import FilePath, about, existing_path, named
 from .geotiff import RasterWriter, gdal_cache, write_rasters
-from .grids import WINDOW_SIDE, Grid, ZoneRasteriser
+from .grids import WINDOW_SIDE, Grid, ZoneRasteriser, square_windows
+from .nodata import UndeclaredCodes
 from .vectors import parse_crs
 
 __all__ = ["Grid", "RasterStack", "RasterWriter", "Window", "ZoneRasteriser", "open_stack", "write_rasters"]
 
-# Programs write the largest float32, rounded in various ways, for no-data and often do not declare it.
-_HUGE = 1e38
-_COMMON_FILLS = (-9999, -99999, -32768)
+_MOST_SCANNED = 2000  # windows, evenly spread, in which a code is compared with the other values
 _TOLERANCE_IN_CELLS = 0.02
 
 
@@ -33,6 +33,7 @@ class _Layer:
     dataset: Any
     column_shift: int = 0
     row_shift: int = 0
+    holds_zeros: bool = False
 
 
 class RasterStack:
@@ -41,6 +42,19 @@ class RasterStack:
     def __init__(self, layers: dict[str, _Layer], grid: Grid, notices: list[str]) -> None:
         self._layers, self.grid, self.notices = layers, grid, notices
         self.names = list(layers)
+        self._codes = {
+            name: UndeclaredCodes(
+                layer.dataset.dtypes[0],
+                layer.dataset.nodata is not None,
+                partial(_scan, layer),
+                partial(self._notice, layer),
+            )
+            for name, layer in layers.items()
+        }
+
+    def holds_zeros(self, name: str) -> bool:
+        """Whether any cell read so far is 0. If none is, a raster of counts marks empty land as no-data."""
+        return self._layers[name].holds_zeros
 
     def windows(self, side: int = WINDOW_SIDE) -> Iterator[Window]:
         return self.grid.windows(side)
@@ -56,33 +70,37 @@ class RasterStack:
         rows = max(top, 0), min(top + window.height, layer.dataset.height)
         values = np.full((window.height, window.width), np.nan)
         if columns[0] < columns[1] and rows[0] < rows[1]:
-            part = self._masked(layer, Window.from_slices(rows, columns))
+            part = self._masked(name, Window.from_slices(rows, columns))
             values[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left] = part
         return values
 
-    def _masked(self, layer: _Layer, window: Window) -> np.ndarray:
-        try:
-            stored = layer.dataset.read(1, window=window, masked=True)
-        except RasterioError:
-            with about(layer.source):
-                raise InputError("The raster is cut off or damaged. Copy or download it again.") from None
-        values = stored.data.astype(np.float64)
-        values[np.ma.getmaskarray(stored)] = np.nan
-        huge = np.abs(values) >= _HUGE
-        if huge.any():
-            self._notice(
-                layer, "Values beyond 1e38 in size are not declared as no-data, but were taken as such."
-            )
-            values[huge] = np.nan
-        lowest = np.fmin.reduce(values, axis=None)
-        if lowest in _COMMON_FILLS:
-            self._notice(layer, f"The value {lowest:.0f} is not declared as no-data, but was taken as such.")
-            values[values == lowest] = np.nan
+    def _masked(self, name: str, window: Window) -> np.ndarray:
+        layer = self._layers[name]
+        values = _stored(layer, window)
+        self._codes[name].mask(values)
         scale, offset = layer.dataset.scales[0], layer.dataset.offsets[0]
-        return values if (scale, offset) == (1, 0) else values * scale + offset
+        values = values if (scale, offset) == (1, 0) else values * scale + offset
+        layer.holds_zeros = layer.holds_zeros or bool((values == 0).any())
+        return values
 
     def _notice(self, layer: _Layer, text: str) -> None:
         self.notices.extend(notice for notice in named(layer.source, [text]) if notice not in self.notices)
+
+
+def _stored(layer: _Layer, window: Window) -> np.ndarray:
+    try:
+        stored = layer.dataset.read(1, window=window, masked=True)
+    except RasterioError:
+        with about(layer.source):
+            raise InputError("The raster is cut off or damaged. Copy or download it again.") from None
+    values = stored.data.astype(np.float64)
+    values[np.ma.getmaskarray(stored)] = np.nan
+    return values
+
+
+def _scan(layer: _Layer) -> Iterator[np.ndarray]:
+    windows = list(square_windows(layer.dataset.width, layer.dataset.height))
+    return (_stored(layer, window) for window in windows[:: 1 + len(windows) // _MOST_SCANNED])
 
 
 @contextmanager
@@ -124,9 +142,7 @@ def _bytes_in_use(dataset: Any) -> int:
 def _grid_of(dataset: Any, crs: Any, source: FilePath, notices: list[str]) -> Grid:
     if dataset.count != 1:
         raise InputError(f"It has {dataset.count} bands. Save the one you need as a file of its own.")
-    limits.check_limit(
-        dataset.width * dataset.height, limits.RASTER_CELLS, "cells", "Crop it to the country."
-    )
+    _check_size(dataset)
     transform = dataset.transform
     if transform.is_identity:
         raise InputError("The raster does not say where it lies. Export it again as a GeoTIFF.")
@@ -143,6 +159,21 @@ def _grid_of(dataset: Any, crs: Any, source: FilePath, notices: list[str]) -> Gr
         notices += named(source, ["No coordinate system is stated; longitude and latitude were assumed."])
         crs = 4326
     return Grid(parse_crs(crs), transform, dataset.width, dataset.height)
+
+
+def _check_size(dataset: Any) -> None:
+    crop = "Crop it to the country."
+    limits.check_limit(dataset.width * dataset.height, limits.RASTER_CELLS, "cells", crop)
+    limits.check_limit(max(dataset.shape), limits.RASTER_SIDE, "cells along a side", crop)
+    if dataset.dtypes[0].startswith("complex"):
+        raise InputError("It holds complex numbers. Save their modulus as a raster of its own.")
+    rows, columns = dataset.block_shapes[0]  # GDAL unpacks a whole block to read one cell.
+    limits.check_limit(
+        rows * columns * np.dtype(dataset.dtypes[0]).itemsize,
+        limits.RASTER_BLOCK_BYTES,
+        "bytes in one block",
+        "Save it in tiles (`rio convert --co tiled=true --co blockxsize=256 --co blockysize=256` does).",
+    )
 
 
 def _shifts(own: Grid, grid: Grid, first: FilePath) -> tuple[int, int]:

@@ -20,6 +20,7 @@ from ..tables.layers import stream_shapes
 from ..tables.written_shapes import from_text, points_of
 from .longitudes import is_lon_lat, join_across_meridian
 
+_MOST_CORNERS = 200_000
 _STREAMED = (".gpkg", ".shp", ".fgb")
 
 
@@ -93,7 +94,9 @@ def with_short_edges(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     longest = 0.01 if is_lon_lat(shapes.crs) else 1000 / shapes.crs.axis_info[0].unit_conversion_factor
     values = shapes.to_numpy().copy()
     long = shapely.length(values) > 2 * longest
-    values[long] = shapely.segmentize(values[long], longest)
+    # No outline on Earth needs more corners than this; a wrong CRS could ask for billions.
+    steps = np.maximum(longest, shapely.length(values[long]) / _MOST_CORNERS)
+    values[long] = shapely.segmentize(values[long], np.nan_to_num(steps, posinf=longest))
     return gpd.GeoSeries(values, index=shapes.index, crs=shapes.crs)
 
 

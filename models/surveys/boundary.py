@@ -15,7 +15,13 @@ _THINNEST = 0.01  # area over that of a circle with the same perimeter; below th
 
 
 def area_from_polygons(polygons: Sequence[BaseGeometry]) -> tuple[Area, list[str]]:
-    plane = LocalPlane(shapely.get_coordinates(polygons))
+    corners = shapely.get_coordinates(polygons)
+    if (missing := _false_fixes(corners)).any():
+        raise InputError(
+            f"Corner {name_some(np.flatnonzero(missing) + 1)} of the area is at 0, 0, far from the rest: "
+            "that usually stands for a missing GPS fix. Move or delete it."
+        )
+    plane = LocalPlane(corners)
     shapes = shapely.transform(np.array(polygons, dtype=object), plane.to_metres)
     notices = []
     if not shapely.is_valid(shapes).all():
@@ -32,13 +38,32 @@ def area_from_polygons(polygons: Sequence[BaseGeometry]) -> tuple[Area, list[str
 def area_from_tracks(tracks: Sequence[np.ndarray], max_gap: float | None = None) -> tuple[Area, list[str]]:
     """All the ground that the tracks go round. Tracks that do not each close are legs of one walk."""
     notices: list[str] = []
-    tracks = [_without_spikes(track, notices) for track in tracks]
+    tracks = [_without_spikes(track, notices) for track in _with_fixes(tracks, notices)]
     if len(tracks) > 1 and not all(len(track) > 3 and _gap(track) <= _length(track) / 20 for track in tracks):
         notices.append(f"The {len(tracks)} tracks were joined end to end as one walk.")
         tracks = [_chain(tracks)]
     plane = LocalPlane(np.concatenate(tracks))
     shape = shapely.union_all([_enclosed(track, plane, max_gap, notices) for track in tracks])
     return Area(shape, plane), notices
+
+
+def _false_fixes(points: np.ndarray) -> np.ndarray:
+    """At 0, 0, and over a degree from all the other points."""
+    at_origin = (np.abs(points) < 1e-4).all(axis=1)
+    others = np.abs(points[~at_origin])
+    return at_origin & (len(others) > 0 and others.max(axis=1).min() > 1)
+
+
+def _with_fixes(tracks: Sequence[np.ndarray], notices: list[str]) -> list[np.ndarray]:
+    """A receiver may log 0, 0 many times in a row, before it finds its satellites or under trees."""
+    missing = _false_fixes(np.concatenate(tracks))
+    if missing.any():
+        notices.append(
+            f"Track point {name_some(np.flatnonzero(missing) + 1)} is at 0, 0, far from the rest, and was "
+            "left out as a false fix."
+        )
+    parts = np.split(missing, np.cumsum([len(track) for track in tracks])[:-1])
+    return [track[~part] for track, part in zip(tracks, parts, strict=True) if not part.all()]
 
 
 def _steps(track: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...errors import InputError, name_rows, name_some
 from ...files.geo.longitudes import central_longitude, nearest_turn
 from ...files.tables import ReadOptions, Table, TableSource, about, read_table
+from ...models.coordinates import refuse_missing_places
 from ...options.study import FEWEST_UNITS
 from ..design import COVARIATES
 from .hiding import RANKS
@@ -115,6 +116,7 @@ def _points(frame: pd.DataFrame) -> np.ndarray:
         "The study works in degrees: convert them, or swap the columns if they are the wrong way round.",
     )
     points = frame.to_numpy(dtype=float, copy=True)
+    refuse_missing_places(points[:, 0], points[:, 1], 4326, frame.index)
     if np.ptp(points[:, 0]) > 180:
         points[:, 0] = nearest_turn(points[:, 0], central_longitude(points[:, 0]))
     return points

@@ -1,16 +1,20 @@
 """Building a mesh from points, a boundary or both."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from . import regions, settings, sizing
-from .checks import as_finite_coordinates
+from .checks import as_finite_coordinates, positions, shapes_in
 from .frame import FINEST, Frame
 from .layout import SPACING_PER_LIMIT, Layout
 from .mesh import Mesh
 from .seeds import distinct, thinned
+from .strays import placeholders
 from .triangle import Draft
 
 # As a share of the extent. The boundary's effect on a Matérn field fades within one range.
@@ -34,10 +38,11 @@ def build_mesh(
 
     Parameters
     ----------
-    points : array of shape (n, 2), optional
-        The coordinates. Without a boundary, their non-convex hull is the inner area.
-    boundary : shapely polygon or multipolygon, or several, optional
-        The inner area.
+    points : array of shape (n, 2), GeoSeries or GeoDataFrame, optional
+        The coordinates. Without a boundary, their non-convex hull is the inner area. Polygons among the
+        shapes are part of the inner area, and lines give their corners.
+    boundary : shapely polygon or multipolygon, or several, or a GeoSeries or GeoDataFrame, optional
+        The inner area. If it and the points both state a CRS, it is reprojected to theirs.
     max_edge : float or (float, float), optional
         The longest edge in the inner area, or ``(inner, outer)``.
     offset : float or (float, float), optional
@@ -69,8 +74,7 @@ def build_mesh(
     offsets = settings.as_pair(offset, "offset", alone=1, zero=True)
     cutoff = settings.as_length(cutoff, "cutoff", zero=True)
     target = settings.as_target(target_vertices)
-    places = np.empty((0, 2)) if points is None else as_finite_coordinates(points, "points")
-    polygons = np.empty(0, object) if boundary is None else regions.as_polygons(boundary)
+    places, polygons = _points_and_polygons(points, boundary)
     if not len(places) and not len(polygons):
         raise InputError("There is nothing to mesh. Give at least one point, or a boundary.")
     corners = shapely.get_coordinates(polygons)
@@ -93,6 +97,27 @@ def build_mesh(
     _refuse_too_many(layout, frame, target)
     draft = _draft(layout, target)
     return Mesh(frame.outward(draft.vertices), draft.triangles)
+
+
+def _points_and_polygons(points: Any, boundary: Any) -> tuple[np.ndarray, np.ndarray]:
+    ours, theirs = (getattr(given, "crs", None) for given in (points, boundary))
+    if ours is not None and theirs is not None and ours != theirs:
+        boundary = boundary.to_crs(ours)
+    polygons = np.empty(0, object) if boundary is None else regions.as_polygons(boundary)
+    if (shapes := shapes_in(points)) is not None:
+        if (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
+            raise InputError(f"Some points have no shape ({positions(absent)}). Fill in or remove them.")
+        areas = shapely.get_dimensions(shapes) == 2
+        polygons = np.concatenate([polygons, regions.as_polygons(shapes[areas])]) if areas.any() else polygons
+        points = shapely.get_coordinates(shapes[~areas])
+    places = np.empty((0, 2)) if points is None else as_finite_coordinates(points, "points")
+    if len(places) > 10 and (missing := placeholders(places)).any():
+        warnings.warn(
+            f"Some points are 0, 0 or a like code, far from the rest ({positions(missing)}). That usually "
+            "stands for a missing place, and the mesh reaches out to it. Fill in or remove them.",
+            stacklevel=3,
+        )
+    return places, polygons
 
 
 def _edge(frame: Frame, length: float | None) -> float | None:

@@ -1,13 +1,33 @@
 """Checks on the arrays that describe points and triangles."""
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, name_some
 
 
+def shapes_in(values: object) -> np.ndarray | None:
+    """The shapes of a GeoSeries, a GeoDataFrame or a list of shapes; None for anything else."""
+    values = getattr(values, "geometry", values)
+    if getattr(getattr(values, "dtype", None), "name", "") == "geometry":
+        return np.asarray(values, dtype=object)
+    listed = isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.ndim == 1)
+    if listed and len(values) and isinstance(values[0], shapely.Geometry):  # type: ignore[arg-type, index]
+        shapes = np.fromiter(values, object)  # type: ignore[call-overload]
+        return shapes if shapely.is_valid_input(shapes).all() else None
+    return np.array([values]) if isinstance(values, shapely.Geometry) else None
+
+
 def as_coordinates(values: ArrayLike, name: str) -> np.ndarray:
     """A contiguous (n, 2) array of floats, which may share memory with `values`."""
+    if (shapes := shapes_in(values)) is not None:
+        if (other := shapely.get_type_id(shapes) > shapely.GeometryType.POINT).any():
+            raise InputError(
+                f"Some {name} are lines, polygons or groups of points ({positions(other)}). Give one point "
+                "for each, such as its `representative_point()`."
+            )
+        values = shapely.bounds(shapes)[:, :2]
     try:
         array = np.ascontiguousarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:

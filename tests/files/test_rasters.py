@@ -1,5 +1,6 @@
 import geopandas as gpd
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import shapely
@@ -10,7 +11,7 @@ from rasterio.env import get_gdal_config
 
 from popspde.errors import InputError
 from popspde.files.geo.coverage import coverage
-from popspde.files.geo.rasters import Window, ZoneRasteriser, open_stack, write_rasters
+from popspde.files.geo.rasters import Grid, Window, ZoneRasteriser, open_stack, write_rasters
 
 VALUES = np.arange(12, dtype="float32").reshape(3, 4)
 WHOLE = Window(0, 0, 4, 3)
@@ -39,6 +40,84 @@ def test_no_data_is_masked_however_it_is_declared(saved, stored, declared):
     with open_stack({"a": path}) as stack:
         np.testing.assert_equal(stack.read(WHOLE)["a"], np.where(VALUES == 5, np.nan, VALUES))
     assert bool(stack.notices) == (stored < -1 and declared in (None, -1))
+
+
+@pytest.mark.parametrize(
+    ("dtype", "codes"),
+    [
+        ("uint8", [255]),
+        ("int8", [-128, 127]),
+        ("int16", [-32768, -9999, 32767]),
+        ("uint16", [65535, 9999]),
+        ("int32", [-(2**31), 2**31 - 1, -99999, 65535]),
+        ("uint32", [2**32 - 1]),
+        ("int64", [2**63 - 1]),
+        ("float32", [2**31 - 1, -9999.9, 255, 9.96921e36, -999, 1e20]),
+    ],
+)
+def test_undeclared_codes_are_no_data_in_every_window(saved, dtype, codes):
+    values, expected = VALUES.astype(dtype), VALUES.astype(float)
+    values.flat[: len(codes)], expected.flat[: len(codes)] = codes, np.nan
+    with open_stack({"a": saved("a", values)}) as stack:
+        cells = [stack.read_layer("a", window).item() for window in stack.windows(side=1)]
+    np.testing.assert_equal(cells, expected.ravel())
+    assert stack.notices and all("taken as such" in notice for notice in stack.notices)
+
+
+@pytest.mark.parametrize(
+    ("values", "dtype", "declared", "warned"),
+    [
+        ([255, 3, 240], "int16", None, False),  # heights
+        ([-9999, -4000, -10400], "int16", None, False),  # depths
+        ([9999, 5, 9990], "float32", None, False),
+        ([255, 0, 255], "uint8", None, True),  # a mask
+        ([255, 3, 240], "uint8", None, True),
+        ([999, 3, 7], "int16", -1, True),
+    ],
+)
+def test_a_code_that_may_be_a_real_value_is_kept(saved, values, dtype, declared, warned):
+    with open_stack({"a": saved("a", np.array([values], dtype), nodata=declared)}) as stack:
+        assert [stack.read_layer("a", window).item() for window in stack.windows(side=1)] == values
+    assert ["taken as a number" in notice for notice in stack.notices] == [True] * warned
+
+
+@pytest.mark.parametrize(
+    ("width", "height", "block", "limit"),
+    [(40_000, 40_000, 32_768, "one block"), (3_000_000, 1, 256, "a side")],
+)
+def test_a_small_file_that_would_unpack_past_memory_is_refused(tmp_path, width, height, block, limit):
+    layout = {
+        "tiled": True,
+        "blockxsize": block,
+        "blockysize": block,
+        "sparse_ok": True,
+        "compress": "deflate",
+    }
+    place = Affine(1, 0, 500_000, 0, -1, 0)
+    rasterio.open(tmp_path / "a.tif", "w", "GTiff", width, height, 1, 32633, place, "int16", **layout).close()
+    with (
+        pytest.raises(InputError, match=f"{limit}, which is the limit"),
+        open_stack({"a": tmp_path / "a.tif"}),
+    ):
+        pass
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [
+        "+proj=eqearth +lon_0=150 +datum=WGS84",
+        "+proj=ob_tran +o_proj=eqc +o_lat_p=40 +lon_0=10 +datum=WGS84",
+        "EPSG:32633",
+    ],
+)
+def test_a_written_raster_keeps_its_crs(tmp_path, crs):
+    grid = Grid(pyproj.CRS(crs), Affine(100, 0, 0, 0, -100, 300), 4, 3)
+    with write_rasters({"mean": tmp_path / "mean.tif"}, grid) as writer:
+        writer.write("mean", WHOLE, VALUES)
+    assert {path.name for path in tmp_path.iterdir()} <= {"mean.tif", "mean.tif.aux.xml" * ("ob_tran" in crs)}
+    with open_stack({"a": tmp_path / "mean.tif"}) as stack:
+        there = pyproj.Transformer.from_crs(crs, stack.grid.crs, always_xy=True).transform(5e5, 4e5)
+    assert there == pytest.approx((5e5, 4e5))
 
 
 def test_packed_values_are_unpacked(saved):

@@ -10,7 +10,7 @@ import shapely
 from ...errors import InputError, name_rows
 from ...files.geo.longitudes import central_longitude
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR, Projection
-from ...models.coordinates import transform
+from ...models.coordinates import missing_places, missing_places_text, transform
 
 Array = np.ndarray
 # The columns made for a file that has shapes and no coordinates. The brackets keep them apart from a user's.
@@ -101,10 +101,19 @@ def local_plane(x: Array, y: Array, crs: Any) -> str:
     return f"+proj=aeqd +lon_0={central_longitude(lon)} +lat_0={middle} +datum=WGS84 +units=km"
 
 
-def locate(frame: pd.DataFrame, x: str, y: str, crs: str | None, shapes: Any, needed: bool) -> Places | None:
+def locate(
+    frame: pd.DataFrame, x: str, y: str, crs: str | None, shapes: Any, needed: bool, notices: list[str]
+) -> Places | None:
     """The points are the columns `x` and `y` if the frame has them, and else those of the shapes."""
     if x not in frame or y not in frame:
-        return None if shapes is None or (not needed and shapes.isna().any()) else Places.of_shapes(shapes)
+        if shapes is None or (not needed and shapes.isna().any()):
+            return None
+        places = Places.of_shapes(shapes)
+        if (missing := missing_places(places.x, places.y, places.crs)).any():
+            if needed:
+                raise InputError(missing_places_text(frame.index[missing]))
+            notices.append(missing_places_text(frame.index[missing]))
+        return places
     system = Projection.suited_to(frame, x, y, crs).crs
     places = Places(frame[x].to_numpy(), frame[y].to_numpy(), None if system == PLANAR else system)
     if shapes is None:

@@ -70,7 +70,7 @@ def read_units(
     with about(source):
         crs = None if asked.crs == PLANAR else asked.crs
         shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices)
-        places = locate(frame, str(asked.x), str(asked.y), asked.crs, shapes, needed=field)
+        places = locate(frame, str(asked.x), str(asked.y), asked.crs, shapes, field, notices)
     if places is None:
         notices += _unused_coordinates(frame) if field else []
     elif not field:

@@ -10,7 +10,7 @@ from ...errors import InputError, name_rows, name_some
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
-from ...models.bottom_up.data.projection import LON_LAT, PLANAR, Projection
+from ...models.bottom_up.data.projection import LON_LAT, PLANAR, look_like_degrees
 from ...models.bottom_up.data.units import unit_ids
 from ...models.draws.levels import ALL, group_columns
 from ..common.boundaries import read_shapes
@@ -113,7 +113,7 @@ def new_rows(
         if crs is None and (shapes is None or planar) and all(name in frame for name in fitted_xy):
             crs = _likely_crs(fitted, frame, fitted_xy, found)
         places = locate(
-            frame, fitted_xy[0], fitted_xy[1], crs, shapes, needed=preprocessor.projection is not None
+            frame, fitted_xy[0], fitted_xy[1], crs, shapes, preprocessor.projection is not None, found
         )
         if preprocessor.projection is not None:
             if places is None:
@@ -166,11 +166,7 @@ def _likely_crs(fitted: Fitted, frame: pd.DataFrame, xy: Sequence[str], notices:
     if ours.crs is None:
         return PLANAR
     fitted_frame = pd.DataFrame({"x": ours.x, "y": ours.y})
-    were, are = (
-        Projection.suited_to(fitted_frame, "x", "y", None),
-        Projection.suited_to(frame, xy[0], xy[1], None),
-    )
-    if were.crs == PLANAR and are.crs == LON_LAT:
+    if not look_like_degrees(fitted_frame, "x", "y") and look_like_degrees(frame, xy[0], xy[1]):
         notices.append("The coordinates were taken as longitude and latitude. Otherwise use --crs.")
         return LON_LAT
     return ours.crs

@@ -105,19 +105,17 @@ def _reaching(grid: Grid, x: np.ndarray, y: np.ndarray) -> Grid:
         raise InputError(f"Some footprints have no place in {grid.crs.name}. Check their CRS.")
     old = grid.transform
     columns, rows = np.floor((x - old.c) / old.a), np.floor((y - old.f) / old.e)
-    left, top = min(int(columns.min()), 0), min(int(rows.min()), 0)
-    width, height = (
-        max(int(columns.max()) + 1, grid.width) - left,
-        max(int(rows.max()) + 1, grid.height) - top,
-    )
-    if width * height > limits.RASTER_CELLS:
+    left, top = min(columns.min(), 0), min(rows.min(), 0)
+    width, height = max(columns.max() + 1, grid.width) - left, max(rows.max() + 1, grid.height) - top
+    if not (max(width, height) <= limits.RASTER_SIDE and width * height <= limits.RASTER_CELLS):
         raise InputError(
-            f"The grid would be {width:,} by {height:,} cells, past the limit of {limits.RASTER_CELLS:,}. "
-            "--cell-size is in metres; also look for a footprint far from the rest."
+            f"The grid would be {width:,.0f} by {height:,.0f} cells, past the limit of "
+            f"{limits.RASTER_CELLS:,} in all or {limits.RASTER_SIDE:,} along a side. --cell-size is in "
+            "metres; also look for a footprint far from the rest."
         )
     corner = grid.position(left, top)
     return replace(
-        grid, transform=Affine(old.a, 0, corner[0], 0, old.e, corner[1]), width=width, height=height
+        grid, transform=Affine(old.a, 0, corner[0], 0, old.e, corner[1]), width=int(width), height=int(height)
     )
 
 

@@ -20,6 +20,7 @@ from ...files.geo.longitudes import is_lon_lat
 from ...files.geo.vectors import read_vector, reproject
 from ...files.sources import existing_path, named
 from ...files.tables import ReadOptions, Table, TableSource, about, read_table
+from ...models.coordinates import missing_places, missing_places_text, refuse_missing_places
 from ...models.surveys.boundary import area_from_polygons, area_from_tracks
 from ...models.surveys.geodesy import Area, LocalPlane
 from .settings import Notes
@@ -84,6 +85,8 @@ class GroundFiles:
                 roofs = _as_roofs(features, notes)
                 if outline and area:
                     area, roofs = self._reconcile(outline, area, features, roofs, notes)
+                elif roofs.places is not None:
+                    refuse_missing_places(roofs.places[:, 0], roofs.places[:, 1], 4326, roofs.frame.index)
         if area:
             notes.add(*named(self.area, notices))
             notes.check(
@@ -117,6 +120,8 @@ class GroundFiles:
             )
         assert roofs.places is not None
         outside = area.metres_outside(roofs.places) > 0
+        if (missing := missing_places(roofs.places[:, 0], roofs.places[:, 1], 4326) & outside).any():
+            notes.add(missing_places_text(roofs.frame.index[missing]))
         notes.check(
             "roofs_in_area",
             not outside.any(),

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ....errors import InputError, name_rows
+from ....errors import InputError
 from ....spde.columns import numbers, refuse
-from ...coordinates import transform
+from ...coordinates import refuse_missing_places, transform
 
 if TYPE_CHECKING:
     import pyproj
@@ -40,20 +40,12 @@ def _lon_lat(frame: pd.DataFrame, x: str, y: str, crs: str) -> Array:
             raise InputError(f"x is {x!r} and y is {y!r}. Swap them: x is the longitude.")
         refuse(frame, y, np.abs(points[:, 1]) > 90, "is not a latitude", _SWAP)
         refuse(frame, x, np.abs(points[:, 0]) > 360, "is not a longitude", _SWAP)
-    at_origin = ~points.any(axis=1)
-    if at_origin.any() and not at_origin.all():
-        others = points[~at_origin]
-        if np.hypot(*others.T).min() > 0.2 * np.ptp(others, axis=0).max():
-            raise InputError(
-                f"The coordinates are 0, 0 in {name_rows(frame.index[at_origin])}, far from the rest: that "
-                "usually stands for a missing place. Fill them in, or remove those rows."
-            )
     points = points if crs == LON_LAT else _transform(points, crs, LON_LAT)
     refuse(frame, x, ~np.isfinite(points).all(axis=1), "is off the Earth in this CRS", "Check the CRS.")
     return points
 
 
-def _look_like_degrees(frame: pd.DataFrame, x: str, y: str) -> bool:
+def look_like_degrees(frame: pd.DataFrame, x: str, y: str) -> bool:
     east, north = np.abs(numbers(frame, x)), np.abs(numbers(frame, y))
     named = all(
         name.lower().startswith(("lon", "lat", "lng")) or name.lower().endswith(("lon", "lat", "itude"))
@@ -74,10 +66,14 @@ class Projection:
 
     @classmethod
     def suited_to(cls, frame: pd.DataFrame, x: str, y: str, crs: str | None) -> "Projection":
-        crs = str(crs or (LON_LAT if _look_like_degrees(frame, x, y) else PLANAR))
-        if crs == PLANAR:
+        crs = str(crs or (LON_LAT if look_like_degrees(frame, x, y) else PLANAR))
+        lon_lat = None if crs == PLANAR else _lon_lat(frame, x, y, crs)
+        refuse_missing_places(
+            numbers(frame, x), numbers(frame, y), None if crs == PLANAR else crs, frame.index
+        )
+        if lon_lat is None:
             return cls(PLANAR)
-        lon, lat = np.radians(_lon_lat(frame, x, y, crs)).T
+        lon, lat = np.radians(lon_lat).T
         # A mean direction, so that a country across the 180th meridian stays whole.
         east, north, up = (
             (np.cos(lat) * np.cos(lon)).mean(),

@@ -246,3 +246,20 @@ def test_real_points(shared, table, count, edge):
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         build_mesh(**{"points": scattered(50), **arguments})
+
+
+def test_a_layer_of_points_or_polygons_serves_as_its_coordinates_do():
+    points = np.random.default_rng(0).uniform(0, 9000, (40, 2)) + np.array([500_000, 400_000])
+    layer = gpd.GeoSeries.from_xy(*points.T, crs=32633)
+    expected = build_mesh(points, target_vertices=60)
+    for shapes in (layer, layer.to_frame("shape").assign(people=1), list(layer)):
+        np.testing.assert_equal(build_mesh(shapes, target_vertices=60).vertices, expected.vertices)
+    np.testing.assert_equal(expected.edge_length_at(layer), expected.edge_length_at(points))
+    areas = layer.buffer(700)
+    np.testing.assert_equal(build_mesh(areas).vertices, build_mesh(boundary=areas).vertices)
+    mixed = build_mesh(layer, boundary=areas.to_crs(4326), offset=0)
+    np.testing.assert_allclose(mixed.vertices.min(axis=0), areas.total_bounds[:2], atol=100)
+    with pytest.raises(InputError, match=r"no shape \(at 3,"):
+        build_mesh(layer.where(layer.index != 3))
+    with pytest.warns(UserWarning, match=r"0, 0.*at 40,"):
+        build_mesh(np.vstack([points, [0, 0]]), target_vertices=60)
