@@ -17,9 +17,14 @@ class ReadOptions:
 
     Parameters
     ----------
-    encoding, delimiter, decimal, sheet, layer, header_row, missing : optional
-        As the reading flags of the same names. `header_row` counts from 1, and `missing` lists the texts
-        that stand for an empty cell.
+    encoding, delimiter, decimal : str, optional
+        The code page of a text table, the mark between its cells, and its decimal mark.
+    sheet, layer : str, optional
+        The sheet of a workbook; the layer of a GeoPackage, or the file in a zip archive.
+    header_row : int, optional
+        The row that holds the column names, counted from 1.
+    missing : list of str, optional
+        The codes that stand for an empty cell.
 
     Examples
     --------

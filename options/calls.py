@@ -36,7 +36,7 @@ def takes(options: Options) -> Callable[[Function], Function]:
 def _entry(option: Option) -> str:
     unset = option.default is None or option.default == ()
     default = "" if option.required else ", optional" if unset else f", default {option.default!r}"
-    limits = f" Give {option.kind.wanted}." if any(map(str.isdigit, option.kind.wanted)) else ""
+    limits = f" Give {option.kind.wanted}." if re.search(r"(from|above) \d", option.kind.wanted) else ""
     purpose = re.sub(r"^[a-z](?=[a-z]| [a-z]{4})", lambda first: first[0].upper(), option.purpose)
     text = textwrap.fill(f"{purpose}.{limits}", 100)
     return f"{option.name} : {option.kind.python}{default}\n{textwrap.indent(text, '    ')}"

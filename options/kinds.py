@@ -107,7 +107,7 @@ def pairs(kind: Kind, *, commas: bool = True, stems: bool = False, last_wins: bo
         if isinstance(value, Mapping):
             return {str(key): kind.convert(item) for key, item in value.items()}
         found: dict[str, Any] = {}
-        for item in map(str, listed(value, commas)):
+        for item in map(os.fspath, listed(value, commas)):
             key, equals, rest = (part.strip() for part in item.partition("="))
             if stems and (not equals or os.path.exists(item)):
                 key, rest = Path(item).stem, item

@@ -20,7 +20,7 @@ _repeatable = partial(Option, repeatable=True)
 _SOURCES = section(
     "",
     Option(
-        "fit", _FIT, "fit.popspde, or the folder that holds it", metavar="FIT", required=True, positional=True
+        "fit", _FIT, "a saved fit, or the folder that holds it", metavar="FIT", required=True, positional=True
     ),
     Option(
         "units",

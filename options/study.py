@@ -157,7 +157,7 @@ _JOBS = {
     "interface": ("NAME", "network interface that joins the batch jobs to this node, such as ib0"),
 }
 _SCHEDULER = kinds.such_that(
-    lambda value: str(value).strip() and not isinstance(value, int),
+    lambda value: value.strip() if isinstance(value, str) else str(value) not in ("True", "False"),
     "an address such as tcp://HOST:8786",
     "str, or a Dask client or cluster",
     "ADDRESS",

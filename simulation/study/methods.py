@@ -13,6 +13,9 @@ from types import ModuleType
 
 from ... import __version__
 from ...errors import InputError
+from ...models.registry import MODELS, models_taking
+from ...options.option import changed
+from ...options.study import FITTING
 from ..design import Fitting
 from ..interface import MethodFunction
 from .built_in import BuiltIn, built_in, built_in_names
@@ -46,6 +49,21 @@ def find_methods(asked: MethodList, fitting: Fitting) -> dict[str, StudyMethod]:
     if not methods:
         raise InputError(f"methods is empty. Name one or more of {', '.join(built_in_names())}, or your own.")
     return methods
+
+
+def ignored_fitting(fitting: Fitting, methods: Mapping[str, StudyMethod]) -> list[str]:
+    """A warning for each option of the fitting that is set, but that none of these methods uses."""
+    built = {name: one.function for name, one in methods.items() if isinstance(one.function, BuiltIn)}
+    users = {
+        "own_weight": set(built) & set(models_taking("own_weight")),  # A name with @ has its own weight.
+        "priors": any(MODELS[method.model].published for method in built.values()),
+        "draws": True,  # Every method is told this number.
+    }
+    return [
+        f"{name} ({FITTING[name].flag}) has no effect on any of the methods, and was ignored."
+        for name in changed(FITTING, vars(fitting))
+        if not users.get(name, built)
+    ]
 
 
 def _check_name(method: StudyMethod, earlier: Iterable[str], fitting: Fitting) -> None:

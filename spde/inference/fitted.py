@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...options.kinds import SWITCH
+from ...options.option import read_as
 from ..families import Family, as_family
 from ..formula import parse_formula
 from ..mesh import Mesh
@@ -81,6 +83,7 @@ def fit(
     """
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"The data are a {type(data).__name__}. Pass a pandas DataFrame.")
+    integrate = read_as(SWITCH, integrate, "integrate")
     response, written, intercept = parse_formula(formula, mesh)
     data, terms, family = data.copy(), [*written, *terms], as_family(family)
     with serial_blas():

@@ -14,6 +14,8 @@ from ...files.output import atomic_file
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath
 from ...models.draws.levels import ALL
+from ...options.kinds import SWITCH
+from ...options.option import read_as
 from ...spde.inference.check import Check
 from .fitted import Fitted, plain_arguments
 from .outcome import Outcome
@@ -65,7 +67,7 @@ class Results:
         """The draws with ArviZ's dimensions. Without `units`, only those of the totals and fixed effects."""
         from .dataset import to_dataset
 
-        return to_dataset(self._fitted.model, self._outcome, units)
+        return to_dataset(self._fitted.model, self._outcome, read_as(SWITCH, units, "units"))
 
     def plot(self, kind: str | None = None) -> "Figure":
         """`kind` is estimate, uncertainty, hidden, polygons, grid, totals or validation."""
@@ -178,6 +180,6 @@ def _free(path: FilePath, name: str, overwrite: bool) -> Path:
     """A folder stands for the file of this name in it."""
     target = Path(path).expanduser()
     target = target / name if target.is_dir() else target
-    if os.path.lexists(target) and not overwrite:
+    if not read_as(SWITCH, overwrite, "overwrite") and os.path.lexists(target):
         raise InputError(f"{target} exists already. Choose another name, or pass overwrite=True.")
     return target

@@ -9,7 +9,7 @@ from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions, TableSource
 from ...models.bottom_up import fit_population
 from ...models.bottom_up.settings import ignored_options
-from ...models.registry import DEFAULT_MODEL
+from ...models.registry import DEFAULT_MODEL, models_taking
 from ...options.bottom_up import FIT
 from ...options.calls import takes
 from ...options.option import changed
@@ -94,6 +94,12 @@ def fit(
         fitted = fit_population(read.frame, read.settings, progress=say)
     say("Checking the fit")
     notices = read.notices + ignored_options(given, [model])
+    if "buildings" not in fitted.method.steps:
+        notices += [
+            f"{name} ({FIT[name].flag}) was ignored: this fit needed no model of the building counts."
+            for name in changed(FIT, {"building_groups": building_groups, "building_family": building_family})
+            if model in models_taking(name)
+        ]
     arguments = changed(FIT, given) | {"model": model}
     result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), notices))
     if out is not None:

@@ -32,5 +32,24 @@ class Fit(FitResults):
 
 
 def load_fit(path: FilePath) -> Fit:
-    """Open a saved fit, or the one in a folder of results."""
+    """Open a saved fit.
+
+    Parameters
+    ----------
+    path : path
+        The file fit.popspde, or the folder of results that holds it.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved. It gives the same estimates, and can predict other units.
+
+    Examples
+    --------
+    >>> import popspde
+    >>> units = popspde.simulate(size=300).units
+    >>> saved = popspde.fit(units, people="people", buildings="buildings", model="bhm").save("fit.popspde")
+    >>> len(popspde.load_fit(saved).units)
+    300
+    """
     return Fit(Fitted.load(path))

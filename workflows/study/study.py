@@ -15,7 +15,7 @@ from ...options.study import FITTING, MERGE, STUDY
 from ...simulation.design import Fitting, design_changes, make_design
 from ...simulation.study import store
 from ...simulation.study.merging import describe_gaps, merge
-from ...simulation.study.methods import MethodList, find_methods
+from ...simulation.study.methods import MethodList, find_methods, ignored_fitting
 from ...simulation.study.plan import WHOLE, Shard, StudyPlan
 from .output import StudyResult, finish, start_folder
 from .run import Saving, checked_folder, run_fits
@@ -107,6 +107,7 @@ def study(
     say("Building the mesh and the population")
     geography = SiteOptions(sites=sites, units=units, size=size, x=x, y=y, options=options)
     experiment, begun, notices = set_up(geography, plan, found, simulated, fitting, named)
+    notices += ignored_fitting(fitting, found)
     fitted = run_fits(experiment, begun, part, where, Saving(folder, overwrite, [sites, units]), say)
 
     if part != WHOLE:
