@@ -125,7 +125,7 @@ def folder(name):
                 fields = pyogrio.read_info(path, layer)["fields"]
                 found[f"columns of {path.as_posix()} {layer}"] = list(fields)
         elif path.suffix == ".xlsx":
-            for sheet, table in pd.read_excel(path, sheet_name=None, nrows=0).items():
+            for sheet, table in pd.read_excel(path, sheet_name=None, nrows=0, engine="openpyxl").items():
                 found[f"columns of {path.as_posix()} {sheet}"] = list(table)
         elif path.suffix == ".json":
             found[f"keys of {path.as_posix()}"] = list(json.loads(path.read_text(encoding="utf-8")))
