@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..options.common import READING
-from ..options.option import read_options
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
@@ -41,7 +40,7 @@ class ReadOptions:
     missing: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        vars(self).update(read_options(READING, vars(self)))
+        vars(self).update({name: one.read(getattr(self, name), one.flag) for name, one in READING.items()})
         if self.encoding is not None:
             _check_encoding(self.encoding)
         if self.delimiter is not None:
