@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+UNCALCULATED = "(formula with no saved result)"
+RECALCULATE = "Open the file in Excel or LibreOffice, recalculate every formula, and save it as xlsx."
+
 
 @dataclass
 class RawTable:

@@ -18,7 +18,7 @@ from .. import limits
 from ..options import ReadOptions
 from .cells import RawTable
 from .decoding import decode
-from .headers import SEARCHED_ROWS, find_header
+from .headers import SEARCHED_ROWS, find_header, header_notice
 from .text import unescape_formulas
 
 _DELIMITERS = "\t;,|"
@@ -34,8 +34,8 @@ def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
-    if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
-        raise InputError("This is a web page or XML, not a table. Download or export the table itself.")
+    if text[:200].lstrip().lower().startswith(("<!doctype", "<?xml")):
+        raise InputError("This is XML, but not a spreadsheet that can be read. Save it as xlsx or CSV.")
     limits.check_limit(text.count("\n"), limits.TABLE_ROWS, "rows")
     if text.startswith("```"):  # Copied from a page with its code fence.
         text = re.sub(r"(?m)^```.*$", "", text)
@@ -108,10 +108,7 @@ def _header(
         raise InputError(f"--header-row is {row}, but that row is empty or past the end.")
     place = find_header([cells for _, _, cells in records], wanted)
     if any(cell.strip() for _, _, cells in records[:place] for cell in cells):
-        notices.append(
-            f"Row {records[place][0]} was taken as the header and the text above it passed over. "
-            "If that is wrong, use --header-row."
-        )
+        notices.append(header_notice(records[place][0]))
     return records[place]
 
 

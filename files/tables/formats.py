@@ -1,9 +1,6 @@
 """Tell a file's format from its content, and hand it to the right reader."""
 
-import io
 import re
-import struct
-import warnings
 import zipfile
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
@@ -15,19 +12,21 @@ import pandas as pd
 from ...errors import InputError, name_some
 from .. import limits
 from ..options import ReadOptions
+from .aligned import read_aligned
 from .cells import RawTable
 from .decoding import unpacked
 from .delimited import read_delimited
 from .headers import SHAPE_COLUMNS, name_key
+from .labelled import read_spss, read_stata
+from .sheets import is_workbook, read_workbook, sheet_format
 
 _LAYER_SUFFIXES = {".gpkg", ".shp", ".dbf", ".fgb", ".kml", ".gml", ".gdb", ".mif"}
 _JSON_SUFFIXES = {".geojson", ".geojsonl", ".geojsons", ".topojson"}
-_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".xlsx", ".parquet", ".dta"}
-# The libraries fail in many ways on a damaged file.
-_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OSError, StopIteration, struct.error)
+_TABLE_SUFFIXES = {
+    *(".csv", ".tsv", ".tab", ".prn", ".parquet", ".dta", ".sav", ".zsav", ".por"),
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".fods", ".dif", ".slk"),
+}
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"$FL2@": "an SPSS file",
     b"%PDF-": "a PDF",
     b"RDX": "an R data file",
     b"X\n\x00\x00": "an R data file",
@@ -56,16 +55,18 @@ def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collecti
     for magic, what in _UNREADABLE.items():
         if data.startswith(magic):
             raise InputError(f"This is {what}, which cannot be read as a table. Save it as xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
-        from .spreadsheets import read_workbook
-
-        return read_workbook(data, options, wanted)
+    if module := sheet_format(data):
+        return read_workbook(data, module, options, wanted)
     if data.startswith(b"PAR1"):
         from .parquet import read_parquet
 
         return from_frame(read_parquet(data), [], numbered=True)
     if data.startswith(b"<stata_dta>") or suffix == ".dta":
-        return _read_stata(data)
+        return read_stata(data, options.encoding)
+    if data.startswith((b"$FL2", b"$FL3")) or suffix == ".por":
+        return read_spss(data, options.encoding, portable=not data.startswith(b"$FL"))
+    if suffix == ".prn" and options.delimiter is None and b"\t" not in data:
+        return read_aligned(data, options, wanted)
     if suffix in (*_JSON_SUFFIXES, ".json") or re.match(rb'[\xef\xbb\xbf\s\x1e]*{\s*["}\']', data):
         from .geojson import read_geojson
 
@@ -109,7 +110,7 @@ def _member(path: Path, layer: str | None) -> str | None:
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise InputError("The archive or workbook is cut off or damaged. Copy or save it again.") from None
     names = [PurePosixPath(member.filename) for member in members]
-    if any(name.parts[:1] == ("xl",) for name in names):
+    if is_workbook(list(map(str, names))):
         return None
     limits.check_limit(
         max((m.file_size for m in members), default=0), 8 * limits.TABLE_BYTES, "bytes unpacked"
@@ -117,7 +118,7 @@ def _member(path: Path, layer: str | None) -> str | None:
     names = [name for name in names if not name.name.startswith(".")]
     for suffixes in (
         (_LAYER_SUFFIXES | _JSON_SUFFIXES) - {".dbf"},
-        _TABLE_SUFFIXES - {".txt"},
+        _TABLE_SUFFIXES,
         {".txt", ".json", ".dbf"},
     ):
         found = [name for name in names if name.suffix.lower() in suffixes]
@@ -126,21 +127,4 @@ def _member(path: Path, layer: str | None) -> str | None:
             return str(chosen[0])
         if chosen:
             raise InputError(f"The archive holds {name_some(found, 20)}. Choose one with --layer.")
-    raise InputError(
-        "The archive holds no table or shapefile. If it is a spreadsheet, save it as xlsx or CSV."
-    )
-
-
-def _read_stata(data: bytes) -> RawTable:
-    """A column with value labels keeps both: the codes serve as numbers, the labels as text."""
-    try:
-        with warnings.catch_warnings(), pd.read_stata(io.BytesIO(data), iterator=True) as reader:
-            warnings.simplefilter("ignore")
-            frame = reader.read(convert_categoricals=False)
-            labels = reader.value_labels()
-            label_sets = list(reader._lbllist)
-    except _DAMAGE as error:
-        raise InputError(f"The Stata file is cut off or damaged ({error}). Save it again.") from None
-    cells = from_frame(frame, [], numbered=True)
-    cells.value_labels = {place: labels[name] for place, name in enumerate(label_sets) if name in labels}
-    return cells
+    raise InputError("The archive holds no table or shapefile. Save the table as xlsx or CSV.")

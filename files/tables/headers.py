@@ -49,6 +49,13 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> in
     return wide[0]
 
 
+def header_notice(row: int) -> str:
+    return (
+        f"Row {row} was taken as the header and the text above it passed over. "
+        "If that is wrong, use --header-row."
+    )
+
+
 def _by_count(item: tuple[int, int]) -> tuple[int, int]:
     return item[1], item[0]
 

@@ -79,7 +79,7 @@ def to_numbers(column: pd.Series, name: str, style: NumberStyle, notices: list[s
     if np.isinf(values).any():
         raise InputError(
             f"Column {name!r} is infinite in {name_rows(column.index[np.isinf(values)])}. "
-            "Give a number, or leave the cell empty."
+            "A division by zero or a failed reprojection may have made it. Put the right number there."
         )
     _note_codes(values, column.index, name, notices)
     return values

@@ -9,13 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError, name_some
+from ...errors import InputError, name_rows, name_some
 from .. import limits
 from ..options import ReadOptions
 from ..sources import FilePath, about, checksum, existing_path, named
-from .cells import RawTable
+from .cells import RECALCULATE, UNCALCULATED, RawTable
 from .formats import from_frame, read_cells
 from .headers import distinct_names, find_column, name_key, no_such_column, tidy_name
+from .labelled import as_labels, as_quantities
 from .margins import trim_margins
 from .numbers import AmbiguousNumbers, NumberStyle, proven_decimal, share_of_numbers, to_numbers
 from .text import to_labels, to_text, trimmed
@@ -142,6 +143,7 @@ class _Columns:
         columns = {}
         for stored in self.places:
             for name in asked.get(stored, ()):
+                self._refuse_uncalculated(stored)
                 columns[name] = self._as(kinds[name], stored, self.cells.notices)
             if stored not in asked and stored not in kinds and others != "drop":
                 columns[stored] = (
@@ -168,12 +170,25 @@ class _Columns:
             raise InputError(f"{len(copies) + 1} columns are named {found!r}, and they differ. Rename one.")
         return found
 
+    def _refuse_uncalculated(self, name: str) -> None:
+        column = self._stored(name)
+        if (
+            self.cells.laid_out
+            and (formulas := (column == UNCALCULATED).to_numpy(bool, na_value=False)).any()
+        ):
+            raise InputError(
+                f"Column {name!r} has no value in {name_rows(column.index[formulas])}, only a formula "
+                f"saved without its result. {RECALCULATE}"
+            )
+
     def _as(self, kind: str, name: str, notices: list[str]) -> pd.Series:
         column = self._stored(name)
+        value_labels = self.cells.value_labels.get(self.places[name])
         if kind == "numeric":
+            column = as_quantities(column, value_labels, name, notices) if value_labels else column
             return pd.Series(to_numbers(column, name, self.style, notices), index=column.index)
-        if value_labels := self.cells.value_labels.get(self.places[name]):
-            column = column.map(value_labels).astype(object).fillna(column)
+        if value_labels:
+            column = as_labels(column, value_labels, name, self.cells.notices)
         text = to_text(column, name, self.options.missing, self.cells.delimiter is not None, notices)
         return to_labels(text, name, notices) if kind == "labels" else text
 

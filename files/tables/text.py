@@ -38,6 +38,8 @@ def as_strings(column: pd.Series) -> pa.Array:
     ):
         strings = pc.cast(pa.array(column, from_pandas=True), pa.large_string())
         return strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
+    if column.dtype == np.float32:  # As a double, its 1.1 would be spelt 1.100000023841858.
+        return pa.array(map(spelling, column.to_numpy()), pa.large_string())
     return pa.array([spelling(cell) for cell in column.to_numpy(dtype=object)], pa.large_string())
 
 

@@ -52,6 +52,7 @@ SILENT = {
     "utf-32": CLEAN.encode("utf-32"),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "quick bzip2": bz2.compress(CLEAN.encode(), 1),
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "doubled windows lines": CLEAN.replace("\n", "\r\r\n"),
     "mac lines": CLEAN.replace("\n", "\r"),
@@ -116,7 +117,7 @@ REFUSED = {
     "same name twice": (CLEAN.replace("\n", ",7\n").replace("lon,7", "lon,people"), "2 columns are named"),
     "cyrillic code page": (CLEAN.replace("Ngaoundéré", "Север").encode("cp1251"), "row 2 .*--encoding"),
     "two encodings": (CLEAN.encode() + "011,Édéa,1,2\n".encode("cp1252"), "Row 5 is not UTF-8"),
-    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(50), "Save it as xlsx"),
+    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(50), "cut off or damaged"),
     "web page": ("<!DOCTYPE html><p>Sign in", "web page"),
     "picture": (b"\x89PNG\r\n\x1a\n" + bytes(range(30)), "not a text table"),
     "cut-off workbook": (b"PK\x03\x04" + bytes(40), "cut off"),
@@ -311,7 +312,7 @@ def test_real_tables_agree_with_pandas(shared):
     assert len(paths) >= 10
     for path in paths:
         table = read_table(path)
-        peer = pd.read_excel(path) if path.suffix == ".xlsx" else pd.read_csv(path)
+        peer = pd.read_excel(path, engine="openpyxl") if path.suffix == ".xlsx" else pd.read_csv(path)
         numeric = table.numeric_columns()
         assert numeric and not table.notices and len(table.frame) == len(peer)
         np.testing.assert_allclose(table.frame[numeric], peer[numeric], rtol=1e-12)
