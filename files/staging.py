@@ -1,30 +1,41 @@
-"""Results appear whole or not at all, and never at the cost of a file that is not an earlier result."""
+"""Each file appears whole or not at all. Neither finished work nor a file of the user's is ever lost."""
 
 import json
 import os
 import platform
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, name_some
+from .excel_copies import add_excel_copies
 from .sources import FilePath, parts_of
+from .write_errors import (
+    PARTIAL,
+    UNWRITTEN,
+    WriteError,
+    cause_of,
+    explained,
+    in_temporary_folder,
+    kept_on_failure,
+    separately,
+)
 
 RECORD = "run.json"
-_PARTIAL = ".popspde-partial-"
 _CLUTTER = {"Thumbs.db", "desktop.ini"}
 
 
-class WriteError(OSError):
-    """Results could not be written. Whatever was there before is unchanged."""
+def check_output(
+    out: FilePath | None, overwrite: bool = False, inputs: Iterable[object] = (), names: Iterable[str] = ()
+) -> None:
+    """Refuse, before any work, a folder that cannot be written or that holds something already.
 
-
-def check_output(out: FilePath | None, overwrite: bool = False, inputs: Iterable[object] = ()) -> None:
-    """Refuse, before any work, a folder that cannot be written or that holds something already."""
+    `names` are files that the run is sure to write.
+    """
     if out is None:
         return
     if not os.fspath(out):
@@ -35,49 +46,74 @@ def check_output(out: FilePath | None, overwrite: bool = False, inputs: Iterable
         raise InputError(f"{nearest} is a file, so results cannot go in {out}. Name a folder with --out.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"You do not have permission to write in {nearest}. Choose another --out.")
-    names = sorted(os.listdir(folder)) if nearest == folder else []
-    held = [name for name in names if not name.startswith(".") and name not in _CLUTTER]
+    present = sorted(os.listdir(folder)) if nearest == folder else []
+    held = [name for name in present if not name.startswith(".") and name not in _CLUTTER]
     if held and not overwrite:
         raise InputError(
             f"{out} already holds {name_some(held, 3)}. Choose another --out, or use --overwrite to replace "
             "earlier results; other files there are kept."
         )
     paths = [Path(source) for source in inputs if isinstance(source, str | os.PathLike)]
-    _refuse_inputs(folder, _earlier_results(folder), paths)
+    _refuse_inputs(folder, [*_earlier_results(folder), *names], paths)
 
 
 @contextmanager
-def output_folder(out: FilePath, overwrite: bool = False, inputs: Iterable[object] = ()) -> Iterator[Path]:
+def output_folder(
+    out: FilePath,
+    overwrite: bool = False,
+    inputs: Iterable[object] = (),
+    rescue: Callable[[Path], object] | None = None,
+) -> Iterator[Path]:
     """Give an empty folder to write in, whose files take the place of the results in `out` on success.
 
-    The inputs that the staged run.json lists are protected as well as those given here.
+    Call `check_output` before the work. The inputs that the staged run.json lists are protected as well as
+    those given here. If writing fails, `rescue` is given a temporary folder for what took long to compute.
     """
-    sources = list(inputs)
-    check_output(out, overwrite, sources)
+    sources = [Path(path) for path in inputs if isinstance(path, str | os.PathLike)]
     folder = Path(out).expanduser().resolve()
     created = [path for path in (folder, *folder.parents) if not path.exists()]
-    work = folder / f"{_PARTIAL}{uuid.uuid4().hex[:12]}-{os.getpid()}-{platform.node()}"
+    work = folder / f"{PARTIAL}{uuid.uuid4().hex[:12]}-{os.getpid()}-{platform.node()}"
+    staged, unwritten = work / "new", dict[str, Exception]()
     _clear_abandoned(folder)
+    token = UNWRITTEN.set(unwritten)
     try:
-        with _explained(out):
-            (work / "new").mkdir(parents=True)
-            yield work / "new"
+        with kept_on_failure(rescue and (lambda: in_temporary_folder(rescue))), explained(out):
+            staged.mkdir(parents=True)
+            yield staged
+            with separately("the copies for Excel"):
+                add_excel_copies(staged)
+            # A full disk must not leave a part of the new results in the place of all the earlier ones.
+            for error in unwritten.values():
+                if isinstance(error, OSError) and _earlier_results(folder):
+                    raise error
+            names = _complete(staged, unwritten)
+        with kept_on_failure(lambda: _set_aside(staged, folder)), explained(out):
             check_output(out, overwrite)  # Another run may have finished meanwhile.
-            _publish(work, folder, [Path(path) for path in sources if isinstance(path, str | os.PathLike)])
+            _publish(work, folder, names, sources)
     finally:
-        shutil.rmtree(work / "new", ignore_errors=True)
+        UNWRITTEN.reset(token)
+        shutil.rmtree(staged, ignore_errors=True)
         for empty in (work, *created):
             with suppress(OSError):
                 empty.rmdir()
+    if unwritten:
+        causes = "; ".join(f"{name} ({cause_of(error)})" for name, error in unwritten.items())
+        message = f"Could not write {causes}. Every other result is in {out}."
+        raise WriteError(message) from next(iter(unwritten.values()))
+
+
+def _set_aside(staged: Path, folder: Path) -> Path:
+    places = (folder / f"new-results-{number}" for number in count(1))
+    return staged.rename(next(place for place in places if not os.path.lexists(place)))
 
 
 @contextmanager
 def atomic_file(path: FilePath) -> Iterator[Path]:
     """Give a path to write to, with the same suffix, that becomes `path` on success."""
     target = Path(path).expanduser()
-    partial = target.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:12]}{''.join(target.suffixes[-2:])}")
+    partial = target.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{''.join(target.suffixes[-2:])}")
     try:
-        with _explained(target.name if _PARTIAL in str(target) else path):
+        with explained(target.name if PARTIAL in str(target) else path):
             target.parent.mkdir(parents=True, exist_ok=True)
             yield partial
             _flush(partial)
@@ -87,25 +123,10 @@ def atomic_file(path: FilePath) -> Iterator[Path]:
             partial.unlink()
 
 
-@contextmanager
-def _explained(target: FilePath) -> Iterator[None]:
-    try:
-        yield
-    except (WriteError, BrokenPipeError):
-        raise
-    except OSError as error:
-        failure = WriteError(
-            f"Could not write {target}: {str(error.strerror or error).rstrip('.')}. "
-            "Earlier results are unchanged. Check the space and permissions there, or choose another --out."
-        )
-        failure.errno = error.errno
-        raise failure from error
-
-
 def _clear_abandoned(folder: Path) -> None:
     """Remove what a killed run on this machine had staged. Earlier results that it had moved aside stay."""
-    for work in folder.glob(f"{_PARTIAL}*-*-*") if os.name == "posix" else ():
-        _, process, machine = work.name.removeprefix(_PARTIAL).split("-", 2)
+    for work in folder.glob(f"{PARTIAL}*-*-*") if os.name == "posix" else ():
+        _, process, machine = work.name.removeprefix(PARTIAL).split("-", 2)
         if machine == platform.node() and process.isdigit() and not _is_running(int(process)):
             shutil.rmtree(work / "new", ignore_errors=True)
             with suppress(OSError):
@@ -157,9 +178,24 @@ def _refuse_inputs(folder: Path, names: Iterable[str], inputs: list[Path]) -> No
             )
 
 
-def _publish(work: Path, folder: Path, inputs: list[Path]) -> None:
-    staged = work / "new"
+def _complete(staged: Path, unwritten: Iterable[str]) -> list[str]:
+    """List the files in run.json, and see that all are on the disk."""
     names = sorted(path.relative_to(staged).as_posix() for path in staged.rglob("*") if path.is_file())
+    _add_to_record(staged, files=names, not_written=list(unwritten))
+    for name in names:
+        _flush(staged / name)
+    return names
+
+
+def _add_to_record(staged: Path, **entries: Any) -> None:
+    if record := _record(staged):
+        record |= {key: value for key, value in entries.items() if value}
+        with atomic_file(staged / RECORD) as partial:
+            partial.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _publish(work: Path, folder: Path, names: list[str], inputs: list[Path]) -> None:
+    staged = work / "new"
     record = _record(staged)
     inputs = inputs + [Path(entry["path"]) for entry in record.get("inputs", []) if entry.get("path")]
     earlier = _earlier_results(folder)
@@ -167,13 +203,8 @@ def _publish(work: Path, folder: Path, inputs: list[Path]) -> None:
     # A file that no run of ours wrote, but whose name is needed, is kept under another.
     strangers = [name for name in names if name not in earlier and os.path.lexists(folder / name)]
     kept = {name: _spare_name(folder / name) for name in strangers}
-    if record:
-        record |= {"files": names} | ({"renamed": {k: v.name for k, v in kept.items()}} if kept else {})
-        (staged / RECORD).write_text(
-            json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
-        )
-    for name in names:
-        _flush(staged / name)
+    if kept:
+        _add_to_record(staged, renamed={name: spare.name for name, spare in kept.items()})
     # run.json leaves first and arrives last, so a folder that has one is complete.
     moves = [
         (folder / name, work / "old" / name) for name in sorted(earlier, key=lambda name: name != RECORD)

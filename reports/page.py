@@ -5,18 +5,21 @@ from __future__ import annotations
 import base64
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Self
 
 import jinja2
+import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURE_DPI = 200
+_NOISE = 1e-11
 
 
 def format_value(value: object) -> str:
@@ -31,6 +34,16 @@ def format_value(value: object) -> str:
         number = float(value)
         return f"{number:,.0f}" if math.isfinite(number) and 99.95 <= abs(number) < 1e15 else f"{number:.3g}"
     return str(value)
+
+
+def without_noise(frame: pd.DataFrame) -> pd.DataFrame:
+    """A difference that should be 0, such as a bias of 6e-14 people, is tiny beside the rest of its row."""
+    places = [place for place, kind in enumerate(frame.dtypes) if kind == np.float64]
+    values = frame.iloc[:, places].to_numpy(dtype=float)
+    largest = np.abs(values).max(axis=1, where=np.isfinite(values), initial=0, keepdims=True)
+    cleaned = frame.copy()
+    cleaned.iloc[:, places] = np.where(np.abs(values) <= _NOISE * largest, 0.0, values)
+    return cleaned
 
 
 def png_bytes(figure: Figure, *, dpi: int = FIGURE_DPI) -> bytes:
@@ -79,6 +92,7 @@ class Page:
         self, frame: pd.DataFrame, caption: str = "", *, formats: Mapping[str, str] | None = None
     ) -> Self:
         """The frame's columns, without its index. `formats` maps a column to a format spec such as `.1%`."""
+        frame = without_noise(frame)
         columns = [_cells(column, (formats or {}).get(name)) for name, column in frame.items()]
         return self._add(
             "table",
@@ -110,4 +124,8 @@ class Page:
 def _cells(column: pd.Series, spec: str | None) -> list[str]:
     if spec is None:
         return [format_value(value) for value in column]
-    return ["" if pd.isna(value) else format(value, spec) for value in column]
+    return ["" if pd.isna(value) else _without_signed_zero(format(value, spec)) for value in column]
+
+
+def _without_signed_zero(text: str) -> str:
+    return re.sub(r"^[-+](?=[0.]+%?$)", "", text)

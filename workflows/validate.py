@@ -1,11 +1,12 @@
 """From a table of units to the held-out scores of each model, and advice on which to use."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files.output import check_output, output_folder, write_run_record, write_table
+from ..files.output import atomic_file, check_output, output_folder, separately, write_run_record, write_table
 from ..files.sources import FilePath, about, source_name
 from ..files.tables import ReadOptions, TableSource
 from ..models.bottom_up.data.projection import PLANAR
@@ -119,8 +120,9 @@ def validate(
             progress("Writing the results")
         # Defaults are spelt out, so that the run repeats even if they change.
         settings = given | vars(split) | {"model": None, "models": chosen}
-        with output_folder(out, overwrite, sources) as folder:
-            _write(result, folder, source_name(units, ""))
+        with output_folder(out, overwrite, sources, partial(_write_tables, result)) as folder:
+            _write_tables(result, folder)
+            _write_report(result, folder, source_name(units, ""))
             write_run_record(
                 folder,
                 "validate",
@@ -136,10 +138,14 @@ def validate(
     return result
 
 
-def _write(result: Validation, folder: Path, source: str) -> None:
-    from ..reports.validation.report import validation_page
-
+def _write_tables(result: Validation, folder: Path) -> None:
     for table, name in _FILES.items():
         if len(getattr(result, table)):
             write_table(getattr(result, table), folder / f"{name}.csv")
-    (folder / "report.html").write_text(validation_page(result, source).html(), encoding="utf-8")
+
+
+def _write_report(result: Validation, folder: Path, source: str) -> None:
+    from ..reports.validation.report import validation_page
+
+    with separately("report.html"), atomic_file(folder / "report.html") as path:
+        path.write_text(validation_page(result, source).html(), encoding="utf-8", errors="replace")

@@ -1,6 +1,7 @@
 """The one way out for results."""
 
 from ..staging import atomic_file, check_output, output_folder
+from ..write_errors import separately
 from .run_record import write_run_record
 from .writers import write_table, write_workbook
 
@@ -8,6 +9,7 @@ __all__ = [
     "atomic_file",
     "check_output",
     "output_folder",
+    "separately",
     "write_run_record",
     "write_table",
     "write_workbook",

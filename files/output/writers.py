@@ -39,13 +39,20 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> Path:
     return target
 
 
+def check_sheet_rows(rows: int) -> None:
+    if rows >= limits.SHEET_ROWS:
+        raise InputError(
+            f"A sheet in Excel holds at most {limits.SHEET_ROWS - 1:,} rows, and this table has {rows:,}. "
+            "Leave xlsx out of --formats: the CSV files hold every row."
+        )
+
+
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> Path:
     """Write an xlsx file with one sheet for each table."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
-    if any(len(frame) >= limits.SHEET_ROWS for frame in sheets.values()):
-        raise InputError(f"{path}: A sheet holds at most {limits.SHEET_ROWS - 1:,} rows. Write CSV instead.")
+    check_sheet_rows(max(map(len, sheets.values()), default=0))
     with atomic_file(path) as partial:
         book = Workbook(write_only=True)
         for title, table in sheets.items():

@@ -11,7 +11,7 @@ from ..options import ReadOptions
 from .cells import RawTable
 from .decoding import decode
 from .headers import SEARCHED_ROWS, find_header
-from .sheets.sheet import Sheet, check_extent, to_table
+from .sheets.sheet import Worksheet, check_extent, to_table
 
 _MEND = "Save it as xlsx or CSV."
 
@@ -29,7 +29,7 @@ def read_aligned(data: bytes, options: ReadOptions, wanted: Collection[str]) -> 
     for row, line in enumerate(body, start=header):
         cells += [(row, column, line[a:b].strip()) for column, (a, b) in enumerate(pairwise(cuts), start=1)]
     notices.append(f"The columns were found from the spaces of row {header}. If that is wrong: {_MEND}")
-    return to_table(Sheet("1", cells.__iter__), header, wanted, notices)
+    return to_table(Worksheet("1", cells.__iter__), header, wanted, notices)
 
 
 def _cut(lines: list[str], first_row: int, end: int, start: int) -> int:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...models.validation import Validation
-from ..page import Page, format_value
+from ..page import Page, format_value, without_noise
 from . import figures
 
 _HEADINGS = {
@@ -65,7 +65,7 @@ def _table(page: Page, table: pd.DataFrame, caption: str) -> None:
 
 
 def _comparison(page: Page, result: Validation) -> None:
-    table = result.comparison
+    table = without_noise(result.comparison)
     page.heading("Held-out units")
     page.paragraph(
         "Each unit was predicted by a fit that had not seen its head count. CRPS judges the whole predictive "

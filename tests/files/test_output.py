@@ -100,7 +100,8 @@ def test_overwrite_never_takes_an_input(tmp_path, earlier_result):
     before = contents(tmp_path)
     with pytest.raises(InputError, match="is an input"):
         run(tmp_path, {"units.csv": "new"}, units=str(tmp_path / "units.csv"))
-    assert contents(tmp_path) == before
+    assert before.items() <= contents(tmp_path).items()
+    assert (tmp_path / "new-results-1/units.csv").read_text() == "new"
 
 
 @pytest.mark.parametrize("failing_move", range(6))

@@ -85,6 +85,10 @@ def test_a_division_by_zero_is_neither_zero_nor_empty(name):
         read_table(SAVED / name, numeric=["ratio"])
 
 
+def test_a_binary_workbook_says_that_it_has_errors():
+    assert "errors such as #DIV/0! in 1 of" in read_table(SAVED / "sheetjs.xlsb").notices[0]
+
+
 @pytest.mark.parametrize("share", [0.55, 0.7, 0.85])
 @pytest.mark.parametrize("name", NAMES)
 def test_a_cut_off_workbook_is_refused(tmp_path, name, share):

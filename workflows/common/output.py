@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...errors import InputError
-from ...files.output import write_table, write_workbook
+from ...files.output import separately, write_table, write_workbook
+from ...files.output.writers import check_sheet_rows
 from .outcome import Outcome
 
 if TYPE_CHECKING:
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 FORMATS = ("csv", "xlsx", "gpkg")
 
 
-def check_formats(formats: Sequence[str], placed: bool = True) -> list[str]:
+def check_formats(formats: Sequence[str], placed: bool = True, units: int = 0) -> list[str]:
+    """Refuse, before the work, a format that could not be written for so many units."""
     names = [name.lower().lstrip(".") for name in formats]
     for name in names:
         if name not in FORMATS:
@@ -25,6 +27,8 @@ def check_formats(formats: Sequence[str], placed: bool = True) -> list[str]:
         raise InputError(
             "A GeoPackage needs coordinates or polygons. Give them, or leave gpkg out of --formats."
         )
+    if "xlsx" in names:
+        check_sheet_rows(units)
     return names
 
 
@@ -34,14 +38,16 @@ def write_tables(folder: Path, result: "Results", formats: Sequence[str], **more
     tables = {name: table for name, table in given.items() if table is not None}
     for name, table in tables.items():
         write_table(table, folder / f"{name}.csv")
+    with separately("report.html"):
+        result.report(folder / "report.html")
     if "xlsx" in formats:
-        write_workbook(
-            tables | {"warnings": pd.DataFrame({"warning": result.notices})}, folder / "results.xlsx"
-        )
+        with separately("results.xlsx"):
+            notices = pd.DataFrame({"warning": result.notices})
+            write_workbook(tables | {"warnings": notices}, folder / "results.xlsx")
     if "gpkg" in formats:
-        for name, layer in _layers(outcome).items():
-            write_table(layer, folder / f"{name}.gpkg")
-    result.report(folder / "report.html")
+        with separately("the GeoPackages"):
+            for name, layer in _layers(outcome).items():
+                write_table(layer, folder / f"{name}.gpkg")
 
 
 def _layers(outcome: Outcome) -> dict[str, Any]:

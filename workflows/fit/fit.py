@@ -86,10 +86,10 @@ def fit(
     crs, formats = stated_crs(crs), check_formats(formats)
     given = dict(locals())
     say = progress or (lambda message: None)
-    check_output(out, overwrite, [units, boundaries])
+    check_output(out, overwrite, [units, boundaries], ["units.csv", "totals.csv"])
     say("Reading the units")
     read = read_units(units, given, [*totals_by, *keep])
-    check_formats(formats, placed=read.places is not None)
+    check_formats(formats, placed=read.places is not None, units=len(read.frame))
     with about(units):
         fitted = fit_population(read.frame, read.settings, progress=say)
     say("Checking the fit")
@@ -103,12 +103,12 @@ def fit(
     arguments = changed(FIT, given) | {"model": model}
     result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), notices))
     if out is not None:
-        with output_folder(out, overwrite, [units, boundaries]) as folder:
+        with output_folder(out, overwrite, [units, boundaries], rescue=result.save) as folder:
+            result.save(folder / FILE_NAME)
             say("Drawing the estimates")
             notices = result._outcome.notices
             say("Writing the results")
             write_tables(folder, result, formats, parameters=result.parameters)
-            result.save(folder / FILE_NAME)
             # Defaults are spelt out, so that the run repeats even if they change.
             write_run_record(folder, "fit", given, checks=result._fitted.checks(), notices=notices)
     return result

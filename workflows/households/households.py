@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,14 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError
-from ...files.output import atomic_file, check_output, output_folder, write_run_record, write_table
+from ...files.output import (
+    atomic_file,
+    check_output,
+    output_folder,
+    separately,
+    write_run_record,
+    write_table,
+)
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
 from ...models.households import tables, totals
@@ -160,7 +168,7 @@ def households(
         **found,
     )
     if out is not None:
-        with output_folder(out, overwrite, inputs) as folder:
+        with output_folder(out, overwrite, inputs, partial(_write_tables, result)) as folder:
             _write_results(folder, result, fit, held_out, zone_map, age_sex_rasters, say)
             _write_record(folder, given, result, settings, reader.checksums)
     return result
@@ -177,6 +185,11 @@ def _map_tables(fit: HouseholdFit, levels: list[totals.MapLevel]) -> dict[str, p
     }
 
 
+def _write_tables(result: HouseholdResult, folder: Path) -> None:
+    for name, table in result.tables().items():
+        write_table(table, folder / f"{name}.csv")
+
+
 def _write_results(
     folder: Path,
     result: HouseholdResult,
@@ -189,18 +202,22 @@ def _write_results(
     from ...reports.households.figures import population_map
     from ...reports.households.report import household_report
 
-    for name, table in result.tables().items():
-        write_table(table, folder / f"{name}.csv")
+    _write_tables(result, folder)
     picture = None
     if zone_map is not None:
         rates = Rates(fit)
-        write_layers(folder, rates, zone_map, fit.groups.names if age_sex_rasters else [], say)
-        picture = population_map(*overview(rates, zone_map))
+        with separately("the rasters"):
+            write_layers(folder, rates, zone_map, fit.groups.names if age_sex_rasters else [], say)
     say("Writing the report")
-    page, pyramids = household_report(fit, result.tables(), result.checks, result.notices, held_out, picture)
-    for name, content in {"report.html": page.html().encode(), **pyramids}.items():
-        with atomic_file(folder / name) as path:
-            path.write_bytes(content)
+    with separately("report.html"):
+        if zone_map is not None:
+            picture = population_map(*overview(rates, zone_map))
+        page, pyramids = household_report(
+            fit, result.tables(), result.checks, result.notices, held_out, picture
+        )
+        for name, content in {"report.html": page.html().encode(), **pyramids}.items():
+            with atomic_file(folder / name) as path:
+                path.write_bytes(content)
 
 
 def _write_record(

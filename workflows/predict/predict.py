@@ -91,7 +91,7 @@ def predict(
         dict(arguments[name] or {}) for name in ("columns", "constants", "rasters", "group_polygons")
     )
     inputs = [fit, units, boundaries, polygons, calibrate, share, *rasters.values(), *group_polygons.values()]
-    check_output(out, overwrite, inputs)
+    check_output(out, overwrite, inputs, ["totals.csv", *([] if rasters else ["units.csv"])])
     fitted = fit._fitted if isinstance(fit, FitResults) else Fitted.load(fit)
     projection = fitted.model.preprocessor.projection
     if projection and not projection.plane and (rasters or (units is not None and crs not in (None, PLANAR))):
@@ -129,7 +129,8 @@ def predict(
         rows = new_rows(
             fitted, job, units, columns=columns, levels_optional=inherited, options=options, **place
         )
-    check_formats(formats, placed=polygons is not None or (not rasters and rows.places is not None))
+    placed = polygons is not None or (not rasters and rows.places is not None)
+    check_formats(formats, placed, units=0 if rasters else len(rows.frame))
     _read_totals(job, arguments)
     with nullcontext() if out is None else output_folder(out, overwrite, inputs) as folder:
         if rasters:

@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError
+from ...files import limits
 from ...files.geo.rasters import Grid, RasterStack, open_stack
-from ...files.output import check_output, output_folder, write_run_record, write_table
+from ...files.output import check_output, output_folder, separately, write_run_record, write_table
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
 from ...options.calls import takes
@@ -120,7 +121,15 @@ def _write(folder: Path, result: Prepared, grid: Grid | None, template: RasterSt
         if (table := getattr(result, name)) is not None:
             write_table(_with_whole_numbers(table), folder / f"{name}.csv")
     if result.units is not None:
-        write_table(_with_whole_numbers(result.units), folder / "units.gpkg")
+        layer = _with_whole_numbers(result.units)
+        if layer.shape[1] > limits.GEOPACKAGE_COLUMNS:
+            layer = layer[[layer.columns[0], "geometry"]]
+            result.notices.append(
+                f"A GeoPackage holds at most {limits.GEOPACKAGE_COLUMNS:,} columns, so units.gpkg has only "
+                "the codes and the shapes. units.csv has every column."
+            )
+        with separately("units.gpkg"):
+            write_table(layer, folder / "units.gpkg")
     if grid is not None:
         prepare_cells.write_counts(folder, grid, result.cells, template)
 

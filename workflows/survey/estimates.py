@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ...files.output import write_table
+from ...files.output import atomic_file, separately, write_table
 from ...files.sources import source_name
 from ...models.surveys.fits import Fits, interval_table, precision_table
 from ...models.surveys.intervals import Total
@@ -83,4 +83,5 @@ def write_estimate(
             json.dumps({"format": 1, **result.to_dict()}, indent=2), "utf-8"
         )
         title = settings["title"] or source_name(settings["survey"])
-        (folder / "report.html").write_text(survey_report(result, title, walks), encoding="utf-8")
+        with separately("report.html"), atomic_file(folder / "report.html") as path:
+            path.write_text(survey_report(result, title, walks), encoding="utf-8")

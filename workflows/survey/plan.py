@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...files.field.gpx import write_gpx
 from ...files.field.kml import write_kml
 from ...files.geo.longitudes import join_across_meridian
-from ...files.output import check_output, write_table
+from ...files.output import atomic_file, check_output, separately, write_table
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.results import Plan
@@ -164,4 +164,5 @@ def _write(result: Plan, folder: Path) -> None:
         for number, figure in enumerate(plan_maps(result)):
             pages.savefig(figure, dpi=300)
             if not number:
-                figure.savefig(folder / "map.png", dpi=150)
+                with separately("map.png"), atomic_file(folder / "map.png") as path:
+                    figure.savefig(path, dpi=150)

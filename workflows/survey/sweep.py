@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.field.odk import read_sheet
-from ...files.output import check_output, write_table
+from ...files.output import atomic_file, check_output, separately, write_table
 from ...files.sources import FilePath, source_name
 from ...files.tables import ReadOptions, TableSource, about
 from ...models.surveys.results import EVERYONE, Sweep
@@ -147,4 +147,5 @@ def _write(result: Sweep, settings: dict[str, Any], notes: Notes) -> None:
         picture = png_bytes(sweep_figure(result))
         (folder / "sweep.png").write_bytes(picture)
         title = settings["title"] or source_name(settings["census"])
-        (folder / "report.html").write_text(sweep_report(result, title, picture), encoding="utf-8")
+        with separately("report.html"), atomic_file(folder / "report.html") as path:
+            path.write_text(sweep_report(result, title, picture), encoding="utf-8")

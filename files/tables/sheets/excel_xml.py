@@ -6,12 +6,12 @@ from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from ..cells import UNCALCULATED
-from .sheet import Cell, Sheet, with_format
+from .sheet import Cell, Worksheet, with_format
 
 _SS = "{urn:schemas-microsoft-com:office:spreadsheet}"
 
 
-def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     sheets, row = [], 0
     formats: dict[str | None, str | None] = {}
     cells: list[Cell] = []
@@ -31,7 +31,7 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[S
             element.clear()
         elif element.tag == f"{_SS}Worksheet":
             visible = element.find("./{*}WorksheetOptions/{*}Visible") is None
-            sheets.append(Sheet(element.get(f"{_SS}Name", ""), cells.__iter__, visible, merged))
+            sheets.append(Worksheet(element.get(f"{_SS}Name", ""), cells.__iter__, visible, merged))
             cells, merged, row = [], [], 0
     return sheets
 

@@ -10,13 +10,13 @@ from typing import Any
 
 from ....errors import InputError
 from ..decoding import decode
-from .sheet import Cell, Sheet, check_extent, with_text
+from .sheet import Cell, Worksheet, check_extent, with_text
 
 _UNSEEN = ("comment", "script", "style")
 _NUMBER = re.compile(r"(?!\d+\.\d+\.\d{2}(\d\d)?$)[-+(\u2212]?[\d.,' ]+(E[-+]\d+)?[ %)]*")
 
 
-def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     pages = [data]
     if data.lstrip()[:12].lower() == b"mime-version":  # A single-file web page.
         message = email.message_from_bytes(data.lstrip())
@@ -34,7 +34,7 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[S
         raise InputError(
             "This is a web page with no table in it. Download the table itself, or save it as xlsx or CSV."
         )
-    return [Sheet(str(n), table.cells.__iter__, merged=table.merged) for n, table in enumerate(tables, 1)]
+    return [Worksheet(str(n), table.cells.__iter__, merged=table.merged) for n, table in enumerate(tables, 1)]
 
 
 def _declared_encoding(page: bytes) -> str | None:

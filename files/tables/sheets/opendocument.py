@@ -14,7 +14,7 @@ from xml.etree.ElementTree import Element, iterparse
 
 from ....errors import InputError
 from ..cells import UNCALCULATED
-from .sheet import Cell, Sheet, check_extent, with_text
+from .sheet import Cell, Worksheet, check_extent, with_text
 
 _TABLE, _OFFICE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text", "style")
@@ -23,7 +23,7 @@ _ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 _Row = tuple[range, list[tuple[range, Any]]]  # Equal rows, and equal cells in a row, are stored once.
 
 
-def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     if not data.startswith(b"PK"):
         return list(_sheets(io.BytesIO(data)))
     with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as content:
@@ -33,7 +33,7 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[S
         return list(_sheets(content))
 
 
-def _sheets(content: IO[bytes]) -> Iterator[Sheet]:
+def _sheets(content: IO[bytes]) -> Iterator[Worksheet]:
     hidden: set[str | None] = set()
     rows: list[_Row] = []
     merged: list[tuple[int, int, int]] = []
@@ -47,7 +47,7 @@ def _sheets(content: IO[bytes]) -> Iterator[Sheet]:
             element.clear()
         elif element.tag == f"{_TABLE}table":
             visible = element.get(f"{_TABLE}style-name") not in hidden
-            yield Sheet(element.get(f"{_TABLE}name", ""), partial(_cells, rows), visible, merged)
+            yield Worksheet(element.get(f"{_TABLE}name", ""), partial(_cells, rows), visible, merged)
             rows, merged, number = [], [], 1
             element.clear()
         elif element.tag == f"{_STYLE}style" and any(p.get(f"{_TABLE}display") == "false" for p in element):

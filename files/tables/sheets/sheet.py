@@ -20,7 +20,7 @@ _Rows = dict[int, dict[int, Any]]
 
 
 @dataclass
-class Sheet:
+class Worksheet:
     """`cells` gives the cells row by row. Once it has, `merged` holds (first row, last row, column)."""
 
     name: str
@@ -53,8 +53,8 @@ def with_text(value: float, text: str) -> Any:
 
 
 def choose_sheet(
-    listed: Sequence[Sheet], asked: str | None, wanted: Collection[str], notices: list[str]
-) -> Sheet:
+    listed: Sequence[Worksheet], asked: str | None, wanted: Collection[str], notices: list[str]
+) -> Worksheet:
     sheets = {sheet.name: sheet for sheet in listed}
     if not sheets:
         raise InputError("It holds no sheet. Save the table as xlsx or CSV.")
@@ -76,13 +76,13 @@ def choose_sheet(
     return sheets[best[0]]
 
 
-def _likelihood(sheet: Sheet, keys: set[str]) -> tuple[int, bool, bool]:
+def _likelihood(sheet: Worksheet, keys: set[str]) -> tuple[int, bool, bool]:
     rows = _filled(sheet, SEARCHED_ROWS).values()
     hits = max((len(keys.intersection(map(name_key, row.values()))) for row in rows), default=0)
     return hits, sum(len(row) > 1 for row in rows) > 1, sheet.visible
 
 
-def _filled(sheet: Sheet, last_row: int | None = None) -> _Rows:
+def _filled(sheet: Worksheet, last_row: int | None = None) -> _Rows:
     """Empty cells take no room, and the limits are checked as the others arrive."""
     rows: _Rows = {}
     height = width = characters = 0
@@ -108,7 +108,9 @@ def check_extent(height: int, width: int) -> None:
     limits.check_limit(height, limits.TABLE_ROWS, "rows", mend)
 
 
-def to_table(sheet: Sheet, header_row: int | None, wanted: Collection[str], notices: list[str]) -> RawTable:
+def to_table(
+    sheet: Worksheet, header_row: int | None, wanted: Collection[str], notices: list[str]
+) -> RawTable:
     rows = _filled(sheet)
     numbers = list(rows)
     if header_row is None:

@@ -7,14 +7,14 @@ from typing import Any
 from ....errors import InputError
 from ..cells import UNCALCULATED
 from ..decoding import decode
-from .sheet import Sheet, with_format
+from .sheet import Worksheet, with_format
 
 # Excel writes a letter outside ASCII as Escape, N, and its code in ISO 6937.
 _ACCENTS = dict(zip("ABCDHJK", "\u0300\u0301\u0302\u0303\u0308\u030a\u0327", strict=True))
 _LETTERS = dict(zip("aijqyz{", "ÆØŒæøœß", strict=True))
 
 
-def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     lines = re.split(r"[\r\n]+", decode(data, encoding, notices).strip("\x1a \r\n"))
     if lines[-1] != "E":
         raise ValueError("its last record is missing")
@@ -38,7 +38,7 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[S
             elif kind == "C" and "K" in fields:
                 values[row, column] = _value(fields["K"], row)
     cells = [(*at, with_format(values[at], styles.get(at))) for at in sorted(values)]
-    return [Sheet("1", cells.__iter__)]
+    return [Worksheet("1", cells.__iter__)]
 
 
 def _value(written: str, row: int) -> Any:

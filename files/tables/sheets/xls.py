@@ -8,10 +8,10 @@ from typing import Any
 import xlrd
 
 from ....errors import InputError
-from .sheet import Cell, Sheet, with_format
+from .sheet import Cell, Worksheet, with_format
 
 
-def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     try:
         book = xlrd.open_workbook(
             file_contents=data,
@@ -25,7 +25,7 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[S
             raise InputError("The workbook has a password. Save a copy without one.") from None
         raise
     return [
-        Sheet(
+        Worksheet(
             sheet.name,
             partial(_cells, book, sheet),
             sheet.visibility == 0,

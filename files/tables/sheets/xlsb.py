@@ -8,13 +8,13 @@ from functools import partial
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from .sheet import Cell, Sheet, check_extent
+from .sheet import Cell, Worksheet, check_extent
 
-# Types of record in [MS-XLSB]: a row's start, cells with a value, and those whose value is an error.
-_ROW, _VALUES, _ERRORS = 0, range(2, 12), (3, 11)
+# Types of record in [MS-XLSB]. A short cell follows the one before it, and so states no column.
+_ROW, _CELLS, _SHORT_CELLS, _BLANKS, _ERRORS = 0, range(1, 12), range(12, 19), (1, 12), (3, 11, 14)
 
 
-def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = [name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")]
         errors = sum(_checked_errors(archive.read(name)) for name in parts)
@@ -26,7 +26,7 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[S
     with _without_panic():
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     return [
-        Sheet(sheet.name, partial(_cells, book, sheet.name), sheet.visible == SheetVisibleEnum.Visible)
+        Worksheet(sheet.name, partial(_cells, book, sheet.name), sheet.visible == SheetVisibleEnum.Visible)
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]
@@ -52,15 +52,17 @@ def _without_panic() -> Iterator[None]:
 
 def _checked_errors(records: bytes) -> int:
     """Count a sheet's errors. Check its extent too: calamine ends the process if that is more than memory."""
-    at = row = height = width = errors = 0
+    at = row = column = height = width = errors = 0
     while at < len(records):
         kind, at = _number(records, at)
         size, at = _number(records, at)
         first = int.from_bytes(records[at : at + 4], "little") + 1
         if kind == _ROW:
-            row = first
-        elif kind in _VALUES:
-            height, width, errors = max(height, row), max(width, first), errors + (kind in _ERRORS)
+            row, column = first, 0
+        elif kind in _CELLS or kind in _SHORT_CELLS:
+            column = first if kind in _CELLS else column + 1
+            if kind not in _BLANKS:
+                height, width, errors = max(height, row), max(width, column), errors + (kind in _ERRORS)
         at += size
     check_extent(height, width)
     return errors

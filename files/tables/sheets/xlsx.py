@@ -13,14 +13,14 @@ from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from ..cells import UNCALCULATED
-from .sheet import Cell, Sheet, with_format
+from .sheet import Cell, Worksheet, with_format
 
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 _NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
 
 
-def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Sheet]:
+def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         settings = b"".join(map(archive.read, filter(re.compile(r"xl/[^/]*book").match, archive.namelist())))
         stream = _without_strict(archive) if _STRICT in settings else io.BytesIO(data)
@@ -31,7 +31,7 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[S
     for worksheet in book.worksheets:
         merged: list[tuple[int, int, int]] = []
         cells = partial(_cells, worksheet, placeholders, merged)
-        sheets.append(Sheet(worksheet.title, cells, worksheet.sheet_state == "visible", merged))
+        sheets.append(Worksheet(worksheet.title, cells, worksheet.sheet_state == "visible", merged))
     return sheets
 
 
