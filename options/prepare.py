@@ -7,6 +7,12 @@ from .common import ASSUMED_CRS, OUTPUT, READ_OPTIONS
 from .kinds import COLUMN, NOT_NEGATIVE, PATH, POSITIVE, SWITCH, TABLE, TEXT, VECTOR
 from .option import Option, section
 
+
+def _tiles(value: object) -> object:
+    first, *others = map(VECTOR.convert, kinds.listed(value))
+    return [first, *others] if others else first
+
+
 _RASTERS = kinds.either(
     kinds.such_that(lambda value: hasattr(value, "items"), "a mapping from columns to files", "dict"),
     kinds.several(PATH, commas=False),
@@ -22,7 +28,13 @@ _of_footprints = partial(Option, needs=("footprints",))
 
 _UNITS = section(
     "",
-    Option("boundaries", VECTOR, "polygons of the units", metavar="BOUNDARIES", positional=True),
+    Option(
+        "boundaries",
+        VECTOR,
+        "polygons of the units, or a raster of their codes",
+        metavar="BOUNDARIES",
+        positional=True,
+    ),
     Option("id", COLUMN, "column of the units' codes", needs=("boundaries",)),
     ASSUMED_CRS,
 )
@@ -34,7 +46,12 @@ _SURVEY = section(
 )
 _BUILDINGS = section(
     "buildings",
-    Option("footprints", VECTOR, "building outlines or points to count"),
+    Option(
+        "footprints",
+        kinds.either(VECTOR, kinds.Kind(_tiles, "a list of them", "a list of them", "VECTOR")),
+        "building outlines or points to count: files, a folder of tiles, or a pattern with *",
+        repeatable=True,
+    ),
     _of_footprints("footprint_layer", TEXT, "layer of `footprints`, in a file with several"),
     _of_footprints("min_area", NOT_NEGATIVE, "leave out footprints smaller than this, in m2", metavar="M2"),
     _of_footprints("max_area", POSITIVE, "leave out footprints larger than this, in m2", metavar="M2"),

@@ -11,10 +11,12 @@ import shapely
 from affine import Affine
 from rasterio.windows import Window
 
+from .coverage import coverage
 from .longitudes import is_lon_lat, nearest_turn, repeat_past_ends, shift_towards
 from .vectors import reproject, with_short_edges
 
 WINDOW_SIDE = 512
+_COVERED_AT_ONCE = 2_000_000  # cells
 
 
 def square_windows(width: int, height: int, side: int = WINDOW_SIDE) -> Iterator[Window]:
@@ -100,6 +102,25 @@ class ZoneRasteriser:
     def near(self, window: Window) -> np.ndarray:
         """The positions, in rising order, of the polygons whose bounds reach a window."""
         return np.sort(self._tree.query(self.grid.box(window)))
+
+    def coverage(self, window: Window) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Polygons' positions, cells flat within the window, and the share of each cell that is covered.
+
+        They come in parts, since many polygons may each cover the whole window.
+        """
+        near, transform = self.near(window), self.grid.window_transform(window)
+        sizes = np.minimum(self.areas[near] / abs(transform.a * transform.e), window.width * window.height)
+        parts = np.split(near, np.flatnonzero(np.diff(np.cumsum(sizes) // _COVERED_AT_ONCE)) + 1)
+        for part in filter(len, parts):
+            owners, cells, shares = coverage(self.shapes[part], transform, window.width, window.height)
+            yield part[owners], cells, shares
+
+    def share_on_grid(self) -> np.ndarray:
+        """Of each polygon's area. NaN where it has none."""
+        shapes = self.shapes.copy()
+        cut = ~shapely.covered_by(shapely.envelope(shapes), self.grid.extent)
+        shapes[cut] = shapely.intersection(shapes[cut], self.grid.extent)
+        return shapely.area(shapes) / np.where(self.areas > 0, self.areas, np.nan)
 
     def burn(self, window: Window) -> np.ndarray:
         """Each cell's polygon, by position; -1 for none. Where polygons overlap the first has the cell."""

@@ -1,9 +1,7 @@
 """Polygons and points: read, mend and reproject. `output.write_table` writes them."""
 
-import os
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 import geopandas as gpd
@@ -13,15 +11,13 @@ import shapely
 
 from ...errors import InputError, name_rows
 from ..options import ReadOptions
-from ..sources import about, existing_path, named
+from ..sources import about, named
 from ..tables import Table, TableSource, read_table
 from ..tables.headers import SHAPE_COLUMNS
-from ..tables.layers import stream_shapes
 from ..tables.written_shapes import from_text, points_of
 from .longitudes import is_lon_lat, join_across_meridian
 
 _MOST_CORNERS = 200_000
-_STREAMED = (".gpkg", ".shp", ".fgb")
 
 
 @dataclass
@@ -70,23 +66,17 @@ def read_vector(
     return Layer(frame, table.notices + named(source, notices), table.checksum)
 
 
-def read_shapes(
-    source: TableSource, crs: Any, options: ReadOptions, notices: list[str]
-) -> Iterator[gpd.GeoSeries]:
-    """The mended shapes alone. Those of a GeoPackage, shapefile or FlatGeobuf come a batch at a time."""
-    if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() not in _STREAMED:
-        layer = read_vector(source, crs=crs, options=options)
-        notices += layer.notices
-        yield layer.geometry
-        return
+def checked_batches(
+    batches: Iterable[gpd.GeoDataFrame], crs: Any, notices: list[str]
+) -> Iterator[gpd.GeoDataFrame]:
+    """The batches of one file, with a CRS and mended shapes as `read_vector` gives them."""
     found: list[str] = []
     mended: list[Any] = []
-    with about(source):
-        for batch in stream_shapes(existing_path(source), options, found):
-            shapes, rows = _made_valid(_with_crs(batch, crs, found))
-            mended.extend(rows)
-            yield shapes
-    notices += named(source, [*dict.fromkeys(found), *_mended_notice(mended)])
+    for batch in filter(len, batches):
+        shapes, rows = _made_valid(_with_crs(batch.geometry, crs, found))
+        mended.extend(rows)
+        yield gpd.GeoDataFrame(batch.drop(columns=batch.active_geometry_name), geometry=shapes)
+    notices += [*dict.fromkeys(found), *_mended_notice(mended)]
 
 
 def with_short_edges(shapes: gpd.GeoSeries) -> gpd.GeoSeries:

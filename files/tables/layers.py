@@ -51,27 +51,29 @@ def read_layer(
     return (frame.rename_axis(info["fid_column"]) if keyed else frame), notices
 
 
-def stream_shapes(path: Path, options: ReadOptions, notices: list[str]) -> Iterator[gpd.GeoSeries]:
-    """A layer's shapes in batches, numbered from 1, so that memory never holds them all."""
-    address, start, done = _address(path, None), 0, 0
+def stream_shapes(
+    path: Path, member: str | None, options: ReadOptions, columns: Collection[str], notices: list[str]
+) -> Iterator[gpd.GeoDataFrame]:
+    """A layer's shapes and those of `columns` that it has, in batches numbered from 1."""
+    address, start, done = _address(path, member), 0, 0
     with explained():
         layer = _choose_layer(address, options.layer, (), notices)
         info = pyogrio.read_info(address, layer=layer, force_feature_count=True)
-    if info["geometry_type"] is None or not info["features"]:
+    if info["geometry_type"] is None:
         raise InputError("It holds no shapes.")
+    how: dict[str, Any] = {"columns": [name for name in columns if name in info["fields"]]}
+    how |= {"encoding": _UNCHANGED} if info["driver"] == _SHAPEFILE else {}
     while start < info["features"]:
         with explained():
             window = {"skip_features": start, "max_features": _SHAPES_AT_ONCE}
-            batch = read_features(address, layer=layer, columns=[], fid_as_index=True, **window)
+            batch = read_features(address, layer=layer, fid_as_index=True, **how, **window)
         if not len(batch):
             break
-        yield batch.geometry.set_axis(np.arange(done + 1, done + len(batch) + 1))
+        yield batch.set_axis(np.arange(done + 1, done + len(batch) + 1))
         done += len(batch)
         # A shapefile's deleted records take a place but are not read.
         start = int(batch.index[-1]) + 1 if info["driver"] == _SHAPEFILE else done
-    _check_all_read(done, info, path, None, notices)
-    if not done:
-        raise InputError("It holds no shapes.")
+    _check_all_read(done, info, path, member, notices)
 
 
 def _is_mapinfo(address: str) -> bool:

@@ -9,7 +9,8 @@ import pytest
 import shapely
 
 from popspde.errors import InputError
-from popspde.files.geo.vectors import read_shapes, read_vector
+from popspde.files.footprints.read import read_tile
+from popspde.files.geo.vectors import read_vector
 from popspde.files.tables import ReadOptions, layers, read_table
 
 SQUARES = [shapely.box(30 + i, 1, 31 + i, 2) for i in range(5)]
@@ -133,7 +134,7 @@ def test_deleted_records_are_passed_over_and_no_other_is_read_twice(tmp_path, mo
         assert read.frame["code"].tolist() == ["abcde"[place] for place in kept]
         assert f"{len(deleted)} of its 5 records as deleted" in read.notices[0]
     monkeypatch.setattr(layers, "_SHAPES_AT_ONCE", 2)
-    streamed = pd.concat(read_shapes(path, None, ReadOptions(), []))
+    streamed = pd.concat(read_tile(path, None, None, None, []))
     assert (streamed.bounds["minx"] - 30).tolist() == kept
 
 

@@ -4,7 +4,8 @@ import pytest
 import shapely
 
 from popspde.errors import InputError
-from popspde.files.geo.vectors import read_shapes, read_vector, reproject
+from popspde.files.footprints.read import read_tile
+from popspde.files.geo.vectors import read_vector, reproject
 from popspde.files.tables import ReadOptions, layers
 
 BOW_TIE = shapely.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])
@@ -27,7 +28,7 @@ def test_shapes_come_in_batches_with_their_row_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(layers, "_SHAPES_AT_ONCE", 2)
     features([SQUARE, SQUARE, BOW_TIE]).to_file(tmp_path / "a.gpkg")
     notices = []
-    batches = list(read_shapes(tmp_path / "a.gpkg", None, ReadOptions(), notices))
+    batches = list(read_tile(tmp_path / "a.gpkg", None, None, None, notices))
     assert [batch.index.tolist() for batch in batches] == [[1, 2], [3]]
     assert "row 3" in notices[0]
 

@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 
 from ...errors import name_some
 from ...files.geo.longitudes import central_longitude, nearest_turn, shift_towards
-from ...files.geo.vectors import read_vector, with_short_edges
+from ...files.geo.vectors import with_short_edges
+from ...files.geo.zones import read_zones
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource
 from ...labels import label_keys
@@ -187,12 +188,11 @@ def read_polygons(
     notices: list[str],
 ) -> Polygons:
     """`names` are columns of the file. A level named as one of `taken` is marked as the polygons'."""
-    read = read_vector(
+    read = read_zones(
         source,
         labels=with_parts(names),
         optional=with_parts(name for name in names if ":" in name),
         others="text",
-        polygons=True,
         crs=crs,
         options=ReadOptions(layer=layer),
     )

@@ -30,9 +30,11 @@ def read_shapes(
         return None
     import geopandas as gpd
 
-    from ...files.geo.vectors import read_vector
+    from ...files.geo.zones import read_zones
 
-    layer = read_vector(gpd.GeoDataFrame({"row": range(len(own))}, own.index, geometry=own), crs=crs)
+    layer = read_zones(
+        gpd.GeoDataFrame({"row": range(len(own))}, own.index, geometry=own), polygons=False, crs=crs
+    )
     notices += layer.notices
     return layer.geometry
 
@@ -41,9 +43,9 @@ def _joined(source: TableSource, column: str, ids: pd.Series, crs: str | None, n
     """The polygon of each of `ids`, or None, from a file that has the same codes in `column`."""
     import geopandas as gpd
 
-    from ...files.geo.vectors import read_vector
+    from ...files.geo.zones import read_zones
 
-    layer = read_vector(source, text=[column], others="drop", crs=crs)
+    layer = read_zones(source, text=[column], others="drop", polygons=False, crs=crs)
     notices += layer.notices
     theirs, ours = layer.frame[column].to_numpy(dtype=object), ids.to_numpy(dtype=object)
     if not pd.Index(label_keys(ours)).has_duplicates:  # Else 01 and 1 are two units, and spelling decides.

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows, name_some
-from ...files.geo.vectors import Layer, read_vector
+from ...files.geo.vectors import Layer
+from ...files.geo.zones import read_zones
 from ...files.sources import named
 from ...files.tables import ReadOptions, Table, TableSource, about, read_table
 from ...labels import label_codes, label_key
@@ -70,8 +71,8 @@ class Reader:
 
     def polygons(self, role: str, source: TableSource, name_field: str) -> NamedPolygons:
         layer = self._with_options_if_needed(
-            lambda options: read_vector(
-                source, text=[name_field], others="drop", polygons=True, crs=self.crs, options=options
+            lambda options: read_zones(
+                source, text=[name_field], others="drop", crs=self.crs, options=options
             )
         )
         self.notices += layer.notices

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...errors import InputError, name_some
 from ...files.geo.rasters import RasterStack, Window
-from ...files.geo.vectors import read_vector
+from ...files.geo.zones import read_zones
 from ...files.sources import FilePath
 from ...files.tables import TableSource
 from ...files.tables.headers import find_column
@@ -121,7 +121,7 @@ class CellReader:
         self._patch_limit = patch_limit(surveyed)
         self._zones: dict[str, tuple[Areas, Array, list[str]]] = {}
         for name, source in layers.polygons.items():
-            layer = read_vector(source, labels=[name], others="drop", polygons=True, crs=crs)
+            layer = read_zones(source, labels=[name], others="drop", crs=crs)
             notices += layer.notices
             codes, _, spellings = label_codes(pd.concat([layer.frame[name], pd.Series([None])]))
             self._zones[name] = Areas(layer.geometry, within), codes, spellings

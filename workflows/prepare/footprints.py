@@ -1,28 +1,44 @@
-"""Each footprint counts once, with all its roof, where its centroid falls."""
+"""Each building counts once, with all its roof, where its centroid falls."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
-from ...errors import InputError, name_rows
-from ...files.geo.vectors import read_shapes
-from ...files.tables import ReadOptions, TableSource, about
-from .shapes import centres, square_metres
+from ...errors import InputError, name_rows, name_some
+from ...files import limits
+from ...files.footprints.read import read_tile, tile_parts
+from ...files.footprints.tags import AREA, REASONS, kinds, not_buildings
+from ...files.geo.buildings import find_copies, inner_radii, separate
+from ...files.geo.longitudes import central_longitude
+from ...files.geo.zones import false_corners
+from ...files.tables import TableSource, about
+from ...models.coordinates import missing_places, transform
+from .shapes import centres, equal_area, on_equal_area
+
+_LISTED = ["row", "lon", "lat", "roof_area", "reason"]
 
 
 class Footprints:
-    """The centre and roof area of every building, and why any of them was not counted."""
+    """The centre and roof area of every building, and why any of them was not counted.
 
-    def __init__(self, buildings: pd.DataFrame, notices: list[str]) -> None:
-        self.buildings, self.notices, self.read = buildings, notices, len(buildings)
+    The index of `buildings` is each one's row, in the file whose place among `files` is in column `file`.
+    """
+
+    def __init__(self, buildings: pd.DataFrame, files: list[str], notices: list[str]) -> None:
+        self.buildings, self.files, self.notices, self.read = buildings, files, notices, len(buildings)
         self._uncounted: list[pd.DataFrame] = []
 
     def set_aside(self, which: np.ndarray | pd.Series, reason: str) -> None:
         """Count these footprints nowhere."""
-        self._note(which, reason)
-        self.buildings = self.buildings[~np.asarray(which)]
+        if which.any():
+            self._note(which, reason)
+            self.buildings = self.buildings[~np.asarray(which)]
 
     def count(self, places: np.ndarray, reason: str) -> pd.DataFrame:
         """Buildings and roof area in each place that has any. Those in place -1 are noted with `reason`."""
@@ -33,7 +49,17 @@ class Footprints:
 
     def uncounted(self) -> pd.DataFrame:
         none = self.buildings.iloc[:0].assign(reason="")
-        return pd.concat(self._uncounted or [none]).rename_axis("row").reset_index()
+        left = pd.concat(self._uncounted or [none]).rename_axis("row").reset_index()
+        if len(self.files) == 1:
+            return left[_LISTED]
+        return left[_LISTED].assign(file=np.array(self.files, dtype=object)[left["file"]])
+
+    def rows(self, which: np.ndarray | pd.Series) -> str:
+        chosen = self.buildings["file"][np.asarray(which)]
+        if len(self.files) == 1:
+            return name_rows(chosen.index.unique())
+        by_file = chosen.groupby(chosen)
+        return name_some((f"{name_rows(rows.index.unique())} of {self.files[at]}" for at, rows in by_file), 2)
 
     def _note(self, which: np.ndarray | pd.Series, reason: str) -> None:
         left = self.buildings[np.asarray(which)]
@@ -41,32 +67,89 @@ class Footprints:
             self._uncounted.append(left.assign(reason=reason))
             self.notices.append(
                 f"{len(left):,} of {self.read:,} footprints were not counted ({reason}): "
-                f"{name_rows(left.index)}. See uncounted.csv."
+                f"{self.rows(which)}. See uncounted.csv."
             )
 
 
 def read_footprints(
-    source: TableSource,
+    tiles: Sequence[TableSource],
     layer: str | None,
     crs: Any,
     area_limits: tuple[float | None, float | None],
     notices: list[str],
     progress: Callable[[str], None],
 ) -> Footprints:
-    parts, done = [], 0
-    for shapes in read_shapes(source, crs, ReadOptions(layer=layer), notices):
-        lon, lat = centres(shapes)
-        with about(source):
-            areas = square_metres(shapes, lon)
-        parts.append(pd.DataFrame({"lon": lon, "lat": lat, "roof_area": areas}, index=shapes.index))
-        done += len(shapes)
-        progress(f"Measured {done:,} footprints")
-    footprints = Footprints(pd.concat(parts), notices)
-    footprints.set_aside(footprints.buildings["lon"].isna(), "no shape")
-    with about(source):
+    parts, files, empty, done = [], list[str](), [], 0
+    for name, tile in zip(_names(tiles), tiles, strict=True):
+        for member in tile_parts(tile, layer, notices):
+            files.append(f"{name}/{member}" if member else name)
+            measured = []
+            for batch in read_tile(tile, member, layer, crs, notices):
+                with about(tile):
+                    measured.append(_measured(batch))
+                    done += len(measured[-1])
+                    limits.check_limit(done, limits.FOOTPRINTS, "footprints", "Prepare a region at a time.")
+                progress(f"Measured {done:,} footprints")
+            if measured:
+                parts.append(_with_reasons(pd.concat(measured)).assign(file=np.int32(len(files) - 1)))
+            else:
+                empty.append(files[-1])
+    if not parts:
+        raise InputError(f"There are no footprints in {name_some(empty)}. Check the download, or its area.")
+    notices += [f"There are no footprints in {name_some(empty)}."] * bool(empty)
+    footprints = Footprints(pd.concat(parts), files, notices)
+    with about(tiles[0] if len(tiles) == 1 else None):
+        _set_aside_others(footprints)
         _keep_within(footprints, *area_limits)
-    _note_oddities(footprints.buildings, notices)
+    _set_aside_copies(footprints)
+    _note_oddities(footprints)
     return footprints
+
+
+def _names(tiles: Sequence[TableSource]) -> list[str]:
+    """A file's name, with its folders only if they are needed to tell it from another."""
+    paths = [
+        os.fspath(tile) if isinstance(tile, str | os.PathLike) else f"data frame {number}"
+        for number, tile in enumerate(tiles, 1)
+    ]
+    short = [Path(path).name for path in paths]
+    return short if len(set(short)) == len(short) else paths
+
+
+def _measured(batch: gpd.GeoDataFrame) -> pd.DataFrame:
+    stated, whole = np.full(len(batch), np.nan), np.zeros(len(batch), bool)
+    if AREA in batch:  # A feature of several parts is one building if its stated area covers them all.
+        stated = pd.to_numeric(batch[AREA], errors="coerce").to_numpy(float)
+        at = np.flatnonzero(shapely.get_num_geometries(batch.geometry.to_numpy()) > 1)
+        several = batch.geometry.iloc[at]
+        whole[at] = shapely.area(on_equal_area(several, centres(several)[0])) < 1.1 * stated[at]
+    values, features = separate(batch.geometry, whole)
+    shapes = gpd.GeoSeries(values, batch.index[features], batch.crs)
+    lon, lat = centres(shapes)
+    flat = on_equal_area(shapes, lon)
+    areas = shapely.area(flat)
+    areas = np.where((areas == 0) & (stated[features] > 0), stated[features], areas)
+    return (
+        kinds(batch)
+        .iloc[features]
+        .assign(lon=lon, lat=lat, roof_area=areas, radius=inner_radii(flat).astype(np.float32))
+        .assign(split=np.bincount(features)[features] > 1, spiked=false_corners(values))
+    )
+
+
+def _with_reasons(measured: pd.DataFrame) -> pd.DataFrame:
+    kept = measured[["lon", "lat", "roof_area", "radius", "split", "spiked"]]
+    return kept.assign(**not_buildings(measured))
+
+
+def _set_aside_others(footprints: Footprints) -> None:
+    """All that is no building, or has no place."""
+    for reason in REASONS:
+        footprints.set_aside(footprints.buildings[reason], reason)
+    footprints.set_aside(footprints.buildings["lon"].isna(), "no shape")
+    buildings = footprints.buildings
+    missing = missing_places(buildings["lon"].to_numpy(), buildings["lat"].to_numpy(), 4326)
+    footprints.set_aside(missing | buildings["spiked"].to_numpy(), "at 0, 0, far from the rest")
 
 
 def _keep_within(footprints: Footprints, least: float | None, most: float | None) -> None:
@@ -77,16 +160,40 @@ def _keep_within(footprints: Footprints, least: float | None, most: float | None
     if most is not None:
         footprints.set_aside(footprints.buildings["roof_area"] > most, "larger than --max-area")
     if footprints.buildings.empty:
-        raise InputError("No footprint is left to count. Check its shapes, --min-area and --max-area.")
+        raise InputError(
+            "No footprint is left to count. Check its shapes and tags, --min-area and --max-area."
+        )
 
 
-def _note_oddities(buildings: pd.DataFrame, notices: list[str]) -> None:
-    repeats = buildings.index[buildings.duplicated()]
-    if len(repeats):
-        notices.append(
-            f"Footprints with the place and size of an earlier one were counted again: {name_rows(repeats)}. "
+def _set_aside_copies(footprints: Footprints) -> None:
+    lon, lat, areas, radii, files = (
+        footprints.buildings[name].to_numpy() for name in ("lon", "lat", "roof_area", "radius", "file")
+    )
+    places = np.column_stack(transform(lon, lat, 4326, equal_area(central_longitude(lon))))
+    originals, nested = find_copies(places, areas, radii.astype(float))
+    # Points of one file may be the dwellings of one house, or have rounded coordinates.
+    stacked = (originals >= 0) & (areas[originals] == 0) & (files[originals] == files)
+    if stacked.any():
+        footprints.notices.append(
+            f"Points at the same place as an earlier one were counted again: {footprints.rows(stacked)}. "
             "Remove them if they are copies."
         )
-    flat = buildings.index[buildings["roof_area"] == 0]
-    if 0 < len(flat) < len(buildings):
-        notices.append(f"Points and lines count as buildings but add no roof area: {name_rows(flat)}.")
+    if nested.any():
+        footprints.notices.append(
+            f"{nested.sum():,} footprints lie inside a larger one, and both were counted: "
+            f"{footprints.rows(nested)}. Remove one if they are the same building."
+        )
+    footprints.set_aside((originals >= 0) & ~stacked, "copy of another footprint")
+
+
+def _note_oddities(footprints: Footprints) -> None:
+    split, flat = footprints.buildings["split"], footprints.buildings["roof_area"] == 0
+    if split.any():
+        footprints.notices.append(
+            f"Features of several separate parts were counted as {split.sum():,} buildings, one for each "
+            f"part: {footprints.rows(split)}."
+        )
+    if flat.any() and not flat.all():
+        footprints.notices.append(
+            f"Points and open lines count as buildings but add no roof area: {footprints.rows(flat)}."
+        )

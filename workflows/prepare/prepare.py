@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files import limits
+from ...files.footprints.tiles import list_tiles
 from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.output import check_output, output_folder, separately, write_run_record, write_table
 from ...files.sources import FilePath
@@ -29,7 +30,7 @@ def prepare(
     survey: TableSource | None = None,
     survey_id: str | None = None,
     add_up: Sequence[str] = (),
-    footprints: TableSource | None = None,
+    footprints: TableSource | Sequence[TableSource] | None = None,
     footprint_layer: str | None = None,
     min_area: float | None = None,
     max_area: float | None = None,
@@ -75,9 +76,11 @@ def prepare(
     columns = raster_columns(
         {name[7:]: value for name, value in settings.items() if name.startswith("raster_")}
     )
-    inputs = [boundaries, survey, footprints, grid, *(column.path for column in columns)]
-    check_output(out, overwrite, inputs)
     work = Preparation(progress or (lambda message: None), crs, options or ReadOptions())
+    tiles = [] if footprints is None else list_tiles(footprints, footprint_layer, work.notices)
+    settings |= _recorded(tiles)
+    inputs = [boundaries, survey, *tiles, grid, *(column.path for column in columns)]
+    check_output(out, overwrite, inputs)
     with ExitStack() as closing:
         template = None if grid is None else closing.enter_context(open_stack({"grid": grid}, crs))
         for column in columns:
@@ -90,7 +93,7 @@ def prepare(
         work.measure_units()
         if footprints is not None:
             read = read_footprints(
-                footprints, footprint_layer, crs, (min_area, max_area), work.notices, work.progress
+                tiles, footprint_layer, crs, (min_area, max_area), work.notices, work.progress
             )
             work.count(read, _choose_grid(template, extend_grid, cell_size, read, work))
         for column in columns:
@@ -102,6 +105,15 @@ def prepare(
                 _write(folder, result, work.grid, template)
                 write_run_record(folder, "prepare", settings, checks=result.counts, notices=result.notices)
     return result
+
+
+def _recorded(tiles: list[TableSource]) -> dict[str, Any]:
+    """The files that were read, and not their folder or pattern, so that each has its checksum."""
+    if len(tiles) <= 1:
+        return {"footprints": tiles[0]} if tiles else {}
+    files = [tile for tile in tiles if not isinstance(tile, pd.DataFrame)]
+    frames = {f"footprints_{at}": tile for at, tile in enumerate(tiles, 1) if isinstance(tile, pd.DataFrame)}
+    return {"footprints": files or None, **frames}
 
 
 def _choose_grid(

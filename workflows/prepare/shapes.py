@@ -26,12 +26,15 @@ def centres(shapes: gpd.GeoSeries, inside: bool = False) -> tuple[np.ndarray, np
     return lon_lat(x, y, shapes.crs)
 
 
-def square_metres(shapes: gpd.GeoSeries, lon: np.ndarray) -> np.ndarray:
-    """Areas on the WGS 84 ellipsoid, whatever the shapes' own projection does to them."""
+def equal_area(middle_lon: float) -> str:
+    """A CRS in metres that keeps the areas of the WGS 84 ellipsoid. Another middle only shifts it."""
+    return f"+proj=cea +lon_0={middle_lon:.0f} +datum=WGS84"
+
+
+def on_equal_area(shapes: gpd.GeoSeries, lon: np.ndarray) -> np.ndarray:
     if not np.isfinite(lon).any():
-        return np.full(len(shapes), np.nan)
-    equal_area = f"+proj=cea +lon_0={central_longitude(lon):.0f} +datum=WGS84"
-    return shapely.area(reproject(with_short_edges(shapes), equal_area).to_numpy())
+        return np.full(len(shapes), None)
+    return reproject(with_short_edges(shapes), equal_area(central_longitude(lon))).to_numpy()
 
 
 def holding_polygon(polygons: gpd.GeoSeries, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, int]:
@@ -49,3 +52,11 @@ def holding_polygon(polygons: gpd.GeoSeries, lon: np.ndarray, lat: np.ndarray) -
         np.minimum.at(holders[part], point, polygon)
         shared += int((np.bincount(point) > 1).sum())
     return np.where(holders < len(shapes), holders, -1), shared
+
+
+def beyond_points(shapes: gpd.GeoSeries, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Which shapes lie wholly outside the points' range of longitude and latitude."""
+    middle = central_longitude(lon)
+    lon = nearest_turn(lon, middle)
+    west, south, east, north = shapely.bounds(shift_towards(reproject(shapes, 4326).to_numpy(), middle)).T
+    return (west > lon.max()) | (east < lon.min()) | (south > lat.max()) | (north < lat.min())

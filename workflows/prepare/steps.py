@@ -2,22 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from ...errors import InputError, name_some
 from ...files.geo.rasters import Grid, RasterStack, open_stack
-from ...files.geo.vectors import read_vector
+from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import named
 from ...files.tables import ReadOptions, TableSource, about, read_table
 from . import cells as prepare_cells
 from . import join as prepare_join
 from .footprints import Footprints
-from .shapes import centres, holding_polygon, square_metres
+from .shapes import beyond_points, centres, holding_polygon, on_equal_area
 from .zonal import RasterColumn, zonal
 
 _CELLS_AT_ONCE = 200_000
@@ -53,11 +55,10 @@ class Preparation:
         self.progress("Reading the boundaries")
         self.id = id or "id"
         options = ReadOptions(encoding=self.options.encoding, layer=self.options.layer)
-        layer = read_vector(
+        layer = read_zones(
             boundaries,
             text=[self.id],
             optional=[] if id else ["id"],
-            polygons=True,
             crs=self.crs,
             options=options,
         )
@@ -96,8 +97,20 @@ class Preparation:
     def measure_units(self) -> None:
         if self.shapes is not None:
             lon, lat = centres(self.shapes, inside=True)
-            measures = {"lon": lon, "lat": lat, "area_km2": square_metres(self.shapes, lon) / 1e6}
+            measures = {
+                "lon": lon,
+                "lat": lat,
+                "area_km2": shapely.area(on_equal_area(self.shapes, lon)) / 1e6,
+            }
             self._add(pd.DataFrame(measures, index=self.units.index))
+
+    @cached_property
+    def overlaps(self) -> Overlaps:
+        return Overlaps(self.shapes)
+
+    def _name_overlaps(self, outcome: str) -> None:
+        pairs = self.overlaps.pairs(self.codes.to_numpy())
+        self.notices.append(f"{outcome} Those that overlap most: {pairs}." if pairs else outcome)
 
     def count(self, footprints: Footprints, grid: Grid | None) -> None:
         self.progress("Counting footprints")
@@ -122,22 +135,52 @@ class Preparation:
                 "No footprint lies in any unit. Check that they cover one place, and their CRSs."
             )
         if shared:
-            self.notices.append(
+            self._name_overlaps(
                 f"{shared:,} footprints lie where units overlap; each counts in the first unit only."
             )
         counts = footprints.count(holders, "outside every unit")
         self._add(counts.reindex(range(len(self.units)), fill_value=0).set_axis(self.units.index))
         self.counts["footprints_in_units"] = int(counts["buildings"].sum())
+        self._name_bare_units(np.setdiff1d(np.arange(len(self.units)), counts.index), lon, lat)
+
+    def _name_bare_units(self, bare: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> None:
+        """Footprints do not say where nobody looked, so a missing tile would pass for empty land."""
+        if not len(bare):
+            return
+        beyond = bare[beyond_points(self.shapes.iloc[bare], lon, lat)]
+        text = (
+            f"{len(bare):,} of {len(self.units):,} units hold no footprint, so 'buildings' is 0: "
+            f"{name_some(self.codes.iloc[bare])}."
+        )
+        if len(beyond):
+            text += (
+                f" Of these, {name_some(self.codes.iloc[beyond])} lie beyond all the footprints. Check that "
+                "no tile is missing, for then they are not empty but were not seen."
+            )
+        self.notices.append(text)
 
     def summarise(self, column: RasterColumn) -> None:
         self.progress(f"Summarising {Path(column.path).name}")
         with open_stack({column.name: column.path}, self.crs) as stack:
             if self.shapes is not None:
-                values = self._checked(column, *zonal(stack, column, self.shapes), self.codes, "units")
+                values = self._checked(stack, column, zonal(stack, column, self.shapes), self.codes, "units")
+                if column.statistic == "sum":
+                    self._report_repeats(stack, column, np.nansum(values))
                 self._add(pd.DataFrame({column.name: values}, index=self.units.index))
             if self.grid is not None:
                 self._summarise_cells(stack, column, self.grid, self.result.cells)
         self.notices += stack.notices
+
+    def _report_repeats(self, stack: RasterStack, column: RasterColumn, total: float) -> None:
+        """Each unit has the sum of all its ground, as a catchment needs, so shared ground is in several."""
+        if (distinct := self.overlaps.without()) is not self.shapes:
+            once = np.nansum(zonal(stack, column, distinct)[0])
+            if abs(total - once) > 1e-4 * abs(once):
+                self._name_overlaps(
+                    f"Some units overlap, so {column.name!r} counts {total - once:,.1f} twice: it adds up to "
+                    f"{total:,.1f}, and the ground of the units holds {once:,.1f}. Remove the overlaps "
+                    "before a fit."
+                )
 
     def _summarise_cells(
         self, stack: RasterStack, column: RasterColumn, grid: Grid, cells: pd.DataFrame
@@ -148,22 +191,28 @@ class Preparation:
         parts = np.hstack(
             [zonal(stack, column, prepare_cells.cell_squares(grid, batch)) for batch in batches]
         )
-        values = self._checked(column, parts[0], parts[1], cells["id"], "cells")
+        values = self._checked(stack, column, parts, cells["id"], "cells")
         new = pd.DataFrame({column.name: values}, index=cells.index)
         self.result.cells = prepare_join.add_columns(cells, new, self.notices)
 
     def _checked(
-        self, column: RasterColumn, values: np.ndarray, covered: np.ndarray, codes: pd.Series, what: str
+        self, stack: RasterStack, column: RasterColumn, found: np.ndarray, codes: pd.Series, what: str
     ) -> np.ndarray:
-        if not covered.any():
+        values, covered, seen = found
+        if not (covered > 0).any():
             raise InputError(f"{column.path}: It reaches none of the {what}. Check its extent and its CRS.")
-        empty = np.isnan(values)
-        if column.statistic == "sum":  # Rasters of counts leave unsettled land as no-data.
+        empty, is_sum = np.isnan(values), column.statistic == "sum"
+        # A raster of counts that has no 0 marks unsettled land as no-data. In any other, that was not seen.
+        unsettled = is_sum and not stack.holds_zeros(column.name)
+        if unsettled:
             values = np.where(empty & (covered > 0.99), 0, values)
         cases = {
             f"has no data in them, so {column.name!r} is empty": np.isnan(values),
             f"has only no-data in them, so {column.name!r} is 0": empty & ~np.isnan(values),
             f"ends inside them, so {column.name!r} describes a part": ~empty & (covered < 0.99),
+            f"has no-data in over 5% of them, so {column.name!r} is the sum of a part": ~empty
+            & (covered - seen > 0.05)
+            & (is_sum and not unsettled),
         }
         for case, which in cases.items():
             if which.any():

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...files.geo.coverage import coverage
 from ...files.geo.rasters import Grid, RasterStack, Window, ZoneRasteriser
 from ...files.sources import FilePath
 from ...files.tables.headers import name_key
+from ...models.draws.summaries import ratio
 from ...options.kinds import listed
 
 Rasters = FilePath | Iterable[FilePath] | Mapping[str, FilePath] | None
@@ -49,24 +49,23 @@ def raster_columns(asked: Mapping[str, Rasters]) -> list[RasterColumn]:
     return columns
 
 
-def zonal(stack: RasterStack, column: RasterColumn, polygons: gpd.GeoSeries) -> tuple[np.ndarray, np.ndarray]:
-    """The statistic for each polygon, NaN where it has no data; and the share of it that is on the raster."""
+def zonal(stack: RasterStack, column: RasterColumn, polygons: gpd.GeoSeries) -> np.ndarray:
+    """Three rows: each polygon's statistic or NaN, the share of it on the raster, and the share with data."""
     grid, zones = stack.grid, ZoneRasteriser(polygons, stack.grid)
     tally = _Tally(len(polygons), column)
-    covered = np.zeros(len(polygons))
+    covered, seen = np.zeros((2, len(polygons)))
     for window in grid.windows():
-        near = zones.near(window)
-        if not len(near):
+        if not len(zones.near(window)):
             continue
-        owners, cells, shares = coverage(
-            zones.shapes[near], grid.window_transform(window), window.width, window.height
-        )
-        np.add.at(covered, near[owners], shares)
-        values = stack.read_layer(column.name, window).ravel()[cells]
-        known = ~np.isnan(values)
-        areas = shares * _relative_cell_areas(grid, window)[cells // window.width]
-        tally.add(near[owners[known]], values[known], shares[known], areas[known])
-    return tally.result(), covered * abs(grid.transform.a * grid.transform.e) / zones.areas
+        layer = stack.read_layer(column.name, window).ravel()
+        for owners, cells, shares in zones.coverage(window):
+            known = ~np.isnan(values := layer[cells])
+            np.add.at(covered, owners, shares)
+            np.add.at(seen, owners[known], shares[known])
+            areas = shares * _relative_cell_areas(grid, window)[cells // window.width]
+            tally.add(owners[known], values[known], shares[known], areas[known])
+    cells_in_all = zones.areas / abs(grid.transform.a * grid.transform.e)
+    return np.stack([tally.result(), ratio(covered, cells_in_all), ratio(seen, cells_in_all)])
 
 
 def _relative_cell_areas(grid: Grid, window: Window) -> np.ndarray:

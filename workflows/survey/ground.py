@@ -16,6 +16,7 @@ from ...files.field.gpx import read_gpx
 from ...files.field.kml import read_kml
 from ...files.field.odk import read_sheet
 from ...files.field.survey_xml import on_earth
+from ...files.geo.buildings import closed_lines_as_areas, find_copies, inner_radii, separate
 from ...files.geo.longitudes import is_lon_lat
 from ...files.geo.vectors import read_vector, reproject
 from ...files.sources import existing_path, named
@@ -251,11 +252,30 @@ def _as_roofs(features: Features, notes: Notes) -> Roofs:
             f"Several points share {name_rows(frame.index[bundles])}. Split them into one for each roof."
         )
     repeats = pd.Series(shapely.to_wkb(shapes)).duplicated().to_numpy()
+    if features.located:
+        repeats = repeats | _drawn_again(shapes)
+        _, parts = separate(gpd.GeoSeries(shapes, crs=4326))
+        if (several := np.bincount(parts) > 1).any():
+            notes.add(
+                f"The roof has several separate parts in {name_rows(frame.index[several])}, and was counted "
+                f"as one. If they are {np.bincount(parts)[several].sum():,} roofs, split them."
+            )
     notes.check(
         "roofs_distinct",
         not repeats.any(),
-        f"{repeats.sum():,} roofs lie exactly on earlier ones, and each was counted: "
+        f"{repeats.sum():,} roofs repeat the place of others, and each was counted: "
         f"{name_rows(frame.index[repeats])}. Delete them if they were marked twice.",
     )
     places = shapely.get_coordinates(shapely.point_on_surface(shapes)) if features.located else None
     return Roofs(frame, places, shapes)
+
+
+def _drawn_again(shapes: np.ndarray) -> np.ndarray:
+    """Roofs that are also there as an outline, a point or a second drawing."""
+    plane = LocalPlane(shapely.get_coordinates(shapely.centroid(shapes)))
+    flat = shapely.transform(closed_lines_as_areas(shapes), plane.to_metres)
+    known = np.isfinite(shapely.bounds(flat)).all(axis=1)
+    flat, again = flat[known], np.zeros(len(shapes), bool)
+    places = shapely.get_coordinates(shapely.centroid(flat))
+    again[known] = find_copies(places, shapely.area(flat), inner_radii(flat))[0] >= 0
+    return again

@@ -1,0 +1,1 @@
+"""Building footprints, in the layouts in which they are published."""
