@@ -1,4 +1,8 @@
-"""Scale each draw so that the zones add up to official totals. A surveyed unit keeps its count if it can."""
+"""Scale each draw so that the zones add up to official totals.
+
+Surveyed units keep their counts where the others can plausibly hold the rest of the total. Elsewhere all are
+scaled by one factor: after growth, a census with one blank unit would otherwise put all the growth there.
+"""
 
 from dataclasses import dataclass
 
@@ -10,6 +14,8 @@ from .totals import Level, members_of
 from .units import UnitDraws
 
 Array = np.ndarray
+_MOST_UNEQUAL = 2.0  # times what one factor for all would give the uncertain rows
+_TAILS = (0.005, 0.995)
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,9 @@ class Scaling:
         """`free` totals the uncertain rows and `counted` the others; `plug_in` totals both."""
         given = ~np.isnan(official)
         room = np.where(given, official - counted, 0)
-        keeps_counts = ~given | np.where(free.plug_in > 0, room >= 0, np.abs(room) <= 1e-9 * counted)
+        keeps_counts = ~given | np.where(
+            free.plug_in > 0, _plausible(room, free, counted), np.abs(room) <= 1e-9 * counted
+        )
         wanted = np.where(keeps_counts, np.maximum(room, 0), official)[:, None]
         held = free.draws + np.where(keeps_counts, 0, counted)[:, None]
         if (unplaceable := ~keeps_counts & (counted == 0)).any():
@@ -43,6 +51,16 @@ class Scaling:
         return cls(
             official, free.draws.mean(axis=1) + counted, keeps_counts, factors, fallback, plug_in_factors
         )
+
+
+def _plausible(room: Array, free: Level, counted: Array) -> Array:
+    """Whether `room` is in the uncertain rows' 99% interval, or near what scaling all alike gives them."""
+    lower, upper = np.quantile(free.draws, _TAILS, axis=1)
+    mean = free.draws.mean(axis=1)
+    alike = (room + counted) * ratio(mean, mean + counted, 1)
+    return ((room >= lower) & (room <= upper)) | (
+        (room >= alike / _MOST_UNEQUAL) & (room <= alike * _MOST_UNEQUAL)
+    )
 
 
 def scaling_of(draws: UnitDraws, zones: Array, names: list[str], official: Array) -> Scaling:

@@ -50,6 +50,10 @@ class Level:
     def add(self, members: csr_array, rows: Array, block: Array) -> None:
         _add_members(members.indptr, members.indices, members.data, rows, block, self.draws)
 
+    def blank(self, unknown: Array) -> None:
+        """Leave these totals empty."""
+        self.plug_in[unknown] = self.draws[unknown] = np.nan
+
     def without_empty(self, name: str) -> "Level":
         kept = np.flatnonzero((self.units > 0) | (np.array(self.names, dtype=object) != name))
         if len(kept) == len(self.names):
@@ -61,7 +65,8 @@ class Level:
     def table(self, thresholds: Sequence[float] = ()) -> pd.DataFrame:
         head = {"level": self.name, "name": self.names, "units": self.units, "plug_in": self.plug_in}
         chances = {f"chance_above_{limit:.12g}": chance_above(self.draws, limit) for limit in thresholds}
-        return pd.DataFrame(head).join(summarise_draws(self.draws)).assign(**chances)
+        summaries = summarise_draws(self.draws).assign(**chances)
+        return pd.DataFrame(head).join(summaries[~np.isnan(self.draws[:, 0])])
 
 
 def chance_above(draws: Array, threshold: float) -> Array:

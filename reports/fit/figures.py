@@ -112,7 +112,7 @@ def _totals(contents: Contents) -> Captioned:
     fitting = {name: rows for name, rows in contents.levels.items() if len(rows) <= _MOST_BARS}
     level, rows = max(reversed((fitting or contents.levels).items()), key=lambda item: len(item[1]))
     rows = rows.assign(place=np.arange(1, len(rows) + 1))
-    shown = rows.nlargest(_MOST_BARS, "median")[::-1]
+    shown = rows.dropna(subset="median").nlargest(_MOST_BARS, "median")[::-1]
     labels = [name if len(name) <= 36 else f"{name[:35]}…" for name in shown["name"]]
     figure, axes = new_figure(height=0.9 + 0.19 * len(shown))
     axes.hlines(np.arange(len(shown)), shown["lower"], shown["upper"], color=BLUE, linewidth=1.5)
@@ -120,7 +120,11 @@ def _totals(contents: Contents) -> Captioned:
     axes.set_yticks(
         np.arange(len(shown)), labels if _printable(shown["name"]) else [f"row {at}" for at in shown["place"]]
     )
-    axes.set(xlabel="People", xlim=(0, 1.05 * shown["upper"].max() or 1), ylim=(-0.7, len(shown) - 0.3))
+    axes.set(
+        xlabel="People",
+        xlim=(0, 1.05 * np.max(shown["upper"].to_numpy(), initial=0) or 1),
+        ylim=(-0.7, len(shown) - 0.3),
+    )
     axes.grid(axis="x")
     plain_numbers(axes.xaxis)
     some = f", the largest {len(shown)} of {len(rows):,}" * (len(rows) > len(shown))

@@ -119,11 +119,13 @@ class Areas:
 class Tally:
     """How points fared among the polygons, over any number of windows."""
 
+    located: int = 0
     outside: int = 0
     moved: int = 0
     shared: int = 0
 
     def add(self, located: Located) -> None:
+        self.located += len(located.first)
         self.outside += int(located.outside.sum())
         self.moved += int(located.moved.sum())
         self.shared += int(located.shared.sum())
@@ -137,6 +139,11 @@ class Polygons:
     areas: Areas
     levels: dict[str, tuple[Array, list[str]]]
     tally: Tally = field(default_factory=Tally)
+
+    def locate(self, x: Array, y: Array, crs: Any) -> Located:
+        """As `areas.locate`, and counted in the tally."""
+        self.tally.add(located := self.areas.locate(x, y, crs))
+        return located
 
     def names(self, level: str) -> list[str]:
         return [*self.levels[level][1], OUTSIDE]

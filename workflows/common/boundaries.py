@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import shapely
 
-from ...errors import InputError, name_some
+from ...errors import InputError, name_rows, name_some
 from ...files.sources import about, named
 from ...files.tables import TableSource
 from ...labels import label_keys
@@ -23,7 +25,9 @@ def read_shapes(
     if boundaries is not None:
         if id_column is None:
             raise InputError("--boundaries are joined on the units' codes, so the fit needs --id.")
-        return _joined(boundaries, boundary_id or id_column, frame[id_column], crs, notices)
+        shapes = _joined(boundaries, boundary_id or id_column, frame[id_column], crs, notices)
+        notices += named(boundaries, _nested(shapes))
+        return shapes
     if boundary_id is not None:
         raise InputError("--boundary-id needs --boundaries too.")
     if own is None or own.isna().all():
@@ -35,8 +39,22 @@ def read_shapes(
     layer = read_zones(
         gpd.GeoDataFrame({"row": range(len(own))}, own.index, geometry=own), polygons=False, crs=crs
     )
-    notices += layer.notices
+    notices += [*layer.notices, *_nested(layer.geometry)]
     return layer.geometry
+
+
+def _nested(shapes: Any) -> list[str]:
+    """Copies of a unit, and districts in one layer with their province, would be counted twice."""
+    polygons = shapes[shapely.area(shapes.to_numpy()) > 0]
+    values = polygons.to_numpy()
+    outer, inner = shapely.STRtree(shapely.point_on_surface(values)).query(values, "contains")
+    repeated = (outer != inner) & (shapely.area(values[inner]) <= shapely.area(values[outer]))
+    if not repeated.any():
+        return []
+    return [
+        f"The polygon in {name_rows(polygons.index[np.unique(inner[repeated])])} overlaps another unit's. "
+        "The people of both are in the totals, so any who live in both are counted twice."
+    ]
 
 
 def _joined(source: TableSource, column: str, ids: pd.Series, crs: str | None, notices: list[str]) -> Any:

@@ -31,11 +31,20 @@ class Official:
     level: str
     totals: pd.Series  # by name
 
-    def for_names(self, names: Sequence[str], notices: list[str]) -> Array:
+    def of(self, names: Sequence[str]) -> Array:
         """NaN where a zone has no official total."""
-        keys, given = label_keys(list(names)), self.totals.set_axis(label_keys(self.totals.index.to_series()))
-        official = given.reindex(keys).to_numpy()
-        spare = list(self.totals.index[~given.index.isin(keys)])
+        return (
+            self.totals.set_axis(label_keys(list(self.totals.index)))
+            .reindex(label_keys(list(names)))
+            .to_numpy()
+        )
+
+    def for_names(self, names: Sequence[str], notices: list[str]) -> Array:
+        """As `of`, with the names on either side that have no match refused or reported."""
+        official = self.of(names)
+        spare = list(
+            self.totals.index[~np.isin(label_keys(list(self.totals.index)), label_keys(list(names)))]
+        )
         lacking = [name for name, total in zip(names, official, strict=True) if np.isnan(total)]
         if spare and (named_ones := [name for name in lacking if name not in (OUTSIDE, UNNAMED)]):
             with about(self.source):
@@ -67,18 +76,42 @@ class Official:
             "The estimates are calibrated: every draw is scaled to the official totals, which are taken as "
             "exact. Intervals then show only the uncertainty of how each total is distributed."
         ]
-        if len(far := table[(factor > _FAR) | (factor < 1 / _FAR)]):
+        unscaled, stated = table[table["official"].isna()], self.totals.sum()
+        if abs((whole := table["official"].fillna(table["modelled"]).sum()) - stated) >= 0.5:
+            where = (
+                f" {unscaled['modelled'].sum():,.0f} people in {name_some(unscaled['name'])} were not scaled."
+            )
+            notices.append(
+                f"The whole does not meet the official totals: it is {whole:,.0f}, and they add up to "
+                f"{stated:,.0f}.{where * bool(len(unscaled))}"
+            )
+        if len(far := table[_is_far(factor)]):
             shown = name_some(f"{row.name} ({row.factor:.3g} times)" for row in far.itertuples())
             notices.append(
                 f"The official total is far from the model's in {shown}. Check that both cover the same "
                 "ground."
             )
+        of_unsurveyed = np.median(scaling.factors, axis=1)
+        if (
+            uneven := np.flatnonzero(
+                scaling.keeps_counts & (of_unsurveyed > 0) & _is_far(of_unsurveyed) & ~_is_far(factor)
+            )
+        ).size:
+            shown = name_some(f"{names[at]} ({of_unsurveyed[at]:.3g} times)" for at in uneven)
+            notices.append(
+                f"The surveyed counts were kept, so the other units take up all the difference in {shown}. "
+                "Check that the survey and the official totals are of the same date."
+            )
         if len(changed := table["name"][~scaling.keeps_counts]):
             notices.append(
-                f"The surveyed counts were scaled too in {name_some(changed)}: they exceed the official "
-                "total, or there is no unsurveyed unit to take the rest."
+                f"The surveyed counts were scaled too in {name_some(changed, 20)}: they exceed the official "
+                "total, or the unsurveyed units are too few or too small to take up the difference."
             )
         return table[table["official"].notna()].reset_index(drop=True), notices
+
+
+def _is_far(factors: Array) -> Array:
+    return (factors > _FAR) | (factors < 1 / _FAR)
 
 
 def read_official(

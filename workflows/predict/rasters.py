@@ -21,8 +21,10 @@ from ..common.grid import open_canvas
 from ..common.outcome import Outcome
 from .cells import CellReader, Layers, WindowCells
 from .job import Job
+from .polygons import blank_unseen, with_margin
 
 Array = np.ndarray
+_OF_A_PART = "Their totals are of that part alone, and too low if the rest is settled."
 _AS_COUNTED = (
     "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
     "and surveyed units do not keep their counts. Where there are units, prefer --share."
@@ -50,12 +52,13 @@ def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) ->
             }
             for cells in run.reader.windows(job.progress, "Predicting"):
                 canvas.paint(cells.window, cells.counts, cells.places, run.predict(cells, levels, scaling))
-        job.notices += [
-            *stack.notices,
-            *(job.polygons.notices("settled cells") if job.polygons else ()),
-            _AS_COUNTED,
-        ]
-    kept = [level.without_empty(OUTSIDE) for level in levels.values()]
+        kept = [level.without_empty(OUTSIDE) for level in levels.values()]
+        job.notices += stack.notices
+        if job.polygons:
+            job.notices += job.polygons.notices("settled cells")
+            outcome = _OF_A_PART + " Any official total is all put in that part." * bool(job.official)
+            job.notices += blank_unseen(job.polygons, kept, stack, outcome)
+        job.notices.append(_AS_COUNTED)
     return Outcome(kept, overview=canvas.overview(), calibration=calibration, outlines=job.outlines())
 
 
@@ -149,10 +152,14 @@ class _Run:
                 pd.Index(self.names[level]).get_indexer(names)[codes], len(self.names[level])
             )
         if polygons := self.job.polygons:
-            located = polygons.areas.locate(cells.x, cells.y, self.reader.grid.crs)
-            polygons.tally.add(located)
+            located = polygons.locate(cells.x, cells.y, self.reader.grid.crs)
             members |= {level: polygons.members(level, located.members) for level in polygons.levels}
         return members
+
+    def _locate_cells(self) -> None:
+        assert self.job.polygons is not None
+        for cells in self._settled("Finding each polygon's cells"):
+            self.job.polygons.locate(cells.x, cells.y, self.reader.grid.crs)
 
     def calibrate(self) -> tuple[Scaling | None, pd.DataFrame | None]:
         job, official = self.job, self.job.official
@@ -160,6 +167,8 @@ class _Run:
             return None, None
         free = Level.empty(official.level, self.names[official.level], job.sampler.settings.draws)
         official.for_names(free.names, [])  # Names that do not match are refused before the pass.
+        if job.polygons and official.level in job.polygons.levels and not job.within:
+            with_margin(job, self._locate_cells)
         for cells in self._settled("Totalling before calibration"):
             gather(self._draws(cells), [(free, self._members(cells)[official.level])])
         if job.polygons:

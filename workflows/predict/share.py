@@ -1,23 +1,23 @@
 """Share each unit's people among the cells of a raster, by their buildings, a window at a time."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 from scipy.spatial import KDTree
 
 from ...errors import InputError, name_some
-from ...files.geo.rasters import RasterStack, Window
+from ...files.geo.rasters import RasterStack, Window, ZoneRasteriser
 from ...models.coordinates import transform
 from ...models.draws.sharing import cell_summaries
+from ...models.draws.summaries import ratio
 from ...models.draws.totals import gather
 from ...models.draws.units import UnitDraws
-from ..common.areas import Areas, Polygons
+from ..common.areas import Areas
 from ..common.grid import Canvas, building_windows
 from ..common.places import Places, local_plane
+from .job import Job
+from .portions import MOST_CROWDED, EvenSpread, Portions, cell_centres
 
 Array = np.ndarray
 
@@ -41,146 +41,166 @@ class _Owners:
         return nearest
 
 
-@dataclass(frozen=True)
-class _CellWeights:
-    """Each entry gives one cell of a window a weight in one unit."""
-
-    cells: Array  # flat within the window
-    units: Array
-    weights: Array
-
-
 class Sharing:
     """The first pass learns each unit's buildings, and its share in each polygon. `paint` is the second.
 
-    A unit without a settled cell keeps its people in the cell under its centre.
+    `counted` are the units' buildings in the table, and `people` about how many each has.
     """
 
     def __init__(
-        self,
-        stack: RasterStack,
-        places: Places,
-        polygons: Polygons | None,
-        reach: float | None,
-        progress: Callable[[str], None],
+        self, job: Job, stack: RasterStack, places: Places, reach: float | None, counted: Array, people: Array
     ) -> None:
-        self._stack, self._grid, self._places, self._polygons = stack, stack.grid, places, polygons
-        self._owners, self._progress = _Owners(places, reach), progress
-        self._centres = places.points_in(self._grid.crs)
-        self._homes = self._grid.cells_of(*self._centres)
-        self._unsettled = np.zeros(0, dtype=np.int64)
-        self._unowned = np.zeros(2)  # cells, buildings
-        size = self._owners.count, 1 if polygons is None else len(polygons.areas) + 1
-        self._buildings, held = np.zeros(size[0]), csr_array(size)
-        for window, counts in building_windows(stack, progress, "Finding each unit's cells"):
-            entries = self._cell_weights(window, counts)
-            self._unowned += (
-                (counts > 0).sum() - len(entries.cells),
-                np.nansum(counts) - entries.weights.sum(),
-            )
-            self._buildings += np.bincount(entries.units, entries.weights, size[0])
-            if polygons is not None and len(entries.cells):
-                held = held + self._held(
-                    entries.units, entries.weights, *self._centres_of(window, entries.cells)
-                )
-        bare = np.flatnonzero(self._buildings == 0)
-        self._unsettled, self.unplaced = bare[self._homes[bare] >= 0], bare[self._homes[bare] < 0]
-        if len(self.unplaced) == size[0]:
+        self._stack, self._grid, self._places, self._polygons = stack, stack.grid, places, job.polygons
+        self._owners, self._progress = _Owners(places, reach), job.progress
+        # Places are counted by polygon under None, and by name too if one place may be in several polygons.
+        overlap = self._polygons.levels if self._polygons and self._polygons.areas.overlap else ()
+        self._tables: list[str | None] = [None, *overlap] if self._polygons else []
+        self._buildings, self._unowned_cells, held = self._find_buildings()
+        size = self._owners.count
+        x, y = places.points_in(self._grid.crs)
+        on_raster = (self._grid.cells_of(x, y) >= 0).astype(float)
+        if places.shapes is not None:
+            zones = ZoneRasteriser(places.shapes, self._grid)
+            on_raster = np.where(np.isnan(share := zones.share_on_grid()), on_raster, share.round(6))
+            cut = (on_raster > 0) & (on_raster < 1) & (zones.areas > 0)
+            beyond = shapely.point_on_surface(shapely.difference(zones.shapes[cut], self._grid.extent))
+            x[cut], y[cut] = shapely.bounds(beyond)[:, :2].T
+        self._portions = portions = Portions.of(self._buildings[:size], counted, people, on_raster)
+        if (portions.off_raster == 1).all():
             raise InputError("No unit lies on this raster. Check that it covers the same ground, and --crs.")
-        self._buildings[bare] = 1
-        if polygons is not None and len(bare):
-            rows, columns = np.divmod(self._homes[bare], self._grid.width)
-            x, y = np.where(
-                rows >= 0, self._grid.position(columns + 0.5, rows + 0.5), np.array(self._centres)[:, bare]
-            )
-            held = held + self._held(bare, np.ones(len(bare)), x, y)
-        held.sort_indices()
-        held.data /= np.repeat(self._buildings, np.diff(held.indptr))
-        self.members = held  # (units, polygons + 1) shares
+        self._per_building = ratio(portions.by_buildings, self._buildings[:size])
+        self._spread = EvenSpread(places, np.flatnonzero(portions.by_area > 0), self._grid, reach)
+        self._unowned = held[None][[size]].toarray()[0] if held else np.zeros(0)
+        self._owned = held[None][:size].sum(axis=0) if held else np.zeros(0)
+        self._shares = {
+            key: csr_array(diags_array(self._per_building) @ table[:size]) for key, table in held.items()
+        }
+        off = np.flatnonzero(portions.off_raster > 0)
+        self._add(self._shares, off, portions.off_raster[off], x[off], y[off])
+        for window in stack.windows() if held else ():
+            for _, units, shares, x, y in self._spread.entries(window):
+                self._add(self._shares, units, shares * portions.by_area[units], x, y)
+        for table in self._shares.values():
+            table.sort_indices()
 
-    def _centres_of(self, window: Window, cells: Array) -> tuple[Array, Array]:
-        rows, columns = np.divmod(cells, window.width)
-        return self._grid.position(columns + window.col_off + 0.5, rows + window.row_off + 0.5)
-
-    def _held(self, units: Array, weights: Array, x: Array, y: Array) -> csr_array:
+    def members(self, level: str | None = None) -> csr_array:
+        """The units' shares in each polygon and the outside, or in each total of a level."""
         assert self._polygons is not None
-        located = self._polygons.areas.locate(x, y, self._grid.crs)
-        self._polygons.tally.add(located)
+        if level is None or level in self._shares:
+            return self._shares[level]
+        return self._polygons.members(level, self._shares[None])
+
+    def _find_buildings(self) -> tuple[Array, int, dict[str | None, csr_array]]:
+        """Each unit's buildings and lastly those of none; the cells of none; those buildings by polygon."""
+        size, polygons = self._owners.count + 1, self._polygons
+        buildings, unowned = np.zeros(size), 0
+        held = {
+            key: csr_array((size, len(polygons.areas) + 1 if key is None else len(polygons.names(key))))
+            for key in self._tables
+            if polygons
+        }
+        for window, counts in building_windows(self._stack, self._progress, "Finding each unit's cells"):
+            _, units, weights, x, y = self._settled(window, counts)
+            buildings += np.bincount(units, weights, size)
+            owned = units < size - 1
+            unowned += int((~owned).sum())
+            self._add(held, units[owned], weights[owned], x[owned], y[owned], tally=True)
+            self._add(held, units[~owned], weights[~owned], x[~owned], y[~owned])
+        return buildings, unowned, held
+
+    def _settled(self, window: Window, counts: Array) -> tuple[Array, ...]:
+        """Cells flat within the window, their units, their buildings, and their centres."""
+        cells = np.flatnonzero(counts > 0)
+        x, y = cell_centres(self._grid, window, cells)
         return (
-            csr_array((weights, (units, np.arange(len(units)))), (self._owners.count, len(units)))
-            @ located.members
+            cells,
+            self._owners.of(x, y, self._grid.crs) if len(cells) else cells,
+            counts.ravel()[cells],
+            x,
+            y,
         )
 
-    def _cell_weights(self, window: Window, counts: Array) -> _CellWeights:
-        cells = np.flatnonzero(counts > 0)
-        owners = self._owners.of(*self._centres_of(window, cells), self._grid.crs) if len(cells) else cells
-        cells, owners = cells[owners < self._owners.count], owners[owners < self._owners.count]
-        rows, columns = np.divmod(self._homes[self._unsettled], self._grid.width)
-        rows, columns = rows - window.row_off, columns - window.col_off
-        here = (rows >= 0) & (rows < window.height) & (columns >= 0) & (columns < window.width)
-        return _CellWeights(
-            np.append(cells, rows[here] * window.width + columns[here]),
-            np.append(owners, self._unsettled[here]),
-            np.append(counts.ravel()[cells], np.ones(here.sum())),
-        )
+    def _add(
+        self,
+        tables: dict[str | None, csr_array],
+        units: Array,
+        weights: Array,
+        x: Array,
+        y: Array,
+        tally: bool = False,
+    ) -> None:
+        if self._polygons is None or not len(units):
+            return
+        located = (self._polygons if tally else self._polygons.areas).locate(x, y, self._grid.crs).members
+        spread = csr_array((weights, (units, np.arange(len(units)))), (tables[None].shape[0], len(units)))
+        for key in tables:
+            tables[key] = tables[key] + spread @ (
+                located if key is None else self._polygons.members(key, located)
+            )
 
     def paint(self, draws: UnitDraws, canvas: Canvas, pieces: bool) -> None:
-        """The rows of `draws` are the units; or, with `pieces`, the entries of `members`."""
+        """The rows of `draws` are the units; or, with `pieces`, the entries of `members()`."""
         summaries = gather(draws, summarise=True)
-        for window, counts, cells, weights in self._weights(len(draws), pieces):
+        parts = self.members().tocoo() if pieces else None
+        for window, counts in building_windows(self._stack, self._progress, "Sharing among cells"):
+            cells, rows, shares, x, y = self._entries(window, counts)
+            if parts is not None and self._polygons is not None and len(rows):
+                polygon, width = (
+                    self._polygons.areas.locate(x, y, self._grid.crs).first,
+                    np.int64(parts.shape[1]),
+                )
+                rows = np.searchsorted(parts.row * width + parts.col, rows * width + polygon)
+                shares = shares / parts.data[rows]
+            cells, places = np.unique(cells, return_inverse=True)
+            weights = csr_array((shares, (places, rows)), (len(cells), len(draws)))
             canvas.paint(window, counts, cells, cell_summaries(draws, summaries, weights))
 
-    def _weights(self, sources: int, pieces: bool) -> Iterator[tuple[Window, Array, Array, csr_array]]:
-        parts, width = self.members.tocoo(), np.int64(self.members.shape[1])
-        keys = parts.row * width + parts.col
-        for window, counts in building_windows(self._stack, self._progress, "Sharing among cells"):
-            entries = self._cell_weights(window, counts)
-            source, shares = entries.units, entries.weights / self._buildings[entries.units]
-            if pieces and self._polygons is not None and len(source):
-                polygon = self._polygons.areas.locate(
-                    *self._centres_of(window, entries.cells), self._grid.crs
-                ).first
-                source = np.searchsorted(keys, entries.units * width + polygon)
-                shares = shares / parts.data[source]
-            cells, places = np.unique(entries.cells, return_inverse=True)
-            yield window, counts, cells, csr_array((shares, (places, source)), (len(cells), sources))
+    def _entries(self, window: Window, counts: Array) -> list[Array]:
+        """Cells, units, the share of the unit's people in the cell, and the x and y that it stands for."""
+        settled = self._settled(window, counts)
+        cells, units, buildings, x, y = (part[settled[1] < self._owners.count] for part in settled)
+        entries = [(cells, units, buildings * self._per_building[units], x, y)]
+        for cells, units, shares, x, y in self._spread.entries(window):
+            entries.append((cells, units, shares * self._portions.by_area[units], x, y))
+        return [np.concatenate(column) for column in zip(*entries, strict=True)]
 
     def notices(self, units: pd.DataFrame) -> list[str]:
-        def those(positions: Array) -> str:
-            ids, people = units["id"].iloc[positions], units["mean"].iloc[positions].sum()
-            return f"{len(ids):,} of the units ({name_some(ids)}), with {people:,.0f} people,"
-
-        found = []
+        portions, bare, found = self._portions, self._buildings[:-1] == 0, []
         if self._places.shapes is None:
             found.append(
                 "The units have no polygons, so each settled cell went to the nearest unit's centre, up to "
                 f"{self._owners.farthest:.3g} km away. Give the polygons with --boundaries, or a limit with "
                 "--reach."
             )
-        if self._unowned[0]:
+        if self._unowned_cells:
             found.append(
-                f"{self._unowned[0]:,.0f} settled cells, with {self._unowned[1]:,.0f} buildings, belong to "
-                "no unit and are no-data. --reach KM gives those that near to the nearest unit."
+                f"{self._unowned_cells:,} settled cells, with {self._buildings[-1]:,.0f} buildings, belong "
+                f"to no unit and are no-data.{self._short_totals()} --reach KM gives those that near to the "
+                "nearest unit."
             )
-        if len(self._unsettled):
-            found.append(
-                f"{those(self._unsettled)} have no settled cell. Each was put in the cell under its centre."
-            )
-        if len(self.unplaced):
-            found.append(
-                f"{those(self.unplaced)} lie off the raster. They are in the tables, but in no cell."
-            )
-        if len(cut := np.setdiff1d(self._overhanging(), self.unplaced)):
-            found.append(
-                f"{those(cut)} reach past the raster's edge. All their people are in the part on it."
-            )
-        return found
+        away, spread, means = portions.off_raster == 1, portions.by_area > 0, units["mean"].to_numpy()
+        left_out = (means * portions.off_raster)[~away].sum()
+        fates = {
+            "have no settled cell. The people of each were spread evenly over its cells.": spread & bare,
+            f"would have over {MOST_CROWDED} times the usual people per building. The excess was spread "
+            "evenly over their cells.": spread & ~bare,
+            "have under half as many buildings in the raster as the table implies. All their people are in "
+            "those buildings: check the raster there for cloud or no-data.": portions.few_buildings,
+            "lie off the raster. They are in the tables, but in no cell.": away,
+            f"reach past the raster's edge. About {left_out:,.0f} of those people live beyond it, and are in "
+            "the tables but in no cell.": portions.cut & ~away,
+        }
+        return found + [
+            f"{which.sum():,} of the units ({name_some(units['id'][which])}), with {means[which].sum():,.0f} "
+            f"people, {fate}"
+            for fate, which in fates.items()
+            if which.any()
+        ]
 
-    def _overhanging(self) -> Array:
-        """Units of which more than a twentieth lies beyond the raster."""
-        if self._places.shapes is None:
-            return np.zeros(0, dtype=np.int64)
-        shapes = self._grid.place(self._places.shapes)
-        extent = self._grid.box(Window(0, 0, self._grid.width, self._grid.height))
-        inside = shapely.area(shapely.clip_by_rect(shapes, *extent.bounds))
-        return np.flatnonzero(inside < 0.95 * shapely.area(shapes))
+    def _short_totals(self) -> str:
+        if self._polygons is None:
+            return ""
+        codes, names = max(self._polygons.levels.values(), key=lambda level: len(level[1]))
+        lost, owned = (np.bincount(codes, values[:-1], len(names)) for values in (self._unowned, self._owned))
+        short = [name for name, low in zip(names, lost > 0.01 * owned, strict=True) if low]
+        return f" So the totals of {name_some(short, 20)} leave people out." * bool(short)

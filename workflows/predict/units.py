@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, name_rows
 from ...files.geo.rasters import open_stack
 from ...files.sources import FilePath, about
 from ...models.draws.calibration import Calibrated, scaling_of
@@ -22,37 +22,50 @@ from ..common.outcome import Outcome
 from ..common.places import Places
 from .input import UnitRows
 from .job import Job
+from .polygons import blank_unseen, blank_without_units, members_by_point, with_margin
 from .share import Sharing
 
 Array = np.ndarray
+_BY_POINT = "Where it shows no buildings, a border cannot split a unit by them, so those totals are rough."
 
 
 def predict_units(
     job: Job, rows: UnitRows, share: FilePath | None, reach: float | None, folder: Path | None
 ) -> Outcome:
     with ExitStack() as closing:
+        with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
+            sampler = job.sampler
+            draws = (
+                sampler.new(rows.frame, crs=rows.crs, outside=job.outside) if rows.new else sampler.fitted()
+            )
         sharing, members = None, None
         if share is not None:
-            places, stack = (
+            places, counted = (
                 _placed(rows, "--share"),
-                closing.enter_context(open_stack({"buildings": share}, job.crs)),
+                rows.frame[job.model.settings.buildings].to_numpy(float),
             )
+            stack = closing.enter_context(open_stack({"buildings": share}, job.crs))
+            people = np.nan_to_num(np.where(draws.surveyed, draws.people, draws.plug_in), posinf=0)
             with about(share):
-                sharing = Sharing(stack, places, job.polygons, reach, job.progress)
-            members = sharing.members
+                sharing = with_margin(job, lambda: Sharing(job, stack, places, reach, counted, people))
+            members = sharing.members() if job.polygons else None
         elif job.polygons:
-            members = _points_in(job.polygons, rows, job.notices)
+            members = members_by_point(job, _placed(rows, "--polygons"), rows.ids)
         job.progress("Drawing")
         # An overflow is refused, with its rows.
         with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
-            work = _Work(job, rows, members)
+            work = _Work(job, rows, draws, members, sharing)
             outcome = work.outcome()
         if sharing is not None:
             with open_canvas(stack.grid, folder) as canvas:
                 sharing.paint(work.pieces or work.draws, canvas, pieces=work.pieces is not None)
             outcome.overview = canvas.overview()
             job.notices += [*stack.notices, *sharing.notices(outcome.units)]
-            job.notices += job.polygons.notices("settled cells") if job.polygons else []
+            if job.polygons:
+                job.notices += job.polygons.notices("settled cells")
+                job.notices += blank_unseen(job.polygons, outcome.levels, stack, _BY_POINT)
+        elif job.polygons:
+            job.notices += blank_without_units(job.polygons, outcome.levels)
     return outcome
 
 
@@ -66,32 +79,16 @@ def _placed(rows: UnitRows, flag: str) -> Places:
     return rows.places
 
 
-def _points_in(polygons: Polygons, rows: UnitRows, notices: list[str]) -> csr_array:
-    places = _placed(rows, "--polygons")
-    located = polygons.areas.locate(places.x, places.y, places.crs)
-    if located.outside.all():
-        with about(polygons.source):
-            raise InputError(
-                "No unit lies in any polygon. Check that both cover the same ground, and their CRS."
-            )
-    polygons.tally.add(located)
-    notices += polygons.notices("of the units", f" ({name_some(rows.ids[located.outside])})")
-    return located.members
-
-
 class _Work:
     """`members` are the units' shares in the polygons.
 
     A unit that a border cuts is calibrated piece by piece, and is then the sum of its `pieces`.
     """
 
-    def __init__(self, job: Job, rows: UnitRows, members: csr_array | None) -> None:
-        self.job, self.rows, self.members = job, rows, members
-        self.draws = (
-            job.sampler.new(rows.frame, crs=rows.crs, outside=job.outside)
-            if rows.new
-            else job.sampler.fitted()
-        )
+    def __init__(
+        self, job: Job, rows: UnitRows, draws: UnitDraws, members: csr_array | None, sharing: Sharing | None
+    ) -> None:
+        self.job, self.rows, self.draws, self.members, self.sharing = job, rows, draws, members, sharing
         self.pieces: UnitDraws | None = None
         self.calibration: pd.DataFrame | None = None
         if job.official is None:
@@ -136,13 +133,15 @@ class _Work:
         polygons, members = self.job.polygons, self.members
         if polygons is None or members is None:
             return []
-        of_rows = members if self.pieces is None else members_of(members.indices, members.shape[1])
         levels = [Level.empty(name, polygons.names(name), self.draws.count) for name in polygons.levels]
-        gather(
-            self.pieces or self.draws, [(level, polygons.members(level.name, of_rows)) for level in levels]
-        )
-        for level in levels:
-            level.units = np.bincount(
-                polygons.members(level.name, members).indices, minlength=len(level.names)
-            )
+        of_units = of_rows = [
+            self.sharing.members(name) if self.sharing else polygons.members(name, members)
+            for name in polygons.levels
+        ]
+        if self.pieces is not None:
+            of_pieces = members_of(members.indices, members.shape[1])
+            of_rows = [polygons.members(name, of_pieces) for name in polygons.levels]
+        gather(self.pieces or self.draws, list(zip(levels, of_rows, strict=True)))
+        for level, shares in zip(levels, of_units, strict=True):
+            level.units = np.bincount(shares.indices, minlength=len(level.names))
         return [level.without_empty(OUTSIDE) for level in levels]
