@@ -19,6 +19,7 @@ class MapLevel:
     places: list[str]
     cells: np.ndarray  # (places,) settled cells
     buildings: sparse.csr_array  # (places, zones)
+    unknown: tuple[int, ...] = ()  # the places that the map does not show, whose totals are left empty
 
     @classmethod
     def of_zones(
@@ -32,7 +33,13 @@ class MapLevel:
         return pd.DataFrame({"level": self.name, "name": self.places})
 
     def table(self, rates: Rates, layer: str, **columns: np.ndarray) -> pd.DataFrame:
-        return self.heads().assign(**columns).join(rates.totals(layer, self.buildings, self.name))
+        numbers = pd.DataFrame(columns).join(self.totals(rates, layer))
+        numbers.loc[list(self.unknown), [name for name in columns if name != "units"]] = np.nan
+        return self.heads().join(numbers)
+
+    def totals(self, rates: Rates, layer: str) -> pd.DataFrame:
+        totals = rates.totals(layer, self.buildings, self.name)
+        return totals.drop(index=list(self.unknown)).reindex(totals.index)
 
 
 def people_totals(rates: Rates, levels: list[MapLevel]) -> pd.DataFrame:
@@ -49,7 +56,7 @@ def household_totals(rates: Rates, levels: list[MapLevel]) -> pd.DataFrame:
 def age_sex_totals(rates: Rates, levels: list[MapLevel], groups: Groups) -> pd.DataFrame:
     parts = []
     for level in levels:
-        by_group = pd.concat([rates.totals(group, level.buildings, level.name) for group in groups.names])
+        by_group = pd.concat([level.totals(rates, group) for group in groups.names])
         by_place = by_group.sort_index(kind="stable").reset_index(drop=True)
         parts.append(cross(level.heads(), groups.table()).join(by_place))
     return pd.concat(parts, ignore_index=True)

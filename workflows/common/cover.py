@@ -26,18 +26,17 @@ class Cover:
     settled_held: Array
 
     @classmethod
-    def of(cls, stack: RasterStack, shapes: Any, in_doubt: Array) -> "Cover":
-        """For the stack's first raster, once it has been read. `in_doubt` marks polygons that total 0."""
+    def of(cls, stack: RasterStack, shapes: Any, in_doubt: Array, holds_zeros: bool) -> "Cover":
+        """For the stack's first raster. `in_doubt` marks polygons that total 0."""
         name, zones = stack.names[0], ZoneRasteriser(shapes, stack.grid)
         size = zones.areas / abs(stack.grid.transform.a * stack.grid.transform.e)
         sums = np.zeros((3, len(size)))
-        gaps_matter = stack.holds_zeros(name)
         for window in stack.windows():
             near = zones.near(window)
-            if not (in_doubt[near].any() or (gaps_matter and len(near))):
+            if not (in_doubt[near].any() or (holds_zeros and len(near))):
                 continue
             counts = stack.read_layer(name, window).ravel()
-            gaps = np.isnan(counts) & gaps_matter
+            gaps = np.isnan(counts) & holds_zeros
             for owners, cells, shares in zones.coverage(window) if gaps.any() or in_doubt[near].any() else ():
                 settled = counts[cells] > 0
                 for total, weights in zip(

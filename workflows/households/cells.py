@@ -38,6 +38,7 @@ class SettledCells:
     buildings: np.ndarray
     code: np.ndarray  # of the settlement raster, or NaN
     place: dict[str, np.ndarray]  # by `Division.what`; `NOWHERE` outside its polygons
+    holds_zeros: bool  # If not, the raster marks empty land as no-data.
 
     def rows_and_columns(self) -> tuple[np.ndarray, np.ndarray]:
         rows, columns = np.empty((2, len(self.position)), dtype=np.int32)
@@ -59,9 +60,7 @@ def find_cells(
     say: Callable[[str], None],
 ) -> SettledCells:
     sources = {"buildings": buildings} | ({} if settlement_raster is None else {"code": settlement_raster})
-    divisions = {
-        division.what: division for division in (geography.regions, geography.areas, geography.units)
-    }
+    divisions = {division.what: division for division in geography.divisions}
     patches: list[Patch] = []
     parts: list[list[np.ndarray]] = []
     with open_stack(sources, crs) as stack, about(buildings):
@@ -87,7 +86,10 @@ def find_cells(
             raise InputError("No cell has a building. Give a raster of building counts.")
         notices += stack.notices + _off_raster(geography, burners[geography.units.what])
     position, count, code, *place = map(np.concatenate, zip(*parts, strict=True))
-    return SettledCells(stack.grid, patches, position, count, code, dict(zip(divisions, place, strict=True)))
+    by_division = dict(zip(divisions, place, strict=True))
+    return SettledCells(
+        stack.grid, patches, position, count, code, by_division, stack.holds_zeros("buildings")
+    )
 
 
 def _check_counts(counts: np.ndarray, window: Window) -> None:
@@ -102,10 +104,9 @@ def _check_counts(counts: np.ndarray, window: Window) -> None:
 
 def _off_raster(geography: Geography, units: ZoneRasteriser) -> list[str]:
     """A whole unit's projection over a part of its buildings would put too many people in each."""
-    box = units.grid.box(Window(0, 0, units.grid.width, units.grid.height))
     inside, whole = (
         np.bincount(geography.units.place, shapely.area(shapes))
-        for shapes in (shapely.intersection(units.shapes, box), units.shapes)
+        for shapes in (shapely.intersection(units.shapes, units.grid.extent), units.shapes)
     )
     cut = np.flatnonzero(
         (inside > 0) & (inside < (1 - _MOST_OFF_RASTER) * whole) & (geography.projections > 0)

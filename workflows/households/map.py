@@ -1,13 +1,18 @@
 """Read everything that puts the households on a map."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ...files.geo.rasters import RasterStack, open_stack
 from ...files.sources import FilePath, about
 from ...files.tables import TableSource
 from ...models.households.data.roster import RosterPlaces
 from ...models.households.totals import MapLevel
+from ..common.cover import Cover, cover_notices
 from .cells import find_cells
 from .inputs import NamedPolygons, Reader
 from .places import match_geography
@@ -72,4 +77,26 @@ def read_map(
     if own is not None:
         with about(own.source):
             levels.append(zone_map.polygon_level(str(inputs.polygon_name), own, notices))
+    shapes = {part.what.replace(" ", "_"): (part.shapes, part.place) for part in geography.divisions}
+    if own is not None:
+        shapes[levels[-1].name] = own.shapes, pd.factorize(pd.Series(own.names))[0]
+    with open_stack({"buildings": inputs.buildings}, reader.crs) as stack:
+        levels = [
+            _with_unknown(level, stack, *shapes[level.name], zone_map.cells.holds_zeros, notices)
+            if level.name in shapes
+            else level
+            for level in levels
+        ]
     return zone_map, levels
+
+
+def _with_unknown(
+    level: MapLevel, stack: RasterStack, shapes: Any, place: np.ndarray, zeros: bool, notices: list[str]
+) -> MapLevel:
+    """A place without a settled cell has 0 people only if the raster shows it to be empty."""
+    cover = Cover.of(stack, shapes, (level.cells == 0)[place], zeros).grouped(place, len(level.places))
+    unknown = (level.cells == 0) & ~cover.empty
+    notices += cover_notices(
+        cover, level.name, level.places, unknown, "Only that part's buildings are counted."
+    )
+    return replace(level, unknown=tuple(np.flatnonzero(unknown)))

@@ -9,6 +9,7 @@ import shapely
 
 from ...errors import InputError, name_some
 from ...files.geo.vectors import reproject
+from ...files.geo.zones import Overlaps
 from ...files.sources import source_name
 from ...models.households.data.names import find_names, match_names
 from ...models.households.data.roster import RosterPlaces, qualify
@@ -34,6 +35,11 @@ class Geography:
     areas: Division
     units: Division
     projections: np.ndarray  # by unit; NaN where there is none
+
+    @property
+    def divisions(self) -> list[Division]:
+        """Each once."""
+        return list({part.what: part for part in (self.regions, self.areas, self.units)}.values())
 
 
 def match_geography(
@@ -69,7 +75,11 @@ def match_geography(
     people = np.full(len(by_unit.names), np.nan)
     people[found] = projections.to_numpy()
     places = replace(places, regions=by_region.names, areas=by_area.names, region_of_area=region_of_area)
-    return Geography(places, by_region, by_area, by_unit, people)
+    geography = Geography(places, by_region, by_area, by_unit, people)
+    for part in geography.divisions:
+        if pairs := Overlaps(part.shapes).pairs([part.names[at] for at in part.place]):
+            notices.append(f"Some {part.what}s overlap: {pairs}. A cell there counts in the first only.")
+    return geography
 
 
 def _with_regions(places: RosterPlaces) -> zip:

@@ -100,7 +100,7 @@ def map_zones(
     notices: list[str],
 ) -> ZoneMap:
     divisions = (geography.regions, geography.areas, geography.units)
-    for division in {division.what: division for division in divisions}.values() if within else ():
+    for division in geography.divisions if within else ():
         if moved := snap_cells(cells, division, within):
             notices.append(f"{moved:,} settled cells were given to the nearest {division.what}.")
     placed = np.all([place != NOWHERE for place in cells.place.values()], axis=0)

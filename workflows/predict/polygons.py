@@ -107,7 +107,8 @@ def blank_unseen(polygons: Polygons, levels: list[Level], stack: RasterStack, ou
     """A polygon without a settled cell has 0 people only if the raster shows it to be empty."""
     ours = [(level, *polygons.levels[level.name]) for level in levels if level.name in polygons.levels]
     in_doubt = np.any([level.units[codes] == 0 for level, codes, _ in ours], axis=0)
-    of_polygons, found = Cover.of(stack, polygons.areas.shapes, in_doubt), []
+    of_polygons = Cover.of(stack, polygons.areas.shapes, in_doubt, stack.holds_zeros(stack.names[0]))
+    found = []
     for level, codes, names in ours:
         cover = of_polygons.grouped(codes, len(names))
         unknown = (level.units[: len(names)] == 0) & ~cover.empty

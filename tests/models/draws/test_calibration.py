@@ -37,8 +37,25 @@ def test_every_draw_meets_the_official_totals(seed):
         mine, counted = zones == zone, (zones == zone) & units.surveyed
         assert draws[mine].sum(axis=0) == pytest.approx(official[zone])
         assert calibrated.plug_in[mine].sum() == pytest.approx(official[zone])
-        if units.people[counted].sum() <= official[zone] and (mine & ~counted).any():
+        free = units.at(rows)[mine & ~counted].sum(axis=0)
+        if free.min() < official[zone] - units.people[counted].sum() < np.quantile(free, 0.9):
             assert (draws[counted] == units.people[counted, None]).all()
+
+
+@given(st.integers(0, 10_000), st.floats(0.6, 1.6), st.integers(1, 99))
+def test_no_unit_takes_up_a_whole_zones_growth(seed, growth, unsurveyed):
+    random = np.random.default_rng(seed)
+    values = random.gamma(25, 10, (100, 20))
+    people = np.where(np.arange(100) < unsurveyed, np.nan, values[:, 0].round())
+    units = PredictiveDraws(
+        ModelPrediction(np.full(100, 250.0), {}, lambda at, _: values[at]), people, SETTINGS
+    )
+    before, zones = units.at(np.arange(100)), np.zeros(100, int)
+    official = np.array([growth * before.mean(axis=1).sum()])
+    after = Calibrated(units, zones, scaling_of(units, zones, ["all"], official)).at(np.arange(100))
+    assert after.sum(axis=0) == pytest.approx(official[0])
+    change = after.mean(axis=1) / before.mean(axis=1) / growth
+    assert change.min() > 0.3 and change.max() < 2.3
 
 
 def test_a_total_with_nowhere_to_go_is_refused():

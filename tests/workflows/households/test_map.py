@@ -86,7 +86,7 @@ def test_totals_for_polygons_that_overlap_or_hold_nothing(run, districts, buildi
     result = run(polygons=polygons, polygon_name="clinic")
     totals = result.totals.set_index("name")
     assert totals.loc[["A", "B", "C"], "mean"].tolist() == pytest.approx(
-        [*totals.loc[["Coast", "Coast North"], "mean"], 0]
+        [*totals.loc[["Coast", "Coast North"], "mean"], np.nan], nan_ok=True
     )
     assert totals.loc["B", "units"] == (buildings[:40, :40] > 0).sum()
     assert told(result, "hold no settled cell of the regions: C")
@@ -143,6 +143,17 @@ def test_a_raster_that_covers_part_of_the_country(run, raster_like, buildings, p
     result = run(buildings=raster_like(buildings[:60] * np.float32(0.5)))
     assert told(result, "covers only part of 4 projection units: Coast Centre (50%)")
     assert told(result, f"Their {projections['population'][2::3].sum():,} people are in no raster")
+    unseen = list(projections["district"][2::3])
+    for table in (result.totals, result.totals_households, result.totals_age_sex):
+        assert sorted(set(table["name"][table["mean"].isna()])) == sorted(unseen)
+    assert told(result, "It shows this much of each: Coast (50%)") and told(result, "are left empty")
+
+
+def test_a_cell_where_districts_overlap_counts_once(run, districts, buildings):
+    grown = districts.set_geometry([districts.geometry[0].buffer(1000), *districts.geometry[1:]])
+    result = run(regions=grown)
+    assert result.totals_households.query("level == 'area'")["buildings"].sum() == buildings.sum()
+    assert told(result, "Some areas overlap: ") and told(result, "Coast Centre with Coast North (25%)")
 
 
 def test_projections_get_the_reading_flags_they_ask_for(run, projections, tmp_path):

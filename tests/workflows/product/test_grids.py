@@ -85,7 +85,10 @@ def test_nobody_is_lost_from_units_without_cells(fit, land, write_raster, read_r
         out=tmp_path / "out",
     )
     cells, text = read_raster(tmp_path / "out" / "mean.tif"), " ".join(result.notices)
-    assert np.nansum(cells) == pytest.approx(result.units["mean"][:132].sum())
+    on_raster = np.bincount(land.owner[:42].ravel(), land.counts[:42].ravel(), 144) / land.frame["roofs"]
+    beyond = (result.units["mean"] * (1 - on_raster) * (on_raster < 0.8))[120:132].sum()
+    assert np.nansum(cells) == pytest.approx(result.units["mean"][:132].sum() - beyond)
+    assert f"About {beyond:,.0f} of those people live beyond it" in text
     assert means(result, "side").sum() == pytest.approx(result.totals["mean"][0])
     for phrase in (
         "2 of the units (0021,",
@@ -94,6 +97,7 @@ def test_nobody_is_lost_from_units_without_cells(fit, land, write_raster, read_r
         "belong to no unit",
     ):
         assert phrase in text
+    assert cells[land.owner[:42] == 20] == pytest.approx(np.full(16, result.units["mean"][20] / 16))
     row, column = 4 * (host // 12) + 1, 4 * (host % 12) + 2
     share = land.counts[row, column] / land.frame["roofs"][host]
     both = share * result.draws([host])[0] + result.draws([lodger])[0]

@@ -70,13 +70,14 @@ def test_units_in_no_polygon_are_totalled_apart_or_moved(fit, land, tmp_path):
     apart = fit.predict(polygons=shapes, formats="gpkg", out=tmp_path)
     assert level(apart, "name")["units"].to_dict() == {"most": 120, "sea": 0, "(outside)": 24}
     assert level(apart, "name")["mean"].sum() == pytest.approx(fit.totals["mean"][0])
-    assert "24 of the units lie in no polygon (0011, 0012" in apart.notices[-1]
+    assert "24 of the units lie in no polygon (0011, 0012" in " ".join(apart.notices)
+    assert np.isnan(level(apart, "name")["mean"]["sea"])
     assert gpd.read_file(tmp_path / "totals.gpkg").geometry[0].equals(shapes.geometry[0])
     for within, moved in ((2.1, 0), (2.3, 12), (7, 24)):
         assert level(fit.predict(polygons=shapes, within=within), "name")["units"]["most"] == 120 + moved
     with pytest.raises(popspde.InputError, match="No unit lies in any polygon"):
         fit.predict(polygons=shapes[1:])
-    with pytest.warns(UserWarning, match="no polygon"):
+    with pytest.warns(UserWarning, match="no polygon|left empty"):
         fit.totals_for(polygons=shapes, polygon_name="name")
 
 
