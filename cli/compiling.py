@@ -72,3 +72,7 @@ def watch_compilation(say: Callable[[str], None]) -> Iterator[None]:
         watcher.stop()
     if watcher.seconds:
         say(f"Compiling took {watcher.seconds:.1f} s of this run.")
+        from ..spde.kernel_cache import unsaved
+
+        if unsaved:
+            say("The kernels could not be kept. Set NUMBA_CACHE_DIR to a folder that you can write in.")

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pkgutil import resolve_name
 from typing import Any
 
+from ..cores import limited_libraries
 from ..errors import ConvergenceError, InputError
 from ..files.options import ReadOptions
 from ..files.sources import names_a_file
@@ -52,7 +53,7 @@ def _run(name: str, words: list[str]) -> int:
         check_output(out, True, _files_among(given))
     reading = ReadOptions(**{key: given.pop(key) for key in READING if key in given})
     try:
-        with progress_display() as progress:
+        with limited_libraries(), progress_display() as progress:
             call = resolve_name(call_of(command))
             extras = {"options": reading, "progress": progress}
             result = call(**given, **{key: value for key, value in extras.items() if key in call.options})

@@ -5,6 +5,8 @@ from typing import Any
 
 import numba
 
+from .kernel_cache import KernelCache
+
 # Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
@@ -19,9 +21,8 @@ def kernel(function: Callable[..., Any] | None = None, *, fast: bool = False, in
     }
 
     def compile_lazily(source: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(cache=True, **options)(source)  # type: ignore[call-overload]
-        except RuntimeError:  # Neither the install nor the home folder is writable.
-            return numba.njit(**options)(source)  # type: ignore[call-overload]
+        compiled = numba.njit(**options)(source)  # type: ignore[call-overload]
+        compiled._cache = KernelCache(source)
+        return compiled
 
     return compile_lazily(function) if function else compile_lazily

@@ -1,6 +1,5 @@
 """Threads. Whole tasks run side by side and BLAS runs on one, so no result depends on their number."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +11,7 @@ from typing import TypeVar
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
-from ..errors import InputError
+from ..cores import asked_threads, usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,15 +24,7 @@ _holders = 0
 
 def thread_count() -> int:
     """`POPSPDE_THREADS`, or else the cores that this process may use."""
-    asked = os.environ.get("POPSPDE_THREADS", "").strip()
-    if asked:
-        if not asked.isdecimal() or int(asked) < 1:
-            raise InputError(
-                f"POPSPDE_THREADS is {asked!r}. Set it to a whole number from 1 up, or unset it."
-            )
-        return int(asked)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_THREADS)
+    return asked_threads() or min(usable_cores(), _MOST_THREADS)
 
 
 @cache

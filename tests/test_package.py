@@ -23,6 +23,7 @@ LAYERS = [
     "spde",
     "options",
     "labels",
+    "cores",
     "errors",
 ]
 SOURCES = sorted([*ROOT.glob("*.py"), *(path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))])

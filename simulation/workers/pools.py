@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import loky
 
 from ... import __version__
+from ...cores import asked_threads, usable_cores
 from ..study.experiment import Experiment, Workspace
 from ..study.plan import FitKey
 from ..study.records import FitRecord
@@ -47,12 +48,6 @@ class JobMaker:
         return WorkerJob(self._run, __version__, self._packed, key, slot.thread, last)
 
 
-def usable_cores() -> int:
-    """The cores that this process may use, within its affinity, container quota and batch allocation."""
-    granted = [os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "NCPUS", "PBS_NUM_PPN")]
-    return max(1, min([loky.cpu_count(), *(int(count) for count in granted if count.isdecimal())]))
-
-
 class InlinePool:
     """Runs each fit as it is submitted, where a debugger can reach it."""
 
@@ -87,7 +82,7 @@ class LocalPool:
     def __init__(self, experiment: Experiment, workers: int) -> None:
         self._job, self._slots = JobMaker(experiment), [Slot(str(number)) for number in range(workers)]
         self._executors: dict[Slot, loky.ProcessPoolExecutor] = {}
-        share = os.environ.get("POPSPDE_THREADS") or str(max(1, usable_cores() // workers))
+        share = str(asked_threads() or max(1, usable_cores() // workers))
         self._environment = dict.fromkeys(THREAD_VARIABLES, "1") | {"POPSPDE_THREADS": share}
 
     def slots(self) -> list[Slot]:

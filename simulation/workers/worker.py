@@ -14,19 +14,13 @@ from pathlib import Path
 import cloudpickle
 
 from ... import __version__
+from ...cores import LIBRARY_THREADS
 from ...errors import InputError
 from ..study.experiment import Experiment, Workspace
 from ..study.plan import FitKey
 from ..study.records import FitRecord
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "POPSPDE_THREADS",
-)
+THREAD_VARIABLES = (*LIBRARY_THREADS, "NUMBA_NUM_THREADS", "POPSPDE_THREADS")
 
 # By the worker's thread number: the batch in hand, and what has been unpacked and cached for it.
 _held: dict[int, tuple[tuple, Experiment, Workspace]] = {}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from . import multifrontal
+from .blas import new_status
 from .symbolic import Symbolic
 
 
@@ -30,7 +31,7 @@ class Factor:
         tree = self._symbolic.supernodes
         out, stack = np.empty(len(tree.entry)), np.empty(tree.update_start[-1] + 1)
         work, inverse = np.empty((2, self._symbolic.largest_panel))
-        multifrontal.invert_selected(tree, self._panels, out, stack, work, inverse, np.zeros(1, np.int32))
+        multifrontal.invert_selected(tree, self._panels, out, stack, work, inverse, new_status())
         return out
 
     def correlate(self, noise: np.ndarray) -> np.ndarray:
@@ -53,5 +54,5 @@ class Cholesky:
     def factorise(self, values: np.ndarray) -> Factor:
         tree = self.symbolic.supernodes
         panels, stack = np.empty(tree.panel_start[-1]), np.empty(tree.update_start[-1] + 1)
-        log_determinant = multifrontal.factorise(tree, values, panels, stack, np.zeros(1, np.int32))
+        log_determinant = multifrontal.factorise(tree, values, panels, stack, new_status())
         return Factor(self.symbolic, panels, log_determinant)

@@ -1,26 +1,64 @@
-"""A fill-reducing order: nested dissection by METIS (George 1973; Karypis and Kumar 1998), dense rows last.
+"""A fill-reducing order: multiple minimum degree (Liu 1985), with dense rows last.
 
-A small set of vertices that splits the graph is ordered after the two parts, and each part is split in turn.
-For a planar mesh of n vertices the Cholesky factor then has O(n log n) entries.
+Minimum degree always eliminates the unknowns that have the fewest neighbours left. On request the order is
+METIS's nested dissection (Karypis and Kumar 1998), which needs less arithmetic on the largest meshes.
+The order decides which draws a seed gives, so it never depends on what happens to be installed.
 """
 
-import numpy as np
-import pymetis
-import scipy.sparse as sp
+import os
 
-_SMALLEST_TO_DISSECT = 48
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import spilu
+
+from ...errors import InputError
+
+_SMALLEST_TO_ORDER = 48
+
+
+def _minimum_degree(graph: sp.csr_array) -> np.ndarray:
+    """SciPy offers this order only with a factorisation, so we ask for one that drops every entry."""
+    size = graph.shape[0]
+    matrix = sp.csc_array(graph.astype(float) + sp.eye_array(size) * (1e3 * size))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
+    factor = spilu(
+        matrix,
+        drop_tol=1,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
+    return np.argsort(factor.perm_c)
+
+
+def _nested_dissection(graph: sp.csr_array) -> np.ndarray:
+    try:
+        from pymetis import CSRAdjacency, nested_dissection, zero_copy_dtype
+    except ImportError:
+        raise InputError(
+            'POPSPDE_ORDERING=metis needs pymetis. Run `pip install ".[metis]"` in the checkout, '
+            "or unset POPSPDE_ORDERING."
+        ) from None
+    index = zero_copy_dtype()
+    adjacency = CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
+    return np.asarray(nested_dissection(adjacency)[0])
+
+
+_ORDERINGS = {"mmd": _minimum_degree, "metis": _nested_dissection}
 
 
 def fill_reducing_order(graph: sp.csr_array) -> np.ndarray:
     """The unknowns in the order to eliminate them. `graph` is symmetric and has no diagonal."""
+    name = os.environ.get("POPSPDE_ORDERING") or "mmd"
+    if name not in _ORDERINGS:
+        raise InputError(f"POPSPDE_ORDERING is {name!r}. Set it to 'mmd' or 'metis', or unset it.")
     size = graph.shape[0]
-    # Fixed effects and large groups touch most of the mesh, and would hide its separators.
+    # Fixed effects and large groups touch most of the mesh. They belong last, and would slow the search.
     dense = np.diff(graph.indptr) > max(60.0, 3 * np.sqrt(size))
     sparse = np.flatnonzero(~dense)
-    if len(sparse) >= _SMALLEST_TO_DISSECT:
+    if len(sparse) >= _SMALLEST_TO_ORDER:
         inner = graph[sparse][:, sparse] if dense.any() else graph
         if inner.nnz:
-            index = pymetis.zero_copy_dtype()
-            adjacency = pymetis.CSRAdjacency(inner.indptr.astype(index), inner.indices.astype(index))
-            sparse = sparse[np.asarray(pymetis.nested_dissection(adjacency)[0])]
+            sparse = sparse[_ORDERINGS[name](inner)]
     return np.concatenate([sparse, np.flatnonzero(dense)])

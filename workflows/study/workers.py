@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ...cores import usable_cores
 from ...errors import InputError
 from ...simulation.study.experiment import Experiment
 from ...simulation.workers.dask_pool import DaskPool, JobQueue
-from ...simulation.workers.pools import InlinePool, LocalPool, Pool, usable_cores
+from ...simulation.workers.pools import InlinePool, LocalPool, Pool
 
 
 @dataclass(frozen=True)

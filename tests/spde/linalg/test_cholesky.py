@@ -1,11 +1,16 @@
+import ctypes
+import sys
+
+import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import threadpoolctl
 from hypothesis import given
 from hypothesis import strategies as st
 
 from popspde import InputError
-from popspde.spde.linalg import NotPositiveDefinite, analyse, available_backends
+from popspde.spde.linalg import NotPositiveDefinite, analyse, available_backends, blas
 
 
 def random_matrix(size, density, crowded, seed):
@@ -63,3 +68,36 @@ def test_an_unknown_back_end_is_named(monkeypatch):
     monkeypatch.setenv("POPSPDE_CHOLESKY", "pardiso")
     with pytest.raises(InputError, match="pardiso"):
         analyse([0], [0], 1)
+
+
+def test_the_order_needs_no_metis_and_is_nearly_as_good(monkeypatch):
+    pytest.importorskip("pymetis")
+    line = sp.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(60, 60))
+    operator = sp.kronsum(line, line)
+    lower = sp.tril(operator @ operator).tocoo()
+    monkeypatch.setenv("POPSPDE_ORDERING", "metis")
+    hold_to_dense(grid_matrix(12), "embedded")
+    dissected = analyse(lower.row, lower.col, 3600).symbolic.flops
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    with pytest.raises(InputError, match="unset POPSPDE_ORDERING"):
+        analyse(lower.row, lower.col, 3600)
+    monkeypatch.delenv("POPSPDE_ORDERING")
+    assert analyse(lower.row, lower.col, 3600).symbolic.flops < 1.6 * dissected
+
+
+def test_a_lapack_with_64_bit_integers_reads_our_arguments():
+    """NumPy's wheels hold such a library; SciPy's, which every other test calls, has 32-bit integers."""
+    libraries = [ctypes.CDLL(library["filepath"]) for library in threadpoolctl.threadpool_info()]
+    found = [library.scipy_dpotrf_64_ for library in libraries if hasattr(library, "scipy_dpotrf_64_")]
+    if not found:
+        pytest.skip("this NumPy has no OpenBLAS with 64-bit integers")
+    potrf = blas._routine("test_dpotrf_64", ctypes.cast(found[0], ctypes.c_void_p).value)
+    lower = blas.LOWER
+    factorise = numba.njit(lambda matrix, size, status: potrf((lower, size, matrix, size, status)))
+    matrix, status = grid_matrix(3), blas.new_status()
+    expected = np.linalg.cholesky(matrix)
+    factorise(matrix, 9, status)
+    assert status[0] == 0
+    np.testing.assert_allclose(np.tril(matrix.T), expected, atol=1e-12)
+    factorise(np.diag([1.0, -1.0]), 2, status)
+    assert status[0] == 2

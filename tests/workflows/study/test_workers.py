@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -9,7 +8,7 @@ import pytest
 
 from popspde import InputError
 from popspde.cli.main import main
-from popspde.simulation.workers.pools import usable_cores
+from popspde.cores import usable_cores
 
 
 def ended(pid):
@@ -69,11 +68,3 @@ def test_a_method_that_cannot_travel_is_refused_before_anything_is_written(bench
     with pytest.raises(InputError, match="one worker"):
         bench.run(methods={"locked": lambda scenario: lock}, workers=2)
     assert not bench.out.exists()
-
-
-@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
-def test_a_batch_allocation_limits_the_cores(monkeypatch):
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert usable_cores() == 1
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "100000")
-    assert usable_cores() <= len(os.sched_getaffinity(0))

@@ -1,0 +1,53 @@
+"""How many cores this process may use. It imports little, so it can run before the libraries load."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .errors import InputError
+
+# PyArrow and scikit-learn follow the first.
+LIBRARY_THREADS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# What SLURM (two names), PBS Pro, Torque, Grid Engine and LSF have granted to a job.
+_ALLOCATIONS = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "NSLOTS",
+    "LSB_DJOB_NUMPROC",
+)
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity, container quota and batch allocation."""
+    import loky
+
+    granted = [os.environ.get(name, "").strip() for name in _ALLOCATIONS]
+    return min([loky.cpu_count(), *(int(count) for count in granted if count.isdecimal() and int(count))])
+
+
+def asked_threads() -> int | None:
+    """`POPSPDE_THREADS`, if it is set."""
+    asked = os.environ.get("POPSPDE_THREADS", "").strip()
+    if asked and not (asked.isdecimal() and int(asked)):
+        raise InputError(f"POPSPDE_THREADS is {asked!r}. Set it to a whole number from 1 up, or unset it.")
+    return int(asked) if asked else None
+
+
+@contextmanager
+def limited_libraries() -> Iterator[None]:
+    """Libraries that load meanwhile keep to our cores, unless the user has given them a number."""
+    count = asked_threads() or usable_cores()
+    unset = [name for name in LIBRARY_THREADS if name not in os.environ and count < (os.cpu_count() or 1)]
+    os.environ.update(dict.fromkeys(unset, str(count)))
+    try:
+        yield
+    finally:
+        for name in unset:
+            os.environ.pop(name, None)

@@ -1,0 +1,116 @@
+"""Compiled kernels on disk. The cache is only a speed-up: whatever is wrong with it, the kernel is compiled.
+
+It takes the place of numba's own cache, whose index two processes can write at once, which runs damaged
+machine code unchecked, and whose search for a writable folder can go on for hours on Windows.
+Here each kernel is one file. Its name follows from all that decides the code, and it starts with a checksum.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import caching, compiler, serialize
+
+_CHECKSUM_BYTES = 32
+unsaved: set[str] = set()  # The kernels that this process compiled and could keep nowhere.
+
+
+class KernelCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._source = Path(function.__code__.co_filename)
+        self._name = f"{self._source.stem}.{function.__name__}"
+        _text(self._source)  # Now, as an upgrade may replace the file before the kernel is first called.
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        for folder in self._folders():
+            with suppress(Exception):
+                name = self._file_name(sig, target_context.codegen())
+                content = (folder / name).read_bytes()
+                code = content[_CHECKSUM_BYTES:]
+                if content[:_CHECKSUM_BYTES] == _checksum(name, code):
+                    return compiler.CompileResult._rebuild(target_context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cres.library.has_dynamic_globals:  # It holds addresses of this process.
+            return
+        for folder in self._folders():
+            with suppress(Exception):
+                name, code = self._file_name(sig, cres.codegen), serialize.dumps(cres._reduce())
+                _write(folder / name, _checksum(name, code) + code)
+                self._remove_outdated(folder)
+                return
+        unsaved.add(self._name)
+
+    def _folders(self) -> list[Path]:
+        """`NUMBA_CACHE_DIR` or the folder of the source, and then the user's own cache."""
+        install = f"popspde-{_digest(self._source.parent)}"
+        asked = os.environ.get("NUMBA_CACHE_DIR")
+        folders = [Path(asked, install) if asked else self._source.parent / "__pycache__"]
+        with suppress(RuntimeError):  # A container's user may have no home.
+            own = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
+            folders.append(Path(own or Path.home() / ".cache", "popspde", install))
+        return folders
+
+    def _edition(self) -> str:
+        sources = {Path(__file__).with_name("compiled.py"), *_sources(self._function, set())}
+        return _digest([_text(path) for path in sorted(sources)])
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+        return f"{self._name}-{self._edition()}-{_digest((str(signature), codegen.magic_tuple(), tools))}.nbc"
+
+    def _remove_outdated(self, folder: Path) -> None:
+        for path in folder.glob(f"{self._name}-*.nb[ci]"):
+            if not path.name.startswith(f"{self._name}-{self._edition()}-"):
+                with suppress(OSError):
+                    path.unlink()
+
+
+def _sources(function: Any, found: set[Path]) -> set[Path]:
+    """The function's file, and those of the kernels and intrinsics that it can call."""
+    path = Path(function.__code__.co_filename)
+    if path not in found:
+        found.add(path)
+        for value in list(function.__globals__.values()):
+            if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
+                _sources(value.__wrapped__, found)
+    return found
+
+
+@cache
+def _text(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:  # With no source to compare, nothing on disk may be taken for this kernel.
+        return uuid.uuid4().bytes
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
+def _checksum(name: str, code: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + code).digest()
+
+
+def _write(path: Path, content: bytes) -> None:
+    partial = path.with_name(f"{uuid.uuid4().hex[:16]}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,95 @@
+"""Each `load` stands for a new process: it makes new kernels, which know only what is on disk."""
+
+import importlib.util
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from popspde.spde import kernel_cache
+
+SOURCE = """
+from popspde.spde.compiled import kernel
+{imports}
+
+@kernel
+def {name}(x):
+    return {value}
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    for variable in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(variable, str(tmp_path / "user"))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(kernel_cache, "unsaved", set())
+    (tmp_path / "inner.py").write_text(SOURCE.format(imports="", name="double", value="2 * x"))
+    (tmp_path / "outer.py").write_text(
+        SOURCE.format(imports="from inner import double", name="odd", value="double(x) + 1")
+    )
+
+    def load():
+        kernel_cache._text.cache_clear()
+        for name in ("inner", "outer"):
+            spec = importlib.util.spec_from_file_location(name, tmp_path / f"{name}.py")
+            monkeypatch.setitem(sys.modules, name, importlib.util.module_from_spec(spec))
+            spec.loader.exec_module(sys.modules[name])
+        return sys.modules["outer"].odd
+
+    return load
+
+
+def from_disk(odd, expected=7):
+    assert odd(3) == expected
+    return bool(odd.stats.cache_hits)
+
+
+def flip_a_bit(content):
+    middle = len(content) // 2
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+
+
+@pytest.mark.parametrize("damage", [lambda content: b"", lambda content: content[:-9], flip_a_bit])
+def test_a_damaged_kernel_is_compiled_again_and_mended(load, tmp_path, damage):
+    assert [from_disk(load()) for _ in range(2)] == [False, True]
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(damage(path.read_bytes()))
+    assert [from_disk(load()) for _ in range(2)] == [False, True]
+
+
+def test_a_change_in_a_called_kernel_is_noticed(load, tmp_path):
+    assert not from_disk(load())
+    (tmp_path / "inner.py").write_text(SOURCE.format(imports="", name="double", value="4 * x"))
+    assert not from_disk(load(), 13)
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2
+
+
+def test_an_install_that_cannot_be_written_uses_the_users_cache(load, tmp_path):
+    (tmp_path / "__pycache__").touch()  # Permissions would not stop the root user.
+    assert [from_disk(load()) for _ in range(2)] == [False, True]
+    assert len(list((tmp_path / "user").rglob("*.nbc"))) == 2
+
+
+def test_a_full_disk_costs_only_the_cache(load, tmp_path, monkeypatch):
+    def full(path, content):
+        path.touch()
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", full)
+    assert [from_disk(load()) for _ in range(2)] == [False, False]
+    assert kernel_cache.unsaved == {"inner.double", "outer.odd"}
+    assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} == {".py"}
+
+
+def test_two_first_runs_at_once_keep_each_others_kernels(load, tmp_path):
+    runs = [
+        subprocess.Popen([sys.executable, "-c", f"import outer; outer.odd({value})"], cwd=tmp_path)
+        for value in (3, 0.25)
+    ]
+    assert [run.wait(120) for run in runs] == [0, 0]
+    odd = load()
+    assert (odd(3), odd(0.25)) == (7, 1.5)
+    assert len(odd.stats.cache_hits) == 2
