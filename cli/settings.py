@@ -78,7 +78,9 @@ def _load(path: Path) -> dict[str, Any]:
     text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\u00a0", " "), text)
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise InputError("Its lists are nested too deeply to be settings. Give a plain list.") from None
+    except ValueError as error:
         raise InputError(
             f'This is not valid TOML: {error}. Write each setting as name = "text", name = 3 or '
             'name = ["a", "b"], and a Windows path in single quotes: \'C:\\data\\units.csv\'.'
@@ -128,6 +130,11 @@ def _beside(folder: Path, name: str, value: Any) -> Any:
     path = folder / os.path.expanduser(value)
     if name == "out" or (names_a_file(value) and os.path.exists(path)):
         return str(path)
+    if name == "methods" and "," in value:
+        return ",".join(_beside(folder, name, part.strip()) for part in value.split(","))
+    file, _, function = value.rpartition(":")
+    if name == "methods" and file.endswith(".py") and os.path.exists(folder / os.path.expanduser(file)):
+        return f"{folder / os.path.expanduser(file)}:{function}"
     label, equals, rest = value.partition("=")
     return f"{label}={_beside(folder, name, rest)}" if equals else value
 

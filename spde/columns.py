@@ -1,5 +1,7 @@
 """Columns of a data frame, read with errors that name the rows at fault."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,13 @@ from ..labels import label_codes
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
+    if not isinstance(name, Hashable):
+        raise InputError(
+            f"A column is given by its name, not as a {type(name).__name__}. Put the values in a column "
+            "of the data, and name that."
+        )
     if name not in frame.columns:
-        raise missing_column(name, frame.columns)
+        raise missing_column(str(name), frame.columns)
     found = frame[name]
     if isinstance(found, pd.DataFrame):
         raise InputError(f"There are {found.shape[1]} columns named {name!r}. Rename all but one.")
@@ -26,8 +33,10 @@ def refuse(frame: pd.DataFrame, name: str, bad: np.ndarray, problem: str, mend: 
 
 def numbers(frame: pd.DataFrame, name: str, *, may_be_missing: bool = False) -> np.ndarray:
     source = column(frame, name)
-    if pd.api.types.is_datetime64_any_dtype(source):
-        raise InputError(f"Column {name!r} holds dates. Turn them into numbers, such as years or days.")
+    if source.dtype.kind in "mM":
+        raise InputError(
+            f"Column {name!r} holds dates or durations. Turn them into numbers, such as years or days."
+        )
     values = pd.to_numeric(source, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
     if np.isfinite(values).all():
         return values
@@ -35,7 +44,7 @@ def numbers(frame: pd.DataFrame, name: str, *, may_be_missing: bool = False) -> 
     if not pd.api.types.is_numeric_dtype(source):
         written = source.notna().to_numpy() & (source.astype(str).str.strip() != "").to_numpy()
         refuse(frame, name, missing & written, "holds text", "Replace it with numbers.")
-    refuse(frame, name, np.isinf(values), "is infinite", "Replace it with finite numbers.")
+    refuse(frame, name, np.isinf(values), "is infinite", "Put the right number there.")
     if not may_be_missing:
         refuse(frame, name, missing, "has no value", "Fill it in, or remove those rows.")
     return values

@@ -1,8 +1,14 @@
-"""Formulas such as `y ~ x + iid(region) + matern(lon, lat)`. They are parsed, never evaluated."""
+"""Formulas such as `y ~ x + iid(region) + matern(lon, lat)`. They are parsed, never evaluated.
 
-import ast
+formula  = name ["~" sum]
+sum      = ["+"] summand {"+" summand}, where "- 1" may stand for "+ 0"
+summand  = "0" | "1" | name | call | "(" sum ")"
+call     = name "(" [argument {"," argument}] ")"
+argument = [name "="] (name | number | call)
+"""
+
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,6 +22,18 @@ _PRIORS: dict[str, Callable[..., Any]] = {
     "pc_range": PCRange,
     "gamma_precision": GammaPrecision,
 }
+# A name runs up to a space or a sign of ASCII, so it may be in any script, and is kept as it is written.
+_LETTER = r"[^\s!-\-/:-@\[-^`{-~]"
+_TOKEN = re.compile(
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?!{_LETTER}))|(?P<name>{_LETTER}+)
+    |`(?P<backticks>[^`]*)`|"(?P<double>[^"]*)"|'(?P<single>[^']*)'|(?P<sign>\S)""",
+    re.VERBOSE,
+)
+_ARITHMETIC = ("*", ":", "/", "^", "%", "-", "+", "<", ">")
+_NO_ARITHMETIC = (
+    "A formula does no arithmetic and has no interactions: compute the column first, and name it."
+)
+_DEEPEST = 20
 
 
 class Formula(NamedTuple):
@@ -25,69 +43,127 @@ class Formula(NamedTuple):
 
 
 def parse_formula(text: str, mesh: Mesh | None = None) -> Formula:
-    """Names may hold dots; any other name goes in backticks. A formula may be the response alone."""
-    quoted = re.sub(r"`([^`]*)`", lambda match: repr(match[1]), " ".join(text.splitlines()))
-    sides = re.fullmatch(r"""\s*('[^']*'|"[^"]*"|[^~]*?)\s*(?:~(.*))?""", quoted)
-    assert sides is not None
-    try:
-        response = _name(ast.parse(sides[1], mode="eval").body)
-        parts = list(_summands(ast.parse(f"({sides[2] or 1})", mode="eval").body))
-    except SyntaxError:
-        raise InputError(
-            f"The formula {text!r} cannot be read. Write it as `y ~ x + iid(group)`, with backticks "
-            "around any name that holds spaces or signs."
-        ) from None
-    makers: dict[str, Callable[..., Any]] = {**TERMS, "matern": partial(Matern, mesh=mesh)}
-    terms = [
-        _call(part, makers) if isinstance(part, ast.Call) else Fixed(_name(part))
-        for part in parts
-        if not isinstance(part, int)
-    ]
-    return Formula(response, terms, 0 not in parts)
+    """A name with spaces or signs goes in backticks. A formula may be the response alone."""
+    if not isinstance(text, str):
+        raise InputError(f"The formula is a {type(text).__name__}. Write it as text, such as 'y ~ x'.")
+    return _Parser(text, {**TERMS, "matern": partial(Matern, mesh=mesh)}).formula()
 
 
-def _summands(node: ast.expr) -> Iterator[ast.expr | int]:
-    """The terms; 1 stands for the intercept, and 0 for its removal."""
-    written = ast.unparse(node)
-    if written in ("0", "1", "-1"):
-        yield int(written == "1")
-    elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
-        yield from _summands(node.left)
-        yield from _summands(node.right)
-    elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub) and ast.unparse(node.right) == "1":
-        yield from _summands(node.left)
-        yield 0
-    else:
-        yield node
+class _Token(NamedTuple):
+    kind: str  # "name", "number", "end", or the sign itself
+    text: str
+    start: int
 
 
-def _name(node: ast.expr) -> str:
-    if isinstance(node, ast.Name):
-        return node.id
-    if isinstance(node, ast.Attribute):
-        return f"{_name(node.value)}.{node.attr}"
-    if isinstance(node, ast.Constant) and isinstance(node.value, str):
-        return node.value
-    raise InputError(
-        f"`{ast.unparse(node)}` in the formula is not a column's name. A formula does no arithmetic: "
-        "compute the column first, and name it."
-    )
+class _Parser:
+    """Recursive descent, with one method for each rule of the grammar."""
+
+    def __init__(self, text: str, makers: dict[str, Callable[..., Term]]) -> None:
+        self._text, self._makers = text, makers
+        self._tokens = [*map(_token, _TOKEN.finditer(text)), _Token("end", "", len(text))]
+        self._at = 0
+
+    def formula(self) -> Formula:
+        response = self._expect("name").text
+        if self._next.kind == "(":
+            raise InputError(f"The response {response}(...) is not a column's name. {_NO_ARITHMETIC}")
+        parts = self._sum(0) if self._accept("~") and self._next.kind != "end" else []
+        self._expect("end")
+        return Formula(response, [part for part in parts if not isinstance(part, int)], 0 not in parts)
+
+    def _sum(self, depth: int) -> list[Term | int]:
+        """The terms. 1 stands for the intercept, and 0 for its removal."""
+        parts: list[Term | int] = []
+        while not parts or self._next.kind in ("+", "-"):
+            self._accept("+")
+            if self._next.kind == "-" and self._tokens[self._at + 1][:2] == ("number", "1"):
+                self._at += 2
+                parts.append(0)
+            else:
+                parts += self._summand(depth)
+        return parts
+
+    def _summand(self, depth: int) -> list[Term | int]:
+        if self._next[:2] in (("number", "0"), ("number", "1")):
+            return [int(self._expect("number").text)]
+        if depth < _DEEPEST and self._accept("("):
+            parts = self._sum(depth + 1)
+            self._expect(")")
+            return parts
+        name = self._expect("name")
+        return [self._call(name, self._makers) if self._accept("(") else Fixed(name.text)]
+
+    def _call(self, name: _Token, makers: dict[str, Callable[..., Any]]) -> Any:
+        if name.text not in makers:
+            raise InputError(
+                f"A formula has no `{name.text}()` here. Use one of: {', '.join(makers)}. {_NO_ARITHMETIC}"
+            )
+        values, options = [], {}
+        while not self._accept(")"):
+            if self._next.kind != "name" or self._tokens[self._at + 1].kind != "=":
+                values.append(self._number() if makers is _PRIORS else self._column())
+            elif (key := self._next.text) in options:
+                raise InputError(f"`{name.text}()` in the formula is given `{key}` twice. Keep one.")
+            else:
+                self._at += 2
+                options[key] = self._number() if makers is _PRIORS else self._option(key)
+            if self._next.kind != ")":
+                self._expect(",")
+        try:
+            return makers[name.text](*values, **options)
+        except TypeError as error:
+            written = self._text[name.start : self._next.start].strip()
+            raise InputError(f"`{written}` in the formula has the wrong arguments: {error}.") from None
+
+    def _column(self) -> str:
+        name = self._expect("name").text
+        if self._next.kind == "(":
+            mend = f"Write it as prior={name}(...)." if name in _PRIORS else _NO_ARITHMETIC
+            raise InputError(f"`{name}(...)` in the formula is not a column's name. {mend}")
+        return name
+
+    def _option(self, key: str) -> Any:
+        if key.endswith("prior"):
+            if self._next.kind != "name" or self._tokens[self._at + 1].kind != "(":
+                raise InputError(
+                    f"`{key}` in the formula is not a prior. Write, for example, pc_sd(1, 0.05)."
+                )
+            name = self._expect("name")
+            self._expect("(")
+            return self._call(name, _PRIORS)
+        if key == "mesh":
+            raise InputError("A formula cannot name a mesh. Pass it to the fit, as mesh=.")
+        if self._next.kind != "name":
+            return self._number()
+        name = self._next
+        self._column()
+        return {"True": True, "False": False}.get(name.text, name.text)
+
+    def _number(self) -> float:
+        sign = -1 if self._accept("-") else 1
+        written = self._expect("number").text
+        return sign * (int(written) if written.isdecimal() and len(written) < 19 else float(written))
+
+    @property
+    def _next(self) -> _Token:
+        return self._tokens[self._at]
+
+    def _accept(self, kind: str) -> bool:
+        found = self._next.kind == kind
+        self._at += found
+        return found
+
+    def _expect(self, kind: str) -> _Token:
+        token = self._next
+        if self._accept(kind):
+            return token
+        place = "at its end" if token.kind == "end" else f"from {self._text[token.start :][:40]!r}"
+        mend = "Write it as `y ~ x + iid(group)`, with backticks around any name that holds spaces or signs."
+        cause = f"{_NO_ARITHMETIC} " if token.kind in _ARITHMETIC else ""
+        raise InputError(f"The formula {self._text[:200]!r} cannot be read {place}. {cause}{mend}")
 
 
-def _value(node: ast.expr) -> Any:
-    if isinstance(node, ast.Call):
-        return _call(node, _PRIORS)
-    if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
-        return node.value
-    return _name(node)
-
-
-def _call(node: ast.Call, makers: dict[str, Callable[..., Any]]) -> Any:
-    name = ast.unparse(node.func)
-    if name not in makers:
-        raise InputError(f"A formula has no `{name}()` here. Use one of: {', '.join(makers)}.")
-    try:
-        options = {str(keyword.arg): _value(keyword.value) for keyword in node.keywords}
-        return makers[name](*map(_value, node.args), **options)
-    except TypeError as error:
-        raise InputError(f"`{ast.unparse(node)}` in the formula has the wrong arguments: {error}.") from None
+def _token(match: re.Match[str]) -> _Token:
+    group = str(match.lastgroup)
+    kind = match[0] if group == "sign" else "number" if group == "number" else "name"
+    return _Token(kind, match[group], match.start())

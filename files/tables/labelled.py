@@ -99,10 +99,14 @@ def _table(
     return RawTable(list(frame.columns), cells, notices=notices, value_labels=value_labels)
 
 
+def _plain(label: str) -> str:
+    return unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
+
+
 def as_labels(column: pd.Series, labels: Mapping[Any, str], name: str, notices: list[str]) -> pd.Series:
     """Each code as its label. Two codes with one label, as two towns may have, are kept apart."""
     used = {code: labels[code] for code in column.dropna().unique() if labels.get(code, "").strip()}
-    shared = Counter(map(label_key, used.values()))
+    shared = Counter(label_key(text) for text in used.values() if not _NO_ANSWER.search(_plain(text)))
     twins = {code: f"{text} ({spelling(code)})" for code, text in used.items() if shared[label_key(text)] > 1}
     if twins:
         notices.append(
@@ -120,8 +124,7 @@ def as_quantities(column: pd.Series, labels: Mapping[Any, str], name: str, notic
     unexplained = []
     for code, label in used.items():
         written = str(spelling(code))
-        plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
-        words = re.sub(rf"^\W*{re.escape(written)}\s*[.:=)\]]\s*", "", plain)  # As in "99. Other".
+        words = re.sub(rf"^\W*{re.escape(written)}\s*[.:=)\]]\s*", "", _plain(label))  # As in "99. Other".
         states_number = re.search(r"\d", words) or written == "0"
         apart = _USUAL_CODE.fullmatch(written) and not low <= float(written) <= high
         if _NO_ANSWER.search(words) or (apart and not states_number):

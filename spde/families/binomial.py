@@ -1,11 +1,13 @@
 """The binomial likelihood, with the logit link."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from ...errors import InputError
 from ..columns import refuse
 from .family import Array, Derivatives, Family, Observations, counts, sizes
 
@@ -19,8 +21,8 @@ class Binomial(Family):
 
     Parameters
     ----------
-    trials : str, optional
-        The column of the n_i. By default they are 1.
+    trials : str or int, optional
+        The column of the n_i, or one number for every row. By default they are 1.
 
     References
     ----------
@@ -34,12 +36,14 @@ class Binomial(Family):
     [3.0]
     """
 
-    trials: str | None = None
+    trials: str | int | None = None
 
     def observe(self, frame: pd.DataFrame, response: str) -> Observations:
         successes, trials = counts(frame, response), sizes(frame, self.trials)
-        if self.trials:
-            counts(frame, self.trials)
+        if self.trials in frame.columns:
+            counts(frame, cast(str, self.trials))
+        elif trials[0] % 1:
+            raise InputError(f"The number of trials is {self.trials}. Give a whole number, or name a column.")
         mend = "Correct the counts, or name the column of trials with Binomial(trials=...)."
         refuse(frame, response, successes > trials, "exceeds the trials", mend)
         return Observations(successes, trials)

@@ -1,13 +1,16 @@
 """What a likelihood must offer."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...errors import InputError
 from ..columns import numbers, refuse
 from ..priors import Hyper, ResponseScale
 
@@ -77,9 +80,14 @@ class Family(ABC):
         raise TypeError(f"{type(self).__name__} has no dispersion parameter")
 
 
-def sizes(frame: pd.DataFrame, name: str | None) -> Array:
+def sizes(frame: pd.DataFrame, name: Any) -> Array:
+    """The weights, exposures or trials: a column's name, or one number for every row."""
     if name is None:
         return np.ones(len(frame))
+    if isinstance(name, Real) and name not in frame.columns:
+        if not 0 < float(name) < math.inf:
+            raise InputError(f"A weight, exposure or number of trials is {name}. Give one above 0.")
+        return np.full(len(frame), float(name))
     values = numbers(frame, name)
     refuse(frame, name, values <= 0, "is not above 0", "Correct it, or leave those rows' response empty.")
     return values

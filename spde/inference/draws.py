@@ -83,7 +83,10 @@ class Draws:
     def fixed(self) -> pd.DataFrame:
         """One row for each draw."""
         first = self._model.sparse_size
-        return pd.DataFrame(self._mean[first:] + self._gaps[first:].T, columns=self._model.fixed.names)
+        fixed, effects = self._model.fixed, self._mean[first:] + self._gaps[first:].T
+        return pd.DataFrame(
+            effects @ fixed.uncentring().T if fixed.centres.any() else effects, columns=fixed.names
+        )
 
     def predictor(self, data: pd.DataFrame | None = None, *, outside: str = "refuse") -> Array:
         """Draws of the linear predictor. For many rows, `blocks` needs less memory.

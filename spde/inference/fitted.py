@@ -1,6 +1,7 @@
 """Fitting a latent Gaussian model, and what a fit offers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..mesh import Mesh
 from ..terms import Term
 from ..threads import serial_blas
 from .check import Check, findings_of, gather
+from .design import DesignMatrix
 from .draws import Draws
 from .laplace import Laplace
 from .model import Model
@@ -60,7 +62,8 @@ def fit(
         which is faster and gives intervals that are a little too narrow.
     fixed_precision : float, optional
         The precision of the normal prior of every fixed effect. The default is 0.001, lowered where a
-        covariate is tiny or a Gaussian response is large, so that the prior is vague in any units.
+        covariate is tiny or a Gaussian response is large, so that the prior is vague in any units. By
+        default, too, a covariate far from 0 is centred for the fit, so that its origin does not matter.
 
     Returns
     -------
@@ -121,7 +124,14 @@ class Fit:
     def fixed(self) -> pd.DataFrame:
         """The fixed effects, one row each."""
         first, posterior, names = self._model.sparse_size, self._posterior, self._model.fixed.names
-        return normal_table(posterior.latent_mean[first:], posterior.latent_sd[first:], names)
+        if not self._model.fixed.centres.any():
+            return normal_table(posterior.latent_mean[first:], posterior.latent_sd[first:], names)
+        # Each effect is a linear combination of the centred ones, and so like a row of the design.
+        rows = self._model.rows.design.take(np.zeros(len(names), np.int64))
+        dense = np.zeros_like(rows.dense)
+        dense[:, : len(names)] = self._model.fixed.uncentring()
+        mean, variance = self._moments_at(replace(rows, weight=0 * rows.weight, dense=dense))
+        return normal_table(mean, np.sqrt(variance), names)
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
@@ -178,11 +188,8 @@ class Fit:
         [3.0, 2.0]
         """
         model, (design, unknown) = self._model, self._model.rows_of(data, outside)
-        with serial_blas():
-            pattern = model.pattern_with(design, self._laplace.pattern)
-            covariance = moments_of(Laplace(model, pattern), self._posterior).covariance
-            variance = pattern.rows_of[1].variances(covariance)
-            mean = design.times(self._posterior.latent_mean) + design.offset
+        mean, variance = self._moments_at(design)
+        mean += design.offset
         for placed, rows in zip(model.blocks, unknown, strict=True):
             variance[rows] += self._mean_variance(placed.theta.stop - 1)
         table = normal_table(mean, np.sqrt(variance + self._unit_variance()), data.index)
@@ -246,6 +253,13 @@ class Fit:
         (200, 1)
         """
         return Draws(self._laplace, self._posterior, draws, seed)
+
+    def _moments_at(self, design: DesignMatrix) -> tuple[Array, Array]:
+        """The mean and variance of A x."""
+        with serial_blas():
+            pattern = self._model.pattern_with(design, self._laplace.pattern)
+            covariance = moments_of(Laplace(self._model, pattern), self._posterior).covariance
+            return design.times(self._posterior.latent_mean), pattern.rows_of[1].variances(covariance)
 
     def _fitted_moments(self) -> Moments:
         self._moments = self._moments or moments_of(self._laplace, self._posterior)

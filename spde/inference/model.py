@@ -68,6 +68,10 @@ class Model:
         self.fixed = FixedEffects([t for t in terms if isinstance(t, Fixed | Categorical)], intercept, frame)
         self._offsets = [term.column for term in terms if isinstance(term, Offset)]
         dense, offset = self.fixed.matrix(frame), self._offset(frame)
+        self.fixed.require_responses(frame, self.observed)
+        if fixed_precision is None:
+            self.fixed.centre(dense[:, self.observed])
+            dense -= self.fixed.centres[:, None]
         slopes = self._least_squares(dense[:, self.observed], offset[self.observed], fixed_precision)
 
         dispersion = family.hyper(self.scale)

@@ -45,3 +45,32 @@ def test_the_intercept_can_be_removed(text, intercept):
 def test_what_is_not_a_formula_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         parse_formula(text)
+
+
+@pytest.mark.parametrize(
+    "name", ["nº_casas", "อำเภอ", "ﬁeld", "class", "lambda", "2010_pop", "é", "m²", "e\u0301"]
+)
+def test_a_name_is_kept_as_it_is_written(name):
+    assert parse_formula(f"{name} ~ {name} + factor({name})") == (
+        name,
+        [spde.Fixed(name), spde.Categorical(name)],
+        True,
+    )
+
+
+def test_a_long_sum_and_brackets():
+    names = [f"x{n}" for n in range(5000)]
+    assert parse_formula(f"y ~ ({' + '.join(names)}) + (a + (b - 1))")[1:] == (
+        [spde.Fixed(name) for name in [*names, "a", "b"]],
+        False,
+    )
+    with pytest.raises(InputError, match="cannot be read"):
+        parse_formula("y ~ " + "(" * 5000 + "x" + ")" * 5000)
+
+
+@pytest.mark.parametrize(
+    "text", ["y ~ x + offset(log(area))", "y ~ x + x:area", "y ~ I(x**2)", "log(y) ~ x", "y ~ a - b"]
+)
+def test_arithmetic_is_named_as_the_cause(text):
+    with pytest.raises(InputError, match="compute the column first"):
+        parse_formula(text)
