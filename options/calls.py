@@ -4,12 +4,29 @@ import inspect
 import re
 import textwrap
 from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 from .option import Option, Options, read_options, refuse_unknown
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass
+class Call:
+    """The arguments of the public function that is running, and the reading flags that it has used."""
+
+    arguments: dict[str, Any] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+
+
+_RUNNING: ContextVar[Call] = ContextVar("call")
+
+
+def running_call() -> Call:
+    return _RUNNING.get(Call())
 
 
 def takes(options: Options) -> Callable[[Function], Function]:
@@ -22,7 +39,12 @@ def takes(options: Options) -> Callable[[Function], Function]:
         def checked(*args: Any, **given: Any) -> Any:
             for name in given:
                 refuse_unknown(name, options)
-            return function(**read_options(options, signature.bind(*args, **given).arguments))
+            arguments = read_options(options, signature.bind(*args, **given).arguments)
+            token = _RUNNING.set(Call(arguments))
+            try:
+                return function(**arguments)
+            finally:
+                _RUNNING.reset(token)
 
         entries = "\n".join(_entry(options[name]) for name in signature.parameters)
         text = inspect.getdoc(function) or ""

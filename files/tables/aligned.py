@@ -29,7 +29,9 @@ def read_aligned(data: bytes, options: ReadOptions, wanted: Collection[str]) -> 
     for row, line in enumerate(body, start=header):
         cells += [(row, column, line[a:b].strip()) for column, (a, b) in enumerate(pairwise(cuts), start=1)]
     notices.append(f"The columns were found from the spaces of row {header}. If that is wrong: {_MEND}")
-    return to_table(Worksheet("1", cells.__iter__), header, wanted, notices)
+    table = to_table(Worksheet("1", cells.__iter__), header, wanted, notices)
+    table.flags.add("encoding")
+    return table
 
 
 def _cut(lines: list[str], first_row: int, end: int, start: int) -> int:

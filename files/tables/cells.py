@@ -21,6 +21,7 @@ class RawTable:
     # Laid out by people or spreadsheets, so it may have blank rows, footnotes and a row of totals.
     laid_out: bool = False
     notices: list[str] = field(default_factory=list)
+    flags: set[str] = field(default_factory=set)  # The reading flags that apply to this file.
     value_labels: dict[int, dict[Any, str]] = field(default_factory=dict)
 
     def checksum(self) -> str:

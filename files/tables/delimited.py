@@ -21,6 +21,7 @@ from .decoding import decode
 from .headers import SEARCHED_ROWS, find_header, header_notice
 from .text import unescape_formulas
 
+_FLAGS = {"encoding", "delimiter", "header_row"}
 _DELIMITERS = "\t;,|"
 _HEAD_CHARACTERS = 1 << 22
 _FOOTER_CHARACTERS = 4000
@@ -53,7 +54,7 @@ def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -
     if frame is None:
         frame = _read_irregular(body, delimiter, header, last_line + 1, notices)
     header = unescape_formulas(pa.array(header, pa.string())).to_pylist()
-    return RawTable(header, frame, delimiter, laid_out=True, notices=notices)
+    return RawTable(header, frame, delimiter, laid_out=True, notices=notices, flags=_FLAGS.copy())
 
 
 def _head(text: str, lines: int) -> str:

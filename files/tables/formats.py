@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -47,8 +48,10 @@ def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> Raw
     if path.is_dir() or suffix in _LAYER_SUFFIXES or start.lower().startswith((b"sqlite format", b"!table")):
         from .layers import read_layer
 
-        return from_frame(*read_layer(path, member, options, wanted), numbered=True)
-    return _from_bytes(unpacked(path, member), suffix, options, wanted)
+        cells = from_frame(*read_layer(path, member, options, wanted), numbered=True)
+        return replace(cells, flags={"layer", "encoding"})
+    cells = _from_bytes(unpacked(path, member), suffix, options, wanted)
+    return replace(cells, flags={*cells.flags, "layer"}) if member else cells
 
 
 def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collection[str]) -> RawTable:
@@ -70,7 +73,7 @@ def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collecti
     if suffix in (*_JSON_SUFFIXES, ".json") or re.match(rb'[\xef\xbb\xbf\s\x1e]*{\s*["}\']', data):
         from .geojson import read_geojson
 
-        return from_frame(*read_geojson(data, options, wanted), numbered=True)
+        return replace(from_frame(*read_geojson(data, options, wanted), numbered=True), flags={"encoding"})
     return read_delimited(data, options, wanted)
 
 

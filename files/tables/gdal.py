@@ -33,7 +33,9 @@ def explained() -> Iterator[None]:
     except InputError:
         raise
     except UnicodeDecodeError:
-        raise InputError("Its text is not in the encoding expected. Name it with --encoding.") from None
+        raise InputError(
+            "Its text is not in the encoding that its format requires. Export it again as UTF-8."
+        ) from None
     except (DataSourceError, DataLayerError, CRSError, shapely.errors.ShapelyError, ValueError) as error:
         cause = str(error).split(";")[0][:200]
         raise InputError(f"It is cut off, damaged or not a map layer ({cause}). Export it again.") from None

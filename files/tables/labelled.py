@@ -96,7 +96,9 @@ def _table(
             }
             cells[place] = cells[place].map(codes)
     value_labels = {place: texts for place, texts in enumerate(labels) if texts}
-    return RawTable(list(frame.columns), cells, notices=notices, value_labels=value_labels)
+    return RawTable(
+        list(frame.columns), cells, notices=notices, flags={"encoding"}, value_labels=value_labels
+    )
 
 
 def _plain(label: str) -> str:

@@ -41,6 +41,8 @@ def read_layer(
         keyed = name_key(info["fid_column"]) in set(map(name_key, wanted)) - set(
             map(name_key, info["fields"])
         )
+        if options.layer and name_key(options.layer) not in name_key(f"{member} {layer}"):
+            notices.append(f"It has no layer {options.layer!r}, so its only one, {layer!r}, was read.")
         if info["driver"] == _SHAPEFILE:
             frame = _read_shapefile(address, layer, options.encoding, notices)
         elif _is_mapinfo(address):

@@ -14,6 +14,7 @@ from .. import limits
 from ..options import ReadOptions
 from ..sources import FilePath, about, checksum, existing_path, named
 from .cells import RECALCULATE, UNCALCULATED, RawTable
+from .flags import note_flags_used, with_flags_asked_for
 from .formats import from_frame, read_cells
 from .headers import distinct_names, find_column, name_key, no_such_column, tidy_name
 from .labelled import as_labels, as_quantities
@@ -82,14 +83,18 @@ def read_table(
     become floats where every cell is a number and none a code such as 007, and text otherwise.
     `hints` are optional text columns that keep the table's own spelling.
     """
-    options = options or ReadOptions()
     kinds = dict.fromkeys(labels, "labels") | dict.fromkeys(text, "text") | dict.fromkeys(numeric, "numeric")
-    with about(source):
+
+    def read(options: ReadOptions) -> Table:
         cells, digest = _load(source, options, [*kinds, *hints])
         reader = _Columns(cells, options)
         frame = reader.convert(dict.fromkeys(reader.spelt(hints), "text") | kinds, optional, others)
-    geometry = None if cells.geometry is None else cells.geometry.rename("geometry")
-    return Table(frame, named(source, cells.notices), digest, geometry, reader.number_errors)
+        note_flags_used(options, {"decimal", "missing", *cells.flags})
+        geometry = None if cells.geometry is None else cells.geometry.rename("geometry")
+        return Table(frame, named(source, cells.notices), digest, geometry, reader.number_errors)
+
+    with about(source):
+        return with_flags_asked_for(read, source, options or ReadOptions())
 
 
 def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple[RawTable, str]:
@@ -109,9 +114,14 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
 
 
 def _holds_codes(text: pa.Array) -> bool:
-    """Whether a float would lose a leading zero or the last digits of any cell."""
-    digits = text.filter(pc.ascii_is_decimal(text))
-    return bool(pc.any(pc.match_substring_regex(digits, r"^0.|.{16}")).as_py())
+    """Whether a float would lose a leading zero or the last digits of any cell, or make 1.10 of 1.1."""
+    if pc.any(pc.match_substring_regex(text, r"^(0\d+(\.\d+)?|\d{16,})$")).as_py():
+        return True
+    for part in (text[:100], text):
+        if not pc.all(pc.match_substring_regex(part, r"^([1-9]\d*\.[1-9]\d?)?$")).as_py():
+            return False
+    distinct = set(pc.unique(text).drop_null().to_pylist())
+    return any(f"{code}0" in distinct for code in distinct)
 
 
 def _is_nameless(name: object) -> bool:

@@ -140,8 +140,8 @@ class FixedEffects:
             if unseen := [repr(spellings[code]) for code in np.setdiff1d(codes, codes[observed])]:
                 raise InputError(
                     f"No row with a response has {name_some(unseen)} in column {name!r}, so no fixed effect "
-                    f"can be estimated there. Use iid({name}), which predicts such a level from the others, or "
-                    "merge it with another level."
+                    f"can be estimated there. Use iid({name}), which predicts such a level from the others, "
+                    "or merge it with another level."
                 )
 
     def matrix(self, frame: pd.DataFrame) -> Array:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ...errors import InputError, missing_column, name_some
 from ...files.sources import about
-from ...files.tables import ReadOptions, Table, TableSource, read_table
+from ...files.tables import ReadOptions, Table, TableSource, read_table, unused_flags
 from ...models.bottom_up import ModelSettings
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR
-from ...models.draws.levels import group_columns
+from ...models.draws.levels import group_columns, names_in_two_places
 from ...options.bottom_up import MODEL
 from ...spde.columns import column
 from .boundaries import read_shapes
@@ -71,6 +71,7 @@ def read_units(
         crs = None if asked.crs == PLANAR else asked.crs
         shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices)
         places = locate(frame, str(asked.x), str(asked.y), asked.crs, shapes, field, notices)
+    notices += unused_flags() + names_in_two_places(frame, [*asked.groups, *labels])
     if places is None:
         notices += _unused_coordinates(frame) if field else []
     elif not field:

@@ -19,7 +19,7 @@ from ...files.output import (
     write_table,
 )
 from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource
+from ...files.tables import ReadOptions, TableSource, unused_flags
 from ...models.households import tables, totals
 from ...models.households.data.groups import choose_groups
 from ...models.households.data.names import Renamer
@@ -138,6 +138,8 @@ def households(
     if split is not None:
         names = split_id or "id", split_region or region, split_settlement
         estimate = read_split(Path(split), split_places, *names, roster.places, reader)
+
+    reader.notices += unused_flags()
 
     say("Sampling four chains")
     fit = fit_households(roster, zone_map.zones if zone_map else None, settings)

@@ -8,9 +8,9 @@ from ...errors import InputError
 from ...files.output import check_output, output_folder, write_run_record
 from ...files.saved_fit import saved_fit_path
 from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource
+from ...files.tables import ReadOptions, TableSource, unused_flags
 from ...models.bottom_up.data.projection import PLANAR
-from ...models.draws.levels import ALL
+from ...models.draws.levels import ALL, names_in_two_places
 from ...options.calls import takes
 from ...options.kinds import listed
 from ...options.predict import PREDICT
@@ -132,6 +132,9 @@ def predict(
     placed = polygons is not None or (not rasters and rows.places is not None)
     check_formats(formats, placed, units=0 if rasters else len(rows.frame))
     _read_totals(job, arguments)
+    notices += unused_flags() + ([] if rasters else names_in_two_places(rows.frame, job.totals_by))
+    if gaps != "refuse" and not rasters:
+        notices.append("--gaps had no effect. It applies to --rasters.")
     with nullcontext() if out is None else output_folder(out, overwrite, inputs) as folder:
         if rasters:
             outcome = predict_rasters(job, layers, gaps, folder)

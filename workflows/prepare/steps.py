@@ -15,7 +15,7 @@ from ...errors import InputError, name_some
 from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import named
-from ...files.tables import ReadOptions, TableSource, about, read_table
+from ...files.tables import ReadOptions, TableSource, about, read_table, unused_flags
 from . import cells as prepare_cells
 from . import join as prepare_join
 from .footprints import Footprints
@@ -63,6 +63,9 @@ class Preparation:
             options=options,
         )
         self.notices += layer.notices
+        if self.crs is not None and not layer.crs.equals(self.crs, ignore_axis_order=True):
+            stated = f"It states its own coordinate system, {layer.crs.name}, so --crs was not used for it."
+            self.notices += named(boundaries, [stated])
         units = layer.frame
         if id is not None:
             with about(boundaries):
@@ -224,7 +227,9 @@ class Preparation:
     def finish(self, template: RasterStack | None) -> Prepared:
         if self.shapes is not None:
             self.result.units = gpd.GeoDataFrame(self.units, geometry=self.shapes)
-        self.notices[:] = dict.fromkeys([*self.notices, *(template.notices if template else ())])
+        self.notices[:] = dict.fromkeys(
+            [*self.notices, *(template.notices if template else ()), *unused_flags()]
+        )
         return self.result
 
     def _add(self, columns: pd.DataFrame) -> None:

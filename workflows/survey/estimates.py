@@ -43,7 +43,7 @@ def assemble(
         rows.rename_axis("row"),
         {"size": total.size, **details, "size_needed": needed, "seed": settings["seed"]},
         notes.checks,
-        notes.notices,
+        notes.final(),
         notes.warnings,
     )
 

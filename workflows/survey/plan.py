@@ -97,7 +97,7 @@ def plan(
         ground.square_metres() if ground else None,
         len(mapped.frame) if mapped else None,
         seed,
-        notes.notices,
+        notes.final(),
         ground,
         mapped.places if mapped else None,
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...files.output import output_folder, write_run_record
+from ...files.tables import unused_flags
 
 Names = str | Sequence[str]
 Pairs = Mapping[str, Names] | Sequence[str] | str
@@ -25,6 +26,11 @@ class Notes:
 
     def add(self, *notices: str) -> None:
         self.notices += [notice for notice in dict.fromkeys(notices) if notice not in self.notices]
+
+    def final(self) -> list[str]:
+        """The notices, once every file is read."""
+        self.add(*unused_flags())
+        return self.notices
 
     def check(self, name: str, passed: object, warning: str) -> None:
         self.checks[name] = bool(passed) and self.checks.get(name, True)

@@ -64,7 +64,7 @@ def size(
     if structures and visits > structures:
         notes.add(f"At this response rate even all {structures:,} roofs will not give {answers:,} answers.")
     return SampleSize(
-        answers, min(visits, structures or visits), precision, level, cv, structures, notes.notices
+        answers, min(visits, structures or visits), precision, level, cv, structures, notes.final()
     )
 
 

@@ -89,7 +89,7 @@ def sweep(
         len(frame),
         scheme,
         seed,
-        notes.notices,
+        notes.final(),
         notes.warnings,
     )
     if out is not None:

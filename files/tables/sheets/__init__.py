@@ -48,7 +48,9 @@ def read_workbook(data: bytes, module: str, options: ReadOptions, wanted: Collec
             reader = import_module(f"{__package__}.{_zipped_format(data) if module == 'zip' else module}")
             sheets = reader.read_sheets(data, options.encoding, notices)
             sheet = choose_sheet(sheets, options.sheet, wanted, notices)
-            return to_table(sheet, options.header_row, wanted, notices)
+            table = to_table(sheet, options.header_row, wanted, notices)
+            table.flags |= {"sheet"} if module == "zip" else {"sheet", "encoding"}
+            return table
     except (InputError, MemoryError, ImportError):
         raise
     except Exception as error:  # The libraries fail in every possible way on a damaged file.

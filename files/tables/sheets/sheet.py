@@ -126,7 +126,7 @@ def to_table(
         notices.append(f"Formulas in {name_rows(uncalculated)} were saved without results. {RECALCULATE}")
     header, *body = (list(map(rows.pop(number).get, columns)) for number in numbers)
     frame = pd.DataFrame(body, np.array(numbers[1:], np.int64), range(len(columns)), dtype=object)
-    return RawTable(header, frame, laid_out=True, notices=notices)
+    return RawTable(header, frame, laid_out=True, notices=notices, flags={"header_row"})
 
 
 def _fill_merged(rows: _Rows, merged: Iterable[tuple[int, int, int]], header: int) -> None:

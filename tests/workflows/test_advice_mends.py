@@ -1,0 +1,218 @@
+"""Each case is refused, the advice in its message is followed, and the result must then be right."""
+
+import re
+import zipfile
+
+import geopandas as gpd
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import shapely
+
+import popspde
+from popspde import InputError, ReadOptions
+from popspde.cli.main import main
+
+SURVEY = "id,name,people\nA,x,1250\nB,y,87\n"
+ASKED = {"people": "people", "buildings": "buildings", "model": "bhm", "draws": 100}
+
+
+def areas(crs=4326, **columns):
+    count = len(next(iter(columns.values())))
+    return gpd.GeoDataFrame(
+        columns, geometry=[shapely.box(30 + i, 1, 31 + i, 2) for i in range(count)], crs=crs
+    )
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    areas(id=["A", "B"]).to_file("areas.geojson")
+    return tmp_path
+
+
+def two_sheets(path):
+    book = openpyxl.Workbook()
+    for sheet, people in ((book.active, 1), (book.create_sheet("Final"), 1250)):
+        for row in (["id", "people"], ["A", people], ["B", 87]):
+            sheet.append(row)
+    book.save(path)
+
+
+def two_members(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("draft.csv", SURVEY.replace("1250", "1"))
+        archive.writestr("final.csv", SURVEY)
+
+
+# The survey, the advice that its refusal must give, and that advice followed: flags, or the file mended.
+SURVEYS = {
+    "decimal mark": ("id;people\nA;1.250\nB;87\n", "--decimal comma", ["--decimal", "comma"]),
+    "code page": (SURVEY.replace("x", "Север").encode("cp1251"), "--encoding", ["--encoding", "cp1251"]),
+    "delimiter": (SURVEY.replace(",", ":"), "--delimiter", ["--delimiter", ":"]),
+    "word for missing": (SURVEY + "C,z,refused\n", "--missing", ["--missing", "refused"]),
+    "two sheets": (two_sheets, "Sheet, Final. Choose one with --sheet", ["--sheet", "Final"]),
+    "two members": (two_members, "final.csv. Choose one with --layer", ["--layer", "final.csv"]),
+    "other id": (SURVEY.replace("id,name", "code,id"), "--survey-id", ["--survey-id", "code"]),
+    "no header": (SURVEY.replace("id,name,people\nA,x", "1,2"), "add a header", SURVEY),
+    "comma in a name": (SURVEY.replace("x", "x,x"), "Put quotes round", SURVEY.replace("x", '"x,x"')),
+    "open quote": (SURVEY.replace("x", '"x'), "Close it", SURVEY.replace("x", '"x"')),
+    "short row": (
+        "id,people,name\nA,1250\nB,87,\n",
+        "Add the missing delimiters",
+        "id,people,name\nA,1250,\nB,87,\n",
+    ),
+    "cut off": (SURVEY[:-4], "complete the row", SURVEY),
+    "infinity": (SURVEY.replace("87", "inf"), "Put the right number there", SURVEY),
+    "one name twice": (SURVEY.replace("name", "people"), "Rename one", SURVEY),
+    "two styles": (
+        "id;people\nA;1250,0\nB;87.0\n",
+        "write them all one way",
+        "id;people\nA;1250,0\nB;87,0\n",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SURVEYS)
+def test_a_survey(folder, capsys, case):
+    def prepare(content, *flags):
+        if callable(content):
+            content(folder / "survey.xlsx")
+        else:
+            (folder / "survey.xlsx").write_bytes(content if isinstance(content, bytes) else content.encode())
+        words = "prepare areas.geojson --id id --survey survey.xlsx --add-up people --out out"
+        return main([*words.split(), *flags])
+
+    content, advice, mend = SURVEYS[case]
+    assert prepare(content) == 2
+    assert advice in capsys.readouterr().err
+    assert (prepare(content, *mend) if isinstance(mend, list) else prepare(mend)) == 0
+    assert pd.read_csv("out/units.csv")["people"].tolist() == [1250, 87]
+    assert "no effect" not in capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def units():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"id": [f"{n:02}" for n in range(60)], "buildings": random.integers(20, 90, 60)})
+    frame["lon"], frame["lat"] = 30 + 2 * random.random(60), 1 + random.random(60)
+    frame["slope"], frame["kind"] = random.normal(size=60), ["town", "village"] * 30
+    return frame.assign(people=pd.Series(random.poisson(5 * frame["buildings"]))[:40])
+
+
+@pytest.fixture(scope="module")
+def fit(units):
+    return popspde.fit(units, id="id", x="lon", y="lat", field=False, **ASKED)
+
+
+# A column, the value put in its row 45, the advice, and the value that follows the advice.
+CELLS = [
+    ("lon", np.inf, "Put the right number there", 30.5),
+    ("people", -99, "leave the cell empty", np.nan),
+    ("buildings", 1e12, "leave the cell empty", np.nan),
+    ("id", None, "Give every unit an id", "new"),
+    ("id", "03", "Give each unit its own id", "new"),
+    ("kind", None, "Give those rows a label", "other"),
+    ("slope", "steep", "Correct it", 1.0),
+]
+
+
+@pytest.mark.parametrize(("column", "value", "advice", "mended"), CELLS)
+def test_a_cell_of_the_units(units, column, value, advice, mended):
+    def fit(cell):
+        table = units.astype({column: object})
+        table.loc[45, column] = cell
+        columns = {"id": "id", "x": "lon", "y": "lat", "covariates": ["slope"], "groups": ["kind"]}
+        return popspde.fit(table, **columns, **ASKED | {"model": "joint" if column == "buildings" else "bhm"})
+
+    with pytest.raises(InputError, match=f"45.*{advice}"):
+        fit(value)
+    assert (fit(mended).units["mean"] > 0).sum() == 60
+
+
+def test_a_flag_reaches_whichever_file_asks_for_it(units, fit, folder):
+    areas(name=["Север", "Юг"]).to_file("zones.shp", encoding="cp1251")
+    (folder / "zones.cpg").unlink()
+    with pytest.raises(InputError, match=r"zones\.shp.*--encoding"):
+        fit.predict(polygons="zones.shp")
+    result = fit.predict(polygons="zones.shp", options=ReadOptions(encoding="cp1251"))
+    assert result.totals["name"].tolist() == ["all", "Север", "Юг"]
+    assert not any("no effect" in notice for notice in result.notices)
+
+    (folder / "areas.txt").write_text(f"id:wkt\nA:{shapely.box(30, 1, 31, 2).wkt}\n")
+    with pytest.raises(InputError, match="--delimiter"):
+        popspde.prepare("areas.txt", id="id")
+    assert popspde.prepare("areas.txt", id="id", options=ReadOptions(delimiter=":")).counts["units"] == 1
+
+
+def test_a_file_of_several_layers_is_told_its_own_flag(fit):
+    for layer in ("old", "new"):
+        areas(name=[f"{layer} 1", f"{layer} 2"]).to_file("two.gpkg", layer=layer)
+    with pytest.raises(InputError, match="Choose one with --polygon-layer"):
+        fit.predict(polygons="two.gpkg")
+    assert fit.predict(polygons="two.gpkg", polygon_layer="new").totals["name"][1] == "new 1"
+    with pytest.raises(InputError, match="Choose one with --footprint-layer"):
+        popspde.prepare("areas.geojson", footprints="two.gpkg")
+    assert (
+        popspde.prepare("areas.geojson", footprints="two.gpkg", footprint_layer="new").counts["footprints"]
+        == 2
+    )
+
+
+@pytest.mark.parametrize(
+    "flag", [{"sheet": "2"}, {"layer": "x"}, {"delimiter": ";"}, {"header_row": 2}, {"encoding": "cp1251"}]
+)
+def test_a_reading_flag_that_no_file_takes_is_reported(units, fit, flag):
+    units.to_parquet("units.parquet")
+    units[["people"]].dropna().to_parquet("visits.parquet")
+    options, warning = ReadOptions(**flag), f"--{next(iter(flag)).replace('_', '-')} had no effect"
+    results = [
+        popspde.fit("units.parquet", field=False, options=options, **ASKED),
+        fit.predict("units.parquet", options=options),
+        popspde.prepare(areas(id=["A"]), options=options),
+        popspde.survey.roofs("visits.parquet", people="people", structures=500, options=options),
+    ]
+    assert [any(warning in notice for notice in result.notices) for result in results] == [True] * 4
+
+
+def test_a_crs_that_the_file_overrules_is_reported():
+    assert "--crs was not used" in popspde.prepare("areas.geojson", crs="EPSG:32633").notices[0]
+
+
+@pytest.mark.parametrize(
+    ("parent", "level", "names"),
+    [
+        ("province", "district", ["Central", "A", "B", "Central", "C", "D"]),
+        ("ADM1_PCODE", "ward", ["01", "02", "03"] * 2),
+        ("zone", "place", ["Central", "A", "B", "Central", "C", "D"]),
+    ],
+)
+def test_one_name_in_two_places_is_pointed_out_and_can_be_kept_apart(units, parent, level, names):
+    table = units.assign(**{parent: np.repeat(["North", "South"], 30), level: np.repeat(names, 10)})
+    notices = " ".join(popspde.fit(table, totals_by=[parent, level, "kind"], field=False, **ASKED).notices)
+    assert repr(names[0]) in notices and "column 'kind'" not in notices
+    mended = popspde.fit(table, totals_by=re.findall(r"write (\S+) for", notices), field=False, **ASKED)
+    assert mended.totals["units"].tolist() == [60, *[10] * 6]
+    assert mended.totals["name"][1] == f"North / {names[0]}"
+
+
+@pytest.mark.parametrize("codes", [["04", "10"], ["1.1", "1.10"], ["01.02", "11.02"]])
+def test_prepare_hands_on_every_code_as_it_is_written(codes):
+    survey = pd.DataFrame({"id": ["A", "B"], "code": codes})
+    popspde.prepare(areas(id=["A", "B"], ward=codes), id="id", survey=survey, out="out")
+    assert pd.read_csv("out/units.csv", dtype=str)[["code", "ward"]].to_numpy().T.tolist() == [codes] * 2
+
+
+def test_a_methods_file_is_found_beside_the_settings(folder):
+    from popspde.cli.settings import parse_arguments
+
+    (folder / "conf").mkdir()
+    (folder / "conf/mine.py").touch()
+    (folder / "conf/s.toml").write_text('methods = "bhm, mine.py:flat, other=mine.py:steep"\nout = "o"')
+    methods = parse_arguments("study", ["--settings", "conf/s.toml"])[1]["methods"]
+    assert [method.replace("\\", "/") for method in methods] == [
+        "bhm",
+        "conf/mine.py:flat",
+        "other=conf/mine.py:steep",
+    ]
