@@ -25,7 +25,7 @@ _PRIORS: dict[str, Callable[..., Any]] = {
 # A name runs up to a space or a sign of ASCII, so it may be in any script, and is kept as it is written.
 _LETTER = r"[^\s!-\-/:-@\[-^`{-~]"
 _TOKEN = re.compile(
-    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?!{_LETTER}))|(?P<name>{_LETTER}+)
+    rf"""(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?!{_LETTER}))|(?P<name>{_LETTER}+)
     |`(?P<backticks>[^`]*)`|"(?P<double>[^"]*)"|'(?P<single>[^']*)'|(?P<sign>\S)""",
     re.VERBOSE,
 )
@@ -135,9 +135,8 @@ class _Parser:
             raise InputError("A formula cannot name a mesh. Pass it to the fit, as mesh=.")
         if self._next.kind != "name":
             return self._number()
-        name = self._next
-        self._column()
-        return {"True": True, "False": False}.get(name.text, name.text)
+        name = self._column()
+        return {"True": True, "False": False}.get(name, name)
 
     def _number(self) -> float:
         sign = -1 if self._accept("-") else 1

@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from ...errors import InputError
+from ..tables.decoding import DAMAGE, unpacked
 from .survey_xml import on_earth, parse_xml
 
 _COLOURS = {"Sample": "ffb27200", "Reserve": "ff005ed5", "Boundary": "ff00ffff"}  # alpha, blue, green, red
@@ -43,12 +44,13 @@ def read_kml(path: Path) -> KmlShapes:
 
 def _document(path: Path) -> bytes:
     if path.suffix.lower() != ".kmz":
-        return path.read_bytes()
+        return unpacked(path)
     try:
         with zipfile.ZipFile(path) as archive:
-            return archive.read(next(name for name in archive.namelist() if name.lower().endswith(".kml")))
-    except (zipfile.BadZipFile, StopIteration):
+            member = next(name for name in archive.namelist() if name.lower().endswith(".kml"))
+    except (StopIteration, *DAMAGE):
         raise InputError("This KMZ holds no readable KML. Export or copy it again.") from None
+    return unpacked(path, member)
 
 
 def _polygon(polygon: Element, number: int) -> shapely.Polygon:

@@ -1,5 +1,6 @@
 """Survey sheets as Kobo, ODK Central and Briefcase export them, or as they are typed by hand."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ _CENTRAL = {
     *("AttachmentsExpected", "Status", "ReviewState", "DeviceID", "Edits", "FormVersion"),
 }
 _REVIEWS = {"ReviewState": "rejected", "_validation_status": "not.approved"}
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _LATITUDE, _LONGITUDE = (
     re.compile(rf"(?<![a-z])({axis})(?![a-z])") for axis in ("lat|latitude", "lon|lng|long|longitude")
 )
@@ -110,7 +111,7 @@ class Sheet:
             self.notices.append(f"The area was taken from column {name!r}.")
         outlines = []
         for row, cell in self.text(name).dropna().items():
-            corners = [corner for corner in cell.split(";") if corner.strip()]
+            corners = [corner for corner in cell.split(";") if corner.strip()] or [cell]
             outlines.append(
                 _from_one_column(pd.Series(corners, [row] * len(corners)), repr(name)).pairs[:, ::-1]
             )
@@ -183,6 +184,8 @@ def _place(cell: str) -> tuple[list[float], str | None] | None:
         if "." not in text and len(fields) > 2:  # 11,14,26,20 could be two numbers or four
             return None
     if not 2 <= len(fields) <= 4 or not all(re.fullmatch(_NUMBER, field) for field in fields):
+        return None
+    if any(math.isinf(float(field)) for field in fields):
         return None
     return [float(field) for field in fields[:2]], order or (LAT_LON if len(fields) == 4 else None)
 

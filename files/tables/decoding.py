@@ -25,7 +25,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ": lzma}
-DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, KeyError)
+DAMAGE = (
+    EOFError,
+    OSError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    KeyError,
+    ValueError,
+)
 _INSPECTED_CHARACTERS = 1 << 21
 _WORD = re.compile(r"[^\s,;|\"]*[^\x00-\x7f][^\s,;|\"]*", re.ASCII)
 # Signs that bytes are not Western European: long runs of accents, or symbols inside words.
@@ -50,6 +59,8 @@ def unpacked(path: Path, member: str | None = None) -> bytes:
             limits.check_limit(archive.getinfo(member).file_size, limits.TABLE_BYTES, "bytes unpacked")
             return archive.read(member)
         return _unpack_within_limit(packer, stored)
+    except InputError:
+        raise
     except DAMAGE as error:
         raise InputError(
             f"The compressed file is cut off or damaged ({error}). Copy or download it again."

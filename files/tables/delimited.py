@@ -104,7 +104,7 @@ def _header(
     records = list(_records(head, delimiter))
     if row is not None:
         for record in records:
-            if record[0] == row and any(record[2]):
+            if record[0] == row and "".join(record[2]).strip():
                 return record
         raise InputError(f"--header-row is {row}, but that row is empty or past the end.")
     place = find_header([cells for _, _, cells in records], wanted)

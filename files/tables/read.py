@@ -94,7 +94,12 @@ def read_table(
         return Table(frame, named(source, cells.notices), digest, geometry, reader.number_errors)
 
     with about(source):
-        return with_flags_asked_for(read, source, options or ReadOptions())
+        try:
+            return with_flags_asked_for(read, source, options or ReadOptions())
+        except UnicodeEncodeError as error:
+            raise InputError(
+                f"The text {error.object[:60]!a} holds half of a character. Correct it."
+            ) from None
 
 
 def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple[RawTable, str]:
@@ -109,7 +114,8 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
     if cells.laid_out:
         trim_margins(cells)
     if not len(cells.frame):
-        raise InputError("The table has no rows of data.")
+        mend = " If it has, see --delimiter and --header-row." if cells.delimiter else ""
+        raise InputError(f"The table has no rows of data.{mend}")
     return cells, digest
 
 

@@ -1,6 +1,7 @@
 """Smooth and time effects: random walks of the first and second order."""
 
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,8 @@ class RandomWalk(RandomTerm):
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
         if self.order not in _MOST_KNOTS:
             raise InputError(f"A random walk has order 1 or 2, not {self.order!r}.")
+        if not isinstance(self.knots, Real | None):
+            raise InputError(f"`knots` is {self.knots!r}. Give their number.")
         values, most = numbers(frame, self.column), _MOST_KNOTS[self.order]
         low, high = values.min(), values.max()
         whole = (values == np.floor(values)).all() and high - low < most

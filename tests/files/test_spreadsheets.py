@@ -97,6 +97,13 @@ def test_a_cut_off_workbook_is_refused(tmp_path, name, share):
         read_table(saved(tmp_path, whole[: int(share * len(whole))], name))
 
 
+def test_a_loop_in_an_old_workbook_is_refused(tmp_path):
+    whole = (SAVED / "libreoffice.xls").read_bytes()
+    chain = struct.pack("<4i", 1, 2, 3, 4)  # For each sector of the workbook, the next one.
+    with pytest.raises(InputError, match="sectors form a loop"):
+        read_table(saved(tmp_path, whole.replace(chain, struct.pack("<4i", 1, 2, 0, 4))))
+
+
 def test_strict_open_xml(tmp_path):
     def strict(name, content):
         spaces = rb"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"

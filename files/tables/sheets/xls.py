@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import xlrd
+from xlrd.compdoc import SIGNATURE, CompDoc
 
 from ....errors import InputError
 from .sheet import Cell, Worksheet, with_format
@@ -14,7 +15,7 @@ from .sheet import Cell, Worksheet, with_format
 def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[Worksheet]:
     try:
         book = xlrd.open_workbook(
-            file_contents=data,
+            file_contents=_records(data),
             logfile=io.StringIO(),
             formatting_info=True,
             ragged_rows=True,
@@ -33,6 +34,31 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[W
         )
         for sheet in book.sheets()
     ]
+
+
+class _Container(CompDoc):
+    """A compound file stores each stream as a chain of sectors. xlrd would follow a damaged one for ever."""
+
+    def _get_stream(
+        self, data: bytes, base: int, chain: Any, size: int, first: int, *rest: Any, **more: Any
+    ) -> bytes:
+        sector = first
+        for _ in range(len(chain) + 1):
+            if sector < 0:
+                return super()._get_stream(data, base, chain, size, first, *rest, **more)
+            sector = chain[sector]
+        raise ValueError("its sectors form a loop")
+
+
+def _records(data: bytes) -> bytes:
+    if not data.startswith(SIGNATURE):  # Excel 4 and earlier had no container.
+        return data
+    container = _Container(data, logfile=io.StringIO())
+    for name in ("Workbook", "Book"):
+        content, start, length = container.locate_named_stream(name)
+        if content:
+            return content[start : start + length]
+    raise xlrd.XLRDError("it is an Office file with no workbook in it")
 
 
 def _cells(book: Any, sheet: Any) -> Iterator[Cell]:
