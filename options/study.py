@@ -11,7 +11,7 @@ from .option import Option, Options, section
 
 PAPER_SIZE, FEWEST_UNITS = 32_100, 50
 FIGURE_FORMATS = ("png", "pdf", "svg", "none")
-_COVERAGE, _SIZE = kinds.share(all_allowed=True), kinds.whole(FEWEST_UNITS)
+_COVERAGE, _SIZE = kinds.share(all_allowed=True), kinds.whole(FEWEST_UNITS, 50_000_000)
 _HIDINGS, _DESIGNS = kinds.choice("replace", "thin", "patches"), kinds.choice("script", "table")
 _COVERAGES = kinds.several(_COVERAGE, least=1)
 _SIX, _TWO = kinds.several(kinds.number(), count=6), kinds.several(POSITIVE, count=2)

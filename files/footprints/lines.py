@@ -23,7 +23,8 @@ from .tags import AREA, TAGS
 _BLOCK_BYTES = 1 << 24
 _PADDING = b"\xef\xbb\xbf\x1e \t\r"
 _GOOGLE = ["latitude", "longitude", AREA, "confidence", "geometry", "full_plus_code"]
-_GOOGLE_ROW = re.compile(rb'(?:-?[\d.]+(?:[eE]-?\d+)?,){4}("(?:MULTI)?POLYGON[^"]*",)?[2-9A-X]{8}\+[2-9A-X]*')
+# Four numbers, perhaps a polygon, and a plus code.
+_GOOGLE_ROW = re.compile(rb'(?:"?-?[\d.]+(?:[eE]-?\d+)?"?,){4}("(?:MULTI)?POLYGON[^"]*",)?"?\w*\+\w*"?')
 _MOST_BRACES = 500  # GEOS reads nested collections by recursion.
 
 
@@ -93,8 +94,10 @@ def _table(lines: pd.Series, columns: list[str]) -> gpd.GeoDataFrame:
 
 def _features(lines: pd.Series) -> gpd.GeoDataFrame:
     plain = [line if line.count(b"{") < _MOST_BRACES else None for line in lines]
-    shapes = shapely.from_geojson(np.array(plain, dtype=object), on_invalid="ignore")
-    tagged = [b'"building' in line or b'"is_underground"' in line for line in lines]
+    with np.errstate(over="ignore"):  # An infinite coordinate is refused later, with its row.
+        shapes = shapely.from_geojson(np.array(plain, dtype=object), on_invalid="ignore")
+    tagged = np.array([b'"building' in line or b'"is_underground"' in line for line in lines], bool)
+    tagged |= shapely.get_dimensions(shapes) == 0  # A point may state its area.
     tags = {}
     for place in np.flatnonzero(shapely.is_missing(shapes) | tagged):
         try:

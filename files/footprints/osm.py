@@ -18,12 +18,12 @@ _TAGGED = {
 }
 
 
-def read_osm(address: str) -> Iterator[gpd.GeoDataFrame]:
+def read_osm(source: str | bytes) -> Iterator[gpd.GeoDataFrame]:
     """The areas that are tagged as buildings, then the nodes."""
     done = 0
     for layer, condition in _TAGGED.items():
         with explained():
-            shapes = read_features(address, layer=layer, where=condition)[["geometry"]]
+            shapes = read_features(source, layer=layer, where=condition)[["geometry"]]
         yield shapes.set_axis(np.arange(done + 1, done + len(shapes) + 1))
         done += len(shapes)
 

@@ -88,6 +88,8 @@ def _streamed(path: Path, member: str | None, layer: str | None, notices: list[s
         return iter(())
     if head.startswith(b"PAR1") and member is None:
         return _parquet(path)
+    if re.match(rb"\s*(?:<\?xml[^>]*>\s*)?<osm[\s>]", head):
+        return read_osm(unpacked(path, member))
     if re.match(rb'\s*{[^\[]{0,2000}"elements"\s*:\s*\[', head):
         return iter([read_overpass(unpacked(path, member))])
     return None if (columns := line_layout(head)) is None else _lines(path, member, columns)
@@ -97,6 +99,8 @@ def _streamed(path: Path, member: str | None, layer: str | None, notices: list[s
 def _unpacking() -> Iterator[None]:
     try:
         yield
+    except InputError:
+        raise
     except DAMAGE as error:
         raise InputError(f"It is cut off or damaged ({error}). Copy or download it again.") from None
 

@@ -3,9 +3,12 @@
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import Any
+
+import geopandas as gpd
+import pandas as pd
 
 from ...errors import InputError, name_some
 from ..sources import about, existing_path, named
@@ -21,12 +24,18 @@ _OF_BUILDINGS = re.compile(r"building(?!s?[ _:-]?parts?(?![a-z]))", re.IGNORECAS
 def list_tiles(given: Any, layer: str | None, notices: list[str]) -> list[TableSource]:
     """From one source or several. A path may be a folder, a pattern with *, or paths between commas."""
     tiles: dict[object, TableSource] = {}
-    for item in given if isinstance(given, list | tuple) else [given]:
+    for item in given if isinstance(given, list | tuple | Iterator) else [given]:
+        if not isinstance(item, str | os.PathLike | pd.DataFrame | gpd.GeoSeries):
+            raise InputError(
+                f"The footprints cannot be a {type(item).__name__}. Give files, or a GeoDataFrame."
+            )
         for tile in _files(item, layer, notices) if isinstance(item, str | os.PathLike) else [item]:
             key = Path(tile).expanduser().resolve() if isinstance(tile, str | os.PathLike) else id(tile)
             if key in tiles:
                 notices += named(tile, ["It is named twice among the footprints, and was read once."])
             tiles.setdefault(key, tile)
+    if not tiles:
+        raise InputError("--footprints names no file. Check the list, or its pattern.")
     return list(tiles.values())
 
 

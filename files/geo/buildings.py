@@ -12,7 +12,8 @@ from .longitudes import is_lon_lat
 Array = np.ndarray
 _ONE_BUILDING = 1.0  # metres between the parts of a polygon
 _SAME_PLACE = 0.05  # metres, which covers the rounding of degrees to seven decimals
-_SEARCHED_AT_ONCE = 500_000
+_STACK = 0.02  # metres within which footprints are searched as one
+_SEARCHED_AT_ONCE = 100_000
 
 
 def closed_lines_as_areas(shapes: Array) -> Array:
@@ -90,11 +91,11 @@ def find_copies(centres: Array, areas: Array, radii: Array) -> tuple[Array, Arra
 
 def _neighbours(centres: Array, radii: Array) -> tuple[Array, Array]:
     """Pairs in which the second lies within the radius of the first."""
-    _, firsts, stacks = np.unique(
-        centres[:, 0] + 1j * centres[:, 1] + 0, return_index=True, return_inverse=True
-    )
+    places = np.round(centres / _STACK) @ np.array([1, 1j])
+    firsts, stacks = np.unique(places, return_index=True, return_inverse=True)[1:]
     # Of equal footprints only the first is searched, since thousands would make millions of pairs.
-    searched = np.flatnonzero((firsts[stacks] == np.arange(len(centres))) | (radii != radii[firsts[stacks]]))
+    searched = np.concatenate([firsts, np.flatnonzero(np.abs(radii - radii[firsts[stacks]]) > _STACK)])
+    del places, stacks
     tree, pairs = KDTree(centres, balanced_tree=False), [np.zeros((2, 0), np.int64)]
     for start in range(0, len(searched), _SEARCHED_AT_ONCE):
         part = searched[start : start + _SEARCHED_AT_ONCE]

@@ -12,9 +12,10 @@ import numpy as np
 _HUGE = 9e18
 _LONG_CODES = (
     *(sign * (10**digits - 1) for digits in range(4, 10) for sign in (-1, 1)),
-    *(-9999.9, -32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1),
+    *(-9999.9, -32768, -32767, 32767, 65534, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1),
 )
 _SHORT_CODES = (-999.9, -999, -128, -99, 127, 255, 999)  # often real values, so they need more evidence
+_SMALL_CODES = (-9, -1)  # always kept, with a warning if no other value is negative
 
 
 class UndeclaredCodes:
@@ -26,7 +27,7 @@ class UndeclaredCodes:
         kind = np.dtype(dtype)
         stored = np.float32 if kind == np.float32 else np.float64
         self._short = np.array(_SHORT_CODES, stored).astype(float)
-        self._codes = np.union1d(np.array(_LONG_CODES, stored).astype(float), self._short)
+        self._codes = np.union1d(np.array([*_LONG_CODES, *_SMALL_CODES], stored).astype(float), self._short)
         self._limits = (np.iinfo(kind).min, np.iinfo(kind).max) if kind.kind in "iu" else ()
         self._declared, self._scan, self._say = declared, scan, say
         self._is_no_data: dict[float, bool] = {}
@@ -45,11 +46,11 @@ class UndeclaredCodes:
                     values[found] = np.nan
 
     def _judge(self, code: float, values: np.ndarray) -> bool:
-        short, at_limit = code in self._short, code in self._limits
+        short, small, at_limit = code in self._short, code in _SMALL_CODES, code in self._limits
         # Another value this far from 0 shows that the data reach the code.
-        near = abs(code) * (0.5 if short else 0.99 if code > 0 else 1)
+        near = abs(code) * (0 if small else 0.5 if short else 0.99 if code > 0 else 1)
         reached, varied = (False, True) if at_limit and not short else self._others(code, near, values)
-        if not reached and not (short and (self._declared or not varied)):
+        if not (reached or small or (short and (self._declared or not varied))):
             mend = " If it is a real value, declare another as no-data (`rio edit-info --nodata` does)."
             self._say(
                 f"The value {_shown(code)} is not declared as no-data, but was taken as such.{mend * short}"

@@ -34,6 +34,7 @@ _UNREADABLE = {
     b"II*\x00": "a raster",
     b"II+\x00": "a raster",
 }
+_OF_RASTER = "`popspde prepare` makes a table from polygons or a raster of zones, with --raster-sum."
 
 
 def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> RawTable:
@@ -57,7 +58,8 @@ def read_cells(path: Path, options: ReadOptions, wanted: Collection[str]) -> Raw
 def _from_bytes(data: bytes, suffix: str, options: ReadOptions, wanted: Collection[str]) -> RawTable:
     for magic, what in _UNREADABLE.items():
         if data.startswith(magic):
-            raise InputError(f"This is {what}, which cannot be read as a table. Save it as xlsx or CSV.")
+            mend = _OF_RASTER if what == "a raster" else "Save it as xlsx or CSV."
+            raise InputError(f"This is {what}, which cannot be read as a table. {mend}")
     if module := sheet_format(data):
         return read_workbook(data, module, options, wanted)
     if data.startswith(b"PAR1"):

@@ -12,6 +12,7 @@ from . import regions, settings, sizing
 from .checks import as_finite_coordinates, positions, shapes_in
 from .frame import FINEST, Frame
 from .layout import SPACING_PER_LIMIT, Layout
+from .memory import require_memory
 from .mesh import Mesh
 from .seeds import distinct, thinned
 from .strays import placeholders
@@ -95,6 +96,7 @@ def build_mesh(
         cutoff=None if cutoff is None else max(frame.length(cutoff * (1 + 1e-6)) or 0, 4 * FINEST),
     )
     _refuse_too_many(layout, frame, target)
+    require_memory(target or 0, "build")
     draft = _draft(layout, target)
     return Mesh(frame.outward(draft.vertices), draft.triangles)
 
@@ -157,3 +159,4 @@ def _refuse_too_many(layout: Layout, frame: Frame, target: int | None) -> None:
         )
     if target and count > 1.5 * target + 50:
         raise InputError(f"{cause}, far above target_vertices={target:,}. Raise either, or drop one.")
+    require_memory(count, "build")

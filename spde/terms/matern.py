@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..columns import numbers
 from ..field import field_matrices
 from ..mesh import Mesh, build_mesh
+from ..mesh.memory import require_memory
 from ..priors import Hyper, PCRange, PrecisionPrior, ResponseScale
 from .term import Array, Block, Loadings, Precision, PrecisionDerivative, RandomTerm
 
@@ -89,6 +90,7 @@ class Field(Block):
         if not isinstance(term.range_prior, PCRange | None):
             raise InputError(f"The range's prior is {term.range_prior!r}. Use PCRange(...).")
         self.mesh = term.mesh or build_mesh(points)
+        require_memory(len(self.mesh.vertices), "fit")
         self._matrices = field_matrices(self.mesh)
         self.size, self.entries = len(self.mesh.vertices), self._matrices.entries
         self._log_mass = float(np.log(self.mesh.mass).sum())

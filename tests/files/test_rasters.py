@@ -73,6 +73,8 @@ def test_undeclared_codes_are_no_data_in_every_window(saved, dtype, codes):
         ([255, 0, 255], "uint8", None, True),  # a mask
         ([255, 3, 240], "uint8", None, True),
         ([999, 3, 7], "int16", -1, True),
+        ([-1, 3, 7], "int16", None, True),
+        ([-1, 3, -2], "int16", None, False),
     ],
 )
 def test_a_code_that_may_be_a_real_value_is_kept(saved, values, dtype, declared, warned):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Cover:
     def shown(self, names: Sequence[str], which: Array) -> str:
         """The areas, each with the share of it that the raster shows, the least first."""
         seen = np.clip(1 - ratio(self.off_raster + self.no_data, self.size), 0, 1)
-        order = sorted(np.flatnonzero(which), key=seen.__getitem__)
+        order = sorted(np.flatnonzero(which).tolist(), key=seen.__getitem__)
         return name_some((f"{names[at]} ({seen[at]:.0%})" for at in order), 20)
 
 
@@ -79,7 +80,7 @@ def cover_notices(cover: Cover, level: str, names: Sequence[str], unknown: Array
         "under an earlier polygon, or lie where nothing was estimated": unknown & ~cover.partial,
     }
     return found + [
-        f"The totals of {level} {name_some((names[at] for at in np.flatnonzero(which)), 20)} are left empty, "
+        f"The totals of {level} {name_some(compress(names, which), 20)} are left empty, "
         f"and are not 0: {cause}."
         for cause, which in causes.items()
         if which.any()

@@ -8,14 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError, missing_column, name_some
-from ...files.sources import about
+from ...errors import InputError, missing_column, name_rows, name_some
+from ...files.sources import about, named
 from ...files.tables import ReadOptions, Table, TableSource, read_table, unused_flags
 from ...models.bottom_up import ModelSettings
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR
 from ...models.draws.levels import group_columns, names_in_two_places
 from ...options.bottom_up import MODEL
 from ...spde.columns import column
+from ...spde.mesh.memory import require_memory
 from .boundaries import read_shapes
 from .places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
 
@@ -63,10 +64,12 @@ def read_units(
     # Checked before the file is read, and so before it is known whether shapes will give the coordinates.
     stand_ins: dict[str, Any] = {} if given.keys() & {"x", "y"} else {"x": CENTRE_X, "y": CENTRE_Y}
     asked = ModelSettings(**given | stand_ins)
+    require_memory((asked.mesh_vertices or 0) * field, "fit")
     boundaries, boundary_id = choices["boundaries"], choices["boundary_id"]
     table = _read(source, asked, labels, not stand_ins, choices["options"])
     frame, notices = table.frame, table.notices
     keep_whole_ids(frame, asked.id, source, asked.id)
+    notices += [] if asked.id else named(source, _repeated_rows(frame))
     with about(source):
         crs = None if asked.crs == PLANAR else asked.crs
         shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices)
@@ -134,6 +137,22 @@ def _excluded(table: Table, patterns: Sequence[str]) -> set[str]:
             raise InputError(f"--exclude: {missing_column(pattern, table.frame.columns)}")
         excluded |= matches
     return excluded
+
+
+def _repeated_rows(frame: pd.DataFrame) -> list[str]:
+    """A GIS that splits a unit into its islands gives each of them all the unit's people."""
+    repeats = frame.duplicated()
+    if not 0 < repeats.sum() <= len(frame) / 2:
+        return []
+    # Without a column that tells the other rows apart, equal rows may well be different units.
+    others = frame[~repeats]
+    if not any(others[name].is_unique for name in others):
+        return []
+    return [
+        f"Every column repeats an earlier row in {name_rows(frame.index[repeats])}, and each was counted as "
+        "a unit. If they are copies, or parts of one unit, its people are counted twice: merge them, as "
+        "`popspde prepare --id` does."
+    ]
 
 
 def _unused_coordinates(frame: pd.DataFrame) -> list[str]:

@@ -97,7 +97,7 @@ class Official:
                 scaling.keeps_counts & (of_unsurveyed > 0) & _is_far(of_unsurveyed) & ~_is_far(factor)
             )
         ).size:
-            shown = name_some(f"{names[at]} ({of_unsurveyed[at]:.3g} times)" for at in uneven)
+            shown = name_some(f"{names[at]} ({of_unsurveyed[at]:.3g} times)" for at in uneven.tolist())
             notices.append(
                 f"The surveyed counts were kept, so the other units take up all the difference in {shown}. "
                 "Check that the survey and the official totals are of the same date."

@@ -98,6 +98,7 @@ def read_footprints(
         raise InputError(f"There are no footprints in {name_some(empty)}. Check the download, or its area.")
     notices += [f"There are no footprints in {name_some(empty)}."] * bool(empty)
     footprints = Footprints(pd.concat(parts), files, notices)
+    del parts, measured  # A country has tens of millions.
     with about(tiles[0] if len(tiles) == 1 else None):
         _set_aside_others(footprints)
         _keep_within(footprints, *area_limits)

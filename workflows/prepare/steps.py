@@ -148,7 +148,7 @@ class Preparation:
 
     def _name_bare_units(self, bare: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> None:
         """Footprints do not say where nobody looked, so a missing tile would pass for empty land."""
-        if not len(bare):
+        if self.shapes is None or not len(bare):
             return
         beyond = bare[beyond_points(self.shapes.iloc[bare], lon, lat)]
         text = (

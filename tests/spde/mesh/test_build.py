@@ -10,8 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 from shapely import Polygon, box
 
+import popspde
 from popspde.errors import InputError
-from popspde.spde.mesh import build_mesh, regions
+from popspde.spde import Matern
+from popspde.spde.mesh import build_mesh, memory, regions
 
 UNITS = [(1, 0), (0.01, 150), (100, -3000), (1e5, 9e6)]
 AWKWARD_POINTS = {
@@ -263,3 +265,17 @@ def test_a_layer_of_points_or_polygons_serves_as_its_coordinates_do():
         build_mesh(layer.where(layer.index != 3))
     with pytest.warns(UserWarning, match=r"0, 0.*at 40,"):
         build_mesh(np.vstack([points, [0, 0]]), target_vertices=60)
+
+
+def test_a_mesh_past_the_machines_memory_is_refused_before_it_is_made(monkeypatch):
+    points = np.random.default_rng(0).random((50, 2))
+    assert memory.memory_limit() > 1e8
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1e6)
+    for size in ({"target_vertices": 4_000_000}, {"max_edge": 0.001}):
+        with pytest.raises(InputError, match=r"To build a mesh .* the limit of memory"):
+            build_mesh(points, **size)
+    frame = pd.DataFrame({"x": points[:, 0], "y": points[:, 1], "z": points.sum(axis=1)})
+    with pytest.raises(InputError, match="To fit a mesh"):
+        popspde.fit(frame, people="z", buildings="x", mesh_vertices=1000)
+    with pytest.raises(InputError, match="To fit a mesh"):
+        Matern("x", "y", mesh=build_mesh(points, target_vertices=400)).block(frame, None)

@@ -171,3 +171,10 @@ def test_a_unit_inside_another_is_named(fit, land):
     assert not said(fit.predict(layer), "counted twice")
     layer.loc[3, "geometry"] = cells(0, 0, 16, 4)
     assert said(fit.predict(layer), "rows 0, 1, 2 overlaps another unit's")
+
+
+def test_a_unit_that_was_split_into_its_islands_is_named(land):
+    islands = pd.concat([land.frame, land.frame.iloc[[4, 4]]], ignore_index=True)
+    choices = {"people": "heads", "buildings": "roofs", "model": "bhm", "draws": 20}
+    assert said(popspde.fit(islands, **choices), "repeats an earlier row in rows 144, 145")
+    assert not said(popspde.fit(islands[["heads", "roofs"]], **choices), "repeats an earlier row")

@@ -3,6 +3,7 @@
 import gzip
 import json
 import zipfile
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import shapely
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import popspde
 from popspde.cli.main import main
@@ -181,6 +184,7 @@ LAYOUTS = {
     "hot": hot_export,
     "many layers": many_layers,
     "osm": osm_xml,
+    "osm compressed": lambda folder: saved("map.osm.gz", (folder / osm_xml(folder)).read_text()),
     "overpass geom": lambda _: overpass(True),
     "overpass body": lambda _: overpass(False),
 }
@@ -203,12 +207,13 @@ def tiles(tmp_path):
 
 
 def test_tiles_may_be_a_list_a_folder_or_a_pattern(tiles):
-    for given in (tiles, [*tiles, "./" + tiles[0]], "tiles", "tiles/*.gz", ",".join(tiles)):
-        result = popspde.prepare(UNIT, footprints=given)
+    for form in (tiles, [*tiles, "./" + tiles[0]], "tiles", "tiles/*.gz", ",".join(tiles)):
+        result = popspde.prepare(UNIT, footprints=form)
         assert result.units["buildings"].tolist() == [6]
         listed = result.uncounted[["row", "reason", "file"]].to_numpy().tolist()
         assert listed == [[1, "copy of another footprint", "0a3.csv.gz"]]
         assert "There are no footprints in 0a5.csv.gz." in result.notices
+    assert popspde.prepare(UNIT, footprints=Path("tiles").glob("*.gz")).units["buildings"].tolist() == [6]
     mixed = popspde.prepare(UNIT, footprints=[tiles[0], layer().to_crs(32636)], out="mixed")
     assert mixed.units["buildings"].tolist() == [6]
 
@@ -241,3 +246,15 @@ def test_a_folder_of_unlike_files_is_not_guessed_at(tmp_path):
 def test_a_column_of_ones_own_named_building_is_no_tag():
     named = layer(building=["School", None, None, "Clinic", None, None], building_id=np.arange(6))
     assert popspde.prepare(UNIT, footprints=named).units["buildings"].tolist() == [6]
+
+
+@settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.sampled_from([HEADER + google(), google(outlines=False), microsoft()]), st.data())
+def test_a_damaged_tile_gives_a_result_or_a_refusal(text, data):
+    start = data.draw(st.integers(0, len(text)))
+    stop, put = start + data.draw(st.integers(0, 40)), data.draw(st.text('{}[]",\n\r\x00 e9-', max_size=4))
+    try:
+        result = popspde.prepare(UNIT, footprints=saved("a.csv", text[:start] + put + text[stop:]))
+    except InputError:
+        return
+    assert result.units["buildings"].item() + len(result.uncounted) == result.counts["footprints"]
