@@ -52,6 +52,7 @@ def read_lines(stream: IO[bytes], columns: list[str]) -> Iterator[gpd.GeoDataFra
         if columns:  # Tiles that were joined end to end repeat their header.
             header = ",".join(columns).encode()
             lines = lines[[line[: 2 * len(header) + 2].replace(b'"', b"") != header for line in lines]]
+            lines = lines[np.array([bool(line.strip(b",")) for line in lines], bool)]
         if len(lines):
             yield _table(lines, columns) if columns else _features(lines)
 
@@ -72,8 +73,9 @@ def _damaged(rows: Any) -> InputError:
 
 
 def _table(lines: pd.Series, columns: list[str]) -> gpd.GeoDataFrame:
-    if len(unclosed := lines.index[[line.count(b'"') % 2 == 1 for line in lines]]):
-        raise _damaged(unclosed)
+    short = [line.count(b'"') % 2 == 1 or line.count(b",") < len(columns) - 1 for line in lines]
+    if any(short):
+        raise _damaged(lines.index[short])
     try:
         text = io.BytesIO(b"\n".join(lines))
         cells = pd.read_csv(text, header=None, dtype=object, encoding_errors="replace", lineterminator="\n")
@@ -81,14 +83,18 @@ def _table(lines: pd.Series, columns: list[str]) -> gpd.GeoDataFrame:
     except ValueError:
         raise _damaged([f"{lines.index[0]} to {lines.index[-1]}"]) from None
     numbers = cells.filter(_GOOGLE[:4]).apply(pd.to_numeric, errors="coerce")
-    if (short := numbers.isna().any(axis=1) | cells.filter([".geo", "geometry"]).isna().any(axis=1)).any():
-        raise _damaged(lines.index[short])
     if ".geo" in cells:
-        shapes = _features(cells[".geo"].map(str.encode)).geometry
+        shapes = _features(cells[".geo"].fillna('{"geometry": null}').map(str.encode)).geometry
     elif "geometry" in cells:
         shapes = from_text(cells["geometry"]).set_crs(4326, allow_override=True)
     else:
-        shapes = gpd.GeoSeries.from_xy(numbers["longitude"], numbers["latitude"], crs=4326)
+        axes = ["longitude", "latitude"]
+        if (unread := (numbers[axes].isna() & cells[axes].notna()).any(axis=1)).any():
+            raise InputError(
+                f"The coordinates are not numbers in {name_rows(lines.index[unread])}. Correct them."
+            )
+        points = gpd.GeoSeries.from_xy(*(numbers[axis] for axis in axes), crs=4326)
+        shapes = points.where(numbers[axes].notna().all(axis=1))
     return gpd.GeoDataFrame(numbers.filter([AREA]), geometry=shapes)
 
 

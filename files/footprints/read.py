@@ -32,7 +32,7 @@ from ..tables.layers import stream_shapes
 from ..tables.written_shapes import from_binary
 from .lines import line_layout, read_lines
 from .osm import read_osm, read_overpass
-from .tags import TAGS
+from .tags import tag_columns
 from .tiles import LAYER_SUFFIXES, OSM_SUFFIXES, choose, is_tile
 
 Batches = Iterator[gpd.GeoDataFrame]
@@ -57,7 +57,7 @@ def tile_parts(source: TableSource, layer: str | None, notices: list[str]) -> li
 def read_tile(
     source: TableSource, member: str | None, layer: str | None, crs: Any, notices: list[str]
 ) -> Batches:
-    """Mended shapes, with those of `TAGS` that the file has, indexed by row. An empty tile gives none."""
+    """Mended shapes, with the file's `tag_columns`, indexed by row. An empty tile gives none."""
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
     found: list[str] = []
@@ -67,12 +67,17 @@ def read_tile(
         else:
             batches = None if len(source) else iter(())
         if batches is not None:
-            yield from checked_batches(batches, crs, found)
+            yield from map(_with_tags, checked_batches(batches, crs, found))
     if batches is None:
         whole = read_vector(source, crs=crs, options=ReadOptions(layer=member or layer))
         notices += whole.notices
-        yield whole.frame.filter([*TAGS, "geometry"])
+        yield _with_tags(whole.frame)
     notices += named(source, found)
+
+
+def _with_tags(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    tags = tag_columns(frame.columns)
+    return frame[[*tags, "geometry"]].rename(columns=tags)
 
 
 def _streamed(path: Path, member: str | None, layer: str | None, notices: list[str]) -> Batches | None:
@@ -130,7 +135,7 @@ def _layers(path: Path, member: str | None, layer: str | None, notices: list[str
     done = 0
     for name in chosen:
         before = done
-        for batch in stream_shapes(path, member, ReadOptions(layer=name), TAGS, notices):
+        for batch in stream_shapes(path, member, ReadOptions(layer=name), tag_columns, notices):
             yield batch.set_axis(batch.index + before)
             done += len(batch)
 
@@ -146,7 +151,7 @@ def _parquet(path: Path) -> Batches | None:
         if name is None or schema.field(name).type not in (pa.binary(), pa.large_binary()):
             return None
         crs = described["columns"][name].get("crs", 4326) if described else None
-        tags = [tag for tag in TAGS if tag in schema.names]
+        tags = list(tag_columns(schema.names))
         return _parquet_batches(path, name, tags, crs and pyproj.CRS.from_user_input(crs))
 
 

@@ -1,12 +1,23 @@
 """The columns by which a publisher says that a feature is not a building of its own, or gives its area."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
+
+from ..tables.headers import name_key
 
 AREA = "area_in_meters"
 TAGS = ("building", "building:part", "building_id", "is_underground", "type", AREA)
 REASONS = ("part of a building", "underground", "not tagged as a building")
 _USUAL_TAGS = ("yes", "house", "residential", "apartments", "hut", "detached")
+
+
+def tag_columns(names: Iterable[str]) -> dict[str, str]:
+    """The tag that each of these columns is, if any, whatever its case, or as a shapefile cuts it short."""
+    known = {name_key(tag[:length]): tag for tag in TAGS for length in (10, None)}
+    by_tag = {known[name_key(name)]: name for name in reversed(list(names)) if name_key(name) in known}
+    return {name: tag for tag, name in by_tag.items()}
 
 
 def kinds(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """GeoPackage, shapefile, MapInfo and other layers, through GDAL."""
 
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -54,16 +54,20 @@ def read_layer(
 
 
 def stream_shapes(
-    path: Path, member: str | None, options: ReadOptions, columns: Collection[str], notices: list[str]
+    path: Path,
+    member: str | None,
+    options: ReadOptions,
+    pick: Callable[[Any], Iterable[str]],
+    notices: list[str],
 ) -> Iterator[gpd.GeoDataFrame]:
-    """A layer's shapes and those of `columns` that it has, in batches numbered from 1."""
+    """A layer's shapes and the columns that `pick` chooses from its fields, in batches numbered from 1."""
     address, start, done = _address(path, member), 0, 0
     with explained():
         layer = _choose_layer(address, options.layer, (), notices)
         info = pyogrio.read_info(address, layer=layer, force_feature_count=True)
     if info["geometry_type"] is None:
         raise InputError("It holds no shapes.")
-    how: dict[str, Any] = {"columns": [name for name in columns if name in info["fields"]]}
+    how: dict[str, Any] = {"columns": list(pick(info["fields"]))}
     how |= {"encoding": _UNCHANGED} if info["driver"] == _SHAPEFILE else {}
     while start < info["features"]:
         with explained():

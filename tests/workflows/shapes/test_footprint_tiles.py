@@ -73,6 +73,11 @@ def earth_engine(_):
     return saved("export.csv", pd.DataFrame(table).to_csv(index=False))
 
 
+def points_shapefile(_):
+    layer(shapely.centroid(ROOFS), AREA_IN_ME=[ROOF_M2] * 6).to_file("points.shp")
+    return "points.shp"
+
+
 def microsoft_archive(folder):
     saved("Uganda.geojsonl", microsoft())
     return zipped("Uganda.geojsonl.zip", folder)
@@ -168,6 +173,8 @@ LAYOUTS = {
     "google misnamed": lambda _: saved("177.geojson.gz", HEADER + google()),
     "google joined": lambda _: saved("all.csv", HEADER + google(ROOFS[:3]) + HEADER + google(ROOFS[3:])),
     "google from Windows": lambda _: saved("w.csv", "\ufeff" + google().replace("\n", "\r\n")),
+    "google points in a shapefile": points_shapefile,
+    "google from a spreadsheet": lambda _: saved("s.csv", HEADER + google() + ",,,,,\n"),
     "earth engine": earth_engine,
     "microsoft": lambda _: saved("part-00095.c000.csv.gz", microsoft()),
     "microsoft bare shapes": lambda _: saved("old.geojsonl", "\n".join(shapely.to_geojson(ROOFS))),
