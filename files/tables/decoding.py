@@ -152,7 +152,7 @@ def _western(data: bytes, row: int, notices: list[str]) -> str:
         raise InputError(
             f"The file is not UTF-8 and does not say which code page it uses; as Windows-1252, row {row} "
             f"would read {word!r}. Name the code page with --encoding: cp1252 (Western), cp1250 (Central "
-            "European), cp1251 (Cyrillic), cp1256 (Arabic), cp850 (DOS) or gbk, for example."
+            "European), cp1251 (Cyrillic), cp1256 (Arabic), cp850 (DOS), mac_roman or gbk, for example."
         )
     notices.append(
         f"The file is not UTF-8, so it was read as Windows-1252: row {row} has {word!r}. "

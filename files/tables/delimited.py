@@ -49,6 +49,9 @@ def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -
     limits.check_limit(len(header), limits.TABLE_COLUMNS, "columns", "Check --delimiter.")
     body = text[len(_head(text, last_line)) :]
     del text
+    # Short rows are filled out, so a small file can stand for a huge table.
+    unwritten = len(header) * body.count("\n") - len(body)
+    limits.check_limit(unwritten, limits.SHEET_CELLS, "empty cells", "Check --delimiter and --header-row.")
     padded = _with_footnotes_padded(body, delimiter, len(header))
     frame = _read_regular(padded, delimiter, len(header), last_line + 1)
     if frame is None:

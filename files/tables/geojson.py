@@ -7,7 +7,7 @@ and passes over a damaged line in silence.
 import io
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import geopandas as gpd
@@ -29,11 +29,13 @@ def read_geojson(
 ) -> tuple[pd.DataFrame, list[str]]:
     notices: list[str] = []
     text = decode(data, options.encoding, notices)
-    documents = list(_documents(text))
+    documents, spans = zip(*_documents(text), strict=True) if not _GAP.fullmatch(text) else ((), ())
     if len(documents) == 1 and _is_dialect(documents[0]):
         return _through_gdal(text), notices
     features = [feature for document in documents for feature in _features(document)]
     limits.check_limit(len(features), limits.TABLE_ROWS, "features")
+    if len(documents) > 1:
+        text = _as_collection(documents, (text[span] for span in spans))
     # GDAL sorts features by their ids, so it must not see them.
     shapes = _through_gdal(text.replace('"id"', '"i_"'), columns=[])
     check_count(len(shapes), len(features))
@@ -42,7 +44,7 @@ def read_geojson(
     return gpd.GeoDataFrame(_properties(features, wanted), geometry=shapes.geometry), notices
 
 
-def _documents(text: str) -> Iterator[Any]:
+def _documents(text: str) -> Iterator[tuple[Any, slice]]:
     decoder = json.JSONDecoder(object_hook=_without_coordinates, strict=False)
     end = 0
     while (start := _GAP.match(text, end).end()) < len(text):  # type: ignore[union-attr]
@@ -59,7 +61,16 @@ def _documents(text: str) -> Iterator[Any]:
             raise InputError(
                 "This is not GeoJSON: it is nested too deeply, or a number has no end."
             ) from None
-        yield document
+        yield document, slice(start, end)
+
+
+def _as_collection(documents: Iterable[Any], texts: Iterable[str]) -> str:
+    """GDAL guesses from a file's first bytes whether it has a feature on each line, and may guess wrongly."""
+    features = (
+        f'{{"type":"Feature","geometry":{text}}}' if document is _SHAPE else text
+        for document, text in zip(documents, texts, strict=True)
+    )
+    return f'{{"type":"FeatureCollection","features":[{",".join(features)}]}}'
 
 
 def _without_coordinates(members: dict[str, Any]) -> Any:

@@ -80,6 +80,14 @@ def test_a_torn_line_of_geojson_is_refused_by_its_number(tmp_path, name, torn, l
         read_vector(tmp_path / name)
 
 
+@pytest.mark.parametrize("end", ["\n", "\r", "\n\x1e", ""])
+@pytest.mark.parametrize("bare", [False, True])
+def test_lines_of_geojson_in_any_order_of_keys(tmp_path, end, bare):
+    records = [feature(place)["geometry"] if bare else feature(place) for place in range(5)]
+    (tmp_path / "a.jsonl").write_text(end.join(json.dumps(record, sort_keys=True) for record in records))
+    assert read_vector(tmp_path / "a.jsonl").geometry.tolist() == SQUARES
+
+
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "fgb", "parquet"])
 def test_a_long_code_beside_an_empty_cell_keeps_its_digits(tmp_path, suffix):
     codes, path = pd.array([10102030405060701, None], dtype="Int64"), tmp_path / f"a.{suffix}"

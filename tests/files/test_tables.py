@@ -118,6 +118,11 @@ REFUSED = {
     "cyrillic code page": (CLEAN.replace("Ngaoundéré", "Север").encode("cp1251"), "row 2 .*--encoding"),
     "two encodings": (CLEAN.encode() + "011,Édéa,1,2\n".encode("cp1252"), "Row 5 is not UTF-8"),
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(50), "cut off or damaged"),
+    "short rows under a vast header": (
+        ",".join(map("q{}".format, range(9999))) + "\n" + ",,\n" * 99_999,
+        "limit",
+    ),
+    "macintosh": (CLEAN.encode("mac_roman"), "mac_roman"),
     "web page": ("<!DOCTYPE html><p>Sign in", "web page"),
     "picture": (b"\x89PNG\r\n\x1a\n" + bytes(range(30)), "not a text table"),
     "cut-off workbook": (b"PK\x03\x04" + bytes(40), "cut off"),

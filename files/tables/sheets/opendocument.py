@@ -19,6 +19,7 @@ from .sheet import Cell, Worksheet, check_extent, with_text
 _TABLE, _OFFICE, _TEXT, _STYLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text", "style")
 )
+_SPACES = {f"{_TEXT}s": " ", f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}
 _ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 _Row = tuple[range, list[tuple[range, Any]]]  # Equal rows, and equal cells in a row, are stored once.
 
@@ -95,6 +96,6 @@ def _value(cell: Element) -> Any:
 
 
 def _text(element: Element) -> str:
-    if element.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break"):
-        return " " * min(int(element.get(f"{_TEXT}c", 1)), 100)
+    if element.tag in _SPACES:
+        return _SPACES[element.tag] * min(int(element.get(f"{_TEXT}c", 1)), 100)
     return (element.text or "") + "".join(_text(part) + (part.tail or "") for part in element)

@@ -25,7 +25,9 @@ def read_sheets(data: bytes, encoding: str | None, notices: list[str]) -> list[W
     styles: dict[tuple[int, int], str] = {}
     row = column = 1
     for line in lines:
-        kind, *parts = (part.replace("\x00", ";") for part in line.replace(";;", "\x00").split(";"))
+        kind, *parts = (
+            part.replace("\x00", ";") for part in line.rstrip(" ").replace(";;", "\x00").split(";")
+        )
         fields = {part[:1]: part[1:] for part in parts}
         if kind == "P" and "P" in fields:
             formats.append(fields["P"])
