@@ -139,14 +139,17 @@ def test_settlement_types_from_either_side_alone(run, raster_like, buildings):
     assert totals.query("level == 'settlement'").set_index("name")["units"].to_dict() == expected
 
 
-def test_a_raster_that_covers_part_of_the_country(run, raster_like, buildings, projections):
-    result = run(buildings=raster_like(buildings[:60] * np.float32(0.5)))
+def test_a_raster_that_covers_part_of_the_country(run, raster_like, buildings, projections, tmp_path):
+    result = run(
+        buildings=raster_like(buildings[:60] * np.float32(0.5)), out=tmp_path / "out", age_sex_rasters=False
+    )
     assert told(result, "covers only part of 4 projection units: Coast Centre (50%)")
     assert told(result, f"Their {projections['population'][2::3].sum():,} people are in no raster")
     unseen = list(projections["district"][2::3])
     for table in (result.totals, result.totals_households, result.totals_age_sex):
         assert sorted(set(table["name"][table["mean"].isna()])) == sorted(unseen)
     assert told(result, "It shows this much of each: Coast (50%)") and told(result, "are left empty")
+    assert ">nan<" not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
 def test_a_cell_where_districts_overlap_counts_once(run, districts, buildings):

@@ -115,6 +115,7 @@ def test_polygons_finer_than_the_units_are_not_given_nobody(fit, land, tmp_path)
     result = fit.predict(polygons=polygons, formats=["xlsx", "gpkg"], out=tmp_path)
     assert np.isnan(means(result)["left"]) and said(result, "No unit has its point in name left")
     assert said(result, "Borders cut through 1 of the units (0001)")
+    assert ">nan<" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert result.plot("polygons") and result.plot("totals")
     assert not said(fit.predict(polygons=land.shapes), "Borders cut")
 
