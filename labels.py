@@ -25,7 +25,7 @@ def label_key(value: object) -> str:
 def natural_order(label: str) -> tuple[bool, int, str]:
     """A sort key: whole numbers by size, then other labels in the order of their `label_key`."""
     key = label_key(label)
-    return (False, int(key), "") if key.isdecimal() else (True, 0, key)
+    return (False, len(key), key) if key.isdecimal() else (True, 0, key)
 
 
 def label_codes(values: ArrayLike) -> tuple[np.ndarray, list[str], list[str]]:

@@ -135,8 +135,8 @@ class _Parser:
             raise InputError("A formula cannot name a mesh. Pass it to the fit, as mesh=.")
         if self._next.kind != "name":
             return self._number()
-        name = self._column()
-        return {"True": True, "False": False}.get(name, name)
+        word = self._column()
+        return {"True": True, "False": False}.get(word, word)
 
     def _number(self) -> float:
         sign = -1 if self._accept("-") else 1

@@ -79,11 +79,15 @@ def read_table(
 
     `numeric` columns become floats and `text` columns trimmed strings, both with NaN for missing.
     `labels` are text in which every spelling of one label is made the same. A column named twice is
-    numeric before text, and text before labels. Those also in `optional` may be absent. The `others`
+    numeric before text, and text before labels, but labels such as 04
+    stay so. Those also in `optional` may be absent. The `others`
     become floats where every cell is a number and none a code such as 007, and text otherwise.
     `hints` are optional text columns that keep the table's own spelling.
     """
-    kinds = dict.fromkeys(labels, "labels") | dict.fromkeys(text, "text") | dict.fromkeys(numeric, "numeric")
+    kinds = dict.fromkeys(labels, "labels") | dict.fromkeys(text, "text")
+    kinds |= {
+        name: "numeric codes" if kinds.get(name) == "labels" else "numeric" for name in dict.fromkeys(numeric)
+    }
 
     def read(options: ReadOptions) -> Table:
         cells, digest = _load(source, options, [*kinds, *hints])
@@ -200,6 +204,13 @@ class _Columns:
     def _as(self, kind: str, name: str, notices: list[str]) -> pd.Series:
         column = self._stored(name)
         value_labels = self.cells.value_labels.get(self.places[name])
+        if kind == "numeric codes":
+            digits = trimmed(column)
+            kind = (
+                "labels"
+                if pc.all(pc.ascii_is_decimal(digits)).as_py() and _holds_codes(digits)
+                else "numeric"
+            )
         if kind == "numeric":
             column = as_quantities(column, value_labels, name, notices) if value_labels else column
             return pd.Series(to_numbers(column, name, self.style, notices), index=column.index)

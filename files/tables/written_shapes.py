@@ -19,9 +19,9 @@ _AXIS = re.compile(r"(?<![a-z])(?:(?P<y>latitude|lat)|(?P<x>longitude|long|lon|l
 
 
 def from_binary(cells: pd.Series) -> gpd.GeoSeries:
-    values = cells.astype(object).where(cells.notna(), None).to_numpy()
-    deep = [len(_BINARY_COLLECTION.findall(cell or b"")) > _MOST_COLLECTIONS for cell in values]
-    shapes = _parsed(shapely.from_wkb, np.where(deep, None, values), cells, "binary (WKB)")
+    values = cells.astype(object).where(cells.notna(), None).to_numpy(copy=True)
+    values[[len(_BINARY_COLLECTION.findall(cell or b"")) > _MOST_COLLECTIONS for cell in values]] = None
+    shapes = _parsed(shapely.from_wkb, values, cells, "binary (WKB)")
     return _with_srid(shapes, cells, set(shapely.get_srid(shapes).tolist()))
 
 

@@ -14,7 +14,7 @@ from ...files.geo.zones import read_zones
 from ...files.sources import FilePath
 from ...files.tables import TableSource
 from ...files.tables.headers import find_column
-from ...labels import label_codes
+from ...labels import label_codes, label_key
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.data.units import BUILDINGS
 from ...models.draws.levels import ALL, UNNAMED, group_columns
@@ -125,6 +125,7 @@ class CellReader:
             notices += layer.notices
             codes, _, spellings = label_codes(pd.concat([layer.frame[name], pd.Series([None])]))
             self._zones[name] = Areas(layer.geometry, within), codes, spellings
+        self._spellings: dict[str, dict[str, str]] = {}
         self.gaps: dict[str, int] = defaultdict(int)
         self.first_gap: dict[str, str] = {}
 
@@ -140,6 +141,13 @@ class CellReader:
             values = self._columns(window, counts, places, x, y) if len(places) else {}
             yield WindowCells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
 
+    def _fitted_spelling(self, name: str, code: str) -> str:
+        """A raster can store the code 04 only as 4."""
+        if name not in self._spellings:
+            _, keys, spellings = label_codes(self._model.frame.get(name, []))
+            self._spellings[name] = dict(zip(keys, spellings, strict=True))
+        return self._spellings[name].get(label_key(code), code)
+
     def _columns(self, window: Window, counts: Array, places: Array, x: Array, y: Array) -> dict[str, Any]:
         preprocessor, settings = self._model.preprocessor, self._model.settings
         # Columns that only the model of buildings reads must be there, and have no effect on cells.
@@ -152,7 +160,7 @@ class CellReader:
             gaps[name] = np.isnan(values)
             if name in self.layers.labels:
                 codes, _, spellings = label_codes(values)
-                columns[name] = _labelled(codes, spellings)
+                columns[name] = _labelled(codes, [self._fitted_spelling(name, code) for code in spellings])
             else:
                 columns[name] = np.where(gaps[name], preprocessor.scales[name][0], values)
         for name, (areas, of_polygon, spellings) in self._zones.items():

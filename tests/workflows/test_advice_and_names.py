@@ -1,4 +1,4 @@
-"""Each case is refused, the advice in its message is followed, and the result must then be right."""
+"""A refusal gives advice that mends. No code, name or flag is changed or dropped in silence."""
 
 import re
 import zipfile
@@ -7,12 +7,16 @@ import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyproj
 import pytest
 import shapely
+from affine import Affine
 
 import popspde
 from popspde import InputError, ReadOptions
 from popspde.cli.main import main
+from popspde.cli.settings import parse_arguments
+from popspde.files.geo.rasters import Grid, write_rasters
 
 SURVEY = "id,name,people\nA,x,1250\nB,y,87\n"
 ASKED = {"people": "people", "buildings": "buildings", "model": "bhm", "draws": 100}
@@ -205,8 +209,6 @@ def test_prepare_hands_on_every_code_as_it_is_written(codes):
 
 
 def test_a_methods_file_is_found_beside_the_settings(folder):
-    from popspde.cli.settings import parse_arguments
-
     (folder / "conf").mkdir()
     (folder / "conf/mine.py").touch()
     (folder / "conf/s.toml").write_text('methods = "bhm, mine.py:flat, other=mine.py:steep"\nout = "o"')
@@ -216,3 +218,19 @@ def test_a_methods_file_is_found_beside_the_settings(folder):
         "conf/mine.py:flat",
         "other=conf/mine.py:steep",
     ]
+
+
+def test_a_code_keeps_its_zero_as_a_covariate_and_on_a_raster(units):
+    table = units.assign(ward=["04", "10", "12"] * 20)
+    fit = popspde.fit(table, covariates=["ward"], totals_by=["ward"], field=False, **ASKED)
+    assert fit.totals["name"].tolist() == ["all", "04", "10", "12"]
+    numeric = popspde.fit(table.astype({"ward": int}), covariates=["ward"], field=False, **ASKED)
+    pd.testing.assert_frame_equal(fit.parameters, numeric.parameters)
+
+    grid = Grid(pyproj.CRS(4326), Affine(0.01, 0, 30, 0, -0.01, 2), 2, 1)
+    with write_rasters({"buildings": "b.tif", "ward": "w.tif"}, grid, "int16") as writer:
+        for name, values in {"buildings": [[30, 40]], "ward": [[4, 10]]}.items():
+            writer.write(name, next(grid.windows()), np.array(values))
+    fit = popspde.fit(table, groups=["ward"], field=False, exponent=1, **ASKED | {"model": "joint"})
+    cells = fit.predict(rasters={"buildings": "b.tif", "ward": "w.tif"}, totals_by=["ward"])
+    assert cells.totals["name"].tolist() == ["all", "04", "10"]
