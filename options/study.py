@@ -169,6 +169,12 @@ _WORKERS = section(
     Option("scheduler", _SCHEDULER, "use all the workers of a running Dask scheduler", excludes=("cluster",)),
     Option("cluster", kinds.choice("slurm", "pbs"), "start Dask workers as batch jobs"),
     *(Option(name, TEXT, text, metavar=shown, needs=("cluster",)) for name, (shown, text) in _JOBS.items()),
+    Option(
+        "max_wait",
+        POSITIVE,
+        "minutes to wait with no Dask worker (default: 60, or 1440 with `cluster`)",
+        metavar="MINUTES",
+    ),
 )
 _RESULTS = OUTPUT | section(
     "output",
@@ -178,6 +184,7 @@ _RESULTS = OUTPUT | section(
         "format of figures; none leaves out the page too",
         "png",
     ),
+    Option("allow_mixed_code", SWITCH, "join fits that different versions of popspde made", False),
 )
 STUDY = _SCENARIOS | _GEOGRAPHY | _WORKERS | _RESULTS | FITTING | _unset(DESIGN) | READ_OPTIONS
 STUDY["select"] = replace(FITTING["select"], default=None)  # so that it has the flag --no-select too

@@ -1,7 +1,6 @@
 """The report of a fit or prediction: one page, for a reader who was not there when it was run."""
 
 import re
-import shlex
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ from ... import __version__
 from ...errors import name_some
 from ...models.validation.information import criteria_of
 from ..page import Page, png_bytes
+from ..shell import command_text
 from .contents import Contents
 from .figures import Captioned, figures_of
 from .summary import extent, people
@@ -164,20 +164,21 @@ def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], 
 
 
 def _command(name: str, arguments: dict[str, Any]) -> str:
-    words = [shlex.quote(str(arguments[key])) for key in _POSITIONAL if key in arguments]
+    words = [str(arguments[key]) for key in _POSITIONAL if key in arguments]
     if name == "predict":
         words[0] = "fit_results"
-    lines = [" ".join(["popspde", name, *words])]
+    lines = [["popspde", name, *words]]
     for key, value in arguments.items():
         empty = value == [] and key != "building_groups"
         if key not in _POSITIONAL and not empty and _UNSAID.get(key) != value:
             lines.append(_flag(key.replace("_", "-"), value))
-    return " \\\n    ".join([*lines, f"--out {name}_results"])
+    from_settings = f"popspde {name} --settings {name.upper()}_FOLDER\\settings.toml --out {name}_results"
+    return command_text([*lines, ["--out", f"{name}_results"]], from_settings)
 
 
-def _flag(name: str, value: Any) -> str:
+def _flag(name: str, value: Any) -> list[str]:
     if isinstance(value, bool):
-        return f"--{name}" if value else f"--no-{name}"
+        return [f"--{name}" if value else f"--no-{name}"]
     items = value if isinstance(value, list) else [value]
     text = ",".join(f"{item:.12g}" if isinstance(item, float) else str(item) for item in items)
-    return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    return [f"--{name}={text}"] if text.startswith("-") or not text else [f"--{name}", text]

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...simulation.study.built_in import method_label
+from ...simulation.study.edition import mixed_code_warnings
 from ...simulation.study.records import Study
 from ...simulation.study.tables import SCENARIO, StudyTables
 from ..page import Page, format_value, png_bytes
@@ -96,7 +97,7 @@ def _opening(study: Study, metrics: pd.DataFrame) -> Page:
         f"{method_label(name)} gave warnings in {count:,} of its fits: see metrics.csv."
         for name, count in warned.items()
     ]
-    return page.warnings(missing + failed + notices)
+    return page.warnings(missing + failed + mixed_code_warnings(study.records.values()) + notices)
 
 
 def _errors_note(study: Study) -> str:

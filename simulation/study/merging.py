@@ -6,12 +6,13 @@ from math import isclose
 from pathlib import Path
 
 from ...errors import InputError, name_some
+from .edition import describe_editions, editions, same_method
 from .plan import FitKey, Shard
 from .records import FitRecord, Study, differences
 from .store import read_study
 
 
-def merge(folders: Sequence[Path]) -> Study:
+def merge(folders: Sequence[Path], allow_mixed_code: bool = False) -> Study:
     first = read_study(folders[0])
     records: dict[FitKey, FitRecord] = {}
     homes: dict[FitKey, Path] = {}
@@ -30,6 +31,11 @@ def merge(folders: Sequence[Path]) -> Study:
                     f"{homes[key]} and {folder} hold different results for {key}. Leave one of them out."
                 )
     _check_code(records, homes)
+    if len(folders) > 1 and len(counts := editions(records.values())) > 1 and not allow_mixed_code:
+        raise InputError(
+            f"The shards' fits were made by different code: {describe_editions(counts)}. Run the older "
+            "shards again with --overwrite, or use --allow-mixed-code to merge them as they are."
+        )
     return replace(first, records=records)
 
 
@@ -68,7 +74,9 @@ def _agree(first: FitRecord, second: FitRecord) -> bool:
 def _check_code(records: dict[FitKey, FitRecord], homes: dict[FitKey, Path]) -> None:
     seen: dict[str, FitKey] = {}
     for key, record in records.items():
-        if not record.failure and record.code != records[earlier := seen.setdefault(key.method, key)].code:
+        if record.failure:
+            continue
+        if not same_method(record.code, records[earlier := seen.setdefault(key.method, key)].code):
             raise InputError(
                 f"{homes[earlier]} and {homes[key]} were run with different code for {key.method} "
                 f"({records[earlier].code} against {record.code}). "

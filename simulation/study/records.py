@@ -23,6 +23,7 @@ class FitRecord:
     peak_memory_mb: float | None = None
     worker: str = ""
     shard: str = "1/1"
+    popspde: str = ""  # The edition that made it. The first release did not record one.
 
 
 @dataclass(frozen=True, kw_only=True)

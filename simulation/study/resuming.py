@@ -1,8 +1,10 @@
 """Decide what an earlier run's folder can give to this one."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from ...errors import InputError
+from .edition import describe_editions, edition, editions, same_method
 from .methods import StudyMethod
 from .plan import FitKey, StudyPlan
 from .records import FitRecord, Manifest, differences
@@ -25,13 +27,24 @@ def saved_records(
         )
     records = read_records(folder, manifest)
     for key, record in records.items():
-        if not record.failure and record.code != methods[key.method].code:
+        if not record.failure and not same_method(record.code, methods[key.method].code):
             raise InputError(
                 f"The method {key.method} has changed since its fits in {folder} were made ({record.code} "
                 f"against {methods[key.method].code} now). "
                 f"Delete {folder / 'fits' / key.method} to fit it again."
             )
     return records
+
+
+def refuse_mixed_code(folder: Path | None, saved: Iterable[FitRecord]) -> None:
+    """Before new fits are added to saved ones."""
+    others = editions(record for record in saved if record.popspde != edition())
+    if others:
+        raise InputError(
+            f"popspde's code has changed since fits in {folder} were made: {describe_editions(others)}, and "
+            f"this is {edition()}. Use --overwrite to make every fit again, or --allow-mixed-code to keep "
+            "the saved fits and add the rest."
+        )
 
 
 def _dropped(earlier: StudyPlan, now: StudyPlan) -> list[str]:

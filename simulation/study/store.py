@@ -26,7 +26,7 @@ _KEY = ("replicate", "survey_coverage", "satellite_coverage", "method")
 _RECORD = SavedKeys(
     FitRecord,
     *("code", "metrics", "failure", "traceback", "warnings", "sample", "draws", "seconds"),
-    *("peak_memory_mb", "worker", "shard"),
+    *("peak_memory_mb", "worker", "shard", "popspde"),
     apart=("key",),
 )
 

@@ -72,7 +72,7 @@ def _relative_error_rate(record: FitRecord, study: Study) -> float | None:
 
 def timings_table(study: Study) -> pd.DataFrame:
     records = _in_order(study)
-    columns = ("seconds", "peak_memory_mb", "worker")
+    columns = ("seconds", "peak_memory_mb", "worker", "popspde")
     return _keys(records).assign(**{name: [getattr(record, name) for record in records] for name in columns})
 
 

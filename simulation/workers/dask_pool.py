@@ -1,73 +1,28 @@
 """Run fits on a Dask cluster: one that exists, or one started through SLURM or PBS."""
 
-import shutil
 import time
+from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack
-from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
+from inspect import signature
 from typing import Any
 
 from ...errors import InputError
 from ..study.experiment import Experiment
 from ..study.plan import FitKey
 from ..study.records import FitRecord
+from .batch_jobs import BatchJobs, JobQueue, need
 from .pools import JobMaker, Slot, WorkerDied
-from .worker import THREAD_VARIABLES, run_job
+from .worker import release_if_idle, run_job
 
-QUEUE_SYSTEMS = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}
-_TOP_UP_SECONDS = 10
+_ANSWER_SECONDS = 60
+_HANDING_IN_SECONDS = 2  # A paused worker that has just ended a fit still has its result to send.
+_PAUSED_SECONDS = 20
 _LOST = "The Dask scheduler stopped answering. Start it again and rerun the command: saved fits are kept."
-
-
-def _need(name: str) -> ModuleType:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise InputError(
-            f'Running on a cluster needs {name}. Run `pip install ".[cluster]"` in the checkout.'
-        ) from None
-
-
-@dataclass(frozen=True, kw_only=True)
-class JobQueue:
-    """Batch jobs of one core each. What is None comes from Dask's own `jobqueue` configuration."""
-
-    system: str
-    queue: str | None = None
-    account: str | None = None
-    walltime: str | None = None
-    memory: str | None = None
-    interface: str | None = None
-
-    def check(self) -> None:
-        _need("dask_jobqueue")
-        if not shutil.which(command := QUEUE_SYSTEMS[self.system][1]):
-            raise InputError(
-                f"There is no {command} here. Run --cluster {self.system} on a node that can submit jobs."
-            )
-
-    def start(self, jobs: int) -> Any:
-        kind = getattr(_need("dask_jobqueue"), QUEUE_SYSTEMS[self.system][0])
-        configured = _need("dask").config.get(f"jobqueue.{self.system}")
-        exports = [f"export {name}=1" for name in THREAD_VARIABLES]
-        try:
-            return kind(
-                n_workers=jobs,
-                cores=1,
-                processes=1,
-                job_name="popspde-study",
-                queue=self.queue,
-                account=self.account,
-                walltime=self.walltime,
-                memory=self.memory or configured.get("memory") or "2GB",
-                interface=self.interface,
-                job_script_prologue=[*(configured.get("job-script-prologue") or []), *exports],
-                scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            )
-        except (RuntimeError, ValueError) as error:
-            raise InputError(f"The {self.system} workers could not be started: {error}") from error
+_PAUSED = (
+    "Dask has paused every worker, because each has used up its memory. Give the workers more memory "
+    "(--memory, or --memory-limit of `dask worker`) and rerun the command: saved fits are kept."
+)
 
 
 class DaskPool:
@@ -75,17 +30,23 @@ class DaskPool:
 
     attempts = 3  # A cluster also loses workers through no fault of the fit.
 
-    def __init__(self, experiment: Experiment, where: Any, jobs: int) -> None:
-        self._distributed, self._job = _need("distributed"), JobMaker(experiment)
-        self._cluster: Any = None
-        self._jobs, self._topped_up = jobs, time.monotonic()
+    def __init__(
+        self, experiment: Experiment, where: Any, jobs: int, max_wait: float, say: Callable[[str], None]
+    ) -> None:
+        self._distributed, self._job = need("distributed"), JobMaker(experiment)
+        self._jobs: BatchJobs | None = None
         with ExitStack() as opened:
             if isinstance(where, JobQueue):
-                where = self._cluster = opened.enter_context(where.start(jobs))
+                queue, where = where, opened.enter_context(where.start_scheduler())
+                self._jobs = BatchJobs(queue, where, jobs, say)
+                opened.callback(self._jobs.close)
+                self._jobs.top_up()
             owned = not isinstance(where, self._distributed.Client)
             self._client = opened.enter_context(self._connect(where)) if owned else where
             self._opened = opened.pop_all()
         self._running: dict[Slot, Future] = {}
+        self._max_wait, self._idle_since = max_wait, dict[str, float]()
+        self._last_unpaused = self._last_with_worker = time.monotonic()
 
     def _connect(self, where: Any) -> Any:
         try:
@@ -97,16 +58,64 @@ class DaskPool:
             ) from error
 
     def slots(self) -> list[Slot]:
-        if self._client.status != "running":
+        workers = self._workers()
+        if self._jobs:
+            self._jobs.review([worker["name"] for worker in workers.values()])
+        paused = [address for address, worker in workers.items() if worker["status"] == "paused"]
+        slots = self._finishing(paused) + [
+            Slot(address, thread)
+            for address, worker in workers.items()
+            if worker["status"] == "running"
+            for thread in range(worker["nthreads"])
+        ]
+        self._stop_waiting(bool(slots), bool(paused))
+        return slots
+
+    def _workers(self) -> dict[str, dict[str, Any]]:
+        client = self._client
+        if client.status != "running":
             raise InputError(_LOST)
+        # Later versions of Dask describe only five workers unless they are asked for all.
+        every = {"n_workers": -1} if "n_workers" in signature(client.scheduler_info).parameters else {}
         try:
-            threads = self._client.nthreads()
+            return client.sync(client.scheduler.identity, callback_timeout=_ANSWER_SECONDS, **every)[
+                "workers"
+            ]
         except OSError as error:
             raise InputError(_LOST) from error
-        if self._cluster is not None and time.monotonic() > self._topped_up + _TOP_UP_SECONDS:
-            self._cluster.scale(self._jobs)  # This replaces jobs that have reached their time limit.
-            self._topped_up = time.monotonic()
-        return [Slot(address, thread) for address, count in threads.items() for thread in range(count)]
+
+    def _finishing(self, paused: list[str]) -> list[Slot]:
+        """The slots of paused workers that are in the middle of a fit.
+
+        Dask starts no task on a worker that is short of memory. So an idle one drops what it kept for
+        its batch, which lets it go on, and meanwhile the batch is free to move.
+        """
+        try:
+            asking = {"workers": paused, "on_error": "return", "callback_timeout": _PAUSED_SECONDS}
+            idle = self._client.run(release_if_idle, **asking) if paused else {}
+        except OSError:  # It is too busy to answer.
+            idle = {}
+        now = time.monotonic()
+        self._idle_since = {address: self._idle_since.get(address, now) for address in idle if idle[address]}
+        return [
+            slot
+            for slot in self._running
+            if slot.worker in paused and now < self._idle_since.get(slot.worker, now) + _HANDING_IN_SECONDS
+        ]
+
+    def _stop_waiting(self, any_slots: bool, any_paused: bool) -> None:
+        now = time.monotonic()
+        if any_slots or not any_paused:
+            self._last_unpaused = now
+        if any_slots or any_paused:
+            self._last_with_worker = now
+        if now > self._last_unpaused + _PAUSED_SECONDS:
+            raise InputError(_PAUSED)
+        if now > self._last_with_worker + 60 * self._max_wait:
+            raise InputError(
+                f"No worker joined in {self._max_wait:g} minutes. Check that the workers start and can reach "
+                "the scheduler, or raise --max-wait. Then rerun the command: saved fits are kept."
+            )
 
     def submit(self, slot: Slot, key: FitKey, last: bool) -> Future:
         # A loose tie would let Dask move a dead worker's fit, but not to a worker that joins afterwards.

@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 import loky
 
-from ... import __version__
 from ...cores import asked_threads, usable_cores
+from ..study.edition import edition
 from ..study.experiment import Experiment, Workspace
 from ..study.plan import FitKey
 from ..study.records import FitRecord
@@ -45,7 +45,7 @@ class JobMaker:
         self._run, self._packed = uuid.uuid4().hex, pack(experiment)
 
     def __call__(self, slot: Slot, key: FitKey, last: bool) -> WorkerJob:
-        return WorkerJob(self._run, __version__, self._packed, key, slot.thread, last)
+        return WorkerJob(self._run, edition(), self._packed, key, slot.thread, last)
 
 
 class InlinePool:

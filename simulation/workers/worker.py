@@ -1,5 +1,6 @@
 """The worker's side of a study: it runs one fit at a time and keeps what the batch's next fit needs."""
 
+import gc
 import os
 import pickle
 import signal
@@ -7,15 +8,15 @@ import sys
 import sysconfig
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import cloudpickle
 
-from ... import __version__
 from ...cores import LIBRARY_THREADS
 from ...errors import InputError
+from ..study.edition import edition
 from ..study.experiment import Experiment, Workspace
 from ..study.plan import FitKey
 from ..study.records import FitRecord
@@ -24,12 +25,13 @@ THREAD_VARIABLES = (*LIBRARY_THREADS, "NUMBA_NUM_THREADS", "POPSPDE_THREADS")
 
 # By the worker's thread number: the batch in hand, and what has been unpacked and cached for it.
 _held: dict[int, tuple[tuple, Experiment, Workspace]] = {}
+_busy: set[int] = set()
 
 
 @dataclass(frozen=True, repr=False)
 class WorkerJob:
     run: str
-    version: str
+    edition: str
     experiment: bytes
     key: FitKey
     thread: int
@@ -37,8 +39,29 @@ class WorkerJob:
 
 
 def run_job(job: WorkerJob) -> FitRecord:
-    if job.version != __version__:
-        raise InputError(f"A worker has popspde {__version__}, not {job.version}. Install the same on all.")
+    if job.edition != edition():
+        raise InputError(
+            f"A worker has popspde {edition()}, not {job.edition}. Install the same code on all, "
+            "and start the workers again."
+        )
+    _busy.add(threading.get_ident())
+    try:
+        return _run(job)
+    finally:
+        _busy.discard(threading.get_ident())
+
+
+def release_if_idle() -> bool:
+    """Unless a fit is running, free what was kept for the next one. Says whether it did."""
+    if _busy:
+        return False
+    if _held:
+        _held.clear()
+        gc.collect()
+    return True
+
+
+def _run(job: WorkerJob) -> FitRecord:
     os.environ.setdefault("POPSPDE_THREADS", "1")
     batch = (job.run, job.key.replicate, job.key.satellite_coverage)
     held = _held.pop(job.thread, None)
@@ -80,10 +103,20 @@ def follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed outright."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        _wait_for(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for(parent: int) -> None:
+    if sys.platform == "win32":  # There an orphan keeps its parent's number.
+        import _winapi
+
+        with suppress(OSError):  # It has ended already.
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)

@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...files.output import atomic_file, check_output, output_folder, write_run_record, write_table
 from ...options.study import FIGURE_FORMATS
 from ...simulation.study import store
+from ...simulation.study.edition import describe_editions, edition, editions, mixed_code_warnings
 from ...simulation.study.records import Study
 from ...simulation.study.tables import StudyTables, tabulate
 
@@ -81,7 +82,9 @@ def _remove_study(folder: Path, inputs: list[Path]) -> None:
 
 def finish(study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str]) -> StudyResult:
     tables = tabulate(study)
-    result = StudyResult(**vars(tables), fitted=fitted, notices=notices + _warned(tables.metrics))
+    result = StudyResult(
+        **vars(tables), fitted=fitted, notices=notices + _other_code(study) + _warned(tables.metrics)
+    )
     if folder is None:
         return result
     for name in _TABLES:
@@ -101,6 +104,13 @@ def finish(study: Study, folder: Path | None, figures: str, fitted: int, notices
         extra={"files": files},
     )
     return result
+
+
+def _other_code(study: Study) -> list[str]:
+    counts = editions(study.records.values())
+    if len(counts) == 1 and edition() not in counts:
+        return [f"The saved fits were made by other code than this popspde's: {describe_editions(counts)}."]
+    return mixed_code_warnings(study.records.values())
 
 
 def _warned(metrics: pd.DataFrame) -> list[str]:

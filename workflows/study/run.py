@@ -10,10 +10,11 @@ from ...errors import InputError
 from ...files.output import check_output
 from ...files.sources import FilePath
 from ...simulation.study import store
+from ...simulation.study.edition import edition
 from ...simulation.study.experiment import Experiment
 from ...simulation.study.plan import WHOLE, FitKey, Shard
 from ...simulation.study.records import FitRecord, Study
-from ...simulation.study.resuming import saved_records
+from ...simulation.study.resuming import refuse_mixed_code, saved_records
 from ...simulation.workers.runner import Runner
 from .output import start_folder
 from .workers import Workers
@@ -35,9 +36,11 @@ def checked_folder(out: FilePath | None, overwrite: bool) -> Path | None:
 class Saving:
     """The folder's side of a run: what it already holds, and making it ready for more."""
 
-    def __init__(self, folder: Path | None, overwrite: bool, inputs: list[Any]) -> None:
+    def __init__(
+        self, folder: Path | None, overwrite: bool, inputs: list[Any], allow_mixed_code: bool
+    ) -> None:
         self.folder, self._overwrite, self._inputs = folder, overwrite, inputs
-        self._afresh = False
+        self.allow_mixed_code, self._afresh = allow_mixed_code, False
 
     def earlier(self, experiment: Experiment, begun: Study, shard: Shard) -> dict[FitKey, FitRecord]:
         self._afresh = self._overwrite
@@ -83,11 +86,13 @@ def run_fits(
     if not batches:
         saving.prepare(begun, batches)
         return 0
+    if not saving.allow_mixed_code:
+        refuse_mixed_code(saving.folder, begun.records.values())
     # The pool opens first: a wrong address must not cost the results that --overwrite would remove.
-    with closing(where.open(experiment, len(batches))) as pool:
+    with closing(where.open(experiment, len(batches), say)) as pool:
         saving.prepare(begun, batches)
         for count, record in enumerate(Runner(experiment, batches, pool).records(say), total - to_do + 1):
-            begun.records[record.key] = record = replace(record, shard=str(shard))
+            begun.records[record.key] = record = replace(record, shard=str(shard), popspde=edition())
             if saving.folder is not None:
                 store.write_record(saving.folder, begun.manifest, record)
             say(f"Fitted {count:,} of {total:,}")

@@ -76,6 +76,8 @@ def study(
     canopy_range: float | None = None,
     canopy_effect: float | None = None,
     canopy_noise_sd: float | None = None,
+    max_wait: float | None = None,
+    allow_mixed_code: bool = False,
 ) -> StudyResult:
     """Fit every method in every scenario and replicate, and score it against the truth.
 
@@ -101,14 +103,15 @@ def study(
     plan, part = StudyPlan.checked(list(found), survey, satellite, replicates), Shard.parse(shard)
     named = {"design": design, "hiding": hiding, "seed": seed}
     job = {"queue": queue, "account": account, "walltime": walltime, "memory": memory, "interface": interface}
-    where = choose_workers(workers, scheduler, cluster, **job)
+    where = choose_workers(workers, scheduler, cluster, max_wait, **job)
     folder = checked_folder(out, overwrite)
 
     say("Building the mesh and the population")
     geography = SiteOptions(sites=sites, units=units, size=size, x=x, y=y, options=options)
     experiment, begun, notices = set_up(geography, plan, found, simulated, fitting, named)
     notices += ignored_fitting(fitting, found)
-    fitted = run_fits(experiment, begun, part, where, Saving(folder, overwrite, [sites, units]), say)
+    saving = Saving(folder, overwrite, [sites, units], allow_mixed_code)
+    fitted = run_fits(experiment, begun, part, where, saving, say)
 
     if part != WHOLE:
         figures = "none"
@@ -128,6 +131,7 @@ def merge_study(
     folders: FilePath | Iterable[FilePath],
     *,
     allow_gaps: bool = False,
+    allow_mixed_code: bool = False,
     figures: str = "png",
     out: FilePath | None = None,
     overwrite: bool = False,
@@ -153,7 +157,7 @@ def merge_study(
     in_place = folder is not None and folder.resolve() in [path.resolve() for path in paths]
     check_output(out, overwrite or in_place)
     say("Reading the fits")
-    joined = merge(paths)
+    joined = merge(paths, allow_mixed_code)
     gaps = [describe_gaps(joined)] if joined.missing() else []
     if gaps and not allow_gaps:
         raise InputError(f"{gaps[0]} Run those shards again, or use --allow-gaps to merge what there is.")

@@ -1,17 +1,20 @@
+import asyncio
 import os
 import signal
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import dask
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 from popspde import InputError
 from popspde.cli.main import main
+from popspde.simulation.workers import dask_pool
 
 
 @pytest.fixture
@@ -112,3 +115,49 @@ def test_a_missing_queue_is_named(bench, monkeypatch):
     monkeypatch.setenv("PATH", str(bench.folder))
     with pytest.raises(InputError, match="no qsub here"):
         bench.run(cluster="pbs")
+
+
+@pytest.fixture
+def threaded():
+    """Workers in this process, which pause only when a test says so."""
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "memory_limit": 0}
+    local |= {"protocol": "tcp://", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        yield cluster
+
+
+def pause(cluster, worker):
+    cluster.loop.add_callback(setattr, worker, "status", Status.paused)
+
+
+def test_a_paused_worker_ends_its_fit_and_its_batch_moves(bench, threaded, monkeypatch):
+    monkeypatch.setenv("POPSPDE_THREADS", "1")
+    (bench.folder / "hold").touch()
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(bench.run, scheduler=threaded, survey=[0.7, 0.8], satellite=0.9)
+        try:
+            bench.wait_until(lambda: bench.logged("held") or running.done())
+            (busy,) = (worker for worker in threaded.workers.values() if worker.state.executing)
+            pause(threaded, busy)
+            time.sleep(3)
+        finally:
+            (bench.folder / "hold").unlink()
+        assert running.result(timeout=60).failures.empty
+    assert list(bench.logged("calls").values()) == [1, 1]
+    assert busy.state.executed_count == 1
+
+
+def test_workers_that_stay_paused_stop_the_study(bench, threaded, monkeypatch):
+    monkeypatch.setattr(dask_pool, "_PAUSED_SECONDS", 2)
+    for worker in threaded.workers.values():
+        pause(threaded, worker)
+    with pytest.raises(InputError, match="more memory"):
+        bench.run(scheduler=threaded)
+
+
+def test_a_scheduler_that_freezes_stops_the_study(bench, threaded, monkeypatch):
+    monkeypatch.setattr(dask_pool, "_ANSWER_SECONDS", 0.5)
+    with Client(threaded, set_as_default=False) as client:
+        threaded.scheduler.handlers["identity"] = lambda **_: asyncio.sleep(3)
+        with pytest.raises(InputError, match="stopped answering"):
+            bench.run(scheduler=client)
