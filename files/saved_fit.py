@@ -1,11 +1,12 @@
 """The saved fit: a zip archive of one JSON document and plain numeric arrays. Nothing in it is ever run."""
 
+import hashlib
 import io
 import json
 import math
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +32,29 @@ def write_saved_fit(content: dict[str, Any], path: FilePath) -> None:
     """`content` nests dicts, lists, plain values and numeric arrays. Equal content gives equal bytes."""
     arrays: list[np.ndarray] = []
     document = {"kind": _KIND, "format": FORMAT, "version": __version__, "content": _packed(content, arrays)}
+    stored = [_npy(array) for array in arrays]
+    document["checksum"] = _checksum(document["content"], map(zlib.crc32, stored))
     with atomic_file(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         _add(archive, _DOCUMENT, json.dumps(document, allow_nan=False).encode())
-        for number, array in enumerate(arrays):
-            stream = io.BytesIO()
-            np.save(stream, array, allow_pickle=False)
-            _add(archive, f"arrays/{number}.npy", stream.getvalue())
+        for number, data in enumerate(stored):
+            _add(archive, f"arrays/{number}.npy", data)
+
+
+def _npy(array: np.ndarray) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, array, allow_pickle=False)
+    return stream.getvalue()
+
+
+def _checksum(content: Any, array_checksums: Iterable[int]) -> str:
+    """The archive's own checksums would not show an edit, since a zip program renews them."""
+    return hashlib.sha256(json.dumps([content, list(array_checksums)]).encode()).hexdigest()
+
+
+def has_checksum(path: Path) -> bool:
+    """The first release wrote none."""
+    with zipfile.ZipFile(path) as archive:
+        return "checksum" in _document(archive)
 
 
 def _add(archive: zipfile.ZipFile, name: str, data: bytes) -> None:
@@ -115,6 +133,10 @@ def _document(archive: zipfile.ZipFile) -> dict[str, Any]:
             f"It was saved by popspde {document.get('version')} in format {document['format']}, and this is "
             f"popspde {__version__}, which reads formats up to {FORMAT}. Upgrade popspde."
         )
+    count = sum(name.startswith("arrays/") and name.endswith(".npy") for name in archive.namelist())
+    arrays = (archive.getinfo(f"arrays/{number}.npy").CRC for number in range(count))
+    if "checksum" in document and document["checksum"] != _checksum(document["content"], arrays):
+        raise InputError(DAMAGED)
     return document
 
 

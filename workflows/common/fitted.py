@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...files.saved_fit import DAMAGED, read_saved_fit, saved_fit_path, write_saved_fit
+from ...files.saved_fit import DAMAGED, has_checksum, read_saved_fit, saved_fit_path, write_saved_fit
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions
 from ...models.bottom_up import PopulationFit
+from ...models.bottom_up.data.units import unit_ids
+from ...models.draws.estimates import estimate
 from ...models.saved_keys import SavedKeys
 from ...spde.inference.check import Check
 from .places import Places
@@ -66,11 +69,38 @@ class Fitted:
                 if content["rows"] is not None:
                     model.frame.index = content["rows"]
                 places = content["places"] and Places.from_state(content["places"])
-                return cls(
-                    model, places, _CHECK.read(content["check"]), content["arguments"], content["notices"]
-                )
-            except (LookupError, TypeError, ValueError, AttributeError) as error:
+                check = _CHECK.read(content["check"])
+                fitted = cls(model, places, check, content["arguments"], content["notices"])
+                if not has_checksum(path):
+                    fitted._try_out()
+            except (MemoryError, OSError, ImportError):
+                raise
+            except Exception as error:
                 raise InputError(DAMAGED) from error
+        return fitted
+
+    def _try_out(self) -> None:
+        """Use every part once, so that a changed one fails now, and not in the middle of a result."""
+        model, places, frame = self.model, self.places, self.model.frame
+        for step in model.method.steps.values():
+            # Compiled code does not check its indices.
+            posterior, points = step.posterior, len(step.posterior.weights)
+            _require(posterior.means.shape == posterior.modes.shape == (points, step.model.size))
+            _require(posterior.thetas.shape == (points, len(step.model.hypers)))
+            _require(np.isfinite(posterior.latent_mean).all())
+        if places is not None:
+            _require(places.x.shape == places.y.shape == (len(frame),))
+            _require(places.shapes is None or len(places.shapes) == len(frame))
+        texts = [*self.notices, *model.notices, *self.check.advice, *self.totals_by]
+        _require(all(isinstance(text, str) for text in texts))
+        _require(all(isinstance(flag, bool) for flag in self.check.flags.values()))
+        _require(len(model.parameters))
+        estimate(model.sampler(draws=20).fitted(), frame, unit_ids(frame, model.settings.id), self.totals_by)
+
+
+def _require(holds: object) -> None:
+    if not holds:
+        raise ValueError("The parts of the fit do not belong together.")
 
 
 def plain_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
