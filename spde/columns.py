@@ -26,7 +26,7 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
 def refuse(frame: pd.DataFrame, name: str, bad: np.ndarray, problem: str, mend: str) -> None:
     """Raise if any row is `bad`."""
     if bad.any():
-        shown = name_some(column(frame, name)[bad].dropna().astype(str).unique()[:3])
+        shown = name_some(column(frame, name)[bad].iloc[:5].dropna().astype(str).unique())
         values = f" ({shown})" if shown.strip() else ""
         raise InputError(f"Column {name!r} {problem} in {name_rows(frame.index[bad])}{values}. {mend}")
 
@@ -46,7 +46,7 @@ def numbers(frame: pd.DataFrame, name: str, *, may_be_missing: bool = False) -> 
         refuse(frame, name, missing & written, "holds text", "Replace it with numbers.")
     refuse(frame, name, np.isinf(values), "is infinite", "Put the right number there.")
     if not may_be_missing:
-        refuse(frame, name, missing, "has no value", "Fill it in, or remove those rows.")
+        refuse(frame, name, missing, "has no value", "Fill it in: a row that is removed is in no total.")
     return values
 
 

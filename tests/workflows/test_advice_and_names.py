@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +15,8 @@ from affine import Affine
 
 import popspde
 from popspde import InputError, ReadOptions
+from popspde.cli.commands import COMMANDS, commands_below
+from popspde.cli.flags import flags_of, spellings
 from popspde.cli.main import main
 from popspde.cli.settings import parse_arguments
 from popspde.files.geo.rasters import Grid, write_rasters
@@ -180,7 +183,9 @@ def test_a_reading_flag_that_no_file_takes_is_reported(units, fit, flag):
     assert [any(warning in notice for notice in result.notices) for result in results] == [True] * 4
 
 
-def test_a_crs_that_the_file_overrules_is_reported():
+def test_a_crs_that_the_file_overrules_is_reported(units):
+    points = gpd.GeoDataFrame(units, geometry=gpd.points_from_xy(units["lon"], units["lat"]), crs=4326)
+    assert "--crs was not used" in " ".join(popspde.fit(points, crs="EPSG:32633", **ASKED).notices)
     assert "--crs was not used" in popspde.prepare("areas.geojson", crs="EPSG:32633").notices[0]
 
 
@@ -234,3 +239,113 @@ def test_a_code_keeps_its_zero_as_a_covariate_and_on_a_raster(units):
     fit = popspde.fit(table, groups=["ward"], field=False, exponent=1, **ASKED | {"model": "joint"})
     cells = fit.predict(rasters={"buildings": "b.tif", "ward": "w.tif"}, totals_by=["ward"])
     assert cells.totals["name"].tolist() == ["all", "04", "10"]
+
+
+def totals(**columns):
+    return pd.DataFrame({"kind": ["town", "village"], **columns})
+
+
+def visits(**columns):
+    return pd.DataFrame({"people": [4, 5, 6, 0] * 5, **columns})
+
+
+def homes():
+    return pd.DataFrame({"id": ["A", "A", "B"], "people": [3, 4, 5]})
+
+
+METRES = gpd.GeoDataFrame({"id": ["A"]}, geometry=[shapely.box(500_000, 0, 501_000, 1000)])
+# A call, the advice of its refusal, the arguments that follow it, and what must then hold.
+CALLS = {
+    "two rows for a unit": (
+        lambda units, fit, **more: popspde.prepare("areas.geojson", id="id", survey=homes(), **more),
+        "--add-up",
+        {"add_up": ["people"]},
+        lambda result: result.units["people"].tolist() == [7, 5],
+    ),
+    "shapes in metres": (
+        lambda units, fit, **more: popspde.prepare(METRES, **more),
+        "--crs",
+        {"crs": "EPSG:32633"},
+        lambda result: result.units["area_km2"].round(2).tolist() == [1],
+    ),
+    "boundaries without ids": (
+        lambda units, fit, **more: popspde.fit(
+            units, boundaries=areas(id=list(units["id"])), field=False, **ASKED | more
+        ),
+        "needs --id",
+        {"id": "id"},
+        lambda result: len(result.units) == 60,
+    ),
+    "a GeoPackage without places": (
+        lambda units, fit, **more: popspde.fit(units, formats=["gpkg"], **ASKED | more),
+        "needs coordinates",
+        {"x": "lon", "y": "lat"},
+        lambda result: len(result.units) == 60,
+    ),
+    "swapped coordinates": (
+        lambda units, fit, x="lat", y="lon": popspde.fit(
+            units.assign(lon=units["lon"] + 100), x=x, y=y, crs=4326, **ASKED
+        ),
+        "Swap them",
+        {"x": "lon", "y": "lat"},
+        lambda result: len(result.units) == 60,
+    ),
+    "a column of another name": (
+        lambda units, fit, columns="roofs=buildings": fit.predict(
+            units.rename(columns={"buildings": "roofs"}), columns=[columns]
+        ),
+        "Write FITTED=NEW",
+        {"columns": "buildings=roofs"},
+        lambda result: len(result.units) == 60,
+    ),
+    "two columns of official totals": (
+        lambda units, fit, **more: fit.predict(totals_by=["kind"], calibrate=totals(old=1, new=9000), **more),
+        "--calibrate-total",
+        {"calibrate_total": "new"},
+        lambda result: result.totals["mean"].round().tolist() == [18000, 9000, 9000],
+    ),
+    "a total with separators": (
+        lambda units, fit, calibrate="18,000": fit.predict(calibrate=calibrate),
+        "without separators",
+        {"calibrate": "18000"},
+        lambda result: result.totals["mean"].round().tolist() == [18000],
+    ),
+    "an unknown outcome": (
+        lambda units, fit, **more: popspde.survey.roofs(
+            visits(status=["occupied", "occupied", "occupied", "07"] * 5),
+            people="people",
+            status="status",
+            structures=400,
+            **more,
+        ),
+        "--codes=CODE=MEANING",
+        {"codes": {"07": "empty"}},
+        lambda result: "1,500 people" in str(result),
+    ),
+    "no number of roofs": (
+        lambda units, fit, **more: popspde.survey.roofs(visits(), people="people", **more),
+        "--structures",
+        {"structures": 400},
+        lambda result: "1,500 people" in str(result),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CALLS)
+def test_a_call(units, fit, case):
+    call, advice, mend, holds = CALLS[case]
+    with pytest.raises(InputError, match=advice):
+        call(units, fit)
+    assert holds(call(units, fit, **mend))
+
+
+def test_every_flag_that_a_message_names_exists():
+    known = {"--help", "--settings", "--version", "--nodata", "--like", "--co"}  # The last three are rio's.
+    for command in COMMANDS:
+        options = [] if commands_below(command) else flags_of(command).values()
+        known.update(flag for option in options for flag in spellings(option))
+    for layer in ("files", "models", "workflows"):
+        for path in (Path(popspde.__file__).parent / layer).rglob("*.py"):
+            assert (
+                set(re.findall(r"(?<![\w!-])--[a-z][a-z-]*[a-z]\b(?!-)", path.read_text("utf-8"))) <= known
+            ), path

@@ -109,6 +109,10 @@ def locate(
         if shapes is None or (not needed and shapes.isna().any()):
             return None
         places = Places.of_shapes(shapes)
+        if crs not in (None, PLANAR) and not shapes.crs.equals(crs, ignore_axis_order=True):
+            notices.append(
+                f"The shapes are in {shapes.crs.name}, as they state, so --crs was not used for them."
+            )
         if (missing := missing_places(places.x, places.y, places.crs)).any():
             if needed:
                 raise InputError(missing_places_text(frame.index[missing]))

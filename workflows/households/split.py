@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, name_repeats, name_rows, name_some
 from ...files.saved_fit import FILE_NAME
 from ...files.tables import ReadOptions, Table, TableSource, about, read_table
 from ...files.tables.headers import find_column
@@ -124,10 +124,8 @@ def _unit_places(
     # Exact ids first: 01 and 1 may be two units.
     keys, wanted = (own, ids) if ids.isin(own).all() else (label_keys(own), label_keys(ids))
     with about(source):
-        if (twice := pd.Index(keys).duplicated(keep=False)).any():
-            raise InputError(
-                f"Column {id_column!r} repeats in {name_rows(own.index[twice])}. List each unit once."
-            )
+        if pd.Index(keys).has_duplicates:
+            raise InputError(f"Column {id_column!r} repeats {name_repeats(own, keys)}. List each unit once.")
         found = pd.Index(keys).get_indexer(wanted)
         if (found < 0).any():
             raise InputError(
