@@ -7,9 +7,12 @@ import pandas as pd
 
 from ..errors import InputError, missing_column, name_rows, name_some
 from ..labels import label_codes
+from .expression import Expression
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
+    if isinstance(name, Expression):
+        return name.evaluate(frame, lambda source: numbers(frame, source, may_be_missing=True))
     if not isinstance(name, Hashable):
         raise InputError(
             f"A column is given by its name, not as a {type(name).__name__}. Put the values in a column "

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InputError
+from .arguments import require_numbers
 from .linalg import Cholesky, Factor, analyse
 from .mesh import Mesh
 from .threads import serial_blas
@@ -78,6 +79,7 @@ def field_matrices(mesh: Mesh) -> FieldMatrices:
 
 
 def _kappa_squared(range: float, sd: float) -> float:
+    require_numbers("a field", range=range, sd=sd)
     if not (0 < range < math.inf and 0 < sd < math.inf):
         raise InputError(f"A field needs a range and an sd above 0, not {range} and {sd}.")
     return 8 / range**2
@@ -158,6 +160,11 @@ def simulate_field(
     (3, 4)
     """
     kappa_squared = _kappa_squared(range, sd)
+    require_numbers("simulate_field", whole=True, draws=draws)
+    if isinstance(seed, str | bool | float):
+        require_numbers("simulate_field", whole=True, seed=seed)
+    if draws < 0 or (isinstance(seed, int) and seed < 0):
+        raise InputError(f"`draws` is {draws} and `seed` is {seed}. Neither may be negative.")
     noise = np.random.default_rng(seed).standard_normal((draws, len(mesh.mass)))
     noise *= sd * np.sqrt(4 * np.pi * kappa_squared * mesh.mass)
     with serial_blas():

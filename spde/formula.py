@@ -1,10 +1,15 @@
 """Formulas such as `y ~ x + iid(region) + matern(lon, lat)`. They are parsed, never evaluated.
 
-formula  = name ["~" sum]
-sum      = ["+"] summand {"+" summand}, where "- 1" may stand for "+ 0"
-summand  = "0" | "1" | name | call | "(" sum ")"
+formula  = column ["~" sum]
+sum      = ["+"] product {"+" product}, where "- 1" may stand for "+ 0"
+product  = crossed {"*" crossed}
+crossed  = summand {":" summand}
+summand  = "0" | "1" | column | call | "(" sum ")"
 call     = name "(" [argument {"," argument}] ")"
-argument = [name "="] (name | number | call)
+argument = [name "="] (column | number | call)
+column   = name | function "(" arithmetic ")"
+
+Arithmetic has numbers, columns, brackets, comparisons, + - * / and powers, with their usual precedence.
 """
 
 import re
@@ -12,10 +17,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
+from .expression import FUNCTIONS, OPERATORS, Expression, Instruction
 from .mesh import Mesh
 from .priors import GammaPrecision, PCRange, PCSd
-from .terms import TERMS, Fixed, Matern, Term
+from .terms import TERMS, Categorical, Fixed, FixedTerm, Matern, Term
+from .terms.fixed import Interaction
 
 _PRIORS: dict[str, Callable[..., Any]] = {
     "pc_sd": PCSd,
@@ -26,13 +35,12 @@ _PRIORS: dict[str, Callable[..., Any]] = {
 _LETTER = r"[^\s!-\-/:-@\[-^`{-~]"
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?!{_LETTER}))|(?P<name>{_LETTER}+)
-    |`(?P<backticks>[^`]*)`|"(?P<double>[^"]*)"|'(?P<single>[^']*)'|(?P<sign>\S)""",
+    |`(?P<backticks>[^`]*)`|"(?P<double>[^"]*)"|'(?P<single>[^']*)'|(?P<sign>\*\*|[<>=!]=|\S)""",
     re.VERBOSE,
 )
-_ARITHMETIC = ("*", ":", "/", "^", "%", "-", "+", "<", ">")
-_NO_ARITHMETIC = (
-    "A formula does no arithmetic and has no interactions: compute the column first, and name it."
-)
+_ARITHMETIC = ("*", "/", "^", "**", "+", "-", "<", ">", "<=", ">=", "==", "!=")
+_USE_I = "Arithmetic goes inside I(), as in I(a - b) or I(z**2)."
+_MOST_INTERACTIONS = 1000
 _DEEPEST = 20
 
 
@@ -64,12 +72,11 @@ class _Parser:
         self._at = 0
 
     def formula(self) -> Formula:
-        response = self._expect("name").text
-        if self._next.kind == "(":
-            raise InputError(f"The response {response}(...) is not a column's name. {_NO_ARITHMETIC}")
+        response = self._column()
         parts = self._sum(0) if self._accept("~") and self._next.kind != "end" else []
         self._expect("end")
-        return Formula(response, [part for part in parts if not isinstance(part, int)], 0 not in parts)
+        terms = [part for part in _distinct(parts) if not isinstance(part, int)]
+        return Formula(response, terms, 0 not in parts)
 
     def _sum(self, depth: int) -> list[Term | int]:
         """The terms. 1 stands for the intercept, and 0 for its removal."""
@@ -80,7 +87,20 @@ class _Parser:
                 self._at += 2
                 parts.append(0)
             else:
-                parts += self._summand(depth)
+                parts += self._product(depth)
+        return parts
+
+    def _product(self, depth: int) -> list[Term | int]:
+        parts = self._crossed(depth)
+        while self._accept("*"):
+            others = self._crossed(depth)
+            parts = _distinct([*parts, *others, *_interactions(parts, others)])
+        return parts
+
+    def _crossed(self, depth: int) -> list[Term | int]:
+        parts = self._summand(depth)
+        while self._accept(":"):
+            parts = _interactions(parts, self._summand(depth))
         return parts
 
     def _summand(self, depth: int) -> list[Term | int]:
@@ -90,15 +110,18 @@ class _Parser:
             parts = self._sum(depth + 1)
             self._expect(")")
             return parts
+        if not self._at_call or self._next.text in FUNCTIONS:
+            return [Fixed(self._column())]
         name = self._expect("name")
-        return [self._call(name, self._makers) if self._accept("(") else Fixed(name.text)]
+        self._expect("(")
+        return [self._call(name, self._makers)]
 
     def _call(self, name: _Token, makers: dict[str, Callable[..., Any]]) -> Any:
         if name.text not in makers:
-            raise InputError(
-                f"A formula has no `{name.text}()` here. Use one of: {', '.join(makers)}. {_NO_ARITHMETIC}"
-            )
-        values, options = [], {}
+            known = [*makers, *(() if makers is _PRIORS else FUNCTIONS)]
+            raise InputError(f"A formula has no `{name.text}()` here. Use one of: {', '.join(known)}.")
+        values: list[float | str] = []
+        options: dict[str, Any] = {}
         while not self._accept(")"):
             if self._next.kind != "name" or self._tokens[self._at + 1].kind != "=":
                 values.append(self._number() if makers is _PRIORS else self._column())
@@ -116,15 +139,51 @@ class _Parser:
             raise InputError(f"`{written}` in the formula has the wrong arguments: {error}.") from None
 
     def _column(self) -> str:
-        name = self._expect("name").text
-        if self._next.kind == "(":
-            mend = f"Write it as prior={name}(...)." if name in _PRIORS else _NO_ARITHMETIC
-            raise InputError(f"`{name}(...)` in the formula is not a column's name. {mend}")
-        return name
+        if not self._at_call:
+            return self._expect("name").text
+        start, postfix = self._next.start, self._operand(0)
+        return Expression.of(self._text[start : self._next.start].strip(), postfix)
+
+    def _arithmetic(self, depth: int, level: int = 0) -> list[Instruction]:
+        if level == len(OPERATORS):
+            return self._power(depth)
+        postfix = self._arithmetic(depth, level + 1)
+        while (sign := self._next.kind) in OPERATORS[level]:
+            self._expect(sign)
+            postfix += [*self._arithmetic(depth, level + 1), OPERATORS[level][sign]]
+            if level == 0:  # R and Python read a < z < b in different ways, so it is refused.
+                break
+        return postfix
+
+    def _power(self, depth: int) -> list[Instruction]:
+        if depth > _DEEPEST:
+            raise InputError("The formula's arithmetic is nested too deeply. Compute the column first.")
+        if self._accept("-"):
+            return [*self._power(depth + 1), np.negative]
+        base = self._operand(depth)
+        return [*base, *self._power(depth + 1), np.power] if self._accept("**") or self._accept("^") else base
+
+    def _operand(self, depth: int) -> list[Instruction]:
+        if self._next.kind == "number":
+            return [self._number()]
+        function: np.ufunc | None = np.positive if self._next.kind == "(" else None
+        if self._at_call:
+            name = self._expect("name").text
+            if name not in FUNCTIONS:
+                known = f"Use one of: {', '.join(FUNCTIONS)}."
+                mend = f"Write it as prior={name}(...)." if name in _PRIORS else known
+                raise InputError(f"`{name}(...)` in the formula is not a column or a function of one. {mend}")
+            function = FUNCTIONS[name]
+        if function is None:
+            return [self._expect("name").text]
+        self._expect("(")
+        postfix = self._arithmetic(depth + 1)
+        self._expect(")")
+        return [*postfix, function]
 
     def _option(self, key: str) -> Any:
         if key.endswith("prior"):
-            if self._next.kind != "name" or self._tokens[self._at + 1].kind != "(":
+            if not self._at_call:
                 raise InputError(
                     f"`{key}` in the formula is not a prior. Write, for example, pc_sd(1, 0.05)."
                 )
@@ -147,6 +206,10 @@ class _Parser:
     def _next(self) -> _Token:
         return self._tokens[self._at]
 
+    @property
+    def _at_call(self) -> bool:
+        return self._next.kind == "name" and self._tokens[self._at + 1].kind == "("
+
     def _accept(self, kind: str) -> bool:
         found = self._next.kind == kind
         self._at += found
@@ -158,8 +221,33 @@ class _Parser:
             return token
         place = "at its end" if token.kind == "end" else f"from {self._text[token.start :][:40]!r}"
         mend = "Write it as `y ~ x + iid(group)`, with backticks around any name that holds spaces or signs."
-        cause = f"{_NO_ARITHMETIC} " if token.kind in _ARITHMETIC else ""
+        cause = f"{_USE_I} " if token.kind in _ARITHMETIC else ""
         raise InputError(f"The formula {self._text[:200]!r} cannot be read {place}. {cause}{mend}")
+
+
+def _distinct(parts: list[Term | int]) -> list[Term | int]:
+    """Each fixed term once, as `a * b + a * c` names `a` twice. `a:b` and `b:a` are one term."""
+    kept: dict[object, Term | int] = {}
+    for place, part in enumerate(parts):
+        kept.setdefault(frozenset(_factors(part)) if isinstance(part, FixedTerm) else place, part)
+    return list(kept.values())
+
+
+def _factors(part: Term | int) -> tuple[Fixed | Categorical, ...]:
+    if not isinstance(part, FixedTerm):
+        raise InputError(
+            "Only covariates and factors can be joined by `*` or `:` in a formula. For a product with a "
+            "number write I(2 * z), for nested groups iid(g, h), and for a slope that varies in space "
+            "matern(x, y, by=z)."
+        )
+    return part.parts if isinstance(part, Interaction) else (part,)
+
+
+def _interactions(left: list[Term | int], right: list[Term | int]) -> list[Term | int]:
+    if len(left) * len(right) > _MOST_INTERACTIONS:
+        raise InputError(f"The formula has over {_MOST_INTERACTIONS:,} interactions. Write those you need.")
+    products = [tuple(dict.fromkeys(_factors(one) + _factors(other))) for one in left for other in right]
+    return _distinct([Interaction(parts) if len(parts) > 1 else parts[0] for parts in products])
 
 
 def _token(match: re.Match[str]) -> _Token:

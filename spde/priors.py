@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError
+from .arguments import require_numbers
 
 
 def _check_tail(prior: object, value: float, chance: float) -> None:
@@ -38,6 +39,7 @@ class PCSd:
     chance: float = 0.05
 
     def __post_init__(self) -> None:
+        require_numbers("PCSd", above=self.above, chance=self.chance)
         _check_tail(self, self.above, self.chance)
 
     def expand(self, log_precision: float) -> tuple[float, float, float]:
@@ -73,6 +75,7 @@ class PCRange:
     chance: float = 0.05
 
     def __post_init__(self) -> None:
+        require_numbers("PCRange", below=self.below, chance=self.chance)
         _check_tail(self, self.below, self.chance)
 
     def expand(self, log_range: float) -> tuple[float, float, float]:
@@ -102,6 +105,7 @@ class GammaPrecision:
     rate: float = 5e-5
 
     def __post_init__(self) -> None:
+        require_numbers("GammaPrecision", shape=self.shape, rate=self.rate)
         if not (0 < self.shape < math.inf and 0 < self.rate < math.inf):
             raise InputError(f"{self} is not a prior. Give a shape and a rate above 0.")
 

@@ -122,7 +122,10 @@ def test_formulas():
             spde.fit(formula, data)
 
     survives(lambda chance: f"y ~ {term(chance)}", use)
-    survives(lambda chance: "y~" + joined(chance, [*"xg10+-(),=`'~*: ", "iid(", "prior=", *ODD], 9), use)
+    survives(
+        lambda chance: "y~" + joined(chance, [*"xg10+-(),=`'~*: ", "iid(", "I(", "log(", "prior=", *ODD], 9),
+        use,
+    )
 
 
 def test_numbers_and_dates_as_typed():

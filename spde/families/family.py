@@ -84,6 +84,10 @@ def sizes(frame: pd.DataFrame, name: Any) -> Array:
     """The weights, exposures or trials: a column's name, or one number for every row."""
     if name is None:
         return np.ones(len(frame))
+    if isinstance(name, bool | np.bool_):
+        raise InputError(
+            f"A weight, exposure or number of trials is {name}. Give a number, or name a column."
+        )
     if isinstance(name, Real) and name not in frame.columns:
         if not 0 < float(name) < math.inf:
             raise InputError(f"A weight, exposure or number of trials is {name}. Give one above 0.")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ..arguments import require_numbers
 from ..columns import numbers
 from ..priors import Hyper, PrecisionPrior, ResponseScale
 from .family import Array, Derivatives, DispersionDerivatives, Family, Observations, sizes
@@ -45,7 +46,10 @@ class Gaussian(Family):
     quadratic = continuous = True
 
     def __post_init__(self) -> None:
-        if self.sd is not None and not 0 < self.sd < math.inf:
+        if self.sd is None:
+            return
+        require_numbers("Gaussian", sd=self.sd)
+        if not 0 < self.sd < math.inf:
             raise InputError(f"The Gaussian sd is {self.sd}. Give one above 0, or none to estimate it.")
 
     def hyper(self, scale: ResponseScale) -> Hyper | None:

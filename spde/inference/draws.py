@@ -47,7 +47,7 @@ class Draws:
     """Draws of everything at once, hyperparameters included. The seed alone fixes them."""
 
     def __init__(self, laplace: Laplace, posterior: Posterior, count: int, seed: int | str) -> None:
-        if not isinstance(count, int | np.integer) or count < 1:
+        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"The number of draws is {count!r}. Give a whole number from 1 up.")
         self._laplace, self._model, self._posterior = laplace, laplace.model, posterior
         self._count, self._seed, self._mean = int(count), seed, posterior.latent_mean
@@ -85,7 +85,7 @@ class Draws:
         first = self._model.sparse_size
         fixed, effects = self._model.fixed, self._mean[first:] + self._gaps[first:].T
         return pd.DataFrame(
-            effects @ fixed.uncentring().T if fixed.centres.any() else effects, columns=fixed.names
+            effects @ fixed.uncentring().T if fixed.is_centred else effects, columns=fixed.names
         )
 
     def predictor(self, data: pd.DataFrame | None = None, *, outside: str = "refuse") -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...options.kinds import SWITCH
 from ...options.option import read_as
+from ..arguments import require_numbers
 from ..families import Family, as_family
 from ..formula import parse_formula
 from ..mesh import Mesh
@@ -46,8 +47,10 @@ def fit(
     ----------
     formula : str
         The response and the terms, as in ``"y ~ x + iid(region) + matern(east, north)"``. The functions are
-        `factor`, `offset`, `iid`, `unit`, `rw1`, `rw2` and `matern`. Add ``- 1`` to drop the intercept. Put
-        backticks around a name with spaces or signs. The formula is parsed and never evaluated.
+        `factor`, `offset`, `iid`, `unit`, `rw1`, `rw2` and `matern`. ``a:b`` is an interaction, and
+        ``a * b`` is ``a + b + a:b``. Arithmetic goes inside a function, as in ``log(z)`` or ``I(z**2)``.
+        Add ``- 1`` to drop the intercept. Put backticks around a name with spaces or signs. The formula
+        is parsed and never evaluated.
     data : pandas.DataFrame
         One row for each observation. A row whose response is missing is predicted, not fitted.
     family : str or family object, default "gaussian"
@@ -124,7 +127,7 @@ class Fit:
     def fixed(self) -> pd.DataFrame:
         """The fixed effects, one row each."""
         first, posterior, names = self._model.sparse_size, self._posterior, self._model.fixed.names
-        if not self._model.fixed.centres.any():
+        if not self._model.fixed.is_centred:
             return normal_table(posterior.latent_mean[first:], posterior.latent_sd[first:], names)
         # Each effect is a linear combination of the centred ones, and so like a row of the design.
         rows = self._model.rows.design.take(np.zeros(len(names), np.int64))
@@ -222,7 +225,7 @@ class Fit:
             )
         placed = self._model.blocks[names.index(name)]
         levels = placed.block.levels()
-        index, weight, _ = placed.block.loadings(levels)
+        index, weight, _ = placed.block.level_loadings()
         with serial_blas():
             covariance = placed.entries.matrix(self._fitted_moments().covariance[placed.values])
         pairs = [(left, right) for left in range(index.shape[1]) for right in range(index.shape[1])]
@@ -252,6 +255,8 @@ class Fit:
         >>> result.sample(200, seed=1).fixed.shape
         (200, 1)
         """
+        if isinstance(seed, str | bool):
+            require_numbers("sample", whole=True, seed=seed)
         return Draws(self._laplace, self._posterior, draws, seed)
 
     def _moments_at(self, design: DesignMatrix) -> tuple[Array, Array]:

@@ -15,11 +15,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows
+from ..arguments import require_numbers
 from ..columns import numbers
 from ..families import Family
 from ..priors import ResponseScale
-from ..terms import Categorical, Fixed, Offset, Term, UnitEffect
-from ..terms.fixed import FixedEffects, refuse_collinear
+from ..terms import FixedTerm, Offset, Term, UnitEffect
+from ..terms.fixed import refuse_collinear
+from ..terms.fixed_effects import FixedEffects
 from ..terms.matern import Field
 from ..terms.term import Block, RandomTerm
 from .design import DesignMatrix, padded
@@ -65,13 +67,13 @@ class Model:
         if not len(self.observed):
             raise InputError(f"Column {response!r} has no value in any row, so there is nothing to fit.")
         self.data = family.observe(frame.iloc[self.observed], response)
-        self.fixed = FixedEffects([t for t in terms if isinstance(t, Fixed | Categorical)], intercept, frame)
+        self.fixed = FixedEffects([t for t in terms if isinstance(t, FixedTerm)], intercept, frame)
         self._offsets = [term.column for term in terms if isinstance(term, Offset)]
         dense, offset = self.fixed.matrix(frame), self._offset(frame)
         self.fixed.require_responses(frame, self.observed)
         if fixed_precision is None:
             self.fixed.centre(dense[:, self.observed])
-            dense -= self.fixed.centres[:, None]
+            dense = self.fixed.centred(dense)
         slopes = self._least_squares(dense[:, self.observed], offset[self.observed], fixed_precision)
 
         dispersion = family.hyper(self.scale)
@@ -176,5 +178,8 @@ def _check_terms(terms: Sequence[Term], intercept: bool, fixed_precision: float 
         raise InputError("There is more than one unit effect, and only their sum could be learnt. Keep one.")
     if not intercept and all(isinstance(term, UnitEffect | Offset) for term in terms):
         raise InputError("The model has no effect to estimate. Keep the intercept, or add a term.")
-    if fixed_precision is not None and not 0 < fixed_precision < math.inf:
+    if fixed_precision is None:
+        return
+    require_numbers("the fit", fixed_precision=fixed_precision)
+    if not 0 < fixed_precision < math.inf:
         raise InputError(f"`fixed_precision` is {fixed_precision}. Give a number above 0, such as 0.001.")

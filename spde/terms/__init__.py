@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from .fixed import Categorical, Fixed, Offset
+from .fixed import Categorical, Fixed, FixedTerm, Offset
 from .iid import IID, UnitEffect
 from .matern import Matern
 from .random_walk import RandomWalk
 from .term import RandomTerm
 
-Term = Fixed | Categorical | Offset | UnitEffect | RandomTerm
+Term = FixedTerm | Offset | UnitEffect | RandomTerm
 
 # Each term under the name that a formula calls it by.
 TERMS: dict[str, Callable[..., Term]] = {
@@ -22,4 +22,15 @@ TERMS: dict[str, Callable[..., Term]] = {
     "matern": Matern,
 }
 
-__all__ = ["IID", "TERMS", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "Term", "UnitEffect"]
+__all__ = [
+    "IID",
+    "TERMS",
+    "Categorical",
+    "Fixed",
+    "FixedTerm",
+    "Matern",
+    "Offset",
+    "RandomWalk",
+    "Term",
+    "UnitEffect",
+]

@@ -3,15 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ...errors import InputError, name_some
-from ...labels import natural_order
-from ..columns import column, labels, numbers, refuse
 
 Array = np.ndarray
-_MOST_LEVELS = 200
-_FAR_SDS = 5
 
 
 @dataclass(frozen=True)
@@ -77,86 +72,14 @@ class Offset:
     column: str
 
 
-def _is_categorical(term: Fixed | Categorical, frame: pd.DataFrame) -> bool:
-    values = column(frame, term.column)
-    if isinstance(term, Categorical) or isinstance(values.dtype, pd.CategoricalDtype):
-        return True
-    if not pd.api.types.is_numeric_dtype(values) and values.astype(str).str.fullmatch(r"0\d+").any():
-        return True  # Codes such as 04.
-    # Numbers with a stray word among them are a mistake to report, not levels.
-    return bool(values.notna().any() and pd.to_numeric(values, errors="coerce").isna().all())
+@dataclass(frozen=True)
+class Interaction:
+    """The products of the columns of two or more fixed terms. In a formula it is ``a:b``."""
+
+    parts: tuple[Fixed | Categorical, ...]
 
 
-class FixedEffects:
-    """The dense columns of the design. `centres` are subtracted from them; see `centre`."""
-
-    def __init__(self, terms: list[Fixed | Categorical], intercept: bool, frame: pd.DataFrame) -> None:
-        self.names = ["intercept"] if intercept else []
-        self._intercept = intercept
-        self._columns: list[tuple[str, list[str] | None, int]] = []
-        self._constant = range(intercept)  # The columns that add up to 1.
-        spans_constant = intercept
-        for term in terms:
-            if not _is_categorical(term, frame):
-                self._columns.append((term.column, None, 0))
-                self.names.append(term.column)
-                continue
-            _, keys, spellings = labels(frame, term.column)
-            if len(keys) > _MOST_LEVELS:
-                raise InputError(
-                    f"Column {term.column!r} has {len(keys):,} levels, too many for fixed effects. "
-                    "Use it as a group (iid) instead."
-                )
-            levels, spelled = sorted(keys, key=natural_order), dict(zip(keys, spellings, strict=True))
-            self._columns.append((term.column, levels, int(spans_constant)))
-            self.names += [f"{term.column}[{spelled[key]}]" for key in levels[spans_constant:]]
-            if not spans_constant:
-                self._constant = range(len(self.names) - len(levels), len(self.names))
-            spans_constant = True
-        self.centres = np.zeros(len(self.names))
-
-    def centre(self, observed: Array) -> None:
-        """Centre the covariates that lie far from 0, such as a calendar year.
-
-        Otherwise the prior of the intercept, which is the predictor at the year 0, would shrink their slopes.
-        """
-        mean, sd = observed.mean(axis=1), observed.std(axis=1)
-        covariates = np.isin(self.names, [name for name, levels, _ in self._columns if levels is None])
-        if self._constant:
-            self.centres = np.where(
-                covariates & (np.abs(mean) > _FAR_SDS * sd) & (sd > 1e-12 * np.abs(mean)), mean, 0
-            )
-
-    def uncentring(self) -> Array:
-        """The matrix that turns the effects of the centred columns into those of the columns as given."""
-        matrix = np.eye(len(self.names))
-        matrix[self._constant] -= self.centres
-        return matrix
-
-    def require_responses(self, frame: pd.DataFrame, observed: Array) -> None:
-        """A level's fixed effect is learnt from its own rows alone."""
-        for name in (name for name, levels, _ in self._columns if levels is not None):
-            codes, _, spellings = labels(frame, name)
-            if unseen := [repr(spellings[code]) for code in np.setdiff1d(codes, codes[observed])]:
-                raise InputError(
-                    f"No row with a response has {name_some(unseen)} in column {name!r}, so no fixed effect "
-                    f"can be estimated there. Use iid({name}), which predicts such a level from the others, "
-                    "or merge it with another level."
-                )
-
-    def matrix(self, frame: pd.DataFrame) -> Array:
-        """(effects, rows)."""
-        parts = [np.ones(len(frame))] if self._intercept else []
-        for name, levels, skipped in self._columns:
-            if levels is None:
-                parts.append(numbers(frame, name))
-                continue
-            codes, keys, _ = labels(frame, name)
-            place = np.array([levels.index(key) if key in levels else -1 for key in keys], dtype=int)[codes]
-            mend = "Use the fitted levels, or fit it as a group (iid), which allows new ones."
-            refuse(frame, name, place < 0, "has a level that the fit never saw", mend)
-            parts += [place == level for level in range(skipped, len(levels))]
-        return np.array(parts, dtype=np.float64).reshape(len(parts), len(frame)) - self.centres[:, None]
+FixedTerm = Fixed | Categorical | Interaction
 
 
 def refuse_collinear(matrix: Array, names: list[str]) -> None:

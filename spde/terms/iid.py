@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...labels import combinations
-from ..columns import labels
+from ..columns import column, labels
 from ..priors import PrecisionPrior, ResponseScale
-from .term import Array, Block, Loadings, Precision, RandomTerm, scaled_precision
+from .term import Array, Block, Loadings, Precision, RandomTerm, direct_loadings, scaled_precision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,12 @@ class _Groups(Block):
         _, keys, first_rows = self._read(frame)
         order = sorted(range(len(keys)), key=keys.__getitem__)
         self._numbers = {keys[level]: number for number, level in enumerate(order)}
-        self._levels = frame[list(self._columns)].iloc[first_rows[order]].reset_index(drop=True)
+        self._levels = pd.DataFrame(
+            {
+                name: column(frame, name).iloc[first_rows[order]].reset_index(drop=True)
+                for name in self._columns
+            }
+        )
         self.size = len(keys)
         self.entries = np.arange(self.size), np.arange(self.size)
         self.hypers = [scale.precision(f"{self.name}_sd", term.prior, 0.03)]
@@ -105,6 +110,9 @@ class _Groups(Block):
 
     def levels(self) -> pd.DataFrame:
         return self._levels
+
+    def level_loadings(self) -> Loadings:
+        return direct_loadings(self.size)
 
     def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
         groups, keys, _ = self._read(frame)

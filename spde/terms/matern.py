@@ -12,7 +12,7 @@ from ..field import field_matrices
 from ..mesh import Mesh, build_mesh
 from ..mesh.memory import require_memory
 from ..priors import Hyper, PCRange, PrecisionPrior, ResponseScale
-from .term import Array, Block, Loadings, Precision, PrecisionDerivative, RandomTerm
+from .term import Array, Block, Loadings, Precision, PrecisionDerivative, RandomTerm, direct_loadings
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,9 @@ class Field(Block):
 
     def levels(self) -> pd.DataFrame:
         return pd.DataFrame(self.mesh.vertices, columns=[self.term.x, self.term.y])
+
+    def level_loadings(self) -> Loadings:
+        return direct_loadings(self.size)
 
     def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
         # Squares of this side give a large total the variance that the field's correlation would.

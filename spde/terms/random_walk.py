@@ -1,13 +1,13 @@
 """Smooth and time effects: random walks of the first and second order."""
 
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
 from ...errors import InputError
+from ..arguments import require_numbers
 from ..columns import numbers, refuse
 from ..priors import PrecisionPrior, ResponseScale
 from .term import Array, Block, Loadings, Precision, RandomTerm, scaled_precision
@@ -58,10 +58,9 @@ class RandomWalk(RandomTerm):
     prior: PrecisionPrior | None = None
 
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
+        require_numbers("a random walk", order=self.order, knots=0 if self.knots is None else self.knots)
         if self.order not in _MOST_KNOTS:
             raise InputError(f"A random walk has order 1 or 2, not {self.order!r}.")
-        if not isinstance(self.knots, Real | None):
-            raise InputError(f"`knots` is {self.knots!r}. Give their number.")
         values, most = numbers(frame, self.column), _MOST_KNOTS[self.order]
         low, high = values.min(), values.max()
         whole = (values == np.floor(values)).all() and high - low < most
@@ -100,12 +99,17 @@ class _Walk(Block):
         mend = "To reach further, fit again with those rows included and their response empty."
         outside = (values < low) | (values > high)
         refuse(frame, self.name, outside, f"is outside the fitted {low:g} to {high:g}", mend)
-        place = (values - low) / (high - low) * self.size
+        return self._interpolate((values - low) / (high - low) * self.size)
+
+    def level_loadings(self) -> Loadings:
+        return self._interpolate(np.arange(self.size + 1.0))
+
+    def _interpolate(self, place: Array) -> Loadings:
         left = np.minimum(place.astype(np.int64), self.size - 1)
         past = place - left
         index = left[:, None] + np.array([-1, 0, 1])
         weight = np.column_stack([past - 1, 1 - 2 * past, past]) * ((index >= 0) & (index < self.size))
-        return Loadings(index.clip(0, self.size - 1), weight, np.zeros(len(values), dtype=bool))
+        return Loadings(index.clip(0, self.size - 1), weight, np.zeros(len(place), dtype=bool))
 
     def levels(self) -> pd.DataFrame:
         return pd.DataFrame({self.name: self._knots})

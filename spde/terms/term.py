@@ -58,6 +58,10 @@ class Block(ABC):
     def levels(self) -> pd.DataFrame:
         """One row for each effect that can be reported, in the columns that `loadings` reads."""
 
+    def level_loadings(self) -> Loadings:
+        """The matrix from the unknowns to the effects that `levels` lists."""
+        return self.loadings(self.levels())
+
     def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
         """Unknown rows with one key share one draw from the prior."""
         raise TypeError(f"{self.name} has no unknown rows")
@@ -68,6 +72,11 @@ class RandomTerm(ABC):
 
     @abstractmethod
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block: ...
+
+
+def direct_loadings(count: int) -> Loadings:
+    """The first `count` unknowns, each by itself."""
+    return Loadings(np.arange(count)[:, None], np.ones((count, 1)), np.zeros(count, dtype=bool))
 
 
 def scaled_precision(structure: Array, rank: int, log_precision: float) -> Precision:

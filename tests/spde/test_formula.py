@@ -34,8 +34,8 @@ def test_the_intercept_can_be_removed(text, intercept):
 @pytest.mark.parametrize(
     "text, message",
     [
-        ("y ~ log(x)", "no `log\\(\\)`"),
-        ("y ~ a * b", "does no arithmetic"),
+        ("y ~ gamma(x)", "no `gamma\\(\\)`"),
+        ("y ~ a / b", "inside I"),
         ("y ~ night lights", "backticks"),
         ("y ~ iid()", "wrong arguments"),
         ("y ~ iid(g, prior=print(1))", "no `print\\(\\)`"),
@@ -66,11 +66,3 @@ def test_a_long_sum_and_brackets():
     )
     with pytest.raises(InputError, match="cannot be read"):
         parse_formula("y ~ " + "(" * 5000 + "x" + ")" * 5000)
-
-
-@pytest.mark.parametrize(
-    "text", ["y ~ x + offset(log(area))", "y ~ x + x:area", "y ~ I(x**2)", "log(y) ~ x", "y ~ a - b"]
-)
-def test_arithmetic_is_named_as_the_cause(text):
-    with pytest.raises(InputError, match="compute the column first"):
-        parse_formula(text)
