@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from .field import matern_precision, simulate_field  # noqa: F401
     from .inference.fitted import Fit, fit  # noqa: F401
     from .mesh import Mesh, build_mesh  # noqa: F401
-    from .priors import GammaPrecision, PCRange, PCSd  # noqa: F401
-    from .terms import IID, Categorical, Fixed, Matern, Offset, RandomWalk, UnitEffect  # noqa: F401
+    from .priors import Beta, GammaPrecision, PCRange, PCSd  # noqa: F401
+    from .terms import BYM2, IID, Categorical, Fixed, Matern, Offset, RandomWalk, UnitEffect  # noqa: F401
 
 # Loaded on first use, so that commands which need only a kernel or two do not wait for the rest.
 _NAMES = {
@@ -24,8 +24,8 @@ _NAMES = {
     "field": ["matern_precision", "simulate_field"],
     "inference.fitted": ["Fit", "fit"],
     "mesh": ["Mesh", "build_mesh"],
-    "priors": ["GammaPrecision", "PCRange", "PCSd"],
-    "terms": ["IID", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "UnitEffect"],
+    "priors": ["Beta", "GammaPrecision", "PCRange", "PCSd"],
+    "terms": ["BYM2", "IID", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "UnitEffect"],
 }
 __all__ = [name for names in _NAMES.values() for name in names]
 

@@ -24,9 +24,11 @@ Array = np.ndarray
 class FieldMatrices:
     """C, G and G C^-1 G on the pattern of Q's lower triangle, and K's factorisation."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mass = mesh.mass
-        stiffness, size = mesh.stiffness, len(mesh.mass)
+    def __init__(self, mesh: Mesh, weighted: tuple[Array, sp.csr_array] | None = None) -> None:
+        """`weighted` replaces the C of C^-1 and G, as a barrier does."""
+        self.mass, size = mesh.mass, len(mesh.mass)
+        noise_mass, stiffness = weighted or (mesh.mass, mesh.stiffness)
+        self.log_noise_mass, ratio = float(np.log(noise_mass).sum()), self.mass / noise_mass
         # Multiplying the values would drop entries that cancel, and the pattern must not depend on that.
         links = sp.csr_array(
             (np.ones(stiffness.nnz), stiffness.indices, stiffness.indptr), shape=(size, size)
@@ -35,18 +37,20 @@ class FieldMatrices:
         pattern.sort_indices()
         rows, columns = pattern.tocoo().coords
         self.entries = rows.astype(np.int64), columns.astype(np.int64)
-        squared = stiffness @ sp.diags_array(1 / self.mass) @ stiffness
+        squared = stiffness @ sp.diags_array(1 / noise_mass) @ stiffness
         self._parts = np.array(
             [
-                np.where(rows == columns, self.mass[rows], 0),
-                2 * stiffness[rows, columns],
+                np.where(rows == columns, (ratio * self.mass)[rows], 0),
+                (ratio[rows] + ratio[columns]) * stiffness[rows, columns],
                 squared[rows, columns],
             ]
         )
         # At a longer range, rounding errors in G C^-1 G hide the term in C, and Q is singular in effect.
         self.longest_range = math.sqrt(8) * (1e13 * self.mass.sum() / squared.trace()) ** 0.25
         self._near = np.flatnonzero(links[rows, columns])
-        self._near_mass, self._near_stiffness = self._parts[0, self._near], self._parts[1, self._near] / 2
+        rows, columns = rows[self._near], columns[self._near]
+        self._near_mass = np.where(rows == columns, self.mass[rows], 0)
+        self._near_stiffness = stiffness[rows, columns]
 
     @cached_property
     def _cholesky(self) -> Cholesky:
@@ -62,6 +66,10 @@ class FieldMatrices:
 
     def factorise_root(self, kappa_squared: float) -> Factor:
         return self._cholesky.factorise(kappa_squared * self._near_mass + self._near_stiffness)
+
+    def range_solved(self, root: Factor, kappa_squared: float, latent: Array) -> Array:
+        """Q^-1 dQ x, for the derivative by the log range."""
+        return 2 * latent - 4 * kappa_squared * root.solve(self.mass * latent)
 
     def mass_trace(self, root: Factor) -> float:
         """The trace of K^-1 C."""

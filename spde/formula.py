@@ -22,7 +22,7 @@ import numpy as np
 from ..errors import InputError
 from .expression import FUNCTIONS, OPERATORS, Expression, Instruction
 from .mesh import Mesh
-from .priors import GammaPrecision, PCRange, PCSd
+from .priors import Beta, GammaPrecision, PCRange, PCSd
 from .terms import TERMS, Categorical, Fixed, FixedTerm, Matern, Term
 from .terms.fixed import Interaction
 
@@ -30,6 +30,7 @@ _PRIORS: dict[str, Callable[..., Any]] = {
     "pc_sd": PCSd,
     "pc_range": PCRange,
     "gamma_precision": GammaPrecision,
+    "beta": Beta,
 }
 # A name runs up to a space or a sign of ASCII, so it may be in any script, and is kept as it is written.
 _LETTER = r"[^\s!-\-/:-@\[-^`{-~]"
@@ -117,6 +118,8 @@ class _Parser:
         return [self._call(name, self._makers)]
 
     def _call(self, name: _Token, makers: dict[str, Callable[..., Any]]) -> Any:
+        if name.text == "bym2":
+            raise InputError("A formula cannot hold neighbours. Pass terms=[BYM2(column, neighbours=...)].")
         if name.text not in makers:
             known = [*makers, *(() if makers is _PRIORS else FUNCTIONS)]
             raise InputError(f"A formula has no `{name.text}()` here. Use one of: {', '.join(known)}.")
@@ -192,6 +195,8 @@ class _Parser:
             return self._call(name, _PRIORS)
         if key == "mesh":
             raise InputError("A formula cannot name a mesh. Pass it to the fit, as mesh=.")
+        if key == "barrier":
+            raise InputError("A formula cannot hold a barrier. Pass terms=[Matern(x, y, barrier=...)].")
         if self._next.kind != "name":
             return self._number()
         word = self._column()

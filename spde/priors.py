@@ -1,10 +1,15 @@
-"""Hyperparameters and their priors. Each is handled as a logarithm: of a precision, or of a range."""
+"""Hyperparameters and their priors. Each is handled as a logarithm, or as a logit if it has two bounds."""
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import betaln, expit, log_expit
+
 from ..errors import InputError
 from .arguments import require_numbers
+
+_HIGHEST_LOGIT = 14.0
 
 
 def _check_tail(prior: object, value: float, chance: float) -> None:
@@ -114,18 +119,67 @@ class GammaPrecision:
         return self.shape * math.log(scaled) - scaled - math.lgamma(self.shape), self.shape - scaled, scaled
 
 
+@dataclass(frozen=True)
+class Beta:
+    """A beta prior for a hyperparameter with two bounds. In a formula it is ``beta(a, b)``.
+
+    Let s be the hyperparameter moved to the interval from 0 to 1: a mixing proportion itself, (1 + rho) / 2
+    for a correlation, and p - 1 for a Tweedie power. Its density is proportional to s^(a-1) (1 - s)^(b-1).
+
+    Parameters
+    ----------
+    a, b : float, default 1
+        The shapes. The prior mean of s is a / (a + b). The defaults give the uniform distribution.
+
+    Examples
+    --------
+    >>> term = spde.Matern("east", "north", time="year", rho_prior=spde.Beta(9, 1))  # rho is about 0.8
+    """
+
+    a: float = 1.0
+    b: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_numbers("Beta", a=self.a, b=self.b)
+        if not (0 < self.a < math.inf and 0 < self.b < math.inf):
+            raise InputError(f"{self} is not a prior. Give two shapes above 0.")
+
+    def expand(self, logit: float) -> tuple[float, float, float]:
+        share, total = float(expit(logit)), self.a + self.b
+        value = self.a * log_expit(logit) + self.b * log_expit(-logit) - betaln(self.a, self.b)
+        return float(value), self.a - total * share, total * share * (1 - share)
+
+
 PrecisionPrior = PCSd | GammaPrecision
 
 
 @dataclass(frozen=True)
 class Hyper:
-    """A hyperparameter, reported under `name` as its precision (or range) raised to `power`."""
+    """A hyperparameter, reported under `name` as its precision (or range) raised to `power`.
+
+    One with a lower bound is reported as that plus the bound. One with two bounds is handled as a logit.
+    """
 
     name: str
-    prior: PrecisionPrior | PCRange
+    prior: PrecisionPrior | PCRange | Beta
     start: float
     power: float = 1.0
     highest: float = math.inf  # above this, rounding errors swamp the density
+    bounds: tuple[float, float] = (0, math.inf)
+
+    def reported(self, theta: np.ndarray) -> np.ndarray:
+        low, high = self.bounds
+        if high < math.inf:
+            return low + (high - low) * expit(theta)
+        return low + np.exp(np.clip(theta * self.power, -300, 300))
+
+
+def bounded(name: str, prior: Beta | None, bounds: tuple[float, float], start: float) -> Hyper:
+    """A hyperparameter that lies between two bounds."""
+    if not isinstance(prior, Beta | None):
+        raise InputError(f"The prior of {name} is {prior!r}. Use Beta(...).")
+    logit = math.log((start - bounds[0]) / (bounds[1] - start))
+    return Hyper(name, prior or Beta(), logit, highest=_HIGHEST_LOGIT, bounds=bounds)
 
 
 @dataclass(frozen=True)

@@ -28,16 +28,16 @@ def versions() -> str:
     return _rscript("-e", f'cat({parts}, extSoftVersion()[["BLAS"]], sep = "")')
 
 
-def build(cache: Path) -> Path:
+def build(cache: Path, template: Path = TEMPLATE) -> Path:
     """The compiled template, without its suffix. It is kept until the source, R or TMB changes."""
-    source = TEMPLATE.read_bytes() + (HERE / "compile.R").read_bytes() + versions().split(";")[0].encode()
+    source = template.read_bytes() + (HERE / "compile.R").read_bytes() + versions().split(";")[0].encode()
     folder = cache.resolve() / hashlib.sha256(source).hexdigest()[:12]
     if not (folder / "built").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        shutil.copy(TEMPLATE, folder)
-        _rscript(HERE / "compile.R", TEMPLATE.name, cwd=folder)
+        shutil.copy(template, folder)
+        _rscript(HERE / "compile.R", template.name, cwd=folder)
         (folder / "built").touch()
-    return folder / TEMPLATE.stem
+    return folder / template.stem
 
 
 def fit(library: Path, reference: Path, frame: pd.DataFrame, model: dict, rows: list[int]) -> dict:
@@ -51,13 +51,18 @@ def fit(library: Path, reference: Path, frame: pd.DataFrame, model: dict, rows: 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         inputs = _rows(frame, model, effects) | _field(reference, frame, fields[0]) | {"checked_rows": rows}
-        for key, value in inputs.items():
-            if sparse.issparse(value):
-                io.mmwrite(folder / f"{key}.mtx", value, symmetry="general")
-            else:
-                np.asarray(value, dtype=float).tofile(folder / key)
-        _rscript(HERE / "fit.R", library, folder)
+        run("fit.R", library, folder, inputs)
         return _result(folder, model, effects, rows)
+
+
+def run(script: str, library: Path, folder: Path, inputs: dict) -> None:
+    """Write the inputs to the folder, where the script leaves its results."""
+    for key, value in inputs.items():
+        if sparse.issparse(value):
+            io.mmwrite(folder / f"{key}.mtx", value, symmetry="general")
+        else:
+            np.asarray(value, dtype=float).tofile(folder / key)
+    _rscript(HERE / script, library, folder)
 
 
 def _rows(frame: pd.DataFrame, model: dict, effects: list[dict]) -> dict:

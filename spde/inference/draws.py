@@ -75,9 +75,8 @@ class Draws:
     @property
     def hyperparameters(self) -> pd.DataFrame:
         """One row for each draw. They take the values of the integration design's points."""
-        hypers = self._model.hypers
-        values = np.exp(self._thetas * [hyper.power for hyper in hypers])
-        return pd.DataFrame(values, columns=[hyper.name for hyper in hypers])
+        names = [hyper.name for hyper in self._model.hypers]
+        return pd.DataFrame(self._model.reported(self._thetas), columns=names)
 
     @property
     def fixed(self) -> pd.DataFrame:
@@ -173,7 +172,7 @@ class SmoothDraws:
     def __init__(self, draws: Draws, frame: pd.DataFrame, rows: ModelRows) -> None:
         self._gaps, self._design = draws._gaps, rows.design
         self.mean = rows.design.times(draws._mean) + rows.design.offset
-        self._unknown: list[tuple[Array, Array, Stream, Array]] = []
+        self._unknown: list[tuple[Array, Array, Stream, Array, Array]] = []
         for placed, unknown in zip(draws._model.blocks, rows.unknown, strict=True):
             if unknown.any():
                 texts = placed.block.unknown_keys(frame[unknown], draws._posterior.thetas[0, placed.theta])
@@ -181,7 +180,8 @@ class SmoothDraws:
                 keys = np.zeros(len(frame), dtype=np.uint64)
                 keys[unknown] = text_keys(distinct)[codes]
                 sd = np.exp(-draws._thetas[:, placed.theta.stop - 1] / 2)
-                self._unknown.append((unknown, keys, Stream(draws._seed, f"new {placed.block.name}"), sd))
+                stream = Stream(draws._seed, f"new {placed.block.name}")
+                self._unknown.append((unknown, keys, stream, sd, placed.block.multipliers(frame)))
 
     def at(self, which: Array, plus: Array | float = 0.0) -> Array:
         out = np.empty((len(which), self._gaps.shape[1]))
@@ -193,6 +193,7 @@ class SmoothDraws:
         """Add each row's departures from its mean, `times` a factor for the row."""
         design = self._design
         _add_gaps(design.arrays, design.sparse_size, self._gaps, which, times, out)
-        for unknown, keys, stream, sd in self._unknown:
+        for unknown, keys, stream, sd, multipliers in self._unknown:
             if (mine := unknown[which]).any():
-                out[mine] += times[mine, None] * sd * stream.normals(keys[which[mine]], len(sd))
+                factors = times[mine] * multipliers[which[mine]]
+                out[mine] += factors[:, None] * sd * stream.normals(keys[which[mine]], len(sd))

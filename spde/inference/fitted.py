@@ -21,7 +21,7 @@ from .design import DesignMatrix
 from .draws import Draws
 from .laplace import Laplace
 from .model import Model
-from .posterior import SUMMARY_NAMES, Z95, Moments, Posterior, infer, moments_of
+from .posterior import SUMMARY_NAMES, Z95, Moments, Posterior, infer, moments_of, transferred
 
 Array = np.ndarray
 
@@ -138,7 +138,7 @@ class Fit:
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
-        """The hyperparameters, with their `mode`, and the mean and sd of their logarithms."""
+        """The hyperparameters, with their `mode`, and the mean and sd of their logarithms or logits."""
         names = [hyper.name for hyper in self._model.hypers]
         columns = [*SUMMARY_NAMES, "mode", "log_mean", "log_sd"]
         return pd.DataFrame(self._posterior.hyper_table, names, columns, copy=True)
@@ -174,6 +174,7 @@ class Fit:
         ----------
         data : pandas.DataFrame
             The new rows, with the columns that the terms use. A new group takes its prior distribution.
+            A space-time field is carried to any new times.
         outside : {"refuse", "prior"}, default "refuse"
             Whether a point outside the mesh is an error, or takes the field's prior distribution.
 
@@ -190,11 +191,17 @@ class Fit:
         >>> result.predict(pd.DataFrame({"g": ["c", "new"]}))["mean"].round().tolist()
         [3.0, 2.0]
         """
+        if (wider := self._model.covering(data)) is not self._model:
+            with serial_blas():
+                laplace = Laplace(wider)
+                return Fit(laplace, transferred(laplace, self._posterior)).predict(data, outside=outside)
         model, (design, unknown) = self._model, self._model.rows_of(data, outside)
         mean, variance = self._moments_at(design)
         mean += design.offset
         for placed, rows in zip(model.blocks, unknown, strict=True):
-            variance[rows] += self._mean_variance(placed.theta.stop - 1)
+            variance[rows] += (
+                self._mean_variance(placed.theta.stop - 1) * placed.block.multipliers(data)[rows] ** 2
+            )
         table = normal_table(mean, np.sqrt(variance + self._unit_variance()), data.index)
         return table.assign(from_prior=np.any([np.zeros(len(data), dtype=bool), *unknown], axis=0))
 

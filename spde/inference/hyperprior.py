@@ -24,7 +24,8 @@ class Hyperprior:
         ratios = [axes[0] - axes[placed.theta.stop - 1] for placed in terms]
         largest = math.log(_WORST_CONDITION / model.data.size.sum())
         self._normals = np.vstack([axes, *ratios])
-        self._bounds = np.array([hyper.highest for hyper in model.hypers] + [largest] * len(ratios))
+        limits = [largest - 2 * math.log(placed.block.typical_multiplier) for placed in terms]
+        self._bounds = np.array([hyper.highest for hyper in model.hypers] + limits)
 
     def at_bound(self, theta: Array) -> list[str]:
         """The names of the hyperparameters that a bound keeps from rising."""

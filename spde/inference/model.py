@@ -6,6 +6,7 @@ The latent vector x holds the random terms' effects and then the fixed effects. 
 one block for each term. u is the unit effect, if there is one, and theta holds the hyperparameters.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -112,7 +113,8 @@ class Model:
 
     def _place(self, block: Block) -> None:
         if any(placed.block.name == block.name for placed in self.blocks):
-            raise InputError(f"Two terms are named {block.name!r}. Remove one, or use another column.")
+            mend = "give one its own `name`" if isinstance(block, Field) else "use another column"
+            raise InputError(f"Two terms are named {block.name!r}. Remove one, or {mend}.")
         filled = self.blocks[-1].values.stop if self.blocks else 0
         latent = slice(self.sparse_size, self.sparse_size + block.size)
         theta = slice(len(self.hypers), len(self.hypers) + len(block.hypers))
@@ -120,6 +122,27 @@ class Model:
         self.blocks.append(IndexedBlock(block, latent, theta, values, Entries(*block.entries)))
         self.hypers = [*self.hypers, *block.hypers]
         self.sparse_size += block.size
+
+    def covering(self, frame: pd.DataFrame) -> "Model":
+        """This model, or a copy whose terms also have unknowns for the frame's new times."""
+        blocks = [placed.block.covering(frame) for placed in self.blocks]
+        if all(block is placed.block for block, placed in zip(blocks, self.blocks, strict=True)):
+            return self
+        wider = copy.copy(self)
+        vars(wider).pop("pattern", None)
+        wider.hypers, wider.blocks, wider.sparse_size = self.hypers[: self.row_hypers], [], 0
+        for block in blocks:
+            wider._place(block)
+        wider.start = np.concatenate([np.zeros(wider.sparse_size), self.start[self.sparse_size :]])
+        wider.size, wider.rows = len(wider.start), wider.rows_of(self.frame)
+        return wider
+
+    def reported(self, thetas: Array) -> Array:
+        """The hyperparameters, which lie along the last axis, on the scales on which they are reported."""
+        values = np.empty_like(thetas)
+        for at, hyper in enumerate(self.hypers):
+            values[..., at] = hyper.reported(thetas[..., at])
+        return values
 
     def dispersion(self, theta: Array) -> float:
         """The log of the family's precision, shape or size; 0 if it has none."""

@@ -4,7 +4,7 @@ p(x | y) is the sum over k of w_k N(m_k, H_k^-1) (Rue, Martino and Chopin 2009).
 w_k m_k, and its covariance is the sum of w_k (H_k^-1 + (m_k - m)(m_k - m)').
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -121,6 +121,18 @@ def moments_of(laplace: Laplace, posterior: Posterior) -> Moments:
     return mixture.moments()
 
 
+def transferred(laplace: Laplace, posterior: Posterior) -> Posterior:
+    """The posterior of a model with more unobserved effects. Those leave the design points as they were."""
+    mixture, near = _Mixture(laplace), None
+    for weight, theta in zip(posterior.weights, posterior.thetas, strict=True):
+        point = laplace.evaluate(theta, near)
+        near = near or point
+        mixture.add(weight, point)
+    _, _, modes, means = (np.array(part) for part in zip(*mixture.points, strict=True))
+    latent_sd = np.sqrt(mixture.moments().covariance[laplace.pattern.diagonal])
+    return replace(posterior, modes=modes, means=means, latent_sd=latent_sd)
+
+
 def _skew(laplace: Laplace, point: Point) -> float:
     """The largest gap from mode to mean, in sds, among those that move the predictor by a quarter.
 
@@ -135,8 +147,8 @@ def _skew(laplace: Laplace, point: Point) -> float:
 
 
 def _hyper_table(laplace: Laplace, mode: Array, samples: Array) -> Array:
-    powers = np.array([hyper.power for hyper in laplace.model.hypers])
-    logs = np.sort(samples.T * powers[:, None], axis=1)
-    values, tail = np.exp(logs.clip(-300, 300)), round(0.025 * len(samples))
+    hypers, tail = laplace.model.hypers, round(0.025 * len(samples))
+    logs = np.sort(samples.T * np.array([hyper.power for hyper in hypers])[:, None], axis=1)
+    values = np.sort(laplace.model.reported(samples).T, axis=1)
     reported = values.mean(axis=1), values.std(axis=1), values[:, tail], values[:, -1 - tail]
-    return np.column_stack([*reported, np.exp(mode * powers), logs.mean(axis=1), logs.std(axis=1)])
+    return np.column_stack([*reported, laplace.model.reported(mode), logs.mean(axis=1), logs.std(axis=1)])

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ConvergenceError
-from ..priors import PCRange
+from ..priors import Beta, PCRange
 from ..threads import ordered_map
 from .coordinates import RATIO, Coordinates
 from .laplace import Laplace, NoMode, Point, Start
@@ -139,7 +139,9 @@ class Search:
             if given := self._evaluate(self.coordinates.position(start), near):
                 return [given]
         for lower in (0, 8, 16, 32):
-            theta = np.array([h.start - (0 if isinstance(h.prior, PCRange) else lower) for h in hypers])
+            theta = np.array(
+                [h.start - (0 if isinstance(h.prior, PCRange | Beta) else lower) for h in hypers]
+            )
             positions = [self.coordinates.position(theta)]
             if self.coordinates.has_ridge:
                 positions = [np.r_[positions[0][0], side * _START_RATIO, theta[2:]] for side in (1, -1)]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from . import regions, settings, sizing
+from .barrier import as_barrier, following
 from .checks import as_finite_coordinates, positions, shapes_in
 from .frame import FINEST, Frame
 from .layout import SPACING_PER_LIMIT, Layout
@@ -30,6 +31,7 @@ def build_mesh(
     offset: settings.Lengths = None,
     cutoff: float | None = None,
     target_vertices: int | None = None,
+    barrier: object = None,
 ) -> Mesh:
     """Mesh an inner area finely and a ring around it coarsely. Every point lies inside the result.
 
@@ -54,6 +56,9 @@ def build_mesh(
     target_vertices : int, optional
         About how many vertices to make. Without this, `max_edge` and `cutoff`, the count follows from
         the number of points.
+    barrier : shapely polygon or multipolygon, or several, or a GeoSeries or GeoDataFrame, optional
+        The barrier of a `Matern` field. The mesh covers it too, and has edges along its outline. That adds
+        vertices to `target_vertices`. It is reprojected as the boundary is.
 
     Returns
     -------
@@ -98,13 +103,21 @@ def build_mesh(
     _refuse_too_many(layout, frame, target)
     require_memory(target or 0, "build")
     draft = _draft(layout, target)
+    if barrier is not None:
+        area = as_barrier(_reprojected(barrier, boundary if points is None else points))
+        draft = following(
+            draft, shapely.transform(area, lambda at: (at - frame.origin) / frame.scale), layout
+        )
     return Mesh(frame.outward(draft.vertices), draft.triangles)
 
 
+def _reprojected(shapes: Any, like: Any) -> Any:
+    ours, theirs = (getattr(given, "crs", None) for given in (like, shapes))
+    return shapes.to_crs(ours) if ours is not None and theirs is not None and ours != theirs else shapes
+
+
 def _points_and_polygons(points: Any, boundary: Any) -> tuple[np.ndarray, np.ndarray]:
-    ours, theirs = (getattr(given, "crs", None) for given in (points, boundary))
-    if ours is not None and theirs is not None and ours != theirs:
-        boundary = boundary.to_crs(ours)
+    boundary = _reprojected(boundary, points)
     polygons = np.empty(0, object) if boundary is None else regions.as_polygons(boundary)
     if (shapes := shapes_in(points)) is not None:
         if (absent := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():

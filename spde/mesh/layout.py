@@ -55,8 +55,11 @@ class Layout:
                 distances, _ = KDTree(vertices).query(nodes, distance_upper_bound=0.45 * spacing)
                 nodes = nodes[np.isinf(distances)]
             vertices = np.concatenate([vertices, nodes])
-        limits = EdgeLimits(self.inner, _limit(self.inner_edge), _limit(self.outer_edge))
-        return refined(np.concatenate([corners, vertices]), segments, holes, limits)
+        return refined(np.concatenate([corners, vertices]), segments, holes, self.limits)
+
+    @property
+    def limits(self) -> EdgeLimits:
+        return EdgeLimits(self.inner, _limit(self.inner_edge), _limit(self.outer_edge))
 
     def _outer_edge(self, edge: float) -> float:
         return max(edge, self.outer_edge or max(self.ring / 2, min(3 * edge, 2 * self.ring)))

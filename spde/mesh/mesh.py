@@ -172,13 +172,19 @@ class Mesh:
 
     @cached_property
     def _stiffness(self) -> sparse.csr_array:
-        edges = _opposite_edges(self._corners)
-        local = np.einsum("tid,tjd->tij", edges, edges) / (4 * self._areas[:, None, None])
-        indices = self.triangles.astype(np.int32)
-        rows, columns = np.repeat(indices, 3, axis=1).ravel(), np.tile(indices, 3).ravel()
-        matrix = sparse.csr_array((local.ravel(), (rows, columns)), shape=(len(self.vertices),) * 2)
+        matrix = finite_elements(self, np.ones(len(self.triangles)))[1]
         _frozen(matrix.data)
         return matrix
+
+
+def finite_elements(mesh: Mesh, weights: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+    """The lumped mass and the stiffness matrix, with each triangle's integrals multiplied by its weight."""
+    edges = _opposite_edges(mesh._corners)
+    local = np.einsum("tid,tjd->tij", edges, edges) / (4 * mesh._areas / weights)[:, None, None]
+    indices = mesh.triangles.astype(np.int32)
+    rows, columns = np.repeat(indices, 3, axis=1).ravel(), np.tile(indices, 3).ravel()
+    stiffness = sparse.csr_array((local.ravel(), (rows, columns)), shape=(len(mesh.vertices),) * 2)
+    return np.bincount(indices.ravel(), np.repeat(weights * mesh._areas / 3, 3)), stiffness
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ def as_polygons(boundary: object) -> np.ndarray:
             "The boundary must be a shapely polygon or multipolygon, or several of them. "
             "Turn an array of corners into one with shapely.Polygon(corners)."
         )
-    polygons = _polygon_parts(parts)
+    polygons = polygon_parts(parts)
     if not len(polygons):
         raise InputError("The boundary holds no polygon. Give a polygon, or give its points as `points`.")
     if not np.isfinite(shapely.get_coordinates(polygons)).all():
@@ -68,7 +68,7 @@ def grown(area: Geometry, margin: float) -> Geometry:
     """The area and all within about `margin` of it. Islands are far quicker buffered one by one."""
     if margin <= FINEST:
         return area
-    parts = _polygon_parts(area)
+    parts = polygon_parts(area)
     rough = shapely.simplify(parts, margin / 10, preserve_topology=False)
     rough = np.where(shapely.is_empty(rough), shapely.convex_hull(parts), rough)
     return shapely.union_all(shapely.buffer(rough, margin, quad_segs=3))
@@ -93,7 +93,7 @@ def without_detail(area: Geometry, size: float) -> Geometry:
     half = max(size, 4 * FINEST) / 2
     smooth = area.simplify(half, preserve_topology=False)
     for distance in (half, -2 * half, half):
-        parts = shapely.buffer(_polygon_parts(smooth), distance, join_style="mitre", mitre_limit=10)
+        parts = shapely.buffer(polygon_parts(smooth), distance, join_style="mitre", mitre_limit=10)
         smooth = shapely.union_all(parts)
     return smooth.simplify(half / 2)
 
@@ -102,18 +102,18 @@ def outline(area: Geometry, longest: float) -> tuple[np.ndarray, np.ndarray, np.
     """Distinct corners, the segments between them, and a point in each hole."""
     # Snapping merges nearly equal corners and puts a corner wherever two rings touch.
     area = shapely.set_precision(shapely.set_precision(area, STEP), 0).normalize()
-    rings = shapely.segmentize(shapely.get_rings(_polygon_parts(area)), longest)
+    rings = shapely.segmentize(shapely.get_rings(polygon_parts(area)), longest)
     coordinates, ring = shapely.get_coordinates(rings, return_index=True)
     corners, index = np.unique(coordinates, axis=0, return_inverse=True)
     index = index.ravel()
     segments = np.column_stack([index[:-1], index[1:]])[ring[:-1] == ring[1:]]
-    gaps = _polygon_parts(area.envelope.buffer(1, join_style="mitre").difference(area))
+    gaps = polygon_parts(area.envelope.buffer(1, join_style="mitre").difference(area))
     # Triangle clears the outside by itself, and can crash on a hole's point beyond the convex hull.
     holes = gaps[shapely.bounds(gaps)[:, 0] >= area.bounds[0]]
     return corners, segments, shapely.get_coordinates(shapely.point_on_surface(holes))
 
 
-def _polygon_parts(geometry: Geometry | np.ndarray) -> np.ndarray:
+def polygon_parts(geometry: Geometry | np.ndarray) -> np.ndarray:
     parts = shapely.get_parts(geometry)
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
         parts = shapely.get_parts(parts)

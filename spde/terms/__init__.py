@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from .bym2 import BYM2
 from .fixed import Categorical, Fixed, FixedTerm, Offset
 from .iid import IID, UnitEffect
 from .matern import Matern
@@ -23,6 +24,7 @@ TERMS: dict[str, Callable[..., Term]] = {
 }
 
 __all__ = [
+    "BYM2",
     "IID",
     "TERMS",
     "Categorical",

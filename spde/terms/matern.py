@@ -1,17 +1,23 @@
 """The spatial term."""
 
+import copy
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..columns import numbers
-from ..field import field_matrices
+from ..arguments import require_numbers
+from ..columns import numbers, refuse
+from ..field import FieldMatrices, field_matrices
 from ..mesh import Mesh, build_mesh
+from ..mesh.barrier import as_barrier
 from ..mesh.memory import require_memory
-from ..priors import Hyper, PCRange, PrecisionPrior, ResponseScale
+from ..priors import Beta, Hyper, PCRange, PrecisionPrior, ResponseScale, bounded
+from .autoregression import Autoregression
+from .barrier import BarrierMatrices, refuse_covered
 from .term import Array, Block, Loadings, Precision, PrecisionDerivative, RandomTerm, direct_loadings
 
 
@@ -23,6 +29,8 @@ class Matern(RandomTerm):
     function. The range is rho = sqrt(8) / kappa, at which the correlation is 0.14. The field is linear on
     each triangle of a mesh, and its values at the vertices have the sparse precision that
     `matern_precision` gives. The hyperparameters `field_range` and `field_sd` are rho and sigma.
+
+    `by`, `time` and `barrier` each extend the field, and may be combined.
 
     Parameters
     ----------
@@ -38,6 +46,22 @@ class Matern(RandomTerm):
         the family is Gaussian.
     name : str, default "field"
         The name of the term, and the start of its hyperparameters' names.
+    by : str, optional
+        A covariate z that the field u multiplies. The term z_i u(s_i) is a slope that varies in space
+        (Gelfand and others 2003). It has mean zero, so give z a fixed effect too. The default prior of sigma
+        is divided by the root mean square of z, so the unit of z does not matter.
+    time : str, optional
+        A column of whole numbers, such as years, which may have gaps. The field is then a stationary
+        autoregression (Cameletti and others 2013): the covariance above is multiplied by a^g for times g
+        apart. The hyperparameter `field_rho` is a, and sigma is the marginal sd.
+    rho_prior : Beta, optional
+        The prior of (1 + a) / 2. The default is uniform.
+    barrier : shapely polygon or multipolygon, or several, optional
+        Ground that correlation does not cross, in the coordinates of the mesh (Bakka and others 2019). The
+        field solves u - div(r^2 / 8 grad u) = r sqrt(pi / 2) sigma W for white noise W, where the range r is
+        rho outside the barrier and much less inside. The default mesh follows the barrier's outline.
+    barrier_fraction : float, default 0.1
+        The range inside the barrier, as a share of rho. It lies from 0.01 to 1.
 
     References
     ----------
@@ -45,6 +69,12 @@ class Matern(RandomTerm):
         random fields. JRSS B 73, 423-498.
     Fuglstad, Simpson, Lindgren and Rue (2019). Constructing priors that penalize the complexity of
         Gaussian random fields. JASA 114, 445-452.
+    Gelfand, Kim, Sirmans and Banerjee (2003). Spatial modeling with spatially varying coefficient
+        processes. JASA 98, 387-396.
+    Cameletti, Lindgren, Simpson and Rue (2013). Spatio-temporal modeling of particulate matter
+        concentration through the SPDE approach. AStA Advances in Statistical Analysis 97, 109-131.
+    Bakka, Vanhatalo, Illian, Simpson and Rue (2019). Non-stationary Gaussian models with physical
+        barriers. Spatial Statistics 29, 268-288.
 
     Examples
     --------
@@ -63,12 +93,24 @@ class Matern(RandomTerm):
     range_prior: PCRange | None = None
     prior: PrecisionPrior | None = None
     name: str = "field"
+    by: str | None = None
+    time: str | None = None
+    rho_prior: Beta | None = None
+    barrier: object = field(default=None, repr=False)
+    barrier_fraction: float = 0.1
+
+    def __post_init__(self) -> None:
+        require_numbers("Matern", barrier_fraction=self.barrier_fraction)
+        if not 0.01 <= self.barrier_fraction <= 1:
+            raise InputError(f"`barrier_fraction` is {self.barrier_fraction}. Give a share from 0.01 to 1.")
+        if self.rho_prior is not None and self.time is None:
+            raise InputError("`rho_prior` is for a field that changes in time. Name its column with `time`.")
 
     def points(self, frame: pd.DataFrame) -> Array:
         return np.column_stack([numbers(frame, self.x), numbers(frame, self.y)])
 
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
-        return Field(self, frame, scale)
+        return (Field if self.time is None else SpaceTimeField)(self, frame, scale)
 
 
 class Field(Block):
@@ -89,11 +131,13 @@ class Field(Block):
             )
         if not isinstance(term.range_prior, PCRange | None):
             raise InputError(f"The range's prior is {term.range_prior!r}. Use PCRange(...).")
-        self.mesh = term.mesh or build_mesh(points)
-        require_memory(len(self.mesh.vertices), "fit")
-        self._matrices = field_matrices(self.mesh)
+        self.mesh, self._matrices = _discretise(term, points)
         self.size, self.entries = len(self.mesh.vertices), self._matrices.entries
-        self._log_mass = float(np.log(self.mesh.mass).sum())
+        if term.by is not None:
+            size = self.typical_multiplier = math.sqrt(np.mean(self.multipliers(frame) ** 2))
+            if size == 0:
+                raise InputError(f"Column {term.by!r} is 0 in every row, so it has no slope. Leave `by` out.")
+            scale = ResponseScale(scale.effect_size / size, scale.variance / size**2, scale.resolution / size)
         range_prior = term.range_prior or PCRange(self.extent / 50)
         start = max(self.extent / 20, range_prior.below * min(3, -math.log(range_prior.chance)))
         highest = math.log(self._matrices.longest_range)
@@ -107,19 +151,27 @@ class Field(Block):
         values, root = matrices.values(kappa_squared, precision), matrices.factorise_root(kappa_squared)
         log_tau_squared = math.log(precision / (4 * math.pi * kappa_squared))
 
-        def derivatives(latent: Array) -> list[PrecisionDerivative]:
-            by_range = PrecisionDerivative(
-                matrices.range_derivative(kappa_squared, precision),
-                2 * self.size - 4 * kappa_squared * matrices.mass_trace(root),
-                2 * latent - 4 * kappa_squared * root.solve(matrices.mass * latent),
-            )
-            return [by_range, PrecisionDerivative(values, self.size, latent)]
+        vertices = len(matrices.mass)
 
-        log_determinant = self.size * log_tau_squared + 2 * root.log_determinant - self._log_mass
+        @cache
+        def range_parts() -> tuple[Array, float]:
+            trace = 2 * vertices - 4 * kappa_squared * matrices.mass_trace(root)
+            return matrices.range_derivative(kappa_squared, precision), trace
+
+        def derivatives(latent: Array) -> list[PrecisionDerivative]:
+            by_range = PrecisionDerivative(*range_parts(), matrices.range_solved(root, kappa_squared, latent))
+            return [by_range, PrecisionDerivative(values, vertices, latent)]
+
+        log_determinant = vertices * log_tau_squared + 2 * root.log_determinant - matrices.log_noise_mass
         return Precision(values, log_determinant, derivatives)
+
+    def multipliers(self, frame: pd.DataFrame) -> Array:
+        return np.ones(len(frame)) if self.term.by is None else numbers(frame, self.term.by)
 
     def loadings(self, frame: pd.DataFrame) -> Loadings:
         found, weights = self.mesh.locate(self.term.points(frame))
+        if self.term.by is not None:
+            weights = weights * self.multipliers(frame)[:, None]
         return Loadings(self.mesh.triangles.take(found, axis=0), weights, found < 0)
 
     def levels(self) -> pd.DataFrame:
@@ -132,3 +184,65 @@ class Field(Block):
         # Squares of this side give a large total the variance that the field's correlation would.
         side = math.exp(theta[0]) * math.sqrt(math.pi / 2)
         return [f"{x:.0f} {y:.0f}" for x, y in np.floor(self.term.points(frame) / side)]
+
+
+def _discretise(term: Matern, points: Array) -> tuple[Mesh, FieldMatrices]:
+    barrier = None if term.barrier is None else as_barrier(term.barrier)
+    if barrier is not None:
+        refuse_covered(barrier, points)
+    mesh = term.mesh or build_mesh(points, barrier=barrier)
+    require_memory(len(mesh.vertices), "fit")
+    return mesh, field_matrices(mesh) if barrier is None else BarrierMatrices(
+        mesh, barrier, term.barrier_fraction
+    )
+
+
+class SpaceTimeField(Field):
+    """The field at each of some times. theta is (log range, logit of (1 + rho) / 2, log of 1 / sigma^2)."""
+
+    def __init__(self, term: Matern, frame: pd.DataFrame, scale: ResponseScale) -> None:
+        super().__init__(term, frame, scale)
+        assert term.time is not None
+        self._column = term.time
+        times = np.unique(self._times(frame))
+        if len(times) < 2:
+            raise InputError(f"Every row has the same {term.time!r}. Add other times, or leave `time` out.")
+        self._set_times(times)
+        start = 0.6 ** (1 / min(np.median(np.diff(times)), 1e4))
+        self.hypers.insert(1, bounded(f"{self.name}_rho", term.rho_prior, (-1, 1), start))
+
+    def _times(self, frame: pd.DataFrame) -> Array:
+        values = numbers(frame, self._column)
+        bad = (values != np.floor(values)) | (np.abs(values) > 1e15)
+        refuse(
+            frame, self._column, bad, "is not a whole number", "Count time in steps, such as years or months."
+        )
+        return values.astype(np.int64)
+
+    def _set_times(self, times: Array) -> None:
+        vertices = len(self.mesh.vertices)
+        self.size = vertices * len(times)
+        require_memory(self.size, "fit")
+        self._steps = Autoregression(times, self._matrices.entries, vertices)
+        self.entries = self._steps.entries
+
+    def covering(self, frame: pd.DataFrame) -> Block:
+        times = np.union1d(self._steps.times, self._times(frame))
+        if len(times) == len(self._steps.times):
+            return self
+        wider = copy.copy(self)
+        wider._set_times(times)
+        return wider
+
+    def precision(self, theta: Array) -> Precision:
+        return self._steps.precision(super().precision(theta[[0, 2]]), theta[1])
+
+    def loadings(self, frame: pd.DataFrame) -> Loadings:
+        columns, weights, unknown = super().loadings(frame)
+        step = pd.Index(self._steps.times).get_indexer(self._times(frame))
+        mend = "Use `predict`. For draws, fit again with those rows included and their response empty."
+        refuse(frame, self._column, step < 0, "is not one of the fitted times", mend)
+        return Loadings(columns + len(self.mesh.vertices) * step[:, None], weights, unknown)
+
+    def levels(self) -> pd.DataFrame:
+        return pd.DataFrame({self._column: self._steps.times}).merge(super().levels(), how="cross")

@@ -47,6 +47,7 @@ class Block(ABC):
     size: int
     hypers: list[Hyper]
     entries: tuple[Array, Array]  # rows and columns of the precision's lower triangle, diagonal included
+    typical_multiplier = 1.0  # the root mean square of `multipliers`
 
     @abstractmethod
     def precision(self, theta: Array) -> Precision: ...
@@ -61,6 +62,14 @@ class Block(ABC):
     def level_loadings(self) -> Loadings:
         """The matrix from the unknowns to the effects that `levels` lists."""
         return self.loadings(self.levels())
+
+    def multipliers(self, frame: pd.DataFrame) -> Array:
+        """What the effect is multiplied by in each row. `loadings` includes it; unknown rows need it too."""
+        return np.ones(len(frame))
+
+    def covering(self, frame: pd.DataFrame) -> "Block":
+        """This block, or one with the same prior and the further unknowns that the frame's rows need."""
+        return self
 
     def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
         """Unknown rows with one key share one draw from the prior."""
