@@ -6,7 +6,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,12 @@ import numpy as np
 
 from .. import __version__
 from ..errors import InputError
+from .fit_migrations import MIGRATIONS
 from .sources import FilePath, about, existing_path
 from .staging import atomic_file
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "fit.popspde"
-# For each older format, the function that turns its content into that of the next.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 _DOCUMENT, _KIND = "fit.json", "popspde fit"
 _MOST_BYTES = 8 << 30
 _NUMERIC = "biuf"

@@ -19,6 +19,7 @@ class ModelEntry(NamedTuple):
     options: tuple[str, ...] = ()  # those that it takes, of the options that not every model takes
     uses_buildings: bool = True
     corrects_buildings: bool = False  # whether it allows for buildings that the imagery missed
+    adapts_covariates: bool = False  # whether skewed ones are logged, and `auto` tries those with gaps
     published: bool = False  # if so, a study gives it the paper's priors and scores its plug-in estimate
 
 
@@ -30,7 +31,8 @@ MODELS = {
         "that the imagery saw all of its buildings, some or none.",
         fit=f"{_JOINT}:fit_joint",
         restore=f"{_JOINT}:Joint.from_state",
-        options=("canopy", "hidden", "exponent", "building_groups"),
+        options=("canopy", "hidden", "exponent", "building_groups", "weights"),
+        adapts_covariates=True,
         corrects_buildings=True,
     ),
     "tsbhm": ModelEntry(
@@ -57,7 +59,9 @@ MODELS = {
         description="It ignores the building counts, and serves as a baseline for the other models.",
         fit=f"{_JOINT}:fit_no_buildings",
         restore=f"{_JOINT}:Joint.from_state",
+        options=("weights",),
         uses_buildings=False,
+        adapts_covariates=True,
     ),
 }
 DEFAULT_MODEL = "joint"

@@ -16,6 +16,7 @@ MODEL = (
         "columns",
         Option("people", COLUMN, "column of head counts; empty where a unit was not surveyed", required=True),
         Option("buildings", COLUMN, "column of buildings counted from imagery", required=True),
+        Option("weights", COLUMN, "column of survey weights, one over the probability of selection"),
         Option("id", COLUMN, "column of the units' codes; without it, units are numbered from 1"),
         Option("x", COLUMN, "column of longitude or easting; the shapes of a vector file serve without it"),
         Option("y", COLUMN, "column of latitude or northing"),

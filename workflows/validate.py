@@ -39,6 +39,7 @@ def validate(
     *,
     people: str,
     buildings: str,
+    weights: str | None = None,
     id: str | None = None,
     x: str | None = None,
     y: str | None = None,

@@ -11,6 +11,7 @@ import pandas as pd
 from ...spde.inference.cavity import Cavity
 from ...spde.inference.check import Finding
 from ...spde.mesh import Mesh
+from .data.covariates import gap_indicator, independent_columns
 from .data.selection import select_covariates
 from .data.units import EAST, NORTH, Preprocessor
 from .settings import ModelSettings
@@ -35,7 +36,15 @@ class Task:
         return self.preprocessor.settings
 
     def covariates(self, response: Array, family: str, purpose: str) -> list[str]:
-        """Those of one step: all that were named, or a selection. Canopy covariates are not among them."""
+        """Those of one step, and then the indicators of their gaps. Canopy covariates are not among them."""
+        chosen = self._selected(response, family, purpose)
+        indicators = [gap_indicator(name) for name in chosen if self.preprocessor.scales[name].has_indicator]
+        usable = (
+            independent_columns(self.table[~np.isnan(response)], chosen + indicators) if indicators else []
+        )
+        return chosen + [name for name in indicators if name in usable]
+
+    def _selected(self, response: Array, family: str, purpose: str) -> list[str]:
         offered = [name for name in self.preprocessor.scales if name not in self.settings.canopy]
         if not offered or not (self.settings.select or self.settings.automatic):
             return offered
@@ -107,6 +116,10 @@ class Method(ABC):
     def is_proportional(self) -> bool:
         """Whether people are proportional to buildings, so that a fit to units also holds for grid cells."""
         return False
+
+    def peopled_chance(self, table: pd.DataFrame, rows: Array) -> Array:
+        """The probability that each of these rows of the fitted table has any people."""
+        return np.ones(len(rows))
 
     def cavity(self) -> Cavity:
         return self.steps["people"].cavity()

@@ -18,9 +18,11 @@ from ...spde.threads import serial_blas
 from ..draws.estimates import Estimates, estimate
 from ..draws.units import UnitDraws
 from ..registry import model_entry
+from .checks.findings import Predicted, design_estimate, survey_findings
 from .checks.pointwise import pointwise
-from .checks.trust import FAR_SD, trust_findings
+from .checks.trust import FAR_SD
 from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Preprocessor, fit_preprocessor, unit_ids
+from .data.weights import RatioEstimate
 from .frames import frame_from_state, frame_state
 from .method import Method, ModelPrediction, Task
 from .predictive import PredictiveDraws
@@ -42,7 +44,7 @@ def fit_population(
     entry, progress = model_entry(settings.model), progress or (lambda _: None)
     preprocessor, notices = fit_preprocessor(frame, settings)
     unit_ids(frame, settings.id)
-    table = preprocessor.apply(frame)
+    table = preprocessor.fitted_table(frame)
     if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
         notices.append(
             f"The building count is empty in {missing.sum():,} of the units "
@@ -53,10 +55,7 @@ def fit_population(
         task = Task(table, preprocessor, _mesh(table, preprocessor, mesh, progress), progress, cache, notices)
         method: Method = resolve_name(entry.fit)(task)
     used = {name for step in method.steps.values() for name in step.terms.covariates}
-    preprocessor = replace(
-        preprocessor, scales={name: scale for name, scale in preprocessor.scales.items() if name in used}
-    )
-    fit = PopulationFit(frame.copy(), preprocessor, task.mesh, method, notices)
+    fit = PopulationFit(frame.copy(), preprocessor.keeping(used), task.mesh, method, notices)
     fit.table = table
     notices += fit.unseen_groups(table)
     return fit
@@ -107,10 +106,11 @@ class PopulationFit:
         )
         self.settings = preprocessor.settings
         self._length = preprocessor.projection.length if preprocessor.projection else ""
+        self._predicted: Predicted | None = None  # kept so that the checks need not draw again
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return self.preprocessor.apply(self.frame)
+        return self.preprocessor.fitted_table(self.frame)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -119,11 +119,19 @@ class PopulationFit:
 
     @cached_property
     def check(self) -> Check:
+        if self._predicted is None:
+            self.estimate()
+        assert self._predicted is not None
         with serial_blas():
-            return gather(self._findings())
+            return gather(self._findings(self._predicted))
 
-    def _findings(self) -> Iterator[Finding]:
-        yield from trust_findings(self.method, self.table)
+    @property
+    def design_estimate(self) -> RatioEstimate:
+        """The total by the survey's weighted people per building, with no model and no undercount."""
+        return design_estimate(self.table)
+
+    def _findings(self, predicted: Predicted) -> Iterator[Finding]:
+        yield from survey_findings(self.method, self.table, self.preprocessor, predicted)
         yield from self.method.findings()
         for purpose in (name for name in ("buildings", "people") if name in self.method.steps):
             for name, passed, advice in self.method.steps[purpose].findings(self._length):
@@ -140,7 +148,7 @@ class PopulationFit:
         return Sampler(self, replace(self.settings, **given))  # type: ignore[arg-type]
 
     @cached_property
-    def unit_draws(self) -> UnitDraws:
+    def unit_draws(self) -> PredictiveDraws:
         return self.sampler().fitted()
 
     def draws(self, rows: ArrayLike | None = None) -> Array:
@@ -151,7 +159,12 @@ class PopulationFit:
 
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
         """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
-        return estimate(self.unit_draws, self.frame, unit_ids(self.frame, self.settings.id), totals_by)
+        result = estimate(self.unit_draws, self.frame, unit_ids(self.frame, self.settings.id), totals_by)
+        means = result.units["mean"].to_numpy() * (1 - self.settings.undercount)
+        self._predicted = Predicted(
+            self.unit_draws.model_plug_in, means, *result.totals.loc[0, ["mean", "sd"]]
+        )
+        return result
 
     def outside_mesh(self, table: pd.DataFrame) -> Array:
         """Which rows of a checked table lie outside the mesh."""
@@ -187,9 +200,8 @@ class PopulationFit:
     def state(self, keep: Sequence[str] = ()) -> dict[str, Any]:
         """Plain values and numeric arrays. Of the table, the columns in use and `keep` remain."""
         preprocessor, settings = self.preprocessor, self.settings
-        roles = [settings.id, settings.people, settings.buildings, settings.x, settings.y, settings.hidden]
         columns = [
-            *filter(None, roles),
+            *settings.role_columns,
             *preprocessor.scales,
             *(n for names in preprocessor.groups.values() for n in names),
             *keep,
@@ -221,7 +233,7 @@ class Sampler:
         with serial_blas():
             self._predictor = fit.method.predictor(settings.draws, settings.seed)
 
-    def fitted(self) -> UnitDraws:
+    def fitted(self) -> PredictiveDraws:
         method, table = self._fit.method, self._fit.table
         with serial_blas():
             plug_in, extras, draws = self._predictor(table, outside="refuse", cells=False)
@@ -264,7 +276,7 @@ class Sampler:
         ids = unit_ids(frame, self.settings.id if self.settings.id in frame else None)
         table = self._fit.preprocessor.apply(frame, crs)
         result = estimate(self._of_table(table, outside), frame, ids, totals_by)
-        result.notices.extend(self._fit.unseen_groups(table))
+        result.notices.extend([*self._fit.preprocessor.gap_notices(frame), *self._fit.unseen_groups(table)])
         if (beyond := self._fit.outside_mesh(table)).any():
             result.notices.append(
                 f"{beyond.sum():,} of the units lie outside the mesh ({name_rows(table.index[beyond])}). "

@@ -29,7 +29,7 @@ class PredictiveDraws(UnitDraws):
         self._odds = missed / (1 - missed)
         self.surveyed = ~np.isnan(people)
         self.plug_in = np.where(people == 0, 0, prediction.plug_in) / (1 - settings.undercount)
-        self.extras = prediction.extras
+        self.extras, self.model_plug_in = prediction.extras, prediction.plug_in
         self.certain = self.surveyed & (not self._undercounts)
 
     def at(self, rows: Array) -> Array:

@@ -17,6 +17,7 @@ class ModelSettings(Settings):
     options = MODEL
     people: str
     buildings: str
+    weights: str | None
     id: str | None
     x: str | None
     y: str | None
@@ -66,6 +67,7 @@ class ModelSettings(Settings):
         uses = {
             "the people": [self.people],
             "the buildings": [self.buildings],
+            "the weights": [self.weights] if self.weights else [],
             "a covariate": [*self.covariates, *self.canopy],
             "a group": [*self.groups, *(self.building_groups or ())],
         }
@@ -75,6 +77,12 @@ class ModelSettings(Settings):
                     raise InputError(
                         f"Column {name!r} is given as both {roles[name]} and {role}. Choose one."
                     )
+
+    @property
+    def role_columns(self) -> list[str]:
+        """Those that are named for something else than a covariate or a group."""
+        names = self.id, self.people, self.buildings, self.x, self.y, self.hidden, self.weights
+        return [name for name in names if name]
 
     @property
     def automatic(self) -> bool:

@@ -25,14 +25,15 @@ from .frames import frame_from_state, frame_state
 
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
-_FIXED_PRECISION, _TIGHT_PRECISION = 1e-3, 1 / 1.5**2
+_FIXED_PRECISION = 1e-3
 
 
 class _Chances(Binomial):
-    """A binomial whose response is the chance of a success."""
+    """A binomial whose response is the probability of a success, and whose rows may have weights."""
 
     def observe(self, frame: pd.DataFrame, response: str) -> Observations:
-        return Observations(frame[response].to_numpy(), np.ones(len(frame)))
+        weights = frame[WEIGHT].to_numpy() if WEIGHT in frame else np.ones(len(frame))
+        return Observations(frame[response].to_numpy() * weights, weights)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +41,16 @@ class Terms:
     family: str  # gamma; gaussian; weighted, or known: gaussian with relative or exact precisions; chances
     covariates: list[str]
     groups: list[list[str]] = field(default_factory=list)
-    tight_prior_columns: list[str] = field(
-        default_factory=list
-    )  # covariates whose slopes are unlikely to pass 3
+    slope_sds: dict[str, float] = field(default_factory=dict)  # of the normal priors that are not vague
+    bounded: list[str] = field(default_factory=list)  # covariates held within the range of the fitted rows
     unit: bool = False
     priors: str = "pc"
     range_prior: tuple[float, float] | None = None  # None where there is no field
     field_sd_prior: tuple[float, float] = (1.0, 0.05)
+    group_sd_prior: tuple[float, float] = (1.0, 0.05)
+    # The shape and rate of a gamma prior for the precisions of the groups and the field, in place of those
+    # two.
+    precision_prior: tuple[float, float] | None = None
 
     def likelihood(self) -> Family:
         inla = self.priors == "inla"
@@ -61,7 +65,8 @@ class Terms:
         return families[self.family]
 
     def objects(self, mesh: Mesh | None) -> list[Term]:
-        prior = GammaPrecision() if self.priors == "inla" else PCSd()
+        shared = GammaPrecision(*self.precision_prior) if self.precision_prior else None
+        prior = shared or (GammaPrecision() if self.priors == "inla" else PCSd(*self.group_sd_prior))
         terms: list[Term] = [
             *map(Fixed, self.covariates),
             *(IID(*names, prior=prior) for names in self.groups),
@@ -69,7 +74,7 @@ class Terms:
         if self.unit:
             terms.append(UnitEffect(prior=prior))
         if self.range_prior:
-            range_prior, sd_prior = PCRange(*self.range_prior), PCSd(*self.field_sd_prior)
+            range_prior, sd_prior = PCRange(*self.range_prior), shared or PCSd(*self.field_sd_prior)
             terms.append(Matern(EAST, NORTH, mesh=mesh, range_prior=range_prior, prior=sd_prior))
         return terms
 
@@ -89,7 +94,10 @@ _TERMS = SavedKeys(
     "priors",
     "range_prior",
     "field_sd_prior",
-    modest="tight_prior_columns",
+    "slope_sds",
+    "bounded",
+    "group_sd_prior",
+    "precision_prior",
 )
 _POSTERIOR = SavedKeys(
     Posterior, "thetas", "weights", "modes", "means", "latent_sd", "hyper_table", "diagnostics"
@@ -113,10 +121,11 @@ class Step:
         self.model = Model(
             frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
         )
-        self.model.fixed_precision[np.isin(self.model.fixed.names, terms.tight_prior_columns)] = (
-            _TIGHT_PRECISION
-        )
+        for name, sd in terms.slope_sds.items():
+            if name in self.model.fixed.names:
+                self.model.fixed_precision[self.model.fixed.names.index(name)] = sd**-2
         self.moments: Moments | None = None
+        self._cavity: Cavity | None = None
         self.posterior: Posterior
 
     @cached_property
@@ -154,13 +163,22 @@ class Step:
             else 0.0
         )
 
+    def bounded(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The columns that this step reads, with the `bounded` ones held within their fitted range."""
+        fitted = self.model.frame
+        held = {name: table[name].clip(fitted[name].min(), fitted[name].max()) for name in self.terms.bounded}
+        return table[self.terms.columns()].assign(**held)
+
     def mean(self, table: pd.DataFrame, outside: str = "refuse") -> Array:
         """The smooth predictor at any rows."""
-        return self.model.rows_of(table, outside).design.times(self.posterior.latent_mean)
+        return self.model.rows_of(self.bounded(table), outside).design.times(self.posterior.latent_mean)
 
     def cavity(self) -> Cavity:
         """With the hyperparameters at their mode."""
-        return cavity(self.laplace, self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0]))
+        if self._cavity is None:
+            mode = self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0])
+            self._cavity = cavity(self.laplace, mode)
+        return Cavity(*(part.copy() for part in self._cavity))
 
     def predictor_moments(self, table: pd.DataFrame, outside: str = "refuse") -> tuple[Array, Array]:
         """The smooth predictor's mean at any rows, and its variance at the hyperparameters' mode."""
@@ -172,7 +190,7 @@ class Step:
             modes=whole.modes[:1],
             means=whole.latent_mean[None],
         )
-        predicted = Fit(self.laplace, at_mode).predict(table, outside=outside)
+        predicted = Fit(self.laplace, at_mode).predict(self.bounded(table), outside=outside)
         return np.array(predicted["mean"]), predicted["sd"].to_numpy() ** 2
 
     def left_out(self, table: pd.DataFrame) -> tuple[Array, Array]:
@@ -183,11 +201,17 @@ class Step:
             mean[others], variance[others] = self.predictor_moments(table.iloc[others])
         return mean, variance
 
+    def variance_of_sum(self, weights: Array) -> float:
+        """The posterior variance of a weighted sum of the fitted rows' predictors, at the mode."""
+        loadings = self.model.rows.design.transposed_times(weights)
+        factor = self.laplace.factor_at(self.posterior.thetas[0], self.posterior.modes[0])
+        return float(loadings @ factor.solve(loadings))
+
     def draws(self, count: int, seed: str) -> Draws:
         return Draws(self.laplace, self.posterior, count, seed)
 
     def smooth(self, draws: Draws, table: pd.DataFrame, outside: str) -> SmoothDraws:
-        return SmoothDraws(draws, table, self.model.rows_of(table, outside))
+        return SmoothDraws(draws, table, self.model.rows_of(self.bounded(table), outside))
 
     def parameters(self, length: str) -> pd.DataFrame:
         fit = Fit(self.laplace, self.posterior)

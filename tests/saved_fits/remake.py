@@ -15,32 +15,36 @@ from popspde.files.saved_fit import FORMAT
 from popspde.models.bottom_up import MODELS
 
 
-def simulated_units(count=180):
+def simulated_units(count=420):
+    """A hidden patch, empty units, a skewed covariate with gaps, and weights bring in every saved part."""
     random = np.random.default_rng(11)
     lon, lat, light, canopy = random.random((4, count)).round(4)
     zone = random.integers(1, 5, count)
-    true = np.exp(random.normal(4.5 + lon, 0.3))
+    true = np.exp(random.normal(4.5 + lon, 0.6))
     people = np.round(
         true * np.exp(1.2 + 0.5 * light + 0.3 * np.sin(5 * lat) + 0.05 * zone + random.normal(0, 0.15, count))
     )
-    seen = np.round(true * np.where(random.random(count) < 0.4 * canopy, 0.15, 1))
+    people *= random.random(count) > 0.06
+    seen = np.round(true * np.where((lon < 0.5) & (lat < 0.6), random.uniform(0.1, 0.5, count), 1))
+    light = np.where(random.random(count) < 0.05, np.nan, np.exp(7 * light).round(2))
     columns = {"lon": 20 + lon, "lat": lat, "zone": zone, "light": light, "canopy": canopy, "buildings": seen}
-    return pd.DataFrame(
-        {"id": np.arange(count), **columns, "people": np.where(random.random(count) < 0.6, people, np.nan)}
-    )
+    chance = np.where(zone == 1, 0.4, 0.7)
+    people = np.where(random.random(count) < chance, people, np.nan)
+    return pd.DataFrame({"id": np.arange(count), **columns, "weight": 1 / chance, "people": people})
 
 
 def main():
     folder = Path(__file__).parent / f"format_{FORMAT}"
     folder.mkdir(exist_ok=True)
     units = simulated_units()
-    units.tail(12).drop(columns="people").assign(zone=[1, 2, 3, 9] * 3).round(4).to_csv(
+    units.tail(12).drop(columns=["people", "weight"]).assign(zone=[1, 2, 3, 9] * 3).round(4).to_csv(
         folder / "new_units.csv", index=False
     )
     columns = {"people": "people", "buildings": "buildings", "id": "id", "x": "lon", "y": "lat"}
     expected = {}
     for model in MODELS:
         choices = {"covariates": ["light"], "groups": ["zone"], "canopy": ["canopy"] * (model == "joint")}
+        choices["weights"] = "weight" if "weights" in MODELS[model].options else None
         fit = popspde.fit(
             units[:-12], **columns, **choices, model=model, totals_by=["zone"], mesh_vertices=50
         )

@@ -38,7 +38,8 @@ def to_dataset(model: PopulationFit, outcome: Outcome, units: bool) -> Any:
         ]
         add("people", "unit", outcome.units["id"], np.vstack(blocks))
     parameters = model.parameters
-    for name, step in model.method.steps.items():
+    for name in parameters["step"].unique():
+        step = model.method.steps[name]
         effects = step.draws(count, f"{model.settings.seed} {name}").fixed.to_numpy().T
         add(
             f"{name}_effects",

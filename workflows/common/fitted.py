@@ -14,7 +14,7 @@ from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.data.units import unit_ids
-from ...models.draws.estimates import estimate
+from ...models.draws.estimates import Estimates, estimate
 from ...models.saved_keys import SavedKeys
 from ...spde.inference.check import Check
 from .places import Places
@@ -32,6 +32,7 @@ class Fitted:
     check: Check
     arguments: dict[str, Any]
     notices: list[str]
+    estimates: Estimates | None = None  # of the fitted units, where they are already drawn
 
     @property
     def totals_by(self) -> list[str]:

@@ -142,7 +142,7 @@ class FitResults(Results):
     @cached_property
     def _outcome(self) -> Outcome:  # type: ignore[override]
         model = self._fitted.model
-        estimates = model.estimate(self._fitted.totals_by)
+        estimates = self._fitted.estimates or model.estimate(self._fitted.totals_by)
         notices = [*self._fitted.notices, *model.notices, *estimates.notices]
         if model.unit_draws.certain.all():
             notices.append(

@@ -94,6 +94,7 @@ def _read(
     groups = [name for name in (*asked.groups, *asked.groups_of_buildings, *labels) if name != "all"]
     covariates = () if asked.automatic else asked.covariates
     numeric = [asked.people, asked.buildings, *((asked.x, asked.y) if xy else ()), *covariates, *asked.canopy]
+    numeric += [asked.weights] if asked.weights else []
     table = read_table(
         source,
         numeric=map(str, numeric),

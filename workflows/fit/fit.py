@@ -1,8 +1,10 @@
 """From a table of units to the people in every unit and district."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
+from ...errors import InputError
 from ...files.output import check_output, output_folder, write_run_record
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath, about
@@ -27,6 +29,7 @@ def fit(
     *,
     people: str,
     buildings: str,
+    weights: str | None = None,
     id: str | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -92,6 +95,10 @@ def fit(
     check_formats(formats, placed=read.places is not None, units=len(read.frame))
     with about(units):
         fitted = fit_population(read.frame, read.settings, progress=say)
+    say("Drawing the estimates")
+    estimates = None
+    with suppress(InputError):  # It is raised again when the totals are read, by which time the fit is saved.
+        estimates = fitted.estimate(totals_by)
     say("Checking the fit")
     notices = read.notices + ignored_options(given, [model])
     if "buildings" not in fitted.method.steps:
@@ -101,11 +108,10 @@ def fit(
             if model in models_taking(name)
         ]
     arguments = changed(FIT, given) | {"model": model}
-    result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), notices))
+    result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), notices, estimates))
     if out is not None:
         with output_folder(out, overwrite, [units, boundaries], rescue=result.save) as folder:
             result.save(folder / FILE_NAME)
-            say("Drawing the estimates")
             notices = result._outcome.notices
             say("Writing the results")
             write_tables(folder, result, formats, parameters=result.parameters)

@@ -51,7 +51,7 @@ def match_layers(
         model.preprocessor,
         model.settings.buildings,
     )
-    covariates = [name for name in preprocessor.scales if name in used]
+    covariates = preprocessor.among(used)
     groups = [name for name in used if any(name in names for names in preprocessor.groups.values())]
     offered = [*rasters, *polygons, *constants]
     levels = [name for level in totals_by if level != ALL for name in group_columns(level, offered)]
@@ -151,7 +151,7 @@ class CellReader:
     def _columns(self, window: Window, counts: Array, places: Array, x: Array, y: Array) -> dict[str, Any]:
         preprocessor, settings = self._model.preprocessor, self._model.settings
         # Columns that only the model of buildings reads must be there, and have no effect on cells.
-        columns: dict[str, Any] = {name: mean for name, (mean, _) in preprocessor.scales.items()}
+        columns: dict[str, Any] = {name: scale.typical for name, scale in preprocessor.scales.items()}
         columns |= {name: UNNAMED for names in preprocessor.groups.values() for name in names}
         columns |= {settings.buildings: counts.ravel()[places], **self.layers.constants}
         gaps = {}
@@ -162,7 +162,7 @@ class CellReader:
                 codes, _, spellings = label_codes(values)
                 columns[name] = _labelled(codes, [self._fitted_spelling(name, code) for code in spellings])
             else:
-                columns[name] = np.where(gaps[name], preprocessor.scales[name][0], values)
+                columns[name] = values
         for name, (areas, of_polygon, spellings) in self._zones.items():
             codes = of_polygon[areas.locate(x, y, self.grid.crs).first]
             gaps[name], columns[name] = codes == of_polygon[-1], _labelled(codes, spellings)

@@ -130,7 +130,7 @@ def new_rows(
         if settings.id and not id_column:
             found.append(f"There is no column {settings.id!r}, so the units are numbered from 1.")
         ids = unit_ids(frame, id_column)
-        found += _check_rows(job, preprocessor.apply(frame, crs))
+        found += _check_rows(job, preprocessor.apply(frame, crs)) + preprocessor.gap_notices(frame)
     job.notices += named(source, found)
     return UnitRows(frame, ids, places, new=True, crs=crs, source=source)
 

@@ -1,1 +1,1 @@
-"""Leave-one-out checks of a fitted model."""
+"""The checks of a fitted model."""

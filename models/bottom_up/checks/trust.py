@@ -9,17 +9,15 @@ from ....errors import name_rows
 from ....spde.inference.check import Finding
 from ..data.units import PEOPLE
 from ..method import Method
-from .pointwise import pointwise
 
-_JUDGED = 4000
 _ENOUGH_SURVEYED = 30
 FAR_SD = 3.0
 _OTHER = "Compare the models with `popspde validate`."
 
 
-def trust_findings(method: Method, table: pd.DataFrame) -> Iterator[Finding]:
-    # A failing model's means can be astronomical; their squares must stay finite.
-    left_out = pointwise(method, table, most=_JUDGED, criteria=False).clip(upper=1e100)
+def trust_findings(method: Method, table: pd.DataFrame, left_out: pd.DataFrame) -> Iterator[Finding]:
+    """`left_out` is the table of `pointwise`, with a column `weight` whose mean is 1."""
+    weight = left_out["weight"]
     count = len(left_out)
     yield (
         "enough_surveyed",
@@ -27,16 +25,16 @@ def trust_findings(method: Method, table: pd.DataFrame) -> Iterator[Finding]:
         f"Only {count} surveyed units have people. The estimates depend on the priors, and the checks are "
         "weak.",
     )
-    covered = left_out["pit"].between(0.025, 0.975).mean()
+    covered = (weight * left_out["pit"].between(0.025, 0.975)).mean()
     yield (
         "intervals_cover",
-        covered > 0.935 - 2.5 * np.sqrt(0.95 * 0.05 / count),
+        covered > 0.935 - 2.5 * np.sqrt(0.95 * 0.05 * (weight**2).mean() / count),
         f"The 95% intervals cannot be trusted: they hold only {covered:.0%} of the surveyed counts when each "
         f"unit is left out. {_OTHER}",
     )
-    yield from _mean_findings(left_out)
-    error = (left_out["loo_typical"] - left_out["people"]).abs()
-    naive = (left_out["people"] - left_out["people"].median()).abs()
+    yield from _mean_findings(left_out[["people", "loo_mean", "loo_typical"]].mul(weight, axis=0))
+    error = weight * (left_out["loo_typical"] - left_out["people"]).abs()
+    naive = weight * (left_out["people"] - left_out["people"].median()).abs()
     yield (
         "beats_guessing",
         error.mean() < 1.05 * naive.mean() + 2 * (error - naive).sem() + 1e-6,
@@ -73,9 +71,14 @@ def _range_finding(method: Method, table: pd.DataFrame) -> Finding:
         excess = np.abs(values - values.clip(values[step.rows].min(), values[step.rows].max()))
         far = unsurveyed & (excess > FAR_SD) & (excess * abs(step.slope(name)) > 0.5)
         beyond, names = beyond | far, names + [name] * bool(far.any())
+    advice = (
+        "and was held at the edge of their range. Check those values."
+        if step.terms.bounded
+        else "and moves the estimate a long way. Check those values, or take the covariate's logarithm."
+    )
     return (
         "covariates_within_survey",
         not names,
         f"In {name_rows(table.index[beyond])}, {', '.join(names)} lies far outside what the surveyed units "
-        "show, and moves the estimate a long way. Check those values, or take the covariate's logarithm.",
+        f"show, {advice}",
     )

@@ -9,7 +9,9 @@ import pandas as pd
 
 from ....errors import name_some
 from ....spde.columns import numbers
+from ...registry import MODELS
 from ..settings import ModelSettings
+from .covariates import known_mainly_in_survey
 
 _CODE_WORDS = {
     "id",
@@ -27,6 +29,7 @@ _CODE_WORDS = {
 }
 _COMMON_WORDS = {"total", "count", "number", "mean", "unit", "area"}
 _TOO_LIKE_PEOPLE = 0.85
+_MOST_GAPS = 0.5
 
 
 def _words(name: str) -> set[str]:
@@ -45,11 +48,21 @@ def _correlation(left: np.ndarray, right: np.ndarray) -> float:
     return float(np.corrcoef(left, right)[0, 1]) if len(left) > 2 and left.std() and right.std() else 0.0
 
 
-def _objection(name: str, values: np.ndarray, people: np.ndarray, places: list[np.ndarray]) -> str | None:
-    if not np.isfinite(values).all():
+def _objection_to_gaps(values: np.ndarray, people: np.ndarray, settings: ModelSettings) -> str | None:
+    if np.isinf(values).any():
+        return "have infinite values"
+    if np.isnan(values).any() and not MODELS[settings.model].adapts_covariates:
         return "have missing values"
+    if np.isnan(values).mean() > _MOST_GAPS or known_mainly_in_survey(values, ~np.isnan(people)):
+        return "are empty in most units, or in most unsurveyed ones,"
+    return None
+
+
+def _objection(name: str, values: np.ndarray, people: np.ndarray, places: list[np.ndarray]) -> str | None:
+    known = ~np.isnan(values)
+    values, people, places = values[known], people[known], [place[known] for place in places]
     surveyed = ~np.isnan(people)
-    if not np.ptp(values[surveyed]):
+    if not surveyed.any() or not np.ptp(values[surveyed]):
         return "do not vary among the surveyed units"
     if _is_code(name, values):
         return "look like codes"
@@ -78,7 +91,8 @@ def candidate_covariates(
             continue
         if any(name == pattern or fnmatchcase(name.lower(), pattern.lower()) for pattern in settings.exclude):
             continue
-        objection = _objection(name, column.to_numpy(dtype=float, na_value=np.nan), people, places)
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        objection = _objection_to_gaps(values, people, settings) or _objection(name, values, people, places)
         if not objection and telling & _words(name):
             objection = "are named like the head count, and may come from it,"
         (passed_over[objection] if objection else usable).append(name)

@@ -1,6 +1,7 @@
 """Check a table of units, and put it in the form that the models read."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,20 @@ from ....labels import label_codes
 from ....spde.columns import column, labels, numbers, refuse
 from ...draws.levels import group_columns
 from ...registry import MODELS
+from ...saved_keys import SavedKeys
 from ..settings import ModelSettings
 from .candidates import candidate_covariates
+from .covariates import CovariateScale, gap_indicator, learn_scale, read_covariate
 from .projection import PLANAR, Projection
+from .weights import read_weights
 
 Array = np.ndarray
 # The models' own columns. The brackets keep them apart from a user's.
 PEOPLE, BUILDINGS, HIDDEN, EAST, NORTH = "(people)", "(buildings)", "(hidden)", "(east)", "(north)"
+WEIGHTS = "(survey weight)"
 FEWEST_SURVEYED = 5
 _MOST = 1e9
-_NO_DATA = 1e30
+_SCALE = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
 _FLAGS = (
     {"": np.nan}
     | dict.fromkeys(["1", "true", "yes", "y"], 1.0)
@@ -51,12 +56,6 @@ def unit_ids(frame: pd.DataFrame, name: str | None, first: int = 0) -> Array:
     return ids.to_numpy()
 
 
-def _covariate(frame: pd.DataFrame, name: str) -> Array:
-    values = numbers(frame, name)
-    refuse(frame, name, np.abs(values) > _NO_DATA, "holds a raster's no-data value", "Fill in real values.")
-    return values
-
-
 def _hidden_flags(frame: pd.DataFrame, name: str) -> Array:
     codes, keys, _ = label_codes(column(frame, name))
     flags = np.array([_FLAGS.get(key, -1.0) for key in keys])[codes]
@@ -71,7 +70,7 @@ class Preprocessor:
     """What was learnt from the fitted table, so that any other is read in the same way."""
 
     settings: ModelSettings
-    scales: dict[str, tuple[float, float]]  # each covariate's mean and sd
+    scales: dict[str, CovariateScale]
     groups: dict[str, tuple[str, ...]]
     projection: Projection | None
 
@@ -87,19 +86,45 @@ class Preprocessor:
         }
         if self.projection and settings.x and settings.y:
             columns[EAST], columns[NORTH] = self.projection.apply(frame, settings.x, settings.y, crs).T
-        for name, (mean, sd) in self.scales.items():
-            columns[name] = (_covariate(frame, name) - mean) / sd
+        for name, scale in self.scales.items():
+            values = read_covariate(frame, name)
+            columns[name] = scale.standardise(values)
+            if scale.has_indicator:
+                columns[gap_indicator(name)] = np.isnan(values).astype(float)
         for name in dict.fromkeys(name for names in self.groups.values() for name in names):
             codes, _, spellings = labels(frame, name)
             columns[name] = pd.Categorical.from_codes(codes, spellings)
         return pd.DataFrame(columns, index=frame.index)
+
+    def fitted_table(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`apply`, with the survey weights that only the fitted table needs. They are NaN if not given."""
+        table, name = self.apply(frame), self.settings.weights
+        table[WEIGHTS] = read_weights(frame, name, table[PEOPLE].notna().to_numpy()) if name else np.nan
+        return table
+
+    def among(self, columns: Collection[str]) -> list[str]:
+        """The covariates that these columns of a checked table are made from."""
+        return [name for name in self.scales if name in columns or gap_indicator(name) in columns]
+
+    def keeping(self, columns: Collection[str]) -> "Preprocessor":
+        return replace(self, scales={name: self.scales[name] for name in self.among(columns)})
+
+    def gap_notices(self, frame: pd.DataFrame) -> list[str]:
+        """For a table other than the fitted one."""
+        gaps = {name: np.isnan(read_covariate(frame, name)) for name in self.scales}
+        return [
+            f"Covariate {name!r} is empty in {rows.sum():,} of the units ({name_rows(frame.index[rows])}). "
+            "They were given its mean in the fitted table."
+            for name, rows in gaps.items()
+            if rows.any()
+        ]
 
     def state(self) -> dict[str, Any]:
         """The settings are saved under their options' names, which are public and so never change."""
         projection = self.projection and {"crs": self.projection.crs, "centre": self.projection.centre}
         return {
             "settings": asdict(self.settings),
-            "scales": self.scales,
+            "scales": {name: _SCALE.write(scale) for name, scale in self.scales.items()},
             "groups": self.groups,
             "projection": projection,
         }
@@ -108,7 +133,8 @@ class Preprocessor:
     def from_state(cls, state: dict[str, Any]) -> "Preprocessor":
         plane = state["projection"]
         projection = plane and Projection(plane["crs"], plane["centre"])
-        return cls(ModelSettings(**state["settings"]), state["scales"], state["groups"], projection)
+        scales = {name: _SCALE.read(scale) for name, scale in state["scales"].items()}
+        return cls(ModelSettings(**state["settings"]), scales, state["groups"], projection)
 
 
 def fit_preprocessor(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Preprocessor, list[str]]:
@@ -122,19 +148,15 @@ def fit_preprocessor(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Prep
     in_groups = {name for names in groups.values() for name in names}
     covariates, notices = list(settings.covariates), list[str]()
     if settings.automatic:
-        roles = [settings.people, settings.buildings, settings.id, settings.x, settings.y, settings.hidden]
-        taken = {*filter(None, roles), *settings.canopy, *in_groups}
+        taken = {*settings.role_columns, *settings.canopy, *in_groups}
         covariates, notices = candidate_covariates(frame, settings, people, taken)
     if both := in_groups.intersection([*covariates, *settings.canopy]):
         raise InputError(f"Column {both.pop()!r} is given as both a covariate and a group. Choose one.")
-    scales = {}
-    for name in dict.fromkeys([*covariates, *settings.canopy]):
-        values = _covariate(frame, name)
-        if not np.ptp(values):
-            raise InputError(
-                f"Covariate {name!r} is constant, so its effect cannot be estimated. Leave it out."
-            )
-        scales[name] = float(values.mean()), float(values.std(ddof=1))
+    surveyed, may_log = ~np.isnan(people), MODELS[settings.model].adapts_covariates
+    scales = {
+        name: learn_scale(frame, name, surveyed, may_log and name not in settings.canopy, notices)
+        for name in dict.fromkeys([*covariates, *settings.canopy])
+    }
     projection = None
     if settings.x and settings.y:
         projection = Projection.suited_to(frame, settings.x, settings.y, settings.crs)

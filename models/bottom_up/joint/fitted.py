@@ -5,10 +5,18 @@ from typing import Any
 from ...saved_keys import SavedKeys
 from ..method import Predictor
 from ..step import Step
-from .canopy import Thinning
-from .mixture import Mixture
+from .buildings.canopy import Thinning
+from .buildings.losses import Losses
+from .buildings.mixture import Mixture
+from .buildings.model import BuildingModel
+from .buildings.outcomes import CountScale
 from .model import JointPosterior
-from .outcomes import CountScale
+from .neighbours import Neighbours, Surroundings
+from .people.error_classes import ErrorClasses
+from .people.forest import Forest
+from .people.kernel_regression import KernelRegression
+from .people.learners import Inputs, Learners
+from .people.model import PeopleModel
 from .sampling import JointPredictor
 
 
@@ -17,25 +25,51 @@ class Joint(JointPosterior):
         return JointPredictor(self, draws, seed)
 
     def state(self) -> dict[str, Any]:
-        state = _KEYS.write(self)
-        return state | {key: state[key] and keys.write(state[key]) for key, keys in _PARTS.items()}
+        return _JOINT.write(self)
 
     @classmethod
     def from_state(cls, steps: dict[str, Step], state: dict[str, Any]) -> "Joint":
-        parts = {key: state[key] and keys.read(state[key]) for key, keys in _PARTS.items()}
-        return _KEYS.read(state | parts, steps=steps)
+        return _JOINT.read(state, steps=steps)
 
 
-_KEYS = SavedKeys(
-    Joint,
-    *("people_errors", "count_errors", "scale", "centre", "fixed_exponent", "level_variance", "empty"),
-    *("map_levels", "thinning", "use_flags", "settled", "kind_shares", "surveyed_chances"),
-    apart=("steps",),
-)
 _MIXTURE = SavedKeys(Mixture, "kinds", "shares", "means", "sds", "counting")
-_PARTS: dict[str, SavedKeys[Any]] = {
-    "people_errors": _MIXTURE,
-    "count_errors": _MIXTURE,
-    "scale": SavedKeys(CountScale, "least", "whole"),
-    "thinning": SavedKeys(Thinning, "slopes", "open_sky", doubt="relative_variance"),
-}
+_NEIGHBOURS = SavedKeys(Neighbours, "points")
+_LOSSES = SavedKeys(
+    Losses,
+    *("shift", "variance", "coefficients", "canopy", "unit_values", "surveyed_values"),
+    parts={"surveyed": _NEIGHBOURS},
+)
+_BUILDINGS = SavedKeys(
+    BuildingModel,
+    *("centre", "map_levels", "use_flags", "settled", "kind_shares", "surveyed_chances"),
+    parts={
+        "errors": _MIXTURE,
+        "scale": SavedKeys(CountScale, "least", "whole"),
+        "losses": _LOSSES,
+        "thinning": SavedKeys(Thinning, "slopes", "open_sky", doubt="relative_variance"),
+    },
+)
+_LEARNERS = SavedKeys(
+    Learners,
+    *("index", "placed", "linear_parts"),
+    parts={
+        "inputs": SavedKeys(Inputs, "names", "lowest", "highest", "centres", "scales", "levels"),
+        "kernel": SavedKeys(KernelRegression, "metric", "knots", "loadings", "slopes", "intercept"),
+        "forest": SavedKeys(Forest, "roots", "column", "threshold", "left", "right", "value"),
+    },
+)
+_PEOPLE = SavedKeys(
+    PeopleModel,
+    *("fixed_exponent", "empty", "level", "level_variance", "surveyed_range", "typical_logs"),
+    parts={"errors": SavedKeys(ErrorClasses, "edges", parts={"mixtures": _MIXTURE}), "learners": _LEARNERS},
+)
+_JOINT = SavedKeys(
+    Joint,
+    apart=("steps",),
+    parts={
+        "people": _PEOPLE,
+        "buildings": _BUILDINGS,
+        "neighbours": _NEIGHBOURS,
+        "surroundings": SavedKeys(Surroundings, "least_distance", "reach", "centres", "log_buildings"),
+    },
+)

@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 from popspde import InputError
-from popspde.models.bottom_up.joint.likelihood import _Coordinates
-from popspde.models.bottom_up.joint.mixture import Evidence, Mixture
+from popspde.models.bottom_up.joint.buildings.likelihood import _Coordinates
+from popspde.models.bottom_up.joint.buildings.mixture import Evidence, Mixture
 
 LOSSES = {
     "to 0": lambda counts, random: 0 * counts,
@@ -97,7 +97,6 @@ def test_heavy_tails_and_empty_units_reach_the_draws(country, fit, scores):
     assert (fitted.draws(np.flatnonzero(frame["people"].isna())) == 0).mean() == pytest.approx(
         0.08, abs=0.015
     )
-    assert len(fitted.method.people_errors.kinds) == 2
 
 
 def test_only_an_exponent_of_one_carries_to_cells(country, fit):

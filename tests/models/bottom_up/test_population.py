@@ -162,7 +162,7 @@ def test_tables_with_no_scatter_are_fitted(country, fit, model, change):
             r"'buildings' is negative in row 9 \(-3\)",
         ),
         (lambda f: f.assign(id=f["id"].mask(f.index == 5, "u0001 ")), {}, "repeats an id in rows 1, 5"),
-        (lambda f: f.assign(slope=f["slope"].drop(6)), {}, "'slope' has no value in row 6"),
+        (lambda f: f.assign(slope=f["slope"] + 0 * f["people"]), {}, "empty in most unsurveyed units"),
         (lambda f: f.assign(slope=f["slope"].mask(f.index == 6, -3.4e38)), {}, "no-data value in row 6"),
         (lambda f: f.assign(lat=f["lat"].drop([2, 8])), {}, "'lat' has no value in rows 2, 8"),
         (lambda f: f.assign(lat=f["lat"].mask(f.index == 3, 412)), {}, "not a latitude in row 3"),

@@ -58,6 +58,11 @@ class Outcomes(NamedTuple):
     def chance_of(self, *kinds: int) -> Array:
         return np.isin(self.kinds, kinds) @ self.chance
 
+    @property
+    def expected(self) -> Array:
+        """The mean of the true log count, given that the unit is not vacant."""
+        return (self.peopled().chance * self.mean).sum(axis=0)
+
     def take(self, rows: Array) -> "Outcomes":
         return Outcomes(self.kinds, *(part[:, rows] for part in self[1:]))
 
@@ -68,6 +73,19 @@ class Outcomes(NamedTuple):
 
     def peopled(self) -> "Outcomes":
         return self.given(np.where(self.kinds == VACANT, RULED_OUT, 0.0)[:, None])
+
+    def head_count_likelihood(self, peopled: Array, densities: Array, empty: Array | float) -> Array:
+        """(outcomes, rows). `densities` are of the `peopled` rows; `empty` is P(0 people | not vacant)."""
+        out = np.zeros(self.chance.shape) + np.log(np.where(peopled, 1 - empty, empty))
+        out[:, peopled] += densities
+        out[self.kinds == VACANT] = np.where(peopled, RULED_OUT, 0.0)
+        return out
+
+    def regressor(self, exponent: float, error_variance: Array | float) -> tuple[Array, Array]:
+        """One log count for each row that stands for its outcomes, and the variance that this leaves out."""
+        weights = self.chance / (error_variance + exponent**2 * self.variance)
+        total = weights.sum(axis=0)
+        return (weights * self.mean).sum(axis=0) / total, np.maximum(1 / total - error_variance, 0)
 
 
 def certain(logs: Array) -> Outcomes:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..method import Task
-from ..step import Step
+from ...method import Task
+from ...step import Step
 
 Array = np.ndarray
 _PREFIX = "smooth "

@@ -24,6 +24,7 @@ class Evidence(NamedTuple):
     odds: Array | None = None  # (kinds, rows): what place and canopy multiply the shares by
     edges: Array | None = None  # (2, rows): the interval of logs that each count stands for
     truth: Array | None = None  # (2, rows): the true log count's mean and variance, without the count
+    weight: Array | None = None  # of each row in a fit, with a mean of 1
 
     def take(self, rows: Array | slice) -> "Evidence":
         return Evidence(*(None if part is None else part[..., rows] for part in self))  # type: ignore[arg-type]
@@ -38,6 +39,11 @@ class MixtureDerivatives(NamedTuple):
     score: Array  # the derivative of a component's log density by its mean
     stretch: Array  # and by its log sd
     variance: Array
+
+
+def count_variance(counting: Array | float, log_mean: Array) -> Array:
+    """log(1 + counting / mean): the variance that the noise of small numbers adds to a log count."""
+    return np.log1p(counting * np.exp(-np.maximum(log_mean, -1.0)))
 
 
 def _binned_logistic(edges: Array, mean: float, sd: float) -> tuple[Array, Array, Array]:
@@ -99,7 +105,7 @@ class Mixture:
         return replace(self, means=self.means - mean * (self.kinds == SEEN)), mean
 
     def count_variance(self, surface: Array) -> Array:
-        return np.log1p(self.counting * np.exp(-np.maximum(surface, -1.0)))
+        return count_variance(self.counting, surface)
 
     def truth(self, evidence: Evidence) -> Array:
         """The mean and variance of a true log count that nothing but its surface speaks of."""

@@ -1,17 +1,19 @@
 """Fitting the building surface while learning which counts are hidden."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import logit
 
-from ..data.units import BUILDINGS, HIDDEN, PEOPLE
-from ..method import Task
-from ..step import Step
+from ...data.covariates import independent_columns
+from ...data.units import BUILDINGS, HIDDEN, PEOPLE
+from ...method import Task
+from ...step import Step, Terms
+from .head_counts import HeadCountLikelihood
 from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, sites
 from .model import MAPPED, place_odds
 from .outcomes import CountScale, Outcomes, flag_tilt, outcomes
-from .people_stage import HeadCountLikelihood
 from .shapes import fit_counts, some_rows, starting_mixture, suspects
 
 Array = np.ndarray
@@ -24,7 +26,7 @@ class BuildingStage:
     """Holds the evidence on every unit; those without a count take no part in the fits."""
 
     def __init__(self, task: Task, canopy: list[str]) -> None:
-        self._canopy = canopy
+        self.canopy = canopy
         self._task, counts = task, task.table[BUILDINGS].to_numpy()
         self.scale, self._counted = CountScale.of(counts), np.flatnonzero(~np.isnan(counts))
         self.flags = task.table[HIDDEN].to_numpy()
@@ -80,10 +82,17 @@ class BuildingStage:
                 return False
         return True
 
+    def terms(self, family: str, further: Sequence[str] = ()) -> Terms:
+        covariates = independent_columns(self._task.table.iloc[self._counted], [*self._covariates, *further])
+        terms = self._task.terms(family, covariates, self._task.settings.groups_of_buildings)
+        return replace(terms, bounded=covariates)
+
     def _step(self, family: str, response: Array, weights: Array | None = None) -> Step:
-        task = self._task
-        terms = task.terms(family, self._covariates, task.settings.groups_of_buildings)
-        return Step(terms, task.table, response, task.mesh, weights)
+        terms, table = self.terms(family), self._task.table
+        usable = independent_columns(table[terms.covariates][~np.isnan(response)], terms.covariates)
+        return Step(
+            replace(terms, covariates=usable, bounded=usable), table, response, self._task.mesh, weights
+        )
 
     def _with_surface(self, step: Step) -> Evidence:
         """Each unit's surface is what the other units give, so that a count never vouches for itself."""
@@ -115,7 +124,8 @@ class BuildingStage:
             response[self.flags == 1] = np.nan
         step = self._step("known", response, weights)
         self.step = step.infer(self._task.settings.integrate, self.step) if final else step.search(self.step)
-        self.evidence = self._with_surface(self.step)
+        if not final:
+            self.evidence = self._with_surface(self.step)
         return np.nan_to_num((self.mixture.kinds != SEEN) @ chances)
 
     def _map_kinds(self, chances: Array, final: bool) -> None:
@@ -125,7 +135,7 @@ class BuildingStage:
         self.maps, self.map_levels = {}, {}
         for name, kinds in MAPPED.items():
             members = np.isin(self.mixture.kinds, kinds)
-            chance, covariates = members @ alone, self._canopy if name == "hiding" else []
+            chance, covariates = members @ alone, self.canopy if name == "hiding" else []
             doubtful = name in earlier or chance @ (1 - chance) > _DOUBT_WORTH_A_MAP * chance.sum()
             if np.nansum(members @ chances) >= _FEWEST_TO_MAP and doubtful and (task.mesh or covariates):
                 step = Step(

@@ -10,6 +10,7 @@ from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixtu
 Array = np.ndarray
 _MOST_ROWS = 6000  # ample for a dozen parameters
 _FEWEST_FOR_TAILS = 50
+_WIDEST_ERROR = 12.0  # the sd of a tail, over that of the centre
 _NARROWEST_START = 0.15  # Within one count's interval a narrower component has no slope to follow.
 
 
@@ -20,16 +21,18 @@ def single_normal(residuals: Array) -> Mixture:
 
 
 def _with_tail(mixture: Mixture) -> Mixture:
-    return mixture.adding(SEEN, 0.15 * mixture.shares[0], mixture.means[0], 2 * mixture.sds[0])
+    last = np.flatnonzero(mixture.kinds == SEEN)[-1]
+    return mixture.adding(SEEN, 0.15 * mixture.shares[last], mixture.means[0], 2 * mixture.sds[last])
 
 
-def fit_errors(evidence: Evidence, start: Mixture | None, choose: bool) -> Mixture:
-    """One normal, or two where the tails are heavy or lopsided."""
-    residuals = evidence.logs - evidence.surface
-    best = fit_mixture(start or single_normal(residuals), evidence)
-    if choose and len(residuals) >= _FEWEST_FOR_TAILS:
-        other = _with_tail(best[0]) if len(best[0].kinds) == 1 else single_normal(residuals)
-        best = max(best, fit_mixture(other, evidence), key=lambda pair: pair[1])
+def fit_errors(evidence: Evidence, start: Mixture | None, most: int) -> Mixture:
+    """Refit `start`, and add wider normals, up to `most` in all, while each lowers BIC."""
+    best = fit_mixture(start or single_normal(evidence.logs - evidence.surface), evidence, _WIDEST_ERROR)
+    while len(best[0].kinds) < most and len(evidence.logs) >= _FEWEST_FOR_TAILS:
+        wider = fit_mixture(_with_tail(best[0]), evidence, _WIDEST_ERROR)
+        if wider[1] <= best[1]:
+            break
+        best = wider
     return best[0]
 
 

@@ -1,0 +1,26 @@
+"""How the content of a saved fit of an older format becomes that of the next format."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Content = dict[str, Any]
+
+
+def _from_format_1(content: Content) -> Content:
+    """Its joint model is the present one with a single class of errors, and no learners or area effects."""
+    model = content["model"]
+    recipe = model["recipe"]
+    recipe["scales"] = {name: {"mean": mean, "sd": sd} for name, (mean, sd) in recipe["scales"].items()}
+    for step in model["steps"].values():
+        step["terms"]["slope_sds"] = dict.fromkeys(step["terms"].pop("modest"), 1.5)
+    if "people_errors" in (method := model["method"]):
+        people = {key: method.pop(key) for key in ("fixed_exponent", "empty", "level_variance")}
+        people["errors"] = {"edges": np.zeros(0), "mixtures": [method.pop("people_errors")]}
+        method["errors"] = method.pop("count_errors")
+        model["method"] = {"people": people, "buildings": method if method["errors"] else None}
+    return content
+
+
+MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_format_1}
