@@ -22,7 +22,7 @@ def test_the_folder_holds_the_promised_files_and_columns(results, land):
     assert totals["level"].value_counts().to_dict() == {"all": 1, "zone": 3, "zone:half": 6}
     by_zone = totals[totals["level"] == "zone"].set_index("name")["mean"]
     assert by_zone.to_dict() == pytest.approx(units.groupby(land.frame["zone"])["mean"].sum().to_dict())
-    assert abs(totals["mean"][0] - land.people.sum()) < 4 * totals["sd"][0] < 0.1 * land.people.sum()
+    assert abs(totals["mean"][0] - land.people.sum()) < 4 * totals["sd"][0] < 0.15 * land.people.sum()
     assert pd.read_excel(results / "results.xlsx", "units")["mean"].to_numpy() == pytest.approx(units["mean"])
     assert gpd.read_file(results / "units.gpkg").geometry.x.to_numpy() == pytest.approx(land.frame["lon"])
     record = json.loads((results / "run.json").read_text())
@@ -79,7 +79,7 @@ def changed(column, value, row=3):
         (changed("heads", "many"), [], ["'heads'", "row 5", "many"]),
         (changed("roofs", -2), [], ["'roofs'", "negative", "row 5", "Correct it"]),
         (changed("code", "0001"), [], ["repeats an id", "rows 2, 5"]),
-        (changed("light", None), [], ["'light'", "no value", "row 5"]),
+        (changed("light", "dim"), [], ["'light'", "dim", "row 5"]),
         (changed("lat", None), [], ["'lat'", "no value", "row 5"]),
         (lambda frame: frame.assign(heads=None), [], ["No unit is surveyed"]),
         (

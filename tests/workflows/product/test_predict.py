@@ -48,8 +48,17 @@ def test_a_level_of_the_fit_may_be_absent_but_one_asked_for_may_not(results, lan
 
 def test_covariates_in_another_unit_are_warned_of_or_refused(fit, land):
     assert "light lies far outside" in " ".join(fit.predict(land.frame.assign(light=10.0)).notices)
+    published = popspde.fit(land.frame, people="heads", buildings="roofs", covariates=["light"], model="bhm")
     with pytest.raises(popspde.InputError, match="overflows"):
-        fit.predict(land.frame.assign(light=1e6))
+        published.predict(land.frame.assign(light=1e6))
+
+
+def test_a_gap_in_a_new_table_is_filled_and_named(fit, land):
+    new = land.frame.drop(columns="heads")
+    gap = fit.predict(new.assign(light=new["light"].mask(new.index == 3)))
+    mean = fit.predict(new.assign(light=new["light"].mask(new.index == 3, new["light"].mean())))
+    assert gap.units["plug_in"].to_numpy() == pytest.approx(mean.units["plug_in"].to_numpy())
+    assert "'light' is empty in 1 of the units" in " ".join(gap.notices)
 
 
 def test_polygon_totals_are_the_sums_of_their_units_draws(fit, land):
