@@ -11,8 +11,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .families import Binomial, Gamma, Gaussian, NegativeBinomial, Poisson  # noqa: F401
+    from .families import Binomial, Gamma, Gaussian, NegativeBinomial, Poisson, StudentT, Tweedie  # noqa: F401
     from .field import matern_precision, simulate_field  # noqa: F401
+    from .hurdle import HurdleFit, fit_hurdle  # noqa: F401
     from .inference.fitted import Fit, fit  # noqa: F401
     from .mesh import Mesh, build_mesh  # noqa: F401
     from .priors import Beta, GammaPrecision, PCRange, PCSd  # noqa: F401
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that commands which need only a kernel or two do not wait for the rest.
 _NAMES = {
-    "families": ["Binomial", "Gamma", "Gaussian", "NegativeBinomial", "Poisson"],
+    "families": ["Binomial", "Gamma", "Gaussian", "NegativeBinomial", "Poisson", "StudentT", "Tweedie"],
     "field": ["matern_precision", "simulate_field"],
+    "hurdle": ["HurdleFit", "fit_hurdle"],
     "inference.fitted": ["Fit", "fit"],
     "mesh": ["Mesh", "build_mesh"],
     "priors": ["Beta", "GammaPrecision", "PCRange", "PCSd"],

@@ -26,10 +26,9 @@ def read_neighbours(neighbours: Any, column: str) -> Graph:
     if isinstance(neighbours, pd.DataFrame) and hasattr(type(neighbours), "geometry"):
         return _from_polygons(neighbours, column)
     given = neighbours.to_numpy(dtype=object) if isinstance(neighbours, pd.DataFrame) else neighbours
-    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [None]
-    if not all(
-        isinstance(pair, tuple | list | set | frozenset | np.ndarray) and len(pair) == 2 for pair in listed
-    ):
+    is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    listed: list[Any] = list(given) if is_list else [None]
+    if not all(map(_is_pair, listed)):
         raise InputError(
             f"The neighbours of {column!r} must be pairs of labels, such as [('a', 'b'), ('b', 'c')], a "
             "table with two columns of labels, or a GeoDataFrame of polygons."
@@ -41,12 +40,16 @@ def read_neighbours(neighbours: Any, column: str) -> Graph:
     return Graph(keys, spellings, codes.reshape(-1, 2))
 
 
+def _is_pair(pair: object) -> bool:
+    return isinstance(pair, tuple | list | set | frozenset | np.ndarray) and len(pair) == 2
+
+
 def _from_polygons(areas: Any, column: str) -> Graph:
     """Areas are neighbours if they share any point. An area may have several rows."""
     if column not in areas.columns and areas.index.name == column:
         areas = areas.reset_index()
     if column not in areas.columns:
-        raise InputError(f"The polygons have no column {column!r}. Put the data's labels in it.")
+        raise InputError(f"The polygons need a column {column!r} with the areas' labels. Add it.")
     codes, keys, spellings = labels(areas, column)
     shapes = np.asarray(areas.geometry, dtype=object)
     if (bad := (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)).any():

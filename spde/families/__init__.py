@@ -7,8 +7,20 @@ from .gamma import Gamma
 from .gaussian import Gaussian
 from .negative_binomial import NegativeBinomial
 from .poisson import Poisson
+from .student import StudentT
+from .tweedie import Tweedie
 
-__all__ = ["Binomial", "Family", "Gamma", "Gaussian", "NegativeBinomial", "Observations", "Poisson"]
+__all__ = [
+    "Binomial",
+    "Family",
+    "Gamma",
+    "Gaussian",
+    "NegativeBinomial",
+    "Observations",
+    "Poisson",
+    "StudentT",
+    "Tweedie",
+]
 
 # Each family under the name that `fit(family=...)` takes.
 FAMILIES: dict[str, Family] = {
@@ -17,6 +29,8 @@ FAMILIES: dict[str, Family] = {
     "poisson": Poisson(),
     "nbinomial": NegativeBinomial(),
     "binomial": Binomial(),
+    "tweedie": Tweedie(),
+    "student": StudentT(),
 }
 
 

@@ -44,20 +44,32 @@ class DispersionDerivatives(NamedTuple):
     total: float
     first: Array
     curvature: Array
+    shares: Array | None = None  # half their sum of squares is about the information; by default d log w
+
+    @classmethod
+    def from_rows(cls, scores: Array, first: Array, curvature: Array) -> "DispersionDerivatives":
+        """The variance of the rows' scores estimates the information."""
+        return cls(scores.sum(), first, curvature, math.sqrt(2) * (scores - scores.mean()))
 
 
 class Family(ABC):
     """A likelihood p(y_i | eta_i, theta) whose logarithm is concave in the linear predictor eta_i.
 
     `theta` is the log of the family's precision, shape or size. A family that has one also defines `hyper`
-    and `dispersion_derivatives`. `quadratic` is True if the log-likelihood is quadratic in eta_i.
+    and `dispersion_derivatives`. One with several defines `hypers` and `theta_derivatives` instead, and its
+    `theta` is an array. `quadratic` is True if the log-likelihood is quadratic in eta_i.
     """
 
     quadratic: ClassVar[bool] = False
     continuous: ClassVar[bool] = False  # whether a row's precision grows without limit with theta
+    identity_link: ClassVar[bool] = False
+    expected_curvature: ClassVar[bool] = False  # whether a constant Fisher information stands in for it
 
     def hyper(self, scale: ResponseScale) -> Hyper | None:
         return None
+
+    def hypers(self, scale: ResponseScale, data: Observations) -> list[Hyper]:
+        return [hyper] if (hyper := self.hyper(scale)) else []
 
     @abstractmethod
     def observe(self, frame: pd.DataFrame, response: str) -> Observations:
@@ -68,16 +80,21 @@ class Family(ABC):
         """The response, roughly, on the predictor's scale."""
 
     @abstractmethod
-    def derivatives(self, data: Observations, predictor: Array, theta: float) -> Derivatives: ...
+    def derivatives(self, data: Observations, predictor: Array, theta: Any) -> Derivatives: ...
 
     @abstractmethod
-    def normaliser(self, data: Observations, theta: float) -> Array:
+    def normaliser(self, data: Observations, theta: Any) -> Array:
         """The part of each row's log-likelihood that the predictor does not touch."""
 
     def dispersion_derivatives(
         self, data: Observations, predictor: Array, theta: float
     ) -> DispersionDerivatives:
         raise TypeError(f"{type(self).__name__} has no dispersion parameter")
+
+    def theta_derivatives(
+        self, data: Observations, predictor: Array, theta: Any
+    ) -> list[DispersionDerivatives]:
+        return [self.dispersion_derivatives(data, predictor, theta)]
 
 
 def sizes(frame: pd.DataFrame, name: Any) -> Array:

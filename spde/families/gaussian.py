@@ -43,7 +43,7 @@ class Gaussian(Family):
     prior: PrecisionPrior | None = None
     weights: str | None = None
     sd: float | None = None
-    quadratic = continuous = True
+    quadratic = continuous = identity_link = True
 
     def __post_init__(self) -> None:
         if self.sd is None:

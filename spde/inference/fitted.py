@@ -12,7 +12,7 @@ from ...options.kinds import SWITCH
 from ...options.option import read_as
 from ..arguments import require_numbers
 from ..families import Family, as_family
-from ..formula import parse_formula
+from ..formula import Formula, parse_formula
 from ..mesh import Mesh
 from ..terms import Term
 from ..threads import serial_blas
@@ -54,8 +54,8 @@ def fit(
     data : pandas.DataFrame
         One row for each observation. A row whose response is missing is predicted, not fitted.
     family : str or family object, default "gaussian"
-        "gaussian", "gamma", "poisson", "nbinomial" or "binomial"; or an object that also names a prior or a
-        column, such as ``Poisson(exposure="area")``.
+        "gaussian", "gamma", "poisson", "nbinomial", "binomial", "tweedie" or "student"; or an object that
+        also names a prior or a column, such as ``Poisson(exposure="area")``.
     terms : sequence of term objects, default ()
         Terms to add to those of the formula, such as ``[IID("region")]``.
     mesh : Mesh, optional
@@ -87,11 +87,22 @@ def fit(
     >>> round(float(result.fixed.loc["x", "mean"]), 1)
     0.7
     """
+    require_frame(data)
+    integrate = read_as(SWITCH, integrate, "integrate")
+    written = parse_formula(formula, mesh)
+    whole = written._replace(terms=[*written.terms, *terms])
+    return fit_formula(whole, data.copy(), as_family(family), integrate, fixed_precision)
+
+
+def require_frame(data: object) -> None:
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"The data are a {type(data).__name__}. Pass a pandas DataFrame.")
-    integrate = read_as(SWITCH, integrate, "integrate")
-    response, written, intercept = parse_formula(formula, mesh)
-    data, terms, family = data.copy(), [*written, *terms], as_family(family)
+
+
+def fit_formula(
+    formula: Formula, data: pd.DataFrame, family: Family, integrate: bool, fixed_precision: float | None
+) -> "Fit":
+    response, terms, intercept = formula
     with serial_blas():
         model = Model(data, response, terms, family, intercept=intercept, fixed_precision=fixed_precision)
         laplace = Laplace(model)
@@ -191,10 +202,9 @@ class Fit:
         >>> result.predict(pd.DataFrame({"g": ["c", "new"]}))["mean"].round().tolist()
         [3.0, 2.0]
         """
-        if (wider := self._model.covering(data)) is not self._model:
-            with serial_blas():
-                laplace = Laplace(wider)
-                return Fit(laplace, transferred(laplace, self._posterior)).predict(data, outside=outside)
+        laplace, posterior = self._covering(data)
+        if laplace is not self._laplace:
+            return Fit(laplace, posterior).predict(data, outside=outside)
         model, (design, unknown) = self._model, self._model.rows_of(data, outside)
         mean, variance = self._moments_at(design)
         mean += design.offset
@@ -265,6 +275,15 @@ class Fit:
         if isinstance(seed, str | bool):
             require_numbers("sample", whole=True, seed=seed)
         return Draws(self._laplace, self._posterior, draws, seed)
+
+    def _covering(self, data: pd.DataFrame) -> tuple[Laplace, Posterior]:
+        """The fit, with unknowns added for any new times in the data."""
+        wider = self._model.covering(data)
+        if wider is self._model:
+            return self._laplace, self._posterior
+        with serial_blas():
+            laplace = Laplace(wider)
+            return laplace, transferred(laplace, self._posterior)
 
     def _moments_at(self, design: DesignMatrix) -> tuple[Array, Array]:
         """The mean and variance of A x."""

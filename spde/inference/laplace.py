@@ -31,6 +31,7 @@ from .hyperprior import Hyperprior
 from .model import Model
 from .pattern import Pattern
 from .row_likelihood import RowByRow
+from .scoring import maximise
 
 Array = np.ndarray
 
@@ -149,6 +150,8 @@ class Laplace:
     ) -> tuple[Factor, Any, Any, Array, Array]:
         """The last factor and the expansion it was made from; then the expansion, x and Q x at the mode."""
         latent, expansion = self._start(theta, near)
+        if self.model.family.expected_curvature:
+            return self._fisher_scoring(theta, precisions, latent, expansion)
         q_latent = self._prior_times(precisions, latent)
         for _ in range(_MOST_NEWTON_STEPS):
             factor, before = self._factorise(precisions, expansion, theta), expansion
@@ -171,6 +174,25 @@ class Laplace:
             if length == 1 and self.rows.weight_change(before, expansion) < tolerance:
                 return factor, before, expansion, latent, q_latent
         raise NoMode
+
+    def _fisher_scoring(
+        self, theta: Array, precisions: list[Precision], start: Array, expansion: Any
+    ) -> tuple[Factor, Any, Any, Array, Array]:
+        def objective(latent: Array) -> tuple[float, Array]:
+            rows, q_latent = self.rows.expand(latent, theta, None), self._prior_times(precisions, latent)
+            return rows.value - latent @ q_latent / 2, rows.latent_score - q_latent
+
+        factor = self._factorise(precisions, expansion, theta)
+        mode = maximise(objective, factor.solve, start)
+        if mode is None:
+            raise NoMode
+        return (
+            factor,
+            expansion,
+            self.rows.expand(mode, theta, None),
+            mode,
+            self._prior_times(precisions, mode),
+        )
 
     def _derivatives(self, point: Point, precisions: list[Precision], factor: Factor) -> ThetaDerivatives:
         model, rows, theta = self.model, self.rows, point.theta

@@ -10,7 +10,7 @@ import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -77,10 +77,14 @@ class Model:
             dense = self.fixed.centred(dense)
         slopes = self._least_squares(dense[:, self.observed], offset[self.observed], fixed_precision)
 
-        dispersion = family.hyper(self.scale)
+        own = family.hypers(self.scale, self.data)
         units = [self.scale.precision("unit_sd", t.prior, 0.6) for t in terms if isinstance(t, UnitEffect)]
-        self.has_dispersion, self.has_unit = dispersion is not None, bool(units)
-        self.hypers = [dispersion, *units] if dispersion else units
+        if units and family.expected_curvature:
+            raise InputError(
+                "Student's t noise already has an effect for each row. Leave the unit effect out."
+            )
+        self.has_dispersion, self.has_unit = bool(own), bool(units)
+        self.hypers, self._family_hypers = [*own, *units], len(own)
         self.row_hypers = len(self.hypers)
         self.blocks: list[IndexedBlock] = []
         self.sparse_size = 0
@@ -97,15 +101,15 @@ class Model:
         linked = self.family.linked(self.data) - offset
         slopes = np.linalg.solve(dense @ dense.T, dense @ linked)
         effect_size, resolution = 1.0, 1e-4
-        if self.family.quadratic:
-            size = float(np.abs(self.data.values).max()) or 1.0
+        if self.family.identity_link:
+            size = float(np.abs(self.family.linked(self.data)).max()) or 1.0
             resolution = 1e-10 * size
             effect_size = float(linked.std()) if linked.std() > resolution else size
         least = 1e-8 * effect_size**2 if self.family.continuous else 1e-3  # Counts can be alike by chance.
         variance = max(float((linked - slopes @ dense).var()), least)
         self.scale = ResponseScale(effect_size, variance, resolution)
         if fixed_precision is None:
-            largest = max(effect_size, float(np.abs(linked).mean())) if self.family.quadratic else 1.0
+            largest = max(effect_size, float(np.abs(linked).mean())) if self.family.identity_link else 1.0
             self.fixed_precision = _VAGUE * np.minimum((dense**2).mean(axis=1), 1) / largest**2
         else:
             self.fixed_precision = np.full(len(slopes), fixed_precision)
@@ -144,8 +148,10 @@ class Model:
             values[..., at] = hyper.reported(thetas[..., at])
         return values
 
-    def dispersion(self, theta: Array) -> float:
-        """The log of the family's precision, shape or size; 0 if it has none."""
+    def dispersion(self, theta: Array) -> Any:
+        """The log of the family's precision, shape or size; 0 if it has none, and an array if several."""
+        if self._family_hypers > 1:
+            return theta[: self._family_hypers]
         return float(theta[0]) if self.has_dispersion else 0.0
 
     def _offset(self, frame: pd.DataFrame) -> Array:

@@ -172,11 +172,18 @@ class RowByRow:
         model, moved = self._model, self._design.times(shift)
         mean_shift = at.shrinkage * moved + at.conditional_variance * correction.skew
         gradient, mixed, shares = [], [], []
-        if model.has_dispersion:
-            total, first, curvature = model.family.dispersion_derivatives(model.data, at.predictor, theta[0])
+        own = (
+            model.family.theta_derivatives(model.data, at.predictor, model.dispersion(theta))
+            if model.has_dispersion
+            else []
+        )
+        for total, first, curvature, share in own:
             gradient.append(total - 0.5 * (correction.variance @ curvature) + mean_shift @ first)
             mixed.append(-self._design.transposed_times(first * at.shrinkage))
-            shares.append(curvature * at.shrinkage * at.shrinkage / (at.weight + 1e-300))
+            if share is None:
+                shares.append(curvature * at.shrinkage * at.shrinkage / (at.weight + 1e-300))
+            else:
+                shares.append(share * at.shrinkage)
         if model.has_unit:
             unit_share, effect = at.weight / self._unit_precision(theta), at.predictor - at.smooth
             explained = at.score @ (effect + 2 * (mean_shift - moved))

@@ -90,7 +90,7 @@ def _trust_region_step(curvature: Array, gradient: Array, radius: float) -> Arra
 class Search:
     def __init__(self, laplace: Laplace) -> None:
         self._laplace = laplace
-        self.coordinates = Coordinates(laplace.model.row_hypers == 2)
+        self.coordinates = Coordinates(laplace.model.has_unit and laplace.model.row_hypers == 2)
 
     def _evaluate(self, position: Array, near: Start = None) -> Iterate | None:
         try:

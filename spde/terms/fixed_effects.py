@@ -138,7 +138,7 @@ class FixedEffects:
             return
         columns, residuals = observed - self._centres[:, None], np.eye(len(mean))
         lengths = np.linalg.norm(columns, axis=1)
-        triangle = np.linalg.qr(columns.T, mode="r")
+        triangle = np.asarray(np.linalg.qr(columns.T, mode="r"))
         left = np.abs(np.diag(triangle))
         if len(left) < len(mean) or (left <= 1e-11 * np.linalg.norm(observed, axis=1)).any():
             return  # They are collinear, which is reported in terms of the columns as written.

@@ -9,6 +9,8 @@ MESH = spde.Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)])
 CALLS = [
     spde.PCSd,
     spde.PCRange,
+    spde.Beta,
+    lambda value: spde.StudentT(df=value),
     spde.GammaPrecision,
     lambda value: spde.GammaPrecision(1, value),
     lambda value: spde.Gaussian(sd=value),

@@ -13,7 +13,7 @@ from popspde.spde.inference.draws import Draws
 
 CALLS = [getattr(spde, name) for name in spde.__all__] + [
     member
-    for kind in (spde.Fit, spde.Mesh, Draws)
+    for kind in (spde.Fit, spde.HurdleFit, spde.Mesh, Draws)
     for name, member in vars(kind).items()
     if inspect.isfunction(member) and not name.startswith("_")
 ]
