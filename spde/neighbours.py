@@ -54,7 +54,7 @@ def _from_polygons(areas: Any, column: str) -> Graph:
     shapes = np.asarray(areas.geometry, dtype=object)
     if (bad := (shapely.get_dimensions(shapes) != 2) | shapely.is_empty(shapes)).any():
         raise InputError(
-            f"The neighbours have no polygon in {name_rows(areas.index[bad])}. Give each area its polygon, or "
+            f"The neighbours have no polygon in {name_rows(areas.index[bad])}. Give each its polygon, or "
             "give pairs of labels."
         )
     extent = np.ptp(shapely.total_bounds(shapes).reshape(2, 2), axis=0).max() if len(shapes) else 0
