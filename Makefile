@@ -1,21 +1,38 @@
 PYTHON ?= python3
 VENV ?= .venv
+DEMO ?= demo
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest
 
 demo: $(VENV)/plain.installed
-	$(BIN)/popspde simulate --hiding patches --satellite 0.85 --out demo/country --overwrite
-	$(BIN)/popspde fit demo/country/units.csv --id id --people people --buildings buildings \
-		--x lon --y lat --covariates auto --canopy canopy --totals-by district --out demo/fit --overwrite
+	$(BIN)/popspde simulate --hiding patches --satellite 0.85 --out $(DEMO)/country --overwrite
+	$(BIN)/popspde fit $(DEMO)/country/units.csv --id id --people people --buildings buildings \
+		--x lon --y lat --covariates auto --canopy canopy --totals-by district --out $(DEMO)/fit --overwrite
 	$(BIN)/popspde study --methods bhm,tsbhm,joint --survey 0.2,0.6 --satellite 0.65,0.8,1 \
-		--out demo/study --overwrite
-	@echo "Open demo/fit/report.html and demo/study/report.html in a browser."
+		--out $(DEMO)/study --overwrite
+	@echo "Open $(DEMO)/fit/report.html and $(DEMO)/study/report.html in a browser."
 
 # The cores go to the test processes, so each keeps to one thread.
 test: $(VENV)/test.installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+# The demonstration and a quick part of the tests, on the lowest version of each dependency that is allowed.
+LOWEST := $(VENV)/lowest
+LOWEST_TESTS := tests/files tests/saved_fits tests/spde/linalg tests/spde/test_kernel_cache.py \
+	tests/workflows/study/test_batch_jobs.py tests/workflows/study/test_dask.py \
+	tests/models/households/test_distributions.py tests/models/households/test_diagnostics.py
+lowest: $(BIN)/python
+	$(PIP) uv
+	$(BIN)/python -m venv --clear --without-pip $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --only-binary :all: --resolution lowest-direct \
+		--requirements pyproject.toml --extra cluster --extra households --extra notebook
+	$(BIN)/uv pip install --quiet --python $(LOWEST) hypothesis pytest pytest-xdist
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps --editable .
+	touch $(LOWEST)/plain.installed $(LOWEST)/test.installed
+	$(MAKE) demo VENV=$(LOWEST) DEMO=$(LOWEST)/demo
+	$(MAKE) test VENV=$(LOWEST) TESTS="$(LOWEST_TESTS)"
 
 # The checkout is the package, and mypy takes a package's name from its folder.
 lint: $(VENV)/lint.installed

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -27,6 +28,7 @@ from .write_errors import (
 
 RECORD = "run.json"
 _CLUTTER = {"Thumbs.db", "desktop.ini"}
+_RETRY_SECONDS = (0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()
 
 
 def check_output(
@@ -117,10 +119,19 @@ def atomic_file(path: FilePath) -> Iterator[Path]:
             target.parent.mkdir(parents=True, exist_ok=True)
             yield partial
             _flush(partial)
-            os.replace(partial, target)
+            _replace(partial, target)
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _replace(source: Path, target: Path) -> None:
+    """Windows refuses while another process reads either file, as a virus scanner or a shard does."""
+    for seconds in _RETRY_SECONDS:
+        with suppress(PermissionError):
+            return os.replace(source, target)
+        time.sleep(seconds)
+    os.replace(source, target)
 
 
 def _clear_abandoned(folder: Path) -> None:

@@ -7,6 +7,7 @@ from shapely import Geometry
 
 from ...errors import InputError
 from .frame import FINEST, STEP
+from .union import union_of_boxes
 
 _FINEST_HULL_CELL = 1 / 600
 
@@ -61,7 +62,7 @@ def hull(points: np.ndarray, margin: float) -> Geometry:
     closed = distance_transform_edt(distance_transform_edt(empty) <= 2 * reach) > reach
     row, column = np.nonzero(np.diff(closed))  # Where each run of cells starts and ends, in turn.
     runs = shapely.box(column[::2] + 0.5, row[::2] - 0.5, column[1::2] + 0.5, row[::2] + 0.5)
-    return shapely.transform(shapely.union_all(runs).simplify(1.2), lambda corners: (corners - border) * cell)
+    return shapely.transform(union_of_boxes(runs).simplify(1.2), lambda corners: (corners - border) * cell)
 
 
 def grown(area: Geometry, margin: float) -> Geometry:

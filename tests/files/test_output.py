@@ -17,6 +17,7 @@ import pytest
 from affine import Affine
 
 from popspde.errors import InputError
+from popspde.files import staging
 from popspde.files.geo.rasters import Grid, write_rasters
 from popspde.files.output import check_output, output_folder, write_run_record, write_table
 from popspde.files.tables import ReadOptions, read_table
@@ -213,3 +214,18 @@ def test_the_record_has_what_is_needed_to_repeat_and_audit_a_run(tmp_path, monke
     assert record["versions"]["numpy"] == np.__version__
     assert record["inputs"][0]["sha256"] == sha256(b"input").hexdigest()
     assert record["inputs"][1]["sha256"] == read_table(settings["new"]).checksum
+
+
+def test_a_file_that_windows_holds_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    refusals, replace = [PermissionError(13, "in use")] * 2, os.replace
+
+    def busy_at_first(source, target):
+        if refusals:
+            raise refusals.pop()
+        replace(source, target)
+
+    monkeypatch.setattr(staging, "_RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr(os, "replace", busy_at_first)
+    with staging.atomic_file(tmp_path / "study.json") as partial:
+        partial.write_text("new")
+    assert (tmp_path / "study.json").read_text() == "new"
