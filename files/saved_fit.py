@@ -98,6 +98,8 @@ def read_saved_fit(path: Path) -> dict[str, Any]:
             with zipfile.ZipFile(path) as archive:
                 document = _document(archive)
                 content = _unpacked(document["content"], archive)
+            for older in range(document["format"], FORMAT):
+                content = MIGRATIONS[older](content)
         except InputError:
             raise
         except (
@@ -107,13 +109,13 @@ def read_saved_fit(path: Path) -> dict[str, Any]:
             LookupError,
             ValueError,
             TypeError,
+            AttributeError,
+            ArithmeticError,
             RuntimeError,
             OSError,
         ):
             ours = b"PK\x03\x04".startswith(start[:4]) and _DOCUMENT.encode().startswith(start[30:])
             raise InputError(DAMAGED if ours else _FOREIGN) from None
-    for older in range(document["format"], FORMAT):
-        content = MIGRATIONS[older](content)
     return content
 
 

@@ -94,3 +94,12 @@ def test_every_change_to_a_new_fit_is_refused(tmp_path):
         (tmp_path / "a.popspde").write_bytes(changed(whole, random.Random(seed))[0])
         with suppress(popspde.InputError):  # A value may be replaced by itself.
             np.testing.assert_equal(read_saved_fit(tmp_path / "a.popspde"), original)
+
+
+@pytest.mark.parametrize("value", [None, 3, ["x"], {"steps": {"people": []}}])
+def test_an_old_fit_that_cannot_be_migrated_is_refused(tmp_path, value):
+    document = {"kind": "popspde fit", "format": 1, "content": {"model": value}}
+    with zipfile.ZipFile(tmp_path / "fit.popspde", "w") as archive:
+        archive.writestr("fit.json", json.dumps(document))
+    with pytest.raises(popspde.InputError, match="damaged"):
+        popspde.load_fit(tmp_path)
