@@ -1,4 +1,4 @@
-"""Held-out accuracy on real data, as the Markdown tables of docs/validation.md. Nothing is tuned.
+"""Held-out accuracy on real data, as the Markdown tables of docs/accuracy.md.
 
 python benchmarks/accuracy/real_data.py SHARED_DIR [--only cameroon|png|nigeria|refits]
 """
@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 from scipy.stats import gaussian_kde
 from sklearn.ensemble import RandomForestRegressor
 
 from popspde.models.bottom_up import MODELS, ModelSettings, fit_population
+from popspde.models.bottom_up.data.projection import Projection
 from popspde.models.draws.summaries import SUMMARY_COLUMNS, summary_array
 from popspde.models.validation import Split
 from popspde.models.validation.baselines import BASELINES, baseline_forecaster
@@ -29,14 +31,17 @@ from popspde.models.validation.forecasts import (
 from popspde.models.validation.held_out import hold_out
 from popspde.models.validation.scores import covered
 
-FOREST = "random forest"
+FORESTS = {"forest of people": False, "forest of people per building": True}
 CAMEROON_COVARIATES = ["conflict", "explosions", "water", "herbaceous", "roads", "markets", "slope", "lights"]
 SURVEYED_SHARE = HIDDEN_SHARE = 0.2
 REFITTED = 100
 
 
-def forest_forecaster(settings):
-    """Log people on the models' inputs. Out-of-bag residuals give the intervals and turn logs into a mean."""
+def forest_forecaster(settings, per_building):
+    """A forest for log people, or for log people per building, on the models' inputs.
+
+    Out-of-bag residuals give the intervals, and turn logarithms into a mean.
+    """
 
     def forecast(training, rows):
         numbers = [settings.buildings, *settings.covariates, *filter(None, [settings.x, settings.y])]
@@ -44,14 +49,15 @@ def forest_forecaster(settings):
             name: training[name.split(":")].astype(str).agg(":".join, axis=1) for name in settings.groups
         }
         inputs = training[numbers].join(pd.get_dummies(pd.DataFrame(labels))).to_numpy(dtype=float)
-        logs = np.log1p(training[settings.people].to_numpy())
+        offset = per_building * np.log1p(training[settings.buildings].to_numpy())
+        logs = np.log1p(training[settings.people].to_numpy()) - offset
         known = ~np.isnan(logs)
         # Breiman's defaults for regression.
         forest = RandomForestRegressor(
             300, min_samples_leaf=5, max_features=1 / 3, oob_score=True, random_state=0
         ).fit(inputs[known], logs[known])
         residuals, centres = logs[known] - forest.oob_prediction_, forest.predict(inputs[rows])
-        return Forecast(_forest_blocks(rows, centres, residuals, settings.draws))
+        return Forecast(_forest_blocks(rows, centres + offset[rows], residuals, settings.draws))
 
     return forecast
 
@@ -68,7 +74,7 @@ def _forest_blocks(rows, centres, residuals, count):
 def compare(frame, settings, folds, totals_by=(), **replaced):
     cache = {}
     forecasters = {model: model_forecaster(settings_for(model, settings), cache) for model in MODELS}
-    forecasters[FOREST] = forest_forecaster(settings)
+    forecasters |= {name: forest_forecaster(settings, ratio) for name, ratio in FORESTS.items()}
     forecasters |= {name: baseline_forecaster(name, settings) for name in BASELINES}
     held = hold_out(frame, settings, folds, forecasters | replaced, totals_by)
     for row in held.folds[held.folds["failure"] != ""].itertuples():
@@ -92,7 +98,7 @@ def overall(result, level=None):
         row = {
             "Method": name,
             "MAE": number(scores["mae"]),
-            "MAE over joint": "" if name == "joint" else f"{gap.mean:+,.1f} ± {gap.se:,.1f}",
+            "MAE minus the joint model's": "" if name == "joint" else f"{gap.mean:+,.1f} ± {gap.se:,.1f}",
             "CRPS": number(scores["crps"]),
             "Error of the total": f"{scores['total_error']:+,.1%}",
             "Coverage": f"{scores['coverage']:.1%}",
@@ -119,16 +125,11 @@ def cameroon_inputs(shared):
 def cameroon(shared):
     frame, settings = cameroon_inputs(shared)
     folds = make_folds(frame, np.ones(len(frame), dtype=bool), Split(scheme="column", by="fold"), 0)
-    held, result = compare(frame, settings, folds, ["region"])
-    rows = [
-        {"Method": name}
-        | {
-            f"Fold {row.fold}": f"{row.mae:,.0f}; {row.total_error:+.1%}; {row.coverage:.1%}"
-            for row in own.itertuples()
-        }
-        for name, own in held.folds.groupby("model", sort=False)
-    ]
-    show("Cameroon by fold: MAE of the median; error of the total; coverage.", rows)
+    _, result = compare(frame, settings, folds, ["region"])
+    places = Projection.suited_to(frame, "lon", "lat", None).apply(frame, "lon", "lat")
+    masks = (folds.codes == code for code in range(len(folds.names)))
+    distances = np.concatenate([KDTree(places[~held]).query(places[held])[0] for held in masks])
+    print(f"Median distance from a held-out area to a training one: {np.median(distances):.1f} km.\n")
     show(f"Cameroon, all five folds ({len(frame):,} areas).", overall(result, "region"))
 
 

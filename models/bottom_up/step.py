@@ -213,6 +213,10 @@ class Step:
     def smooth(self, draws: Draws, table: pd.DataFrame, outside: str) -> SmoothDraws:
         return SmoothDraws(draws, table, self.model.rows_of(self.bounded(table), outside))
 
+    def mean_gaps(self, draws: Draws) -> Array:
+        """For each draw, how far the fitted rows' weighted mean predictor lies from its posterior mean."""
+        return SmoothDraws(draws, self.model.frame, self.model.rows).mean_gaps(self.model.data.size)
+
     def parameters(self, length: str) -> pd.DataFrame:
         fit = Fit(self.laplace, self.posterior)
         table = pd.concat([fit.fixed, fit.hyperparameters[SUMMARY_NAMES]])

@@ -183,6 +183,10 @@ class SmoothDraws:
                 stream = Stream(draws._seed, f"new {placed.block.name}")
                 self._unknown.append((unknown, keys, stream, sd, placed.block.multipliers(frame)))
 
+    def mean_gaps(self, weights: Array) -> Array:
+        """For each draw, the weighted mean of the rows' departures. No row may have a new group or place."""
+        return self._design.transposed_times(weights / weights.sum()) @ self._gaps
+
     def at(self, which: Array, plus: Array | float = 0.0) -> Array:
         out = np.empty((len(which), self._gaps.shape[1]))
         out[:] = (self.mean[which] + plus)[:, None]

@@ -61,7 +61,10 @@ _LEARNERS = SavedKeys(
 _PEOPLE = SavedKeys(
     PeopleModel,
     *("fixed_exponent", "empty", "level", "level_variance", "surveyed_range", "typical_logs"),
-    parts={"errors": SavedKeys(ErrorClasses, "edges", parts={"mixtures": _MIXTURE}), "learners": _LEARNERS},
+    parts={
+        "errors": SavedKeys(ErrorClasses, "edges", "apart", parts={"mixtures": _MIXTURE}),
+        "learners": _LEARNERS,
+    },
 )
 _JOINT = SavedKeys(
     Joint,

@@ -53,7 +53,7 @@ def fit_joint(task: Task) -> Joint:
     task.progress("Fitting the people")
     view = buildings.view(steps, task.table, nearest, "refuse")
     counted = given[BUILDINGS].notna().to_numpy()
-    buildings.kind_shares = [float(view.outcomes.chance_of(kind)[counted].mean()) for kind in range(4)]
+    buildings.kind_shares = [float(view.by_kind.chance_of(kind)[counted].mean()) for kind in range(4)]
     if surroundings and around:
         by_point = around[0].by_point(given, view.table[EXPECTED_LOGS].to_numpy())
         surroundings = replace(surroundings, log_buildings=by_point)

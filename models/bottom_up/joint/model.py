@@ -61,7 +61,7 @@ class JointPosterior(Method):
     def fitted_extras(self, table: pd.DataFrame, extras: dict[str, Array]) -> dict[str, Array]:
         if self.buildings:
             surveyed = np.flatnonzero(table[PEOPLE].notna())
-            own, found, _ = self.view(table).take(surveyed)
+            own, _, _, found = self.view(table).take(surveyed)
             found = found._replace(chance=self.buildings.surveyed_chances)
             for name, values in self.buildings.extras(own, found, (own[PEOPLE] > 0).to_numpy()).items():
                 extras[name][surveyed] = values

@@ -55,6 +55,9 @@ class JointPredictor:
         people, random = self._draws["people"], Stream(seed, "shape").generator()
         exponent = people.fixed.get(TRUE_LOGS, np.full(draws, model.exponent))
         level = np.sqrt(model.people.level_variance) * random.standard_normal(draws)
+        if "areas" in self._draws:
+            # Only the differences between areas are widened, since the level has its own variance.
+            level -= (WIDENING - 1) * model.steps["areas"].mean_gaps(self._draws["areas"])
         scale = people.hyperparameters["noise_sd"] / np.exp(-model.steps["people"].hypers()["noise_sd"] / 2)
         self._by_draw = tuple(np.array(part, dtype=np.float64) for part in (exponent, level, scale))
         self._empty = random.beta(*model.people.empty, draws) if model.people.empty[0] > 0.05 else None
@@ -119,5 +122,5 @@ class JointPredictor:
         peopled = expit(-smooth["empty"].mean) if "empty" in smooth else 1.0
         plug_in, extras = peopled * (people.outcomes.chance * by_outcome).sum(axis=0), {}
         if model.buildings and not cells:
-            extras = model.buildings.extras(view.table, view.outcomes, peopled)
+            extras = model.buildings.extras(view.table, view.by_kind, peopled)
         return ModelPrediction(plug_in, extras, draws)

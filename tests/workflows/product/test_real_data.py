@@ -39,3 +39,19 @@ def test_papua_new_guinea_to_its_provinces(shared):
     assert fit.predict(**provinces).totals.iloc[-1][["name", "units"]].tolist() == ["(outside)", 465]
     totals = fit.predict(**provinces, within=20).totals
     assert len(totals) == 23 and totals["mean"][1:].sum() == pytest.approx(fit.totals["mean"][0])
+
+
+def test_a_quarter_of_finland_s_postal_areas_give_its_population(shared):
+    """Its covariates are very skewed, so straight lines in them would give millions too many."""
+    census = pd.read_csv(shared / "censuses/tables/finland.csv.gz")
+    surveyed = np.random.default_rng(0).random(len(census)) < 0.25
+    covariates = ["area_km2", "residential_buildings", "summer_cottages"]
+    columns = {"people": "people", "buildings": "buildings", "x": "lon", "y": "lat", "covariates": covariates}
+    fit = popspde.fit(census.assign(people=census["people"].where(surveyed)), **columns, groups=["region"])
+    assert fit.totals["mean"][0] == pytest.approx(census["people"].sum(), rel=0.08)
+    rate = census["people"][surveyed].sum() / census["buildings"][surveyed].sum()
+    ours, peer = (
+        (guess - census["people"])[~surveyed].abs().mean()
+        for guess in (fit.units["median"], rate * census["buildings"])
+    )
+    assert ours < 0.4 * peer

@@ -12,7 +12,7 @@ from ...step import Step
 from ..columns import COUNTED_LOGS, EXPECTED_LOGS, HIDDEN_CHANCE, NO_BUILDINGS, SURFACE
 from ..neighbours import Nearest
 from .canopy import Thinning
-from .losses import Losses
+from .losses import Losses, merge_losses
 from .mixture import HIDDEN_KINDS, SEEN, VACANT, Mixture
 from .outcomes import CountScale, Outcomes, certain, outcomes
 
@@ -37,6 +37,7 @@ class View(NamedTuple):
     table: pd.DataFrame
     outcomes: Outcomes
     surface_variance: Array
+    by_kind: Outcomes  # the same as `outcomes`, unless those merge the seen and the partly hidden
 
     @classmethod
     def of(
@@ -46,23 +47,26 @@ class View(NamedTuple):
         logs: Array | float = 0.0,
         surface: Array | float = 0.0,
         variance: Array | float = 0.0,
+        merge: bool = False,
     ) -> "View":
         """Without outcomes, the buildings are ignored."""
         none = np.zeros(len(table))
         no_buildings = none if found is None else (table[BUILDINGS].to_numpy() == 0).astype(float)
-        found = found or certain(none)
+        by_kind = found or certain(none)
+        found = merge_losses(by_kind) if merge else by_kind
         expected = found.expected
         columns = {
             EXPECTED_LOGS: expected,
             COUNTED_LOGS: np.where(np.isnan(logs), expected, logs),
             SURFACE: surface,
             NO_BUILDINGS: no_buildings,
-            HIDDEN_CHANCE: found.chance_of(*HIDDEN_KINDS),
+            HIDDEN_CHANCE: by_kind.chance_of(*HIDDEN_KINDS),
         }
-        return cls(table.assign(**columns), found, none + variance)
+        return cls(table.assign(**columns), found, none + variance, by_kind)
 
     def take(self, rows: Array) -> "View":
-        return View(self.table.iloc[rows], self.outcomes.take(rows), self.surface_variance[rows])
+        found, by_kind = self.outcomes.take(rows), self.by_kind.take(rows)
+        return View(self.table.iloc[rows], found, self.surface_variance[rows], by_kind)
 
 
 @dataclass
@@ -100,7 +104,9 @@ class BuildingModel:
             gap = np.nan_to_num(surface - evidence.logs)
             found = self.losses.split(found, self.losses.chance(table, gap, nearest) * (flags != 0), gap)
         found = found._replace(mean=found.mean - self.centre)
-        return View.of(table, found, evidence.logs - self.centre, surface - self.centre, variance)
+        return View.of(
+            table, found, evidence.logs - self.centre, surface - self.centre, variance, bool(self.losses)
+        )
 
     def extras(self, table: pd.DataFrame, found: Outcomes, peopled: Array | float) -> dict[str, Array]:
         """A unit counts as hidden when more than a quarter of its buildings are.

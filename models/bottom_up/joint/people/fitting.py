@@ -41,12 +41,13 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     steps = {"people": step}
 
     base, variance = _left_out(stage, model, view, peopled)
-    densities = model.distribution(step, stage.view, stage.base, log_people=logs).by_outcome(
+    by_kind = stage.view._replace(outcomes=stage.view.by_kind.peopled())
+    densities = model.distribution(step, by_kind, stage.base, log_people=logs).by_outcome(
         stage.base, stage.variance
     )
     empty = np.full(len(people), (np.count_nonzero(~peopled) + 0.5) / (len(people) + 1))
     for _ in range(20 if VACANT in found.kinds else 1):
-        given = found.given(found.head_count_likelihood(peopled, densities, empty))
+        given = view.by_kind.given(view.by_kind.head_count_likelihood(peopled, densities, empty))
         occupied = weights * (1 - given.chance_of(VACANT))
         empty[:] = (occupied[~peopled].sum() + 0.5) / (occupied.sum() + 1)
     model.empty = float(occupied[~peopled].sum()), float(occupied[peopled].sum())

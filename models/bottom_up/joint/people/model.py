@@ -8,9 +8,9 @@ import pandas as pd
 from ...step import Step
 from ..buildings.model import View
 from ..buildings.outcomes import Outcomes
-from ..columns import FOREST, KERNEL, NO_BUILDINGS, TRUE_LOGS
+from ..columns import FOREST, KERNEL, TRUE_LOGS
 from .distribution import PeopleErrors, RowErrors
-from .error_classes import ErrorClasses
+from .error_classes import ErrorClasses, special_units
 from .learners import Learners
 
 Array = np.ndarray
@@ -49,7 +49,7 @@ class PeopleModel:
         """Each row's class of errors. `base` is the linear predictor without the buildings' part."""
         found, beyond = self._within_survey(view.outcomes)
         size = base + (found.peopled().chance * (self.exponent(step) * found.mean + beyond)).sum(axis=0)
-        return self.errors.classes(size, view.table[NO_BUILDINGS].to_numpy())
+        return self.errors.classes(size, special_units(view.table))
 
     def distribution(
         self,

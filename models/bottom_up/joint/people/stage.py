@@ -21,7 +21,7 @@ from ..columns import (
     TRUE_LOGS,
 )
 from ..regression import ridge, student_log_density, student_precisions, student_scale
-from .error_classes import ErrorClasses, fit_error_classes
+from .error_classes import ErrorClasses, fit_error_classes, special_units
 from .learners import Inputs, Learners, fit_learners
 from .model import PeopleModel, learner_offset
 
@@ -61,7 +61,7 @@ class PeopleStage:
     def _start(self) -> None:
         """A ridge regression with Student t errors gives the first weights, and the slopes' prior."""
         found, table = self.view.outcomes, self._table
-        self._true, self._left = found.expected, np.zeros(len(table))
+        self._true, self._left = found.regressor(1.0, 1.0)
         others = [name for name in self._columns if name != EXPECTED_LOGS]
         sds = table[others].to_numpy().std(axis=0)
         # The user's covariates are expected to matter more than those made from the surroundings.
@@ -74,11 +74,12 @@ class PeopleStage:
             exponent = _UNPENALISED * fit.slopes[0] + (self._fixed or 0.0)
             self._reweigh(fit.left_out + (self._fixed or 0.0) * self._true)
             weights = self._precisions()
-            if len(found.kinds) > 1:
+            if found.variance.any():
                 errors = self._residuals - exponent * (found.mean - self._true)
                 scales = np.sqrt(np.median(self._scale) ** 2 + exponent**2 * found.variance)
                 given = found.given(student_log_density(errors, scales))
                 self._true, self._left = given.regressor(exponent, np.median(self._scale) ** 2)
+        self._exponent = exponent
         slope_sd = np.sqrt(np.average(self._residuals**2, weights=weights) / fit.penalty)
         self._slope_sds = dict(zip(others, (np.maximum(slope_sd, 0.01) / sds).tolist(), strict=True))
         centred = self._true - np.average(self._true, weights=weights)
@@ -103,7 +104,9 @@ class PeopleStage:
         if not names:
             return None
         inputs = Inputs.of(table, names, groups)
-        response = self._logs - self._outer_slope * self._true
+        # What a unit's own head count adds to its expected log count acts through the exponent alone.
+        expected = table[EXPECTED_LOGS].to_numpy()
+        response = self._logs - self._outer_slope * expected - self._exponent * (self._true - expected)
         learners, columns = fit_learners(
             table, inputs, len(self._columns), response, self._weights, self._scale, self._residuals
         )
@@ -147,13 +150,13 @@ class PeopleStage:
         """Two fits by the engine: the second weights each row by its leave-one-out residual in the first."""
         by_size = self._fixed is None
         self._fit(final=False)
-        errors = fit_error_classes(self._evidence(), self._no_buildings, by_size)
-        if len(self.view.outcomes.kinds) > 1:
+        errors = fit_error_classes(self._evidence(), special_units(self._table), by_size)
+        if self.view.outcomes.variance.any():
             people = self._model(errors).distribution(self.step, self.view, self.base, log_people=self._logs)
             given = self.view.outcomes.given(people.by_outcome(self.base, self.variance))
             self._true, self._left = given.regressor(people.exponent, np.median(self._scale) ** 2)
         self._reweigh(self._evidence().surface)
         self._fit(final=True)
         self.scores = self._precisions() / self._weights * (self._logs - self._evidence().surface)
-        errors = fit_error_classes(self._evidence(), self._no_buildings, by_size, errors)
+        errors = fit_error_classes(self._evidence(), special_units(self._table), by_size, errors)
         return self._model(errors.with_unseen_outliers(len(self._logs)))

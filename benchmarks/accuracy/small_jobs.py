@@ -1,0 +1,68 @@
+"""The default model on small jobs cut from complete censuses: one region, and at most 600 units.
+
+python benchmarks/accuracy/small_jobs.py SHARED_DIR [--jobs 300] [--seed 0]
+"""
+
+import argparse
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from censuses import scoring
+
+import popspde
+
+MOST_UNITS, FEWEST_SURVEYED = 600, 30
+
+
+@cache
+def census(shared, name):
+    return scoring(shared).load(name)
+
+
+def one_job(shared, seed, number):
+    """Half of the jobs survey 30 units, and the others up to half of their units."""
+    score, random = scoring(shared), np.random.default_rng([seed, number])
+    name = random.choice(sorted(path.name.split(".")[0] for path in score.TABLES.iterdir()))
+    sizes = census(shared, name)["region"].value_counts().sort_index()
+    region = random.choice(sizes.index[sizes >= 2 * FEWEST_SURVEYED])
+    units = census(shared, name).query("region == @region")
+    units = units.iloc[np.sort(random.permutation(len(units))[:MOST_UNITS])]
+    count = FEWEST_SURVEYED if number % 2 else random.integers(FEWEST_SURVEYED, len(units) // 2 + 1)
+    surveyed, truth = random.permutation(len(units)) < count, units["people"].to_numpy()
+    fit = popspde.fit(
+        units.assign(people=units["people"].where(surveyed)),
+        people="people",
+        buildings="buildings",
+        covariates=[column for column in score.covariates(units) if units[column].nunique() > 1],
+        groups=[column for column in ("district", "settlement") if column in units],
+        **({"x": "lon", "y": "lat"} if "lon" in units else {}),
+    )
+    ratio, whole = fit.units["mean"].to_numpy()[~surveyed].sum() / truth[~surveyed].sum(), fit.totals.iloc[0]
+    covered = whole["lower"] <= truth.sum() <= whole["upper"]
+    return {"table": name, "region": region, "ratio": ratio, "covered": covered, "passed": fit.check.passed}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("shared", type=Path, help="the folder that holds censuses/")
+    parser.add_argument("--jobs", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    args = parser.parse_args()
+    with ProcessPoolExecutor(args.workers) as pool:
+        jobs = pd.DataFrame(pool.map(partial(one_job, args.shared, args.seed), range(args.jobs)))
+    factor = np.maximum(jobs["ratio"], 1 / jobs["ratio"])
+    print(f"{len(jobs)} jobs ended in an estimate. The unsurveyed people are off by a factor of")
+    print(f"{factor.median():.3f} in the median, and {factor.max():.2f} at worst.")
+    wrong = jobs[factor > 2]
+    print(f"Off by a factor of 2: {len(wrong)}; with every check passed: {wrong['passed'].sum()}.")
+    print(f"Totals inside their 95% intervals: {jobs['covered'].mean():.1%}.")
+    print(jobs[factor > 1.5].to_string())
+
+
+if __name__ == "__main__":
+    main()
