@@ -6,6 +6,7 @@ from ..models.registry import DEFAULT_MODEL, MODELS, model_entry
 from .common import BOUNDARIES, FORMATS, OUTPUT, READ_OPTIONS, seed
 from .kinds import COLUMN, COLUMNS, CRS, POSITIVE, SWITCH, TABLE, TAIL, TEXT, choice, number, several, whole
 from .option import Option, section
+from .undercount import UNDERCOUNT
 
 # The registry is asked each time, so that a model which is added to it later is accepted too.
 _MODEL = replace(choice(*MODELS), convert=lambda name: model_entry(name) and name)
@@ -40,7 +41,14 @@ MODEL = (
         ),
         Option("own_weight", number(0, 1), "weight of a unit's own building count in step 1", 0.5),
         Option("building_family", choice("gaussian", "gamma"), "likelihood of building counts", "gaussian"),
-        Option("undercount", number(0, 0.9), "share of people that the survey missed", 0.0, metavar="SHARE"),
+        Option(
+            "undercount",
+            UNDERCOUNT,
+            "share of people that the survey missed: a number, a column of shares, or pairs such as "
+            "urban=0.08,rural=0.03",
+            0.0,
+        ),
+        Option("undercount_by", COLUMN, "column of the labels that the pairs of `undercount` name"),
         Option("undercount_sd", number(0, 0.5), "standard deviation of `undercount`", 0.0, metavar="SHARE"),
     )
     | section(

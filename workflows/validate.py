@@ -1,6 +1,6 @@
 """From a table of units to the held-out scores of each model, and advice on which to use."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,8 @@ def validate(
     exponent: float | None = None,
     own_weight: float = 0.5,
     building_family: str = "gaussian",
-    undercount: float = 0.0,
+    undercount: float | str | Mapping[Any, float] = 0.0,
+    undercount_by: str | None = None,
     undercount_sd: float = 0.0,
     field: bool = True,
     priors: str = "pc",

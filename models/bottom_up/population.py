@@ -21,8 +21,9 @@ from ..registry import model_entry
 from .checks.findings import Predicted, design_estimate, survey_findings
 from .checks.pointwise import pointwise
 from .checks.trust import FAR_SD
-from .data.units import BUILDINGS, EAST, NORTH, PEOPLE, Preprocessor, fit_preprocessor, unit_ids
-from .data.weights import RatioEstimate
+from .data.undercount import UndercountDraws
+from .data.units import BUILDINGS, EAST, NORTH, WEIGHTS, Preprocessor, fit_preprocessor, unit_ids
+from .data.weights import RatioEstimate, score_weights
 from .frames import frame_from_state, frame_state
 from .method import Method, ModelPrediction, Task
 from .predictive import PredictiveDraws
@@ -39,10 +40,14 @@ def fit_population(
     mesh: Mesh | None = None,
     cache: dict[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
+    held_out: Array | None = None,
 ) -> "PopulationFit":
-    """`mesh` is in the table's coordinates. Fits given one `cache` share TSBHM's first step if they can."""
+    """`mesh` is in the table's coordinates. Fits given one `cache` share TSBHM's first step if they can.
+
+    `held_out` are the positions of surveyed units whose counts a cross-validation has blanked.
+    """
     entry, progress = model_entry(settings.model), progress or (lambda _: None)
-    preprocessor, notices = fit_preprocessor(frame, settings)
+    preprocessor, notices = fit_preprocessor(frame, settings, held_out)
     unit_ids(frame, settings.id)
     table = preprocessor.fitted_table(frame)
     if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
@@ -130,6 +135,11 @@ class PopulationFit:
         """The total by the survey's weighted people per building, with no model and no undercount."""
         return design_estimate(self.table)
 
+    def score_weights(self, rows: Array) -> Array | None:
+        """Weights that let the surveyed units at these positions stand for the unsurveyed ones, if any."""
+        weights = score_weights(self.table[WEIGHTS].to_numpy())
+        return None if weights is None else weights[rows]
+
     def _findings(self, predicted: Predicted) -> Iterator[Finding]:
         yield from survey_findings(self.method, self.table, self.preprocessor, predicted)
         yield from self.method.findings()
@@ -160,7 +170,7 @@ class PopulationFit:
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
         """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
         result = estimate(self.unit_draws, self.frame, unit_ids(self.frame, self.settings.id), totals_by)
-        means = result.units["mean"].to_numpy() * (1 - self.settings.undercount)
+        means = result.units["mean"].to_numpy() * (1 - self.unit_draws.undercount)
         self._predicted = Predicted(
             self.unit_draws.model_plug_in, means, *result.totals.loc[0, ["mean", "sd"]]
         )
@@ -229,7 +239,7 @@ class Sampler:
     """Draws of the latent effects. Tables drawn through one sampler are joint, so they can be added."""
 
     def __init__(self, fit: PopulationFit, settings: ModelSettings) -> None:
-        self._fit, self.settings = fit, settings
+        self._fit, self.settings, self._undercounts = fit, settings, UndercountDraws(settings)
         with serial_blas():
             self._predictor = fit.method.predictor(settings.draws, settings.seed)
 
@@ -240,7 +250,7 @@ class Sampler:
             prediction = ModelPrediction(
                 method.fitted_plug_in(plug_in), method.fitted_extras(table, extras), draws
             )
-        return PredictiveDraws(prediction, table[PEOPLE].to_numpy(), self.settings)
+        return PredictiveDraws(prediction, table, self.settings, self._undercounts)
 
     def new(
         self,
@@ -263,7 +273,7 @@ class Sampler:
     ) -> UnitDraws:
         with serial_blas():
             prediction = self._predictor(table, outside=outside, cells=cells)
-        return PredictiveDraws(prediction, table[PEOPLE].to_numpy(), self.settings, keys)
+        return PredictiveDraws(prediction, table, self.settings, self._undercounts, keys)
 
     def estimate(
         self,

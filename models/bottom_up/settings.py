@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
+from ...labels import label_key
 from ...options.bottom_up import MODEL
 from ...options.option import Settings, changed
 from ..registry import MODELS, STRICT_OPTIONS, models_taking
+
+SHARE_OVER_SD = 1.5  # An undercount is at least this many times its standard deviation.
 
 
 @dataclass(frozen=True, init=False)
@@ -33,7 +36,8 @@ class ModelSettings(Settings):
     exponent: float | None
     own_weight: float
     building_family: str
-    undercount: float
+    undercount: float | str | dict[str, float]  # one share, a column of them, or one for each label
+    undercount_by: str | None
     undercount_sd: float
     priors: str
     range_prior: tuple[float, float] | None
@@ -45,10 +49,7 @@ class ModelSettings(Settings):
     draws: int
 
     def check(self) -> None:
-        if self.undercount_sd > self.undercount / 1.5:
-            raise InputError(
-                "undercount_sd must be at most two thirds of undercount. Lower it, or raise undercount."
-            )
+        self._check_undercount()
         if (self.x is None) != (self.y is None):
             raise InputError("Only one coordinate is named. Give both x and y, or neither.")
         if self.x is None and (
@@ -78,11 +79,38 @@ class ModelSettings(Settings):
                         f"Column {name!r} is given as both {roles[name]} and {role}. Choose one."
                     )
 
+    def _check_undercount(self) -> None:
+        stated, sd = self.undercount, self.undercount_sd
+        if isinstance(stated, dict) != bool(self.undercount_by):
+            raise InputError(
+                "Shares by label need both --undercount and --undercount-by, as in --undercount "
+                "urban=0.08,rural=0.03 --undercount-by settlement. A number or a column of shares needs no "
+                "--undercount-by."
+            )
+        if isinstance(stated, dict) and len(set(map(label_key, stated))) < len(stated):
+            raise InputError("--undercount has two spellings of one label. Give each label one share.")
+        if (name := self.undercount_column) and name in (self.people, self.buildings, self.weights):
+            raise InputError(
+                f"Column {name!r} holds the people, buildings or weights, so it cannot give the undercount. "
+                "Name another."
+            )
+        if isinstance(stated, float) and sd > stated / SHARE_OVER_SD:
+            raise InputError(
+                "undercount_sd must be at most two thirds of undercount. Lower it, or raise undercount."
+            )
+        if isinstance(stated, float) and sd and sd**2 >= stated * (1 - stated):
+            raise InputError(f"No share with a mean of {stated:g} has so large an undercount_sd. Lower it.")
+
+    @property
+    def undercount_column(self) -> str | None:
+        """That of the shares or of their labels, if the undercount differs between units."""
+        return self.undercount if isinstance(self.undercount, str) else self.undercount_by
+
     @property
     def role_columns(self) -> list[str]:
         """Those that are named for something else than a covariate or a group."""
         names = self.id, self.people, self.buildings, self.x, self.y, self.hidden, self.weights
-        return [name for name in names if name]
+        return [name for name in (*names, self.undercount_column) if name]
 
     @property
     def automatic(self) -> bool:
@@ -94,10 +122,13 @@ class ModelSettings(Settings):
 
 
 def ignored_options(values: Mapping[str, Any], models: Collection[str]) -> list[str]:
-    """A warning for each option that is set, but that none of these models takes."""
+    """A warning for each option that is set, but that none of these models takes.
+
+    Weights are never ignored: they serve the checks and the scores of every model.
+    """
     return [
         f"{name} ({MODEL[name].flag}) has no effect on the {' or '.join(models)} model, and was ignored. "
         f"It is an option of: {', '.join(models_taking(name))}."
         for name in changed(MODEL, values)
-        if not set(models) & set(models_taking(name))
+        if name != "weights" and not set(models) & set(models_taking(name))
     ]

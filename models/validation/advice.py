@@ -2,7 +2,7 @@
 
 from .baselines import BASELINES
 from .comparison import Comparison
-from .scores import covered, mean_with_error
+from .scores import covered, mean_with_error, weights_of
 
 _NEAR = 1.05  # A model this close to the best may be preferred for sounder intervals or totals.
 _LEAST_COVERAGE = 0.92
@@ -58,11 +58,11 @@ def _none_is_better(comparison: Comparison, best: str, naive: str) -> str:
 def _flaws(comparison: Comparison, name: str) -> list[str]:
     """Only those too large to be sampling error."""
     units, flaws = comparison.units[name], []
-    clusters = comparison.clusters[units.index]
-    coverage, _, margin = mean_with_error(covered(units), clusters)
+    clusters, weights = comparison.clusters[units.index], weights_of(units)
+    coverage, _, margin = mean_with_error(covered(units), clusters, weights)
     if coverage < _LEAST_COVERAGE and coverage + margin < 0.95:
         flaws.append(f"its 95% intervals hold only {coverage:.0%} of the held-out counts")
-    bias, _, margin = mean_with_error(units["mean"] - units["people"], clusters)
+    bias, _, margin = mean_with_error(units["mean"] - units["people"], clusters, weights)
     error = comparison.scores.loc[name, "total_error"]
     # A mean that rests on a few huge values has a huge margin too, which must not excuse it.
     if (abs(error) > _MOST_TOTAL_ERROR and abs(bias) > margin) or error > 1:

@@ -2,6 +2,7 @@
 
 A unit's interval comes from the training units' ratios of count to guess. A total's comes from their
 differences, as for a survey's ratio estimator, and includes the uncertainty of the rate itself.
+With survey weights, each training unit counts as often as the unsurveyed units that it stands for.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from ...errors import InputError
 from ...spde.inference.draws import block_rows
 from ..bottom_up import ModelSettings
 from ..bottom_up.data.units import amounts
+from ..bottom_up.data.weights import read_weights, score_weights, weighted_median
 from ..draws.summaries import SUMMARY_COLUMNS, summary_array
 from .forecasts import Forecast, ForecastBlock, Forecaster
 
@@ -32,9 +34,14 @@ def baseline_forecaster(name: str, settings: ModelSettings) -> Forecaster:
             raise InputError("Fewer than 2 surveyed units are left to learn from. Use smaller folds.")
         flat = name == "survey_median"
         sizes = np.ones(len(people)) if flat else _buildings(training, settings.buildings)
-        means = sizes * people[known].sum() / sizes[known].sum()
-        guesses = np.full(len(people), np.median(people[known])) if flat else means
-        return Forecast(_blocks(people, sizes, means, guesses, rows, settings))
+        surveyed = known.copy()
+        surveyed[rows] = True  # so that the weights are those of the scores, whatever the fold
+        weights = score_weights(read_weights(training, settings.weights, surveyed))
+        weights = None if weights is None else weights[known]
+        scale = 1.0 if weights is None else weights
+        means = sizes * (scale * people[known]).sum() / (scale * sizes[known]).sum()
+        guesses = np.full(len(people), weighted_median(people[known], weights)) if flat else means
+        return Forecast(_blocks(people, sizes, weights, means, guesses, rows, settings))
 
     return forecast
 
@@ -46,16 +53,23 @@ def _buildings(frame: pd.DataFrame, name: str) -> Array:
 
 
 def _blocks(
-    people: Array, sizes: Array, means: Array, guesses: Array, rows: Array, settings: ModelSettings
+    people: Array,
+    sizes: Array,
+    weights: Array | None,
+    means: Array,
+    guesses: Array,
+    rows: Array,
+    settings: ModelSettings,
 ) -> Iterator[ForecastBlock]:
     known, random = ~np.isnan(people), np.random.default_rng([settings.seed, int(rows[0])])
     ratios, differences = (people / sizes)[known], (people - means)[known]
-    rate_error = differences.std(ddof=1) * np.sqrt(known.sum()) / sizes[known].sum()
+    scale, chances = (1.0, None) if weights is None else (weights, weights / weights.sum())
+    rate_error = (scale * differences).std(ddof=1) * np.sqrt(known.sum()) / (scale * sizes[known]).sum()
     rate_gaps = rate_error * random.standard_normal(settings.draws)
     step = block_rows(settings.draws)
     for first in range(0, len(rows), step):
         at = rows[first : first + step]
-        picks = random.integers(len(ratios), size=(len(at), settings.draws))
+        picks = random.choice(len(ratios), size=(len(at), settings.draws), p=chances)
         draws = sizes[at, None] * ratios[picks]
         summary = summary_array(draws)
         summary[:, _MEAN], summary[:, _MEDIAN] = means[at], guesses[at]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .baselines import BASELINES
 from .held_out import HeldOut
-from .scores import absolute_error, mean_with_error, score_predictions
+from .scores import absolute_error, mean_with_error, score_predictions, weights_of
 
 Array = np.ndarray
 _LOSSES: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
@@ -50,7 +50,8 @@ class Comparison:
     def difference(self, name: str, other: str, loss: str = "crps") -> LossDifference:
         """Over the units that both predicted."""
         differences = (_LOSSES[loss](self.units[name]) - _LOSSES[loss](self.units[other])).dropna()
-        return LossDifference(*mean_with_error(differences, self.clusters[differences.index]))
+        weights = weights_of(self.units[name]).loc[differences.index]
+        return LossDifference(*mean_with_error(differences, self.clusters[differences.index], weights))
 
     def table(self) -> pd.DataFrame:
         """Best first. Methods that failed in some fold come last, scored on the folds that they finished."""

@@ -34,12 +34,16 @@ def settings_for(model: str, settings: ModelSettings) -> ModelSettings:
     refused: dict[str, Any] = {
         n: unset for n, unset in STRICT_OPTIONS.items() if n not in MODELS[model].options
     }
-    return replace(settings, model=model, undercount=0.0, undercount_sd=0.0, **refused)
+    if name := settings.undercount_column:  # It is still no candidate for a covariate.
+        settings = replace(settings, exclude=(*settings.exclude, name))
+    return replace(settings, model=model, undercount=0.0, undercount_by=None, undercount_sd=0.0, **refused)
 
 
 def model_forecaster(settings: ModelSettings, cache: dict[str, Any] | None = None) -> Forecaster:
     """Each call is a whole new fit, selection included. `cache` holds only fits that use no head count."""
-    return lambda training, rows: forecast_of(fit_population(training, settings, cache=cache), rows)
+    return lambda training, rows: forecast_of(
+        fit_population(training, settings, cache=cache, held_out=rows), rows
+    )
 
 
 def forecast_of(fit: PopulationFit, rows: Array) -> Forecast:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...errors import ConvergenceError, InputError
 from ..bottom_up import ModelSettings
 from ..bottom_up.data.units import amounts
+from ..bottom_up.data.weights import read_weights, score_weights
 from ..draws.levels import ALL, level_names
 from ..draws.summaries import SUMMARY_COLUMNS
 from ..draws.totals import Level, members_of
@@ -39,6 +40,7 @@ def hold_out(
     progress: Callable[[str], None] | None = None,
 ) -> HeldOut:
     people = amounts(frame, settings.people)
+    weights = score_weights(read_weights(frame, settings.weights, ~np.isnan(people)))
     levels = {level: level_names(frame, level) for level in (ALL, *totals_by)}
     uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
     units, totals, records = [], [], []
@@ -53,7 +55,9 @@ def hold_out(
             record: dict[str, object] = {**labels, "units": len(rows)}
             try:
                 forecast = forecaster(training, rows)
-                own_units, own_totals = _score(forecast, rows, people, levels, uniforms, settings.draws)
+                own_units, own_totals = _score(
+                    forecast, rows, people, weights, levels, uniforms, settings.draws
+                )
             except FIT_FAILURES as error:
                 failures.append(error)
                 records.append(record | {"covariates": "", "failure": str(error) or type(error).__name__})
@@ -77,17 +81,22 @@ def _score(
     forecast: Forecast,
     fold: Array,
     people: Array,
+    weights: Array | None,
     levels: dict[str, tuple[Array, list[str]]],
     uniforms: Array,
     count: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A total is of one fold's units only, since only those are drawn from one fit."""
+    """A total is of one fold's units only, since only those are drawn from one fit.
+
+    With `weights`, it is the weighted sum, of the counts and of each draw alike.
+    """
     parts, sums = [], []
     for name, (codes, names) in levels.items():
         slots, present = pd.factorize(codes[fold])
-        sums.append(
-            (Level.empty(name, [names[code] for code in present], count), members_of(slots, len(present)))
-        )
+        members = members_of(slots, len(present))
+        if weights is not None:
+            members.data = weights[fold]
+        sums.append((Level.empty(name, [names[code] for code in present], count), members))
     for rows, summary, draws, addends in forecast.blocks:
         if not np.isfinite(summary).all():
             raise ConvergenceError("The fit gave predictions that are not finite.")
@@ -106,4 +115,5 @@ def _score(
         tables.append(
             table.assign(mean=units["mean"].to_numpy() @ members, crps=crps(level.draws, table["people"]))
         )
+    units = units if weights is None else units.assign(weight=weights[units.index])
     return units, pd.concat(tables, ignore_index=True)

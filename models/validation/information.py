@@ -11,9 +11,10 @@ def criteria(fit: PopulationFit) -> dict[str, float]:
 
     Lower is better for `waic`, `dic`, `log_score` (the mean of -log CPO) and `loo_mae` (the error of the
     geometric mean with the unit left out). `pit_coverage` is the share of counts inside their
-    leave-one-out 95% interval.
+    leave-one-out 95% interval. With survey weights, these three are weighted; WAIC and DIC are not.
     """
-    return criteria_of(fit.pointwise())
+    pointwise = fit.pointwise()
+    return criteria_of(pointwise, fit.score_weights(pointwise["position"].to_numpy()))
 
 
 def waic_terms(pointwise: pd.DataFrame) -> pd.Series:
@@ -21,7 +22,7 @@ def waic_terms(pointwise: pd.DataFrame) -> pd.Series:
     return -2 * (pointwise["log_mean_density"] - pointwise["log_density_variance"])
 
 
-def criteria_of(pointwise: pd.DataFrame) -> dict[str, float]:
+def criteria_of(pointwise: pd.DataFrame, weights: np.ndarray | None = None) -> dict[str, float]:
     """`criteria`, from a fit's `pointwise()` table. An undefined score is not skipped."""
     part = {str(name): column.to_numpy() for name, column in pointwise.items()}
     mean_deviance = -2 * part["mean_log_density"].sum()
@@ -31,8 +32,8 @@ def criteria_of(pointwise: pd.DataFrame) -> dict[str, float]:
         "waic_parameters": part["log_density_variance"].sum(),
         "dic": mean_deviance + dic_parameters,
         "dic_parameters": dic_parameters,
-        "log_score": -part["log_cpo"].mean(),
-        "pit_coverage": np.mean((part["pit"] >= 0.025) & (part["pit"] <= 0.975)),
-        "loo_mae": np.abs(part["loo_typical"] - part["people"]).mean(),
+        "log_score": -np.average(part["log_cpo"], weights=weights),
+        "pit_coverage": np.average((part["pit"] >= 0.025) & (part["pit"] <= 0.975), weights=weights),
+        "loo_mae": np.average(np.abs(part["loo_typical"] - part["people"]), weights=weights),
     }
     return {"units": len(pointwise)} | {name: float(value) for name, value in scores.items()}

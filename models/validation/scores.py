@@ -18,17 +18,30 @@ def accuracy(estimates: ArrayLike, counts: ArrayLike) -> dict[str, float]:
             f"The estimates have shape {estimates.shape} and the counts {counts.shape}. Give one of each for "
             "every unit."
         )
+    return _accuracy(estimates, counts, np.ones(len(counts)))
+
+
+def _accuracy(estimates: Array, counts: Array, weights: Array) -> dict[str, float]:
     error, correlation = estimates - counts, np.nan
     if np.ptp(estimates) > 0 and np.ptp(counts) > 0:
         # Sums in place of corrcoef, whose last digit may vary with the BLAS.
-        first, second = estimates - estimates.mean(), counts - counts.mean()
+        first, second = (np.sqrt(weights) * (part - _mean(part, weights)) for part in (estimates, counts))
         correlation = (first * second).sum() / np.sqrt(np.square(first).sum() * np.square(second).sum())
     return {
-        "mae": float(np.abs(error).mean()),
-        "rmse": float(np.sqrt(np.square(error).mean())),
-        "bias": float(error.mean()),
+        "mae": _mean(np.abs(error), weights),
+        "rmse": float(np.sqrt(_mean(np.square(error), weights))),
+        "bias": _mean(error, weights),
         "correlation": float(correlation),
     }
+
+
+def _mean(values: ArrayLike, weights: Array) -> float:
+    return float(np.average(np.asarray(values, dtype=float), weights=weights))
+
+
+def weights_of(predictions: pd.DataFrame) -> pd.Series:
+    """Only the units of a weighted survey have a column of weights."""
+    return predictions["weight"] if "weight" in predictions else pd.Series(1.0, predictions.index)
 
 
 def crps(draws: ArrayLike, counts: ArrayLike) -> Array:
@@ -61,23 +74,29 @@ def absolute_error(predictions: pd.DataFrame) -> pd.Series:
 
 def score_predictions(predictions: pd.DataFrame) -> dict[str, float]:
     """Of units or of totals. MAE is of the median, which minimises it; the other errors are of the mean."""
-    people = predictions["people"].sum()
-    return accuracy(predictions["mean"], predictions["people"]) | {
-        "mae": absolute_error(predictions).mean(),
-        "crps": predictions["crps"].mean(),
-        "coverage": covered(predictions).mean(),
-        "width": (predictions["upper"] - predictions["lower"]).mean(),
-        "total_error": predictions["mean"].sum() / people - 1 if people else np.nan,
+    weights = weights_of(predictions).to_numpy()
+    means, counts = (predictions[name].to_numpy(dtype=float) for name in ("mean", "people"))
+    people = (weights * counts).sum()
+    return _accuracy(means, counts, weights) | {
+        "mae": _mean(absolute_error(predictions), weights),
+        "crps": _mean(predictions["crps"], weights),
+        "coverage": _mean(covered(predictions), weights),
+        "width": _mean(predictions["upper"] - predictions["lower"], weights),
+        "total_error": (weights * means).sum() / people - 1 if people else np.nan,
     }
 
 
-def mean_with_error(values: ArrayLike, clusters: ArrayLike) -> tuple[float, float, float]:
-    """A mean, its standard error when whole clusters are what varies, and half its 95% interval."""
+def mean_with_error(
+    values: ArrayLike, clusters: ArrayLike, weights: ArrayLike | None = None
+) -> tuple[float, float, float]:
+    """A weighted mean, its linearised standard error when whole clusters vary, and half its 95% interval."""
     values = np.asarray(values, dtype=float)
+    weights = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)
     codes, distinct = pd.factorize(np.asarray(clusters))
     count = len(distinct)
+    mean = _mean(values, weights) if count else np.nan
     if count < 2:
-        return float(values.mean()) if count else np.nan, np.nan, np.inf
-    sums = np.bincount(codes, values - values.mean())
-    error = np.sqrt(np.square(sums).sum() * count / (count - 1)) / len(values)
-    return float(values.mean()), float(error), float(error * stdtrit(count - 1, 0.975))
+        return mean, np.nan, np.inf
+    sums = np.bincount(codes, weights * (values - mean))
+    error = np.sqrt(np.square(sums).sum() * count / (count - 1)) / weights.sum()
+    return mean, float(error), float(error * stdtrit(count - 1, 0.975))

@@ -49,7 +49,8 @@ class Validation:
         shown = self.comparison[["model", "crps", "mae", "rmse", "coverage", "total_error", "failed_folds"]]
         formats: dict[Any, Any] = dict.fromkeys(["crps", "mae", "rmse"], "{:,.1f}".format)
         formats |= {"coverage": "{:.1%}".format, "total_error": "{:+,.1%}".format}
-        return f"{shown.to_string(index=False, formatters=formats, na_rep='')}\n\n{self.advice}"
+        note = "\nThe scores are weighted to stand for the unsurveyed units." * ("weight" in self.units)
+        return f"{shown.to_string(index=False, formatters=formats, na_rep='')}{note}\n\n{self.advice}"
 
 
 def choose_models(models: Iterable[str] | None) -> list[str]:
@@ -80,7 +81,7 @@ def cross_validate(
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
     each = {model: settings_for(model, settings) for model in models}
     preprocessor, _ = fit_preprocessor(frame, each[most_general(models)])
-    table, ids = preprocessor.apply(frame), unit_ids(frame, settings.id)
+    table, ids = preprocessor.fitted_table(frame), unit_ids(frame, settings.id)
     if preprocessor.projection:
         locations = frame[settings.x].to_numpy(), frame[settings.y].to_numpy(), preprocessor.projection.crs
     names = pd.DataFrame({"id": ids}, index=frame.index)
@@ -141,7 +142,7 @@ def _fit_whole(
             said.setdefault(f"The fit to every surveyed unit failed. {error}", []).append(model)
             rows.append({"model": model, "units": 0})
             continue
-        rows.append({"model": model, **criteria_of(pointwise)})
+        rows.append({"model": model, **criteria_of(pointwise, fit.score_weights(pointwise.index.to_numpy()))})
         parts.append(
             pointwise.assign(model=model)[["model", "people", "loo_mean", "loo_typical", "log_cpo", "pit"]]
         )
@@ -157,7 +158,8 @@ def _identified(table: pd.DataFrame, names: pd.DataFrame) -> pd.DataFrame:
     """From positions to the table's own index, with each unit's id and place."""
     own = names.iloc[table.index]
     table = table.set_axis(own.index).assign(**{name: own[name].to_numpy() for name in own})
-    return table[["model", "id", *table.columns.drop(["model", "id"])]]
+    last = ["weight"] * ("weight" in table)
+    return table[["model", "id", *table.columns.drop(["model", "id", *last]), *last]]
 
 
 def _variograms(units: pd.DataFrame, places: Array | None, seed: int) -> pd.DataFrame:
@@ -187,6 +189,12 @@ def _failures(held: HeldOut) -> list[str]:
 
 def _setting_notices(settings: ModelSettings, models: list[str]) -> list[str]:
     notices = []
+    unweighted = [model for model in models if model not in models_taking("weights")]
+    if settings.weights and unweighted:
+        notices.append(
+            f"The survey weights are not used to fit {' or '.join(unweighted)}. Every method is scored with "
+            "them."
+        )
     if settings.undercount:
         notices.append(
             "The undercount is left out here, since predictions are judged against the survey's counts."

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ...models.bottom_up import PopulationFit
+from ...models.bottom_up.data.units import PEOPLE
 from ...models.registry import MODELS, ModelEntry
 from ...spde.inference.check import Check
 from ..maps import Ground, Overview
@@ -32,6 +34,18 @@ class Contents:
     notices: list[str]  # of the fit
     cautions: list[str]  # of a prediction
     commands: dict[str, dict[str, Any]]
+
+    @cached_property
+    def ratio_estimate(self) -> tuple[float, float, float] | None:
+        """With its 95% t interval; None if the totals are not of the fitted units, or all were surveyed."""
+        if self.commands.get("predict", {}).keys() & {"units", "rasters"}:
+            return None
+        surveyed = self.fit.table[PEOPLE].notna()
+        if surveyed.all():
+            return None
+        total, se, counted = self.fit.design_estimate
+        margin = se * float(stdtrit(surveyed.sum() - 1, 0.975))
+        return total, max(total - margin, counted), total + margin
 
     @property
     def model(self) -> ModelEntry:

@@ -4,16 +4,19 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ... import __version__
 from ...errors import name_some
+from ...models.bottom_up.data.units import UNDERCOUNT
+from ...models.bottom_up.data.weights import weighted_median
 from ...models.validation.information import criteria_of
 from ..page import Page, png_bytes
 from ..shell import command_text
 from .contents import Contents
 from .figures import Captioned, figures_of
-from .summary import extent, people
+from .summary import extent, people, ratio_sentences
 
 _DPI = 150
 _MOST_ROWS = 2000
@@ -41,6 +44,9 @@ def report_page(contents: Contents) -> Page:
     if whole["sd"] > 1e-9 * whole["mean"]:
         page.headline(people(whole["lower"]), "lower end of the 95% interval")
         page.headline(people(whole["upper"]), "upper end")
+    if contents.ratio_estimate:
+        total, lower, upper = map(people, contents.ratio_estimate)
+        page.headline(total, f"design-based ratio estimate ({lower} to {upper})")
     flags = contents.check.flags
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
     page.warnings([*contents.check.advice, *contents.cautions])
@@ -52,8 +58,7 @@ def report_page(contents: Contents) -> Page:
         contents.fit.parameters.rename(
             columns=_HEADINGS | {"step": "Model of", "name": "Parameter", "mean": "Mean"}
         ),
-        "Effects are on the log scale, for one standard deviation of a covariate. The range is the distance "
-        "beyond which units no longer inform each other.",
+        _parameter_caption(contents),
     )
     if contents.notices:
         page.heading("Assumptions and adjustments").bullets(contents.notices)
@@ -63,6 +68,20 @@ def report_page(contents: Contents) -> Page:
     return page.paragraph(
         "A folder of results also holds settings.toml, which --settings takes in place of these flags, and "
         "run.json, with the versions used and the checksums of the inputs."
+    )
+
+
+def _parameter_caption(contents: Contents) -> str:
+    steps, scales = contents.fit.method.steps, contents.fit.preprocessor.scales
+    logged = [name for name, scale in scales.items() if scale.sign]
+    return (
+        "Effects are on the log scale, for one standard deviation of a covariate. "
+        + f"Skewed covariates ({name_some(logged, 30)}) were logged before they were standardised. "
+        * bool(logged)
+        + "The model 'empty' is of the logit of the probability that a unit has no people. "
+        * ("empty" in steps)
+        + "The model 'areas' gives each area an effect on the mean. " * ("areas" in steps)
+        + "The range is the distance beyond which units no longer inform each other."
     )
 
 
@@ -86,15 +105,36 @@ def _method(page: Page, contents: Contents) -> None:
         f"The model was fitted to {len(fit.frame):,} units, of which {len(surveyed):,} were surveyed and "
         f"hold {people(surveyed.sum())} counted people. {contents.model.description}{drawn_on}"
     )
-    counts = (
-        f"allow for a survey that missed {settings.undercount:.1%} of people"
-        if settings.undercount
-        else "take the head counts as exact"
-    )
+    weighted = bool(settings.weights) and "weights" in contents.model.options
     page.paragraph(
-        f"Intervals come from {contents.draws:,} joint draws. They {counts}, and assume that the surveyed "
-        "units are like the others with the same buildings, covariates and place."
+        f"Intervals come from {contents.draws:,} joint draws. They {_counts(contents)}, and assume that the "
+        f"surveyed units{', with their survey weights,' * weighted} are like the others with the same "
+        "buildings, covariates and place."
+        + " This model is fitted without the survey weights."
+        * (bool(settings.weights) and not weighted)
     )
+    if sentences := ratio_sentences(contents):
+        page.paragraph(
+            f"{' '.join(sentences)} It needs no model: the counted people are added to the unsurveyed "
+            "units' buildings times that ratio. It holds only if the survey was a probability sample."
+        )
+
+
+def _counts(contents: Contents) -> str:
+    settings = contents.fit.settings
+    stated, sd = settings.undercount, settings.undercount_sd
+    if not stated:
+        return "take the head counts as exact"
+    if isinstance(stated, float):
+        missed = f"{stated:.1%} of people"
+    elif isinstance(stated, dict):
+        shares = name_some((f"{share:.1%} in {label}" for label, share in stated.items()), 20)
+        missed = f"a share of people that differs by {settings.undercount_by} ({shares})"
+    else:
+        column = contents.fit.table[UNDERCOUNT]
+        missed = f"the share of people in column {stated} ({column.min():.1%} to {column.max():.1%})"
+    doubt = f", with a standard deviation of {100 * sd:.3g} percentage points" * bool(sd)
+    return f"allow for a survey that missed {missed}{doubt}"
 
 
 def _maps(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
@@ -143,19 +183,25 @@ def _by_name(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
     pointwise = contents.pointwise()
-    scores, counted = criteria_of(pointwise), pointwise["people"]
+    weights = contents.fit.score_weights(pointwise["position"].to_numpy())
+    scores, counted = criteria_of(pointwise, weights), pointwise["people"].to_numpy()
+    mean = float(np.average(counted, weights=weights))
     page.heading("Validation").paragraph(
         f"Each of the {len(pointwise):,} surveyed units with people was predicted as if it had not been "
         f"counted. The prediction misses by {people(scores['loo_mae'])} people on average, where a unit "
-        f"holds {people(counted.mean())}, and the 95% intervals hold {scores['pit_coverage']:.1%} of the "
+        f"holds {people(mean)}, and the 95% intervals hold {scores['pit_coverage']:.1%} of the "
         "counts. Units far from any surveyed one are harder to predict; the command popspde validate tests "
         "that, and compares the models."
+        + " The scores, except WAIC and DIC, are weighted to stand for the unsurveyed units."
+        * (weights is not None)
     )
     _add_figure(page, figures["validation"])
     rows = {
         "Mean absolute error, in people": scores["loo_mae"],
-        "The same for guessing the median count": (counted - counted.median()).abs().mean(),
-        "People predicted for each one counted": pointwise["loo_mean"].sum() / counted.sum(),
+        "The same for guessing the median count": np.average(
+            np.abs(counted - weighted_median(counted, weights)), weights=weights
+        ),
+        "People predicted for each one counted": np.average(pointwise["loo_mean"], weights=weights) / mean,
         "Log score (lower is better)": scores["log_score"],
         "WAIC": scores["waic"],
         "DIC": scores["dic"],

@@ -20,6 +20,18 @@ def extent(contents: Contents) -> str:
     return f"{len(contents.units):,} units, {contents.units['surveyed'].sum():,} of them surveyed"
 
 
+def ratio_sentences(contents: Contents) -> list[str]:
+    if contents.ratio_estimate is None:
+        return []
+    total, lower, upper = map(people, contents.ratio_estimate)
+    weights = "with" if contents.fit.settings.weights else "without"
+    return [
+        f"Design-based ratio estimate: {total} (95% interval {lower} to {upper}).",
+        f"It uses the surveyed people per building, {weights} survey weights, and ignores clustering and any "
+        "undercount.",
+    ]
+
+
 def summary_text(contents: Contents) -> str:
     whole, failed = contents.whole, [name for name, passed in contents.check.flags.items() if not passed]
     return "\n".join(
@@ -27,6 +39,7 @@ def summary_text(contents: Contents) -> str:
             f"{contents.model.title}: {extent(contents)}.",
             f"People: {people(whole['mean'])} (95% interval {people(whole['lower'])} to "
             f"{people(whole['upper'])}).",
+            *ratio_sentences(contents),
             f"Checks that failed: {', '.join(failed)}." if failed else "All checks of the fit passed.",
         ]
     )

@@ -64,7 +64,15 @@ def pit_histograms(result: Validation) -> Figure:
     figure, panels = _panels(_models(result), 2.0)
     for units, axes in _own(result.units, panels):
         bins = _PIT_BINS if len(units) >= 20 * _PIT_BINS else _PIT_BINS // 2
-        axes.hist(units["pit"], bins=bins, range=(0, 1), density=True, color=BLUE, rwidth=0.9)
+        axes.hist(
+            units["pit"],
+            bins=bins,
+            range=(0, 1),
+            weights=units.get("weight"),
+            density=True,
+            color=BLUE,
+            rwidth=0.9,
+        )
         axes.axhline(1, color=RED, linewidth=0.8)
         axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
     figure.supxlabel("Share of draws below the count", fontsize=9)

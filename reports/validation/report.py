@@ -72,6 +72,8 @@ def _comparison(page: Page, result: Validation) -> None:
         "distribution, in people, and lower is better. MAE is of the median; RMSE, bias and correlation are "
         "of the mean. Coverage should be near 95%. survey_median and people_per_building are naive "
         "baselines: a model that cannot beat them adds nothing."
+        + " The scores, the baselines and the PIT histograms use the survey weights, so that they stand for "
+        "the unsurveyed units." * ("weight" in result.units)
     )
     failures = ["units", "failed_folds"] if table["failed_folds"].any() else []
     caption = (
@@ -106,6 +108,8 @@ def _totals(page: Page, result: Validation) -> None:
     page.paragraph(
         "A total here is the sum of the units that were held out together, and its interval comes from their "
         "joint draws. Level 'all' is a whole fold. With few totals, coverage is a rough figure."
+        + " Counts and draws are summed with the units' weights, which have a mean of 1."
+        * ("weight" in result.units)
     )
     scores = result.total_scores[["level", "model", "totals", *_SCORES, "relative_error"]]
     _table(page, scores, "The last column is the summed absolute error divided by the people counted.")
@@ -143,5 +147,7 @@ def _criteria(page: Page, result: Validation) -> None:
         result.criteria,
         "From one fit to every surveyed unit, over those with people. Lower is better. The log score is the "
         "mean of -log CPO. These are approximations, and they judge units beside surveyed neighbours: where "
-        "they disagree with the held-out scores, trust those.",
+        "they disagree with the held-out scores, trust those."
+        + " WAIC and DIC are not weighted; the other scores are."
+        * ("weight" in result.units),
     )

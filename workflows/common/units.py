@@ -94,13 +94,14 @@ def _read(
     groups = [name for name in (*asked.groups, *asked.groups_of_buildings, *labels) if name != "all"]
     covariates = () if asked.automatic else asked.covariates
     numeric = [asked.people, asked.buildings, *((asked.x, asked.y) if xy else ()), *covariates, *asked.canopy]
-    numeric += [asked.weights] if asked.weights else []
+    numeric += [name for name in (asked.weights, asked.undercount) if name and isinstance(name, str)]
+    by = [asked.undercount_by] if asked.undercount_by else []
     table = read_table(
         source,
         numeric=map(str, numeric),
         text=filter(None, [asked.id, asked.hidden]),
-        labels=with_parts(groups),
-        optional=set(with_parts(name for name in groups if ":" in name)) - {*numeric, asked.id},
+        labels=[*with_parts(groups), *by],
+        optional=set(with_parts(name for name in groups if ":" in name)) - {*numeric, *by, asked.id},
         options=options,
     )
     with about(source):

@@ -1,6 +1,6 @@
 """From a table of units to the people in every unit and district."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -45,7 +45,8 @@ def fit(
     exponent: float | None = None,
     own_weight: float = 0.5,
     building_family: str = "gaussian",
-    undercount: float = 0.0,
+    undercount: float | str | Mapping[Any, float] = 0.0,
+    undercount_by: str | None = None,
     undercount_sd: float = 0.0,
     field: bool = True,
     priors: str = "pc",
@@ -101,6 +102,12 @@ def fit(
         estimates = fitted.estimate(totals_by)
     say("Checking the fit")
     notices = read.notices + ignored_options(given, [model])
+    if weights and model not in models_taking("weights"):
+        notices.append(
+            f"The {model} model is fitted without the survey weights. They serve only the design-based "
+            "estimate, the checks and the leave-one-out scores. The models that use them are: "
+            f"{', '.join(models_taking('weights'))}."
+        )
     if "buildings" not in fitted.method.steps:
         notices += [
             f"{name} ({FIT[name].flag}) was ignored: this fit needed no model of the building counts."

@@ -53,9 +53,12 @@ def match_layers(
     )
     covariates = preprocessor.among(used)
     groups = [name for name in used if any(name in names for names in preprocessor.groups.values())]
+    undercount, by = model.settings.undercount, model.settings.undercount_by
+    numeric = [*covariates, *([undercount] if isinstance(undercount, str) else [])]
+    labelled = [*groups, *([by] if by else [])]
     offered = [*rasters, *polygons, *constants]
     levels = [name for level in totals_by if level != ALL for name in group_columns(level, offered)]
-    needed = list(dict.fromkeys([buildings, *covariates, *groups, *levels]))
+    needed = list(dict.fromkeys([buildings, *numeric, *labelled, *levels]))
     spelt = {
         name: find_column(name, needed) or (buildings if name.lower() == "buildings" else "")
         for name in offered
@@ -76,17 +79,18 @@ def match_layers(
     ]
     if buildings not in found[0]:
         raise InputError(f"The buildings set the grid, so give them as --rasters {buildings}=FILE.")
-    if numeric := [name for name in covariates if name in found[1]]:
-        raise InputError(f"{name_some(numeric)} is a covariate. Give it as a raster or a constant.")
-    found[2] |= {name: _number(name, value) for name, value in found[2].items() if name in covariates}
-    labels = [name for name in dict.fromkeys([*groups, *levels]) if name not in (buildings, *covariates)]
+    if wrong := [name for name in numeric if name in found[1]]:
+        role = "a covariate" if wrong[0] in covariates else "the undercount"
+        raise InputError(f"{wrong[0]} is {role}. Give it as a raster or a constant.")
+    found[2] |= {name: _number(name, value) for name, value in found[2].items() if name in numeric}
+    labels = [name for name in dict.fromkeys([*labelled, *levels]) if name not in (buildings, *numeric)]
     return Layers(found[0], found[1], found[2], covariates, groups, labels)
 
 
 def _number(name: str, value: Any) -> float:
     number = pd.to_numeric(value, errors="coerce")
     if not np.isfinite(number):
-        raise InputError(f"The covariate {name} is given the constant {value!r}. Give a number.")
+        raise InputError(f"{name} is given the constant {value!r}. Give a number.")
     return float(number)
 
 
@@ -170,6 +174,12 @@ class CellReader:
             if gap.any():
                 self.gaps[name] += int(gap.sum())
                 self.first_gap.setdefault(name, place_name(self.grid, window, places[gap][0]))
+        if (missed := settings.undercount_column) in self.gaps:
+            raise InputError(
+                f"{missed} gives the undercount, and has no value in the settled cell at "
+                f"{self.first_gap[str(missed)]}. Give it one in every settled cell; for polygons, --within "
+                "KM takes the nearest."
+            )
         if settings.x and settings.y:
             columns[settings.x], columns[settings.y] = x, y
         return columns

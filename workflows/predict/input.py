@@ -74,26 +74,24 @@ def new_rows(
         settings.y or fitted.arguments.get("y") or CENTRE_Y,
     ]
     groups = [name for names in preprocessor.groups.values() for name in names]
+    groups += [settings.undercount_by] if settings.undercount_by else []
+    numeric = [settings.buildings, *preprocessor.scales]
+    numeric += [settings.undercount] if isinstance(settings.undercount, str) else []
     roles = [name for name in (settings.id, settings.people, settings.hidden) if name]
     known = [
         *roles,
-        settings.buildings,
-        *preprocessor.scales,
+        *numeric,
         *groups,
         *fitted_xy,
         *with_parts(job.totals_by),
     ]
     theirs = {name: name for name in known} | _renames(columns, known)
     theirs |= dict(zip(fitted_xy, (x, y), strict=True)) if x and y else {}
-    needed = {settings.buildings, *preprocessor.scales, *groups} | {
-        name for name in known if theirs[name] != name
-    }
+    needed = {*numeric, *groups} | {name for name in known if theirs[name] != name}
     needed |= set(fitted_xy if x else ()) | {n for n in job.totals_by if not levels_optional and ":" not in n}
     table = read_table(
         source,
-        numeric=[
-            theirs[name] for name in (settings.people, settings.buildings, *preprocessor.scales, *fitted_xy)
-        ],
+        numeric=[theirs[name] for name in (settings.people, *numeric, *fitted_xy)],
         text=[theirs[name] for name in (settings.id, settings.hidden) if name],
         labels=[theirs[name] for name in (*groups, *with_parts(job.totals_by))],
         optional={theirs[name] for name in known} - {theirs[name] for name in needed},

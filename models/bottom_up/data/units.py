@@ -17,12 +17,13 @@ from ..settings import ModelSettings
 from .candidates import candidate_covariates
 from .covariates import CovariateScale, gap_indicator, learn_scale, read_covariate
 from .projection import PLANAR, Projection
+from .undercount import check_undercount, read_shares
 from .weights import read_weights
 
 Array = np.ndarray
 # The models' own columns. The brackets keep them apart from a user's.
 PEOPLE, BUILDINGS, HIDDEN, EAST, NORTH = "(people)", "(buildings)", "(hidden)", "(east)", "(north)"
-WEIGHTS = "(survey weight)"
+WEIGHTS, UNDERCOUNT = "(survey weight)", "(undercount)"
 FEWEST_SURVEYED = 5
 _MOST = 1e9
 _SCALE = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
@@ -84,6 +85,8 @@ class Preprocessor:
             BUILDINGS: amounts(frame, settings.buildings),
             HIDDEN: _hidden_flags(frame, str(settings.hidden)) if settings.hidden in frame else nothing,
         }
+        if settings.undercount_column:
+            columns[UNDERCOUNT] = read_shares(frame, settings)
         if self.projection and settings.x and settings.y:
             columns[EAST], columns[NORTH] = self.projection.apply(frame, settings.x, settings.y, crs).T
         for name, scale in self.scales.items():
@@ -99,7 +102,7 @@ class Preprocessor:
     def fitted_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`apply`, with the survey weights that only the fitted table needs. They are NaN if not given."""
         table, name = self.apply(frame), self.settings.weights
-        table[WEIGHTS] = read_weights(frame, name, table[PEOPLE].notna().to_numpy()) if name else np.nan
+        table[WEIGHTS] = read_weights(frame, name, table[PEOPLE].notna().to_numpy())
         return table
 
     def among(self, columns: Collection[str]) -> list[str]:
@@ -137,7 +140,9 @@ class Preprocessor:
         return cls(ModelSettings(**state["settings"]), scales, state["groups"], projection)
 
 
-def fit_preprocessor(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Preprocessor, list[str]]:
+def fit_preprocessor(
+    frame: pd.DataFrame, settings: ModelSettings, held_out: Array | None = None
+) -> tuple[Preprocessor, list[str]]:
     """Check what a fit needs of its table. The notices say what was assumed or passed over."""
     people, buildings = amounts(frame, settings.people), amounts(frame, settings.buildings)
     _check_coverage(frame, settings, people, buildings)
@@ -152,7 +157,10 @@ def fit_preprocessor(frame: pd.DataFrame, settings: ModelSettings) -> tuple[Prep
         covariates, notices = candidate_covariates(frame, settings, people, taken)
     if both := in_groups.intersection([*covariates, *settings.canopy]):
         raise InputError(f"Column {both.pop()!r} is given as both a covariate and a group. Choose one.")
+    notices += check_undercount(frame, settings, {*covariates, *in_groups})
     surveyed, may_log = ~np.isnan(people), MODELS[settings.model].adapts_covariates
+    if held_out is not None:  # Gaps are judged by the whole survey, so that no fold is refused for them.
+        surveyed[held_out] = True
     scales = {
         name: learn_scale(frame, name, surveyed, may_log and name not in settings.canopy, notices)
         for name in dict.fromkeys([*covariates, *settings.canopy])

@@ -11,8 +11,10 @@ Array = np.ndarray
 _LEAST_SHARE = 1e-3  # of the mean weight; a unit that was certain to be surveyed stands for no other
 
 
-def read_weights(frame: pd.DataFrame, name: str, surveyed: Array) -> Array:
-    """One over each surveyed unit's probability of selection, and NaN in the other units."""
+def read_weights(frame: pd.DataFrame, name: str | None, surveyed: Array) -> Array:
+    """One over each surveyed unit's probability of selection, and NaN in the other units or with no name."""
+    if not name:
+        return np.full(len(frame), np.nan)
     weights = numbers(frame, name, may_be_missing=True)
     mend = "Give each surveyed unit one over its probability of selection, which is 1 if it was certain."
     refuse(frame, name, surveyed & np.isnan(weights), "has no weight for a surveyed unit", mend)
@@ -36,6 +38,23 @@ def unsurveyed_weights(weights: Array, surveyed: Array) -> Array:
     others = weights if weights.mean() < 1.02 else np.maximum(weights - 1, 0)
     others = np.maximum(others, _LEAST_SHARE * others.mean())
     return others / others.mean()
+
+
+def score_weights(weights: Array) -> Array | None:
+    """`unsurveyed_weights` in each row that has a survey weight; None if there are none, or all are equal."""
+    surveyed, spread = ~np.isnan(weights), np.full(len(weights), np.nan)
+    if not surveyed.any() or not np.ptp(weights[surveyed]):
+        return None
+    spread[surveyed] = unsurveyed_weights(weights, surveyed)
+    return spread
+
+
+def weighted_median(values: Array, weights: Array | None) -> float:
+    """The value that minimises the weighted absolute error."""
+    if weights is None:
+        return float(np.median(values))
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
 
 
 class RatioEstimate(NamedTuple):

@@ -107,3 +107,25 @@ def test_draws_convert_to_xarray(fit):
         slope["mean"], abs=0.3 * slope["sd"]
     )
     assert "people" not in fit.to_xarray(units=False)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_ratio_estimate_stands_beside_the_total_of_the_fitted_units_only(fit, land, tmp_path):
+    frame = land.frame.assign(weight=np.where(land.frame["half"] == "north", 1.5, 3))
+    surveyed, rest = frame.dropna(), frame["roofs"][frame["heads"].isna()].sum()
+    choices = {"people": "heads", "buildings": "roofs", "model": "bhm"}
+    weighted = popspde.fit(frame, **choices, weights="weight")
+    for result, others, word in ((fit, 1, "without"), (weighted, surveyed["weight"] - 1, "with")):
+        rate = (others * surveyed["heads"]).sum() / (others * surveyed["roofs"]).sum()
+        stated = f"Design-based ratio estimate: {surveyed['heads'].sum() + rate * rest:,.0f} (95% interval"
+        page = result.report(tmp_path, overwrite=True).read_text(encoding="utf-8")
+        for text in (repr(result), repr(result.predict()), page):
+            assert stated in text and f"{word} survey weights" in text
+        assert ("weighted to stand for" in page) == (word == "with")
+    assert "is fitted without the survey weights" in " ".join(weighted.notices)
+    for other in (
+        fit.predict(frame),
+        fit.predict(rasters=[land.buildings, land.light], constants={"zone": "West"}),
+        popspde.fit(surveyed, **choices),
+    ):
+        assert "Design-based" not in repr(other)
