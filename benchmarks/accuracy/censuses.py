@@ -100,7 +100,7 @@ def main():
     for level in ("design", "table"):
         pooled = {name: score.pooled(own) for name, own in cases.groupby(level, sort=False)}
         show(level.title(), pd.DataFrame(pooled | {"all": score.pooled(cases)}).T.rename(columns=HEADINGS))
-    flagged = runs["flagged"].drop("hidden").groupby("table").agg(["mean", "max"])
+    flagged = runs["flagged"].drop("hidden", level="design").groupby("table").agg(["mean", "max"])
     show("Flagged with nothing hidden", flagged)
     print(f"Worst unit error: {cases['unit_ratio'].max():.3f}, in {cases['unit_ratio'].idxmax()}")
     print(f"Fits that passed every check: {runs['passed'].mean():.0%}")

@@ -1,7 +1,7 @@
 """The fitted joint model: what it says of any table of units."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from .buildings.model import BuildingModel, View
 from .buildings.shape_table import error_table, shape_table
 from .columns import FOREST, KERNEL, SURFACE, TRUE_LOGS
 from .neighbours import Neighbours, Surroundings
+from .people.areas import WIDENING
 from .people.model import LEARNER_WEIGHT, PeopleModel, learner_offset
 
 Array = np.ndarray
@@ -74,14 +75,19 @@ class JointPosterior(Method):
         if TRUE_LOGS in fitted:
             offset = offset - self.exponent * fitted[TRUE_LOGS].to_numpy()
         areas, view = self.steps.get("areas"), self.view(table).take(rows)
-        return self.people.distribution(
+        effects, variance = None, self.people.level_variance
+        if areas:
+            own, cavity = np.searchsorted(areas.rows, rows), areas.cavity()
+            effects, variance = cavity.mean[own], variance + WIDENING**2 * cavity.variance[own]
+        people = self.people.distribution(
             step,
             view._replace(outcomes=view.outcomes.peopled()),
             step.cavity().mean[which] + offset,
             log_people=np.log(table[PEOPLE].to_numpy()[rows]),
             offset=offset,
-            area_effects=areas.cavity().mean[np.searchsorted(areas.rows, rows)] if areas else None,
+            area_effects=effects,
         )
+        return replace(people, added_variance=variance)
 
     def peopled_chance(self, table: pd.DataFrame, rows: Array) -> Array:
         view, step = self.view(table).take(rows), self.steps.get("empty")

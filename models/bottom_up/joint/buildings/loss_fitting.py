@@ -18,7 +18,9 @@ FEWEST_HIDDEN = 25  # surveyed units, to show a loss that the counts alone leave
 _MOST_SURVEYED = 3000
 _ROUNDS, _SMOOTHED_OVER = 3, 16
 _LEAST_EXPONENT = 0.25
-_LEAST_SURPLUS, _LEAST_DEFICIT = 0.45, 0.35  # on the log scale, after two standard errors are taken off
+_LEAST_SURPLUS, _LEAST_DEFICIT = 0.55, 0.5  # on the log scale, after two standard errors are taken off
+_LEAST_LOSS = 0.62  # the surplus over the exponent; a fit at the mixture's own lower bound shows nothing
+_MOST_VARIANCE = 2.0  # A wider component holds outliers, such as barracks, and not hidden buildings.
 _FIRST_ROUND_SHARE = 0.6  # of those limits; the first round has no field, so its estimates are rough
 
 
@@ -43,16 +45,15 @@ def _evidence_of_hiding(fit: MixtureFit, gap: Array, trend_gap: Array, weights: 
     count = weights @ fit.hidden
     if not FEWEST_HIDDEN <= count <= len(gap) / 2 or fit.exponent < _LEAST_EXPONENT:
         return 0.0
+    if fit.variance > _MOST_VARIANCE:
+        return 0.0
     surplus = fit.surplus @ [1, np.average(gap.clip(0), weights=weights * fit.hidden)]
-    surplus_se = np.sqrt((fit.variance + fit.surplus[1] ** 2 * gap.var()) / count)
+    surplus -= 2 * np.sqrt((fit.variance + fit.surplus[1] ** 2 * gap.var()) / count)
     halfway = (gap + trend_gap) / 2
-    deficit, deficit_se = (
-        _deficit(fit, halfway, weights),
-        halfway.std() * np.sqrt(1 / count + 1 / (len(gap) - count)),
+    deficit = _deficit(fit, halfway, weights) - 2 * halfway.std() * np.sqrt(
+        1 / count + 1 / (len(gap) - count)
     )
-    return float(
-        min((surplus - 2 * surplus_se) / _LEAST_SURPLUS, (deficit - 2 * deficit_se) / _LEAST_DEFICIT)
-    )
+    return float(min(surplus / max(_LEAST_SURPLUS, _LEAST_LOSS * fit.exponent), deficit / _LEAST_DEFICIT))
 
 
 def _corrected(logs: Array, gap: Array, chance: Array, deficit: float) -> tuple[Array, Array]:

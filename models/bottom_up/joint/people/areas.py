@@ -20,7 +20,8 @@ from ...step import Step
 
 Array = np.ndarray
 _LEAST_MEAN = 0.05  # of the average, in the weights
-_WINSORISED = 2.5  # standard deviations; the level is set from the residuals as they are
+# Residuals are winsorised at so many sds, and at this quantile. The level uses them as they are.
+_WINSORISED, _LARGEST_QUANTILE = 2.5, 0.99
 # A gamma prior on each precision keeps the effects' sd away from zero, near this share of the residuals' sd.
 _PRIOR_SD, _PRIOR_SHAPE = 0.1, 2.0
 # The draws' sd over the posterior sd. An area's outliers are mostly unsurveyed, and winsorising hides the
@@ -53,6 +54,9 @@ def fit_areas(
         limit = _WINSORISED * residuals.std()
         residuals, used = residuals.clip(-limit, limit), scores * (weights / root)[:, None]
         typical_sd = max(_PRIOR_SD * residuals.std(), 1e-4)
+        # One huge outlier sets the limit above by itself, and a field would then fit it.
+        limit = np.quantile(np.abs(residuals), _LARGEST_QUANTILE, method="lower")
+        residuals = residuals.clip(-limit, limit)
         residuals = residuals - used @ np.linalg.lstsq(used, residuals, rcond=1e-8)[0]
         terms = task.terms("weighted", [], task.settings.groups)
         terms = replace(terms, precision_prior=(_PRIOR_SHAPE, _PRIOR_SHAPE * typical_sd**2))

@@ -63,6 +63,7 @@ class PeopleErrors:
     errors: RowErrors
     exponent: float
     offset: Array | float = 0.0  # for each row, or each outcome and row
+    added_variance: Array | float = 0.0  # of the area effects and the level, where they are not drawn
 
     def take(self, rows: Array) -> "PeopleErrors":
         errors = RowErrors(*(part[..., rows] for part in self.errors))
@@ -73,7 +74,7 @@ class PeopleErrors:
         """The (errors, outcomes, rows) means and variances of log people."""
         surface = mean + self.offset + self.exponent * self.outcomes.mean
         counted = count_variance(self.errors.counting, surface)
-        spread = variance + self.exponent**2 * self.outcomes.variance + counted
+        spread = variance + self.added_variance + self.exponent**2 * self.outcomes.variance + counted
         return surface - counted / 2 + self.errors.means[:, None], spread + self.errors.sds[:, None] ** 2
 
     def _average(self, values: Array) -> Array:

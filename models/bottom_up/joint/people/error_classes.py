@@ -58,7 +58,7 @@ def fit_error_classes(
     evidence: Evidence, special: Array, by_size: bool, start: ErrorClasses | None = None
 ) -> ErrorClasses:
     """From leave-one-out residuals. With `start`, its classes and their components are kept."""
-    fewest = {1: _FEWEST_IN_CLASS, 2: _FEWEST_HIDDEN} if (special == 0).sum() >= _FEWEST_HIDDEN else {}
+    fewest = {1: 1, 2: _FEWEST_HIDDEN} if (special == 0).sum() >= _FEWEST_HIDDEN else {}
     apart = [kind for kind, least in fewest.items() if (special == kind).sum() >= least]
     ordinary = ~np.isin(special, apart)
     if start:

@@ -53,7 +53,9 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     model.empty = float(occupied[~peopled].sum()), float(occupied[peopled].sum())
     empty[:] = model.empty[0] / sum(model.empty)
     if logistic := fit_empty(task, table, covariates, occupied):
-        steps["empty"], empty = logistic, expit(logistic.left_out(table)[0])
+        mean, spread = logistic.left_out(table)
+        # The mean of a logit-normal, by the probit approximation, since the draws average over it too.
+        steps["empty"], empty = logistic, expit(mean / np.sqrt(1 + np.pi * spread / 8))
 
     lived_in = view._replace(outcomes=found._replace(chance=found.chance * (found.kinds != VACANT)[:, None]))
 
