@@ -52,7 +52,8 @@ def missing_places(x: Array, y: Array, crs: Any) -> Array:
 def missing_places_text(rows: Iterable[object]) -> str:
     return (
         f"The coordinates are 0, 0 in {name_rows(rows)}, or a like code, far from the rest: that usually "
-        "stands for a missing place. Fill them in, or remove those rows."
+        "stands for a missing place. Fill them in. A rough place nearby is better than removing the rows, "
+        "which would remove what they count."
     )
 
 

@@ -1,4 +1,4 @@
-"""The joint model's accuracy on the simulation study, as markdown. About 15 minutes on two cores."""
+"""The joint model's accuracy on the simulation study, as Markdown. The defaults take about half an hour."""
 
 import argparse
 
@@ -7,7 +7,7 @@ import pandas as pd
 import popspde
 
 SCENARIO = ["survey_coverage", "satellite_coverage"]
-DESIGNS = ("script", "table")
+DESIGNS, HIDINGS = ("script", "table"), ("replace", "thin", "patches")
 
 
 def metrics(**settings) -> pd.DataFrame:
@@ -17,9 +17,9 @@ def metrics(**settings) -> pd.DataFrame:
     return result.metrics
 
 
-def scenario_row(design: str, hiding: str) -> dict[str, str]:
+def scenario_row(design: str, hiding: str, coverages: dict) -> dict[str, str]:
     rivals = ["joint_oracle"] if hiding == "replace" else ["bhm", "tsbhm", "no_buildings"]
-    scores = metrics(design=design, hiding=hiding, methods=["joint", *rivals])
+    scores = metrics(design=design, hiding=hiding, methods=["joint", *rivals], **coverages)
     joint = scores[scores["method"] == "joint"].set_index(SCENARIO)
     errors = scores[scores["survey_coverage"] < 1].pivot(index=SCENARIO, columns="method", values="mae")
     flagged = joint.xs(1.0, level="satellite_coverage")["flagged_hidden"]
@@ -33,8 +33,8 @@ def scenario_row(design: str, hiding: str) -> dict[str, str]:
     }
 
 
-def scenarios() -> None:
-    rows = [scenario_row(design, hiding) for hiding in ("replace", "thin", "patches") for design in DESIGNS]
+def scenarios(coverages: dict) -> None:
+    rows = [scenario_row(design, hiding, coverages) for hiding in HIDINGS for design in DESIGNS]
     for cells in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
         print(f"| {' | '.join(cells)} |")
     worst = metrics(methods=["joint", "tsbhm"], survey=0.2, satellite=0.65).set_index("method")["mae"]
@@ -53,8 +53,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["scenarios", "totals"])
     parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--survey", help="coverages such as 0.2,0.6 (default: the paper's)")
+    parser.add_argument("--satellite", help="coverages, with 1 among them (default: the paper's)")
     args = parser.parse_args()
     if args.only != "totals":
-        scenarios()
+        given = {"survey": args.survey, "satellite": args.satellite}
+        scenarios({name: list(map(float, text.split(","))) for name, text in given.items() if text})
     if args.only != "scenarios":
         totals(args.replicates)

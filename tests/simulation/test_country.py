@@ -115,7 +115,7 @@ def test_resizing_keeps_the_sites():
     [
         ({"survey": 20}, "0.2 for 20%"),
         ({"satellite": float("nan")}, "satellite cannot be"),
-        ({"size": 3}, "size cannot be 3.*from 50 up"),
+        ({"size": 3}, "size cannot be 3.*from 50 to"),
         ({"seed": -1}, "seed cannot be"),
         ({"design": "paper"}, "script, table"),
         ({"hiding": "cloud"}, "replace, thin, patches"),

@@ -14,7 +14,7 @@ from popspde.models.coordinates import missing_places
 from popspde.models.surveys.boundary import area_from_polygons, area_from_tracks
 from popspde.simulation.country.sources import read_sites
 
-ROW_6 = r"0, 0 .*row 6, far from"
+ROW_6 = r"0, 0 in row 6, or a like code, far from"
 COLUMNS = {"people": "people", "buildings": "roofs", "model": "bhm", "draws": 100}
 
 
@@ -46,7 +46,10 @@ def test_a_fit_refuses_a_code_among_metres(crs, code):
 
 
 def test_a_fit_without_a_field_names_it():
-    assert any("row 6, far from" in notice for notice in popspde.fit(units(), field=False, **COLUMNS).notices)
+    assert any(
+        "row 6, or a like code, far from" in notice
+        for notice in popspde.fit(units(), field=False, **COLUMNS).notices
+    )
 
 
 def test_the_sites_of_a_study_and_the_roofs_of_a_plan_are_checked():
@@ -55,7 +58,9 @@ def test_the_sites_of_a_study_and_the_roofs_of_a_plan_are_checked():
     with pytest.raises(InputError, match=ROW_6):
         popspde.survey.plan(roofs=units(0.01), size=10)
     plan = popspde.survey.plan(roofs=units(0.01), area=shapely.box(29, -3, 29.01, -2.99), size=10)
-    assert plan.structures == 119 and any("row 6, far from" in notice for notice in plan.notices)
+    assert plan.structures == 119 and any(
+        "row 6, or a like code, far from" in notice for notice in plan.notices
+    )
 
 
 def test_a_walked_or_drawn_boundary_does_not_reach_out_to_it():

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -6,6 +7,8 @@ from scipy.sparse import csr_array
 
 from popspde.errors import InputError
 from popspde.models.bottom_up import ModelSettings
+from popspde.models.bottom_up.data.undercount import UndercountDraws
+from popspde.models.bottom_up.data.units import PEOPLE
 from popspde.models.bottom_up.method import ModelPrediction
 from popspde.models.bottom_up.predictive import PredictiveDraws
 from popspde.models.draws.calibration import Calibrated, scaling_of
@@ -16,14 +19,17 @@ from popspde.models.draws.totals import Level, gather
 SETTINGS = ModelSettings(people="people", buildings="buildings", draws=20)
 
 
+def units_of(plug_in, values, people):
+    prediction = ModelPrediction(plug_in, {}, lambda rows, _: values[rows])
+    return PredictiveDraws(prediction, pd.DataFrame({PEOPLE: people}), SETTINGS, UndercountDraws(SETTINGS))
+
+
 def random_units(seed, count=9):
     """A third are surveyed, and half of the others' draws are empty."""
     random = np.random.default_rng(seed)
     values = random.gamma(2, 50, (count, 20)) * (random.random((count, 20)) < 0.5)
     people = np.where(random.random(count) < 0.35, random.integers(1, 100, count), np.nan)
-    return PredictiveDraws(
-        ModelPrediction(random.uniform(10, 90, count), {}, lambda rows, _: values[rows]), people, SETTINGS
-    ), random
+    return units_of(random.uniform(10, 90, count), values, people), random
 
 
 @given(st.integers(0, 10_000))
@@ -47,9 +53,7 @@ def test_no_unit_takes_up_a_whole_zones_growth(seed, growth, unsurveyed):
     random = np.random.default_rng(seed)
     values = random.gamma(25, 10, (100, 20))
     people = np.where(np.arange(100) < unsurveyed, np.nan, values[:, 0].round())
-    units = PredictiveDraws(
-        ModelPrediction(np.full(100, 250.0), {}, lambda at, _: values[at]), people, SETTINGS
-    )
+    units = units_of(np.full(100, 250.0), values, people)
     before, zones = units.at(np.arange(100)), np.zeros(100, int)
     official = np.array([growth * before.mean(axis=1).sum()])
     after = Calibrated(units, zones, scaling_of(units, zones, ["all"], official)).at(np.arange(100))

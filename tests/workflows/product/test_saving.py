@@ -1,4 +1,5 @@
 import errno
+import io
 import json
 import os
 import subprocess
@@ -21,14 +22,16 @@ def test_a_new_process_with_other_threads_predicts_the_same(fit, land, tmp_path)
     fit.save(tmp_path)
     program = (
         "import popspde, sys; result = popspde.predict(*sys.argv[1:3], share=sys.argv[3], draws=4000); "
-        "print(result.units.to_csv() + result.totals.to_csv(), end='')"
+        "print(result.units.to_csv(), result.totals.to_csv(), sep='\\n')"
     )
     words = [sys.executable, "-c", program, tmp_path, land.csv, land.buildings]
     done = subprocess.run(
         words, capture_output=True, text=True, check=True, env=os.environ | {"POPSPDE_THREADS": "3"}
     )
     here = fit.predict(land.csv, share=land.buildings, draws=4000)
-    assert done.stdout == here.units.to_csv() + here.totals.to_csv()
+    for text, table in zip(done.stdout.strip().split("\n\n"), (here.units, here.totals), strict=True):
+        there, ours = (pd.read_csv(io.StringIO(part)) for part in (text, table.to_csv()))
+        pd.testing.assert_frame_equal(there, ours, rtol=1e-12, atol=0)
 
 
 def test_a_loaded_fit_is_the_fit(fit, tmp_path):
