@@ -166,7 +166,10 @@ class Step:
     def bounded(self, table: pd.DataFrame) -> pd.DataFrame:
         """The columns that this step reads, with the `bounded` ones held within their fitted range."""
         fitted = self.model.frame
-        held = {name: table[name].clip(fitted[name].min(), fitted[name].max()) for name in self.terms.bounded}
+        held = {}
+        for name in self.terms.bounded:
+            seen = fitted[name].to_numpy()
+            held[name] = table[name].to_numpy().clip(seen.min(), seen.max())
         return table[self.terms.columns()].assign(**held)
 
     def mean(self, table: pd.DataFrame, outside: str = "refuse") -> Array:

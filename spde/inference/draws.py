@@ -57,20 +57,16 @@ class Draws:
         self._thetas = posterior.thetas[self._points]
         # Gaps from the mean lose nothing that matters in single precision, and take half the memory.
         self._gaps = np.empty((self._model.size, count), dtype=np.float32)
-        used = np.unique(self._points)
         with serial_blas():
-            drawn = ordered_map(self._draw_gaps, used, laplace.use_threads)
-            for point, gaps in zip(used, drawn, strict=True):
-                self._gaps[:, self._points == point] = gaps
+            list(ordered_map(self._draw_gaps, np.unique(self._points), laplace.use_threads))
 
-    def _draw_gaps(self, point: int) -> Array:
+    def _draw_gaps(self, point: int) -> None:
         posterior, random = self._posterior, Stream(self._seed, "latent").generator(int(point))
         factor = self._laplace.factor_at(posterior.thetas[point], posterior.modes[point])
-        gaps = np.empty((self._model.size, np.count_nonzero(self._points == point)), dtype=np.float32)
-        for part in np.array_split(gaps, -(-gaps.shape[1] // 64), axis=1):
-            part[:] = factor.correlate(random.standard_normal(part.shape))
-        gaps += (posterior.means[point] - self._mean)[:, None]
-        return gaps
+        mine, shift = np.flatnonzero(self._points == point), posterior.means[point] - self._mean
+        for part in np.array_split(mine, -(-len(mine) // 64)):
+            gaps = factor.correlate(random.standard_normal((self._model.size, len(part))))
+            self._gaps[:, part] = gaps + shift[:, None]
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
@@ -185,7 +181,8 @@ class SmoothDraws:
 
     def mean_gaps(self, weights: Array) -> Array:
         """For each draw, the weighted mean of the rows' departures. No row may have a new group or place."""
-        return self._design.transposed_times(weights / weights.sum()) @ self._gaps
+        # Unlike a matrix product, this makes no copy of the gaps in double precision.
+        return np.einsum("i,ij->j", self._design.transposed_times(weights / weights.sum()), self._gaps)
 
     def at(self, which: Array, plus: Array | float = 0.0) -> Array:
         out = np.empty((len(which), self._gaps.shape[1]))

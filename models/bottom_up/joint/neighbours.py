@@ -42,7 +42,7 @@ class Neighbours:
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Neighbours":
-        places = np.unique(_places(table))
+        places = np.unique(_places(table), return_index=True)[0]  # by sorting, which is faster than hashing
         return cls(np.column_stack([places.real, places.imag]))
 
     @cached_property
@@ -51,7 +51,7 @@ class Neighbours:
 
     def by_point(self, table: pd.DataFrame, values: Array) -> Array:
         """The mean value at each point. `table` is the one that gave the points."""
-        point = np.searchsorted(self.points[:, 0] + 1j * self.points[:, 1], _places(table))
+        point = np.unique(_places(table), return_inverse=True)[1]
         return np.bincount(point, values) / np.bincount(point)
 
     def find(self, table: pd.DataFrame, count: int = MOST_NEIGHBOURS) -> Nearest:

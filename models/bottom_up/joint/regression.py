@@ -75,5 +75,12 @@ def evenly_spread(keys: Array, most: int) -> Array:
 
     The choice, and its order, do not depend on the order of the rows.
     """
-    order = np.lexsort(np.round(keys, 6))
+    first = np.round(keys[-1], 6)
+    order = np.argsort(first)
+    # The other keys are slow to sort by, and only ties need them.
+    same = first[order[1:]] == first[order[:-1]]
+    tied = np.append(same, False) | np.append(False, same)
+    if same.any():
+        rows = np.sort(order[tied])
+        order[tied] = rows[np.lexsort(np.round(keys[:, rows], 6))]
     return order if len(order) <= most else order[np.linspace(0, len(order) - 1, most).round().astype(int)]

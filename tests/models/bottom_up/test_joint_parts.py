@@ -16,7 +16,7 @@ from popspde.models.bottom_up.joint.neighbours import Neighbours
 from popspde.models.bottom_up.joint.people.distribution import RowErrors
 from popspde.models.bottom_up.joint.people.forest import grow_forest
 from popspde.models.bottom_up.joint.people.kernel_regression import _similarities
-from popspde.models.bottom_up.joint.regression import ridge
+from popspde.models.bottom_up.joint.regression import evenly_spread, ridge
 
 
 def test_ridge_s_left_out_predictions_match_refits():
@@ -111,3 +111,9 @@ def test_the_ratio_estimate_is_unbiased_and_its_standard_error_is_right():
     totals, ses, _ = np.array([ratio_estimate(survey, buildings, 1 / chance) for survey in surveys]).T
     assert totals.mean() == pytest.approx(people.sum(), rel=0.005)
     assert ses.mean() == pytest.approx(totals.std(), rel=0.12)
+
+
+@pytest.mark.parametrize("distinct", [3, 40, 10_000])
+def test_evenly_spread_rows_follow_the_order_of_all_keys(distinct):
+    keys = np.random.default_rng(distinct).integers(distinct, size=(3, 200)).astype(float)
+    assert evenly_spread(keys, 200).tolist() == np.lexsort(keys).tolist()

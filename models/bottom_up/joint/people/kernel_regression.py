@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .....spde.threads import ordered_map
 from ..regression import evenly_spread, ridge, student_precisions
 
 Array = np.ndarray
@@ -31,11 +32,11 @@ class KernelRegression:
     intercept: float
 
     def predict(self, inputs: Array) -> Array:
-        out = self.intercept + inputs @ self.slopes
-        for first in range(0, len(inputs), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            out[block] += _similarities(inputs[block] @ self.metric, self.knots) @ self.loadings
-        return out
+        def curved(first: int) -> Array:
+            return _similarities(inputs[first : first + _BLOCK] @ self.metric, self.knots) @ self.loadings
+
+        parts = ordered_map(curved, range(0, len(inputs), _BLOCK), pays=len(inputs) > 4 * _BLOCK)
+        return self.intercept + inputs @ self.slopes + np.concatenate([np.zeros(0), *parts])
 
 
 def fit_kernel_regression(
