@@ -1,4 +1,4 @@
-"""The two failures a caller is expected to handle, and the wording their messages share."""
+"""The two failures a caller is expected to handle, and the wording that messages and notices share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -11,6 +11,10 @@ class InputError(ValueError):
 
 class ConvergenceError(RuntimeError):
     """A fit found no usable optimum. Exit status 3."""
+
+
+class Note(str):
+    """A notice of a routine step, which casts no doubt on a result. Reports keep it out of the warnings."""
 
 
 def name_some(items: Iterable[object], most: int = 5) -> str:

@@ -38,7 +38,7 @@ def named(source: object, notices: list[str]) -> list[str]:
     """Put the file's name before each notice."""
     if not isinstance(source, str | os.PathLike):
         return notices
-    return [f"{Path(source).name}: {notice}" for notice in notices]
+    return [type(notice)(f"{Path(source).name}: {notice}") for notice in notices]
 
 
 def existing_path(source: FilePath) -> Path:

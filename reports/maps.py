@@ -31,10 +31,13 @@ class Overview:
 
 @dataclass(frozen=True)
 class ColourScale:
-    """Colours for values; NaN is grey. Without `limits`, the outer hundredths share the end colours."""
+    """Colours for values; NaN is grey. Without `limits`, the outer hundredths share the end colours.
+
+    `colours` is the name of a colour map, or the colours to pass through.
+    """
 
     label: str
-    colours: str = "viridis"
+    colours: str | tuple[str, ...] = "viridis"
     log: bool = False
     limits: tuple[float, float] | None = None
     percent: bool = False
@@ -49,7 +52,12 @@ class ColourScale:
         low, high = (low, high) if high > 1.001 * low else (low / 2, 2 * high or 1)
         low, high = (0, max(high, 1)) if self.percent else (low, high)
         norm = colors.LogNorm(low, high) if self.log and high > 5 * low else colors.Normalize(low, high)
-        return cm.ScalarMappable(norm, colormaps[self.colours].with_extremes(bad=_NO_VALUE))
+        ramp = (
+            colormaps[self.colours]
+            if isinstance(self.colours, str)
+            else colors.LinearSegmentedColormap.from_list(self.label, self.colours)
+        )
+        return cm.ScalarMappable(norm, ramp.with_extremes(bad=_NO_VALUE))
 
     def key(self, axes: "Axes", painter: Any) -> None:
         from matplotlib.ticker import PercentFormatter

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_some
-from .levels import ALL, UNNAMED, level_names
+from ...errors import InputError, Note, name_some
+from .levels import ALL, UNNAMED, group_columns, level_names
 from .summaries import SUMMARY_COLUMNS
-from .totals import Level, gather, members_of
+from .totals import Level, gather, members_of, totals_table
 from .units import UnitDraws
 
 _LARGEST_MEAN_OVER_MEDIAN = 1.25
+_OF_A_GEOPACKAGE = ("geometry", "geom", "fid")
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,10 @@ def estimate(draws: UnitDraws, frame: pd.DataFrame, ids: np.ndarray, totals_by: 
         head | dict(zip(SUMMARY_COLUMNS, summaries.T, strict=True)) | draws.extras, index=frame.index
     )
     unnamed = [level.name for level in levels if any(UNNAMED in name for name in level.names)]
-    notices = (
-        [f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."] if unnamed else []
-    )
-    totals = pd.concat([level.table() for level in levels], ignore_index=True)
+    notices: list[str] = []
+    if unnamed:
+        notices.append(Note(f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."))
+    totals = totals_table(levels)
     mean, median = totals.loc[0, ["mean", "median"]]
     if not mean <= _LARGEST_MEAN_OVER_MEDIAN * median and median > 0:
         notices.append(
@@ -48,3 +49,21 @@ def estimate(draws: UnitDraws, frame: pd.DataFrame, ids: np.ndarray, totals_by: 
             "survey."
         )
     return Estimates(units, totals, levels, notices)
+
+
+def with_inputs(
+    units: pd.DataFrame, frame: pd.DataFrame, buildings: str, totals_by: Sequence[str]
+) -> pd.DataFrame:
+    """The estimates, then the buildings and the labels of the totals, from the input table `frame`.
+
+    A name that is taken gains `_input`. Case does not tell names apart, since it does not in a GeoPackage.
+    """
+    labels = [name for level in totals_by if level != ALL for name in group_columns(level, frame.columns)]
+    taken, added = {name.lower() for name in (*units.columns, *_OF_A_GEOPACKAGE)}, {}
+    for name in dict.fromkeys([buildings, *labels]):
+        free = name
+        while free.lower() in taken or (free != name and free in frame):
+            free += "_input"
+        taken.add(free.lower())
+        added[free] = frame[name].array
+    return pd.concat([units, pd.DataFrame(added, index=units.index)], axis=1)

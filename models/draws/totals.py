@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ...spde.compiled import kernel
+from .reliability import coefficient_of_variation, reliability
 from .summaries import SUMMARY_COLUMNS, summarise_draws
 from .units import UnitDraws
 
@@ -37,15 +38,19 @@ class Level:
     units: Array
     plug_in: Array
     draws: Array  # (totals, draws)
+    surveyed: Array  # how many of `units` have a head count
 
     @classmethod
     def empty(cls, name: str, names: Sequence[str], draws: int) -> "Level":
-        size = len(names)
-        return cls(name, list(names), np.zeros(size, np.int64), np.zeros(size), np.zeros((size, draws)))
+        none = np.zeros(len(names), np.int64)
+        return cls(name, list(names), none, np.zeros(len(names)), np.zeros((len(names), draws)), none.copy())
 
     def count(self, members: csr_array, plug_in: Array) -> None:
         self.units += np.bincount(members.indices, minlength=len(self.names))
         self.plug_in += plug_in @ members
+
+    def surveyed_among(self, members: csr_array, surveyed: Array) -> Array:
+        return np.bincount(members[np.flatnonzero(surveyed)].indices, minlength=len(self.names))
 
     def add(self, members: csr_array, rows: Array, block: Array) -> None:
         _add_members(members.indptr, members.indices, members.data, rows, block, self.draws)
@@ -58,15 +63,22 @@ class Level:
         kept = np.flatnonzero((self.units > 0) | (np.array(self.names, dtype=object) != name))
         if len(kept) == len(self.names):
             return self
-        return Level(
-            self.name, [self.names[at] for at in kept], self.units[kept], self.plug_in[kept], self.draws[kept]
-        )
+        parts = (self.units, self.plug_in, self.draws, self.surveyed)
+        return Level(self.name, [self.names[at] for at in kept], *(part[kept] for part in parts))
 
     def table(self, thresholds: Sequence[float] = ()) -> pd.DataFrame:
         head = {"level": self.name, "name": self.names, "units": self.units, "plug_in": self.plug_in}
         chances = {f"chance_above_{limit:.12g}": chance_above(self.draws, limit) for limit in thresholds}
         summaries = summarise_draws(self.draws).assign(**chances)
         return pd.DataFrame(head).join(summaries[~np.isnan(self.draws[:, 0])])
+
+
+def totals_table(levels: Sequence[Level], thresholds: Sequence[float] = ()) -> pd.DataFrame:
+    """The table of totals of a fit or a prediction."""
+    table = pd.concat([level.table(thresholds) for level in levels], ignore_index=True)
+    cv = coefficient_of_variation(table["mean"].to_numpy(), table["sd"].to_numpy())
+    surveyed = np.concatenate([level.surveyed for level in levels])
+    return table.assign(surveyed_units=surveyed, cv=cv, reliability=reliability(cv))
 
 
 def chance_above(draws: Array, threshold: float) -> Array:
@@ -82,6 +94,7 @@ def gather(
     summaries = np.outer(known, [name != "sd" for name in SUMMARY_COLUMNS] if summarise else [])
     for level, members in levels:
         level.count(members, draws.plug_in)
+        level.surveyed += level.surveyed_among(members, draws.surveyed)
         level.draws += (known @ members)[:, None]
     for rows, block, summary in draws.blocks(np.flatnonzero(~draws.certain), summarise):
         summaries[rows] = summary

@@ -31,8 +31,8 @@ class Contents:
     outlines: dict[str, tuple[Any, np.ndarray]]
     overview: Overview | None
     calibration: pd.DataFrame | None
-    notices: list[str]  # of the fit
-    cautions: list[str]  # of a prediction
+    notices: list[str]  # what was assumed or adjusted
+    cautions: list[str]  # what casts doubt on the results, besides the checks
     commands: dict[str, dict[str, Any]]
 
     @cached_property
@@ -50,6 +50,11 @@ class Contents:
     @property
     def model(self) -> ModelEntry:
         return MODELS[self.fit.settings.model]
+
+    @property
+    def reproduces_papers(self) -> bool:
+        """A published model with its published priors. Only then is the plug-in estimate shown."""
+        return self.model.published and self.fit.settings.priors != "pc"
 
     @property
     def whole(self) -> pd.Series:

@@ -18,6 +18,7 @@ from .contents import Contents
 
 Captioned = tuple[Figure, str]
 _MOST_BARS = 40
+_HIDDEN = ("#cfe3f2", "#f3d9a4", "#e08214", "#7f2704")  # Nothing hidden is a calm pale blue.
 _WIDTH = ColourScale("95% interval's width, relative to the mean", "magma_r", percent=True)
 
 
@@ -38,7 +39,7 @@ def _map(ground: Ground, values: Any, scale: ColourScale) -> Figure:
 
 def _estimate(contents: Contents) -> Captioned:
     figure = _map(contents.ground, contents.units["mean"], ColourScale("People in the unit", log=True))
-    return figure, "People in each unit: the head count where there is one, and elsewhere the model's mean."
+    return figure, "People in each unit: the head count where there is one, and elsewhere the estimate."
 
 
 def _uncertainty(contents: Contents) -> Captioned:
@@ -54,7 +55,7 @@ def _hidden(contents: Contents) -> Captioned:
         figure = _map(
             contents.ground,
             units["hidden_chance"],
-            ColourScale("Probability of hidden settlement", "copper_r", limits=(0, 1), percent=True),
+            ColourScale("Probability of hidden settlement", _HIDDEN, limits=(0, 1), percent=True),
         )
         return figure, (
             "The probability that the imagery misses more than a quarter of a unit's buildings. It is "
@@ -64,7 +65,7 @@ def _hidden(contents: Contents) -> Captioned:
     figure = _map(
         contents.ground,
         missed,
-        ColourScale("Share of buildings added", "copper_r", limits=(0, 1), percent=True),
+        ColourScale("Share of buildings added", _HIDDEN, limits=(0, 1), percent=True),
     )
     return figure, (
         "Possible hidden settlement: the share of each unit's corrected building count that the model added. "
@@ -112,23 +113,23 @@ def _totals(contents: Contents) -> Captioned:
     fitting = {name: rows for name, rows in contents.levels.items() if len(rows) <= _MOST_BARS}
     level, rows = max(reversed((fitting or contents.levels).items()), key=lambda item: len(item[1]))
     rows = rows.assign(place=np.arange(1, len(rows) + 1))
-    shown = rows.dropna(subset="median").nlargest(_MOST_BARS, "median")[::-1]
+    shown = rows.dropna(subset="mean").nlargest(_MOST_BARS, "mean")[::-1]
     labels = [name if len(name) <= 36 else f"{name[:35]}…" for name in shown["name"]]
     figure, axes = new_figure(height=0.9 + 0.19 * len(shown))
     axes.hlines(np.arange(len(shown)), shown["lower"], shown["upper"], color=BLUE, linewidth=1.5)
-    axes.plot(shown["median"], np.arange(len(shown)), "o", color=BLUE, markersize=3.5)
+    axes.plot(shown["mean"], np.arange(len(shown)), "o", color=BLUE, markersize=3.5)
     axes.set_yticks(
         np.arange(len(shown)), labels if _printable(shown["name"]) else [f"row {at}" for at in shown["place"]]
     )
     axes.set(
         xlabel="People",
-        xlim=(0, 1.05 * np.max(shown["upper"].to_numpy(), initial=0) or 1),
+        xlim=(0, 1.05 * np.max(shown[["mean", "upper"]].to_numpy(), initial=0) or 1),
         ylim=(-0.7, len(shown) - 0.3),
     )
     axes.grid(axis="x")
     plain_numbers(axes.xaxis)
     some = f", the largest {len(shown)} of {len(rows):,}" * (len(rows) > len(shown))
-    return figure, f"People by {level}{some}: the median and the 95% interval."
+    return figure, f"People by {level}{some}: the estimate and its 95% interval."
 
 
 def _validation(contents: Contents) -> Captioned:
@@ -151,9 +152,10 @@ def _validation(contents: Contents) -> Captioned:
     right.axhline(1, color=GREY, linewidth=0.8)
     right.set(xlabel="Predictive probability of a lower count (PIT)", ylabel="Density of units", xlim=(0, 1))
     return figure, (
-        "Left: each surveyed unit against its prediction from the others. Right: where the counts fall "
-        "within their predictions. A flat histogram means calibrated intervals; a U shape means that they "
-        "are too narrow, and a peak that they are too wide."
+        "Left: each surveyed unit against its prediction from the others. Right: the probability that each "
+        "prediction gave to a count below the real one, called the probability integral transform (PIT). A "
+        "flat histogram means that the intervals have the right width; a U shape means that they are too "
+        "narrow, and a peak that they are too wide."
     )
 
 

@@ -11,6 +11,7 @@ from ... import __version__
 from ...errors import name_some
 from ...models.bottom_up.data.units import UNDERCOUNT
 from ...models.bottom_up.data.weights import weighted_median
+from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
 from ...models.validation.information import criteria_of
 from ..page import Page, png_bytes
 from ..shell import command_text
@@ -21,7 +22,16 @@ from .summary import extent, people, ratio_sentences
 _DPI = 150
 _MOST_ROWS = 2000
 _MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
-_HEADINGS = {"mean": "People", "sd": "SD", "lower": "Lower 95%", "median": "Median", "upper": "Upper 95%"}
+_HEADINGS = {"mean": "People", "lower": "Lower 95%", "upper": "Upper 95%"}
+_WHAT_CHECKS_SHOW = (
+    "The checks test the computation, and whether the model agrees with the survey. They do not show that "
+    "the head counts, the building counts or the boundaries are right, that the table covers the whole "
+    "country, or that places without a survey are like those with one."
+)
+_PLUG_IN = (
+    " Plug-in is the estimate as the papers define it, from the posterior mean of the linear predictor; it "
+    "has no interval."
+)
 _POSITIONAL = ("fit", "units")
 _UNSAID = {
     "outside": "refuse",
@@ -50,13 +60,14 @@ def report_page(contents: Contents) -> Page:
     flags = contents.check.flags
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
     page.warnings([*contents.check.advice, *contents.cautions])
+    page.paragraph(_WHAT_CHECKS_SHOW)
     _method(page, contents)
-    _maps(page, contents, figures)
     _totals(page, contents, figures)
+    _maps(page, contents, figures)
     _validation(page, contents, figures)
     page.heading("Parameters").table(
         contents.fit.parameters.rename(
-            columns=_HEADINGS | {"step": "Model of", "name": "Parameter", "mean": "Mean"}
+            columns=_HEADINGS | {"step": "Model of", "name": "Parameter", "mean": "Mean", "sd": "SD"}
         ),
         _parameter_caption(contents),
     )
@@ -75,13 +86,16 @@ def _parameter_caption(contents: Contents) -> str:
     steps, scales = contents.fit.method.steps, contents.fit.preprocessor.scales
     logged = [name for name, scale in scales.items() if scale.sign]
     return (
-        "Effects are on the log scale, for one standard deviation of a covariate. "
+        "Each row has a parameter's posterior mean, standard deviation (SD) and 95% interval. Effects are on "
+        "the log scale, for one standard deviation of a covariate: 0.1 means about 10% more. A name that "
+        "ends in _sd is the standard deviation of that random effect or error. "
         + f"Skewed covariates ({name_some(logged, 30)}) were logged before they were standardised. "
         * bool(logged)
         + "The model 'empty' is of the logit of the probability that a unit has no people. "
         * ("empty" in steps)
         + "The model 'areas' gives each area an effect on the mean. " * ("areas" in steps)
         + "The range is the distance beyond which units no longer inform each other."
+        * bool(contents.fit.mesh)
     )
 
 
@@ -94,20 +108,23 @@ def _method(page: Page, contents: Contents) -> None:
     fit, settings = contents.fit, contents.fit.settings
     surveyed, used = fit.frame[settings.people].dropna(), fit.method.steps["people"].terms.covariates
     parts = [
-        f"covariates ({name_some(named)})"
+        f"covariates, which are measures known for every unit ({name_some(named)})"
         if (named := [name for name in used if name in fit.preprocessor.scales])
         else "",
-        f"groups ({', '.join(settings.groups)})" if settings.groups else "",
+        f"groups of units that share an effect ({', '.join(settings.groups)})" if settings.groups else "",
         "a spatial field, through which neighbouring units inform each other" if fit.mesh else "",
     ]
     drawn_on = f" It uses {'; '.join(filter(None, parts))}." if any(parts) else ""
     page.paragraph(
-        f"The model was fitted to {len(fit.frame):,} units, of which {len(surveyed):,} were surveyed and "
-        f"hold {people(surveyed.sum())} counted people. {contents.model.description}{drawn_on}"
+        f"The model was fitted to {len(fit.frame):,} units (small areas, one for each row of the table), of "
+        f"which {len(surveyed):,} were surveyed and hold {people(surveyed.sum())} counted people. "
+        f"{contents.model.description}{drawn_on}"
     )
     weighted = bool(settings.weights) and "weights" in contents.model.options
     page.paragraph(
-        f"Intervals come from {contents.draws:,} joint draws. They {_counts(contents)}, and assume that the "
+        f"The model made {contents.draws:,} joint draws, each a possible population of every place at once. "
+        "An estimate is the mean of the draws, and its 95% interval holds the middle 95% of them. The "
+        f"intervals {_counts(contents)}, and assume that the "
         f"surveyed units{', with their survey weights,' * weighted} are like the others with the same "
         "buildings, covariates and place."
         + " This model is fitted without the survey weights."
@@ -154,16 +171,26 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
         for name in contents.totals
         if name.startswith("chance_above_")
     }
-    headings = {"name": "Name", "units": "Cells" if contents.units is None else "Units"} | _HEADINGS | chances
-    formats = dict.fromkeys(chances.values(), ".0%")
+    counts = (
+        {"units": "Cells"} if contents.units is None else {"units": "Units", "surveyed_units": "Surveyed"}
+    )
+    plug_in = {"plug_in": "Plug-in"} if contents.reproduces_papers else {}
+    headings = {"name": "Name"} | _HEADINGS | {"cv": "CV", "reliability": "Reliability"} | counts
+    headings |= plug_in | chances
+    page.paragraph(
+        "The coefficient of variation (CV) is the standard deviation of the draws divided by the estimate. "
+        f"A total is graded reliable up to a CV of {CAUTION_ABOVE:.1%}, to be used with caution up to "
+        f"{UNRELIABLE_ABOVE:.1%}, and unreliable above that." + _PLUG_IN * bool(plug_in)
+    )
+    formats = dict.fromkeys(chances.values(), ".0%") | {"CV": ".1%"}
     if contents.totals["mean"].max() < 1e15:
-        formats |= dict.fromkeys(_HEADINGS.values(), ",.0f")
+        formats |= dict.fromkeys([*_HEADINGS.values(), *plug_in.values()], ",.0f")
     for level, rows in (contents.levels or {"": contents.totals.iloc[:0]}).items():
         shown = pd.concat([_by_name(rows).iloc[:_MOST_ROWS], contents.totals.iloc[:1].assign(name="All")])
         some = f" These are the first {_MOST_ROWS:,}; totals.csv has all {len(rows):,}." * (
             len(rows) > _MOST_ROWS
         )
-        caption = f"By {level}. Means add up; the ends of intervals do not.{some}" if level else ""
+        caption = f"By {level}. Estimates add up; the ends of intervals do not.{some}" if level else ""
         page.table(shown[list(headings)].rename(columns=headings), caption, formats=formats)
     if "totals" in figures:
         _add_figure(page, figures["totals"])
@@ -202,11 +229,16 @@ def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], 
             np.abs(counted - weighted_median(counted, weights)), weights=weights
         ),
         "People predicted for each one counted": np.average(pointwise["loo_mean"], weights=weights) / mean,
-        "Log score (lower is better)": scores["log_score"],
+        "Log score": scores["log_score"],
         "WAIC": scores["waic"],
         "DIC": scores["dic"],
     }
-    page.table(pd.DataFrame({"Score": list(rows), "Value": list(rows.values())}))
+    page.table(
+        pd.DataFrame({"Score": list(rows), "Value": list(rows.values())}),
+        "The log score is minus the mean log density that the predictions gave to the real counts. The "
+        "Watanabe-Akaike and deviance information criteria (WAIC and DIC) weigh fit against complexity. All "
+        "three serve only to compare models on the same survey, and lower is better.",
+    )
 
 
 def _command(name: str, arguments: dict[str, Any]) -> str:

@@ -54,7 +54,7 @@ def summary_html(contents: Contents) -> str:
     opened = "" if contents.check.passed else " open"
     parts = [
         f"<p><strong>{first}</strong><br>{'<br>'.join(rest)}</p>",
-        _table(contents.totals),
+        _table(contents.totals.drop(columns=[] if contents.reproduces_papers else "plug_in")),
         f"<details><summary>Parameters</summary>{_table(contents.fit.parameters, None)}</details>",
         f"<details{opened}><summary>Warnings</summary><ul>{warnings}</ul></details>" * bool(warnings),
     ]

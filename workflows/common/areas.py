@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from scipy.sparse import csr_array
 
-from ...errors import name_some
+from ...errors import Note, name_some
 from ...files.geo.longitudes import central_longitude, nearest_turn, shift_towards
 from ...files.geo.vectors import with_short_edges
 from ...files.geo.zones import read_zones
@@ -159,11 +159,13 @@ class Polygons:
         return members
 
     def notices(self, things: str, which: str = "") -> list[str]:
-        tally, found = self.tally, []
+        tally, found = self.tally, list[str]()
         if tally.moved:
             found.append(
-                f"{tally.moved:,} {things} lie in no polygon, and were put in the nearest within "
-                f"{self.areas.within:g} km."
+                Note(
+                    f"{tally.moved:,} {things} lie in no polygon, and were put in the nearest within "
+                    f"{self.areas.within:g} km."
+                )
             )
         if tally.outside:
             found.append(
@@ -208,12 +210,14 @@ def read_polygons(
         frame = frame.assign(**({} if "polygon" in frame else {"polygon": np.arange(1, len(frame) + 1)}))
         distinct = (name for name in frame if len(set(label_keys(frame[name])) - {""}) == len(frame))
         names = [next(distinct, "polygon")]
-        found.append(f"The totals are named by {names[0]!r}. Choose another column with --polygon-name.")
+        found.append(
+            Note(f"The totals are named by {names[0]!r}. Choose another column with --polygon-name.")
+        )
     with about(source):
         require_levels(frame, names)
     levels = {name + " (polygons)" * (name in taken): group_names(frame, name) for name in names}
     codes, finest = max(levels.values(), key=lambda level: len(level[1]))
     if repeated := [finest[at] for at in np.flatnonzero(np.bincount(codes) > 1)]:
-        found.append(f"Polygons that share a name were totalled together: {name_some(repeated)}.")
+        found.append(Note(f"Polygons that share a name were totalled together: {name_some(repeated)}."))
     notices += [*read.notices, *named(source, found)]
     return Polygons(source, Areas(read.geometry, within, overlap), levels)

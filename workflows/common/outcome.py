@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...models.draws.totals import Level
+from ...models.draws.totals import Level, totals_table
 from ...models.draws.units import UnitDraws
 from .places import Places
 
@@ -32,4 +32,4 @@ class Outcome:
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        return pd.concat([level.table(self.thresholds) for level in self.levels], ignore_index=True)
+        return totals_table(self.levels, self.thresholds)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...files.output import atomic_file
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath
+from ...models.draws.estimates import with_inputs
 from ...models.draws.levels import ALL
 from ...options.kinds import SWITCH
 from ...options.option import read_as
@@ -92,7 +93,8 @@ class Results:
         commands = {"fit": fitted.arguments}
         if self._arguments is not None:
             commands["predict"] = {"fit": FILE_NAME} | plain_arguments(self._arguments)
-        predicted = self._arguments is not None
+        predicted, of_fit = self._arguments is not None, [*fitted.notices, *fitted.model.notices]
+        own = [notice for notice in outcome.notices if predicted or notice not in of_fit]
         return Contents(
             fit=fitted.model,
             check=fitted.check,
@@ -105,8 +107,8 @@ class Results:
             outlines=outcome.outlines,
             overview=outcome.overview,
             calibration=outcome.calibration,
-            notices=[*fitted.notices, *fitted.model.notices] if predicted else outcome.notices,
-            cautions=outcome.notices if predicted else [],
+            notices=[*of_fit, *(notice for notice in own if isinstance(notice, Note))],
+            cautions=[notice for notice in own if not isinstance(notice, Note)],
             commands=commands,
         )
 
@@ -146,13 +148,15 @@ class FitResults(Results):
         notices = [*self._fitted.notices, *model.notices, *estimates.notices]
         if model.unit_draws.certain.all():
             notices.append(
-                "Every unit is surveyed, so the estimates are the head counts and have no spread. Column "
-                "plug_in has the model's view; `popspde predict` estimates other units."
+                Note(
+                    "Every unit is surveyed, so the estimates are the head counts and have no spread. Column "
+                    "plug_in has the model's view; `popspde predict` estimates other units."
+                )
             )
         buildings = model.frame[model.settings.buildings].to_numpy()
         return Outcome(
             estimates.levels,
-            estimates.units,
+            with_inputs(estimates.units, model.frame, model.settings.buildings, self._fitted.totals_by),
             model.unit_draws,
             self._fitted.places,
             buildings,

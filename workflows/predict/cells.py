@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import RasterStack, Window
 from ...files.geo.zones import read_zones
 from ...files.sources import FilePath
@@ -72,7 +72,7 @@ def match_layers(
             "NAME=VALUE; a group may also come from --group-polygons NAME=FILE."
         )
     if unused := [name for name in offered if not spelt[name]]:
-        notices.append(f"The model of people does not use {name_some(unused)}, so that was not read.")
+        notices.append(Note(f"The model of people does not use {name_some(unused)}, so that was not read."))
     found: list[dict[str, Any]] = [
         {name: source[given] for name in needed for given in source if spelt[given] == name}
         for source in (rasters, polygons, constants)

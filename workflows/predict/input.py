@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
@@ -126,7 +126,7 @@ def new_rows(
             crs = places.crs or (PLANAR if crs == PLANAR else preprocessor.projection.crs)
             places = places if crs == PLANAR else replace(places, crs=crs)
         if settings.id and not id_column:
-            found.append(f"There is no column {settings.id!r}, so the units are numbered from 1.")
+            found.append(Note(f"There is no column {settings.id!r}, so the units are numbered from 1."))
         ids = unit_ids(frame, id_column)
         found += _check_rows(job, preprocessor.apply(frame, crs)) + preprocessor.gap_notices(frame)
     job.notices += named(source, found)
@@ -152,7 +152,9 @@ def _levels_present(frame: pd.DataFrame, levels: list[str], notices: list[str]) 
         if level == ALL or all(n in frame for n in group_columns(level, frame.columns))
     ]
     if absent := [level for level in levels if level not in present]:
-        notices.append(f"There is no {name_some(absent)} here, so those totals of the fit are left out.")
+        notices.append(
+            Note(f"There is no {name_some(absent)} here, so those totals of the fit are left out.")
+        )
     return present
 
 

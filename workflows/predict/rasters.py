@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import open_stack
 from ...labels import label_key, natural_order
 from ...models.draws.calibration import Calibrated, Scaling
@@ -25,7 +25,7 @@ from .polygons import blank_unseen, with_margin
 
 Array = np.ndarray
 _OF_A_PART = "Their totals are of that part alone, and too low if the rest is settled."
-_AS_COUNTED = (
+_AS_COUNTED = Note(
     "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
     "and surveyed units do not keep their counts. Where there are units, prefer --share."
 )

@@ -6,7 +6,7 @@ import shapely
 from scipy.sparse import csr_array, diags_array
 from scipy.spatial import KDTree
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import RasterStack, Window, ZoneRasteriser
 from ...models.coordinates import transform
 from ...models.draws.sharing import cell_summaries
@@ -20,6 +20,11 @@ from .job import Job
 from .portions import MOST_CROWDED, EvenSpread, Portions, cell_centres
 
 Array = np.ndarray
+_BARE = Note("have no settled cell. The people of each were spread evenly over its cells.")
+_CROWDED = Note(
+    f"would have over {MOST_CROWDED} times the usual people per building. The excess was spread evenly over "
+    "their cells."
+)
 
 
 class _Owners:
@@ -181,9 +186,8 @@ class Sharing:
         away, spread, means = portions.off_raster == 1, portions.by_area > 0, units["mean"].to_numpy()
         left_out = (means * portions.off_raster)[~away].sum()
         fates = {
-            "have no settled cell. The people of each were spread evenly over its cells.": spread & bare,
-            f"would have over {MOST_CROWDED} times the usual people per building. The excess was spread "
-            "evenly over their cells.": spread & ~bare,
+            _BARE: spread & bare,
+            _CROWDED: spread & ~bare,
             "have under half as many buildings in the raster as the table implies. All their people are in "
             "those buildings: check the raster there for cloud or no-data.": portions.few_buildings,
             "lie off the raster. They are in the tables, but in no cell.": away,
@@ -191,8 +195,10 @@ class Sharing:
             "the tables but in no cell.": portions.cut & ~away,
         }
         return found + [
-            f"{which.sum():,} of the units ({name_some(units['id'][which])}), with {means[which].sum():,.0f} "
-            f"people, {fate}"
+            type(fate)(
+                f"{which.sum():,} of the units ({name_some(units['id'][which])}), with "
+                f"{means[which].sum():,.0f} people, {fate}"
+            )
             for fate, which in fates.items()
             if which.any()
         ]

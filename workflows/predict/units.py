@@ -11,7 +11,7 @@ from ...errors import InputError, name_rows
 from ...files.geo.rasters import open_stack
 from ...files.sources import FilePath, about
 from ...models.draws.calibration import Calibrated, scaling_of
-from ...models.draws.estimates import estimate
+from ...models.draws.estimates import estimate, with_inputs
 from ...models.draws.levels import level_names
 from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
@@ -125,9 +125,8 @@ class _Work:
         job.notices += estimates.notices
         counted = rows.frame[job.model.settings.buildings].to_numpy()
         levels = [*estimates.levels, *self._polygon_levels()]
-        return Outcome(
-            levels, estimates.units, self.draws, rows.places, counted, job.outlines(), self.calibration
-        )
+        units = with_inputs(estimates.units, rows.frame, job.model.settings.buildings, job.totals_by)
+        return Outcome(levels, units, self.draws, rows.places, counted, job.outlines(), self.calibration)
 
     def _polygon_levels(self) -> list[Level]:
         polygons, members = self.job.polygons, self.members
@@ -144,4 +143,5 @@ class _Work:
         gather(self.pieces or self.draws, list(zip(levels, of_rows, strict=True)))
         for level, shares in zip(levels, of_units, strict=True):
             level.units = np.bincount(shares.indices, minlength=len(level.names))
+            level.surveyed = level.surveyed_among(shares, self.draws.surveyed)
         return [level.without_empty(OUTSIDE) for level in levels]

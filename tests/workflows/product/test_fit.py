@@ -14,7 +14,16 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 def test_the_folder_holds_the_promised_files_and_columns(results, land):
     units, totals = pd.read_csv(results / "units.csv", dtype={"id": str}), pd.read_csv(results / "totals.csv")
     assert list(units)[:8] == ["id", "surveyed", "plug_in", *SUMMARY]
-    assert list(totals) == ["level", "name", "units", "plug_in", *SUMMARY]
+    assert list(totals) == [
+        "level",
+        "name",
+        "units",
+        "plug_in",
+        *SUMMARY,
+        "surveyed_units",
+        "cv",
+        "reliability",
+    ]
     assert list(pd.read_csv(results / "parameters.csv")) == ["step", "name", "mean", "sd", "lower", "upper"]
     assert list(units["id"]) == list(land.frame["code"])
     assert list(units["surveyed"]) == list(land.frame["heads"].notna())

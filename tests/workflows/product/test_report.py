@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import popspde
+from popspde.models.draws.reliability import coefficient_of_variation, reliability
 
 HOSTILE = {"West": "<script>alert(1)</script>", "Middle": "=1+1", "East": "$a^$ 北部"}
 
@@ -16,8 +17,8 @@ HOSTILE = {"West": "<script>alert(1)</script>", "Middle": "=1+1", "East": "$a^$ 
 def test_the_report_has_its_sections_and_asks_nothing_of_the_network(fit, tmp_path):
     page = fit.report(tmp_path).read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        "Maps",
         "Totals",
+        "Maps",
         "Validation",
         "Parameters",
         "Assumptions and adjustments",
@@ -129,3 +130,61 @@ def test_the_ratio_estimate_stands_beside_the_total_of_the_fitted_units_only(fit
         popspde.fit(surveyed, **choices),
     ):
         assert "Design-based" not in repr(other)
+
+
+def test_totals_have_their_surveyed_units_cv_and_grade(fit, land):
+    surveyed = land.frame["heads"].notna()
+    totals = fit.totals.set_index("name")
+    assert list(totals)[-3:] == ["surveyed_units", "cv", "reliability"]
+    assert totals["surveyed_units"].to_dict() == {
+        "all": surveyed.sum(),
+        **surveyed.groupby(land.frame["zone"]).sum(),
+    }
+    draws = fit.total_draws("zone")
+    assert totals["cv"][1:].to_numpy() == pytest.approx((draws.std() / draws.mean()).to_numpy())
+    # The border cuts the sixth column of units, which therefore counts on both sides.
+    column = np.arange(144) % 12
+    for official in (None, pd.DataFrame({"side": ["left", "right"], "total": [21_000, 25_000]})):
+        cut = fit.predict(share=land.buildings, polygons=land.sides, calibrate=official).totals
+        assert list(cut["surveyed_units"][-2:]) == [surveyed[column <= 5].sum(), surveyed[column >= 5].sum()]
+
+
+def test_grades_change_just_above_each_limit():
+    cv = coefficient_of_variation(
+        np.array([0, 1, 1, 1, 1, np.nan]), np.array([0, 0.166, 0.167, 0.333, 0.334, 1])
+    )
+    assert list(reliability(cv)) == ["reliable", "reliable", "caution", "caution", "unreliable", None]
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_units_keep_their_buildings_and_labels_even_if_named_like_ours(land, tmp_path):
+    frame = land.frame.rename(columns={"zone": "Mean", "half": "fid"})
+    choices = {"people": "heads", "buildings": "roofs", "x": "lon", "y": "lat", "field": False}
+    fit = popspde.fit(frame, **choices, model="bhm", totals_by="Mean:fid", formats="gpkg", out=tmp_path)
+    for units in (fit.units, fit.predict(frame).units, pd.read_csv(tmp_path / "units.csv")):
+        assert list(units)[-4:] == ["upper", "roofs", "Mean_input", "fid_input"]
+        assert units.iloc[:, -3:].to_numpy().tolist() == frame[["roofs", "Mean", "fid"]].to_numpy().tolist()
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_only_what_casts_doubt_is_in_the_warning_box(fit, land, tmp_path):
+    page = fit.predict(polygons=land.sides[:1]).report(tmp_path).read_text(encoding="utf-8")
+    box = re.search('<ul class="warnings">(.*?)</ul>', page, re.S)[1]
+    assert "lie in no polygon" in box and "The totals are named by" not in box
+    assert "The totals are named by" in page.split("Assumptions and adjustments")[1]
+    assert "They do not show that" in page
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_plug_in_estimate_is_shown_only_where_the_papers_are_reproduced(fit, land, tmp_path):
+    choices = {"people": "heads", "buildings": "roofs", "model": "bhm"}
+    paper = popspde.fit(land.frame, **choices, priors="inla")
+    for result in (fit, popspde.fit(land.frame, **choices), paper):
+        page = result.report(tmp_path, overwrite=True).read_text(encoding="utf-8")
+        assert ("Plug-in" in page) == ("<th>plug_in" in result._repr_html_()) == (result is paper)
+
+
+def test_nothing_hidden_is_drawn_in_a_cool_colour(fit):
+    colours = fit.plot("hidden").axes[0].collections[0].get_facecolor()
+    red, _, blue, _ = colours[fit.units["hidden_chance"].to_numpy() < 0.01].T
+    assert len(red) > 50 and (blue > red).all()
