@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .inference.fitted import Fit, fit  # noqa: F401
     from .mesh import Mesh, build_mesh  # noqa: F401
     from .priors import Beta, GammaPrecision, PCRange, PCSd  # noqa: F401
+    from .sums.fitted import SumsFit, fit_sums  # noqa: F401
     from .terms import BYM2, IID, Categorical, Fixed, Matern, Offset, RandomWalk, UnitEffect  # noqa: F401
 
 # Loaded on first use, so that commands which need only a kernel or two do not wait for the rest.
@@ -27,6 +28,7 @@ _NAMES = {
     "inference.fitted": ["Fit", "fit"],
     "mesh": ["Mesh", "build_mesh"],
     "priors": ["Beta", "GammaPrecision", "PCRange", "PCSd"],
+    "sums.fitted": ["SumsFit", "fit_sums"],
     "terms": ["BYM2", "IID", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "UnitEffect"],
 }
 __all__ = [name for names in _NAMES.values() for name in names]

@@ -83,7 +83,7 @@ class Laplace:
     @property
     def use_threads(self) -> bool:
         """Whether an evaluation spends enough of its time in kernels, outside the interpreter's lock."""
-        rows = len(self.model.observed) if isinstance(self.rows, RowByRow) else 0
+        rows = len(self.model.data.values) if isinstance(self.rows, RowByRow) else 0
         return self.pattern.cholesky.symbolic.flops + 400 * rows > 6e6
 
     def _precisions(self, theta: Array) -> list[Precision]:
@@ -106,6 +106,18 @@ class Laplace:
     def factor_at(self, theta: Array, mode: Array) -> Factor:
         """The posterior precision at a mode that is already known."""
         return self._factorise(self._precisions(theta), self.rows.expand(mode, theta, None), theta)
+
+    def mode_at(self, theta: Array, start: Array) -> Array:
+        """The latent mode alone. Raises `NoMode`."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._newton(theta, self._precisions(theta), start, FOR_GRADIENTS)[3]
+        except (NotPositiveDefinite, OverflowError) as error:
+            raise NoMode from error
+
+    def log_prior(self, theta: Array, latent: Array) -> float:
+        """-x'Q x / 2."""
+        return -float(latent @ self._prior_times(self._precisions(theta), latent)) / 2
 
     def evaluate(
         self, theta: Array, near: Start = None, *, derivatives: bool = False, tolerance: float = FOR_GRADIENTS

@@ -18,7 +18,7 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ..arguments import require_numbers
 from ..columns import numbers
-from ..families import Family
+from ..families import Family, Observations
 from ..priors import ResponseScale
 from ..terms import FixedTerm, Offset, Term, UnitEffect
 from ..terms.fixed import refuse_collinear
@@ -64,10 +64,7 @@ class Model:
     ) -> None:
         _check_terms(terms, intercept, fixed_precision)
         self.frame, self.family = frame, family
-        self.observed = np.flatnonzero(~np.isnan(numbers(frame, response, may_be_missing=True)))
-        if not len(self.observed):
-            raise InputError(f"Column {response!r} has no value in any row, so there is nothing to fit.")
-        self.data = family.observe(frame.iloc[self.observed], response)
+        self.observed, self.data = self._observe(response)
         self.fixed = FixedEffects([t for t in terms if isinstance(t, FixedTerm)], intercept, frame)
         self._offsets = [term.column for term in terms if isinstance(term, Offset)]
         dense, offset = self.fixed.matrix(frame), self._offset(frame)
@@ -95,9 +92,14 @@ class Model:
         self.start = np.concatenate([np.zeros(self.sparse_size), slopes])
         self.rows = self._rows(frame, dense, offset, "refuse")
 
+    def _observe(self, response: str) -> tuple[Array, Observations]:
+        """The positions of the rows that the likelihood involves, and the responses."""
+        observed = rows_with_response(self.frame, response)
+        return observed, self.family.observe(self.frame.iloc[observed], response)
+
     def _least_squares(self, dense: Array, offset: Array, fixed_precision: float | None) -> Array:
         """Least squares on the link's scale, for starting values and the size of the default priors."""
-        refuse_collinear(dense, self.fixed.names)
+        refuse_collinear(dense, self.fixed.names[: len(dense)])
         linked = self.family.linked(self.data) - offset
         slopes = np.linalg.solve(dense @ dense.T, dense @ linked)
         effect_size, resolution = 1.0, 1e-4
@@ -181,14 +183,17 @@ class Model:
         design = DesignMatrix(np.hstack(index), np.hstack(weight), wide, offset, self.sparse_size, len(dense))
         return ModelRows(design, unknown)
 
-    def pattern_with(self, target: DesignMatrix | None, like: Pattern | None = None) -> Pattern:
-        """The pattern of the observed rows, and of the rows whose variances are wanted."""
+    def _prior_entries(self) -> Entries:
         none = [np.zeros(0, np.int64)]
         rows = np.concatenate(none + [each.entries.rows + each.latent.start for each in self.blocks])
         columns = np.concatenate(none + [each.entries.columns + each.latent.start for each in self.blocks])
+        return Entries(rows, columns)
+
+    def pattern_with(self, target: DesignMatrix | None, like: Pattern | None = None) -> Pattern:
+        """The pattern of the observed rows, and of the rows whose variances are wanted."""
         design = self.rows.design
         observed = design if len(self.observed) == len(design) else design.take(self.observed)
-        return Pattern(Entries(rows, columns), [observed] if target is None else [observed, target], like)
+        return Pattern(self._prior_entries(), [observed] if target is None else [observed, target], like)
 
     @cached_property
     def unobserved(self) -> Array:
@@ -197,6 +202,13 @@ class Model:
     @cached_property
     def pattern(self) -> Pattern:
         return self.pattern_with(self.rows.design.take(self.unobserved))
+
+
+def rows_with_response(frame: pd.DataFrame, response: str) -> Array:
+    observed = np.flatnonzero(~np.isnan(numbers(frame, response, may_be_missing=True)))
+    if not len(observed):
+        raise InputError(f"Column {response!r} has no value in any row, so there is nothing to fit.")
+    return observed
 
 
 def _check_terms(terms: Sequence[Term], intercept: bool, fixed_precision: float | None) -> None:

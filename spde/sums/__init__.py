@@ -1,0 +1,1 @@
+"""Observations that are weighted sums of exp(predictor) over rows."""
