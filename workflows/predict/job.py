@@ -10,6 +10,7 @@ import numpy as np
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.population import Sampler
 from ..common.areas import Polygons
+from .observer import Observer
 from .official import Official
 
 
@@ -26,6 +27,7 @@ class Job:
     totals_by: list[str]
     polygons: Polygons | None = None
     official: Official | None = None
+    observer: Observer | None = None
 
     @cached_property
     def sampler(self) -> Sampler:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from ...errors import InputError
@@ -16,11 +17,12 @@ from ...options.kinds import listed
 from ...options.predict import PREDICT
 from ..common.areas import read_polygons
 from ..common.fitted import Fitted
+from ..common.outcome import Outcome
 from ..common.output import check_formats, write_tables
 from ..common.results import FitResults, Prediction
 from ..common.units import stated_crs
-from .cells import match_layers
-from .input import fitted_rows, new_rows
+from .cells import Layers, match_layers
+from .input import UnitRows, fitted_rows, new_rows
 from .job import Job
 from .official import read_official
 from .rasters import predict_rasters, refuse_unproportional
@@ -85,13 +87,36 @@ def predict(
     fit = fit if isinstance(fit, FitResults) else saved_fit_path(fit)
     crs, formats = stated_crs(crs), check_formats(formats)
     arguments = dict(locals())
-    if within and polygons is None and not group_polygons:
-        raise InputError("--within needs --polygons or --group-polygons too.")
-    columns, constants, rasters, group_polygons = (
-        dict(arguments[name] or {}) for name in ("columns", "constants", "rasters", "group_polygons")
-    )
-    inputs = [fit, units, boundaries, polygons, calibrate, share, *rasters.values(), *group_polygons.values()]
+    inputs = input_files(arguments)
     check_output(out, overwrite, inputs, ["totals.csv", *([] if rasters else ["units.csv"])])
+    fitted, job, ground = read_prediction(arguments)
+    with nullcontext() if out is None else output_folder(out, overwrite, inputs) as folder:
+        outcome = run_prediction(job, ground, arguments, folder)
+        recorded = _recorded(arguments, job)
+        result = Prediction(fitted, outcome, recorded)
+        if folder is not None:
+            job.progress("Writing the results")
+            write_tables(folder, result, formats)
+            write_run_record(folder, "predict", recorded, checks=fitted.checks(), notices=job.notices)
+    return result
+
+
+def input_files(given: dict[str, Any]) -> list[Any]:
+    named = [*dict(given["rasters"] or {}).values(), *dict(given["group_polygons"] or {}).values()]
+    return [
+        *(given[name] for name in ("fit", "units", "boundaries", "polygons", "calibrate", "share")),
+        *named,
+    ]
+
+
+def read_prediction(given: dict[str, Any]) -> tuple[Fitted, Job, UnitRows | Layers]:
+    """Read and check the arguments of `predict`: the fit, what is asked, and the units or the rasters."""
+    fit, units, crs, within = (given[name] for name in ("fit", "units", "crs", "within"))
+    columns, constants, rasters, group_polygons = (
+        dict(given[name] or {}) for name in ("columns", "constants", "rasters", "group_polygons")
+    )
+    if within and given["polygons"] is None and not group_polygons:
+        raise InputError("--within needs --polygons or --group-polygons too.")
     fitted = fit._fitted if isinstance(fit, FitResults) else Fitted.load(fit)
     projection = fitted.model.preprocessor.projection
     if projection and not projection.plane and (rasters or (units is not None and crs not in (None, PLANAR))):
@@ -99,15 +124,17 @@ def predict(
             "The fit's coordinates have no coordinate system, so others cannot be reprojected to them. Fit "
             "again with --crs."
         )
-    inherited = totals_by is None and not rasters
-    levels = [level for level in (fitted.totals_by if inherited else listed(totals_by)) if level != ALL]
-    say, notices = progress or (lambda message: None), list[str]()
+    inherited = given["totals_by"] is None and not rasters
+    levels = [
+        level for level in (fitted.totals_by if inherited else listed(given["totals_by"])) if level != ALL
+    ]
+    say, notices = given["progress"] or (lambda message: None), list[str]()
     job = Job(
         fitted.model,
-        draws,
-        seed,
+        given["draws"],
+        given["seed"],
         None if crs == PLANAR else crs,
-        outside,
+        given["outside"],
         within or 0.0,
         say,
         notices,
@@ -117,37 +144,29 @@ def predict(
         refuse_unproportional(job)
         layers = match_layers(job.model, rasters, group_polygons, constants, levels, notices)
     elif units is None:
-        rows = fitted_rows(fitted, job, boundaries, boundary_id)
+        rows = fitted_rows(fitted, job, given["boundaries"], given["boundary_id"])
     else:
-        place: dict[str, Any] = {
-            "x": x,
-            "y": y,
-            "crs": crs,
-            "boundaries": boundaries,
-            "boundary_id": boundary_id,
-        }
-        rows = new_rows(
-            fitted, job, units, columns=columns, levels_optional=inherited, options=options, **place
-        )
-    placed = polygons is not None or (not rasters and rows.places is not None)
-    check_formats(formats, placed, units=0 if rasters else len(rows.frame))
-    _read_totals(job, arguments)
+        place = {name: given[name] for name in ("x", "y", "crs", "boundaries", "boundary_id", "options")}
+        rows = new_rows(fitted, job, units, columns=columns, levels_optional=inherited, **place)
+    placed = given["polygons"] is not None or (not rasters and rows.places is not None)
+    check_formats(given["formats"], placed, units=0 if rasters else len(rows.frame))
+    _read_totals(job, given)
     notices += unused_flags() + ([] if rasters else names_in_two_places(rows.frame, job.totals_by))
-    if gaps != "refuse" and not rasters:
+    if given["gaps"] != "refuse" and not rasters:
         notices.append("--gaps had no effect. It applies to --rasters.")
-    with nullcontext() if out is None else output_folder(out, overwrite, inputs) as folder:
-        if rasters:
-            outcome = predict_rasters(job, layers, gaps, folder)
-        else:
-            outcome = predict_units(job, rows, share, reach, folder)
-        outcome.thresholds, outcome.notices = listed(threshold), job.notices
-        recorded = _recorded(arguments, job)
-        result = Prediction(fitted, outcome, recorded)
-        if folder is not None:
-            say("Writing the results")
-            write_tables(folder, result, formats)
-            write_run_record(folder, "predict", recorded, checks=fitted.checks(), notices=job.notices)
-    return result
+    return fitted, job, layers if rasters else rows
+
+
+def run_prediction(
+    job: Job, ground: UnitRows | Layers, given: dict[str, Any], folder: Path | None
+) -> Outcome:
+    """Draw and total. Any rasters are written in `folder`."""
+    if isinstance(ground, Layers):
+        outcome = predict_rasters(job, ground, given["gaps"], folder)
+    else:
+        outcome = predict_units(job, ground, given["share"], given["reach"], folder)
+    outcome.thresholds, outcome.notices = listed(given["threshold"]), job.notices
+    return outcome
 
 
 def _read_totals(job: Job, given: dict[str, Any]) -> None:

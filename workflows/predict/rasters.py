@@ -21,6 +21,7 @@ from ..common.grid import open_canvas
 from ..common.outcome import Outcome
 from .cells import CellReader, Layers, WindowCells
 from .job import Job
+from .observer import Painted
 from .polygons import blank_unseen, with_margin
 
 Array = np.ndarray
@@ -183,7 +184,7 @@ class _Run:
 
     def predict(self, cells: WindowCells, levels: dict[str, Level], scaling: Scaling | None) -> Array:
         if not len(cells.places):
-            return np.empty((0, len(SUMMARY_COLUMNS)))
+            return self._shown(cells, np.empty((0, len(SUMMARY_COLUMNS))), {})
         draws, members = self._draws(cells), self._members(cells)
         if scaling is not None and self.job.official is not None:
             draws = Calibrated(draws, members[self.job.official.level].indices, scaling)
@@ -192,6 +193,13 @@ class _Run:
             raise InputError(
                 "The estimates overflow in some cells. Check the covariates' units of measure and no-data."
             )
+        return self._shown(cells, summaries, members)
+
+    def _shown(self, cells: WindowCells, summaries: Array, members: dict[str, csr_array]) -> Array:
+        if self.job.observer:
+            entries = np.arange(len(summaries)), summaries[:, 0]
+            painted = Painted(self.reader.grid, cells.window, cells.counts, cells.places, summaries, *entries)
+            self.job.observer.see_predicted(painted, {name: of.indices for name, of in members.items()})
         return summaries
 
 

@@ -17,6 +17,7 @@ from ..common.areas import Areas
 from ..common.grid import Canvas, building_windows
 from ..common.places import Places, local_plane
 from .job import Job
+from .observer import Painted
 from .portions import MOST_CROWDED, EvenSpread, Portions, cell_centres
 
 Array = np.ndarray
@@ -56,7 +57,7 @@ class Sharing:
         self, job: Job, stack: RasterStack, places: Places, reach: float | None, counted: Array, people: Array
     ) -> None:
         self._stack, self._grid, self._places, self._polygons = stack, stack.grid, places, job.polygons
-        self._owners, self._progress = _Owners(places, reach), job.progress
+        self._owners, self._progress, self._observer = _Owners(places, reach), job.progress, job.observer
         # Places are counted by polygon under None, and by name too if one place may be in several polygons.
         overlap = self._polygons.levels if self._polygons and self._polygons.areas.overlap else ()
         self._tables: list[str | None] = [None, *overlap] if self._polygons else []
@@ -148,17 +149,22 @@ class Sharing:
         summaries = gather(draws, summarise=True)
         parts = self.members().tocoo() if pieces else None
         for window, counts in building_windows(self._stack, self._progress, "Sharing among cells"):
-            cells, rows, shares, x, y = self._entries(window, counts)
-            if parts is not None and self._polygons is not None and len(rows):
-                polygon, width = (
-                    self._polygons.areas.locate(x, y, self._grid.crs).first,
-                    np.int64(parts.shape[1]),
-                )
+            cells, units, shares, x, y = self._entries(window, counts)
+            rows, polygon = units, None
+            if self._polygons is not None and (pieces or self._observer):
+                polygon = self._polygons.areas.locate(x, y, self._grid.crs).first if len(units) else units
+            if parts is not None and len(rows):
+                width = np.int64(parts.shape[1])
                 rows = np.searchsorted(parts.row * width + parts.col, rows * width + polygon)
                 shares = shares / parts.data[rows]
             cells, places = np.unique(cells, return_inverse=True)
             weights = csr_array((shares, (places, rows)), (len(cells), len(draws)))
-            canvas.paint(window, counts, cells, cell_summaries(draws, summaries, weights))
+            of_cells = cell_summaries(draws, summaries, weights)
+            canvas.paint(window, counts, cells, of_cells)
+            if self._observer:
+                people = shares * summaries[rows, 0]
+                painted = Painted(self._grid, window, counts, cells, of_cells, places, people)
+                self._observer.see_shared(painted, units, polygon)
 
     def _entries(self, window: Window, counts: Array) -> list[Array]:
         """Cells, units, the share of the unit's people in the cell, and the x and y that it stands for."""

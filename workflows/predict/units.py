@@ -54,8 +54,12 @@ def predict_units(
         job.progress("Drawing")
         # An overflow is refused, with its rows.
         with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
+            draws = job.observer.replace_draws(draws, members) if job.observer else draws
             work = _Work(job, rows, draws, members, sharing)
             outcome = work.outcome()
+        if job.observer:
+            pieces = None if work.pieces is None else gather(work.pieces, summarise=True)[:, 0]
+            job.observer.see_units(outcome.units["mean"].to_numpy(), pieces)
         if sharing is not None:
             with open_canvas(stack.grid, folder) as canvas:
                 sharing.paint(work.pieces or work.draws, canvas, pieces=work.pieces is not None)

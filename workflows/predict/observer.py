@@ -1,0 +1,39 @@
+"""How another command takes part in a prediction, as `publish` does."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...files.geo.rasters import Grid, Window
+from ...models.draws.units import UnitDraws
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Painted:
+    """The cells of one window that have an estimate. A cell's people are the sum of one or more entries."""
+
+    grid: Grid
+    window: Window
+    buildings: Array  # of the whole window
+    cells: Array  # flat within the window
+    summaries: Array  # (cells, SUMMARY_COLUMNS)
+    places: Array  # each entry's position in `cells`
+    people: Array  # each entry's mean
+
+
+class Observer(Protocol):
+    def replace_draws(self, draws: UnitDraws, members: csr_array | None) -> UnitDraws:
+        """The draws to go on with, before any calibration. `members` are the units' shares in polygons."""
+
+    def see_units(self, means: Array, piece_means: Array | None) -> None:
+        """The final means of the units, and of the entries of `members` if each was calibrated apart."""
+
+    def see_shared(self, painted: Painted, units: Array, polygons: Array | None) -> None:
+        """A window of shared units, with each entry's unit and polygon."""
+
+    def see_predicted(self, painted: Painted, areas: dict[str, Array]) -> None:
+        """A window of predicted cells, with each entry's total at each level."""
