@@ -31,7 +31,7 @@ MODELS = {
         "that the imagery saw all of its buildings, some or none.",
         fit=f"{_JOINT}:fit_joint",
         restore=f"{_JOINT}:Joint.from_state",
-        options=("canopy", "hidden", "exponent", "building_groups", "weights"),
+        options=("canopy", "hidden", "exponent", "building_covariates", "building_groups", "weights"),
         adapts_covariates=True,
         corrects_buildings=True,
     ),
@@ -41,7 +41,7 @@ MODELS = {
         "up for those that the imagery missed, and then models people per building.",
         fit=f"{_DENSITY}:fit_tsbhm",
         restore=f"{_DENSITY}:Density.from_state",
-        options=("own_weight", "building_family", "building_groups"),
+        options=("own_weight", "building_family", "building_covariates", "building_groups"),
         corrects_buildings=True,
         published=True,
     ),
@@ -51,7 +51,8 @@ MODELS = {
         "counts as complete.",
         fit=f"{_DENSITY}:fit_bhm",
         restore=f"{_DENSITY}:Density.from_state",
-        options=("building_family", "building_groups"),  # of the model that fills in empty counts
+        # These are of the model that fills in empty counts.
+        options=("building_family", "building_covariates", "building_groups"),
         published=True,
     ),
     "no_buildings": ModelEntry(

@@ -4,7 +4,21 @@ from dataclasses import replace
 
 from ..models.registry import DEFAULT_MODEL, MODELS, model_entry
 from .common import BOUNDARIES, FORMATS, OUTPUT, READ_OPTIONS, seed
-from .kinds import COLUMN, COLUMNS, CRS, POSITIVE, SWITCH, TABLE, TAIL, TEXT, choice, number, several, whole
+from .kinds import (
+    COLUMN,
+    COLUMNS,
+    CRS,
+    POSITIVE,
+    SWITCH,
+    TABLE,
+    TAIL,
+    TEXT,
+    VECTOR,
+    choice,
+    number,
+    several,
+    whole,
+)
 from .option import Option, section
 from .undercount import UNDERCOUNT
 
@@ -26,6 +40,15 @@ MODEL = (
         Option("exclude", COLUMNS, "columns that auto must not try; * stands for any letters", ()),
         Option("select", SWITCH, "select among the named `covariates` too, by AIC and VIF", False),
         Option("groups", COLUMNS, "columns of labels that each get a random effect; a:b is b within a", ()),
+        Option("smooth", COLUMNS, "covariates whose effect is a smooth curve, and not a straight line", ()),
+        Option(
+            "neighbours",
+            COLUMN,
+            "column of areas whose effects are alike where their polygons touch (BYM2); it may be `id`",
+        ),
+        Option(
+            "building_covariates", COLUMNS, "covariates of the model of buildings (default: `covariates`)"
+        ),
         Option("building_groups", COLUMNS, "random effects of the model of buildings (default: `groups`)"),
     )
     | section(
@@ -53,7 +76,7 @@ MODEL = (
     )
     | section(
         "field and priors",
-        Option("priors", choice("pc", "inla"), "penalised complexity priors, or R-INLA's gamma priors", "pc"),
+        Option("priors", choice("pc", "inla"), "penalised complexity priors, or R-INLA's default ones", "pc"),
         Option("range_prior", TAIL, "r (in km) and a in P(range of the field < r) = a", metavar="KM,CHANCE"),
         Option("field_sd_prior", TAIL, "u and a in P(sd of the field > u) = a", metavar="SD,CHANCE"),
         Option("max_edge", POSITIVE, "longest edge of the mesh near the units, in km", metavar="KM"),
@@ -86,6 +109,15 @@ _UNITS = section(
 _FIELD = section(
     "field and priors",
     Option("field", SWITCH, "fit a spatial field; without it, coordinates serve only for maps", True),
+    Option(
+        "mesh",
+        replace(VECTOR, wanted="the name of a file, or a spde.Mesh", python="path or Mesh", metavar="FILE"),
+        "your own mesh: JSON with vertices and triangles, two such tables, or a vector file of triangles",
+        excludes=("max_edge", "mesh_vertices"),
+    ),
+    Option(
+        "barrier", VECTOR, "polygons of water, or other ground that the field's correlation does not cross"
+    ),
 )
 _RESULTS = section(
     "results",

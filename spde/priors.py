@@ -150,6 +150,22 @@ class Beta:
         return float(value), self.a - total * share, total * share * (1 - share)
 
 
+@dataclass(frozen=True)
+class LogNormal:
+    """A normal prior for the logarithm of a hyperparameter."""
+
+    mean: float
+    variance: float
+
+    def expand(self, log: float) -> tuple[float, float, float]:
+        slope = (self.mean - log) / self.variance
+        return (
+            -(slope**2 * self.variance + math.log(2 * math.pi * self.variance)) / 2,
+            slope,
+            1 / self.variance,
+        )
+
+
 PrecisionPrior = PCSd | GammaPrecision
 
 
@@ -161,11 +177,13 @@ class Hyper:
     """
 
     name: str
-    prior: PrecisionPrior | PCRange | Beta
+    prior: PrecisionPrior | PCRange | Beta | LogNormal
     start: float
     power: float = 1.0
     highest: float = math.inf  # above this, rounding errors swamp the density
     bounds: tuple[float, float] = (0, math.inf)
+    is_range: bool = False
+    plus_previous: float = 0.0  # The prior is of this one's logarithm plus so many times the previous one's.
 
     def reported(self, theta: np.ndarray) -> np.ndarray:
         low, high = self.bounds

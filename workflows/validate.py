@@ -17,6 +17,7 @@ from ..models.validation.validation import choose_models
 from ..options.bottom_up import VALIDATE
 from ..options.calls import takes
 from ..options.kinds import listed
+from ..spde.mesh import Mesh
 from .common.units import read_units, stated_crs
 
 __all__ = ["Validation", "validate"]
@@ -48,6 +49,9 @@ def validate(
     exclude: Sequence[str] = (),
     select: bool = False,
     groups: Sequence[str] = (),
+    smooth: Sequence[str] = (),
+    neighbours: str | None = None,
+    building_covariates: Sequence[str] | None = None,
     building_groups: Sequence[str] | None = None,
     models: Sequence[str] | None = None,
     model: str | None = None,
@@ -60,6 +64,8 @@ def validate(
     undercount_by: str | None = None,
     undercount_sd: float = 0.0,
     field: bool = True,
+    mesh: Mesh | TableSource | None = None,
+    barrier: TableSource | None = None,
     priors: str = "pc",
     range_prior: tuple[float, float] | None = None,
     field_sd_prior: tuple[float, float] | None = None,
@@ -98,7 +104,7 @@ def validate(
     >>> scores = result.comparison
     """
     crs = stated_crs(crs)
-    given, sources = dict(locals()), [units, boundaries]
+    given, sources = dict(locals()), [units, boundaries, mesh, barrier]
     check_output(out, overwrite, sources)
     split = Split(scheme=scheme, folds=folds, by=by, block_size=block_size)
     if model is not None and models is not None:
@@ -113,6 +119,7 @@ def validate(
             split,
             models=chosen,
             totals_by=totals_by,
+            geography=read.geography,
             locations=None if places is None else (places.x, places.y, places.crs or PLANAR),
             progress=progress,
         )

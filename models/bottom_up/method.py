@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...spde.inference.check import Finding
 from ...spde.mesh import Mesh
 from .data.covariates import gap_indicator, independent_columns
 from .data.selection import select_covariates
-from .data.units import EAST, NORTH, Preprocessor
+from .data.units import EAST, FEWEST_FOR_CURVE, NORTH, Preprocessor
 from .settings import ModelSettings
 from .step import Step, Terms
 
@@ -30,6 +30,7 @@ class Task:
     progress: Callable[[str], None]
     cache: dict[str, Any] | None = None
     notices: list[str] = field(default_factory=list)
+    neighbours: list[list[str]] | None = None  # pairs of labels of the column `settings.neighbours`
 
     @property
     def settings(self) -> ModelSettings:
@@ -45,15 +46,23 @@ class Task:
         return chosen + [name for name in indicators if name in usable]
 
     def _selected(self, response: Array, family: str, purpose: str) -> list[str]:
-        offered = [name for name in self.preprocessor.scales if name not in self.settings.canopy]
-        if not offered or not (self.settings.select or self.settings.automatic):
-            return offered
+        """A covariate with a smooth effect is always kept, since selection sees only straight lines."""
+        settings, selects = self.settings, self.settings.select or self.settings.automatic
+        names = [
+            name for name in self.preprocessor.scales if name not in self.preprocessor.of_buildings_alone
+        ]
+        if purpose == "buildings" and settings.building_covariates is not None:
+            names, selects = list(settings.building_covariates), settings.select
+        names = [name for name in names if name not in settings.canopy]
+        offered = [name for name in names if name not in settings.smooth]
+        if not offered or not selects:
+            return names
         self.progress(f"Selecting covariates for {purpose}")
         chosen = select_covariates(self.table[offered], response, family)
         self.notices.append(
             f"Of {len(offered)} covariates, these were selected for {purpose}: {', '.join(chosen) or 'none'}."
         )
-        return chosen
+        return chosen + [name for name in names if name in settings.smooth]
 
     def terms(self, family: str, covariates: list[str], groups: Any = (), unit: bool = False) -> Terms:
         settings, range_prior = self.settings, None
@@ -68,7 +77,21 @@ class Task:
             priors=settings.priors,
             range_prior=range_prior,
             field_sd_prior=settings.field_sd_prior or (1.0, 0.05),
+            inla_field=settings.priors == "inla" and not (settings.range_prior or settings.field_sd_prior),
         )
+
+    def with_curves(self, terms: Terms, table: pd.DataFrame) -> Terms:
+        """Give the covariates of `settings.smooth` their curves. `table` holds the rows to be fitted."""
+        named = (name for name in terms.covariates if name in self.settings.smooth)
+        smooth = [name for name in named if table[name].nunique() >= FEWEST_FOR_CURVE]
+        return replace(terms, smooth=smooth, bounded=list(dict.fromkeys([*terms.bounded, *smooth])))
+
+    def with_neighbours(self, terms: Terms) -> Terms:
+        """BYM2 has an independent part, so it replaces any group effect of the same column."""
+        if not (name := self.settings.neighbours):
+            return terms
+        groups = [names for names in terms.groups if names != [name]]
+        return replace(terms, groups=groups, areas=name, neighbours=self.neighbours or [])
 
 
 class ModelPrediction(NamedTuple):

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import name_rows, name_some
 from ...spde.inference.check import Check, Finding, gather
-from ...spde.mesh import Mesh, build_mesh
-from ...spde.terms.matern import Field
+from ...spde.mesh import Mesh
 from ...spde.threads import serial_blas
 from ..draws.estimates import Estimates, estimate
 from ..draws.units import UnitDraws
@@ -25,6 +24,7 @@ from .data.undercount import UndercountDraws
 from .data.units import BUILDINGS, EAST, NORTH, WEIGHTS, Preprocessor, fit_preprocessor, unit_ids
 from .data.weights import RatioEstimate, score_weights
 from .frames import frame_from_state, frame_state
+from .geography import GivenGeography, mesh_from_state, mesh_of, mesh_state
 from .method import Method, ModelPrediction, Task
 from .predictive import PredictiveDraws
 from .settings import ModelSettings
@@ -38,11 +38,12 @@ def fit_population(
     settings: ModelSettings,
     *,
     mesh: Mesh | None = None,
+    geography: GivenGeography | None = None,
     cache: dict[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
     held_out: Array | None = None,
 ) -> "PopulationFit":
-    """`mesh` is in the table's coordinates. Fits given one `cache` share TSBHM's first step if they can.
+    """`mesh` is short for a `geography` with no more. Fits given one `cache` share TSBHM's first step.
 
     `held_out` are the positions of surveyed units whose counts a cross-validation has blanked.
     """
@@ -57,38 +58,15 @@ def fit_population(
             "unit has no buildings."
         )
     with serial_blas():
-        task = Task(table, preprocessor, _mesh(table, preprocessor, mesh, progress), progress, cache, notices)
+        geography = geography or GivenGeography(mesh)
+        mesh = mesh_of(table, preprocessor, geography, progress, notices)
+        task = Task(table, preprocessor, mesh, progress, cache, notices, geography.neighbours)
         method: Method = resolve_name(entry.fit)(task)
     used = {name for step in method.steps.values() for name in step.terms.covariates}
     fit = PopulationFit(frame.copy(), preprocessor.keeping(used), task.mesh, method, notices)
     fit.table = table
     notices += fit.unseen_groups(table)
     return fit
-
-
-def _mesh(
-    table: pd.DataFrame, preprocessor: Preprocessor, given: Mesh | None, progress: Callable[[str], None]
-) -> Mesh | None:
-    settings = preprocessor.settings
-    if preprocessor.projection is None:
-        if given:
-            raise InputError("A mesh needs coordinates. Name the x and y columns.")
-        return None
-    if given and preprocessor.projection.plane:
-        return Mesh(
-            preprocessor.projection.apply(pd.DataFrame(given.vertices, columns=["x", "y"]), "x", "y"),
-            given.triangles,
-        )
-    if given:
-        return given
-    points = table[[EAST, NORTH]].to_numpy()
-    if not np.ptp(points, axis=0).any():
-        raise InputError(
-            f"Every unit has the same {settings.x!r} and {settings.y!r}. Check them, or fit without "
-            "coordinates."
-        )
-    progress("Building the mesh")
-    return build_mesh(points, max_edge=settings.max_edge, target_vertices=settings.mesh_vertices)
 
 
 class PopulationFit:
@@ -192,9 +170,10 @@ class PopulationFit:
 
     def unseen_groups(self, table: pd.DataFrame) -> list[str]:
         """Notices of the groups whose effect on people is drawn from its prior."""
-        notices = []
-        for block in (placed.block for placed in self.method.steps["people"].model.blocks):
-            if not isinstance(block, Field) and (unknown := block.loadings(table).unknown).any():
+        notices, step = [], self.method.steps["people"]
+        grouped = [":".join(names) for names in step.terms.labelled()]
+        for block in (placed.block for placed in step.model.blocks):
+            if block.name in grouped and (unknown := block.loadings(table).unknown).any():
                 names = (
                     table.loc[unknown, block.levels().columns]
                     .drop_duplicates()
@@ -219,7 +198,7 @@ class PopulationFit:
         return {
             "recipe": preprocessor.state(),
             "units": frame_state(self.frame[list(dict.fromkeys(columns))]),
-            "mesh": self.mesh and {"vertices": self.mesh.vertices, "triangles": self.mesh.triangles},
+            "mesh": self.mesh and mesh_state(self.mesh),
             "steps": {name: step.state() for name, step in self.method.steps.items()},
             "method": self.method.state(),
             "notices": self.notices,
@@ -228,7 +207,7 @@ class PopulationFit:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "PopulationFit":
         preprocessor = Preprocessor.from_state(state["recipe"])
-        mesh = state["mesh"] and Mesh(state["mesh"]["vertices"], state["mesh"]["triangles"])
+        mesh = state["mesh"] and mesh_from_state(state["mesh"])
         with serial_blas():
             steps = {name: Step.from_state(step, mesh) for name, step in state["steps"].items()}
         method = resolve_name(model_entry(preprocessor.settings.model).restore)(steps, state["method"])

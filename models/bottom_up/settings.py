@@ -29,6 +29,9 @@ class ModelSettings(Settings):
     exclude: Sequence[str]
     select: bool
     groups: Sequence[str]
+    smooth: Sequence[str]
+    neighbours: str | None
+    building_covariates: Sequence[str] | None
     building_groups: Sequence[str] | None
     model: str
     canopy: Sequence[str]
@@ -64,13 +67,15 @@ class ModelSettings(Settings):
                 )
         if self.x is not None and self.x == self.y:
             raise InputError(f"Column {self.x!r} is given as both x and y. Name two different columns.")
+        if both := set(self.smooth) & set(self.canopy):
+            raise InputError(f"Column {both.pop()!r} is in both --canopy and --smooth. Choose one.")
         roles: dict[str, str] = {}
         uses = {
             "the people": [self.people],
             "the buildings": [self.buildings],
             "the weights": [self.weights] if self.weights else [],
-            "a covariate": [*self.covariates, *self.canopy],
-            "a group": [*self.groups, *(self.building_groups or ())],
+            "a covariate": [*self.covariates, *self.canopy, *self.smooth, *(self.building_covariates or ())],
+            "a group": [*self.groups, *(self.building_groups or ()), *filter(None, [self.neighbours])],
         }
         for role, names in uses.items():
             for name in names:

@@ -18,7 +18,8 @@ from ...spde.inference.model import Model
 from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer
 from ...spde.mesh import Mesh
 from ...spde.priors import GammaPrecision, PCRange, PCSd
-from ...spde.terms import IID, Fixed, Matern, Term, UnitEffect
+from ...spde.terms import BYM2, IID, Fixed, Matern, RandomWalk, Term, UnitEffect
+from ...spde.terms.matern import InlaMatern
 from ..saved_keys import SavedKeys
 from .data.units import EAST, NORTH
 from .frames import frame_from_state, frame_state
@@ -26,6 +27,7 @@ from .frames import frame_from_state, frame_state
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
 _FIXED_PRECISION = 1e-3
+_KNOTS = 30
 
 
 class _Chances(Binomial):
@@ -51,6 +53,12 @@ class Terms:
     # The shape and rate of a gamma prior for the precisions of the groups and the field, in place of those
     # two.
     precision_prior: tuple[float, float] | None = None
+    inla_field: bool = (
+        False  # whether R-INLA's default prior replaces the field's two, where `priors` is inla
+    )
+    smooth: list[str] = field(default_factory=list)  # covariates with a random walk in place of a slope
+    areas: str | None = None  # the column of a BYM2 effect
+    neighbours: list[list[str]] = field(default_factory=list, repr=False)  # pairs of its labels
 
     def likelihood(self) -> Family:
         inla = self.priors == "inla"
@@ -68,21 +76,28 @@ class Terms:
         shared = GammaPrecision(*self.precision_prior) if self.precision_prior else None
         prior = shared or (GammaPrecision() if self.priors == "inla" else PCSd(*self.group_sd_prior))
         terms: list[Term] = [
-            *map(Fixed, self.covariates),
+            *(Fixed(name) for name in self.covariates if name not in self.smooth),
             *(IID(*names, prior=prior) for names in self.groups),
+            *(RandomWalk(name, knots=_KNOTS, prior=prior) for name in self.smooth),
         ]
+        if self.areas:
+            terms.append(BYM2(self.areas, neighbours=self.neighbours, prior=prior))
         if self.unit:
             terms.append(UnitEffect(prior=prior))
         if self.range_prior:
             range_prior, sd_prior = PCRange(*self.range_prior), shared or PCSd(*self.field_sd_prior)
-            terms.append(Matern(EAST, NORTH, mesh=mesh, range_prior=range_prior, prior=sd_prior))
+            kind = InlaMatern if self.inla_field and self.priors == "inla" and not shared else Matern
+            terms.append(kind(EAST, NORTH, mesh=mesh, range_prior=range_prior, prior=sd_prior))
         return terms
 
     def columns(self) -> list[str]:
         places = [EAST, NORTH] if self.range_prior else []
-        return list(
-            dict.fromkeys([*self.covariates, *(name for names in self.groups for name in names), *places])
-        )
+        labels = [name for names in self.labelled() for name in names]
+        return list(dict.fromkeys([*self.covariates, *labels, *places]))
+
+    def labelled(self) -> list[list[str]]:
+        """The columns of each effect of groups or areas."""
+        return [*self.groups, *([[self.areas]] if self.areas else [])]
 
 
 _TERMS = SavedKeys(
@@ -98,6 +113,10 @@ _TERMS = SavedKeys(
     "bounded",
     "group_sd_prior",
     "precision_prior",
+    "inla_field",
+    "smooth",
+    "areas",
+    "neighbours",
 )
 _POSTERIOR = SavedKeys(
     Posterior, "thetas", "weights", "modes", "means", "latent_sd", "hyper_table", "diagnostics"

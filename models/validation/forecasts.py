@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..bottom_up import ModelSettings, PopulationFit, fit_population
+from ..bottom_up.geography import GivenGeography
 from ..registry import MODELS, STRICT_OPTIONS
 
 Array = np.ndarray
@@ -39,10 +40,12 @@ def settings_for(model: str, settings: ModelSettings) -> ModelSettings:
     return replace(settings, model=model, undercount=0.0, undercount_by=None, undercount_sd=0.0, **refused)
 
 
-def model_forecaster(settings: ModelSettings, cache: dict[str, Any] | None = None) -> Forecaster:
+def model_forecaster(
+    settings: ModelSettings, cache: dict[str, Any] | None = None, geography: GivenGeography | None = None
+) -> Forecaster:
     """Each call is a whole new fit, selection included. `cache` holds only fits that use no head count."""
     return lambda training, rows: forecast_of(
-        fit_population(training, settings, cache=cache, held_out=rows), rows
+        fit_population(training, settings, geography=geography, cache=cache, held_out=rows), rows
     )
 
 

@@ -12,6 +12,7 @@ from ...errors import ConvergenceError, InputError, name_some
 from ..bottom_up import ModelSettings, fit_population
 from ..bottom_up.data.projection import Projection
 from ..bottom_up.data.units import PEOPLE, fit_preprocessor, unit_ids
+from ..bottom_up.geography import GivenGeography
 from ..draws.levels import group_columns, level_names
 from ..registry import MODELS, STRICT_OPTIONS, models_taking, most_general
 from .advice import advise
@@ -69,6 +70,7 @@ def cross_validate(
     *,
     models: Sequence[str] | None = None,
     totals_by: Sequence[str] = (),
+    geography: GivenGeography | None = None,
     locations: tuple[Array, Array, str] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Validation:
@@ -95,8 +97,8 @@ def cross_validate(
         level_names(frame, level)
 
     cache: dict[str, Any] = {}
-    criteria, left_out, notices = _fit_whole(frame, each, cache, progress)
-    forecasters = {model: model_forecaster(own, cache) for model, own in each.items()}
+    criteria, left_out, notices = _fit_whole(frame, each, geography, cache, progress)
+    forecasters = {model: model_forecaster(own, cache, geography) for model, own in each.items()}
     forecasters |= {name: baseline_forecaster(name, settings) for name in BASELINES}
     held = hold_out(frame, settings, folds, forecasters, totals_by, progress)
     if held.units["model"].isin(BASELINES).all():
@@ -126,6 +128,7 @@ def cross_validate(
 def _fit_whole(
     frame: pd.DataFrame,
     each: dict[str, ModelSettings],
+    geography: GivenGeography | None,
     cache: dict[str, Any],
     progress: Callable[[str], None],
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
@@ -135,7 +138,7 @@ def _fit_whole(
     for model, settings in each.items():
         progress(f"Fitting {model} to every surveyed unit")
         try:
-            fit = fit_population(frame, settings, cache=cache)
+            fit = fit_population(frame, settings, geography=geography, cache=cache)
             pointwise = fit.pointwise().set_index("position")
         except FIT_FAILURES as error:
             failures.append(error)

@@ -247,7 +247,7 @@ def _command(name: str, arguments: dict[str, Any]) -> str:
         words[0] = "fit_results"
     lines = [["popspde", name, *words]]
     for key, value in arguments.items():
-        empty = value == [] and key != "building_groups"
+        empty = value == [] and key not in ("building_groups", "building_covariates")
         if key not in _POSITIONAL and not empty and _UNSAID.get(key) != value:
             lines.append(_flag(key.replace("_", "-"), value))
     from_settings = f"popspde {name} --settings {name.upper()}_FOLDER\\settings.toml --out {name}_results"

@@ -19,6 +19,7 @@ _WORST_CONDITION = 1e11  # the precision of all rows together, over that of a ra
 class Hyperprior:
     def __init__(self, model: Model) -> None:
         self._hypers, axes = model.hypers, np.eye(len(model.hypers))
+        self._of_priors = axes + np.array([h.plus_previous for h in model.hypers]) * np.eye(len(axes), k=1)
         # Only its prior tells a random term from the intercept, and far more precise rows round that away.
         terms = model.blocks if model.has_dispersion and model.family.continuous else []
         ratios = [axes[0] - axes[placed.theta.stop - 1] for placed in terms]
@@ -34,9 +35,12 @@ class Hyperprior:
 
     def expand(self, theta: Array) -> tuple[float, Array, Array]:
         """The log density, its gradient, and minus its Hessian."""
-        parts = [hyper.prior.expand(value) for hyper, value in zip(self._hypers, theta, strict=True)]
+        parts = [
+            h.prior.expand(value) for h, value in zip(self._hypers, theta @ self._of_priors, strict=True)
+        ]
         value, gradient, curvature = np.array(parts).reshape(-1, 3).T
+        gradient, curvature = self._of_priors @ gradient, self._of_priors * curvature @ self._of_priors.T
         barrier = np.exp(_STEEPNESS * (self._normals @ theta - self._bounds))
         normals = _STEEPNESS * self._normals
-        curvature = np.diag(curvature) + barrier * normals.T @ normals
+        curvature = curvature + barrier * normals.T @ normals
         return value.sum() - barrier.sum(), gradient - barrier @ normals, curvature

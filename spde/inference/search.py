@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ConvergenceError
-from ..priors import Beta, PCRange
+from ..priors import Beta
 from ..threads import ordered_map
 from .coordinates import RATIO, Coordinates
 from .laplace import Laplace, NoMode, Point, Start
@@ -140,7 +140,7 @@ class Search:
                 return [given]
         for lower in (0, 8, 16, 32):
             theta = np.array(
-                [h.start - (0 if isinstance(h.prior, PCRange | Beta) else lower) for h in hypers]
+                [h.start - lower * (not isinstance(h.prior, Beta) and not h.is_range) for h in hypers]
             )
             positions = [self.coordinates.position(theta)]
             if self.coordinates.has_ridge:

@@ -1,4 +1,4 @@
-"""Making a mesh's edges follow the outline of a barrier."""
+"""Making a mesh's edges follow the outline of a barrier, and marking the triangles that lie in it."""
 
 import numpy as np
 import shapely
@@ -9,10 +9,24 @@ from ...errors import InputError
 from . import regions
 from .frame import FINEST, STEP
 from .layout import Layout
+from .mesh import Mesh
 from .refine import refined
 from .triangle import Draft
 
 _DETAIL = 1 / 6  # of a typical edge
+
+
+class BarrierMesh(Mesh):
+    """A mesh with a barrier of its own, which every field on it has. `in_barrier` marks its triangles."""
+
+    def __init__(self, vertices: np.ndarray, triangles: np.ndarray, in_barrier: np.ndarray) -> None:
+        super().__init__(vertices, triangles)
+        self.in_barrier = np.array(in_barrier, dtype=bool).reshape(len(self.triangles))
+
+
+def triangles_in(mesh: Mesh, barrier: Geometry) -> np.ndarray:
+    """A triangle is in the barrier if its centroid is."""
+    return shapely.intersects_xy(barrier, *mesh.vertices[mesh.triangles].mean(axis=1).T)
 
 
 def as_barrier(barrier: object) -> Geometry:

@@ -21,6 +21,7 @@ from ...errors import InputError
 from ..field import FieldMatrices
 from ..linalg import Factor
 from ..mesh import Mesh
+from ..mesh.barrier import triangles_in
 from ..mesh.mesh import finite_elements
 from .term import Array
 
@@ -38,10 +39,10 @@ def refuse_covered(barrier: shapely.Geometry, points: Array) -> None:
 
 
 class BarrierMatrices(FieldMatrices):
-    """A triangle is in the barrier if its centroid is."""
+    """The barrier is a shape, or a mark for each triangle."""
 
-    def __init__(self, mesh: Mesh, barrier: shapely.Geometry, fraction: float) -> None:
-        inside = shapely.intersects_xy(barrier, *mesh.vertices[mesh.triangles].mean(axis=1).T)
+    def __init__(self, mesh: Mesh, barrier: shapely.Geometry | Array, fraction: float) -> None:
+        inside = barrier if isinstance(barrier, np.ndarray) else triangles_in(mesh, barrier)
         if not inside.any():
             raise InputError(
                 "No triangle of the mesh has its centre in the barrier. Check that both use the same "

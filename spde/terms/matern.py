@@ -2,7 +2,7 @@
 
 import copy
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -13,9 +13,9 @@ from ..arguments import require_numbers
 from ..columns import numbers, refuse
 from ..field import FieldMatrices, field_matrices
 from ..mesh import Mesh, build_mesh
-from ..mesh.barrier import as_barrier
+from ..mesh.barrier import BarrierMesh, as_barrier
 from ..mesh.memory import require_memory
-from ..priors import Beta, Hyper, PCRange, PrecisionPrior, ResponseScale, bounded
+from ..priors import Beta, Hyper, LogNormal, PCRange, PrecisionPrior, ResponseScale, bounded
 from .autoregression import Autoregression
 from .barrier import BarrierMatrices, refuse_covered
 from .term import Array, Block, Loadings, Precision, PrecisionDerivative, RandomTerm, direct_loadings
@@ -142,7 +142,7 @@ class Field(Block):
         start = max(self.extent / 20, range_prior.below * min(3, -math.log(range_prior.chance)))
         highest = math.log(self._matrices.longest_range)
         self.hypers = [
-            Hyper(f"{self.name}_range", range_prior, math.log(start), highest=highest),
+            Hyper(f"{self.name}_range", range_prior, math.log(start), highest=highest, is_range=True),
             scale.precision(f"{self.name}_sd", term.prior, 0.3),
         ]
 
@@ -186,12 +186,33 @@ class Field(Block):
         return [f"{x:.0f} {y:.0f}" for x, y in np.floor(self.term.points(frame) / side)]
 
 
+class InlaMatern(Matern):
+    """A field with the default prior of R-INLA's `inla.spde2.matern`, in place of its own priors.
+
+    log kappa and log tau are independent normals with variance 10. They are centred where sigma is 1 and
+    the range is a fifth of the mesh's width. In the field's own hyperparameters, log rho has variance 10,
+    and log(1 / sigma^2) + 2 log rho, which is 2 log tau and a constant, has variance 40.
+    """
+
+    def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
+        block = Field(self, frame, scale)
+        centre = math.log(np.ptp(block.mesh.vertices, axis=0).max() / 5)
+        rho, sigma = block.hypers
+        block.hypers = [
+            replace(rho, prior=LogNormal(centre, 10)),
+            replace(sigma, prior=LogNormal(2 * centre, 40), plus_previous=2),
+        ]
+        return block
+
+
 def _discretise(term: Matern, points: Array) -> tuple[Mesh, FieldMatrices]:
     barrier = None if term.barrier is None else as_barrier(term.barrier)
     if barrier is not None:
         refuse_covered(barrier, points)
     mesh = term.mesh or build_mesh(points, barrier=barrier)
     require_memory(len(mesh.vertices), "fit")
+    if barrier is None and isinstance(mesh, BarrierMesh):
+        return mesh, BarrierMatrices(mesh, mesh.in_barrier, term.barrier_fraction)
     return mesh, field_matrices(mesh) if barrier is None else BarrierMatrices(
         mesh, barrier, term.barrier_fraction
     )

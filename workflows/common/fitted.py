@@ -115,11 +115,24 @@ def plain_arguments(arguments: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
-_FILES = ("units", "boundaries", "polygons", "calibrate", "share", "rasters", "group_polygons", "fit")
+_FILES = (
+    "mesh",
+    "barrier",
+    "units",
+    "boundaries",
+    "polygons",
+    "calibrate",
+    "share",
+    "rasters",
+    "group_polygons",
+    "fit",
+)
 
 
 def _plain(name: str, value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
+    if isinstance(value, pd.DataFrame) or (
+        name in ("mesh", "barrier") and not isinstance(value, str | os.PathLike)
+    ):
         return name.upper()
     if isinstance(value, dict):
         return [f"{key}={_plain(name, item)}" for key, item in value.items()]

@@ -13,11 +13,13 @@ from ...files.sources import about, named
 from ...files.tables import ReadOptions, Table, TableSource, read_table, unused_flags
 from ...models.bottom_up import ModelSettings
 from ...models.bottom_up.data.projection import LON_LAT, PLANAR
+from ...models.bottom_up.geography import GivenGeography
 from ...models.draws.levels import group_columns, names_in_two_places
 from ...options.bottom_up import MODEL
 from ...spde.columns import column
 from ...spde.mesh.memory import require_memory
 from .boundaries import read_shapes
+from .geography import read_geography
 from .places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
 
 _COORDINATE = re.compile(r"(.*[ _.-])?(x|y|lon|lng|long|longitude|lat|latitude|easting|northing)", re.I)
@@ -32,6 +34,7 @@ class Units:
     places: Places | None
     notices: list[str]
     checksum: str
+    geography: GivenGeography
 
 
 def stated_crs(crs: Any) -> str | None:
@@ -57,6 +60,8 @@ def read_units(
     """
     given = {name: choices[name] for name in MODEL if choices[name] is not None}
     given["crs"], field = stated_crs(choices["crs"]), choices["field"]
+    if "auto" in given.get("building_covariates", ()):
+        raise InputError("--building-covariates is a list of columns. To choose among them, add --select.")
     if "auto" in given["covariates"] and len(given["covariates"]) > 1:
         raise InputError(
             "--covariates is either auto or a list of columns. To choose among a list, add --select."
@@ -85,14 +90,17 @@ def read_units(
         given |= stand_ins | {"crs": places.crs}
     elif places.crs not in (None, LON_LAT):
         given["crs"] = places.crs
-    return Units(frame, ModelSettings(**given), places, notices, table.checksum)
+    geography = read_geography({**choices, "units": source}, frame, places, notices)
+    return Units(frame, ModelSettings(**given), places, notices, table.checksum, geography)
 
 
 def _read(
     source: TableSource, asked: ModelSettings, labels: Sequence[str], xy: bool, options: ReadOptions | None
 ) -> Table:
     groups = [name for name in (*asked.groups, *asked.groups_of_buildings, *labels) if name != "all"]
-    covariates = () if asked.automatic else asked.covariates
+    groups += [asked.neighbours] if asked.neighbours else []
+    covariates = [*(() if asked.automatic else asked.covariates), *asked.smooth]
+    covariates += asked.building_covariates or ()
     numeric = [asked.people, asked.buildings, *((asked.x, asked.y) if xy else ()), *covariates, *asked.canopy]
     numeric += [name for name in (asked.weights, asked.undercount) if name and isinstance(name, str)]
     by = [asked.undercount_by] if asked.undercount_by else []

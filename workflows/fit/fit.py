@@ -15,6 +15,7 @@ from ...models.registry import DEFAULT_MODEL, models_taking
 from ...options.bottom_up import FIT
 from ...options.calls import takes
 from ...options.option import changed
+from ...spde.mesh import Mesh
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
 from ..common.units import read_units, stated_crs
@@ -38,6 +39,9 @@ def fit(
     exclude: Sequence[str] = (),
     select: bool = False,
     groups: Sequence[str] = (),
+    smooth: Sequence[str] = (),
+    neighbours: str | None = None,
+    building_covariates: Sequence[str] | None = None,
     building_groups: Sequence[str] | None = None,
     model: str = DEFAULT_MODEL,
     canopy: Sequence[str] = (),
@@ -49,6 +53,8 @@ def fit(
     undercount_by: str | None = None,
     undercount_sd: float = 0.0,
     field: bool = True,
+    mesh: Mesh | TableSource | None = None,
+    barrier: TableSource | None = None,
     priors: str = "pc",
     range_prior: tuple[float, float] | None = None,
     field_sd_prior: tuple[float, float] | None = None,
@@ -90,12 +96,13 @@ def fit(
     crs, formats = stated_crs(crs), check_formats(formats)
     given = dict(locals())
     say = progress or (lambda message: None)
-    check_output(out, overwrite, [units, boundaries], ["units.csv", "totals.csv"])
+    sources = [units, boundaries, mesh, barrier]
+    check_output(out, overwrite, sources, ["units.csv", "totals.csv"])
     say("Reading the units")
     read = read_units(units, given, [*totals_by, *keep])
     check_formats(formats, placed=read.places is not None, units=len(read.frame))
     with about(units):
-        fitted = fit_population(read.frame, read.settings, progress=say)
+        fitted = fit_population(read.frame, read.settings, geography=read.geography, progress=say)
     say("Drawing the estimates")
     estimates = None
     with suppress(InputError):  # It is raised again when the totals are read, by which time the fit is saved.
@@ -111,13 +118,13 @@ def fit(
     if "buildings" not in fitted.method.steps:
         notices += [
             f"{name} ({FIT[name].flag}) was ignored: this fit needed no model of the building counts."
-            for name in changed(FIT, {"building_groups": building_groups, "building_family": building_family})
-            if model in models_taking(name)
+            for name in changed(FIT, given)
+            if name.startswith("building_") and model in models_taking(name)
         ]
     arguments = changed(FIT, given) | {"model": model}
     result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), notices, estimates))
     if out is not None:
-        with output_folder(out, overwrite, [units, boundaries], rescue=result.save) as folder:
+        with output_folder(out, overwrite, sources, rescue=result.save) as folder:
             result.save(folder / FILE_NAME)
             notices = result._outcome.notices
             say("Writing the results")

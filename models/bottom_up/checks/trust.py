@@ -69,11 +69,15 @@ def _range_finding(method: Method, table: pd.DataFrame) -> Finding:
     for name in (name for name in step.terms.covariates if name in table):
         values = table[name].to_numpy()
         excess = np.abs(values - values.clip(values[step.rows].min(), values[step.rows].max()))
-        far = unsurveyed & (excess > FAR_SD) & (excess * abs(step.slope(name)) > 0.5)
+        far = (
+            unsurveyed
+            & (excess > FAR_SD)
+            & ((excess * abs(step.slope(name)) > 0.5) | (name in step.terms.smooth))
+        )
         beyond, names = beyond | far, names + [name] * bool(far.any())
     advice = (
         "and was held at the edge of their range. Check those values."
-        if step.terms.bounded
+        if set(names) <= set(step.terms.bounded)
         else "and moves the estimate a long way. Check those values, or take the covariate's logarithm."
     )
     return (

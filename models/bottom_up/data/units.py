@@ -24,7 +24,7 @@ Array = np.ndarray
 # The models' own columns. The brackets keep them apart from a user's.
 PEOPLE, BUILDINGS, HIDDEN, EAST, NORTH = "(people)", "(buildings)", "(hidden)", "(east)", "(north)"
 WEIGHTS, UNDERCOUNT = "(survey weight)", "(undercount)"
-FEWEST_SURVEYED = 5
+FEWEST_SURVEYED, FEWEST_FOR_CURVE = 5, 4
 _MOST = 1e9
 _SCALE = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
 _FLAGS = (
@@ -74,6 +74,9 @@ class Preprocessor:
     scales: dict[str, CovariateScale]
     groups: dict[str, tuple[str, ...]]
     projection: Projection | None
+    of_buildings_alone: frozenset[str] = (
+        frozenset()
+    )  # covariates; only fitting needs this, so it is not saved
 
     def apply(self, frame: pd.DataFrame, crs: str | None = None) -> pd.DataFrame:
         """People and the hidden flag may be absent. Covariates become z-scores."""
@@ -148,14 +151,18 @@ def fit_preprocessor(
     _check_coverage(frame, settings, people, buildings)
     if settings.hidden:
         column(frame, settings.hidden)
-    named = dict.fromkeys([*settings.groups, *settings.groups_of_buildings])
+    named = dict.fromkeys(
+        [*settings.groups, *settings.groups_of_buildings, *filter(None, [settings.neighbours])]
+    )
     groups = {group: group_columns(group, frame.columns) for group in named}
     in_groups = {name for names in groups.values() for name in names}
     covariates, notices = list(settings.covariates), list[str]()
     if settings.automatic:
         taken = {*settings.role_columns, *settings.canopy, *in_groups}
         covariates, notices = candidate_covariates(frame, settings, people, taken)
-    if both := in_groups.intersection([*covariates, *settings.canopy]):
+    covariates += settings.smooth
+    alone = [name for name in settings.building_covariates or () if name not in covariates]
+    if both := in_groups.intersection([*covariates, *settings.canopy, *alone]):
         raise InputError(f"Column {both.pop()!r} is given as both a covariate and a group. Choose one.")
     notices += check_undercount(frame, settings, {*covariates, *in_groups})
     surveyed, may_log = ~np.isnan(people), MODELS[settings.model].adapts_covariates
@@ -163,8 +170,15 @@ def fit_preprocessor(
         surveyed[held_out] = True
     scales = {
         name: learn_scale(frame, name, surveyed, may_log and name not in settings.canopy, notices)
-        for name in dict.fromkeys([*covariates, *settings.canopy])
+        for name in dict.fromkeys([*covariates, *settings.canopy, *alone])
     }
+    for name in settings.smooth:
+        values = read_covariate(frame, name)[surveyed & (people != 0)]
+        if (distinct := len(np.unique(values[~np.isnan(values)]))) < FEWEST_FOR_CURVE:
+            raise InputError(
+                f"Covariate {name!r} has only {distinct} distinct values among the surveyed units with "
+                "people, too few for a smooth curve. Put it in --covariates or --groups instead."
+            )
     projection = None
     if settings.x and settings.y:
         projection = Projection.suited_to(frame, settings.x, settings.y, settings.crs)
@@ -174,7 +188,7 @@ def fit_preprocessor(
                 "planar, in their own unit" if planar else "longitude and latitude, and projected to km"
             )
             notices.append(f"{settings.x!r} and {settings.y!r} have no CRS, and were taken as {taken_as}.")
-    return Preprocessor(settings, scales, groups, projection), notices
+    return Preprocessor(settings, scales, groups, projection, frozenset(alone)), notices
 
 
 def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array, buildings: Array) -> None:

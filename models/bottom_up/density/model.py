@@ -29,6 +29,7 @@ def _building_step(task: Task) -> Step:
     family = settings.building_family
     response = np.exp(logs) if family == "gamma" else logs
     terms = task.terms(family, task.covariates(response, family, "buildings"), settings.groups_of_buildings)
+    terms = task.with_curves(terms, table[~np.isnan(logs)])
     key = ""
     if task.cache is not None:
         digest = hashlib.sha256(
@@ -72,6 +73,7 @@ def _fit_density(task: Task, two_steps: bool) -> "Density":
         method.steps["buildings"] = _building_step(task)
     density = np.where(people > 0, people, np.nan) / np.exp(method.log_corrected(table))
     terms = task.terms("gamma", task.covariates(density, "gamma", "people"), settings.groups, unit=True)
+    terms = task.with_neighbours(task.with_curves(terms, table[people > 0]))
     task.progress("Fitting the people")
     step = method.steps["people"] = Step(terms, table, density, task.mesh).infer(settings.integrate)
     assert step.moments is not None and step.moments.row_mean is not None

@@ -95,12 +95,14 @@ def fit_learners(
     weights: Array,
     scale: Array,
     residuals: Array,
+    placed: bool,
 ) -> tuple[Learners, dict[str, Array]]:
     """The learners, and their leave-one-out columns. The first `linear` inputs have slopes in the model.
 
-    `scale` and `residuals` are those of a linear fit with Student t errors.
+    `scale` and `residuals` are those of a linear fit with Student t errors. With `placed`, the trees use
+    the coordinates too.
     """
-    matrix, placed = inputs.matrix(table), EAST in table
+    matrix = inputs.matrix(table)
     kernel, of_kernel = fit_kernel_regression(
         matrix, _metric(inputs, matrix), response, weights, scale, residuals
     )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .....spde.mesh.barrier import BarrierMesh
 from ...data.covariates import independent_columns
 from ...method import Task
 from ...step import Step
@@ -31,6 +32,12 @@ _LEARNER_SLOPE_SD = 0.2
 _UNPENALISED = 100.0  # A column scaled by so much is almost free of a ridge penalty.
 
 
+def _bends(values: Array) -> Array:
+    """Hat functions on quantiles, with which the first regression follows a smooth effect."""
+    knots = np.unique(np.quantile(values, np.linspace(0, 1, int(np.clip(len(values) // 15, 4, 16)))))
+    return 3 * np.column_stack([np.interp(values, knots, peak) for peak in np.eye(len(knots))])
+
+
 class PeopleStage:
     """The surveyed units that have people. `weights` are their weights for regression."""
 
@@ -42,6 +49,7 @@ class PeopleStage:
         self._table, self._no_buildings = view.table, view.table[NO_BUILDINGS].to_numpy()
         self._fixed = task.settings.exponent
         self._columns = self._linear_columns(covariates)
+        self._smooth = [name for name in self._columns if name in task.settings.smooth]
         self._start()
         self.learners = self._learn() if len(log_people) >= _FEWEST_FOR_LEARNERS else None
         self.step: Step
@@ -67,9 +75,10 @@ class PeopleStage:
         # The user's covariates are expected to matter more than those made from the surroundings.
         sds = sds * np.where(np.isin(others, [SURFACE, *DISTANCES, *NEIGHBOURS_LOGS]), 2, 1)
         design = table[others].to_numpy() / sds
+        curves = np.column_stack([design[:, :0], *(_bends(table[name].to_numpy()) for name in self._smooth)])
         learns, weights = EXPECTED_LOGS in self._columns, self._weights
         for _ in range(4):
-            inputs = np.column_stack([_UNPENALISED * learns * self._true, design])
+            inputs = np.column_stack([_UNPENALISED * learns * self._true, design, curves])
             fit = ridge(inputs, self._logs - (self._fixed or 0.0) * self._true, weights)
             exponent = _UNPENALISED * fit.slopes[0] + (self._fixed or 0.0)
             self._reweigh(fit.left_out + (self._fixed or 0.0) * self._true)
@@ -80,6 +89,8 @@ class PeopleStage:
                 given = found.given(student_log_density(errors, scales))
                 self._true, self._left = given.regressor(exponent, np.median(self._scale) ** 2)
         self._exponent = exponent
+        smooth = np.r_[False, np.isin(others, self._smooth), np.ones(curves.shape[1], dtype=bool)]
+        self._curves = inputs[:, smooth] @ fit.slopes[smooth]
         slope_sd = np.sqrt(np.average(self._residuals**2, weights=weights) / fit.penalty)
         self._slope_sds = dict(zip(others, (np.maximum(slope_sd, 0.01) / sds).tolist(), strict=True))
         centred = self._true - np.average(self._true, weights=weights)
@@ -99,7 +110,9 @@ class PeopleStage:
     def _learn(self) -> Learners | None:
         task, table = self._task, self._table
         further = [NO_BUILDINGS, COUNTED_LOGS, HIDDEN_CHANCE] if self._fixed is None else []
-        names = independent_columns(table, [*self._columns, *further])
+        # The learners must leave a smooth effect to its own term, so that the reported curve is all of it.
+        linear = [name for name in self._columns if name not in self._smooth]
+        names = independent_columns(table, [*linear, *further])
         groups = [name for group in task.settings.groups for name in task.preprocessor.groups[group]]
         if not names:
             return None
@@ -107,8 +120,17 @@ class PeopleStage:
         # What a unit's own head count adds to its expected log count acts through the exponent alone.
         expected = table[EXPECTED_LOGS].to_numpy()
         response = self._logs - self._outer_slope * expected - self._exponent * (self._true - expected)
+        # A tree's cuts would reach across a barrier.
+        placed = task.mesh is not None and not isinstance(task.mesh, BarrierMesh)
         learners, columns = fit_learners(
-            table, inputs, len(self._columns), response, self._weights, self._scale, self._residuals
+            table,
+            inputs,
+            len(linear),
+            response - self._curves,
+            self._weights,
+            self._scale,
+            self._residuals,
+            placed,
         )
         self._table = table.assign(**columns)
         self._residuals = self._residuals - learner_offset(self._table)
@@ -125,6 +147,7 @@ class PeopleStage:
             slope_sds=self._slope_sds | dict.fromkeys(wide, BUILDING_SLOPE_SD),
             bounded=[name for name in names if name != TRUE_LOGS],
         )
+        terms = task.with_neighbours(task.with_curves(terms, table))
         offset = learner_offset(table[names])
         response = self._logs - offset - (self._fixed or 0.0) * self._true
         step = Step(terms, table, response, task.mesh, self._precisions())

@@ -1,0 +1,96 @@
+"""Read the mesh and the barrier of a fit, and find which of its areas are neighbours."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...errors import InputError, name_rows, name_some
+from ...files.geo.meshes import read_mesh
+from ...files.geo.vectors import read_vector, reproject, with_short_edges
+from ...files.sources import about
+from ...files.tables import read_table
+from ...models.bottom_up.data.projection import LON_LAT
+from ...models.bottom_up.geography import GivenGeography
+from ...models.coordinates import transform
+from ...spde.columns import labels
+from ...spde.mesh import Mesh
+from ...spde.mesh.barrier import as_barrier
+from ...spde.neighbours import read_neighbours
+from .places import Places
+
+
+def read_geography(
+    choices: Mapping[str, Any], frame: pd.DataFrame, places: Places | None, notices: list[str]
+) -> GivenGeography:
+    """`choices` are the arguments of `fit` or `validate`."""
+    mesh, barrier, column = choices["mesh"], choices["barrier"], choices["neighbours"]
+    with about(choices["units"]):
+        pairs = _touching(frame, column, places, notices) if column else None
+    if mesh is None and barrier is None:
+        return GivenGeography(neighbours=pairs)
+    if places is None or not choices["field"]:
+        mend = "Name the coordinates with --x and --y" if choices["field"] else "Leave out --no-field"
+        raise InputError(f"--mesh and --barrier belong to the spatial field, and there is none. {mend}.")
+    return GivenGeography(
+        None if mesh is None else _mesh(mesh, places, notices),
+        None if barrier is None else _barrier(barrier, places, notices),
+        pairs,
+    )
+
+
+def _mesh(source: Any, places: Places, notices: list[str]) -> Mesh:
+    mesh, crs = read_mesh(source, notices)
+    if crs is None or places.crs is None:
+        return mesh
+    with about(source):
+        return Mesh(
+            np.column_stack(transform(mesh.vertices[:, 0], mesh.vertices[:, 1], crs, places.crs)),
+            mesh.triangles,
+        )
+
+
+def _barrier(source: Any, places: Places, notices: list[str]) -> shapely.Geometry:
+    """One that states no CRS has the units' own. If theirs is unknown, its numbers are taken as they are."""
+    import geopandas as gpd
+
+    if isinstance(source, shapely.Geometry | gpd.GeoSeries):
+        source = gpd.GeoDataFrame(geometry=gpd.GeoSeries(source))
+    with about(source):
+        if places.crs is None:
+            shapes = read_table(source, others="drop").geometry
+            if shapes is None or not shapes.area.any():
+                raise InputError("The barrier has no polygons. Give the water, or other ground, as polygons.")
+            return as_barrier(shapes.to_numpy())
+        layer = read_vector(source, others="drop", polygons=True, crs=places.crs)
+        notices += layer.notices
+        shapes = layer.geometry if layer.crs.is_geographic else with_short_edges(layer.geometry)
+        return shapely.union_all(shapely.make_valid(reproject(shapes, LON_LAT).to_numpy()))
+
+
+def _touching(frame: pd.DataFrame, column: str, places: Places | None, notices: list[str]) -> list[list[str]]:
+    """Two areas are neighbours if any of their units' polygons share a point."""
+    if places is None or places.shapes is None:
+        raise InputError(
+            "--neighbours needs the units' polygons. Give a vector file of units, or --boundaries; or put "
+            f"{column!r} in --groups."
+        )
+    codes, _, spellings = labels(frame, column)
+    drawn, names = places.shapes.notna().to_numpy(), np.array(spellings, dtype=object)[codes]
+    areas = places.shapes[drawn].to_frame("(shape)").assign(**{column: names[drawn]})
+    graph = read_neighbours(areas, column)
+    pairs = np.unique(graph.pairs[graph.pairs[:, 0] < graph.pairs[:, 1]], axis=0)
+    if not len(pairs):
+        raise InputError(
+            f"No two areas of column {column!r} touch, so none has a neighbour. Give polygons that share "
+            "their borders, or put the column in --groups."
+        )
+    listed = np.array(graph.spellings, dtype=object)[pairs]
+    if (alone := ~pd.Series(names).isin(listed.ravel()).to_numpy()).any():
+        notices.append(
+            f"In column {column!r}, these areas touch no other: {name_some(pd.unique(names[alone]))} "
+            f"({name_rows(frame.index[alone])}). Each has an independent effect."
+        )
+    return listed.tolist()
