@@ -1,5 +1,6 @@
 """The options of `predict`."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -14,8 +15,23 @@ _CONSTANT = kinds.Kind(lambda value: value, "", "", "")
 _PEOPLE = replace(
     kinds.several(POSITIVE, commas=False), wanted="numbers of people above 0, without thousands separators"
 )
+_NOT_A_NUMBER = kinds.such_that(
+    lambda value: isinstance(value, str) and not re.fullmatch(r"[-+\d.,% ]*", value), COLUMN.wanted, "str"
+)
 _pairs = partial(kinds.pairs, commas=False)
 _repeatable = partial(Option, repeatable=True)
+
+
+def uncertainty(prefix: str, needs: tuple[str, ...] = ()) -> tuple[Option, Option]:
+    """The two ways to say how uncertain official totals are."""
+    kind = replace(kinds.either(kinds.NOT_NEGATIVE, _NOT_A_NUMBER), metavar="COL")
+    sd = "standard deviation of the official totals, in people: a column of their table, or one number"
+    cv = "their coefficient of variation instead, such as 0.05: a column, or one number"
+    return (
+        Option(f"{prefix}_sd", kind, sd, needs=needs),
+        Option(f"{prefix}_cv", kind, cv, needs=needs, excludes=(f"{prefix}_sd",)),
+    )
+
 
 _SOURCES = section(
     "",
@@ -62,6 +78,7 @@ _TOTALS = section(
     Option("calibrate", _OFFICIAL, "official totals to scale to, or one number for the whole"),
     Option("calibrate_by", TEXT, "the level of the official totals", metavar="LEVEL", needs=("calibrate",)),
     Option("calibrate_total", COLUMN, "the column that holds the official totals", needs=("calibrate",)),
+    *uncertainty("calibrate", needs=("calibrate",)),
 )
 _GRIDS = section(
     "grids (use --share with any fit, or --rasters where there are no units)",

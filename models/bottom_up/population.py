@@ -15,8 +15,9 @@ from ...spde.inference.check import Check, Finding, gather
 from ...spde.mesh import Mesh
 from ...spde.threads import serial_blas
 from ..draws.estimates import Estimates, estimate
+from ..draws.patches import patch_limit
 from ..draws.units import UnitDraws
-from ..registry import model_entry
+from ..registry import ModelEntry, model_entry
 from .checks.findings import Predicted, design_estimate, survey_findings
 from .checks.pointwise import pointwise
 from .checks.trust import FAR_SD
@@ -96,6 +97,15 @@ class PopulationFit:
         return self.preprocessor.fitted_table(self.frame)
 
     @property
+    def entry(self) -> ModelEntry:
+        return model_entry(self.settings.model)
+
+    @property
+    def patch_limit(self) -> float:
+        """The most buildings in a patch of cells that share one error."""
+        return patch_limit(self.table[BUILDINGS].to_numpy()[self.method.steps["people"].rows])
+
+    @property
     def parameters(self) -> pd.DataFrame:
         """Slopes are for one sd of a covariate."""
         return pd.concat(self.method.parameters(self._length), names=["step", "name"]).reset_index()
@@ -121,6 +131,9 @@ class PopulationFit:
     def _findings(self, predicted: Predicted) -> Iterator[Finding]:
         yield from survey_findings(self.method, self.table, self.preprocessor, predicted)
         yield from self.method.findings()
+        yield from self.step_findings()
+
+    def step_findings(self) -> Iterator[Finding]:
         for purpose in (name for name in ("buildings", "people") if name in self.method.steps):
             for name, passed, advice in self.method.steps[purpose].findings(self._length):
                 yield f"{purpose}_{name}", passed, f"Model of {purpose}: {advice[0].lower()}{advice[1:]}"

@@ -100,7 +100,7 @@ class Terms:
         return [*self.groups, *([[self.areas]] if self.areas else [])]
 
 
-_TERMS = SavedKeys(
+TERMS_KEYS = SavedKeys(
     Terms,
     "family",
     "covariates",
@@ -118,7 +118,7 @@ _TERMS = SavedKeys(
     "areas",
     "neighbours",
 )
-_POSTERIOR = SavedKeys(
+POSTERIOR_KEYS = SavedKeys(
     Posterior, "thetas", "weights", "modes", "means", "latent_sd", "hyper_table", "diagnostics"
 )
 
@@ -250,16 +250,16 @@ class Step:
     def state(self) -> dict[str, Any]:
         frame = frame_state(self.model.frame)
         return {
-            "terms": _TERMS.write(self.terms),
+            "terms": TERMS_KEYS.write(self.terms),
             "rows": self.rows,
             "frame": frame,
-            "posterior": _POSTERIOR.write(self.posterior),
+            "posterior": POSTERIOR_KEYS.write(self.posterior),
         }
 
     @classmethod
     def from_state(cls, state: dict[str, Any], mesh: Mesh | None) -> "Step":
         frame = frame_from_state(state["frame"])
         weight = frame[WEIGHT].to_numpy() if WEIGHT in frame else None
-        step = cls(_TERMS.read(state["terms"]), frame, frame[RESPONSE].to_numpy(), mesh, weight)
-        step.rows, step.posterior = state["rows"], _POSTERIOR.read(state["posterior"])
+        step = cls(TERMS_KEYS.read(state["terms"]), frame, frame[RESPONSE].to_numpy(), mesh, weight)
+        step.rows, step.posterior = state["rows"], POSTERIOR_KEYS.read(state["posterior"])
         return step

@@ -2,13 +2,20 @@
 
 Surveyed units keep their counts where the others can plausibly hold the rest of the total. Elsewhere all are
 scaled by one factor: after growth, a census with one blank unit would otherwise put all the growth there.
+
+A total that is uncertain, such as a projection, is log-normal, and each draw is scaled to a draw of it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...errors import InputError, name_some
+from ...labels import label_keys
+from ...spde.noise import Stream, text_keys
+from ..saved_keys import SavedKeys
 from .summaries import ratio
 from .totals import Level, members_of
 from .units import UnitDraws
@@ -16,6 +23,21 @@ from .units import UnitDraws
 Array = np.ndarray
 _MOST_UNEQUAL = 2.0  # times what one factor for all would give the uncertain rows
 _TAILS = (0.005, 0.995)
+_ROOM_IN_SDS = (
+    3.0  # of an uncertain total, that the uncertain rows must hold if they are to take all its error
+)
+
+
+def official_errors(names: Sequence[str], cv: Array, draws: int, seed: int) -> Array:
+    """(zones, draws) log-normal factors with these CVs, independent between zones. Each row's mean is 1.
+
+    They are the distribution's quantiles, in an order that the seed and the zone's name fix.
+    """
+    order = (
+        Stream(seed, "official totals").uniforms(text_keys(label_keys(list(names))), draws).argsort(axis=1)
+    )
+    errors = np.exp(np.sqrt(np.log1p(cv**2))[:, None] * ndtri((np.arange(draws) + 0.5) / draws)[order])
+    return errors / errors.mean(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -30,14 +52,23 @@ class Scaling:
     plug_in_factors: Array
 
     @classmethod
-    def to(cls, official: Array, free: Level, counted: Array, plug_in: Array) -> "Scaling":
-        """`free` totals the uncertain rows and `counted` the others; `plug_in` totals both."""
+    def to(
+        cls, official: Array, free: Level, counted: Array, plug_in: Array, errors: Array | None = None
+    ) -> "Scaling":
+        """`free` totals the uncertain rows and `counted` the others; `plug_in` totals both.
+
+        `errors` are those of `official_errors`, where the totals are not exact.
+        """
         given = ~np.isnan(official)
         room = np.where(given, official - counted, 0)
         keeps_counts = ~given | np.where(
             free.plug_in > 0, _plausible(room, free, counted), np.abs(room) <= 1e-9 * counted
         )
-        wanted = np.where(keeps_counts, np.maximum(room, 0), official)[:, None]
+        drawn = official[:, None]
+        if errors is not None:
+            drawn, sd = drawn * errors, official * errors.std(axis=1)
+            keeps_counts &= ~((counted > 0) & (sd > 0) & (room < _ROOM_IN_SDS * sd))
+        wanted = np.where(given[:, None], np.maximum(drawn - (keeps_counts * counted)[:, None], 0), 0)
         held = free.draws + np.where(keeps_counts, 0, counted)[:, None]
         if (unplaceable := ~keeps_counts & (counted == 0)).any():
             names = name_some(name for name, bad in zip(free.names, unplaceable, strict=True) if bad)
@@ -53,6 +84,11 @@ class Scaling:
         )
 
 
+SCALING_KEYS = SavedKeys(
+    Scaling, "official", "modelled", "keeps_counts", "factors", "fallback", "plug_in_factors"
+)
+
+
 def _plausible(room: Array, free: Level, counted: Array) -> Array:
     """Whether `room` is in the uncertain rows' 99% interval, or near what scaling all alike gives them."""
     lower, upper = np.quantile(free.draws, _TAILS, axis=1)
@@ -63,12 +99,14 @@ def _plausible(room: Array, free: Level, counted: Array) -> Array:
     )
 
 
-def scaling_of(draws: UnitDraws, zones: Array, names: list[str], official: Array) -> Scaling:
+def scaling_of(
+    draws: UnitDraws, zones: Array, names: list[str], official: Array, errors: Array | None = None
+) -> Scaling:
     free, members = Level.empty("", names, draws.count), members_of(zones, len(names))
     free.count(members, np.where(draws.certain, 0, draws.plug_in))
     for rows, block, _ in draws.blocks(np.flatnonzero(~draws.certain), summarise=False):
         free.add(members, rows, block)
-    return Scaling.to(official, free, draws.known @ members, draws.plug_in @ members)
+    return Scaling.to(official, free, draws.known @ members, draws.plug_in @ members, errors)
 
 
 class Calibrated(UnitDraws):

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.data.units import PEOPLE
-from ...models.registry import MODELS, ModelEntry
+from ...models.registry import ModelEntry
 from ...spde.inference.check import Check
 from ..maps import Ground, Overview
 
@@ -49,7 +49,7 @@ class Contents:
 
     @property
     def model(self) -> ModelEntry:
-        return MODELS[self.fit.settings.model]
+        return self.fit.entry
 
     @property
     def reproduces_papers(self) -> bool:

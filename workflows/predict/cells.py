@@ -16,9 +16,8 @@ from ...files.tables import TableSource
 from ...files.tables.headers import find_column
 from ...labels import label_codes, label_key
 from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.data.units import BUILDINGS
 from ...models.draws.levels import ALL, UNNAMED, group_columns
-from ...models.draws.patches import patch_limit, patch_sides
+from ...models.draws.patches import patch_sides
 from ..common.areas import Areas
 from ..common.grid import building_windows, place_name
 from ..common.places import crs_text
@@ -121,8 +120,7 @@ class CellReader:
     ) -> None:
         self.grid, self.crs, self.layers = stack.grid, crs_text(stack.grid.crs), layers
         self._model, self._stack = model, stack
-        surveyed = model.table[BUILDINGS].to_numpy()[model.method.steps["people"].rows]
-        self._patch_limit = patch_limit(surveyed)
+        self._patch_limit = model.patch_limit
         self._zones: dict[str, tuple[Areas, Array, list[str]]] = {}
         for name, source in layers.polygons.items():
             layer = read_zones(source, labels=[name], others="drop", crs=crs)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,57 @@ from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
 from ...labels import label_keys
-from ...models.draws.calibration import Scaling
+from ...models.bottom_up import ModelSettings
+from ...models.draws.calibration import Scaling, official_errors
 from ...models.draws.levels import ALL, UNNAMED, level_names
+from ...models.draws.summaries import ratio
 from ...spde.columns import numbers, refuse
 from ..common.areas import OUTSIDE
 from ..common.units import with_parts
 
 Array = np.ndarray
 _FAR = 1.5
+_EXACT = (
+    "The estimates are calibrated: every draw is scaled to the official totals, which are taken as exact. "
+    "Intervals then show only the uncertainty of how each total is distributed."
+)
+_UNCERTAIN = (
+    "The estimates are calibrated: every draw is scaled to a draw of the official totals, so intervals "
+    "include their stated uncertainty. The totals' errors are taken as independent. If they share an error, "
+    "as projections often do, the intervals of larger areas are too narrow."
+)
+
+
+class Uncertainty(NamedTuple):
+    """Of official totals: `stated` is a column of their table, or one number for all."""
+
+    stated: str | float
+    relative: bool  # a CV, and not an sd
+
+    @classmethod
+    def of(cls, sd: str | float | None, cv: str | float | None) -> "Uncertainty":
+        return cls(cv or 0.0, True) if sd is None else cls(sd, False)
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.stated] if isinstance(self.stated, str) else []
+
+    def cv(self, frame: pd.DataFrame, totals: Array) -> Array:
+        name, given = ("CV" if self.relative else "sd"), totals > 0
+        mend = "Write a CV as a share, such as 0.05 for 5%." if self.relative else "Give it in people."
+        if not isinstance(self.stated, str):
+            cv = np.where(given, self.stated if self.relative else ratio(np.array(self.stated), totals), 0)
+            if (cv >= 1).any():
+                raise InputError(
+                    f"The {name} {self.stated:g} is as large as an official total itself. {mend}"
+                )
+            return cv
+        values = numbers(frame, self.stated, may_be_missing=True)
+        refuse(frame, self.stated, given & np.isnan(values), "has no value", "Write 0 for an exact total.")
+        refuse(frame, self.stated, values < 0, "is negative", "Correct it.")
+        cv = np.where(given, values if self.relative else ratio(values, totals), 0)
+        refuse(frame, self.stated, cv >= 1, "is as large as the total itself", mend)
+        return cv
 
 
 @dataclass(frozen=True)
@@ -30,14 +74,16 @@ class Official:
     source: object
     level: str
     totals: pd.Series  # by name
+    cv: pd.Series  # of each total; 0 where it is exact
 
     def of(self, names: Sequence[str]) -> Array:
         """NaN where a zone has no official total."""
-        return (
-            self.totals.set_axis(label_keys(list(self.totals.index)))
-            .reindex(label_keys(list(names)))
-            .to_numpy()
-        )
+        return _at(self.totals, names)
+
+    def errors(self, names: Sequence[str], settings: ModelSettings) -> Array | None:
+        """For each zone and draw, the factor by which the true total differs; None if all are exact."""
+        cv = np.nan_to_num(_at(self.cv, names))
+        return official_errors(names, cv, settings.draws, settings.seed) if cv.any() else None
 
     def for_names(self, names: Sequence[str], notices: list[str]) -> Array:
         """As `of`, with the names on either side that have no match refused or reported."""
@@ -72,10 +118,9 @@ class Official:
             "official": scaling.official,
         }
         table = pd.DataFrame(columns | {"factor": factor})
-        notices = [
-            "The estimates are calibrated: every draw is scaled to the official totals, which are taken as "
-            "exact. Intervals then show only the uncertainty of how each total is distributed."
-        ]
+        notices = [_EXACT]
+        if self.cv.any():
+            table["official_sd"], notices = _at(self.cv * self.totals, names), [_UNCERTAIN]
         unscaled, stated = table[table["official"].isna()], self.totals.sum()
         if abs((whole := table["official"].fillna(table["modelled"]).sum()) - stated) >= 0.5:
             where = (
@@ -110,6 +155,10 @@ class Official:
         return table[table["official"].notna()].reset_index(drop=True), notices
 
 
+def _at(values: pd.Series, names: Sequence[str]) -> Array:
+    return values.set_axis(label_keys(list(values.index))).reindex(label_keys(list(names))).to_numpy()
+
+
 def _is_far(factors: Array) -> Array:
     return (factors > _FAR) | (factors < 1 / _FAR)
 
@@ -121,6 +170,7 @@ def read_official(
     levels: Sequence[str],
     options: ReadOptions | None,
     notices: list[str],
+    uncertainty: Uncertainty,
 ) -> Official:
     """`source` is one number for the whole, or a table with a column of names and one of totals."""
     if (whole := _as_number(source)) is not None:
@@ -128,7 +178,12 @@ def read_official(
             raise InputError("One number calibrates the whole. For totals by zone, give --calibrate a table.")
         if not (math.isfinite(whole) and whole > 0):
             raise InputError(f"The official total is {whole:g}. Give a number above 0.")
-        return Official(None, ALL, pd.Series({ALL: whole}))
+        if uncertainty.columns:
+            raise InputError(
+                f"The official total is one number, so {uncertainty.stated!r} must be a number too."
+            )
+        cv = uncertainty.cv(pd.DataFrame(), np.array([whole]))
+        return Official(None, ALL, pd.Series({ALL: whole}), pd.Series(cv, [ALL]))
     assert not isinstance(source, int | float)
     # Naming the levels lets the reader find the header below any title rows.
     headings = with_parts(name.removesuffix(" (polygons)") for name in levels if name != ALL)
@@ -140,8 +195,14 @@ def read_official(
         parts = [heading] if table.find(heading) else with_parts([heading])[1:]
         found = [name for name in map(table.find, parts) if name]
         columns = found if len(found) == len(parts) else [table.frame.columns[0]]
-        total = total or _only_total(list(table.frame), columns, inferred.numeric_columns())
-    table = read_table(source, text=columns, numeric=[total], others="drop", options=options)
+        total = total or _only_total(
+            list(table.frame),
+            [*columns, *filter(None, map(table.find, uncertainty.columns))],
+            inferred.numeric_columns(),
+        )
+    table = read_table(
+        source, text=columns, numeric=[total, *uncertainty.columns], others="drop", options=options
+    )
     notices += table.notices
     with about(source):
         frame, values = table.frame, numbers(table.frame, total, may_be_missing=True)
@@ -152,7 +213,9 @@ def read_official(
         )
         if np.isnan(values).all():
             raise InputError(f"Column {total!r} is empty. Fill in the official totals.")
-    return Official(source, level, pd.Series(values, index=np.array(names, dtype=object)[codes]).dropna())
+        known, cv = ~np.isnan(values), uncertainty.cv(frame, values)
+    index = np.array(names, dtype=object)[codes][known]
+    return Official(source, level, pd.Series(values[known], index), pd.Series(cv[known], index))
 
 
 def _as_number(source: object) -> float | None:

@@ -24,7 +24,7 @@ from ..common.units import stated_crs
 from .cells import Layers, match_layers
 from .input import UnitRows, fitted_rows, new_rows
 from .job import Job
-from .official import read_official
+from .official import Uncertainty, read_official
 from .rasters import predict_rasters, refuse_unproportional
 from .units import predict_units
 
@@ -53,6 +53,8 @@ def predict(
     calibrate: TableSource | float | None = None,
     calibrate_by: str | None = None,
     calibrate_total: str | None = None,
+    calibrate_sd: str | float | None = None,
+    calibrate_cv: str | float | None = None,
     share: FilePath | None = None,
     reach: float | None = None,
     rasters: Named = None,
@@ -188,7 +190,13 @@ def _read_totals(job: Job, given: dict[str, Any]) -> None:
         if options is not None and given["units"] is not None:  # The layout flags then describe the units.
             options = ReadOptions(encoding=options.encoding, decimal=options.decimal)
         job.official = read_official(
-            given["calibrate"], given["calibrate_by"], given["calibrate_total"], levels, options, job.notices
+            given["calibrate"],
+            given["calibrate_by"],
+            given["calibrate_total"],
+            levels,
+            options,
+            job.notices,
+            Uncertainty.of(given.get("calibrate_sd"), given.get("calibrate_cv")),
         )
         if job.polygons and given["overlap"] and job.official.level in job.polygons.levels:
             raise InputError("Polygons that overlap cannot each be scaled to a total. Leave out --overlap.")

@@ -175,9 +175,11 @@ class _Run:
         if job.polygons:
             job.polygons.tally = Tally()
         free = free.without_empty(OUTSIDE)
-        scaling = Scaling.to(
-            official.for_names(free.names, job.notices), free, np.zeros(len(free.names)), free.plug_in
+        totals, errors = (
+            official.for_names(free.names, job.notices),
+            official.errors(free.names, job.sampler.settings),
         )
+        scaling = Scaling.to(totals, free, np.zeros(len(free.names)), free.plug_in, errors)
         table, notices = official.describe(free.names, scaling)
         job.notices += notices
         return scaling, table

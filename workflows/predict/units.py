@@ -106,7 +106,8 @@ class _Work:
     def _calibrated(self, draws: UnitDraws, zones: Array, names: list[str]) -> UnitDraws:
         official = self.job.official
         assert official is not None
-        scaling = scaling_of(draws, zones, names, official.for_names(names, self.job.notices))
+        errors = official.errors(names, self.job.sampler.settings)
+        scaling = scaling_of(draws, zones, names, official.for_names(names, self.job.notices), errors)
         self.calibration, notices = official.describe(names, scaling)
         self.job.notices += notices
         return Calibrated(draws, zones, scaling)

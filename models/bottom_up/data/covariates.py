@@ -54,10 +54,15 @@ class CovariateScale:
             values = self.sign * np.log(np.maximum(self.sign * (values - self.end), 0) + self.shift)
         return np.nan_to_num((values - self.mean) / self.sd)
 
+    def restore(self, scores: Array) -> Array:
+        """x from z."""
+        values = self.mean + self.sd * scores
+        return self.end + self.sign * (np.exp(self.sign * values) - self.shift) if self.sign else values
+
     @property
     def typical(self) -> float:
         """The value of x that a gap is given."""
-        return self.end + self.sign * (np.exp(self.sign * self.mean) - self.shift) if self.sign else self.mean
+        return float(self.restore(np.zeros(())))
 
 
 def _skewness(values: Array) -> float:

@@ -26,7 +26,7 @@ PEOPLE, BUILDINGS, HIDDEN, EAST, NORTH = "(people)", "(buildings)", "(hidden)", 
 WEIGHTS, UNDERCOUNT = "(survey weight)", "(undercount)"
 FEWEST_SURVEYED, FEWEST_FOR_CURVE = 5, 4
 _MOST = 1e9
-_SCALE = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
+SCALE_KEYS = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
 _FLAGS = (
     {"": np.nan}
     | dict.fromkeys(["1", "true", "yes", "y"], 1.0)
@@ -130,7 +130,7 @@ class Preprocessor:
         projection = self.projection and {"crs": self.projection.crs, "centre": self.projection.centre}
         return {
             "settings": asdict(self.settings),
-            "scales": {name: _SCALE.write(scale) for name, scale in self.scales.items()},
+            "scales": {name: SCALE_KEYS.write(scale) for name, scale in self.scales.items()},
             "groups": self.groups,
             "projection": projection,
         }
@@ -139,7 +139,7 @@ class Preprocessor:
     def from_state(cls, state: dict[str, Any]) -> "Preprocessor":
         plane = state["projection"]
         projection = plane and Projection(plane["crs"], plane["centre"])
-        scales = {name: _SCALE.read(scale) for name, scale in state["scales"].items()}
+        scales = {name: SCALE_KEYS.read(scale) for name, scale in state["scales"].items()}
         return cls(ModelSettings(**state["settings"]), scales, state["groups"], projection)
 
 
@@ -149,6 +149,15 @@ def fit_preprocessor(
     """Check what a fit needs of its table. The notices say what was assumed or passed over."""
     people, buildings = amounts(frame, settings.people), amounts(frame, settings.buildings)
     _check_coverage(frame, settings, people, buildings)
+    surveyed = ~np.isnan(people)
+    if held_out is not None:  # Gaps are judged by the whole survey, so that no fold is refused for them.
+        surveyed[held_out] = True
+    return preprocessor_of(frame, settings, people, surveyed)
+
+
+def preprocessor_of(
+    frame: pd.DataFrame, settings: ModelSettings, people: Array, surveyed: Array
+) -> tuple[Preprocessor, list[str]]:
     if settings.hidden:
         column(frame, settings.hidden)
     named = dict.fromkeys(
@@ -165,9 +174,7 @@ def fit_preprocessor(
     if both := in_groups.intersection([*covariates, *settings.canopy, *alone]):
         raise InputError(f"Column {both.pop()!r} is given as both a covariate and a group. Choose one.")
     notices += check_undercount(frame, settings, {*covariates, *in_groups})
-    surveyed, may_log = ~np.isnan(people), MODELS[settings.model].adapts_covariates
-    if held_out is not None:  # Gaps are judged by the whole survey, so that no fold is refused for them.
-        surveyed[held_out] = True
+    may_log = MODELS[settings.model].adapts_covariates
     scales = {
         name: learn_scale(frame, name, surveyed, may_log and name not in settings.canopy, notices)
         for name in dict.fromkeys([*covariates, *settings.canopy, *alone])

@@ -129,9 +129,27 @@ def official(zones, totals, **more):
     return pd.DataFrame({"zone": zones, "total": totals, **more})
 
 
+def test_uncertain_official_totals_keep_their_mean_and_their_sd(fit):
+    stated = official(["West", "Middle", "East"], [20_000, 15_000, 21_000], error=[1000, 0, 4000])
+    result = fit.predict(calibrate=stated, calibrate_sd="error")
+    zones = level(result, "zone").loc[stated["zone"]]
+    assert zones["mean"].tolist() == pytest.approx(stated["total"].tolist())
+    assert zones["sd"].tolist() == pytest.approx([1000, 0, 4000], rel=0.01, abs=1e-6)
+    assert result.totals["sd"][0] == pytest.approx(np.hypot(1000, 4000), rel=0.07)
+    assert sorted(result.calibration["official_sd"]) == pytest.approx([0, 1000, 4000])
+    same = fit.predict(calibrate=stated.assign(error=stated["error"] / stated["total"]), calibrate_cv="error")
+    assert np.allclose(same.draws(), result.draws())
+    whole = fit.predict(calibrate=60_000, calibrate_cv="0.02").totals.iloc[0]
+    assert whole[["mean", "sd"]].tolist() == pytest.approx([60_000, 1200], rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("arguments", "phrase"),
     [
+        ({"calibrate": official(["West"], [9], cv=[5]), "calibrate_cv": "cv"}, "0.05 for 5%"),
+        ({"calibrate": official(["West"], [9], sd=[None]), "calibrate_sd": "sd"}, "0 for an exact total"),
+        ({"calibrate": 500, "calibrate_sd": "sd"}, "must be a number too"),
+        ({"calibrate": 500, "calibrate_cv": -0.1}, "cannot be -0.1"),
         ({"calibrate": official(["West", "Est"], [1, 2])}, "Est match no zone, and Middle, East have none"),
         ({"calibrate": official(["West", "west"], [1, 2])}, "repeats a name"),
         ({"calibrate": official(["West"], [-1])}, "negative"),
