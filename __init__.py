@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from .workflows.predict.predict import predict  # noqa: F401
     from .workflows.prepare.prepare import prepare  # noqa: F401
     from .workflows.simulate import simulate  # noqa: F401
-    from .workflows.study.study import merge_study, study  # noqa: F401
+    from .workflows.study.merge import merge_study  # noqa: F401
+    from .workflows.study.study import study  # noqa: F401
     from .workflows.validate import validate  # noqa: F401
 
 _HOMES = {
@@ -25,7 +26,7 @@ _HOMES = {
     "prepare": "workflows.prepare.prepare",
     "validate": "workflows.validate",
     "study": "workflows.study.study",
-    "merge_study": "workflows.study.study",
+    "merge_study": "workflows.study.merge",
     "simulate": "workflows.simulate",
     "households": "workflows.households.households",
 }

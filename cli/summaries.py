@@ -22,10 +22,11 @@ def failed_fits(result: Any) -> str:
     """The first few fits of a study that failed, or nothing if none did."""
     failures = result.failures
     lines = [f"{len(failures):,} of {len(result.metrics):,} fits failed. A rerun tries them again."]
-    lines += [
-        f"  {method} (replicate {replicate}, survey {survey:g}, satellite {satellite:g}): {cause}"
-        for replicate, survey, satellite, method, cause in failures.head(_MOST_FAILURES_SHOWN).to_numpy()
-    ]
+    for *swept, replicate, survey, satellite, method, cause in failures.head(_MOST_FAILURES_SHOWN).to_numpy():
+        where = "".join(f"{name} {value}, " for name, value in zip(failures.columns, swept, strict=False))
+        lines.append(
+            f"  {method} ({where}replicate {replicate}, survey {survey:g}, satellite {satellite:g}): {cause}"
+        )
     return "" if failures.empty else "\n".join(lines)
 
 

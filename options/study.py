@@ -5,9 +5,12 @@ from dataclasses import replace
 
 from ..models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
 from . import kinds
+from .bottom_up import MODEL
 from .common import OUTPUT, READ_OPTIONS, seed
 from .kinds import COLUMN, NOT_NEGATIVE, PATH, POSITIVE, SWITCH, TABLE, TAIL, TEXT
 from .option import Option, Options, section
+from .sweep import sweep_kind
+from .workers import WHERE, worker_options
 
 PAPER_SIZE, FEWEST_UNITS = 32_100, 50
 FIGURE_FORMATS = ("png", "pdf", "svg", "none")
@@ -145,36 +148,45 @@ _GEOGRAPHY = section(
     "geography (the default is a synthetic archipelago)",
     Option("size", _SIZE, f"number of units (default: {PAPER_SIZE}, or as many as there are sites)"),
     Option("sites", TABLE, "table or vector file of points to simulate on"),
-    Option("x", COLUMN, "column of longitude in `sites`", needs=("sites",)),
-    Option("y", COLUMN, "column of latitude in `sites`", needs=("sites",)),
+    Option("x", COLUMN, "column of longitude in `sites` or `census`"),
+    Option("y", COLUMN, "column of latitude in `sites` or `census`"),
     Option("units", TABLE, "a finished population, in place of a simulated one", excludes=("sites", "size")),
 )
-_JOBS = {
-    "queue": ("NAME", "queue or partition of the batch jobs"),
-    "account": ("NAME", "account to charge the batch jobs to"),
-    "walltime": ("HH:MM:SS", "time limit of each batch job"),
-    "memory": ("SIZE", "memory of each batch job (default: 2GB)"),
-    "interface": ("NAME", "network interface that joins the batch jobs to this node, such as ib0"),
-}
-_SCHEDULER = kinds.such_that(
-    lambda value: value.strip() if isinstance(value, str) else str(value) not in ("True", "False"),
-    "an address such as tcp://HOST:8786",
-    "str, or a Dask client or cluster",
-    "ADDRESS",
-)
-_WORKERS = section(
-    "where to run",
-    Option("workers", kinds.whole(1), "local processes (default: one for each core), or jobs for `cluster`"),
-    Option("shard", TEXT, "run part I of N, written I/N; merge the parts afterwards", metavar="I/N"),
-    Option("scheduler", _SCHEDULER, "use all the workers of a running Dask scheduler", excludes=("cluster",)),
-    Option("cluster", kinds.choice("slurm", "pbs"), "start Dask workers as batch jobs"),
-    *(Option(name, TEXT, text, metavar=shown, needs=("cluster",)) for name, (shown, text) in _JOBS.items()),
+CENSUS = section(
+    "a census in place of a simulated population",
     Option(
-        "max_wait",
-        POSITIVE,
-        "minutes to wait with no Dask worker (default: 60, or 1440 with `cluster`)",
-        metavar="MINUTES",
+        "census",
+        TABLE,
+        "table or vector file with the true people of every unit, to draw the surveys from",
+        needs=("people", "buildings"),
+        excludes=("sites", "units", "size"),
     ),
+    *(
+        replace(option, needs=("census",))
+        for option in (
+            Option("people", COLUMN, "column of head counts"),
+            Option("buildings", COLUMN, "column of buildings"),
+            *(
+                replace(MODEL[name], of_model=False)
+                for name in ("id", "crs", "covariates", "exclude", "groups")
+            ),
+            Option("totals_by", COLUMN, "column of the areas whose totals are scored (default: first group)"),
+        )
+    ),
+)
+_SWEPT = {name: (_SCENARIOS | _GEOGRAPHY)[name] for name in ("design", "hiding", "size")} | DESIGN | FITTING
+_SWEEP = section(
+    "scenarios",
+    Option(
+        "sweep",
+        sweep_kind(_SWEPT),
+        "run the study for each of these values of a setting, as in field_range=0.3,1 or "
+        "max_edge=0.3:4,0.6:4; repeat it to cross several settings",
+        repeatable=True,
+    ),
+)
+_WORKERS = worker_options("one for each core") | section(
+    WHERE, Option("shard", TEXT, "run part I of N, written I/N; merge the parts afterwards", metavar="I/N")
 )
 _RESULTS = OUTPUT | section(
     "output",
@@ -186,7 +198,9 @@ _RESULTS = OUTPUT | section(
     ),
     Option("allow_mixed_code", SWITCH, "join fits that different versions of popspde made", False),
 )
-STUDY = _SCENARIOS | _GEOGRAPHY | _WORKERS | _RESULTS | FITTING | _unset(DESIGN) | READ_OPTIONS
+STUDY = (
+    _SCENARIOS | _SWEEP | _GEOGRAPHY | CENSUS | _WORKERS | _RESULTS | FITTING | _unset(DESIGN) | READ_OPTIONS
+)
 STUDY["select"] = replace(FITTING["select"], default=None)  # so that it has the flag --no-select too
 MERGE = _RESULTS | section(
     "",

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..options.option import Settings
 from ..options.study import DESIGN, FITTING
 
 COVARIATES = ("x1", "x2", "x3", "x4", "x5")
+_PAPER_EXTENT = 15.0  # Degrees.
 
 
 @dataclass(frozen=True, init=False)
@@ -70,6 +73,13 @@ DESIGNS: dict[str, dict[str, Any]] = {
 def make_design(name: str = "script", **changes: Any) -> Design:
     """A published design with some parameters changed."""
     return Design(**DESIGNS[name] | changes)
+
+
+def lengths_for(points: np.ndarray) -> dict[str, Any]:
+    """The lengths of the mesh and of the hiding, shrunk or stretched from the paper's country to this one."""
+    scale = float(f"{np.ptp(points, axis=0).max() / _PAPER_EXTENT:.2g}") or 1.0
+    lengths = ("max_edge", "mesh_offset", "patch_range", "canopy_range")
+    return {name: np.multiply(DESIGN[name].default, scale).round(12).tolist() for name in lengths}
 
 
 def design_changes(arguments: Mapping[str, Any]) -> dict[str, Any]:

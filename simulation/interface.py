@@ -2,13 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..spde.mesh import Mesh
+
+
+class CensusColumns(NamedTuple):
+    """The covariates and groups of a table that the user gave."""
+
+    covariates: tuple[str, ...]
+    groups: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +25,9 @@ class Scenario:
     `units` is the method's own copy of the table: id, lon, lat, province, settlement, the `covariates`,
     canopy (when buildings are thinned), the observed buildings, and people (NaN where unsurveyed).
     `mesh` is in degrees. `seed` is for the method's random numbers and `draws` is how many to make.
+
+    A real table is not `simulated`. It has its own `covariates` and `groups`, which may have gaps, and no
+    settlement. Its province is the column that totals are scored by.
 
     `cache` is shared by the fits of one replicate and satellite coverage. It is empty again after a
     restart, so keep in it only what does not depend on the survey, under a key of your own.
@@ -29,6 +39,8 @@ class Scenario:
     seed: int
     draws: int
     cache: dict[Any, Any] = field(default_factory=dict)
+    groups: tuple[str, ...] = ("province",)
+    simulated: bool = True
 
 
 @dataclass(frozen=True)

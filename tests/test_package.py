@@ -21,6 +21,7 @@ LAYERS = [
     "files",
     "models",
     "spde",
+    "workers",
     "options",
     "labels",
     "cores",

@@ -27,6 +27,7 @@ _GEOGRAPHIES = {
     "synthetic": "on a synthetic archipelago",
     "sites": "simulated at the given sites",
     "units": "of the given population",
+    "census": "of the given census",
 }
 _COVERAGE_NAMES = {"survey_coverage": "Survey", "satellite_coverage": "Satellite"}
 _MOST_LISTED = 20
@@ -74,7 +75,7 @@ def study_page(study: Study, tables: StudyTables) -> tuple[str, list[Picture]]:
 def _opening(study: Study, metrics: pd.DataFrame) -> Page:
     plan, settings = study.manifest.plan, study.manifest.settings
     where = _GEOGRAPHIES[settings["geography"]]
-    made = "" if settings["geography"] == "units" else f"Design: {settings['design']}. "
+    made = f"Design: {settings['design']}. " if "design" in settings else ""
     subtitle = f"{len(study.population):,} units {where}. {made}Hiding: {settings['hiding']}."
     page = Page("Simulation study", subtitle)
     for count, word in ((len(plan.survey) * len(plan.satellite), "scenario"), (plan.replicates, "replicate")):
@@ -110,11 +111,9 @@ def _errors_note(study: Study) -> str:
 def _country(study: Study) -> Iterator[tuple[str, Figure | None, str]]:
     synthetic = " The islands are synthetic." if study.manifest.settings["geography"] == "synthetic" else ""
     vertices, total = len(study.mesh.vertices), study.population["people"].sum()
-    yield (
-        "mesh",
-        mesh_figure(study),
-        f"The mesh of {vertices:,} vertices, and the units (Figure S3).{synthetic}",
-    )
+    if study.manifest.settings["geography"] != "census":  # There the models make meshes of their own.
+        caption = f"The mesh of {vertices:,} vertices, and the units (Figure S3).{synthetic}"
+        yield "mesh", mesh_figure(study), caption
     yield (
         "population",
         population_map(study),

@@ -48,8 +48,8 @@ def observe(
         if canopy is None:
             canopy = smooth_field(points, design.canopy_range, random)
             table["canopy"] = np.round(canopy + random.normal(0, design.canopy_noise_sd, len(true)), 5)
-        chance = chance_seen(canopy * design.canopy_effect, true, satellite)
-        seen = stream(seed, replicate, "thinning").binomial(true, chance)
+        chance = chance_seen(canopy * design.canopy_effect, np.nan_to_num(true), satellite)
+        seen = _thinned(true, chance, stream(seed, replicate, "thinning"))
         hidden = seen < true
     else:
         ranks = population["satellite_rank"].to_numpy()
@@ -64,6 +64,15 @@ def observe(
         true_people=population["people"],
         true_hidden=hidden.astype(int),
     )
+
+
+def _thinned(buildings: np.ndarray, chance: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A real count may be missing. One that is not whole is thinned as the next whole number is."""
+    if buildings.dtype.kind != "f":
+        return random.binomial(buildings, chance)
+    whole = np.ceil(np.nan_to_num(buildings)).astype(np.int64)
+    seen = random.binomial(whole, chance)
+    return np.where(seen == whole, buildings, seen * (buildings / np.maximum(whole, 1)))
 
 
 def smooth_field(points: np.ndarray, reach: float, random: np.random.Generator) -> np.ndarray:

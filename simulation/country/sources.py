@@ -12,6 +12,7 @@ from ...files.tables import ReadOptions, Table, TableSource, about, read_table
 from ...models.coordinates import refuse_missing_places
 from ...options.study import FEWEST_UNITS
 from ..design import COVARIATES
+from ..interface import CensusColumns
 from .hiding import RANKS
 
 _GROUPS, _COUNTS = ["province", "settlement"], ["buildings", "people"]
@@ -23,6 +24,7 @@ class Source:
     points: np.ndarray
     notices: list[str]
     population: pd.DataFrame | None = None
+    columns: CensusColumns | None = None  # Of a census.
 
 
 def read_sites(source: TableSource, x: str | None, y: str | None, options: ReadOptions | None) -> Source:
@@ -45,7 +47,7 @@ def read_sites(source: TableSource, x: str | None, y: str | None, options: ReadO
         )
         frame, notices = table.frame[names], table.notices + taken
     with about(source):
-        return Source(_points(frame), notices)
+        return Source(checked_points(frame), notices)
 
 
 def _coordinate_column(table: Table, axis: str) -> str:
@@ -77,7 +79,7 @@ def read_population(source: TableSource, options: ReadOptions | None) -> Source:
         frame["id"] = np.arange(1, len(frame) + 1)
     ranks = [name for name in RANKS if name in frame]
     with about(source):
-        points = _points(frame[["lon", "lat"]])
+        points = checked_points(frame[["lon", "lat"]])
         _check_population(frame, ranks)
     frame = frame[["id", "lon", "lat", *_GROUPS, *COVARIATES, *_COUNTS, *ranks]].reset_index(drop=True)
     return Source(
@@ -104,7 +106,7 @@ def _check_population(frame: pd.DataFrame, ranks: list[str]) -> None:
         )
 
 
-def _points(frame: pd.DataFrame) -> np.ndarray:
+def checked_points(frame: pd.DataFrame) -> np.ndarray:
     if len(frame) < FEWEST_UNITS:
         raise InputError(f"A study needs {FEWEST_UNITS} units or more, and there are {len(frame)}.")
     for name, values in frame.items():

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...models.bottom_up import ModelSettings, fit_population
+from ...models.bottom_up.data.projection import LON_LAT
 from ...models.registry import MODELS, models_taking
+from ...options.option import changed
 from ...options.study import FITTING
 from ..design import Fitting
 from ..interface import Estimate, Scenario
@@ -20,7 +22,8 @@ class BuiltIn:
 
     def __call__(self, scenario: Scenario) -> Estimate:
         settings = ModelSettings(**self._settings(scenario))
-        fit = fit_population(scenario.units, settings, mesh=scenario.mesh, cache=scenario.cache)
+        mesh = scenario.mesh if scenario.simulated else None
+        fit = fit_population(scenario.units, settings, mesh=mesh, cache=scenario.cache)
         estimates = fit.estimate(totals_by=["province"])
         units = estimates.units
         return Estimate(
@@ -41,16 +44,17 @@ class BuiltIn:
             "id": "id",
             "x": "lon",
             "y": "lat",
-            "crs": "planar",
             "covariates": scenario.covariates,
             "select": self.fitting.select,
-            "groups": ("province",),
-            "building_groups": ("settlement",),
-            "range_prior": self.fitting.range_prior,
-            "field_sd_prior": self.fitting.field_sd_prior,
+            "groups": scenario.groups,
             "seed": scenario.seed,
             "draws": scenario.draws,
         }
+        priors = {"range_prior": self.fitting.range_prior, "field_sd_prior": self.fitting.field_sd_prior}
+        if scenario.simulated:
+            settings |= priors | {"crs": "planar", "building_groups": ("settlement",)}
+        else:  # The mesh and the priors are those that `fit` would choose, and lengths are km.
+            settings |= changed(FITTING, priors) | {"crs": LON_LAT}
         entry = MODELS[self.model]
         if entry.published:
             settings["priors"] = self.fitting.priors

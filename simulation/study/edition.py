@@ -1,29 +1,9 @@
-"""Which popspde made a fit. The version number alone misses a checkout that was updated or edited."""
+"""Which editions of popspde made a study's fits."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterable
-from functools import cache
-from pathlib import Path
 
-from ... import __version__
 from .records import FitRecord
-
-_ROOT = Path(__file__).parents[2]
-_DECIDE_RESULTS = ("spde", "models", "simulation", "options", "workflows/study")
-
-
-@cache
-def edition() -> str:
-    """The version, and a digest of the source that can change a study's numbers."""
-    paths = [
-        *_ROOT.glob("*.py"),
-        *(path for part in _DECIDE_RESULTS for path in (_ROOT / part).rglob("*.py")),
-    ]
-    digest = hashlib.sha256()
-    for name in sorted(path.relative_to(_ROOT).as_posix() for path in paths if path.name[0] != "."):
-        digest.update(name.encode() + b"\0" + (_ROOT / name).read_bytes().replace(b"\r\n", b"\n"))
-    return f"{__version__}+{digest.hexdigest()[:12]}"
 
 
 def editions(records: Iterable[FitRecord]) -> Counter[str]:

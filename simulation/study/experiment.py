@@ -13,10 +13,11 @@ import pandas as pd
 
 from ...spde.mesh import Mesh
 from ...spde.threads import serial_blas
+from ...workers.work import DIED
 from ..country.hiding import RANKS, TRUTH, observe, with_ranks
 from ..country.population import simulate_population
 from ..design import COVARIATES, Design
-from ..interface import Estimate, Scenario
+from ..interface import CensusColumns, Estimate, MethodFunction, Scenario
 from ..streams import stream, whole_seed
 from .methods import StudyMethod
 from .plan import FitKey
@@ -44,6 +45,7 @@ class Experiment:
     mesh: Mesh
     methods: dict[str, StudyMethod]
     finished: pd.DataFrame | None = None  # A population to use in place of a simulated one.
+    columns: CensusColumns | None = None  # Of that population, if it is a census.
 
     def population(self, replicate: int) -> pd.DataFrame:
         if self.finished is None:
@@ -58,6 +60,18 @@ class Experiment:
         """The units whose estimates are kept, in replicate 1, for the figures."""
         size = len(self.points)
         return np.sort(stream(self.seed, 1, "sample").choice(size, min(size, _SAMPLE), replace=False))
+
+    def functions(self) -> list[MethodFunction]:
+        return [method.function for method in self.methods.values()]
+
+    def group(self, key: FitKey) -> tuple[int, float]:
+        return key.replicate, key.satellite_coverage
+
+    def start(self, key: FitKey) -> Workspace:
+        return Workspace(self.population(key.replicate))
+
+    def lost(self, key: FitKey) -> FitRecord:
+        return FitRecord(key, self.methods[key.method].code, failure=DIED)
 
     def run(self, key: FitKey, workspace: Workspace) -> FitRecord:
         """Fit and score. Whatever goes wrong in the method is recorded, not raised."""
@@ -92,7 +106,8 @@ class Experiment:
             units["hidden"] = table["true_hidden"]
         return Scenario(
             units=units,
-            covariates=COVARIATES,
+            **(self.columns or CensusColumns(COVARIATES, ("province",)))._asdict(),
+            simulated=self.columns is None,
             mesh=self.mesh,
             seed=whole_seed(self.seed, key.replicate, "fit"),
             draws=self.draws,

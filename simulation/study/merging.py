@@ -39,7 +39,8 @@ def merge(folders: Sequence[Path], allow_mixed_code: bool = False) -> Study:
     return replace(first, records=records)
 
 
-def describe_gaps(study: Study) -> str:
+def describe_gaps(study: Study, count: int, before: int) -> str:
+    """`count` is the number of shards, and `before` is as in `Shard`."""
     missing, plan = study.missing(), study.manifest.plan
     batches = {
         (key.replicate, key.satellite_coverage): None
@@ -47,10 +48,9 @@ def describe_gaps(study: Study) -> str:
     }
     places = [f"replicate {replicate} at satellite coverage {share:g}" for replicate, share in batches]
     gaps = f"{len(missing):,} of {len(plan.fits()):,} fits are missing, in {name_some(places)}."
-    counts = {Shard.parse(record.shard).of for record in study.records.values()}
-    if len(counts) != 1 or (count := counts.pop()) == 1:
+    if count == 1:
         return gaps
-    shards = [Shard(number, count) for number in range(1, count + 1)]
+    shards = [Shard(number, count, before) for number in range(1, count + 1)]
     unfinished = [
         shard
         for shard in shards

@@ -22,9 +22,11 @@ class FitKey(NamedTuple):
         )
 
 
-class Shard(NamedTuple):
+@dataclass(frozen=True)
+class Shard:
     number: int  # From 1.
     of: int
+    before: int = 0  # The batches of the earlier combinations of a sweep, which were dealt first.
 
     @classmethod
     def parse(cls, text: str | None) -> Self:
@@ -70,7 +72,7 @@ class StudyPlan:
                 for survey in self.survey
                 for method in self.methods
             ]
-            for replicate, satellite in pairs[shard.number - 1 :: shard.of]
+            for replicate, satellite in pairs[(shard.number - 1 - shard.before) % shard.of :: shard.of]
         ]
 
 

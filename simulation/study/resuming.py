@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...errors import InputError
-from .edition import describe_editions, edition, editions, same_method
+from ...workers.edition import edition
+from .edition import describe_editions, editions, same_method
 from .methods import StudyMethod
 from .plan import FitKey, StudyPlan
 from .records import FitRecord, Manifest, differences

@@ -47,8 +47,8 @@ def fit_files(folder: Path) -> list[Path]:
 def write_description(folder: Path, study: Study) -> None:
     """The manifest goes first: it is what tells a shard that starts a moment later that it may join."""
     content = _MANIFEST.write(study.manifest) | {"plan": _PLAN.write(study.manifest.plan)}
-    _write_json(folder / MANIFEST, {"format": FORMAT, **content}, indent=1)
-    _write_json(
+    write_json(folder / MANIFEST, {"format": FORMAT, **content}, indent=1)
+    write_json(
         folder / "mesh.json",
         {"vertices": study.mesh.vertices.tolist(), "triangles": study.mesh.triangles.tolist()},
     )
@@ -58,14 +58,14 @@ def write_description(folder: Path, study: Study) -> None:
 
 def write_record(folder: Path, manifest: Manifest, record: FitRecord) -> None:
     content = dict(zip(_KEY, record.key, strict=True)) | _RECORD.write(record)
-    _write_json(fit_path(folder, record.key), {"study": _fingerprint(manifest), **content})
+    write_json(fit_path(folder, record.key), {"study": _fingerprint(manifest), **content})
 
 
 def read_manifest(folder: Path) -> Manifest:
     if not holds_study(folder):
         cause = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {cause}. Give the folder that `popspde study --out` wrote.")
-    with _reading(folder / MANIFEST, "Restore it from a copy or from another shard.") as path:
+    with reading(folder / MANIFEST, "Restore it from a copy or from another shard.") as path:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
         if content["format"] > FORMAT:
             raise InputError(
@@ -94,17 +94,17 @@ def read_records(folder: Path, manifest: Manifest) -> dict[FitKey, FitRecord]:
 
 def read_study(folder: Path) -> Study:
     manifest, mend = read_manifest(folder), "Run the study's command again to restore it."
-    with _reading(folder / "mesh.json", mend) as path:
+    with reading(folder / "mesh.json", mend) as path:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
         mesh = Mesh(content["vertices"], content["triangles"])
-    with _reading(folder / "population.parquet", mend) as path:
+    with reading(folder / "population.parquet", mend) as path:
         population = pd.read_parquet(path)
     return Study(manifest, population, mesh, read_records(folder, manifest))
 
 
 def _read_record(path: Path, key: FitKey, fingerprint: str) -> FitRecord:
     mend = "Delete it and run the study's command again."
-    with _reading(path, mend):
+    with reading(path, mend):
         content = json.loads(path.read_text(encoding="utf-8-sig"))
         if content.pop("study") != fingerprint:
             raise InputError(f"{path} was made with other settings than those in {MANIFEST}. {mend}")
@@ -118,7 +118,7 @@ def _fingerprint(manifest: Manifest) -> str:
 
 
 @contextmanager
-def _reading(path: Path, mend: str) -> Iterator[Path]:
+def reading(path: Path, mend: str) -> Iterator[Path]:
     try:
         yield path
     except InputError:
@@ -127,6 +127,6 @@ def _reading(path: Path, mend: str) -> Iterator[Path]:
         raise InputError(f"{path} is missing or damaged ({type(error).__name__}: {error}). {mend}") from error
 
 
-def _write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
+def write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
     with atomic_file(path) as staging:
         staging.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n", encoding="utf-8")

@@ -1,35 +1,21 @@
-"""Clear a study's folder for a new run, and write the tables and page that follow from its fits."""
+"""Write the tables and pages that follow from a study's fits."""
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError
-from ...files.output import atomic_file, check_output, output_folder, write_run_record, write_table
-from ...options.study import FIGURE_FORMATS
+from ...files.output import atomic_file, write_run_record, write_table
 from ...simulation.study import store
-from ...simulation.study.edition import describe_editions, edition, editions, mixed_code_warnings
-from ...simulation.study.records import Study
+from ...simulation.study import sweep as sweeps
+from ...simulation.study.edition import describe_editions, editions, mixed_code_warnings
+from ...simulation.study.records import FitRecord, Study
+from ...simulation.study.sweep import StudySweep
 from ...simulation.study.tables import StudyTables, tabulate
+from ...workers.edition import edition
+from .folder import DERIVED, PAGE, TABLES, folders_of
 
-_TABLES = ("metrics", "summary", "differences", "timings")
-_FIGURES = (
-    "mesh",
-    "population",
-    "metrics",
-    "metrics_unsurveyed",
-    "predictions",
-    "predictions_hidden",
-    "totals",
-    "reduction",
-    "intervals",
-    "draws",
-)
-_PAGE = ["report.html", *(f"figures/{name}.{kind}" for name in _FIGURES for kind in FIGURE_FORMATS[:-1])]
-_DERIVED = [*(f"{name}.csv" for name in _TABLES), *_PAGE, "run.json", "settings.toml"]
 _PRINT_DPI = 300
 
 
@@ -43,74 +29,93 @@ class StudyResult(StudyTables):
     @property
     def failures(self) -> pd.DataFrame:
         """The fits that failed, each with its cause."""
-        keys = ["replicate", "survey_coverage", "satellite_coverage", "method", "failure"]
-        return self.metrics.loc[self.metrics["failure"] != "", keys]
+        keys = self.metrics.loc[:, :"method"].columns  # type: ignore[misc]
+        return self.metrics.loc[self.metrics["failure"] != "", [*keys, "failure"]]
 
     def __repr__(self) -> str:
         return f"StudyResult({len(self.metrics):,} fits, {len(self.failures):,} failed)"
 
 
-def start_folder(folder: Path, study: Study, overwrite: bool, inputs: Iterable[object] = ()) -> None:
-    """Make the folder that of a study with no fits. Files that no run wrote are kept."""
-    paths = [Path(source).expanduser() for source in inputs if isinstance(source, str | Path)]
-    check_output(folder, overwrite, paths)
-    if overwrite and folder.exists():
-        if store.holds_study(folder):
-            _remove_study(folder, paths)
-        # Publishing under the names we shall need removes another command's results and sets strangers aside.
-        with output_folder(folder, True, paths) as staging:
-            taken = [name for name in (*store.DESCRIPTION, *_DERIVED) if (folder / name).exists()]
-            for name in taken:
-                (staging / name).parent.mkdir(exist_ok=True)
-                (staging / name).touch()
-        for name in taken:
-            (folder / name).unlink()
-    store.write_description(folder, study)
-
-
-def _remove_study(folder: Path, inputs: list[Path]) -> None:
-    # The manifest goes last, so that a removal that is cut short is taken up again.
-    own = [*store.fit_files(folder), *(folder / name for name in (*_DERIVED, *reversed(store.DESCRIPTION)))]
-    if lost := {path.resolve() for path in own} & {path.resolve() for path in inputs}:
-        raise InputError(f"{lost.pop()} is an input of this run and would be lost. Choose another --out.")
-    for path in own:
-        path.unlink(missing_ok=True)
-    for emptied in (*folder.glob("fits/*"), folder / "fits", folder / "figures"):
-        with suppress(OSError):
-            emptied.rmdir()
-
-
-def finish(study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str]) -> StudyResult:
-    tables = tabulate(study)
+def finish_all(
+    sweep: StudySweep, studies: list[Study], root: Path | None, figures: str, fitted: int, notices: list[str]
+) -> StudyResult:
+    """`studies` are those of the sweep's combinations."""
+    if not sweep:
+        return _finish(studies[0], root, figures, fitted, notices)
+    pairs = zip(studies, folders_of(sweep, root), strict=True)
+    tables = sweep.join([_finish(study, folder, figures, 0, []) for study, folder in pairs])
+    records = [record for study in studies for record in study.records.values()]
     result = StudyResult(
-        **vars(tables), fitted=fitted, notices=notices + _other_code(study) + _warned(tables.metrics)
+        **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
     )
-    if folder is None:
-        return result
-    for name in _TABLES:
-        write_table(getattr(tables, name), folder / f"{name}.csv")
-    written = _write_page(study, tables, folder, figures) if figures != "none" and study.records else []
-    for stale in set(_PAGE) - set(written):
-        (folder / stale).unlink(missing_ok=True)
-    checks = {"fits": len(study.records), "failed": len(result.failures), "missing": len(study.missing())}
-    files = [*store.DESCRIPTION, *(name for name in _DERIVED if name in written or name not in _PAGE)]
-    files += [store.fit_path(Path(), key).as_posix() for key in sorted(study.records)]
-    write_run_record(
-        folder,
-        "study",
-        study.manifest.arguments,
-        checks=checks,
-        notices=result.notices,
-        extra={"files": files},
-    )
+    if root is not None:
+        _write_sweep(sweep, studies, result, root, figures != "none" and bool(records))
     return result
 
 
-def _other_code(study: Study) -> list[str]:
-    counts = editions(study.records.values())
+def _write_sweep(
+    sweep: StudySweep, studies: list[Study], result: StudyResult, root: Path, page: bool
+) -> None:
+    for name in TABLES:
+        write_table(getattr(result, name), root / f"{name}.csv")
+    if page:
+        from ...reports.study.sweep import sweep_page
+
+        with atomic_file(root / "report.html") as staging:
+            staging.write_text(sweep_page(sweep, result.metrics, result.notices), encoding="utf-8")
+    else:
+        (root / "report.html").unlink(missing_ok=True)
+    files = [sweeps.MANIFEST, *_derived(["report.html"] * page)]
+    for study, folder in zip(studies, sweep.folders(Path()), strict=True):
+        pages = [name for name in PAGE if (root / folder / name).exists()]
+        files += [(folder / name).as_posix() for name in _files(study, pages)]
+    # A setting that differs between the combinations follows from the swept ones.
+    first, *others = (study.manifest.arguments for study in studies)
+    common = {name: value for name, value in first.items() if all(one.get(name) == value for one in others)}
+    arguments = {name: value for name, value in common.items() if name not in sweep.values}
+    _record(root, arguments | {"sweep": sweep.spelt()}, studies, result, files)
+
+
+def _derived(pages: list[str]) -> list[str]:
+    return [name for name in DERIVED if name in pages or name not in PAGE]
+
+
+def _files(study: Study, pages: list[str]) -> list[str]:
+    fits = [store.fit_path(Path(), key).as_posix() for key in sorted(study.records)]
+    return [*store.DESCRIPTION, *_derived(pages), *fits]
+
+
+def _record(
+    folder: Path, arguments: dict[str, Any], studies: list[Study], result: StudyResult, files: list[str]
+) -> None:
+    missing = sum(len(study.missing()) for study in studies)
+    checks = {"fits": len(result.metrics), "failed": len(result.failures), "missing": missing}
+    write_run_record(
+        folder, "study", arguments, checks=checks, notices=result.notices, extra={"files": files}
+    )
+
+
+def _finish(study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str]) -> StudyResult:
+    tables, records = tabulate(study), list(study.records.values())
+    result = StudyResult(
+        **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
+    )
+    if folder is None:
+        return result
+    for name in TABLES:
+        write_table(getattr(tables, name), folder / f"{name}.csv")
+    written = _write_page(study, tables, folder, figures) if figures != "none" and study.records else []
+    for stale in set(PAGE) - set(written):
+        (folder / stale).unlink(missing_ok=True)
+    _record(folder, study.manifest.arguments, [study], result, _files(study, written))
+    return result
+
+
+def _other_code(records: list[FitRecord]) -> list[str]:
+    counts = editions(records)
     if len(counts) == 1 and edition() not in counts:
         return [f"The saved fits were made by other code than this popspde's: {describe_editions(counts)}."]
-    return mixed_code_warnings(study.records.values())
+    return mixed_code_warnings(records)
 
 
 def _warned(metrics: pd.DataFrame) -> list[str]:

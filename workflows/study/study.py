@@ -1,26 +1,23 @@
-"""Run the simulation study, and join its shards."""
+"""Run the simulation study."""
 
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from ...errors import InputError
-from ...files.output import check_output
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource
 from ...models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
 from ...options.calls import takes
-from ...options.kinds import listed
-from ...options.study import FITTING, MERGE, STUDY
-from ...simulation.design import Fitting, design_changes, make_design
+from ...options.study import STUDY
 from ...simulation.study import store
-from ...simulation.study.merging import describe_gaps, merge
-from ...simulation.study.methods import MethodList, find_methods, ignored_fitting
-from ...simulation.study.plan import WHOLE, Shard, StudyPlan
-from .output import StudyResult, finish, start_folder
-from .run import Saving, checked_folder, run_fits
-from .setup import SiteOptions, set_up
-from .workers import choose_workers
+from ...simulation.study.methods import MethodList
+from ...simulation.study.plan import Shard
+from ...simulation.study.sweep import StudySweep
+from ...workers.choice import choose_workers
+from .folder import checked_folder, folders_of
+from .output import StudyResult, finish_all
+from .run import Part, Saving, run_fits
+from .setup import set_up
 
 
 @takes(STUDY)
@@ -78,11 +75,24 @@ def study(
     canopy_noise_sd: float | None = None,
     max_wait: float | None = None,
     allow_mixed_code: bool = False,
+    sweep: Mapping[str, Sequence[Any]] | Sequence[str] | None = None,
+    census: TableSource | None = None,
+    people: str | None = None,
+    buildings: str | None = None,
+    id: str | None = None,
+    crs: Any = None,
+    covariates: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    groups: Sequence[str] = (),
+    totals_by: str | None = None,
 ) -> StudyResult:
     """Fit every method in every scenario and replicate, and score it against the truth.
 
     `methods` may hold functions, or be a mapping from names to them. If `out` holds this study, its saved
     fits are kept and the rest are made. A fit that fails does not raise an error.
+
+    With `sweep`, the study is run for every combination of the values, and each table has a column for each
+    swept setting. With `census`, the surveys are drawn from your own complete table.
 
     Returns
     -------
@@ -97,76 +107,26 @@ def study(
     2
     """
     given, say = dict(locals()), progress or (lambda message: None)
-    simulated = make_design(design, **design_changes(given))
-    fitting = Fitting(**{name: given[name] for name in FITTING})
-    found = find_methods(methods, fitting)
-    plan, part = StudyPlan.checked(list(found), survey, satellite, replicates), Shard.parse(shard)
-    named = {"design": design, "hiding": hiding, "seed": seed}
-    job = {"queue": queue, "account": account, "walltime": walltime, "memory": memory, "interface": interface}
-    where = choose_workers(workers, scheduler, cluster, max_wait, **job)
-    folder = checked_folder(out, overwrite)
+    swept, own_shard = StudySweep(given["sweep"] or {}), Shard.parse(shard)
+    where = choose_workers(given)
+    folder = checked_folder(out, overwrite, swept)
 
     say("Building the mesh and the population")
-    geography = SiteOptions(sites=sites, units=units, size=size, x=x, y=y, options=options)
-    experiment, begun, notices = set_up(geography, plan, found, simulated, fitting, named)
-    notices += ignored_fitting(fitting, found)
-    saving = Saving(folder, overwrite, [sites, units], allow_mixed_code)
-    fitted = run_fits(experiment, begun, part, where, saving, say)
+    begun, notices = set_up(given, swept)
+    batches = len(begun[0][1].manifest.plan.batches())
+    parts = [
+        Part(*pair, replace(own_shard, before=number * batches), own)
+        for number, (pair, own) in enumerate(zip(begun, folders_of(swept, folder), strict=True))
+    ]
+    saving = Saving(folder, swept, overwrite, [sites, units, census], allow_mixed_code)
+    fitted = run_fits(parts, where, saving, say)
 
-    if part != WHOLE:
+    if own_shard.of > 1:
         figures = "none"
-        notices += (
-            []
-            if plan.batches(part)
-            else [f"Shard {part} is empty: the study has {len(plan.batches())} batches."]
-        )
-        if folder is not None:  # Other shards may have saved fits here meanwhile.
-            begun.records.update(store.read_records(folder, begun.manifest))
+        if not any(part.batches() for part in parts):
+            notices.append(f"Shard {own_shard} is empty: the study has {batches * len(parts)} batches.")
+        for part in parts:
+            if part.folder is not None:  # Other shards may have saved fits here meanwhile.
+                part.study.records.update(store.read_records(part.folder, part.study.manifest))
     say("Writing the results")
-    return finish(begun, folder, figures, fitted, notices)
-
-
-@takes(MERGE)
-def merge_study(
-    folders: FilePath | Iterable[FilePath],
-    *,
-    allow_gaps: bool = False,
-    allow_mixed_code: bool = False,
-    figures: str = "png",
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Callable[[str], None] | None = None,
-) -> StudyResult:
-    """Join the folders of the shards of a study.
-
-    With one folder and no `out`, this opens a finished study without fitting anything.
-
-    Returns
-    -------
-    StudyResult
-        The result that `study` would have given without shards.
-
-    Examples
-    --------
-    >>> import popspde
-    >>> result = popspde.merge_study(["shard_1", "shard_2"], out="study")  # doctest: +SKIP
-    """
-    say = progress or (lambda message: None)
-    paths = [Path(path).expanduser() for path in listed(folders)]
-    folder = None if out is None else Path(out).expanduser()
-    in_place = folder is not None and folder.resolve() in [path.resolve() for path in paths]
-    check_output(out, overwrite or in_place)
-    say("Reading the fits")
-    joined = merge(paths, allow_mixed_code)
-    gaps = [describe_gaps(joined)] if joined.missing() else []
-    if gaps and not allow_gaps:
-        raise InputError(f"{gaps[0]} Run those shards again, or use --allow-gaps to merge what there is.")
-    if folder is not None:
-        say("Writing the results")
-        if not in_place:
-            start_folder(folder, joined, overwrite)
-        present = store.read_records(folder, joined.manifest)
-        for key, record in joined.records.items():
-            if key not in present or (present[key].failure and not record.failure):
-                store.write_record(folder, joined.manifest, record)
-    return finish(joined, folder, figures, 0, gaps)
+    return finish_all(swept, [part.study for part in parts], folder, figures, fitted, notices)

@@ -7,8 +7,8 @@ import dask_jobqueue  # noqa: F401  (it adds the `jobqueue` section to the confi
 import pytest
 
 from popspde import InputError
-from popspde.simulation.workers import batch_jobs
-from popspde.simulation.workers.batch_jobs import BatchJobs, JobQueue, megabytes
+from popspde.workers import batch_jobs
+from popspde.workers.batch_jobs import BatchJobs, JobQueue, megabytes
 
 
 @pytest.fixture

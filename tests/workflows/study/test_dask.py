@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster, Status
 
 from popspde import InputError
 from popspde.cli.main import main
-from popspde.simulation.workers import dask_pool
+from popspde.workers import dask_pool
 
 
 @pytest.fixture

@@ -5,9 +5,10 @@ import pytest
 
 import popspde
 from popspde import InputError
-from popspde.simulation.study import edition as editions
-from popspde.simulation.study.edition import edition, same_method
-from popspde.simulation.workers.worker import WorkerJob, run_job
+from popspde.simulation.study.edition import same_method
+from popspde.workers import edition as editions
+from popspde.workers.edition import edition
+from popspde.workers.worker import WorkerJob, run_job
 
 
 def backdate(folder, made_by):
@@ -65,4 +66,4 @@ def test_a_built_in_method_is_the_same_in_another_version():
 
 def test_a_worker_with_other_code_refuses_the_fit():
     with pytest.raises(InputError, match="Install the same code"):
-        run_job(WorkerJob("run", f"{popspde.__version__}+abc", b"", None, 0, True))
+        run_job(WorkerJob("run", f"{popspde.__version__}+abc", b"", None, 0))

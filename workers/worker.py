@@ -1,4 +1,4 @@
-"""The worker's side of a study: it runs one fit at a time and keeps what the batch's next fit needs."""
+"""The worker's side: it runs one task at a time and keeps what the next task needs."""
 
 import gc
 import os
@@ -11,34 +11,36 @@ import time
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 
-from ...cores import LIBRARY_THREADS
-from ...errors import InputError
-from ..study.edition import edition
-from ..study.experiment import Experiment, Workspace
-from ..study.plan import FitKey
-from ..study.records import FitRecord
+from ..cores import LIBRARY_THREADS
+from ..errors import InputError
+from .edition import edition
+from .work import Holder, Work
 
 THREAD_VARIABLES = (*LIBRARY_THREADS, "NUMBA_NUM_THREADS", "POPSPDE_THREADS")
 
-# By the worker's thread number: the batch in hand, and what has been unpacked and cached for it.
-_held: dict[int, tuple[tuple, Experiment, Workspace]] = {}
+# By the worker's thread number: the name of the work in hand, and what has been unpacked and cached for it.
+_held: dict[int, tuple[str, Holder]] = {}
 _busy: set[int] = set()
+
+
+class WorkForgotten(Exception):
+    """The worker no longer holds the work that it was sent, so it must be sent again."""
 
 
 @dataclass(frozen=True, repr=False)
 class WorkerJob:
-    run: str
+    name: str  # Of the work.
     edition: str
-    experiment: bytes
-    key: FitKey
+    packed: bytes | None  # None if the worker has been sent it already.
+    task: Any
     thread: int
-    last: bool
 
 
-def run_job(job: WorkerJob) -> FitRecord:
+def run_job(job: WorkerJob) -> Any:
     if job.edition != edition():
         raise InputError(
             f"A worker has popspde {edition()}, not {job.edition}. Install the same code on all, "
@@ -52,7 +54,7 @@ def run_job(job: WorkerJob) -> FitRecord:
 
 
 def release_if_idle() -> bool:
-    """Unless a fit is running, free what was kept for the next one. Says whether it did."""
+    """Unless a task is running, free what was kept for the next one. Says whether it did."""
     if _busy:
         return False
     if _held:
@@ -61,29 +63,28 @@ def release_if_idle() -> bool:
     return True
 
 
-def _run(job: WorkerJob) -> FitRecord:
+def _run(job: WorkerJob) -> Any:
     os.environ.setdefault("POPSPDE_THREADS", "1")
-    batch = (job.run, job.key.replicate, job.key.satellite_coverage)
     held = _held.pop(job.thread, None)
-    if held is None or held[0] != batch:
-        experiment = pickle.loads(job.experiment)
-        held = (batch, experiment, Workspace(experiment.population(job.key.replicate)))
-    record = held[1].run(job.key, held[2])
-    if not job.last:
-        _held[job.thread] = held
-    return record
+    if held is None or held[0] != job.name:
+        if job.packed is None:
+            raise WorkForgotten
+        held = None  # The old work's memory is freed before the new is unpacked.
+        held = (job.name, Holder(pickle.loads(job.packed)))
+    _held[job.thread] = held
+    return held[1].run(job.task)
 
 
-def pack(experiment: Experiment) -> bytes:
-    """The experiment for the wire. A method that is not installed travels as code."""
-    functions = [getattr(method.function, "func", method.function) for method in experiment.methods.values()]
+def pack(work: Work) -> bytes:
+    """The work for the wire. A function that is not installed travels as code."""
+    functions = [getattr(function, "func", function) for function in work.functions()]
     names = {getattr(function, "__module__", "") for function in functions}
     with ExitStack() as registered:
         for name in filter(_is_loose, names - cloudpickle.list_registry_pickle_by_value()):
             cloudpickle.register_pickle_by_value(sys.modules[name])
             registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         try:
-            return cloudpickle.dumps(experiment)
+            return cloudpickle.dumps(work)
         except Exception as error:
             raise InputError(
                 f"A method cannot be sent to the workers ({error}). Open files and connections inside the "

@@ -1,39 +1,39 @@
-"""Run fits on a Dask cluster: one that exists, or one started through SLURM or PBS."""
+"""Run tasks on a Dask cluster: one that exists, or one started through SLURM or PBS."""
 
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from inspect import signature
 from typing import Any
 
-from ...errors import InputError
-from ..study.experiment import Experiment
-from ..study.plan import FitKey
-from ..study.records import FitRecord
+from ..errors import InputError
 from .batch_jobs import BatchJobs, JobQueue, need
 from .pools import JobMaker, Slot, WorkerDied
+from .work import Work
 from .worker import release_if_idle, run_job
 
 _ANSWER_SECONDS = 60
-_HANDING_IN_SECONDS = 2  # A paused worker that has just ended a fit still has its result to send.
+_HANDING_IN_SECONDS = 2  # A paused worker that has just ended a task still has its result to send.
 _PAUSED_SECONDS = 20
-_LOST = "The Dask scheduler stopped answering. Start it again and rerun the command: saved fits are kept."
+_RELEASE_SECONDS = 5
+_KEPT = "A study keeps its saved fits."
+_LOST = "The Dask scheduler stopped answering. Start it again and rerun the command. " + _KEPT
 _PAUSED = (
     "Dask has paused every worker, because each has used up its memory. Give the workers more memory "
-    "(--memory, or --memory-limit of `dask worker`) and rerun the command: saved fits are kept."
+    "(--memory, or --memory-limit of `dask worker`) and rerun the command. " + _KEPT
 )
 
 
 class DaskPool:
-    """Each fit is a task, tied to the worker that holds its step 1. Results come back over the wire."""
+    """Each task is tied to the worker that holds its workspace. Results come back over the wire."""
 
-    attempts = 3  # A cluster also loses workers through no fault of the fit.
+    attempts = 3  # A cluster also loses workers through no fault of the task.
 
     def __init__(
-        self, experiment: Experiment, where: Any, jobs: int, max_wait: float, say: Callable[[str], None]
+        self, first: Work, where: Any, jobs: int, max_wait: float, say: Callable[[str], None]
     ) -> None:
-        self._distributed, self._job = need("distributed"), JobMaker(experiment)
+        self._distributed, self._job = need("distributed"), JobMaker(first)
         self._jobs: BatchJobs | None = None
         with ExitStack() as opened:
             if isinstance(where, JobQueue):
@@ -45,6 +45,7 @@ class DaskPool:
             self._client = opened.enter_context(self._connect(where)) if owned else where
             self._opened = opened.pop_all()
         self._running: dict[Slot, Future] = {}
+        self._answering = False
         self._max_wait, self._idle_since = max_wait, dict[str, float]()
         self._last_unpaused = self._last_with_worker = time.monotonic()
 
@@ -58,7 +59,9 @@ class DaskPool:
             ) from error
 
     def slots(self) -> list[Slot]:
+        self._answering = False
         workers = self._workers()
+        self._answering = True
         if self._jobs:
             self._jobs.review([worker["name"] for worker in workers.values()])
         paused = [address for address, worker in workers.items() if worker["status"] == "paused"]
@@ -85,7 +88,7 @@ class DaskPool:
             raise InputError(_LOST) from error
 
     def _finishing(self, paused: list[str]) -> list[Slot]:
-        """The slots of paused workers that are in the middle of a fit.
+        """The slots of paused workers that are in the middle of a task.
 
         Dask starts no task on a worker that is short of memory. So an idle one drops what it kept for
         its batch, which lets it go on, and meanwhile the batch is free to move.
@@ -114,21 +117,22 @@ class DaskPool:
         if now > self._last_with_worker + 60 * self._max_wait:
             raise InputError(
                 f"No worker joined in {self._max_wait:g} minutes. Check that the workers start and can reach "
-                "the scheduler, or raise --max-wait. Then rerun the command: saved fits are kept."
+                "the scheduler, or raise --max-wait. Then rerun the command. " + _KEPT
             )
 
-    def submit(self, slot: Slot, key: FitKey, last: bool) -> Future:
-        # A loose tie would let Dask move a dead worker's fit, but not to a worker that joins afterwards.
+    def submit(self, slot: Slot, work: Work, task: Any) -> Future:
+        # A loose tie would let Dask move a dead worker's task, but not to a worker that joins afterwards.
         tied = self._client.get_executor(workers=[slot.worker], pure=False)
-        self._running[slot] = tied.submit(run_job, self._job(slot, key, last))
+        self._running[slot] = tied.submit(run_job, self._job(slot, work, task))
         return self._running[slot]
 
-    def collect(self, slot: Slot, future: Future) -> FitRecord:
+    def collect(self, slot: Slot, future: Future) -> Any:
         del self._running[slot]
         if not future.done() and future.cancel():
+            self._job.forget(slot)
             raise WorkerDied
         try:
-            return future.result()
+            return self._job.result(slot, future)
         except self._distributed.KilledWorker as error:
             raise WorkerDied from error
         except (CancelledError, OSError) as error:
@@ -138,3 +142,6 @@ class DaskPool:
         with self._opened:
             for future in self._running.values():
                 future.cancel()
+            if not self._jobs and not self._running and self._answering:
+                with suppress(OSError):  # The workers outlive this run, and others need their memory.
+                    self._client.run(release_if_idle, on_error="ignore", callback_timeout=_RELEASE_SECONDS)

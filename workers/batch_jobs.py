@@ -14,7 +14,7 @@ from itertools import count
 from types import ModuleType
 from typing import Any
 
-from ...errors import InputError
+from ..errors import InputError
 from .worker import THREAD_VARIABLES
 
 _SYSTEMS = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}
@@ -136,7 +136,7 @@ class BatchJobs:
         self._reviewed, self._refusal = time.monotonic(), ""
 
     def top_up(self) -> None:
-        """A site may limit a user's jobs, so a refusal stops the study only if it has no job at all."""
+        """A site may limit a user's jobs, so a refusal stops the run only if it has no job at all."""
         while len(self._jobs) < self._wanted:
             try:
                 self._submit(next(self._names))

@@ -1,0 +1,42 @@
+"""From the flags that say where tasks run to the pool that runs them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..cores import usable_cores
+from ..errors import InputError
+from .batch_jobs import JobQueue
+from .dask_pool import DaskPool
+from .pools import InlinePool, LocalPool, Pool
+from .work import Work
+
+_WHERE = ("workers", "scheduler", "cluster", "max_wait")
+_JOB = ("queue", "account", "walltime", "memory", "interface")
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int | None
+    dask: Any  # None, a JobQueue, or whatever a Dask client connects to.
+    max_wait: float
+
+    def open(self, first: Work, batches: int, say: Callable[[str], None]) -> Pool:
+        if self.dask is not None:
+            return DaskPool(first, self.dask, min(self.count or batches, batches), self.max_wait, say)
+        count = min(self.count or usable_cores(), batches)
+        return InlinePool() if count == 1 else LocalPool(first, count)
+
+
+def choose_workers(arguments: Mapping[str, Any]) -> Workers:
+    """From the arguments of a public call."""
+    workers, scheduler, cluster, max_wait = (arguments[name] for name in _WHERE)
+    if cluster is None:
+        if scheduler is None and max_wait is not None:
+            raise InputError("--max-wait needs --scheduler or --cluster. Give one of them, or drop it.")
+        return Workers(workers, scheduler, max_wait or 60)
+    if workers is None:
+        raise InputError("Say with --workers how many jobs --cluster should submit.")
+    queue = JobQueue(system=cluster, **{name: arguments[name] for name in _JOB})
+    queue.check()
+    return Workers(workers, queue, max_wait or 24 * 60)

@@ -1,0 +1,88 @@
+"""Check and clear the folder of a study. Files that no run wrote are kept."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ...errors import InputError
+from ...files.output import check_output, output_folder
+from ...files.sources import FilePath
+from ...options.study import FIGURE_FORMATS
+from ...simulation.study import store
+from ...simulation.study import sweep as sweeps
+from ...simulation.study.sweep import StudySweep, holds_sweep, read_sweep
+
+TABLES = ("metrics", "summary", "differences", "timings")
+_FIGURES = (
+    "mesh",
+    "population",
+    "metrics",
+    "metrics_unsurveyed",
+    "predictions",
+    "predictions_hidden",
+    "totals",
+    "reduction",
+    "intervals",
+    "draws",
+)
+PAGE = ["report.html", *(f"figures/{name}.{kind}" for name in _FIGURES for kind in FIGURE_FORMATS[:-1])]
+DERIVED = [*(f"{name}.csv" for name in TABLES), *PAGE, "run.json", "settings.toml"]
+# In the order of removal. The manifests go last, so that a removal that is cut short is taken up again.
+_OWN = (*DERIVED, *reversed(store.DESCRIPTION), sweeps.MANIFEST)
+
+
+def checked_folder(out: FilePath | None, overwrite: bool, sweep: StudySweep) -> Path | None:
+    """A folder that holds something is taken only to overwrite it, or to resume the same study."""
+    if out is None:
+        return None
+    folder = Path(out).expanduser()
+    resuming = not overwrite and (store.holds_study(folder) or holds_sweep(folder))
+    check_output(out, overwrite or resuming)
+    if resuming and not sweep.holds(earlier := read_sweep(folder)):
+        held = f"a sweep over {'; '.join(earlier.spelt())}" if earlier else "a study with no sweep"
+        raise InputError(
+            f"{folder} holds {held}. A rerun may add values to a sweep, but not take any away or change "
+            "which settings are swept. Give another --out, or --overwrite to start again."
+        )
+    return folder
+
+
+def folders_of(sweep: StudySweep, root: Path | None) -> list[Path | None]:
+    """The folder of each combination."""
+    return [None if root is None else folder for folder in sweep.folders(root or Path())]
+
+
+def clear_folder(folder: Path, inputs: Iterable[object] = ()) -> None:
+    """Remove the earlier results, of any command, and set aside other files whose names a study needs."""
+    paths = [Path(source).expanduser() for source in inputs if isinstance(source, str | Path)]
+    check_output(folder, True, paths)
+    if not folder.exists():
+        return
+    if store.holds_study(folder) or holds_sweep(folder):
+        _remove_study(folder, paths)
+    with output_folder(folder, True, paths) as staging:
+        taken = [name for name in _OWN if (folder / name).exists()]
+        for name in taken:
+            (staging / name).parent.mkdir(exist_ok=True)
+            (staging / name).touch()
+    for name in taken:
+        (folder / name).unlink()
+
+
+def _remove_study(root: Path, inputs: list[Path]) -> None:
+    parts = [path.parent for path in root.glob(f"*/{store.MANIFEST}")] if holds_sweep(root) else []
+    with suppress(InputError):  # A study that the user has put beside the combinations stays.
+        parts = [part for part in parts if part in read_sweep(root).folders(root)]
+    own = [
+        path
+        for folder in (*parts, root)
+        for path in (*store.fit_files(folder), *(folder / name for name in _OWN))
+    ]
+    if lost := {path.resolve() for path in own} & {path.resolve() for path in inputs}:
+        raise InputError(f"{lost.pop()} is an input of this run and would be lost. Choose another --out.")
+    for path in own:
+        path.unlink(missing_ok=True)
+    inner = [path for one in (*parts, root) for path in (*one.glob("fits/*"), one / "fits", one / "figures")]
+    for emptied in (*inner, *parts):
+        with suppress(OSError):
+            emptied.rmdir()
