@@ -7,6 +7,7 @@ TYPE_CHECKING = False  # Editors and mypy take it as true; `typing` itself is sl
 if TYPE_CHECKING:
     from .errors import ConvergenceError, InputError  # noqa: F401
     from .files.options import ReadOptions  # noqa: F401
+    from .workflows.disaggregate.disaggregate import disaggregate  # noqa: F401
     from .workflows.fit.fit import fit, load_fit  # noqa: F401
     from .workflows.households.households import households  # noqa: F401
     from .workflows.predict.predict import predict  # noqa: F401
@@ -23,6 +24,7 @@ _HOMES = {
     "fit": "workflows.fit.fit",
     "load_fit": "workflows.fit.fit",
     "predict": "workflows.predict.predict",
+    "disaggregate": "workflows.disaggregate.disaggregate",
     "prepare": "workflows.prepare.prepare",
     "validate": "workflows.validate",
     "study": "workflows.study.study",

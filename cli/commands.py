@@ -9,6 +9,10 @@ COMMANDS = {
     "fit": ("Estimate the people in every unit and district", "bottom_up:FIT"),
     "validate": ("Cross-validate the models and say which to use", "bottom_up:VALIDATE"),
     "predict": ("Use a saved fit on new units, rasters or polygons", "predict:PREDICT"),
+    "disaggregate": (
+        "Share the totals of zones among their units or grid cells",
+        "disaggregate:DISAGGREGATE",
+    ),
     "simulate": ("Write a simulated country to try the other commands on", "study:SIMULATE"),
     "study": ("Run the simulation study that compares the methods", "study:STUDY"),
     "merge": ("Join the shards of a study", "study:MERGE"),

@@ -1,4 +1,4 @@
-"""Warnings and progress on standard error: a spinner on a terminal, plain lines in a log."""
+"""Warnings and progress on standard error: a spinner and a bar on a terminal, plain lines in a log."""
 
 import re
 import sys
@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from .compiling import watch_compilation
 
 _SECONDS_BETWEEN_COUNTS = 5.0
+_COUNTS = re.compile(r"(\d[\d,]*) ?(?:of|/) ?(\d[\d,]*)")
 
 
 def printable(text: str) -> str:
@@ -44,7 +45,7 @@ class _Lines:
 
     def show(self, message: str) -> None:
         stage, now = re.sub(r"\d[\d,.]*", "#", message), time.monotonic()
-        counts = re.search(r"(\d[\d,]*) ?(?:of|/) ?(\d[\d,]*)", message)
+        counts = _COUNTS.search(message)
         with self._lock:
             due = now - self._shown_at >= _SECONDS_BETWEEN_COUNTS
             if stage != self._stage or due or (counts and counts[1] == counts[2]):
@@ -55,10 +56,25 @@ class _Lines:
 @contextmanager
 def _spinner() -> Iterator[tuple[Callable[[str], None], Callable[[str], None]]]:
     from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        TimeElapsedColumn(),
+    )
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task("Starting", total=None)
-        yield (lambda message: progress.update(task, description=printable(message))), console.print
+
+        def show(message: str) -> None:
+            """A full bar would stop the spinner and the clock, so the step under way counts as half done."""
+            counts = _COUNTS.search(message)
+            step, steps = (int(part.replace(",", "")) for part in counts.groups()) if counts else (0, None)
+            progress.tasks[0].total = steps  # `update` cannot unset it.
+            progress.update(
+                task, description=printable(message), completed=max(min(step, steps or 0) - 0.5, 0)
+            )
+
+        yield show, console.print

@@ -20,6 +20,7 @@ from .kinds import (
     whole,
 )
 from .option import Option, section
+from .predict import PREDICT
 from .undercount import UNDERCOUNT
 
 # The registry is asked each time, so that a model which is added to it later is accepted too.
@@ -126,7 +127,16 @@ _RESULTS = section(
     *BOUNDARIES,
     FORMATS,
 )
-FIT = _UNITS | MODEL | _FIELD | _RESULTS | READ_OPTIONS | OUTPUT
+_CELLS = section(
+    "surveyed clusters on rasters",
+    replace(
+        PREDICT["rasters"],
+        help="fit at the cells of these rasters of buildings, covariates and groups, and predict them all",
+        excludes=(),
+    ),
+    PREDICT["group_polygons"],
+)
+FIT = _UNITS | MODEL | _FIELD | _CELLS | _RESULTS | READ_OPTIONS | OUTPUT
 
 # These are the fields of `Split`.
 SPLIT = section(

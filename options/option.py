@@ -27,6 +27,7 @@ class Option:
     required: bool = False
     required_flag: bool = False  # required by the command, but not by the Python call
     positional: bool = False
+    positional_in_python: bool = False  # but a flag of the command
     python_only: bool = False
     repeatable: bool = False  # the flag may be typed several times, and its items add up
     alias: str = ""  # a second name of the flag

@@ -61,7 +61,10 @@ def test_a_signature_agrees_with_the_declarations(name):
         for p in inspect.signature(call).parameters.values()
     }
     assert written == {
-        option.name: (inspect.Parameter.empty if option.required else option.default, option.positional)
+        option.name: (
+            inspect.Parameter.empty if option.required else option.default,
+            option.positional or option.positional_in_python,
+        )
         for option in call.options.values()
     }
     for option in call.options.values():

@@ -97,6 +97,11 @@ class PopulationFit:
         return self.preprocessor.fitted_table(self.frame)
 
     @property
+    def command(self) -> str:
+        """The command that makes such a fit."""
+        return "fit"
+
+    @property
     def entry(self) -> ModelEntry:
         return model_entry(self.settings.model)
 

@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.data.units import PEOPLE
 from ...models.registry import ModelEntry
+from ...models.top_down.population import SumsPopulation
 from ...spde.inference.check import Check
 from ..maps import Ground, Overview
 
@@ -35,10 +36,14 @@ class Contents:
     cautions: list[str]  # what casts doubt on the results, besides the checks
     commands: dict[str, dict[str, Any]]
 
+    @property
+    def fit_to_sums(self) -> SumsPopulation | None:
+        return self.fit if isinstance(self.fit, SumsPopulation) else None
+
     @cached_property
     def ratio_estimate(self) -> tuple[float, float, float] | None:
         """With its 95% t interval; None if the totals are not of the fitted units, or all were surveyed."""
-        if self.commands.get("predict", {}).keys() & {"units", "rasters"}:
+        if self.fit_to_sums or self.commands.get("predict", {}).keys() & {"units", "rasters"}:
             return None
         surveyed = self.fit.table[PEOPLE].notna()
         if surveyed.all():

@@ -11,6 +11,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ...errors import InputError
+from ..disaggregate.figures import merged_zones_figure
 from ..maps import ColourScale, Ground, draw_grid, height_ratio
 from ..page import png_bytes
 from ..style import BLUE, GREY, new_figure, plain_numbers
@@ -159,6 +160,13 @@ def _validation(contents: Contents) -> Captioned:
     )
 
 
+def _validation_of(contents: Contents) -> Callable[[Contents], Captioned] | None:
+    if not (fit := contents.fit_to_sums):
+        return _validation
+    zones = fit.zoning.validation if fit.zoning else None
+    return None if zones is None else lambda _: merged_zones_figure(zones)
+
+
 def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
     """Those that this result has the means for."""
     units, gridded = contents.units, contents.overview is not None
@@ -176,7 +184,7 @@ def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
         if placed and "corrected_buildings" in units and contents.model.corrects_buildings
         else None,
         "totals": _totals if contents.levels else None,
-        "validation": _validation,
+        "validation": _validation_of(contents),
     }
     return {kind: partial(draw, contents) for kind, draw in offered.items() if draw}
 

@@ -13,6 +13,7 @@ from ...models.bottom_up.data.units import UNDERCOUNT
 from ...models.bottom_up.data.weights import weighted_median
 from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
 from ...models.validation.information import criteria_of
+from ..disaggregate.sections import add_method, add_validation
 from ..page import Page, png_bytes
 from ..shell import command_text
 from .contents import Contents
@@ -24,7 +25,7 @@ _MOST_ROWS = 2000
 _MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
 _HEADINGS = {"mean": "People", "lower": "Lower 95%", "upper": "Upper 95%"}
 _WHAT_CHECKS_SHOW = (
-    "The checks test the computation, and whether the model agrees with the survey. They do not show that "
+    "The checks test the computation, and whether the model agrees with the data. They do not show that "
     "the head counts, the building counts or the boundaries are right, that the table covers the whole "
     "country, or that places without a survey are like those with one."
 )
@@ -61,10 +62,16 @@ def report_page(contents: Contents) -> Page:
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
     page.warnings([*contents.check.advice, *contents.cautions])
     page.paragraph(_WHAT_CHECKS_SHOW)
-    _method(page, contents)
+    if of_sums := contents.fit_to_sums:
+        add_method(page, of_sums, contents.draws)
+    else:
+        _method(page, contents)
     _totals(page, contents, figures)
     _maps(page, contents, figures)
-    _validation(page, contents, figures)
+    if of_sums:
+        add_validation(page, of_sums)
+    else:
+        _validation(page, contents, figures)
     page.heading("Parameters").table(
         contents.fit.parameters.rename(
             columns=_HEADINGS | {"step": "Model of", "name": "Parameter", "mean": "Mean", "sd": "SD"}
@@ -75,7 +82,11 @@ def report_page(contents: Contents) -> Page:
         page.heading("Assumptions and adjustments").bullets(contents.notices)
     page.heading("How to repeat this")
     page.paragraph(f"With popspde {__version__} and the input files in the current folder:")
-    page.code("\n\n".join(_command(name, arguments) for name, arguments in contents.commands.items()))
+    page.code(
+        "\n\n".join(
+            _command(name, arguments, contents.fit.command) for name, arguments in contents.commands.items()
+        )
+    )
     return page.paragraph(
         "A folder of results also holds settings.toml, which --settings takes in place of these flags, and "
         "run.json, with the versions used and the checksums of the inputs."
@@ -160,7 +171,7 @@ def _maps(page: Page, contents: Contents, figures: dict[str, Callable[[], Captio
         page.paragraph("There are no maps, because the units have no coordinates or polygons.")
     for kind in sorted(figures.keys() & set(_MAPS), key=list(figures).index):
         _add_figure(page, figures[kind])
-    if "estimate" in figures and "hidden" not in figures:
+    if "estimate" in figures and "hidden" not in figures and not contents.fit_to_sums:
         page.paragraph("This model does not look for hidden settlement. The joint model and TSBHM do.")
 
 
@@ -241,10 +252,10 @@ def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], 
     )
 
 
-def _command(name: str, arguments: dict[str, Any]) -> str:
+def _command(name: str, arguments: dict[str, Any], first: str = "fit") -> str:
     words = [str(arguments[key]) for key in _POSITIONAL if key in arguments]
     if name == "predict":
-        words[0] = "fit_results"
+        words[0] = f"{first}_results"
     lines = [["popspde", name, *words]]
     for key, value in arguments.items():
         empty = value == [] and key not in ("building_groups", "building_covariates")

@@ -16,7 +16,9 @@ from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.data.units import unit_ids
 from ...models.draws.estimates import Estimates, estimate
 from ...models.saved_keys import SavedKeys
+from ...models.top_down.population import SumsPopulation
 from ...spde.inference.check import Check
+from .grid_record import GridRecord
 from .places import Places
 from .units import with_parts
 
@@ -33,6 +35,7 @@ class Fitted:
     arguments: dict[str, Any]
     notices: list[str]
     estimates: Estimates | None = None  # of the fitted units, where they are already drawn
+    grid: GridRecord | None = None  # of a model that was fitted at the cells of rasters
 
     @property
     def totals_by(self) -> list[str]:
@@ -58,6 +61,8 @@ class Fitted:
             "arguments": self.arguments,
             "notices": self.notices,
         }
+        if self.grid:
+            content["grid"] = self.grid.state()
         write_saved_fit(content, path)
 
     @classmethod
@@ -66,12 +71,14 @@ class Fitted:
         content = read_saved_fit(path)
         with about(path):
             try:
-                model = PopulationFit.from_state(content["model"])
+                kind = SumsPopulation if "sums" in content["model"] else PopulationFit
+                model = kind.from_state(content["model"])
                 if content["rows"] is not None:
                     model.frame.index = content["rows"]
                 places = content["places"] and Places.from_state(content["places"])
                 check = _CHECK.read(content["check"])
                 fitted = cls(model, places, check, content["arguments"], content["notices"])
+                fitted.grid = GridRecord.from_state(content["grid"]) if "grid" in content else None
                 if not has_checksum(path):
                     fitted._try_out()
             except (MemoryError, OSError, ImportError):
@@ -126,6 +133,8 @@ _FILES = (
     "rasters",
     "group_polygons",
     "fit",
+    "totals",
+    "zones",
 )
 
 

@@ -90,7 +90,7 @@ class Results:
         from ...reports.fit.contents import Contents
 
         fitted, outcome = self._fitted, self._outcome
-        commands = {"fit": fitted.arguments}
+        commands = {fitted.model.command: fitted.arguments}
         if self._arguments is not None:
             commands["predict"] = {"fit": FILE_NAME} | plain_arguments(self._arguments)
         predicted, of_fit = self._arguments is not None, [*fitted.notices, *fitted.model.notices]
@@ -144,6 +144,10 @@ class FitResults(Results):
     @cached_property
     def _outcome(self) -> Outcome:  # type: ignore[override]
         model = self._fitted.model
+        if grid := self._fitted.grid:
+            return Outcome(
+                grid.levels, overview=grid.overview, notices=[*self._fitted.notices, *grid.notices]
+            )
         estimates = self._fitted.estimates or model.estimate(self._fitted.totals_by)
         notices = [*self._fitted.notices, *model.notices, *estimates.notices]
         if model.unit_draws.certain.all():

@@ -1,7 +1,7 @@
 """Read a table of units for a bottom-up model. `fit` and `validate` both start here."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
@@ -52,11 +52,13 @@ def read_units(
     source: TableSource,
     choices: Mapping[str, Any],
     labels: Sequence[str],
+    optional: Collection[str] = (),
 ) -> Units:
     """`choices` are the arguments of `fit` or `validate`.
 
     `labels` are further columns, such as those to total by. They are read as text, so that
-    `covariates="auto"` never tries them. Without `x` and `y`, the shapes give the coordinates.
+    `covariates="auto"` never tries them. Without `x` and `y`, the shapes give the coordinates. The
+    `optional` columns may be absent.
     """
     given = {name: choices[name] for name in MODEL if choices[name] is not None}
     given["crs"], field = stated_crs(choices["crs"]), choices["field"]
@@ -71,7 +73,7 @@ def read_units(
     asked = ModelSettings(**given | stand_ins)
     require_memory((asked.mesh_vertices or 0) * field, "fit")
     boundaries, boundary_id = choices["boundaries"], choices["boundary_id"]
-    table = _read(source, asked, labels, not stand_ins, choices["options"])
+    table = _read(source, asked, labels, not stand_ins, choices["options"], optional)
     frame, notices = table.frame, table.notices
     keep_whole_ids(frame, asked.id, source, asked.id)
     notices += [] if asked.id else named(source, _repeated_rows(frame))
@@ -95,7 +97,12 @@ def read_units(
 
 
 def _read(
-    source: TableSource, asked: ModelSettings, labels: Sequence[str], xy: bool, options: ReadOptions | None
+    source: TableSource,
+    asked: ModelSettings,
+    labels: Sequence[str],
+    xy: bool,
+    options: ReadOptions | None,
+    optional: Collection[str],
 ) -> Table:
     groups = [name for name in (*asked.groups, *asked.groups_of_buildings, *labels) if name != "all"]
     groups += [asked.neighbours] if asked.neighbours else []
@@ -109,7 +116,8 @@ def _read(
         numeric=map(str, numeric),
         text=filter(None, [asked.id, asked.hidden]),
         labels=[*with_parts(groups), *by],
-        optional=set(with_parts(name for name in groups if ":" in name)) - {*numeric, *by, asked.id},
+        optional=set(with_parts(name for name in groups if ":" in name)) - {*numeric, *by, asked.id}
+        | {*optional},
         options=options,
     )
     with about(source):

@@ -19,6 +19,8 @@ from ...spde.mesh import Mesh
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
 from ..common.units import read_units, stated_crs
+from ..disaggregate.rasters import fit_clusters
+from ..predict.predict import Named
 from .result import Fit, load_fit
 
 __all__ = ["Fit", "fit", "load_fit"]
@@ -63,6 +65,8 @@ def fit(
     integrate: bool = True,
     seed: int = 0,
     draws: int = 1000,
+    rasters: Named = None,
+    group_polygons: Named = None,
     totals_by: Sequence[str] = (),
     keep: Sequence[str] = (),
     boundaries: TableSource | None = None,
@@ -77,6 +81,9 @@ def fit(
 
     A Bayesian hierarchical model is fitted to the surveyed units, and predicts the others. A surveyed unit
     keeps its count. An option that the chosen model does not use is named in `notices`.
+
+    With `rasters`, the units are the polygons of surveyed clusters. Each count is taken as the sum of its
+    cells, and every settled cell is predicted. Those grids are written only to `out`.
 
     Returns
     -------
@@ -95,6 +102,8 @@ def fit(
     """
     crs, formats = stated_crs(crs), check_formats(formats)
     given = dict(locals())
+    if rasters:
+        return fit_clusters(given)
     say = progress or (lambda message: None)
     sources = [units, boundaries, mesh, barrier]
     check_output(out, overwrite, sources, ["units.csv", "totals.csv"])

@@ -19,6 +19,7 @@ from ...models.bottom_up import PopulationFit
 from ...models.draws.levels import ALL, UNNAMED, group_columns
 from ...models.draws.patches import patch_sides
 from ..common.areas import Areas
+from ..common.cell_zones import CellZones
 from ..common.grid import building_windows, place_name
 from ..common.places import crs_text
 
@@ -117,9 +118,10 @@ class CellReader:
         crs: str | None,
         within: float,
         notices: list[str],
+        cell_zones: CellZones | None = None,
     ) -> None:
         self.grid, self.crs, self.layers = stack.grid, crs_text(stack.grid.crs), layers
-        self._model, self._stack = model, stack
+        self._model, self._stack, self._cell_zones = model, stack, cell_zones
         self._patch_limit = model.patch_limit
         self._zones: dict[str, tuple[Areas, Array, list[str]]] = {}
         for name, source in layers.polygons.items():
@@ -134,13 +136,16 @@ class CellReader:
     def windows(self, progress: Callable[[str], None], task: str) -> Iterator[WindowCells]:
         self.gaps.clear()
         for window, counts in building_windows(self._stack, progress, task):
-            places = np.flatnonzero(counts > 0)
-            x, y = self.grid.centres(window, counts > 0)
+            places, of_zones = np.flatnonzero(counts > 0), {}
+            if self._cell_zones:
+                places, zones, buildings = self._cell_zones.cells(self.grid, window, counts)
+                of_zones = {self._cell_zones.level: zones, self._model.settings.buildings: buildings}
             rows, columns = np.divmod(places, window.width)
+            x, y = self.grid.position(columns + window.col_off + 0.5, rows + window.row_off + 0.5)
             numbers = (rows + window.row_off) * self.grid.width + columns + window.col_off
             sides = patch_sides(counts, rows, columns, self._patch_limit) if len(places) else 1
             patches = numbers - rows % sides * self.grid.width - columns % sides
-            values = self._columns(window, counts, places, x, y) if len(places) else {}
+            values = self._columns(window, counts, places, x, y) | of_zones if len(places) else {}
             yield WindowCells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
 
     def _fitted_spelling(self, name: str, code: str) -> str:

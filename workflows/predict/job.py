@@ -10,6 +10,7 @@ import numpy as np
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.population import Sampler
 from ..common.areas import Polygons
+from ..common.cell_zones import CellZones
 from .observer import Observer
 from .official import Official
 
@@ -28,6 +29,7 @@ class Job:
     polygons: Polygons | None = None
     official: Official | None = None
     observer: Observer | None = None
+    cell_zones: CellZones | None = None
 
     @cached_property
     def sampler(self) -> Sampler:

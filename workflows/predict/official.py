@@ -185,6 +185,18 @@ def read_official(
         cv = uncertainty.cv(pd.DataFrame(), np.array([whole]))
         return Official(None, ALL, pd.Series({ALL: whole}), pd.Series(cv, [ALL]))
     assert not isinstance(source, int | float)
+    return read_official_table(source, level, total, levels, options, notices, uncertainty)
+
+
+def read_official_table(
+    source: TableSource,
+    level: str | None,
+    total: str | None,
+    levels: Sequence[str],
+    options: ReadOptions | None,
+    notices: list[str],
+    uncertainty: Uncertainty,
+) -> Official:
     # Naming the levels lets the reader find the header below any title rows.
     headings = with_parts(name.removesuffix(" (polygons)") for name in levels if name != ALL)
     table = read_table(source, text=headings, optional=headings, others="text", options=options)

@@ -11,7 +11,7 @@ from ...files.saved_fit import saved_fit_path
 from ...files.sources import FilePath
 from ...files.tables import ReadOptions, TableSource, unused_flags
 from ...models.bottom_up.data.projection import PLANAR
-from ...models.draws.levels import ALL, names_in_two_places
+from ...models.draws.levels import ALL, UNNAMED, names_in_two_places
 from ...options.calls import takes
 from ...options.kinds import listed
 from ...options.predict import PREDICT
@@ -26,6 +26,7 @@ from .input import UnitRows, fitted_rows, new_rows
 from .job import Job
 from .official import Uncertainty, read_official
 from .rasters import predict_rasters, refuse_unproportional
+from .sums import check_ground
 from .units import predict_units
 
 Named: TypeAlias = Mapping[str, Any] | Iterable[Any] | str | None
@@ -120,6 +121,7 @@ def read_prediction(given: dict[str, Any]) -> tuple[Fitted, Job, UnitRows | Laye
     if within and given["polygons"] is None and not group_polygons:
         raise InputError("--within needs --polygons or --group-polygons too.")
     fitted = fit._fitted if isinstance(fit, FitResults) else Fitted.load(fit)
+    notices = check_ground(fitted, given)
     projection = fitted.model.preprocessor.projection
     if projection and not projection.plane and (rasters or (units is not None and crs not in (None, PLANAR))):
         raise InputError(
@@ -127,10 +129,14 @@ def read_prediction(given: dict[str, Any]) -> tuple[Fitted, Job, UnitRows | Laye
             "again with --crs."
         )
     inherited = given["totals_by"] is None and not rasters
+    cell_zones = fitted.grid.zones if fitted.grid else None
     levels = [
         level for level in (fitted.totals_by if inherited else listed(given["totals_by"])) if level != ALL
     ]
-    say, notices = given["progress"] or (lambda message: None), list[str]()
+    if cell_zones:  # The fit holds the zones' polygons, which then fill in this column.
+        constants[cell_zones.level] = UNNAMED
+        levels = [cell_zones.level] if given["totals_by"] is None else levels
+    say = given["progress"] or (lambda message: None)
     job = Job(
         fitted.model,
         given["draws"],
@@ -141,6 +147,7 @@ def read_prediction(given: dict[str, Any]) -> tuple[Fitted, Job, UnitRows | Laye
         say,
         notices,
         levels,
+        cell_zones=cell_zones,
     )
     if rasters:
         refuse_unproportional(job)

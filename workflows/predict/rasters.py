@@ -16,6 +16,7 @@ from ...models.draws.levels import ALL, UNNAMED, level_names
 from ...models.draws.summaries import SUMMARY_COLUMNS
 from ...models.draws.totals import Level, gather, members_of
 from ...models.draws.units import UnitDraws
+from ...models.top_down.population import SumsPopulation
 from ..common.areas import OUTSIDE, Tally
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
@@ -30,6 +31,10 @@ _AS_COUNTED = Note(
     "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
     "and surveyed units do not keep their counts. Where there are units, prefer --share."
 )
+_OF_CELLS = Note(
+    "People are put only where the raster shows buildings, so hidden buildings are not made up for. The "
+    "cells of a surveyed cluster do not keep its count."
+)
 
 
 def refuse_unproportional(job: Job) -> None:
@@ -37,13 +42,15 @@ def refuse_unproportional(job: Job) -> None:
         raise InputError(
             "This fit's people are not proportional to buildings, so it does not carry from units to "
             "cells. Share its unit estimates among the cells with --share BUILDINGS.tif, or fit again with "
-            "--exponent 1."
+            "--rasters or with --exponent 1."
         )
 
 
 def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) -> Outcome:
     with open_stack(layers.rasters, job.crs) as stack:
-        run = _Run(job, CellReader(job.model, stack, layers, job.crs, job.within, job.notices))
+        run = _Run(
+            job, CellReader(job.model, stack, layers, job.crs, job.within, job.notices, job.cell_zones)
+        )
         run.check(gaps)
         scaling, calibration = run.calibrate()
         with open_canvas(stack.grid, folder) as canvas:
@@ -52,14 +59,14 @@ def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) ->
                 for name, names in run.names.items()
             }
             for cells in run.reader.windows(job.progress, "Predicting"):
-                canvas.paint(cells.window, cells.counts, cells.places, run.predict(cells, levels, scaling))
+                canvas.paint(cells.window, cells.counts, *run.predict(cells, levels, scaling))
         kept = [level.without_empty(OUTSIDE) for level in levels.values()]
         job.notices += stack.notices
         if job.polygons:
             job.notices += job.polygons.notices("settled cells")
             outcome = _OF_A_PART + " Any official total is all put in that part." * bool(job.official)
             job.notices += blank_unseen(job.polygons, kept, stack, outcome)
-        job.notices.append(_AS_COUNTED)
+        job.notices.append(_OF_CELLS if isinstance(job.model, SumsPopulation) else _AS_COUNTED)
     return Outcome(kept, overview=canvas.overview(), calibration=calibration, outlines=job.outlines())
 
 
@@ -93,7 +100,7 @@ class _Run:
             "the raster is in the same unit of measure, and that the units' column was a mean, not a sum."
             for name, count in far.items()
         ]
-        if self.reader.layers.groups:
+        if self.reader.layers.groups and not self.job.cell_zones:
             self._report_new_groups(pd.concat(groups))
         self.names |= {
             level: sorted(names[level], key=lambda name: (name == UNNAMED, natural_order(name), name))
@@ -184,7 +191,10 @@ class _Run:
         job.notices += notices
         return scaling, table
 
-    def predict(self, cells: WindowCells, levels: dict[str, Level], scaling: Scaling | None) -> Array:
+    def predict(
+        self, cells: WindowCells, levels: dict[str, Level], scaling: Scaling | None
+    ) -> tuple[Array, Array]:
+        """The places of the cells, and their summaries."""
         if not len(cells.places):
             return self._shown(cells, np.empty((0, len(SUMMARY_COLUMNS))), {})
         draws, members = self._draws(cells), self._members(cells)
@@ -197,12 +207,19 @@ class _Run:
             )
         return self._shown(cells, summaries, members)
 
-    def _shown(self, cells: WindowCells, summaries: Array, members: dict[str, csr_array]) -> Array:
+    def _shown(
+        self, cells: WindowCells, summaries: Array, members: dict[str, csr_array]
+    ) -> tuple[Array, Array]:
+        places, entries, of_cells = cells.places, np.arange(len(summaries)), summaries
+        if self.job.cell_zones:  # A zone that is smaller than a cell adds its total to another zone's cell.
+            places, entries = np.unique(places, return_inverse=True)
+            of_cells = members_of(entries, len(places)).T @ summaries
         if self.job.observer:
-            entries = np.arange(len(summaries)), summaries[:, 0]
-            painted = Painted(self.reader.grid, cells.window, cells.counts, cells.places, summaries, *entries)
+            painted = Painted(
+                self.reader.grid, cells.window, cells.counts, places, of_cells, entries, summaries[:, 0]
+            )
             self.job.observer.see_predicted(painted, {name: of.indices for name, of in members.items()})
-        return summaries
+        return places, of_cells
 
 
 def _keys(labels: pd.DataFrame) -> pd.MultiIndex:

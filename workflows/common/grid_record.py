@@ -1,0 +1,37 @@
+"""What a fit to rasters keeps of its grid. The cells themselves are only in the rasters that it wrote."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...models.draws.totals import Level
+from ...models.saved_keys import SavedKeys
+from ...reports.maps import Overview
+from .cell_zones import CellZones
+
+_LEVEL = SavedKeys(Level, "name", "names", "units", "plug_in", "draws", "surveyed")
+_OVERVIEW = SavedKeys(Overview, "people", "widths", "extent", "lon_lat", "step", "cells")
+
+
+@dataclass
+class GridRecord:
+    zones: CellZones | None
+    levels: list[Level] = field(default_factory=list)
+    overview: Overview | None = None
+    notices: list[str] = field(default_factory=list)  # of the prediction
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "zones": self.zones and self.zones.state(),
+            "levels": list(map(_LEVEL.write, self.levels)),
+            "overview": self.overview and _OVERVIEW.write(self.overview),
+            "notices": self.notices,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "GridRecord":
+        return cls(
+            state["zones"] and CellZones.from_state(state["zones"]),
+            list(map(_LEVEL.read, state["levels"])),
+            state["overview"] and _OVERVIEW.read(state["overview"]),
+            state["notices"],
+        )

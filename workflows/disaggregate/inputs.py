@@ -1,0 +1,155 @@
+"""Read the zones' totals, a table of units, the zones' polygons, and surveyed clusters."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...errors import InputError, Note, name_rows, name_some
+from ...files.geo.zones import Overlaps, read_zones
+from ...files.sources import about, existing_path, named
+from ...files.tables import ReadOptions, read_table
+from ...models.bottom_up.data.projection import PLANAR
+from ...models.bottom_up.data.units import amounts, unit_ids
+from ...models.draws.levels import ALL, UNNAMED, group_columns, group_names
+from ...models.top_down.zones import ZoneTotals, positions
+from ...options.bottom_up import FIT
+from ..common.boundaries import read_shapes
+from ..common.cell_zones import CellZones
+from ..common.units import Units, read_units, require_levels, with_parts
+from ..predict.official import Uncertainty, read_official_table
+
+Array = np.ndarray
+_TWO_NUMBERS = re.compile(rb'(\xef\xbb\xbf)?"?\d+"?, *\d+(\.\d*)?(e[-+]?\d+)?\s*', re.IGNORECASE)
+
+
+def with_defaults_of_fit(given: dict[str, Any]) -> dict[str, Any]:
+    return {name: option.default for name, option in FIT.items()} | given
+
+
+def stated(crs: str | None) -> str | None:
+    return None if crs == PLANAR else crs
+
+
+def read_totals(given: dict[str, Any], notices: list[str]) -> ZoneTotals:
+    zone, people, options = given["zone"], given["people"], given["options"]
+    source = given["zones"] if given["totals"] is None else given["totals"]
+    if source is None or (given["totals"] is None and str(source)[-5:].lower().endswith((".tif", ".tiff"))):
+        raise InputError("Give the zones' totals with --totals: a table with one row for each zone.")
+    if zone == ALL:
+        raise InputError(
+            f"{ALL!r} is the name of the whole, so it cannot name the zones. Rename that column."
+        )
+    if options is not None and given["units"] is not None:  # The layout flags then describe the units.
+        options = ReadOptions(encoding=options.encoding, decimal=options.decimal, missing=options.missing)
+    with about(source):
+        table = _without_header(source, [zone, people])
+        if table is not None:
+            notices += named(source, [Note("It has no header, and was read as zone codes and their people.")])
+        uncertainty = Uncertainty.of(given["total_sd"], given["total_cv"])
+        official = read_official_table(
+            source if table is None else table, zone, people, [zone], options, notices, uncertainty
+        )
+        if UNNAMED in official.totals.index:
+            raise InputError(
+                f"A total has no {zone}. Name its zone, or remove it if it is the sum of the others."
+            )
+    return ZoneTotals(zone, list(official.totals.index), official.totals.to_numpy(), official.cv.to_numpy())
+
+
+def _without_header(source: Any, names: list[str]) -> pd.DataFrame | None:
+    """popRF's table of totals has two columns of numbers, and no names for them."""
+    if not isinstance(source, str | os.PathLike) or not (path := existing_path(source)).is_file():
+        return None
+    with path.open("rb") as stream:
+        if not _TWO_NUMBERS.fullmatch(stream.readline(200)):
+            return None
+        stream.seek(0)
+        lines = {number: line for number, line in enumerate(stream, start=1) if line.strip()}
+    if wrong := [number for number, line in lines.items() if not _TWO_NUMBERS.fullmatch(line)]:
+        raise InputError(
+            f"The table has no header, so each row must be a zone's code, a comma and its people. Correct "
+            f"{name_rows(wrong)}, or add a header."
+        )
+    rows = [line.decode("utf-8-sig").replace('"', "").strip().split(",") for line in lines.values()]
+    return pd.DataFrame(rows, list(lines), names)
+
+
+def require_a_match(totals: ZoneTotals, names: list[str]) -> None:
+    if (positions(totals.names, names) < 0).all():
+        raise InputError(
+            f"No total matches a zone. The totals are of {name_some(totals.names)}, and the zones are "
+            f"{name_some(names)}. Name with --zone a column that has the same codes in both."
+        )
+
+
+def read_zoned_units(given: dict[str, Any]) -> Units:
+    """The column of people may be absent, and a unit may lack a zone."""
+    zone, people = given["zone"], given["people"]
+    choices = with_defaults_of_fit(given | {"groups": list(dict.fromkeys([zone, *given["groups"]]))})
+    read = read_units(given["units"], choices, [*given["totals_by"], *given["keep"]], optional=[people])
+    frame = read.frame if people in read.frame else read.frame.assign(**{people: np.nan})
+    labels = {name: frame[name].astype(object).fillna(UNNAMED) for name in group_columns(zone, frame.columns)}
+    return replace(read, frame=frame.assign(**labels))
+
+
+def read_cell_zones(given: dict[str, Any], notices: list[str]) -> CellZones:
+    source, zone = given["zones"], given["zone"]
+    layer = read_zones(
+        source,
+        labels=with_parts([zone]),
+        optional=with_parts([zone] * (":" in zone)),
+        others="drop",
+        crs=stated(given["crs"]),
+    )
+    with about(source):
+        require_levels(layer.frame, [zone])
+        codes, names = group_names(layer.frame, zone)
+        if UNNAMED in names:
+            rows = name_rows(layer.frame.index[codes == names.index(UNNAMED)])
+            raise InputError(f"Column {zone!r} has no value in {rows}. Give every polygon its zone.")
+    notices += layer.notices
+    if pairs := Overlaps(layer.geometry).pairs(np.array(names, dtype=object)[codes]):
+        notices += named(source, [f"Zones overlap: {pairs}. A cell in several belongs to the first of them."])
+    return CellZones(zone, layer.geometry.reset_index(drop=True), codes, names, given["within"] or 0.0)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The surveyed ones alone. The index of `shapes` is the file's row numbers."""
+
+    source: Any
+    shapes: Any
+    people: Array
+
+
+def read_clusters(given: dict[str, Any], notices: list[str]) -> Clusters:
+    source, people, id_column = given["units"], given["people"], given["id"]
+    table = read_table(
+        source, numeric=[people], text=filter(None, [id_column]), others="drop", options=given["options"]
+    )
+    notices += table.notices
+    with about(source):
+        frame, crs = table.frame, stated(given["crs"])
+        unit_ids(frame, id_column)
+        counts = amounts(frame, people)
+        if not (surveyed := ~np.isnan(counts)).any():
+            raise InputError(f"Column {people!r} is empty in every row. Fill in the clusters' head counts.")
+        shapes = read_shapes(
+            frame, table.geometry, id_column, given["boundaries"], given["boundary_id"], crs, notices
+        )
+        lacking = surveyed if shapes is None else surveyed & ~(shapely.area(shapes.to_numpy()) > 0)
+        if lacking.any():
+            raise InputError(
+                f"With --rasters, a surveyed cluster needs its polygon, and there is none in "
+                f"{name_rows(frame.index[lacking])}. Give a file of polygons, or --boundaries with --id."
+            )
+    if not surveyed.all():
+        notices += named(
+            source, [Note(f"{(~surveyed).sum():,} polygons have no head count, and were not used.")]
+        )
+    return Clusters(source, shapes[surveyed], counts[surveyed])
