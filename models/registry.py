@@ -20,6 +20,7 @@ class ModelEntry(NamedTuple):
     uses_buildings: bool = True
     corrects_buildings: bool = False  # whether it allows for buildings that the imagery missed
     adapts_covariates: bool = False  # whether skewed ones are logged, and `auto` tries those with gaps
+    updates_counts: bool = False  # whether, with times, a unit's count at another time is a regressor
     published: bool = False  # if so, a study gives it the paper's priors and scores its plug-in estimate
 
 
@@ -33,6 +34,7 @@ MODELS = {
         restore=f"{_JOINT}:Joint.from_state",
         options=("canopy", "hidden", "exponent", "building_covariates", "building_groups", "weights"),
         adapts_covariates=True,
+        updates_counts=True,
         corrects_buildings=True,
     ),
     "tsbhm": ModelEntry(
@@ -62,6 +64,7 @@ MODELS = {
         restore=f"{_JOINT}:Joint.from_state",
         options=("weights",),
         uses_buildings=False,
+        updates_counts=True,
         adapts_covariates=True,
     ),
 }

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..models.registry import DEFAULT_MODEL, MODELS, model_entry
-from .common import BOUNDARIES, FORMATS, OUTPUT, READ_OPTIONS, seed
+from .common import BOUNDARIES, FORMATS, LEVEL, OUTPUT, READ_OPTIONS, seed
 from .kinds import (
     COLUMN,
     COLUMNS,
@@ -34,6 +34,7 @@ MODEL = (
         Option("buildings", COLUMN, "column of buildings counted from imagery", required=True),
         Option("weights", COLUMN, "column of survey weights, one over the probability of selection"),
         Option("id", COLUMN, "column of the units' codes; without it, units are numbered from 1"),
+        Option("time", COLUMN, "column of each row's year or round; a unit keeps its `id` at every time"),
         Option("x", COLUMN, "column of longitude or easting; the shapes of a vector file serve without it"),
         Option("y", COLUMN, "column of latitude or northing"),
         Option("crs", CRS, "coordinate system, such as EPSG:32633, or planar; degrees are recognised"),
@@ -93,6 +94,7 @@ MODEL = (
         ),
         seed(0),
         Option("draws", whole(20, 100_000), "number of posterior draws behind each interval", 1000),
+        Option("level", LEVEL, "probability that each interval holds", 0.95),
     )
 )
 MODEL = {name: replace(option, of_model=True) for name, option in MODEL.items()}

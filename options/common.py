@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .kinds import CODES, COLUMN, CRS, PATH, SWITCH, TEXT, VECTOR, several, such_that, whole
+from .kinds import CODES, COLUMN, CRS, PATH, SWITCH, TEXT, VECTOR, several, share, such_that, whole
 from .option import Option, section
 
 READING = section(
@@ -41,6 +41,7 @@ BOUNDARIES = (
     Option("boundaries", VECTOR, "polygons of the units, joined on their id"),
     Option("boundary_id", COLUMN, "column of codes in `boundaries`, if it is not named as the id is"),
 )
+LEVEL = share()
 FORMATS = Option("formats", several(TEXT, commas=False), "formats to write as well as CSV: xlsx, gpkg", ())
 ASSUMED_CRS = Option("crs", CRS, "coordinate system of any input that states none, such as EPSG:32633")
 

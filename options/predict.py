@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from . import kinds
-from .common import BOUNDARIES, FORMATS, OUTPUT, READ_OPTIONS
+from .common import BOUNDARIES, FORMATS, LEVEL, OUTPUT, READ_OPTIONS
 from .kinds import COLUMN, COLUMNS, CRS, PATH, POSITIVE, SWITCH, TABLE, TEXT, VECTOR
 from .option import Option, section
 
@@ -59,6 +59,13 @@ _UNITS = section(
         needs=("units",),
     ),
     *BOUNDARIES,
+    Option(
+        "at_time",
+        TEXT,
+        "the one year or round to estimate, for a fit with times (default: all for a table of units, but the "
+        "latest with polygons, official totals or a grid)",
+        metavar="TIME",
+    ),
     Option(
         "outside",
         kinds.choice("refuse", "prior"),
@@ -116,6 +123,7 @@ _GRIDS = section(
 _RESULTS = section(
     "results",
     Option("draws", kinds.whole(20, 100_000), "number of posterior draws (default: the fit's)"),
+    Option("level", LEVEL, "probability that each interval holds (default: the fit's)"),
     Option("seed", kinds.whole(0), "seed of the draws (default: the fit's)"),
     FORMATS,
 )

@@ -119,6 +119,14 @@ class Errors(Protocol):
         """The mean count, and the geometric mean."""
 
 
+class Judged(NamedTuple):
+    """The part of a fit that the checks judge, its table, and the positions of its rows in the fitted one."""
+
+    method: "Method"
+    table: pd.DataFrame
+    rows: Array
+
+
 class Method(ABC):
     """A fitted method. The step named "people" is fitted to the surveyed units that have any."""
 
@@ -143,6 +151,13 @@ class Method(ABC):
     def peopled_chance(self, table: pd.DataFrame, rows: Array) -> Array:
         """The probability that each of these rows of the fitted table has any people."""
         return np.ones(len(rows))
+
+    def peopled_rows(self) -> Array:
+        """The rows of the fitted table to which the step "people" is fitted."""
+        return self.steps["people"].rows
+
+    def judged(self, table: pd.DataFrame) -> Judged:
+        return Judged(self, table, np.arange(len(table)))
 
     def cavity(self) -> Cavity:
         return self.steps["people"].cavity()

@@ -19,14 +19,16 @@ from ..draws.patches import patch_limit
 from ..draws.units import UnitDraws
 from ..registry import ModelEntry, model_entry
 from .checks.findings import Predicted, design_estimate, survey_findings
-from .checks.pointwise import pointwise
+from .checks.pointwise import judged_pointwise
 from .checks.trust import FAR_SD
 from .data.undercount import UndercountDraws
 from .data.units import BUILDINGS, EAST, NORTH, WEIGHTS, Preprocessor, fit_preprocessor, unit_ids
 from .data.weights import RatioEstimate, score_weights
 from .frames import frame_from_state, frame_state
 from .geography import GivenGeography, mesh_from_state, mesh_of, mesh_state
+from .intervals import at_level
 from .method import Method, ModelPrediction, Task
+from .panel.fitting import Panel, fit_panel, restore_panel, unsurveyed_times
 from .predictive import PredictiveDraws
 from .settings import ModelSettings
 from .step import Step
@@ -50,7 +52,7 @@ def fit_population(
     """
     entry, progress = model_entry(settings.model), progress or (lambda _: None)
     preprocessor, notices = fit_preprocessor(frame, settings, held_out)
-    unit_ids(frame, settings.id)
+    unit_ids(frame, settings.id, time=settings.time)
     table = preprocessor.fitted_table(frame)
     if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
         notices.append(
@@ -62,7 +64,8 @@ def fit_population(
         geography = geography or GivenGeography(mesh)
         mesh = mesh_of(table, preprocessor, geography, progress, notices)
         task = Task(table, preprocessor, mesh, progress, cache, notices, geography.neighbours)
-        method: Method = resolve_name(entry.fit)(task)
+        fit_method, times = resolve_name(entry.fit), preprocessor.times
+        method: Method = fit_panel(task, times, fit_method) if times else fit_method(task)
     used = {name for step in method.steps.values() for name in step.terms.covariates}
     fit = PopulationFit(frame.copy(), preprocessor.keeping(used), task.mesh, method, notices)
     fit.table = table
@@ -108,12 +111,13 @@ class PopulationFit:
     @property
     def patch_limit(self) -> float:
         """The most buildings in a patch of cells that share one error."""
-        return patch_limit(self.table[BUILDINGS].to_numpy()[self.method.steps["people"].rows])
+        return patch_limit(self.table[BUILDINGS].to_numpy()[self.method.peopled_rows()])
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Slopes are for one sd of a covariate."""
-        return pd.concat(self.method.parameters(self._length), names=["step", "name"]).reset_index()
+        table = pd.concat(self.method.parameters(self._length), names=["step", "name"]).reset_index()
+        return at_level(table, self.settings.level)
 
     @cached_property
     def check(self) -> Check:
@@ -124,8 +128,8 @@ class PopulationFit:
             return gather(self._findings(self._predicted))
 
     @property
-    def design_estimate(self) -> RatioEstimate:
-        """The total by the survey's weighted people per building, with no model and no undercount."""
+    def design_estimate(self) -> RatioEstimate | None:
+        """The latest total by the survey's weighted people per building, with no model and no undercount."""
         return design_estimate(self.table)
 
     def score_weights(self, rows: Array) -> Array | None:
@@ -146,11 +150,17 @@ class PopulationFit:
     def pointwise(self) -> pd.DataFrame:
         """For each surveyed unit with people: its leave-one-out scores, and the parts of WAIC and DIC."""
         with serial_blas():
-            return pointwise(self.method, self.table)
+            return judged_pointwise(self.method, self.table)
 
-    def sampler(self, *, draws: int | None = None, seed: int | None = None) -> "Sampler":
+    def sampler(
+        self, *, draws: int | None = None, seed: int | None = None, level: float | None = None
+    ) -> "Sampler":
         """One set of joint draws, which any number of tables can then share."""
-        given = {name: value for name, value in (("draws", draws), ("seed", seed)) if value is not None}
+        given = {
+            name: value
+            for name, value in (("draws", draws), ("seed", seed), ("level", level))
+            if value is not None
+        }
         return Sampler(self, replace(self.settings, **given))  # type: ignore[arg-type]
 
     @cached_property
@@ -165,12 +175,25 @@ class PopulationFit:
 
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
         """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
-        result = estimate(self.unit_draws, self.frame, unit_ids(self.frame, self.settings.id), totals_by)
+        result = estimate(self.unit_draws, self.frame, self.ids, totals_by, self.times_of(self.frame))
         means = result.units["mean"].to_numpy() * (1 - self.unit_draws.undercount)
         self._predicted = Predicted(
             self.unit_draws.model_plug_in, means, *result.totals.loc[0, ["mean", "sd"]]
         )
         return result
+
+    @property
+    def ids(self) -> Array:
+        return unit_ids(self.frame, self.settings.id, time=self.settings.time)
+
+    def times_of(self, frame: pd.DataFrame) -> tuple[Array, list[str]] | None:
+        """As `Times.numbered`, if the fit has times."""
+        return self.preprocessor.times.numbered(frame) if self.preprocessor.times else None
+
+    def unsurveyed_times(self, names: Sequence[str]) -> list[str]:
+        """A notice of those of these times at which nobody was counted."""
+        times, method = self.preprocessor.times, self.method
+        return unsurveyed_times(names, times, method.effect) if times and isinstance(method, Panel) else []
 
     def outside_mesh(self, table: pd.DataFrame) -> Array:
         """Which rows of a checked table lie outside the mesh."""
@@ -228,7 +251,8 @@ class PopulationFit:
         mesh = state["mesh"] and mesh_from_state(state["mesh"])
         with serial_blas():
             steps = {name: Step.from_state(step, mesh) for name, step in state["steps"].items()}
-        method = resolve_name(model_entry(preprocessor.settings.model).restore)(steps, state["method"])
+        restore, saved = resolve_name(model_entry(preprocessor.settings.model).restore), state["method"]
+        method = restore_panel(steps, saved, restore) if preprocessor.times else restore(steps, saved)
         return cls(frame_from_state(state["units"]), preprocessor, mesh, method, state["notices"])
 
 
@@ -280,9 +304,11 @@ class Sampler:
         crs: str | None = None,
         outside: str = "refuse",
     ) -> Estimates:
-        ids = unit_ids(frame, self.settings.id if self.settings.id in frame else None)
+        ids = unit_ids(
+            frame, self.settings.id if self.settings.id in frame else None, time=self.settings.time
+        )
         table = self._fit.preprocessor.apply(frame, crs)
-        result = estimate(self._of_table(table, outside), frame, ids, totals_by)
+        result = estimate(self._of_table(table, outside), frame, ids, totals_by, self._fit.times_of(frame))
         result.notices.extend([*self._fit.preprocessor.gap_notices(frame), *self._fit.unseen_groups(table)])
         if (beyond := self._fit.outside_mesh(table)).any():
             result.notices.append(

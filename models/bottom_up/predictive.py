@@ -29,6 +29,7 @@ class PredictiveDraws(UnitDraws):
     ) -> None:
         people, stated = table[PEOPLE].to_numpy(), settings.undercount
         self._prediction, self.people, self.count = prediction, people, settings.draws
+        self.level = settings.level
         self._keys = np.arange(len(people)) if keys is None else keys
         self.undercount = stated if isinstance(stated, float) else table[UNDERCOUNT].to_numpy()
         self._missed, self._undercounts = Stream(settings.seed, "missed"), np.any(self.undercount)

@@ -22,6 +22,7 @@ class ModelSettings(Settings):
     buildings: str
     weights: str | None
     id: str | None
+    time: str | None
     x: str | None
     y: str | None
     crs: str | None
@@ -50,6 +51,7 @@ class ModelSettings(Settings):
     integrate: bool
     seed: int
     draws: int
+    level: float
 
     def check(self) -> None:
         self._check_undercount()
@@ -69,11 +71,16 @@ class ModelSettings(Settings):
             raise InputError(f"Column {self.x!r} is given as both x and y. Name two different columns.")
         if both := set(self.smooth) & set(self.canopy):
             raise InputError(f"Column {both.pop()!r} is in both --canopy and --smooth. Choose one.")
+        if self.time and self.time in (self.id, self.x, self.y):
+            raise InputError(
+                f"Column {self.time!r} is the time, and also the id or a coordinate. Choose one."
+            )
         roles: dict[str, str] = {}
         uses = {
             "the people": [self.people],
             "the buildings": [self.buildings],
             "the weights": [self.weights] if self.weights else [],
+            "the time": [self.time] if self.time else [],
             "a covariate": [*self.covariates, *self.canopy, *self.smooth, *(self.building_covariates or ())],
             "a group": [*self.groups, *(self.building_groups or ()), *filter(None, [self.neighbours])],
         }
@@ -114,7 +121,7 @@ class ModelSettings(Settings):
     @property
     def role_columns(self) -> list[str]:
         """Those that are named for something else than a covariate or a group."""
-        names = self.id, self.people, self.buildings, self.x, self.y, self.hidden, self.weights
+        names = self.id, self.people, self.buildings, self.x, self.y, self.hidden, self.weights, self.time
         return [name for name in (*names, self.undercount_column) if name]
 
     @property

@@ -115,6 +115,7 @@ class Calibrated(UnitDraws):
     def __init__(self, source: UnitDraws, zones: Array, scaling: Scaling) -> None:
         self._source, self._zones, self._scaling = source, zones, scaling
         self.count, self.people, self.surveyed = source.count, source.people, source.surveyed
+        self.level = source.level
         self.certain = source.certain & scaling.keeps_counts[zones]
         self.plug_in, self.extras = source.plug_in * scaling.plug_in_factors[zones], source.extras
         self._has_fallback = bool(scaling.fallback.any())

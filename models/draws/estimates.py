@@ -1,7 +1,7 @@
 """The table of unit estimates and the table of totals, from one pass over the draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,13 +24,26 @@ class Estimates:
     notices: list[str]
 
 
-def estimate(draws: UnitDraws, frame: pd.DataFrame, ids: np.ndarray, totals_by: Sequence[str]) -> Estimates:
+def estimate(
+    draws: UnitDraws,
+    frame: pd.DataFrame,
+    ids: np.ndarray,
+    totals_by: Sequence[str],
+    times: tuple[np.ndarray, list[str]] | None = None,
+) -> Estimates:
+    """`times` are each row's time, as a number, and the times' names. Every total is then of one time."""
     pairs = []
     for name in dict.fromkeys([ALL, *([totals_by] if isinstance(totals_by, str) else totals_by)]):
         codes, names = level_names(frame, name)
         if len(set(names)) < len(names):
             raise InputError(f"Two totals of {name} would have the same name. Rename one of them.")
-        pairs.append((Level.empty(name, names, draws.count), members_of(codes, len(names))))
+        at_times = None
+        if times is not None:
+            present, codes = np.unique(times[0] * len(names) + codes, return_inverse=True)
+            at_times = [times[1][at] for at in present // len(names)]
+            names = [names[at] for at in present % len(names)]
+        level = replace(Level.empty(name, names, draws.count), times=at_times)
+        pairs.append((level, members_of(codes, len(names))))
     summaries, levels = gather(draws, pairs, summarise=True), [level for level, _ in pairs]
     head = {"id": ids, "surveyed": draws.surveyed, "plug_in": draws.plug_in}
     units = pd.DataFrame(

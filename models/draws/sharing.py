@@ -17,6 +17,7 @@ class Mixed(UnitDraws):
 
     def __init__(self, source: UnitDraws, weights: csr_array, like: UnitDraws | None = None) -> None:
         self._source, self._weights, self.count = source, weights, source.count
+        self.level = source.level
         self.certain = weights @ ~source.certain == 0
         self.people = np.where(self.certain, weights @ np.nan_to_num(source.people), np.nan)
         self.plug_in = weights @ source.plug_in

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...spde.compiled import kernel
 
-QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
+QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}  # at the usual level
 SUMMARY_COLUMNS = ["mean", "sd", *QUANTILES]
 
 
@@ -30,18 +30,18 @@ def _summarise_sorted(ordered: np.ndarray, shares: np.ndarray, out: np.ndarray) 
             out[item, 2 + column] = low + (place - below) * (high - low)
 
 
-def summary_array(draws: np.ndarray) -> np.ndarray:
+def summary_array(draws: np.ndarray, level: float = 0.95) -> np.ndarray:
     """`SUMMARY_COLUMNS` for each row of an (items, draws) array."""
     out = np.empty((len(draws), len(SUMMARY_COLUMNS)))
     ordered = np.array(draws, dtype=np.float64, order="C")
     ordered.sort(axis=1)
-    _summarise_sorted(ordered, np.array(list(QUANTILES.values())), out)
+    _summarise_sorted(ordered, (0.5 + level * np.array([-0.5, 0, 0.5])).round(12), out)
     return out
 
 
-def summarise_draws(draws: np.ndarray) -> pd.DataFrame:
-    """The mean, sd, median and 95% interval of each row of an (items, draws) array."""
-    return pd.DataFrame(summary_array(draws), columns=SUMMARY_COLUMNS)
+def summarise_draws(draws: np.ndarray, level: float = 0.95) -> pd.DataFrame:
+    """The mean, sd, median and central interval of each row of an (items, draws) array."""
+    return pd.DataFrame(summary_array(draws, level), columns=SUMMARY_COLUMNS)
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:

@@ -1,13 +1,14 @@
 """Totals whose members may be parts of rows, or belong to several totals, gathered block by block."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
 from ...spde.compiled import kernel
+from .levels import ALL
 from .reliability import coefficient_of_variation, reliability
 from .summaries import SUMMARY_COLUMNS, summarise_draws
 from .units import UnitDraws
@@ -39,11 +40,21 @@ class Level:
     plug_in: Array
     draws: Array  # (totals, draws)
     surveyed: Array  # how many of `units` have a head count
+    interval: float = 0.95  # the level of the intervals
+    times: list[str] | None = None  # of each total
 
     @classmethod
     def empty(cls, name: str, names: Sequence[str], draws: int) -> "Level":
         none = np.zeros(len(names), np.int64)
         return cls(name, list(names), none, np.zeros(len(names)), np.zeros((len(names), draws)), none.copy())
+
+    @property
+    def labels(self) -> list[str]:
+        """The names, made distinct by the times if there are several."""
+        if self.times is None or len(set(self.times)) < 2:
+            return self.names
+        pairs = zip(self.names, self.times, strict=True)
+        return [time if name in (ALL, time) else f"{name} / {time}" for name, time in pairs]
 
     def count(self, members: csr_array, plug_in: Array) -> None:
         self.units += np.bincount(members.indices, minlength=len(self.names))
@@ -63,13 +74,13 @@ class Level:
         kept = np.flatnonzero((self.units > 0) | (np.array(self.names, dtype=object) != name))
         if len(kept) == len(self.names):
             return self
-        parts = (self.units, self.plug_in, self.draws, self.surveyed)
-        return Level(self.name, [self.names[at] for at in kept], *(part[kept] for part in parts))
+        parts = {part: getattr(self, part)[kept] for part in ("units", "plug_in", "draws", "surveyed")}
+        return replace(self, names=[self.names[at] for at in kept], **parts)
 
     def table(self, thresholds: Sequence[float] = ()) -> pd.DataFrame:
         head = {"level": self.name, "name": self.names, "units": self.units, "plug_in": self.plug_in}
         chances = {f"chance_above_{limit:.12g}": chance_above(self.draws, limit) for limit in thresholds}
-        summaries = summarise_draws(self.draws).assign(**chances)
+        summaries = summarise_draws(self.draws, self.interval).assign(**chances)
         return pd.DataFrame(head).join(summaries[~np.isnan(self.draws[:, 0])])
 
 
@@ -78,7 +89,9 @@ def totals_table(levels: Sequence[Level], thresholds: Sequence[float] = ()) -> p
     table = pd.concat([level.table(thresholds) for level in levels], ignore_index=True)
     cv = coefficient_of_variation(table["mean"].to_numpy(), table["sd"].to_numpy())
     surveyed = np.concatenate([level.surveyed for level in levels])
-    return table.assign(surveyed_units=surveyed, cv=cv, reliability=reliability(cv))
+    table = table.assign(surveyed_units=surveyed, cv=cv, reliability=reliability(cv))
+    times = [time for level in levels for time in level.times or ()]
+    return table.assign(time=times) if times else table
 
 
 def chance_above(draws: Array, threshold: float) -> Array:
@@ -93,6 +106,7 @@ def gather(
     known = draws.known
     summaries = np.outer(known, [name != "sd" for name in SUMMARY_COLUMNS] if summarise else [])
     for level, members in levels:
+        level.interval = draws.level
         level.count(members, draws.plug_in)
         level.surveyed += level.surveyed_among(members, draws.surveyed)
         level.draws += (known @ members)[:, None]

@@ -22,6 +22,7 @@ class UnitDraws(ABC):
     certain: Array  # True where every draw equals the head count
     plug_in: Array
     extras: dict[str, Array]  # further columns of the output
+    level = 0.95  # of the intervals that summarise them
 
     def __len__(self) -> int:
         return len(self.people)
@@ -41,9 +42,30 @@ class UnitDraws(ABC):
 
         def work(first: int) -> tuple[Array, Array, Array]:
             draws = self.at(rows[first : first + size])
-            return rows[first : first + size], draws, summary_array(draws) if summarise else np.empty(0)
+            return (
+                rows[first : first + size],
+                draws,
+                summary_array(draws, self.level) if summarise else np.empty(0),
+            )
 
         return ordered_map(work, range(0, len(rows), size), pays=len(rows) > 8 * size)
+
+
+class SomeRows(UnitDraws):
+    """The draws of some rows of `source`."""
+
+    def __init__(self, source: UnitDraws, rows: Array) -> None:
+        self._source, self._rows, self.count, self.level = source, rows, source.count, source.level
+        self.people, self.surveyed, self.certain = (
+            source.people[rows],
+            source.surveyed[rows],
+            source.certain[rows],
+        )
+        self.plug_in = source.plug_in[rows]
+        self.extras = {name: values[rows] for name, values in source.extras.items()}
+
+    def at(self, rows: Array) -> Array:
+        return self._source.at(self._rows[rows])
 
 
 class GivenDraws(UnitDraws):

@@ -116,8 +116,10 @@ class SumsPopulation(PopulationFit):
         yield from self.method.findings()
         yield from self.step_findings()
 
-    def sampler(self, *, draws: int | None = None, seed: int | None = None) -> Sampler:
-        sampler = super().sampler(draws=draws, seed=seed)
+    def sampler(
+        self, *, draws: int | None = None, seed: int | None = None, level: float | None = None
+    ) -> Sampler:
+        sampler = super().sampler(draws=draws, seed=seed, level=level)
         return ZoneSampler(self, sampler, self.zoning) if self.zoning else sampler
 
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:

@@ -1,18 +1,18 @@
 """Which model to use, in words."""
 
-from .baselines import BASELINES
+from .baselines import ALL_BASELINES
 from .comparison import Comparison
 from .scores import covered, mean_with_error, weights_of
 
 _NEAR = 1.05  # A model this close to the best may be preferred for sounder intervals or totals.
-_LEAST_COVERAGE = 0.92
+_SHORTFALL = 0.03  # of coverage, below the intervals' level
 _MOST_TOTAL_ERROR = 0.05
 _FEW_CLUSTERS = 10
 
 
 def advise(comparison: Comparison) -> tuple[str | None, str]:
     """The model to use, if any beats the naive baselines, and the reason."""
-    models = [name for name in comparison.ranked if name not in BASELINES]
+    models = [name for name in comparison.ranked if name not in ALL_BASELINES]
     if not models:
         return None, "No model can be recommended: each failed in at least one fold."
     naive, crps = comparison.best_baseline(), comparison.scores["crps"]
@@ -26,7 +26,7 @@ def advise(comparison: Comparison) -> tuple[str | None, str]:
     chosen = min(level, key=lambda name: len(_flaws(comparison, name)))
     sentences = [
         f"Use {chosen}: its CRPS on held-out units is {_number(crps[chosen])}, against "
-        f"{_number(crps[naive])} for {BASELINES[naive]} ({_in_words(comparison, chosen, naive)})."
+        f"{_number(crps[naive])} for {ALL_BASELINES[naive]} ({_in_words(comparison, chosen, naive)})."
     ]
     others = [name for name in models if name != chosen]
     if tied := [name for name in others if comparison.difference(chosen, name).verdict != "better"]:
@@ -49,9 +49,9 @@ def _none_is_better(comparison: Comparison, best: str, naive: str) -> str:
         f"{_number(crps[naive])} ({_in_words(comparison, best, naive)})"
     )
     if difference.verdict == "worse":
-        return f"Use none of these models, as {BASELINES[naive]} does better: {figures}."
+        return f"Use none of these models, as {ALL_BASELINES[naive]} does better: {figures}."
     care = f", with care: {'; '.join(flaws)}" if (flaws := _flaws(comparison, best)) else ""
-    noise = f"No model is shown to beat {BASELINES[naive]}: {figures}, which is within noise."
+    noise = f"No model is shown to beat {ALL_BASELINES[naive]}: {figures}, which is within noise."
     return f"{noise} If you need a model, take {best}{care}."
 
 
@@ -60,8 +60,10 @@ def _flaws(comparison: Comparison, name: str) -> list[str]:
     units, flaws = comparison.units[name], []
     clusters, weights = comparison.clusters[units.index], weights_of(units)
     coverage, _, margin = mean_with_error(covered(units), clusters, weights)
-    if coverage < _LEAST_COVERAGE and coverage + margin < 0.95:
-        flaws.append(f"its 95% intervals hold only {coverage:.0%} of the held-out counts")
+    wanted = comparison.level
+    least, percent = wanted - _SHORTFALL, f"{100 * wanted:g}%"
+    if coverage < least and coverage + margin < wanted:
+        flaws.append(f"its {percent} intervals hold only {coverage:.0%} of the held-out counts")
     bias, _, margin = mean_with_error(units["mean"] - units["people"], clusters, weights)
     error = comparison.scores.loc[name, "total_error"]
     # A mean that rests on a few huge values has a huge margin too, which must not excuse it.
@@ -71,14 +73,14 @@ def _flaws(comparison: Comparison, name: str) -> list[str]:
         )
     for level, totals in comparison.totals[comparison.totals["model"] == name].groupby("level", sort=False):
         share = covered(totals).mean()
-        if share < min(_LEAST_COVERAGE, 0.95 - 3 * (0.95 * 0.05 / len(totals)) ** 0.5):
+        if share < min(least, wanted - 3 * (wanted * (1 - wanted) / len(totals)) ** 0.5):
             what = "the folds' totals" if level == "all" else f"the totals by {level}"
             flaws.append(
-                f"its 95% intervals hold only {covered(totals).sum():,} of {len(totals):,} of {what}"
+                f"its {percent} intervals hold only {covered(totals).sum():,} of {len(totals):,} of {what}"
             )
     naive = comparison.best_baseline("mae")
     if comparison.difference(name, naive, "mae").verdict == "worse":
-        flaws.append(f"its MAE is above that of {BASELINES[naive]}")
+        flaws.append(f"its MAE is above that of {ALL_BASELINES[naive]}")
     return flaws
 
 

@@ -23,17 +23,28 @@ BASELINES = {
     "survey_median": "guessing the surveyed median",
     "people_per_building": "buildings times the surveyed people per building",
 }
+GROWTH_RATE = "growth_rate"  # the baseline of a table with times
+ALL_BASELINES = BASELINES | {GROWTH_RATE: "each unit's earlier count times one growth rate"}
 _MEAN, _MEDIAN = SUMMARY_COLUMNS.index("mean"), SUMMARY_COLUMNS.index("median")
 
 
-def baseline_forecaster(name: str, settings: ModelSettings) -> Forecaster:
+def baseline_forecaster(
+    name: str, settings: ModelSettings, within: Array | None = None, earlier: Array | None = None
+) -> Forecaster:
+    """It learns from the rows `within`, or from all. `earlier` is each row's other count, or NaN."""
+
     def forecast(training: pd.DataFrame, rows: Array) -> Forecast:
         people = amounts(training, settings.people)
+        people = people if within is None else np.where(within, people, np.nan)
         known = ~np.isnan(people)
         if known.sum() < 2:
             raise InputError("Fewer than 2 surveyed units are left to learn from. Use smaller folds.")
         flat = name == "survey_median"
         sizes = np.ones(len(people)) if flat else _buildings(training, settings.buildings)
+        if name == GROWTH_RATE and earlier is not None:
+            # A unit with no such count is given the others' people per building.
+            linked = ~np.isnan(earlier)
+            sizes = np.where(linked, earlier, sizes * earlier[linked].sum() / sizes[linked].sum()).clip(min=1)
         surveyed = known.copy()
         surveyed[rows] = True  # so that the weights are those of the scores, whatever the fold
         weights = score_weights(read_weights(training, settings.weights, surveyed))
@@ -71,7 +82,7 @@ def _blocks(
         at = rows[first : first + step]
         picks = random.choice(len(ratios), size=(len(at), settings.draws), p=chances)
         draws = sizes[at, None] * ratios[picks]
-        summary = summary_array(draws)
+        summary = summary_array(draws, settings.level)
         summary[:, _MEAN], summary[:, _MEDIAN] = means[at], guesses[at]
         yield ForecastBlock(
             at, summary, draws, means[at, None] + differences[picks] + sizes[at, None] * rate_gaps

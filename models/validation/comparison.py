@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .baselines import BASELINES
+from .baselines import ALL_BASELINES
 from .held_out import HeldOut
 from .scores import absolute_error, mean_with_error, score_predictions, weights_of
 
@@ -32,8 +32,9 @@ class LossDifference(NamedTuple):
 class Comparison:
     """The held-out predictions that can be compared. A fold that no model could fit counts for no method."""
 
-    def __init__(self, held: HeldOut, clusters: Array) -> None:
-        fitted = held.units.loc[~held.units["model"].isin(BASELINES), "fold"].unique()
+    def __init__(self, held: HeldOut, clusters: Array, level: float = 0.95) -> None:
+        self.level = level  # of the intervals
+        fitted = held.units.loc[~held.units["model"].isin(ALL_BASELINES), "fold"].unique()
         units, folds = (table[table["fold"].isin(fitted)] for table in (held.units, held.folds))
         self.totals, self.clusters = held.totals[held.totals["fold"].isin(fitted)], clusters
         self.units = {str(name): part for name, part in units.groupby("model", sort=False)}
@@ -45,7 +46,7 @@ class Comparison:
         ]
 
     def best_baseline(self, loss: str = "crps") -> str:
-        return str(self.scores.loc[[name for name in self.ranked if name in BASELINES], loss].idxmin())
+        return str(self.scores.loc[[name for name in self.ranked if name in ALL_BASELINES], loss].idxmin())
 
     def difference(self, name: str, other: str, loss: str = "crps") -> LossDifference:
         """Over the units that both predicted."""
@@ -59,7 +60,7 @@ class Comparison:
         for name in dict.fromkeys([*self.ranked, *self.failed.index]):
             row = {
                 "model": name,
-                "baseline": name in BASELINES,
+                "baseline": name in ALL_BASELINES,
                 "failed_folds": self.failed[name],
                 "units": 0,
             }
@@ -77,7 +78,9 @@ class Comparison:
         columns: dict[str, object] = {}
         for column, difference in gaps.items():
             columns |= {column: difference.mean, f"{column}_se": difference.se}
-        return columns | {"against_baseline": "" if name in BASELINES else gaps["crps_over_baseline"].verdict}
+        return columns | {
+            "against_baseline": "" if name in ALL_BASELINES else gaps["crps_over_baseline"].verdict
+        }
 
     def total_scores(self) -> pd.DataFrame:
         rows = []

@@ -1,7 +1,7 @@
 """Hold each fold out in turn, and score every method's predictions of it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -38,9 +38,12 @@ def hold_out(
     forecasters: Mapping[str, Forecaster],
     totals_by: Sequence[str] = (),
     progress: Callable[[str], None] | None = None,
+    within: Array | None = None,
 ) -> HeldOut:
+    """`within` marks the rows that the folds are drawn from, if those are not all."""
     people = amounts(frame, settings.people)
-    weights = score_weights(read_weights(frame, settings.weights, ~np.isnan(people)))
+    scored = ~np.isnan(people) if within is None else within & ~np.isnan(people)
+    weights = score_weights(read_weights(frame, settings.weights, scored))
     levels = {level: level_names(frame, level) for level in (ALL, *totals_by)}
     uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
     units, totals, records = [], [], []
@@ -55,9 +58,7 @@ def hold_out(
             record: dict[str, object] = {**labels, "units": len(rows)}
             try:
                 forecast = forecaster(training, rows)
-                own_units, own_totals = _score(
-                    forecast, rows, people, weights, levels, uniforms, settings.draws
-                )
+                own_units, own_totals = _score(forecast, rows, people, weights, levels, uniforms, settings)
             except FIT_FAILURES as error:
                 failures.append(error)
                 records.append(record | {"covariates": "", "failure": str(error) or type(error).__name__})
@@ -84,7 +85,7 @@ def _score(
     weights: Array | None,
     levels: dict[str, tuple[Array, list[str]]],
     uniforms: Array,
-    count: int,
+    settings: ModelSettings,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A total is of one fold's units only, since only those are drawn from one fit.
 
@@ -96,7 +97,8 @@ def _score(
         members = members_of(slots, len(present))
         if weights is not None:
             members.data = weights[fold]
-        sums.append((Level.empty(name, [names[code] for code in present], count), members))
+        level = Level.empty(name, [names[code] for code in present], settings.draws)
+        sums.append((replace(level, interval=settings.level), members))
     for rows, summary, draws, addends in forecast.blocks:
         if not np.isfinite(summary).all():
             raise ConvergenceError("The fit gave predictions that are not finite.")

@@ -11,15 +11,16 @@ from scipy.special import ndtri
 from ...errors import ConvergenceError, InputError, name_some
 from ..bottom_up import ModelSettings, fit_population
 from ..bottom_up.data.projection import Projection
-from ..bottom_up.data.units import PEOPLE, fit_preprocessor, unit_ids
+from ..bottom_up.data.units import PEOPLE, TIME, fit_preprocessor, unit_ids
 from ..bottom_up.geography import GivenGeography
+from ..bottom_up.panel.counts import HeadCountHistory
 from ..draws.levels import group_columns, level_names
 from ..registry import MODELS, STRICT_OPTIONS, models_taking, most_general
 from .advice import advise
-from .baselines import BASELINES, baseline_forecaster
+from .baselines import ALL_BASELINES, BASELINES, GROWTH_RATE, baseline_forecaster
 from .comparison import Comparison
 from .folds import Split, make_folds
-from .forecasts import model_forecaster, settings_for
+from .forecasts import Forecaster, model_forecaster, settings_for
 from .held_out import FIT_FAILURES, HeldOut, hold_out
 from .information import criteria_of
 from .variogram import COLUMNS, variogram
@@ -45,6 +46,7 @@ class Validation:
     notices: list[str]
     _places: Array | None  # of the rows of `units`, in the mesh's plane
     _length: str
+    _level: float = 0.95
 
     def __repr__(self) -> str:
         shown = self.comparison[["model", "crps", "mae", "rmse", "coverage", "total_error", "failed_folds"]]
@@ -58,7 +60,7 @@ def choose_models(models: Iterable[str] | None) -> list[str]:
     models = MODELS if models is None else models
     chosen = list(dict.fromkeys([models] if isinstance(models, str) else models))
     if unknown := [name for name in chosen if name not in MODELS] or ([] if chosen else [""]):
-        always = " The naive baselines are always included." * (unknown[0] in BASELINES)
+        always = " The naive baselines are always included." * (unknown[0] in ALL_BASELINES)
         raise InputError(f"There is no model {unknown[0]!r}. Use any of: {', '.join(MODELS)}.{always}")
     return chosen
 
@@ -83,7 +85,7 @@ def cross_validate(
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
     each = {model: settings_for(model, settings) for model in models}
     preprocessor, _ = fit_preprocessor(frame, each[most_general(models)])
-    table, ids = preprocessor.fitted_table(frame), unit_ids(frame, settings.id)
+    table, ids = preprocessor.fitted_table(frame), unit_ids(frame, settings.id, time=settings.time)
     if preprocessor.projection:
         locations = frame[settings.x].to_numpy(), frame[settings.y].to_numpy(), preprocessor.projection.crs
     names = pd.DataFrame({"id": ids}, index=frame.index)
@@ -92,20 +94,30 @@ def cross_validate(
         names = names.assign(x=locations[0], y=locations[1])
         projection = Projection.suited_to(names, "x", "y", locations[2])
         places, length = projection.apply(names, "x", "y"), projection.length
-    folds = make_folds(frame, table[PEOPLE].notna().to_numpy(), split, settings.seed, places, length)
+    surveyed, within = table[PEOPLE].notna().to_numpy(), np.ones(len(table), dtype=bool)
+    if preprocessor.times:
+        latest = table[TIME][surveyed].max()
+        within = (table[TIME] == latest).to_numpy()
+    folds = make_folds(frame, surveyed & within, split, settings.seed, places, length)
+    if preprocessor.times:
+        folds.notices.append(
+            f"Only the counts at {settings.time} {preprocessor.times.name(latest)} are held out. Those at "
+            "other times stay in every fit. WAIC, DIC and CPO may be of other counts for each model, so "
+            "compare the held-out scores."
+        )
     for level in totals_by:  # A wrong name should stop the run before the fits.
         level_names(frame, level)
 
     cache: dict[str, Any] = {}
     criteria, left_out, notices = _fit_whole(frame, each, geography, cache, progress)
     forecasters = {model: model_forecaster(own, cache, geography) for model, own in each.items()}
-    forecasters |= {name: baseline_forecaster(name, settings) for name in BASELINES}
-    held = hold_out(frame, settings, folds, forecasters, totals_by, progress)
-    if held.units["model"].isin(BASELINES).all():
+    forecasters |= _baselines(table, settings, within)
+    held = hold_out(frame, settings, folds, forecasters, totals_by, progress, within)
+    if held.units["model"].isin(ALL_BASELINES).all():
         kind = InputError if isinstance(held.failures[0], InputError) else ConvergenceError
         raise kind(f"Every model failed in every fold. Without fold {folds.names[0]}: {held.failures[0]}")
 
-    comparison = Comparison(held, folds.clusters)
+    comparison = Comparison(held, folds.clusters, settings.level)
     recommended, advice = advise(comparison)
     return Validation(
         recommended=recommended,
@@ -122,7 +134,18 @@ def cross_validate(
         notices=[*_failures(held), *folds.notices, *_setting_notices(settings, models), *notices],
         _places=None if places is None else places[held.units.index],
         _length=length,
+        _level=settings.level,
     )
+
+
+def _baselines(table: pd.DataFrame, settings: ModelSettings, within: Array) -> dict[str, Forecaster]:
+    baselines = {name: baseline_forecaster(name, settings, within) for name in BASELINES}
+    if TIME in table:
+        history = HeadCountHistory.of(table, np.zeros(len(table)))
+        earlier = np.where(within, np.append(history.people, np.nan)[history.nearest(table)], np.nan)
+        if (earlier > 0).any():
+            baselines[GROWTH_RATE] = baseline_forecaster(GROWTH_RATE, settings, within, earlier)
+    return baselines
 
 
 def _fit_whole(
@@ -169,7 +192,7 @@ def _variograms(units: pd.DataFrame, places: Array | None, seed: int) -> pd.Data
     """Of normal scores, which keep a few huge errors from deciding the shape."""
     parts = []
     for model, own in units.groupby("model", sort=False):
-        if places is not None and model not in BASELINES:
+        if places is not None and model not in ALL_BASELINES:
             found = variogram(places[own.index], ndtri(own["pit"].to_numpy()), seed)
             parts += [found.assign(model=model)] if len(found) else []
     names = ["model", *COLUMNS]
@@ -182,7 +205,7 @@ def _failures(held: HeldOut) -> list[str]:
         f"{model} failed without fold{'s' * (len(own) > 1)} {name_some(own['fold'])}. {reason}"
         for (model, reason), own in failed.groupby(["model", "failure"], sort=False)
     ]
-    fitted = set(held.units.loc[~held.units["model"].isin(BASELINES), "fold"])
+    fitted = set(held.units.loc[~held.units["model"].isin(ALL_BASELINES), "fold"])
     if lost := [fold for fold in held.folds["fold"].unique() if fold not in fitted]:
         notices.append(
             f"No model could be fitted without fold {name_some(lost)}, so no method is scored there."

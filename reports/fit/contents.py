@@ -1,7 +1,7 @@
 """What the report, the figures and the summary of a fit or prediction are made from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ...models.bottom_up import PopulationFit
+from ...models.bottom_up.checks.findings import latest_rows
 from ...models.bottom_up.data.units import PEOPLE
 from ...models.registry import ModelEntry
 from ...models.top_down.population import SumsPopulation
@@ -35,6 +36,32 @@ class Contents:
     notices: list[str]  # what was assumed or adjusted
     cautions: list[str]  # what casts doubt on the results, besides the checks
     commands: dict[str, dict[str, Any]]
+    level: float = 0.95  # of the intervals
+    by_time: pd.DataFrame | None = None  # the whole at each time, where the rest is of the latest alone
+
+    def at_latest_time(self, times: np.ndarray | None) -> "Contents":
+        """`times` are the units', counted back from the latest."""
+        if times is None or not times.any():
+            return self
+        rows, totals = np.flatnonzero(times == 0), self.totals
+        return replace(
+            self,
+            totals=totals[totals["time"] == totals["time"].iloc[0]],
+            units=self.units.iloc[rows],
+            buildings=None if self.buildings is None else self.buildings[rows],
+            places=self.places and self.places.take(rows),
+            by_time=totals.iloc[times.max() :: -1],
+        )
+
+    @property
+    def percent(self) -> str:
+        """The level of the intervals."""
+        return f"{100 * self.level:g}%"
+
+    @property
+    def when(self) -> str:
+        """Such as " at year 2020", or nothing if the fit has no times."""
+        return f" at {self.fit.settings.time} {self.whole['time']}" if "time" in self.totals else ""
 
     @property
     def fit_to_sums(self) -> SumsPopulation | None:
@@ -42,14 +69,15 @@ class Contents:
 
     @cached_property
     def ratio_estimate(self) -> tuple[float, float, float] | None:
-        """With its 95% t interval; None if the totals are not of the fitted units, or all were surveyed."""
+        """With its t interval; None if the totals are not of the fitted units, or all were surveyed."""
         if self.fit_to_sums or self.commands.get("predict", {}).keys() & {"units", "rasters"}:
             return None
-        surveyed = self.fit.table[PEOPLE].notna()
-        if surveyed.all():
+        surveyed = self.fit.table[PEOPLE].notna().iloc[latest_rows(self.fit.table)]
+        times, design = self.fit.preprocessor.times, self.fit.design_estimate
+        if surveyed.all() or design is None or (times and self.whole["time"] != times.names[-1]):
             return None
-        total, se, counted = self.fit.design_estimate
-        margin = se * float(stdtrit(surveyed.sum() - 1, 0.975))
+        total, se, counted = design
+        margin = se * float(stdtrit(surveyed.sum() - 1, (1 + self.level) / 2))
         return total, max(total - margin, counted), total + margin
 
     @property

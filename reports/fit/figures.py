@@ -20,7 +20,10 @@ from .contents import Contents
 Captioned = tuple[Figure, str]
 _MOST_BARS = 40
 _HIDDEN = ("#cfe3f2", "#f3d9a4", "#e08214", "#7f2704")  # Nothing hidden is a calm pale blue.
-_WIDTH = ColourScale("95% interval's width, relative to the mean", "magma_r", percent=True)
+
+
+def _width(contents: Contents) -> ColourScale:
+    return ColourScale(f"{contents.percent} interval's width, relative to the mean", "magma_r", percent=True)
 
 
 def _sheet(extent: tuple[float, ...], lon_lat: bool) -> tuple[Figure, Any]:
@@ -47,7 +50,7 @@ def _uncertainty(contents: Contents) -> Captioned:
     units = contents.units
     width = ((units["upper"] - units["lower"]) / units["mean"]).where(units["sd"] > 1e-9 * units["mean"])
     caption = "Uncertainty of each unit. Darker units are less well known; grey ones were counted."
-    return _map(contents.ground, width, _WIDTH), caption
+    return _map(contents.ground, width, _width(contents)), caption
 
 
 def _hidden(contents: Contents) -> Captioned:
@@ -97,7 +100,10 @@ def _grid_uncertainty(contents: Contents) -> Captioned:
     assert overview is not None
     figure, axes = _sheet(overview.extent, overview.lon_lat)
     draw_grid(
-        axes, overview, overview.widths / np.where(overview.people > 0, overview.people, np.nan), _WIDTH
+        axes,
+        overview,
+        overview.widths / np.where(overview.people > 0, overview.people, np.nan),
+        _width(contents),
     )
     return (
         figure,
@@ -130,7 +136,7 @@ def _totals(contents: Contents) -> Captioned:
     axes.grid(axis="x")
     plain_numbers(axes.xaxis)
     some = f", the largest {len(shown)} of {len(rows):,}" * (len(rows) > len(shown))
-    return figure, f"People by {level}{some}: the estimate and its 95% interval."
+    return figure, f"People by {level}{some}: the estimate and its {contents.percent} interval."
 
 
 def _validation(contents: Contents) -> Captioned:

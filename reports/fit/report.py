@@ -23,7 +23,6 @@ from .summary import extent, people, ratio_sentences
 _DPI = 150
 _MOST_ROWS = 2000
 _MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
-_HEADINGS = {"mean": "People", "lower": "Lower 95%", "upper": "Upper 95%"}
 _WHAT_CHECKS_SHOW = (
     "The checks test the computation, and whether the model agrees with the data. They do not show that "
     "the head counts, the building counts or the boundaries are right, that the table covers the whole "
@@ -44,16 +43,20 @@ _UNSAID = {
 }
 
 
+def _headings(percent: str) -> dict[str, str]:
+    return {"mean": "People", "lower": f"Lower {percent}", "upper": f"Upper {percent}"}
+
+
 def report_page(contents: Contents) -> Page:
     figures, whole = figures_of(contents), contents.whole
     things = "cells" if contents.units is None else "units"
     page = Page("Population estimates", f"{contents.model.title} · {extent(contents)}")
     page.headline(
         people(whole["mean"]),
-        f"people in these {things}" + ", calibrated" * (contents.calibration is not None),
+        f"people in these {things}{contents.when}" + ", calibrated" * (contents.calibration is not None),
     )
     if whole["sd"] > 1e-9 * whole["mean"]:
-        page.headline(people(whole["lower"]), "lower end of the 95% interval")
+        page.headline(people(whole["lower"]), f"lower end of the {contents.percent} interval")
         page.headline(people(whole["upper"]), "upper end")
     if contents.ratio_estimate:
         total, lower, upper = map(people, contents.ratio_estimate)
@@ -74,7 +77,8 @@ def report_page(contents: Contents) -> Page:
         _validation(page, contents, figures)
     page.heading("Parameters").table(
         contents.fit.parameters.rename(
-            columns=_HEADINGS | {"step": "Model of", "name": "Parameter", "mean": "Mean", "sd": "SD"}
+            columns=_headings(f"{100 * contents.fit.settings.level:g}%")
+            | {"step": "Model of", "name": "Parameter", "mean": "Mean", "sd": "SD"}
         ),
         _parameter_caption(contents),
     )
@@ -97,7 +101,7 @@ def _parameter_caption(contents: Contents) -> str:
     steps, scales = contents.fit.method.steps, contents.fit.preprocessor.scales
     logged = [name for name, scale in scales.items() if scale.sign]
     return (
-        "Each row has a parameter's posterior mean, standard deviation (SD) and 95% interval. Effects are on "
+        "Each row has a parameter's posterior mean, standard deviation (SD) and interval. Effects are on "
         "the log scale, for one standard deviation of a covariate: 0.1 means about 10% more. A name that "
         "ends in _sd is the standard deviation of that random effect or error. "
         + f"Skewed covariates ({name_some(logged, 30)}) were logged before they were standardised. "
@@ -126,16 +130,19 @@ def _method(page: Page, contents: Contents) -> None:
         "a spatial field, through which neighbouring units inform each other" if fit.mesh else "",
     ]
     drawn_on = f" It uses {'; '.join(filter(None, parts))}." if any(parts) else ""
-    page.paragraph(
-        f"The model was fitted to {len(fit.frame):,} units (small areas, one for each row of the table), of "
-        f"which {len(surveyed):,} were surveyed and hold {people(surveyed.sum())} counted people. "
-        f"{contents.model.description}{drawn_on}"
+    data = (
+        f"{len(fit.frame):,} rows, each a unit (a small area) at one {settings.time}, of which "
+        f"{len(surveyed):,} were surveyed. A unit's count at one time informs its other times"
+        if settings.time
+        else f"{len(fit.frame):,} units (small areas, one for each row of the table), of which "
+        f"{len(surveyed):,} were surveyed and hold {people(surveyed.sum())} counted people"
     )
+    page.paragraph(f"The model was fitted to {data}. {contents.model.description}{drawn_on}")
     weighted = bool(settings.weights) and "weights" in contents.model.options
     page.paragraph(
         f"The model made {contents.draws:,} joint draws, each a possible population of every place at once. "
-        "An estimate is the mean of the draws, and its 95% interval holds the middle 95% of them. The "
-        f"intervals {_counts(contents)}, and assume that the "
+        f"An estimate is the mean of the draws, and its interval holds the middle {contents.percent} of "
+        f"them. The intervals {_counts(contents)}, and assume that the "
         f"surveyed units{', with their survey weights,' * weighted} are like the others with the same "
         "buildings, covariates and place."
         + " This model is fitted without the survey weights."
@@ -186,7 +193,8 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
         {"units": "Cells"} if contents.units is None else {"units": "Units", "surveyed_units": "Surveyed"}
     )
     plug_in = {"plug_in": "Plug-in"} if contents.reproduces_papers else {}
-    headings = {"name": "Name"} | _HEADINGS | {"cv": "CV", "reliability": "Reliability"} | counts
+    ends = _headings(contents.percent)
+    headings = {"name": "Name"} | ends | {"cv": "CV", "reliability": "Reliability"} | counts
     headings |= plug_in | chances
     page.paragraph(
         "The coefficient of variation (CV) is the standard deviation of the draws divided by the estimate. "
@@ -195,7 +203,14 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
     )
     formats = dict.fromkeys(chances.values(), ".0%") | {"CV": ".1%"}
     if contents.totals["mean"].max() < 1e15:
-        formats |= dict.fromkeys([*_HEADINGS.values(), *plug_in.values()], ",.0f")
+        formats |= dict.fromkeys([*ends.values(), *plug_in.values()], ",.0f")
+    if contents.by_time is not None:
+        page.table(
+            contents.by_time.assign(name=contents.by_time["time"])[list(headings)].rename(columns=headings),
+            f"By {contents.fit.settings.time}. The other tables and the maps are of the units"
+            f"{contents.when}; totals.csv and units.csv have every time.",
+            formats=formats,
+        )
     for level, rows in (contents.levels or {"": contents.totals.iloc[:0]}).items():
         shown = pd.concat([_by_name(rows).iloc[:_MOST_ROWS], contents.totals.iloc[:1].assign(name="All")])
         some = f" These are the first {_MOST_ROWS:,}; totals.csv has all {len(rows):,}." * (

@@ -16,8 +16,10 @@ def people(value: float) -> str:
 
 def extent(contents: Contents) -> str:
     if contents.units is None:
-        return f"{contents.whole['units']:,} settled cells"
-    return f"{len(contents.units):,} units, {contents.units['surveyed'].sum():,} of them surveyed"
+        return f"{contents.whole['units']:,} settled cells{contents.when}"
+    return (
+        f"{len(contents.units):,} units{contents.when}, {contents.units['surveyed'].sum():,} of them surveyed"
+    )
 
 
 def ratio_sentences(contents: Contents) -> list[str]:
@@ -26,9 +28,18 @@ def ratio_sentences(contents: Contents) -> list[str]:
     total, lower, upper = map(people, contents.ratio_estimate)
     weights = "with" if contents.fit.settings.weights else "without"
     return [
-        f"Design-based ratio estimate: {total} (95% interval {lower} to {upper}).",
+        f"Design-based ratio estimate: {total} ({contents.percent} interval {lower} to {upper}).",
         f"It uses the surveyed people per building, {weights} survey weights, and ignores clustering and any "
         "undercount.",
+    ]
+
+
+def _earlier(contents: Contents) -> list[str]:
+    rows = [] if contents.by_time is None else contents.by_time.iloc[-2::-1].to_dict("records")
+    return [
+        f"At {contents.fit.settings.time} {row['time']}: {people(row['mean'])} ({people(row['lower'])} to "
+        f"{people(row['upper'])})."
+        for row in rows
     ]
 
 
@@ -37,8 +48,9 @@ def summary_text(contents: Contents) -> str:
     return "\n".join(
         [
             f"{contents.model.title}: {extent(contents)}.",
-            f"People: {people(whole['mean'])} (95% interval {people(whole['lower'])} to "
+            f"People: {people(whole['mean'])} ({contents.percent} interval {people(whole['lower'])} to "
             f"{people(whole['upper'])}).",
+            *_earlier(contents),
             *ratio_sentences(contents),
             f"Checks that failed: {', '.join(failed)}." if failed else "All checks of the fit passed.",
         ]

@@ -42,7 +42,9 @@ def validation_page(result: Validation, source: str = "") -> Page:
     if result.recommended:
         chosen = result.comparison.set_index("model").loc[result.recommended]
         page.headline(chosen["mae"], "people: its mean error in a held-out unit")
-        page.headline(f"{chosen['coverage']:.0%}", "of held-out counts lie in its 95% intervals")
+        page.headline(
+            f"{chosen['coverage']:.0%}", f"of held-out counts lie in its {_percent(result)} intervals"
+        )
     page.paragraph(result.advice).warnings(result.notices)
     _comparison(page, result)
     _totals(page, result)
@@ -53,6 +55,10 @@ def validation_page(result: Validation, source: str = "") -> Page:
     notes = result.folds["failure"].where(result.folds["failure"] != "", result.folds["covariates"])
     _table(page, folds.assign(covariates_or_failure=notes), "Covariates are those of the model of people.")
     return page
+
+
+def _percent(result: Validation) -> str:
+    return f"{100 * result._level:g}%"
 
 
 def _heading(name: str) -> str:
@@ -70,8 +76,8 @@ def _comparison(page: Page, result: Validation) -> None:
     page.paragraph(
         "Each unit was predicted by a fit that had not seen its head count. CRPS judges the whole predictive "
         "distribution, in people, and lower is better. MAE is of the median; RMSE, bias and correlation are "
-        "of the mean. Coverage should be near 95%. survey_median and people_per_building are naive "
-        "baselines: a model that cannot beat them adds nothing."
+        f"of the mean. Coverage should be near {_percent(result)}. These are naive baselines: "
+        f"{', '.join(table['model'][table['baseline']])}. A model that cannot beat them adds nothing."
         + " The scores, the baselines and the PIT histograms use the survey weights, so that they stand for "
         "the unsurveyed units." * ("weight" in result.units)
     )
@@ -115,7 +121,8 @@ def _totals(page: Page, result: Validation) -> None:
     _table(page, scores, "The last column is the summed absolute error divided by the people counted.")
     page.figure(
         figures.fold_totals(result),
-        "Each fold's predicted total and its 95% interval, as a multiple of the people counted in the fold.",
+        f"Each fold's predicted total and its {_percent(result)} interval, as a multiple of the people "
+        "counted in the fold.",
     )
 
 

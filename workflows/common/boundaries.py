@@ -9,7 +9,7 @@ import shapely
 from ...errors import InputError, name_rows, name_some
 from ...files.sources import about, named
 from ...files.tables import TableSource
-from ...labels import label_keys
+from ...labels import label_codes, label_keys
 
 
 def read_shapes(
@@ -20,13 +20,14 @@ def read_shapes(
     boundary_id: str | None,
     crs: str | None,
     notices: list[str],
+    times: pd.Series | None = None,
 ) -> Any:
     """A mended GeoSeries with the frame's index, or None. `crs` is that of shapes that state none."""
     if boundaries is not None:
         if id_column is None:
             raise InputError("--boundaries are joined on the units' codes, so the fit needs --id.")
         shapes = _joined(boundaries, boundary_id or id_column, frame[id_column], crs, notices)
-        notices += named(boundaries, _nested(shapes))
+        notices += named(boundaries, _nested(shapes, times))
         return shapes
     if boundary_id is not None:
         raise InputError("--boundary-id needs --boundaries too.")
@@ -39,16 +40,19 @@ def read_shapes(
     layer = read_zones(
         gpd.GeoDataFrame({"row": range(len(own))}, own.index, geometry=own), polygons=False, crs=crs
     )
-    notices += [*layer.notices, *_nested(layer.geometry)]
+    notices += [*layer.notices, *_nested(layer.geometry, times)]
     return layer.geometry
 
 
-def _nested(shapes: Any) -> list[str]:
+def _nested(shapes: Any, times: pd.Series | None) -> list[str]:
     """Copies of a unit, and districts in one layer with their province, would be counted twice."""
     polygons = shapes[shapely.area(shapes.to_numpy()) > 0]
     values = polygons.to_numpy()
     outer, inner = shapely.STRtree(shapely.point_on_surface(values)).query(values, "contains")
     repeated = (outer != inner) & (shapely.area(values[inner]) <= shapely.area(values[outer]))
+    if times is not None:
+        time = label_codes(times)[0][shapely.area(shapes.to_numpy()) > 0]
+        repeated &= time[outer] == time[inner]
     if not repeated.any():
         return []
     return [
@@ -66,7 +70,9 @@ def _joined(source: TableSource, column: str, ids: pd.Series, crs: str | None, n
     layer = read_zones(source, text=[column], others="drop", polygons=False, crs=crs)
     notices += layer.notices
     theirs, ours = layer.frame[column].to_numpy(dtype=object), ids.to_numpy(dtype=object)
-    if not pd.Index(label_keys(ours)).has_duplicates:  # Else 01 and 1 are two units, and spelling decides.
+    if not pd.Index(
+        label_keys(pd.unique(ours))
+    ).has_duplicates:  # Else 01 and 1 are two units, and spelling decides.
         theirs, ours = label_keys(theirs), label_keys(ours)
     shapes = layer.geometry.set_axis(theirs)
     spare = ~shapes.index.isin(ours)

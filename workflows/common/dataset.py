@@ -9,7 +9,7 @@ from ...models.bottom_up import PopulationFit
 from ...models.draws.levels import ALL
 from .outcome import Outcome
 
-_TAKEN = ("chain", "draw", "unit", "people", "total")
+_TAKEN = ("chain", "draw", "unit", "people", "total", "time")
 
 
 def to_dataset(model: PopulationFit, outcome: Outcome, units: bool) -> Any:
@@ -28,17 +28,25 @@ def to_dataset(model: PopulationFit, outcome: Outcome, units: bool) -> Any:
         )
 
     for level in outcome.levels:
-        if level.name == ALL:
+        if level.name == ALL and len(level.names) > 1:
+            add("total", "time", level.labels, level.draws)
+        elif level.name == ALL:
             variables["total"] = ("chain", "draw"), level.draws.copy()
         else:
-            add(f"total_by_{level.name}", level.name + "_" * (level.name in _TAKEN), level.names, level.draws)
+            add(
+                f"total_by_{level.name}", level.name + "_" * (level.name in _TAKEN), level.labels, level.draws
+            )
     if units and outcome.draws is not None:
         blocks = [
             block for _, block, _ in outcome.draws.blocks(np.arange(len(outcome.draws)), summarise=False)
         ]
-        add("people", "unit", outcome.units["id"], np.vstack(blocks))
+        ids = outcome.units["id"]
+        if outcome.times is not None and len(outcome.times[1]) > 1:
+            ids = [f"{unit} / {outcome.times[1][at]}" for unit, at in zip(ids, outcome.times[0], strict=True)]
+        add("people", "unit", ids, np.vstack(blocks))
     parameters = model.parameters
-    for name in parameters["step"].unique():
+    # The table gives the effects of time in another form than their step does.
+    for name in parameters["step"][parameters["step"] != "time"].unique():
         step = model.method.steps[name]
         effects = step.draws(count, f"{model.settings.seed} {name}").fixed.to_numpy().T
         add(

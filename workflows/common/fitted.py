@@ -13,7 +13,6 @@ from ...files.saved_fit import DAMAGED, has_checksum, read_saved_fit, saved_fit_
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions
 from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.data.units import unit_ids
 from ...models.draws.estimates import Estimates, estimate
 from ...models.saved_keys import SavedKeys
 from ...models.top_down.population import SumsPopulation
@@ -103,7 +102,7 @@ class Fitted:
         _require(all(isinstance(text, str) for text in texts))
         _require(all(isinstance(flag, bool) for flag in self.check.flags.values()))
         _require(len(model.parameters))
-        estimate(model.sampler(draws=20).fitted(), frame, unit_ids(frame, model.settings.id), self.totals_by)
+        estimate(model.sampler(draws=20).fitted(), frame, model.ids, self.totals_by)
 
 
 def _require(holds: object) -> None:

@@ -8,7 +8,7 @@ from ...models.saved_keys import SavedKeys
 from ...reports.maps import Overview
 from .cell_zones import CellZones
 
-_LEVEL = SavedKeys(Level, "name", "names", "units", "plug_in", "draws", "surveyed")
+_LEVEL = SavedKeys(Level, "name", "names", "units", "plug_in", "draws", "surveyed", "interval", "times")
 _OVERVIEW = SavedKeys(Overview, "people", "widths", "extent", "lon_lat", "step", "cells")
 
 

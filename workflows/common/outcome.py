@@ -29,6 +29,9 @@ class Outcome:
     overview: "Overview | None" = None
     thresholds: list[float] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    times: tuple[np.ndarray, list[str]] | None = (
+        None  # each unit's, counted back from the latest; their names
+    )
 
     @cached_property
     def totals(self) -> pd.DataFrame:

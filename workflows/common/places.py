@@ -43,6 +43,10 @@ class Places:
         has_area = shapely.area(shapes.to_numpy()) > 0
         return replace(self, shapes=shapes.where(has_area).reset_index(drop=True)) if has_area.any() else self
 
+    def take(self, rows: Array) -> "Places":
+        shapes = None if self.shapes is None else self.shapes.iloc[rows].reset_index(drop=True)
+        return Places(self.x[rows], self.y[rows], self.crs, shapes)
+
     def points_in(self, crs: Any) -> tuple[Array, Array]:
         if self.crs is None:
             raise InputError(

@@ -62,7 +62,9 @@ class Results:
         levels = {level.name: level for level in self._outcome.levels}
         if level not in levels:
             raise InputError(f"There are no totals by {level!r}. Use one of: {name_some(levels, 20)}.")
-        return pd.DataFrame(levels[level].draws.T, columns=levels[level].names, copy=True).rename_axis("draw")
+        return pd.DataFrame(levels[level].draws.T, columns=levels[level].labels, copy=True).rename_axis(
+            "draw"
+        )
 
     def to_xarray(self, units: bool = True) -> "xarray.Dataset":
         """The draws with ArviZ's dimensions. Without `units`, only those of the totals and fixed effects."""
@@ -95,7 +97,7 @@ class Results:
             commands["predict"] = {"fit": FILE_NAME} | plain_arguments(self._arguments)
         predicted, of_fit = self._arguments is not None, [*fitted.notices, *fitted.model.notices]
         own = [notice for notice in outcome.notices if predicted or notice not in of_fit]
-        return Contents(
+        contents = Contents(
             fit=fitted.model,
             check=fitted.check,
             pointwise=lambda: fitted.pointwise,
@@ -110,7 +112,9 @@ class Results:
             notices=[*of_fit, *(notice for notice in own if isinstance(notice, Note))],
             cautions=[notice for notice in own if not isinstance(notice, Note)],
             commands=commands,
+            level=outcome.levels[0].interval,
         )
+        return contents.at_latest_time(outcome.times and outcome.times[0])
 
     def __repr__(self) -> str:
         from ...reports.fit.summary import summary_text
@@ -158,13 +162,15 @@ class FitResults(Results):
                 )
             )
         buildings = model.frame[model.settings.buildings].to_numpy()
+        labels = [*self._fitted.totals_by, *filter(None, [model.settings.time])]
         return Outcome(
             estimates.levels,
-            with_inputs(estimates.units, model.frame, model.settings.buildings, self._fitted.totals_by),
+            with_inputs(estimates.units, model.frame, model.settings.buildings, labels),
             model.unit_draws,
             self._fitted.places,
             buildings,
             notices=notices,
+            times=model.times_of(model.frame),
         )
 
     @property

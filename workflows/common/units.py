@@ -77,9 +77,10 @@ def read_units(
     frame, notices = table.frame, table.notices
     keep_whole_ids(frame, asked.id, source, asked.id)
     notices += [] if asked.id else named(source, _repeated_rows(frame))
+    times = frame[asked.time] if asked.time else None
     with about(source):
         crs = None if asked.crs == PLANAR else asked.crs
-        shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices)
+        shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices, times)
         places = locate(frame, str(asked.x), str(asked.y), asked.crs, shapes, field, notices)
     notices += unused_flags() + names_in_two_places(frame, [*asked.groups, *labels])
     if places is None:
@@ -105,7 +106,7 @@ def _read(
     optional: Collection[str],
 ) -> Table:
     groups = [name for name in (*asked.groups, *asked.groups_of_buildings, *labels) if name != "all"]
-    groups += [asked.neighbours] if asked.neighbours else []
+    groups += filter(None, [asked.neighbours, asked.time])
     covariates = [*(() if asked.automatic else asked.covariates), *asked.smooth]
     covariates += asked.building_covariates or ()
     numeric = [asked.people, asked.buildings, *((asked.x, asked.y) if xy else ()), *covariates, *asked.canopy]

@@ -30,6 +30,7 @@ class UnitRows:
     new: bool
     crs: str | None = None
     source: object = None
+    kept: np.ndarray | None = None  # their positions in the whole table, if they are only some of it
 
 
 def fitted_rows(
@@ -45,12 +46,14 @@ def fitted_rows(
         ) from None
     if places is not None and places.crs is None:
         places = replace(places, crs=job.crs)
-    shapes = read_shapes(frame, None, id_column, boundaries, boundary_id, job.crs, job.notices)
+    shapes = read_shapes(
+        frame, None, id_column, boundaries, boundary_id, job.crs, job.notices, _times(job, frame)
+    )
     if shapes is not None:
         places = (
             Places.of_shapes(shapes) if places is None or places.crs is None else places.with_shapes(shapes)
         )
-    return UnitRows(frame, unit_ids(frame, id_column), places, new=False)
+    return UnitRows(frame, fitted.model.ids, places, new=False)
 
 
 def new_rows(
@@ -77,7 +80,7 @@ def new_rows(
     groups += [settings.undercount_by] if settings.undercount_by else []
     numeric = [settings.buildings, *preprocessor.scales]
     numeric += [settings.undercount] if isinstance(settings.undercount, str) else []
-    roles = [name for name in (settings.id, settings.people, settings.hidden) if name]
+    roles = [name for name in (settings.id, settings.people, settings.hidden, settings.time) if name]
     known = [
         *roles,
         *numeric,
@@ -93,7 +96,7 @@ def new_rows(
         source,
         numeric=[theirs[name] for name in (settings.people, *numeric, *fitted_xy)],
         text=[theirs[name] for name in (settings.id, settings.hidden) if name],
-        labels=[theirs[name] for name in (*groups, *with_parts(job.totals_by))],
+        labels=[theirs[name] for name in (*groups, *with_parts(job.totals_by), settings.time) if name],
         optional={theirs[name] for name in known} - {theirs[name] for name in needed},
         others="drop",
         options=options,
@@ -106,7 +109,9 @@ def new_rows(
         if levels_optional:
             job.totals_by = _levels_present(frame, job.totals_by, found)
         require_levels(frame, job.totals_by)
-        shapes = read_shapes(frame, table.geometry, id_column, boundaries, boundary_id, job.crs, found)
+        shapes = read_shapes(
+            frame, table.geometry, id_column, boundaries, boundary_id, job.crs, found, _times(job, frame)
+        )
         planar = fitted.places is not None and fitted.places.crs is None
         if crs is None and (shapes is None or planar) and all(name in frame for name in fitted_xy):
             crs = _likely_crs(fitted, frame, fitted_xy, found)
@@ -127,10 +132,15 @@ def new_rows(
             places = places if crs == PLANAR else replace(places, crs=crs)
         if settings.id and not id_column:
             found.append(Note(f"There is no column {settings.id!r}, so the units are numbered from 1."))
-        ids = unit_ids(frame, id_column)
+            found += ["Without the ids, no count is carried over from another time."] * bool(settings.time)
+        ids = unit_ids(frame, id_column, time=settings.time)
         found += _check_rows(job, preprocessor.apply(frame, crs)) + preprocessor.gap_notices(frame)
     job.notices += named(source, found)
     return UnitRows(frame, ids, places, new=True, crs=crs, source=source)
+
+
+def _times(job: Job, frame: pd.DataFrame) -> pd.Series | None:
+    return frame.get(job.model.settings.time)
 
 
 def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]:

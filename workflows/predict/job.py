@@ -30,10 +30,12 @@ class Job:
     official: Official | None = None
     observer: Observer | None = None
     cell_zones: CellZones | None = None
+    level: float | None = None
+    time: str | None = None  # if the fit has times, and the prediction is for one
 
     @cached_property
     def sampler(self) -> Sampler:
-        return self.model.sampler(draws=self.draws, seed=self.seed)
+        return self.model.sampler(draws=self.draws, seed=self.seed, level=self.level)
 
     def outlines(self) -> dict[str, tuple[Any, np.ndarray]]:
         """For each level of polygons: their shapes, and the total that each belongs to."""

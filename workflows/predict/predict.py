@@ -27,6 +27,7 @@ from .job import Job
 from .official import Uncertainty, read_official
 from .rasters import predict_rasters, refuse_unproportional
 from .sums import check_ground
+from .times import choose_time
 from .units import predict_units
 
 Named: TypeAlias = Mapping[str, Any] | Iterable[Any] | str | None
@@ -43,6 +44,7 @@ def predict(
     columns: Named = None,
     boundaries: TableSource | None = None,
     boundary_id: str | None = None,
+    at_time: str | float | None = None,
     outside: str = "refuse",
     totals_by: Sequence[str] | None = None,
     polygons: TableSource | None = None,
@@ -63,6 +65,7 @@ def predict(
     constants: Named = None,
     gaps: str = "refuse",
     draws: int | None = None,
+    level: float | None = None,
     seed: int | None = None,
     formats: Sequence[str] = (),
     options: ReadOptions | None = None,
@@ -92,7 +95,7 @@ def predict(
     arguments = dict(locals())
     inputs = input_files(arguments)
     check_output(out, overwrite, inputs, ["totals.csv", *([] if rasters else ["units.csv"])])
-    fitted, job, ground = read_prediction(arguments)
+    fitted, job, ground = read_prediction(arguments, one_time=False)
     with nullcontext() if out is None else output_folder(out, overwrite, inputs) as folder:
         outcome = run_prediction(job, ground, arguments, folder)
         recorded = _recorded(arguments, job)
@@ -112,8 +115,11 @@ def input_files(given: dict[str, Any]) -> list[Any]:
     ]
 
 
-def read_prediction(given: dict[str, Any]) -> tuple[Fitted, Job, UnitRows | Layers]:
-    """Read and check the arguments of `predict`: the fit, what is asked, and the units or the rasters."""
+def read_prediction(given: dict[str, Any], one_time: bool = True) -> tuple[Fitted, Job, UnitRows | Layers]:
+    """Read and check the arguments of `predict`: the fit, what is asked, and the units or the rasters.
+
+    Unless `one_time` is False, a fit with times is always kept to one of them.
+    """
     fit, units, crs, within = (given[name] for name in ("fit", "units", "crs", "within"))
     columns, constants, rasters, group_polygons = (
         dict(given[name] or {}) for name in ("columns", "constants", "rasters", "group_polygons")
@@ -148,6 +154,7 @@ def read_prediction(given: dict[str, Any]) -> tuple[Fitted, Job, UnitRows | Laye
         notices,
         levels,
         cell_zones=cell_zones,
+        level=given["level"],
     )
     if rasters:
         refuse_unproportional(job)
@@ -163,7 +170,8 @@ def read_prediction(given: dict[str, Any]) -> tuple[Fitted, Job, UnitRows | Laye
     notices += unused_flags() + ([] if rasters else names_in_two_places(rows.frame, job.totals_by))
     if given["gaps"] != "refuse" and not rasters:
         notices.append("--gaps had no effect. It applies to --rasters.")
-    return fitted, job, layers if rasters else rows
+    one_time = one_time or any(given[name] is not None for name in ("polygons", "calibrate", "share"))
+    return fitted, job, choose_time(job, layers if rasters else rows, given["at_time"], one_time)
 
 
 def run_prediction(
@@ -174,6 +182,9 @@ def run_prediction(
         outcome = predict_rasters(job, ground, given["gaps"], folder)
     else:
         outcome = predict_units(job, ground, given["share"], given["reach"], folder)
+    for level in outcome.levels if job.time else ():
+        level.times = [str(job.time)] * len(level.names)
+    job.notices += job.model.unsurveyed_times(outcome.levels[0].times or [])
     outcome.thresholds, outcome.notices = listed(given["threshold"]), job.notices
     return outcome
 

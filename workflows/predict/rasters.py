@@ -137,7 +137,7 @@ class _Run:
         step = model.method.steps["people"]
         seen = counts.rename("(cells)").reset_index()
         for columns in step.terms.groups:
-            known = _keys(model.table[columns].iloc[step.rows].drop_duplicates())
+            known = _keys(step.model.frame[columns].drop_duplicates())
             new = seen[~_keys(seen[columns]).isin(known)]
             if len(new):
                 labels = sorted(set(new[columns].astype(str).agg(":".join, axis=1)), key=natural_order)

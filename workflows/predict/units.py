@@ -15,7 +15,7 @@ from ...models.draws.estimates import estimate, with_inputs
 from ...models.draws.levels import level_names
 from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
-from ...models.draws.units import UnitDraws
+from ...models.draws.units import SomeRows, UnitDraws
 from ..common.areas import OUTSIDE, Polygons
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
@@ -38,6 +38,7 @@ def predict_units(
             draws = (
                 sampler.new(rows.frame, crs=rows.crs, outside=job.outside) if rows.new else sampler.fitted()
             )
+            draws = draws if rows.new or rows.kept is None else SomeRows(draws, rows.kept)
         sharing, members = None, None
         if share is not None:
             places, counted = (
@@ -121,7 +122,11 @@ class _Work:
 
     def outcome(self) -> Outcome:
         job, rows = self.job, self.rows
-        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by)
+        times, labels = (
+            job.model.times_of(rows.frame),
+            [*job.totals_by, *filter(None, [job.model.settings.time])],
+        )
+        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by, times)
         if (overflows := ~np.isfinite(estimates.units["sd"])).any():
             raise InputError(
                 f"The estimate overflows in {name_rows(rows.frame.index[overflows])}. Check the covariates "
@@ -130,8 +135,10 @@ class _Work:
         job.notices += estimates.notices
         counted = rows.frame[job.model.settings.buildings].to_numpy()
         levels = [*estimates.levels, *self._polygon_levels()]
-        units = with_inputs(estimates.units, rows.frame, job.model.settings.buildings, job.totals_by)
-        return Outcome(levels, units, self.draws, rows.places, counted, job.outlines(), self.calibration)
+        units = with_inputs(estimates.units, rows.frame, job.model.settings.buildings, labels)
+        return Outcome(
+            levels, units, self.draws, rows.places, counted, job.outlines(), self.calibration, times=times
+        )
 
     def _polygon_levels(self) -> list[Level]:
         polygons, members = self.job.polygons, self.members

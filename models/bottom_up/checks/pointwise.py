@@ -11,6 +11,19 @@ _NODES, _WEIGHTS = hermegauss(7)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
 
+def judged_pointwise(method: Method, table: pd.DataFrame) -> pd.DataFrame:
+    """`pointwise` for the part of a fit that is judged, in the rows and the counts of the whole table."""
+    part, own, rows = method.judged(table)
+    found = pointwise(part, own)
+    found["position"] = rows[found["position"]]
+    factor = table[PEOPLE].to_numpy()[found["position"]] / found["people"]  # any time effect
+    counts = ["people", "loo_mean", "loo_typical"]
+    densities = ["log_cpo", "log_mean_density", "mean_log_density", "log_density_at_mean"]
+    found[counts] = found[counts].to_numpy() * factor.to_numpy()[:, None]
+    found[densities] = found[densities].to_numpy() - np.log(factor.to_numpy())[:, None]
+    return found
+
+
 def pointwise(
     method: Method, table: pd.DataFrame, *, most: int | None = None, criteria: bool = True
 ) -> pd.DataFrame:

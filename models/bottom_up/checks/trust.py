@@ -66,7 +66,7 @@ def _mean_findings(left_out: pd.DataFrame) -> Iterator[Finding]:
 def _range_finding(method: Method, table: pd.DataFrame) -> Finding:
     step, beyond, names = method.steps["people"], np.zeros(len(table), dtype=bool), list[str]()
     unsurveyed = table[PEOPLE].isna().to_numpy()
-    for name in (name for name in step.terms.covariates if name in table):
+    for name in (name for name in step.terms.covariates if name in table and not name.startswith("(")):
         values = table[name].to_numpy()
         excess = np.abs(values - values.clip(values[step.rows].min(), values[step.rows].max()))
         far = (

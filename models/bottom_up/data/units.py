@@ -17,6 +17,7 @@ from ..settings import ModelSettings
 from .candidates import candidate_covariates
 from .covariates import CovariateScale, gap_indicator, learn_scale, read_covariate
 from .projection import PLANAR, Projection
+from .times import Times, unit_keys
 from .undercount import check_undercount, read_shares
 from .weights import read_weights
 
@@ -24,9 +25,11 @@ Array = np.ndarray
 # The models' own columns. The brackets keep them apart from a user's.
 PEOPLE, BUILDINGS, HIDDEN, EAST, NORTH = "(people)", "(buildings)", "(hidden)", "(east)", "(north)"
 WEIGHTS, UNDERCOUNT = "(survey weight)", "(undercount)"
+TIME, UNIT = "(time)", "(unit)"
 FEWEST_SURVEYED, FEWEST_FOR_CURVE = 5, 4
 _MOST = 1e9
 SCALE_KEYS = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
+_TIMES = SavedKeys(Times, "column", "names", "numeric")
 _FLAGS = (
     {"": np.nan}
     | dict.fromkeys(["1", "true", "yes", "y"], 1.0)
@@ -43,8 +46,8 @@ def amounts(frame: pd.DataFrame, name: str) -> Array:
     return values
 
 
-def unit_ids(frame: pd.DataFrame, name: str | None, first: int = 0) -> Array:
-    """The ids as they are written; without a column, the units' numbers from 1."""
+def unit_ids(frame: pd.DataFrame, name: str | None, first: int = 0, time: str | None = None) -> Array:
+    """The ids as they are written; without a column, the rows' numbers from 1. They may recur in `time`."""
     if name is None:
         return np.arange(first + 1, first + len(frame) + 1)
     ids = column(frame, name)
@@ -53,7 +56,12 @@ def unit_ids(frame: pd.DataFrame, name: str | None, first: int = 0) -> Array:
     )
     refuse(frame, name, written.isna().to_numpy(), "has no value", "Give every unit an id.")
     mend = "Give each unit its own id, or merge the rows of one unit."
-    refuse(frame, name, written.duplicated(keep=False).to_numpy(), "repeats an id", mend)
+    if time is not None and time in frame:
+        pairs = pd.DataFrame({"id": label_codes(ids)[0], "time": label_codes(frame[time])[0]})
+        refuse(frame, name, pairs.duplicated(keep=False).to_numpy(), f"repeats an id within one {time}", mend)
+    else:
+        mend += " If they are one unit in several years, name the years with --time."
+        refuse(frame, name, written.duplicated(keep=False).to_numpy(), "repeats an id", mend)
     return ids.to_numpy()
 
 
@@ -74,6 +82,7 @@ class Preprocessor:
     scales: dict[str, CovariateScale]
     groups: dict[str, tuple[str, ...]]
     projection: Projection | None
+    times: Times | None = None
     of_buildings_alone: frozenset[str] = (
         frozenset()
     )  # covariates; only fitting needs this, so it is not saved
@@ -88,6 +97,8 @@ class Preprocessor:
             BUILDINGS: amounts(frame, settings.buildings),
             HIDDEN: _hidden_flags(frame, str(settings.hidden)) if settings.hidden in frame else nothing,
         }
+        if self.times:
+            columns[TIME], columns[UNIT] = self.times.read(frame), unit_keys(frame, settings)
         if settings.undercount_column:
             columns[UNDERCOUNT] = read_shares(frame, settings)
         if self.projection and settings.x and settings.y:
@@ -105,7 +116,12 @@ class Preprocessor:
     def fitted_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`apply`, with the survey weights that only the fitted table needs. They are NaN if not given."""
         table, name = self.apply(frame), self.settings.weights
-        table[WEIGHTS] = read_weights(frame, name, table[PEOPLE].notna().to_numpy())
+        surveyed = table[PEOPLE].notna()
+        if name and self.times:  # A whole census needs no weights.
+            whole = surveyed.groupby(table[TIME].to_numpy()).transform("all").to_numpy()
+            given = numbers(frame, name, may_be_missing=True)
+            frame = frame[[name]].assign(**{name: np.where(whole & np.isnan(given), 1, given)})
+        table[WEIGHTS] = read_weights(frame, name, surveyed.to_numpy())
         return table
 
     def among(self, columns: Collection[str]) -> list[str]:
@@ -133,6 +149,7 @@ class Preprocessor:
             "scales": {name: SCALE_KEYS.write(scale) for name, scale in self.scales.items()},
             "groups": self.groups,
             "projection": projection,
+            "times": self.times and _TIMES.write(self.times),
         }
 
     @classmethod
@@ -140,7 +157,8 @@ class Preprocessor:
         plane = state["projection"]
         projection = plane and Projection(plane["crs"], plane["centre"])
         scales = {name: SCALE_KEYS.read(scale) for name, scale in state["scales"].items()}
-        return cls(ModelSettings(**state["settings"]), scales, state["groups"], projection)
+        times = _TIMES.read(state["times"]) if state.get("times") else None
+        return cls(ModelSettings(**state["settings"]), scales, state["groups"], projection, times)
 
 
 def fit_preprocessor(
@@ -186,6 +204,12 @@ def preprocessor_of(
                 f"Covariate {name!r} has only {distinct} distinct values among the surveyed units with "
                 "people, too few for a smooth curve. Put it in --covariates or --groups instead."
             )
+    if settings.time in in_groups:
+        raise InputError(
+            f"Column {settings.time!r} is the time, so each group already has an effect at each of its "
+            "values. Take it out of the groups."
+        )
+    times = Times.of(frame, settings.time, notices) if settings.time else None
     projection = None
     if settings.x and settings.y:
         projection = Projection.suited_to(frame, settings.x, settings.y, settings.crs)
@@ -195,7 +219,7 @@ def preprocessor_of(
                 "planar, in their own unit" if planar else "longitude and latitude, and projected to km"
             )
             notices.append(f"{settings.x!r} and {settings.y!r} have no CRS, and were taken as {taken_as}.")
-    return Preprocessor(settings, scales, groups, projection, frozenset(alone)), notices
+    return Preprocessor(settings, scales, groups, projection, times, frozenset(alone)), notices
 
 
 def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array, buildings: Array) -> None:

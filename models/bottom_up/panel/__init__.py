@@ -1,0 +1,1 @@
+"""Any bottom-up model on units at several times."""
