@@ -16,6 +16,7 @@ from .. import limits
 from ..sources import FilePath
 from ..staging import atomic_file
 from ..tables.text import as_strings, escape_formulas, spelling
+from .floats import float_texts
 
 
 def write_table(frame: pd.DataFrame, path: FilePath) -> Path:
@@ -97,6 +98,8 @@ def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     for place, column in list(safe.items()):
         if not pd.api.types.is_numeric_dtype(column.dtype):
             safe[place] = escape_formulas(as_strings(column)).to_pandas()
+        elif column.dtype == np.float64:
+            safe[place] = float_texts(column.to_numpy()).to_pandas()
     with path.open("wb") as file:
         stream: Any = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix.lower() == ".gz" else file
         with io.TextIOWrapper(stream, encoding="utf-8", newline="") as text:

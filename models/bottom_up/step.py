@@ -12,9 +12,10 @@ from ...spde.families import Binomial, Family, Gamma, Gaussian, Observations
 from ...spde.inference.cavity import Cavity, cavity
 from ...spde.inference.check import Finding, findings_of
 from ...spde.inference.draws import Draws, SmoothDraws
-from ...spde.inference.fitted import Fit
+from ...spde.inference.fitted import Fit, normal_table
 from ...spde.inference.laplace import Laplace
 from ...spde.inference.model import Model
+from ...spde.inference.pattern import Analysis
 from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer
 from ...spde.mesh import Mesh
 from ...spde.priors import GammaPrecision, PCRange, PCSd
@@ -28,6 +29,7 @@ Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
 _FIXED_PRECISION = 1e-3
 _KNOTS = 30
+_MOST_ROWS_KEPT = 50_000
 
 
 class _Chances(Binomial):
@@ -136,7 +138,8 @@ class Step:
     ) -> None:
         self.terms, self.rows = terms, np.flatnonzero(~np.isnan(response))
         added = {RESPONSE: response[self.rows]} | ({} if weight is None else {WEIGHT: weight[self.rows]})
-        frame = table[terms.columns()].iloc[self.rows].assign(**added)
+        frame = table[terms.columns()]
+        frame = (frame if len(self.rows) == len(table) else frame.iloc[self.rows]).assign(**added)
         self.model = Model(
             frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
         )
@@ -145,17 +148,26 @@ class Step:
                 self.model.fixed_precision[self.model.fixed.names.index(name)] = sd**-2
         self.moments: Moments | None = None
         self._cavity: Cavity | None = None
+        self._analysis: Analysis | None = None
         self.posterior: Posterior
 
     @cached_property
     def laplace(self) -> Laplace:
-        return Laplace(self.model, self.model.pattern_with(None))
+        return Laplace(self.model, self.model.pattern_with(None, self._analysis))
+
+    def release(self) -> None:
+        """In a large table, drop the design matrix and the pattern. They are made again when needed."""
+        if len(self.rows) > _MOST_ROWS_KEPT:
+            if "laplace" in vars(self):
+                self._analysis = vars(self).pop("laplace").pattern.analysis
+            vars(self.model).pop("rows", None)
 
     def _fit(self, like: "Step | None", **options: bool) -> "Step":
         """A like step lends its mode, and its symbolic factorisation if the patterns are the same."""
         start = near = None
         if like:
-            self.laplace = Laplace(self.model, self.model.pattern_with(None, like.laplace.pattern))
+            like.release()
+            self._analysis = like._analysis or like.laplace.pattern.analysis
             known = like.hypers() | ({"noise_sd": 0.0} if self.terms.family == "weighted" else {})
             start = np.array([known.get(hyper.name, hyper.start) for hyper in self.model.hypers])
             near = like.posterior.modes[0] if like.model.size == self.model.size else None
@@ -230,18 +242,26 @@ class Step:
         return float(loadings @ factor.solve(loadings))
 
     def draws(self, count: int, seed: str) -> Draws:
-        return Draws(self.laplace, self.posterior, count, seed)
+        draws = Draws(self.laplace, self.posterior, count, seed)
+        self.release()
+        return draws
 
     def smooth(self, draws: Draws, table: pd.DataFrame, outside: str) -> SmoothDraws:
         return SmoothDraws(draws, table, self.model.rows_of(self.bounded(table), outside))
 
     def mean_gaps(self, draws: Draws) -> Array:
         """For each draw, how far the fitted rows' weighted mean predictor lies from its posterior mean."""
-        return SmoothDraws(draws, self.model.frame, self.model.rows).mean_gaps(self.model.data.size)
+        gaps = SmoothDraws(draws, self.model.frame, self.model.rows).mean_gaps(self.model.data.size)
+        self.release()
+        return gaps
 
     def parameters(self, length: str) -> pd.DataFrame:
-        fit = Fit(self.laplace, self.posterior)
-        table = pd.concat([fit.fixed, fit.hyperparameters[SUMMARY_NAMES]])
+        model, posterior, first = self.model, self.posterior, self.model.sparse_size
+        fixed = normal_table(posterior.latent_mean[first:], posterior.latent_sd[first:], model.fixed.names)
+        hypers = posterior.hyper_table[:, : len(SUMMARY_NAMES)]
+        table = pd.concat(
+            [fixed, pd.DataFrame(hypers, [hyper.name for hyper in model.hypers], SUMMARY_NAMES)]
+        )
         return table.rename(index={"field_range": f"field_range_{length}"} if length else {})
 
     def findings(self, length: str) -> Iterator[Finding]:

@@ -5,6 +5,8 @@ m_k is the mean, L_k L_k' is the posterior precision and z is standard normal (R
 """
 
 from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,22 +20,28 @@ from .model import ModelRows
 from .posterior import Posterior
 
 Array = np.ndarray
+_MOST_IN_FULL = 1 << 25  # values of random effects, over all draws, that are stored as floating point
+_STEPS_PER_SD = 2048  # Sixteen bits then reach 16 sds, and rounding adds 2e-8 of the variance.
 
 
 @kernel(fast=True)
-def _add_gaps(design: tuple, first_fixed: int, gaps: Array, which: Array, times: Array, out: Array) -> None:
+def _add_gaps(design: tuple, gaps: tuple, which: Array, times: Array, out: Array) -> None:
     index, weight, dense = design
+    random, steps, fixed = gaps
     total = np.empty(out.shape[1], np.float32)
     for place in range(which.size):
         row = which[place]
         for draw in range(total.size):
             total[draw] = 0
-        for slot in range(index.shape[1] + gaps.shape[0] - first_fixed):
-            effect = slot - index.shape[1]
-            source = np.int64(index[row, slot]) if effect < 0 else first_fixed + effect
-            scale = np.float32(weight[row, slot] if effect < 0 else dense[row, effect])
+        for slot in range(index.shape[1]):
+            source = index[row, slot]
+            scale = np.float32(weight[row, slot]) * steps[source]
             for draw in range(total.size):
-                total[draw] += scale * gaps[source, draw]
+                total[draw] += scale * np.float32(random[source, draw])
+        for effect in range(fixed.shape[0]):
+            scale = np.float32(dense[row, effect])
+            for draw in range(total.size):
+                total[draw] += scale * fixed[effect, draw]
         for draw in range(total.size):
             out[place, draw] += times[place] * total[draw]
 
@@ -43,30 +51,59 @@ def block_rows(draws: int) -> int:
     return max(16, 65536 // draws)
 
 
+class Gaps(NamedTuple):
+    """Each draw's departure from the posterior mean. Single precision loses nothing that matters there.
+
+    On a large mesh the random effects, which take nearly all the memory, are 16-bit multiples of `steps`.
+    """
+
+    random: Array  # (effects, draws)
+    steps: Array
+    fixed: Array
+
+    @classmethod
+    def empty(cls, sds: Array, fixed: int, count: int) -> "Gaps":
+        rounded = len(sds) * count > _MOST_IN_FULL
+        steps = np.maximum(sds / _STEPS_PER_SD, 1e-30) if rounded else np.ones(len(sds))
+        random = np.empty((len(sds), count), dtype=np.int16 if rounded else np.float32)
+        return cls(random, steps.astype(np.float32), np.empty((fixed, count), dtype=np.float32))
+
+    def put(self, draws: Array, gaps: Array) -> None:
+        random, self.fixed[:, draws] = gaps[: len(self.steps)], gaps[len(self.steps) :]
+        if self.random.dtype == np.int16:
+            random /= self.steps[:, None]
+            np.rint(random.clip(-32767, 32767, out=random), out=random)
+        self.random[:, draws] = random
+
+
 class Draws:
     """Draws of everything at once, hyperparameters included. The seed alone fixes them."""
 
     def __init__(self, laplace: Laplace, posterior: Posterior, count: int, seed: int | str) -> None:
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"The number of draws is {count!r}. Give a whole number from 1 up.")
-        self._laplace, self._model, self._posterior = laplace, laplace.model, posterior
+        self._model, self._posterior = laplace.model, posterior
+        self._laplace = (
+            laplace if laplace.model.has_unit else None
+        )  # It is large, and has no other use later.
         self._count, self._seed, self._mean = int(count), seed, posterior.latent_mean
         random = Stream(seed, "design").generator()
         ticks = (np.arange(count) + random.uniform()) / count
         self._points = random.permutation(np.searchsorted(np.cumsum(posterior.weights)[:-1], ticks))
         self._thetas = posterior.thetas[self._points]
-        # Gaps from the mean lose nothing that matters in single precision, and take half the memory.
-        self._gaps = np.empty((self._model.size, count), dtype=np.float32)
+        first = self._model.sparse_size
+        self._gaps = Gaps.empty(posterior.latent_sd[:first], self._model.size - first, count)
         with serial_blas():
-            list(ordered_map(self._draw_gaps, np.unique(self._points), laplace.use_threads))
+            list(ordered_map(partial(self._draw_gaps, laplace), np.unique(self._points), laplace.use_threads))
 
-    def _draw_gaps(self, point: int) -> None:
+    def _draw_gaps(self, laplace: Laplace, point: int) -> None:
         posterior, random = self._posterior, Stream(self._seed, "latent").generator(int(point))
-        factor = self._laplace.factor_at(posterior.thetas[point], posterior.modes[point])
+        factor = laplace.factor_at(posterior.thetas[point], posterior.modes[point])
         mine, shift = np.flatnonzero(self._points == point), posterior.means[point] - self._mean
         for part in np.array_split(mine, -(-len(mine) // 64)):
             gaps = factor.correlate(random.standard_normal((self._model.size, len(part))))
-            self._gaps[:, part] = gaps + shift[:, None]
+            gaps += shift[:, None]
+            self._gaps.put(part, gaps)
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
@@ -78,7 +115,7 @@ class Draws:
     def fixed(self) -> pd.DataFrame:
         """One row for each draw."""
         first = self._model.sparse_size
-        fixed, effects = self._model.fixed, self._mean[first:] + self._gaps[first:].T
+        fixed, effects = self._model.fixed, self._mean[first:] + self._gaps.fixed.T
         return pd.DataFrame(
             effects @ fixed.uncentring().T if fixed.is_centred else effects, columns=fixed.names
         )
@@ -110,9 +147,9 @@ class Draws:
                 [np.zeros((0, self._count)), *(block for _, block in self.blocks(data, outside=outside))]
             )
         out = np.vstack([block for _, block in self._blocks(self._model.frame, self._model.rows, "fitted")])
-        if self._model.has_unit:
+        if self._laplace:
             with serial_blas():
-                self._condition_units(out)
+                self._condition_units(self._laplace, out)
         return out
 
     def blocks(self, data: pd.DataFrame, *, outside: str = "refuse") -> Iterator[tuple[slice, Array]]:
@@ -148,9 +185,9 @@ class Draws:
                 units.add_normals(block, which, np.exp(-self._thetas[:, self._model.row_hypers - 1] / 2))
             yield slice(first, first + len(which)), block
 
-    def _condition_units(self, out: Array) -> None:
+    def _condition_units(self, laplace: Laplace, out: Array) -> None:
         """An observed row's unit effect is not the prior's: it depends on the response and the rest."""
-        model, laplace, posterior = self._model, self._laplace, self._posterior
+        model, posterior = self._model, self._posterior
         smooth = SmoothDraws(self, model.frame, model.rows).at(model.observed)
         noise = Stream(self._seed, "observed units").normals(model.observed, self._count)
         for at in np.unique(self._points):
@@ -181,19 +218,19 @@ class SmoothDraws:
 
     def mean_gaps(self, weights: Array) -> Array:
         """For each draw, the weighted mean of the rows' departures. No row may have a new group or place."""
+        loadings, (random, steps, fixed) = self._design.transposed_times(weights / weights.sum()), self._gaps
         # Unlike a matrix product, this makes no copy of the gaps in double precision.
-        return np.einsum("i,ij->j", self._design.transposed_times(weights / weights.sum()), self._gaps)
+        return np.einsum("i,ij->j", loadings[: len(steps)] * steps, random) + loadings[len(steps) :] @ fixed
 
     def at(self, which: Array, plus: Array | float = 0.0) -> Array:
-        out = np.empty((len(which), self._gaps.shape[1]))
+        out = np.empty((len(which), self._gaps.fixed.shape[1]))
         out[:] = (self.mean[which] + plus)[:, None]
         self.add_gaps(out, which, np.ones(len(which)))
         return out
 
     def add_gaps(self, out: Array, which: Array, times: Array) -> None:
         """Add each row's departures from its mean, `times` a factor for the row."""
-        design = self._design
-        _add_gaps(design.arrays, design.sparse_size, self._gaps, which, times, out)
+        _add_gaps(self._design.arrays, tuple(self._gaps), which, times, out)
         for unknown, keys, stream, sd, multipliers in self._unknown:
             if (mine := unknown[which]).any():
                 factors = times[mine] * multipliers[which[mine]]

@@ -288,7 +288,7 @@ class Fit:
     def _moments_at(self, design: DesignMatrix) -> tuple[Array, Array]:
         """The mean and variance of A x."""
         with serial_blas():
-            pattern = self._model.pattern_with(design, self._laplace.pattern)
+            pattern = self._model.pattern_with(design, self._laplace.pattern.analysis)
             covariance = moments_of(Laplace(self._model, pattern), self._posterior).covariance
             return design.times(self._posterior.latent_mean), pattern.rows_of[1].variances(covariance)
 

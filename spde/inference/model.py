@@ -26,7 +26,7 @@ from ..terms.fixed_effects import FixedEffects
 from ..terms.matern import Field
 from ..terms.term import Block, RandomTerm
 from .design import DesignMatrix, padded
-from .pattern import Entries, Pattern
+from .pattern import Analysis, Entries, Pattern
 
 Array = np.ndarray
 _VAGUE = 1e-3
@@ -92,10 +92,16 @@ class Model:
         self.start = np.concatenate([np.zeros(self.sparse_size), slopes])
         self.rows = self._rows(frame, dense, offset, "refuse")
 
+    @cached_property
+    def rows(self) -> ModelRows:
+        """Made again if they were dropped to save memory."""
+        return self.rows_of(self.frame)
+
     def _observe(self, response: str) -> tuple[Array, Observations]:
         """The positions of the rows that the likelihood involves, and the responses."""
         observed = rows_with_response(self.frame, response)
-        return observed, self.family.observe(self.frame.iloc[observed], response)
+        rows = self.frame if len(observed) == len(self.frame) else self.frame.iloc[observed]
+        return observed, self.family.observe(rows, response)
 
     def _least_squares(self, dense: Array, offset: Array, fixed_precision: float | None) -> Array:
         """Least squares on the link's scale, for starting values and the size of the default priors."""
@@ -189,7 +195,7 @@ class Model:
         columns = np.concatenate(none + [each.entries.columns + each.latent.start for each in self.blocks])
         return Entries(rows, columns)
 
-    def pattern_with(self, target: DesignMatrix | None, like: Pattern | None = None) -> Pattern:
+    def pattern_with(self, target: DesignMatrix | None, like: Analysis | None = None) -> Pattern:
         """The pattern of the observed rows, and of the rows whose variances are wanted."""
         design = self.rows.design
         observed = design if len(self.observed) == len(design) else design.take(self.observed)

@@ -4,6 +4,7 @@ The pattern does not depend on the hyperparameters, so it is ordered and analyse
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -122,10 +123,18 @@ def _place_pairs(prior: Entries, designs: list[DesignMatrix]) -> tuple[Array, li
     return distinct, [merged.astype(np.uint32)[mine] for mine in places]
 
 
+class Analysis(NamedTuple):
+    """A pattern's ordering and symbolic factorisation, without the rows that made it."""
+
+    rows: Array
+    columns: Array
+    cholesky: Cholesky
+
+
 class Pattern(Entries):
     """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows."""
 
-    def __init__(self, prior: Entries, designs: list[DesignMatrix], like: "Pattern | None" = None) -> None:
+    def __init__(self, prior: Entries, designs: list[DesignMatrix], like: Analysis | None = None) -> None:
         size, fixed = designs[0].sparse_size, designs[0].dense_size
         distinct, places = _place_pairs(prior, designs)
         self._placed = list(zip(designs, places, strict=True))
@@ -143,6 +152,10 @@ class Pattern(Entries):
             self.cholesky: Cholesky = like.cholesky
         else:
             self.cholesky = analyse(self.rows, self.columns, size + fixed)
+
+    @property
+    def analysis(self) -> Analysis:
+        return Analysis(self.rows, self.columns, self.cholesky)
 
     @property
     def rows_of(self) -> list["IndexedDesign"]:

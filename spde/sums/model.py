@@ -17,7 +17,7 @@ from ...errors import InputError
 from ..families import Family, Gamma, NegativeBinomial, Observations, Poisson, Tweedie
 from ..inference.design import DesignMatrix
 from ..inference.model import Model, rows_with_response
-from ..inference.pattern import Pattern
+from ..inference.pattern import Analysis
 from ..terms import Term, UnitEffect
 from .design import SumPattern, SumStructure
 
@@ -95,7 +95,7 @@ class SumModel(Model):
             wider.linearise(self.linearised_at)
         return wider
 
-    def pattern_with(self, target: DesignMatrix | None, like: Pattern | None = None) -> SumPattern:
+    def pattern_with(self, target: DesignMatrix | None, like: Analysis | None = None) -> SumPattern:
         designs = [self.rows.design.take(np.zeros(0, np.int64)), *([] if target is None else [target])]
         return SumPattern(self._prior_entries(), self._structure, designs, like).of(self.sums)
 

@@ -52,6 +52,9 @@ def fit_joint(task: Task) -> Joint:
 
     task.progress("Fitting the people")
     view = buildings.view(steps, task.table, nearest, "refuse")
+    del stage, first
+    for fitted in (*steps.values(), *smoothers.values()):
+        fitted.release()
     counted = given[BUILDINGS].notna().to_numpy()
     buildings.kind_shares = [float(view.by_kind.chance_of(kind)[counted].mean()) for kind in range(4)]
     if surroundings and around:

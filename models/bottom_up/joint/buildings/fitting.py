@@ -34,6 +34,7 @@ def fit_buildings(
 ) -> tuple[dict[str, Step], BuildingModel]:
     """`covariates` are those of people, and `distances` are further columns that the surface may use."""
     suspected, evidence = stage.outcomes(), stage.evidence
+    stage.step.release()
     if (stage.flags == 1).any():
         return _refine_mixture(task, stage, covariates)
     people, chance = task.table[PEOPLE].to_numpy(), suspected.chance_of(*HIDDEN_KINDS)

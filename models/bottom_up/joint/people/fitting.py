@@ -66,14 +66,16 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     model.errors = model.errors.with_means(classes, stands_for * people, stands_for * left_out_means())
     means, scores = left_out_means(), np.zeros((len(people), 1 + bool(logistic)))
     scores[rows, 0], scores[:, 1:] = stage.scores, (empty - ~peopled)[:, None]
-    areas = fit_areas(task, table, people, means, scores, weights, stands_for)
     shares = stands_for * means / (stands_for @ means)
     modelled = step.variance_of_sum(shares[rows] / shares[rows].sum())
+    step.release()
+    areas = fit_areas(task, table, people, means, scores, weights, stands_for)
     if areas.step:
         steps["areas"], modelled = areas.step, modelled + areas.step.variance_of_sum(shares)
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
         if own:
             own.rows = surveyed[among][own.rows]
+            own.release()
     model = replace(model, level=areas.level, level_variance=max(areas.level_variance - modelled, 0.0))
     return FittedPeople(steps, model, given.chance)
 
