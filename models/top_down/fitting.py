@@ -26,7 +26,7 @@ _OUTLIER, _OUTLIER_WITHOUT_TOTALS = 2.5, 5.0
 
 
 def fit_sums_method(task: Task, sums: Sums, on_cells: bool, cv: float | None = None) -> SumsMethod:
-    """`cv` fixes the spread. The rows of `task.table` are cells if `on_cells`."""
+    """`cv` fixes the spread. The rows of `task.table` are cells if `on_cells`. Zones are the first group."""
     table, settings, scales = task.table, task.settings, task.preprocessor.scales
     sums = sums.informative(~(table[BUILDINGS] == 0).to_numpy() * 1.0)
     if not (sums.people > 0).any() or not (table[BUILDINGS] > 0).any():
@@ -34,7 +34,9 @@ def fit_sums_method(task: Task, sums: Sums, on_cells: bool, cv: float | None = N
             f"Nowhere are there both people and buildings, so there is nothing to fit. Check that "
             f"{settings.people!r} and {settings.buildings!r} are the right ones, and cover the same ground."
         )
-    regressors = learn_regressors(table, scales, sums, on_cells)
+    regressors = learn_regressors(
+        table, scales, sums, on_cells, None if sums.surveyed.all() else settings.groups[0]
+    )
     exposure, mapping = regressors.exposure(table), sums.members.copy()
     mapping.data *= exposure[mapping.indices]
     buildings, (rate, scale) = mapping.sum(axis=1), sums.rate_and_scale(exposure)
@@ -50,7 +52,8 @@ def fit_sums_method(task: Task, sums: Sums, on_cells: bool, cv: float | None = N
         spread = Spread(cv or _PATCH_CV, float(size), on_cells)
     terms = task.terms("gamma", list(regressors.slope_sds), settings.groups)
     terms = replace(terms, slope_sds=regressors.slope_sds, group_sd_prior=(scale, 0.05))
-    totals = pd.DataFrame({RESPONSE: sums.response, WEIGHT: 1.0})
+    response = sums.response(buildings * np.exp(rate))
+    totals = pd.DataFrame({RESPONSE: response, WEIGHT: 1.0})
     certainty = _CERTAINTY_IF_GIVEN if cv else _CERTAINTY
     step = SumStep(terms, regressors.design(table, scales), mapping, totals, task.mesh, spread.cv, certainty)
 
@@ -59,7 +62,7 @@ def fit_sums_method(task: Task, sums: Sums, on_cells: bool, cv: float | None = N
     for number in range(1, _ROUNDS + 1):
         task.progress(f"Fitting the model to the sums: round {number} of {_ROUNDS}")
         noise = spread.of_sums(mapping, step.model.shares, np.exp(log_means), sums.surveyed) + sums.cv**2
-        noise += _excess(np.log(sums.response) - log_means, noise + variances, limit)
+        noise += _excess(np.log(response) - log_means, noise + variances, limit)
         step.refit(spread.cv**2 / noise, settings.integrate if number == _ROUNDS else None)
         spread = replace(spread, cv=cv or step.cv)
         # A sum that the others say nothing of, such as the only one, cannot be called an outlier.

@@ -11,16 +11,21 @@ import pandas as pd
 
 from ..bottom_up.data.covariates import CovariateScale, gap_indicator, learn_scale
 from ..bottom_up.data.units import BUILDINGS, SCALE_KEYS
+from ..draws.levels import level_names
 from ..saved_keys import SavedKeys
 from .sums import Sums
+from .zones import positions
 
 Array = np.ndarray
-LOG_BUILDINGS, NO_BUILDINGS = "(log buildings)", "(no buildings)"
+LOG_BUILDINGS, NO_BUILDINGS, OF_ZONE = "(log buildings)", "(no buildings)", "(zone's mean log buildings)"
 FEWEST_SURVEYED = 20  # that say enough about differences within zones
 _FEWEST_FOR_CURVES = 50
 _SLOPE, _BEND = 0.3, 0.1  # prior sds, as shares of the sd of log people per building
 _SURVEYED_SLOPE = 0.6
 _SURVEYED_EXPONENT, _SURVEYED_BEND, _NO_BUILDINGS_SD = 0.3, 0.1, 2.0
+# Below this sd the buildings track people closely, as dwellings do. A trend between zones with the units'
+# sizes is then likely to belong to the zones and not the units, so people stay proportional to buildings.
+_LOOSE_MEASURE = 0.25
 _EXPOSURE_OF_NONE = 0.01  # buildings
 
 
@@ -52,10 +57,24 @@ class Regressor:
 
 
 @dataclass(frozen=True)
+class ZoneMeans:
+    """Each zone's mean of log buildings. As a column it takes the trend between zones (Mundlak's device)."""
+
+    level: str
+    names: list[str]
+    values: Array
+
+    def of(self, table: pd.DataFrame) -> Array:
+        codes, names = level_names(table, self.level)
+        return np.append(self.values, self.values.mean())[positions(names, self.names)][codes]
+
+
+@dataclass(frozen=True)
 class Regressors:
     typical_buildings: float  # the median of the rows that have any
     fewest_buildings: float
     regressors: list[Regressor]
+    zone_means: ZoneMeans | None = None
 
     def exposure(self, table: pd.DataFrame) -> Array:
         """A row with no building has a little, so that a zone with none is shared evenly."""
@@ -64,7 +83,8 @@ class Regressors:
 
     def of_buildings(self, table: pd.DataFrame) -> dict[str, Array]:
         logs = np.log(np.maximum(self.exposure(table), self.fewest_buildings) / self.typical_buildings)
-        return {LOG_BUILDINGS: logs, NO_BUILDINGS: (table[BUILDINGS] == 0).to_numpy(dtype=float)}
+        columns = {LOG_BUILDINGS: logs, NO_BUILDINGS: (table[BUILDINGS] == 0).to_numpy(dtype=float)}
+        return columns | ({OF_ZONE: self.zone_means.of(table)} if self.zone_means else {})
 
     def per_building(self, table: pd.DataFrame, name: str, scale: CovariateScale) -> Array:
         return scale.restore(table[name].to_numpy()) / np.maximum(self.exposure(table), self.fewest_buildings)
@@ -98,12 +118,15 @@ _REGRESSOR = SavedKeys(
     parts={"scale": SCALE_KEYS},
 )
 REGRESSORS_KEYS = SavedKeys(
-    Regressors, "typical_buildings", "fewest_buildings", parts={"regressors": _REGRESSOR}
+    Regressors,
+    "typical_buildings",
+    "fewest_buildings",
+    parts={"regressors": _REGRESSOR, "zone_means": SavedKeys(ZoneMeans, "level", "names", "values")},
 )
 
 
 def learn_regressors(
-    table: pd.DataFrame, scales: dict[str, CovariateScale], sums: Sums, on_cells: bool
+    table: pd.DataFrame, scales: dict[str, CovariateScale], sums: Sums, on_cells: bool, level: str | None
 ) -> Regressors:
     settled = table[BUILDINGS].to_numpy()[table[BUILDINGS] > 0]
     base = Regressors(float(np.median(settled)), float(np.quantile(settled, 0.01)), [])
@@ -129,8 +152,16 @@ def learn_regressors(
             regressor(LOG_BUILDINGS, own[LOG_BUILDINGS], _SURVEYED_EXPONENT, _SURVEYED_BEND),
             regressor(NO_BUILDINGS, own[NO_BUILDINGS], _NO_BUILDINGS_SD, 0),
         ]
-    else:
+        if level:
+            zones, names = level_names(table, level)
+            weights = exposure * (sums.members[np.flatnonzero(~sums.surveyed)].sum(axis=0) + 1e-6)
+            means = np.bincount(zones, weights * own[LOG_BUILDINGS]) / np.bincount(zones, weights)
+            base = replace(base, zone_means=ZoneMeans(level, names, means))
+            found.append(regressor(OF_ZONE, means[zones], _SURVEYED_EXPONENT, _SURVEYED_BEND))
+    elif scale > _LOOSE_MEASURE:
         found = [regressor(LOG_BUILDINGS, own[LOG_BUILDINGS], slope_sd, 0, trim=0.02)]
+    else:
+        found = []
     for name, of_covariate in scales.items():
         found.append(regressor(name, values := table[name].to_numpy(), slope_sd, bend_sd))
         if of_covariate.has_indicator:

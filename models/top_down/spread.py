@@ -59,6 +59,7 @@ class Spread:
             deviance[(squares == _FARTHEST**2).mean(axis=1) > 0.1] += 1e9
             candidates.append((deviance.min(), float(sizes[deviance.argmin()]), power, counting))
         _, cv, power, counting = min(candidates)
+        cv *= 1 + len(people) ** -0.5  # about one standard error, since the draws take it as known
         return replace(self, cv=cv, power=power, counting=counting, source=OF_SURVEY)
 
 

@@ -1,14 +1,13 @@
 """What is observed: sums over the rows of a table, which are units or cells."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 Array = np.ndarray
 _USUAL_SCALE, _PRIOR_SUMS, _LEAST_SCALE = 0.3, 3, 0.03
-LEAST_PEOPLE = 0.5  # stands for a count of 0, which has no logarithm
+_HALF_A_PERSON = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Sums:
         """Each surveyed unit, and what the surveyed ones leave of each zone's total for the others."""
         surveyed = ~np.isnan(counted)
         rest = totals - np.bincount(zones, np.nan_to_num(counted), len(totals))
-        others = cls.of_zones(zones, 1.0 - surveyed, rest, cv * totals / np.maximum(rest, LEAST_PEOPLE))
+        others = cls.of_zones(zones, 1.0 - surveyed, rest, cv * totals / np.maximum(rest, _HALF_A_PERSON))
         rows = np.flatnonzero(surveyed)
         own = csr_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (len(rows), len(zones)))
         return others.joined(cls.of_surveys(own, counted[rows]))
@@ -56,9 +55,9 @@ class Sums:
         kept = np.flatnonzero(usable & (np.diff(self.members.indptr) > 0))
         return Sums(self.members[kept], self.people[kept], self.cv[kept], self.surveyed[kept])
 
-    @cached_property
-    def response(self) -> Array:
-        return np.maximum(self.people, LEAST_PEOPLE)
+    def response(self, expected: Array) -> Array:
+        """A count of 0 has no logarithm, so it stands as half a person, or as a tenth of what is expected."""
+        return np.where(self.people > 0, self.people, np.minimum(_HALF_A_PERSON, expected / 10))
 
     def rate_and_scale(self, exposure: Array) -> tuple[float, float]:
         """The median of log people per building, and its robust sd. With few sums, a usual sd counts too."""
