@@ -74,7 +74,7 @@ DISAGGREGATE = (
             metavar="CV",
         ),
         Option("validate", SWITCH, "merge the zones in pairs, share them out again, and score that", True),
-        *_as_in(FIT, "field", "max_edge", "mesh_vertices", "integrate", "seed", "draws"),
+        *_as_in(FIT, "field", "max_edge", "mesh_vertices", "integrate", "seed", "draws", "level"),
     )
     | section(
         "results",

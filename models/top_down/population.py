@@ -10,8 +10,9 @@ import pandas as pd
 
 from ...errors import InputError, name_rows, name_some
 from ...spde.inference.check import Check, Finding, gather
+from ...spde.mesh.sizing import default_count
 from ...spde.threads import serial_blas
-from ..bottom_up.data.units import BUILDINGS, PEOPLE, Preprocessor, preprocessor_of, unit_ids
+from ..bottom_up.data.units import PEOPLE, Preprocessor, amounts, preprocessor_of, unit_ids
 from ..bottom_up.frames import frame_from_state, frame_state
 from ..bottom_up.geography import GivenGeography, mesh_from_state, mesh_of
 from ..bottom_up.method import Task
@@ -30,6 +31,8 @@ from .validation import validate_by_merging, validation_findings
 from .zones import ZONE_KEYS, ZoneTotals, mismatch_findings, positions
 
 Array = np.ndarray
+# A total says nothing of detail within its zone, and the cost grows as the cube of the vertices there.
+_VERTICES_PER_ZONE, _FEWEST_VERTICES = 50, (400, 1000)  # without a survey, and with one
 _TOP_DOWN = ModelEntry(
     "Top-down model",
     "It learns from the zones' totals how people per building vary, and shares each total accordingly.",
@@ -123,7 +126,7 @@ class SumsPopulation(PopulationFit):
         return ZoneSampler(self, sampler, self.zoning) if self.zoning else sampler
 
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
-        result = estimate(self.unit_draws, self.frame, unit_ids(self.frame, self.settings.id), totals_by)
+        result = estimate(self.unit_draws, self.frame, self.ids, totals_by)
         levels = self.with_unplaced(result.levels)
         return replace(result, levels=levels, totals=totals_table(levels))
 
@@ -181,12 +184,17 @@ class ZoneSampler(Sampler):
         )
 
 
-def start_task(frame: pd.DataFrame, settings: ModelSettings, progress: Callable[[str], None]) -> Task:
+def start_task(
+    frame: pd.DataFrame, settings: ModelSettings, progress: Callable[[str], None], sums: Sums
+) -> Task:
     """The checked table and the mesh."""
     preprocessor, notices = preprocessor_of(frame, settings, *np.ones((2, len(frame)), dtype=bool))
-    table = preprocessor.fitted_table(frame)
+    table, meshed = preprocessor.fitted_table(frame), settings
+    if settings.x and not (settings.max_edge or settings.mesh_vertices) and not sums.surveyed.all():
+        most = max(_VERTICES_PER_ZONE * (~sums.surveyed).sum(), _FEWEST_VERTICES[int(sums.surveyed.any())])
+        meshed = replace(settings, mesh_vertices=int(min(default_count(len(frame)), most)))
     with serial_blas():
-        mesh = mesh_of(table, preprocessor, GivenGeography(), progress, notices)
+        mesh = mesh_of(table, replace(preprocessor, settings=meshed), GivenGeography(), progress, notices)
     return Task(table, preprocessor, mesh, progress, None, notices)
 
 
@@ -220,13 +228,12 @@ def fit_units(
 ) -> SumsPopulation:
     """Share the totals among the units of a table. `settings.groups` includes the zones."""
     unit_ids(frame, settings.id)
-    task = start_task(frame, settings, progress)
-    zones, names = level_names(task.table, totals.level)
-    buildings, (people, of_totals) = task.table[BUILDINGS].to_numpy(), totals.of(names)
+    zones, names = level_names(frame, totals.level)
+    buildings, (people, of_totals) = amounts(frame, settings.buildings), totals.of(names)
     mismatches = totals.mismatches(names, np.bincount(zones), np.bincount(zones, np.nan_to_num(buildings)))
-    fit = fit_to_sums(
-        frame, task, Sums.of_units(zones, task.table[PEOPLE].to_numpy(), people, of_totals), False, cv
-    )
+    sums = Sums.of_units(zones, amounts(frame, settings.people), people, of_totals)
+    task = start_task(frame, settings, progress, sums)
+    fit = fit_to_sums(frame, task, sums, False, cv)
     fit.zoning = Zoning(totals, names, mismatches)
     if validate:
         whole = Sums.of_zones(zones, np.ones(len(zones)), people, of_totals)

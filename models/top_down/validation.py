@@ -83,7 +83,7 @@ def validate_by_merging(
         return (merged_people[groups] * (weights / sums[groups]).T).T
 
     zones = replace(totals, members=members, people=people, cv=sd / people, surveyed=totals.surveyed[used])
-    summary = summarise_draws(shared(_draws_of_sums(method, table, zones, settings.seed)))
+    summary = summarise_draws(shared(_draws_of_sums(method, table, zones, settings.seed)), settings.level)
     labels = [table[each].cat.codes for each in task.preprocessor.groups if each != level and each in table]
     inputs = np.column_stack([built, places, table[list(preprocessor.scales)], *map(_commonest, labels)])
     return pd.DataFrame(
@@ -107,7 +107,9 @@ def _commonest(codes: pd.Series, most: int = 10) -> Array:
 def _forest_rates(inputs: Array, built: Array, sums: Sums) -> Array:
     buildings = sums.members @ built
     means = sums.members @ (built[:, None] * inputs) / buildings[:, None]
-    return np.exp(grow_forest(means, np.log(sums.people / buildings), np.ones(len(sums)))[0].predict(inputs))
+    leaf_rows = 1 if len(sums) < _FEWEST_TO_JUDGE else 3  # Trees of a few zones must still be able to split.
+    forest, _ = grow_forest(means, np.log(sums.people / buildings), np.ones(len(sums)), leaf_rows)
+    return np.exp(forest.predict(inputs))
 
 
 def _draws_of_sums(method: SumsMethod, table: pd.DataFrame, sums: Sums, seed: int) -> Array:
@@ -134,7 +136,7 @@ def _draws_of_sums(method: SumsMethod, table: pd.DataFrame, sums: Sums, seed: in
 
 
 def validation_scores(zones: pd.DataFrame) -> pd.DataFrame:
-    """For each method: its mean absolute error, that as a share of the mean total, and the 95% coverage."""
+    """For each method: its mean absolute error, that as a share of the mean total, and the model's coverage."""
     errors = zones[list(METHODS)].sub(zones["total"], axis=0).abs().mean()
     held = zones["total"].between(zones["lower"] - 0.5, zones["upper"] + 0.5).mean()
     scores = {

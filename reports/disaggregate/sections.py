@@ -85,9 +85,9 @@ def add_validation(page: Page, fit: SumsPopulation) -> None:
     page.paragraph(
         f"The {len(zones):,} zones were merged with their nearest neighbours into "
         f"{zones['merged_zone'].max():,}. The model was fitted again to those totals alone, and shared them "
-        f"among the original zones. Its 95% intervals held {scores['coverage'][0]:.0%} of the known totals. "
-        "Two simpler methods did the same. This tests how people are shared among areas as large as a zone; "
-        "the errors of smaller areas are larger."
+        f"among the original zones. Its {100 * fit.settings.level:g}% intervals held "
+        f"{scores['coverage'][0]:.0%} of the known totals. Two simpler methods did the same. This tests how "
+        "people are shared among areas as large as a zone; the errors of smaller areas are larger."
     )
     headings = {"method": "Method", "mae": "Mean absolute error", "relative_mae": "Share of the mean total"}
     table = scores.assign(method=scores["method"].map(METHODS))[list(headings)].rename(columns=headings)

@@ -109,7 +109,7 @@ class CellFitter:
             totals = self._zone_sums(_placed(in_zones, 0, len(frame)))
             sums = totals.joined(self._cluster_sums(_placed(in_clusters, len(zone_cells), len(frame)), stack))
             zoning = self._zoning(of_zones, stack)
-            task, spread = start_task(frame, settings, self._say), self._given.get("spread")
+            task, spread = start_task(frame, settings, self._say, sums), self._given.get("spread")
             task.notices.clear()  # They name rows of the sample. The prediction reports all the gaps.
             fit = fit_to_sums(frame, task, sums, True, spread)
             if zoning and self._map:

@@ -52,6 +52,7 @@ def disaggregate(
     integrate: bool = True,
     seed: int = 0,
     draws: int = 1000,
+    level: float = 0.95,
     totals_by: Sequence[str] = (),
     keep: Sequence[str] = (),
     polygons: TableSource | None = None,
@@ -93,7 +94,7 @@ def disaggregate(
     check_output(out, overwrite, input_files(given), ["totals.csv", *([] if rasters else ["units.csv"])])
     notices: list[str] = []
     official = read_totals(given, notices)
-    levels = list(dict.fromkeys([zone, *(level for level in totals_by if level != ALL)]))
+    levels = list(dict.fromkeys([zone, *(name for name in totals_by if name != ALL)]))
     arguments = changed(DISAGGREGATE, given) | {"zone": zone, "totals_by": levels}
     if rasters:
         result = fit_on_rasters(Disaggregation, given, arguments, official, notices)

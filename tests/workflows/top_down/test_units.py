@@ -125,6 +125,29 @@ def test_a_few_zones_and_no_coordinates_are_enough(country, zones):
     assert coverage(result, country.units["people"][units.index].to_numpy()).mean() > 0.85
 
 
+def test_the_level_sets_the_intervals(country):
+    result = share(country, level=0.5, field=False, mesh_vertices=None)
+    np.testing.assert_allclose(
+        result.units["upper"], np.quantile(result.draws(), 0.75, axis=1, method="hazen")
+    )
+
+
+def test_a_trend_between_zones_does_not_move_people_within_them():
+    """Zones of large units have small households, but within a zone people are proportional to dwellings."""
+    random, zones = np.random.default_rng(0), np.arange(3000) // 10
+    size = random.normal(0, 0.6, 300)[zones]
+    dwellings = random.poisson(np.exp(3 + size + random.normal(0, 0.8, 3000))) * (random.random(3000) > 0.2)
+    people = random.poisson(3 * dwellings * np.exp(-0.25 * size))
+    units = pd.DataFrame({"district": zones, "buildings": dwellings})
+    totals = units.assign(people=people).groupby("district", as_index=False)["people"].sum()
+    peer = dwellings * (np.bincount(zones, people) / np.bincount(zones, dwellings))[zones]
+    for share_surveyed in (0, 0.05):
+        counted = np.where(random.random(3000) < share_surveyed, people, np.nan)
+        mean = popspde.disaggregate(units.assign(people=counted), totals, validate=False).units["mean"]
+        assert np.abs(mean - people).mean() < 1.03 * np.abs(peer - people).mean()
+        assert mean[dwellings == 0].mean() < 0.1
+
+
 def test_a_given_spread_is_used(country):
     narrow, wide = (share(country, spread=cv, field=False, mesh_vertices=None) for cv in (0.1, 0.8))
     assert wide.units["sd"].mean() > 2.5 * narrow.units["sd"].mean()

@@ -66,7 +66,9 @@ class Forest:
         return np.concatenate(list(ordered_map(lambda block: self.by_tree(block).mean(axis=0), blocks)))
 
 
-def grow_forest(inputs: Array, response: Array, weights: Array) -> tuple[Forest, Array]:
+def grow_forest(
+    inputs: Array, response: Array, weights: Array, leaf_rows: int = _LEAF_ROWS
+) -> tuple[Forest, Array]:
     """The forest, and each row's out-of-bag prediction: the mean of the trees that did not see the row."""
     from sklearn.tree import DecisionTreeRegressor
 
@@ -82,7 +84,7 @@ def grow_forest(inputs: Array, response: Array, weights: Array) -> tuple[Forest,
 
     def grow(number: int) -> object:
         tree = DecisionTreeRegressor(
-            min_samples_leaf=_LEAF_ROWS, max_features=_SHARE_OF_COLUMNS, random_state=number
+            min_samples_leaf=leaf_rows, max_features=_SHARE_OF_COLUMNS, random_state=number
         )
         return tree.fit(inputs[bags[number]], response[bags[number]], weights[bags[number]], False).tree_
 
