@@ -136,7 +136,7 @@ def _draws_of_sums(method: SumsMethod, table: pd.DataFrame, sums: Sums, seed: in
 
 
 def validation_scores(zones: pd.DataFrame) -> pd.DataFrame:
-    """For each method: its mean absolute error, that as a share of the mean total, and the model's coverage."""
+    """For each method: its mean absolute error, that over the mean total, and the model's coverage."""
     errors = zones[list(METHODS)].sub(zones["total"], axis=0).abs().mean()
     held = zones["total"].between(zones["lower"] - 0.5, zones["upper"] + 0.5).mean()
     scores = {

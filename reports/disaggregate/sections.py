@@ -2,6 +2,7 @@
 
 from ...errors import name_some
 from ...models.top_down.population import SumsPopulation
+from ...models.top_down.regressors import LOG_BUILDINGS
 from ...models.top_down.spread import ASSUMED, GIVEN, OF_SURVEY, OF_TOTALS
 from ...models.top_down.validation import FEWEST_ZONES, METHODS, validation_scores
 from ..page import Page, png_bytes
@@ -33,15 +34,16 @@ def add_method(page: Page, fit: SumsPopulation, draws: int) -> None:
     things, counted = ("cell", "clusters") if fit.on_cells else ("unit", "units")
     data = [f"the totals of {len(zoning.totals.names):,} zones ({zoning.totals.level})"] if zoning else []
     data += [f"the head counts of {fit.surveyed_sums:,} {counted}"] * bool(fit.surveyed_sums)
-    terms = [
-        f"the {things}'s number of buildings",
-        *([f"covariates ({name_some(scales)})"] if scales else []),
-    ]
+    columns = fit.method.step.terms.covariates
+    terms = [f"the {things}'s number of buildings"] * (LOG_BUILDINGS in columns)
+    terms += [f"covariates ({name_some(scales)})"] * bool(scales)
     terms += [f"groups that share an effect ({', '.join(fit.settings.groups)})"] * bool(fit.settings.groups)
     terms += ["a spatial field, through which neighbouring places inform each other"] * bool(fit.mesh)
     page.paragraph(
         f"The model was fitted to {' and '.join(data)}. {fit.entry.description} People per building depend "
-        f"on {'; '.join(terms)}. Among the parameters, a bend changes a slope at one value of its covariate."
+        f"on {'; '.join(terms)}."
+        + " Among the parameters, a bend changes a slope at one value of its covariate."
+        * any(each.knots for each in fit.method.regressors.regressors)
     )
     added = ""
     if zoning and zoning.totals.cv.any():
@@ -85,9 +87,9 @@ def add_validation(page: Page, fit: SumsPopulation) -> None:
     page.paragraph(
         f"The {len(zones):,} zones were merged with their nearest neighbours into "
         f"{zones['merged_zone'].max():,}. The model was fitted again to those totals alone, and shared them "
-        f"among the original zones. Its {100 * fit.settings.level:g}% intervals held "
-        f"{scores['coverage'][0]:.0%} of the known totals. Two simpler methods did the same. This tests how "
-        "people are shared among areas as large as a zone; the errors of smaller areas are larger."
+        "among the original zones. Two simpler methods did the same. The model's "
+        f"{100 * fit.settings.level:g}% intervals held {scores['coverage'][0]:.0%} of the known totals. This "
+        "tests how people are shared among areas as large as a zone; the errors of smaller areas are larger."
     )
     headings = {"method": "Method", "mae": "Mean absolute error", "relative_mae": "Share of the mean total"}
     table = scores.assign(method=scores["method"].map(METHODS))[list(headings)].rename(columns=headings)

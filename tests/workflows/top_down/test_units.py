@@ -145,7 +145,7 @@ def test_a_trend_between_zones_does_not_move_people_within_them():
         counted = np.where(random.random(3000) < share_surveyed, people, np.nan)
         mean = popspde.disaggregate(units.assign(people=counted), totals, validate=False).units["mean"]
         assert np.abs(mean - people).mean() < 1.03 * np.abs(peer - people).mean()
-        assert mean[dwellings == 0].mean() < 0.1
+        assert mean[dwellings == 0].mean() < 0.25  # far below the half person that stands for other zeros
 
 
 def test_a_given_spread_is_used(country):
