@@ -9,10 +9,14 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer
 demo: $(VENV)/plain.installed
 	$(BIN)/popspde simulate --hiding patches --satellite 0.85 --out $(DEMO)/country --overwrite
 	$(BIN)/popspde fit $(DEMO)/country/units.csv --id id --people people --buildings buildings \
-		--x lon --y lat --covariates auto --canopy canopy --totals-by district --out $(DEMO)/fit --overwrite
+		--x lon --y lat --covariates auto --canopy canopy --totals-by province,district \
+		--boundaries $(DEMO)/country/boundaries.gpkg --out $(DEMO)/fit --overwrite
+	$(BIN)/popspde publish $(DEMO)/fit --share $(DEMO)/country/buildings.tif --country-name "Simulated island" \
+		--publisher "popspde demonstration" --reference-date 2025 --licence "CC0 1.0" \
+		--source "Survey and buildings simulated by popspde." --out $(DEMO)/release --overwrite
 	$(BIN)/popspde study --methods bhm,tsbhm,joint --survey 0.2,0.6 --satellite 0.65,0.8,1 \
 		--out $(DEMO)/study --overwrite
-	@echo "Open $(DEMO)/fit/report.html and $(DEMO)/study/report.html in a browser."
+	@echo "Open $(DEMO)/release/index.html, $(DEMO)/fit/report.html and $(DEMO)/study/report.html in a browser."
 
 # The cores go to the test processes, so each keeps to one thread.
 test: $(VENV)/test.installed

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .workflows.households.households import households  # noqa: F401
     from .workflows.predict.predict import predict  # noqa: F401
     from .workflows.prepare.prepare import prepare  # noqa: F401
+    from .workflows.publish.publish import publish  # noqa: F401
     from .workflows.simulate import simulate  # noqa: F401
     from .workflows.study.merge import merge_study  # noqa: F401
     from .workflows.study.study import study  # noqa: F401
@@ -25,6 +26,7 @@ _HOMES = {
     "load_fit": "workflows.fit.fit",
     "predict": "workflows.predict.predict",
     "disaggregate": "workflows.disaggregate.disaggregate",
+    "publish": "workflows.publish.publish",
     "prepare": "workflows.prepare.prepare",
     "validate": "workflows.validate",
     "study": "workflows.study.study",

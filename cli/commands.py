@@ -13,6 +13,7 @@ COMMANDS = {
         "Share the totals of zones among their units or grid cells",
         "disaggregate:DISAGGREGATE",
     ),
+    "publish": ("Make a public release: tables, grids, a methods note and a map", "publish:PUBLISH"),
     "simulate": ("Write a simulated country to try the other commands on", "study:SIMULATE"),
     "study": ("Run the simulation study that compares the methods", "study:STUDY"),
     "merge": ("Join the shards of a study", "study:MERGE"),

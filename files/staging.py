@@ -175,6 +175,14 @@ def _earlier_results(folder: Path) -> list[str]:
     return [name for name in listed if (root / name).is_file() and root in (root / name).resolve().parents]
 
 
+def other_files(folder: Path) -> list[str]:
+    """What a folder of results holds besides them, hidden files included."""
+    folder = folder.expanduser()
+    ours = {*_earlier_results(folder), *_CLUTTER}
+    held = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir())
+    return sorted(name for name in held if name not in ours)
+
+
 def _refuse_inputs(folder: Path, names: Iterable[str], inputs: list[Path]) -> None:
     parts = {
         part.resolve()

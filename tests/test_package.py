@@ -115,7 +115,12 @@ def test_the_wheel_holds_every_source_file_and_nothing_else(tmp_path):
     )
     (wheel,) = (copy / "dist").glob("*.whl")
     held = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
-    wanted = [*SOURCES, ROOT / "py.typed", *(ROOT / "reports/templates").iterdir()]
+    data = ("templates", "release/assets", "release/locales")
+    wanted = [
+        *SOURCES,
+        ROOT / "py.typed",
+        *(path for name in data for path in (ROOT / "reports" / name).iterdir()),
+    ]
     assert held == {f"popspde/{path.relative_to(ROOT).as_posix()}" for path in wanted}
 
 

@@ -61,7 +61,7 @@ def write_rasters(
         **{"transform": grid.transform, "width": grid.width, "height": grid.height, "bigtiff": "if_safer"},
         **{"tiled": True, "blockxsize": _TILE, "blockysize": _TILE, "compress": "deflate", "zlevel": 4},
     }
-    profile |= _keys_that_hold_crs(profile)
+    profile |= keys_that_hold_crs(profile)
     with ExitStack() as publishing, gdal_cache(len(paths) << 22), rasterio.Env(GDAL_PAM_ENABLED=True):
         partial = {name: publishing.enter_context(atomic_file(path)) for name, path in paths.items()}
         for path in partial.values():
@@ -75,13 +75,13 @@ def write_rasters(
                 dataset.set_band_description(1, name)
             yield RasterWriter(datasets)
         for path in partial.values():
-            _check_whole(path)
+            check_whole(path)
         for name, path in partial.items():
             if _side_file(path).exists():
                 os.replace(_side_file(path), _side_file(Path(paths[name]).expanduser()))
 
 
-def _keys_that_hold_crs(profile: dict[str, Any]) -> dict[str, str]:
+def keys_that_hold_crs(profile: dict[str, Any]) -> dict[str, str]:
     """The standard keys lack some projections, such as Equal Earth. Esri's hold them in the file itself."""
     for choice in ({}, {"geotiff_keys_flavor": "ESRI_PE"}):
         with rasterio.Env(GDAL_PAM_ENABLED=False), MemoryFile() as memory:
@@ -97,7 +97,7 @@ def _side_file(path: Path) -> Path:
     return path.with_name(f"{path.name}.aux.xml")
 
 
-def _check_whole(path: Path) -> None:
+def check_whole(path: Path) -> None:
     """GDAL does not report a write that fails while the file is being closed, so look for every tile."""
     size = path.stat().st_size
     try:

@@ -62,16 +62,16 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> Path:
             sheet.freeze_panes = "A2"
             for place, name in enumerate(frame.columns, start=1):
                 sheet.column_dimensions[get_column_letter(place)].width = max(12, len(str(name)) + 2)
-            sheet.append([_cell(sheet, str(name)) for name in frame.columns])
+            sheet.append([sheet_cell(sheet, str(name)) for name in frame.columns])
             for row in frame.itertuples(index=False, name=None):
-                sheet.append([_cell(sheet, value) for value in row])
+                sheet.append([sheet_cell(sheet, value) for value in row])
         packed = io.BytesIO()
         book.save(packed)
         partial.write_bytes(packed.getbuffer())
     return Path(path)
 
 
-def _cell(sheet: Any, value: object) -> object:
+def sheet_cell(sheet: Any, value: object) -> Any:
     if isinstance(value, int | float | np.number | np.bool_):
         number = value.item() if isinstance(value, np.generic) else value
         return None if number != number else str(number) if abs(number) == np.inf else number

@@ -21,8 +21,19 @@ from ..registry import ModelEntry, model_entry
 from .checks.findings import Predicted, design_estimate, survey_findings
 from .checks.pointwise import judged_pointwise
 from .checks.trust import FAR_SD
+from .data.times import NO_UNIT
 from .data.undercount import UndercountDraws
-from .data.units import BUILDINGS, EAST, NORTH, WEIGHTS, Preprocessor, fit_preprocessor, unit_ids
+from .data.units import (
+    BUILDINGS,
+    EAST,
+    NORTH,
+    PEOPLE,
+    UNIT,
+    WEIGHTS,
+    Preprocessor,
+    fit_preprocessor,
+    unit_ids,
+)
 from .data.weights import RatioEstimate, score_weights
 from .frames import frame_from_state, frame_state
 from .geography import GivenGeography, mesh_from_state, mesh_of, mesh_state
@@ -288,6 +299,11 @@ class Sampler:
         Tables that are added together need different `keys`, whole numbers that fix each row's noise.
         """
         return self._of_table(self._fit.preprocessor.apply(frame, crs), outside, cells, keys)
+
+    def without_counts(self, table: pd.DataFrame, outside: str) -> UnitDraws:
+        """The rows of a checked table, as if none had been surveyed at any time."""
+        unlinked = {UNIT: np.uint64(NO_UNIT)} if UNIT in table else {}
+        return self._of_table(table.assign(**{PEOPLE: np.nan}, **unlinked), outside)
 
     def _of_table(
         self, table: pd.DataFrame, outside: str, cells: bool = False, keys: Array | None = None

@@ -26,6 +26,9 @@ class Painted:
 
 
 class Observer(Protocol):
+    def expected_people(self, people: Array) -> Array:
+        """The rough people of each unit, by which one is judged too crowded for its buildings."""
+
     def replace_draws(self, draws: UnitDraws, members: csr_array | None) -> UnitDraws:
         """The draws to go on with, before any calibration. `members` are the units' shares in polygons."""
 

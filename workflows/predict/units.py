@@ -47,6 +47,7 @@ def predict_units(
             )
             stack = closing.enter_context(open_stack({"buildings": share}, job.crs))
             people = np.nan_to_num(np.where(draws.surveyed, draws.people, draws.plug_in), posinf=0)
+            people = job.observer.expected_people(people) if job.observer else people
             with about(share):
                 sharing = with_margin(job, lambda: Sharing(job, stack, places, reach, counted, people))
             members = sharing.members() if job.polygons else None

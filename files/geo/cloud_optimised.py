@@ -1,0 +1,52 @@
+"""Cloud-optimised GeoTIFFs: tiled, compressed, with overviews, and readable in parts over the web."""
+
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio.windows import Window
+
+from .geotiff import check_whole, gdal_cache, keys_that_hold_crs
+from .grids import WINDOW_SIDE, Grid
+
+
+def write_cloud_optimised(
+    path: Path,
+    grid: Grid,
+    windows: Iterable[tuple[Window, np.ndarray]],
+    description: str,
+    tags: Mapping[str, str],
+    mask: bool = False,
+) -> None:
+    """NaN, and any window that is not given, is no-data. A `mask` holds only 0 and 1.
+
+    `path` must lie in a staged folder, since it is written in place.
+    """
+    dtype, nodata = ("uint8", 255) if mask else ("float32", np.nan)
+    profile = {
+        **{"driver": "GTiff", "count": 1, "dtype": dtype, "nodata": nodata, "crs": grid.crs.to_wkt()},
+        **{"transform": grid.transform, "width": grid.width, "height": grid.height, "bigtiff": "if_safer"},
+        **{"tiled": True, "blockxsize": WINDOW_SIDE, "blockysize": WINDOW_SIDE, "sparse_ok": True},
+    }
+    keys = keys_that_hold_crs(profile)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # GDAL can lay out such a file only as a copy of a finished one.
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch, gdal_cache(64 << 20):
+        draft, written = Path(scratch) / "draft.tif", 0
+        with rasterio.Env(GDAL_PAM_ENABLED=True, COG_TMP_COMPRESSION="NONE"):
+            with rasterio.open(draft, "w", **profile | keys) as raster:
+                raster.set_band_description(1, description)
+                raster.update_tags(**tags)
+                for window, values in windows:
+                    known = ~np.isnan(values)
+                    raster.write(np.where(known, values, nodata).astype(dtype), 1, window=window)
+                    written += int(known.sum())
+            if draft.stat().st_size < written * np.dtype(dtype).itemsize:
+                raise OSError("The raster was cut short; the disk may be full")
+            resampling = "nearest" if mask else "average"
+            options = {"compress": "deflate", "level": 4, "bigtiff": "if_safer", "resampling": resampling}
+            rasterio.shutil.copy(draft, path, driver="COG", **options)
+    check_whole(path)

@@ -1,0 +1,1 @@
+"""What turns estimates into figures that may be published: a hierarchy, disclosure control and rounding."""

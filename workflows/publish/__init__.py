@@ -1,0 +1,1 @@
+"""`publish`: a prediction under disclosure control, written as a release."""
