@@ -115,7 +115,7 @@ class Ground:
         dots = dots[np.argsort(np.isfinite(values[dots]), kind="stable")]
         area = 1.5 if len(self._paths) > len(dots) else float(np.clip(14_000 / len(values), 1.2, 30))
         axes.scatter(self.x[dots], self.y[dots], s=area, c=colours[dots], linewidths=0)
-        _frame(axes, self.extent, self.lon_lat)
+        frame_map(axes, self.extent, self.lon_lat)
         scale.key(axes, painter)
 
 
@@ -141,7 +141,7 @@ def draw_grid(axes: "Axes", overview: Overview, values: Array, scale: ColourScal
     colours = painter.to_rgba(np.ma.masked_invalid(values.clip(painter.norm.vmin, painter.norm.vmax)))
     colours[~peopled] = 1
     axes.imshow(colours, extent=overview.extent, interpolation="nearest")
-    _frame(axes, overview.extent, overview.lon_lat)
+    frame_map(axes, overview.extent, overview.lon_lat)
     scale.key(axes, painter)
 
 
@@ -153,7 +153,7 @@ def _stretch(extent: tuple[float, ...], lon_lat: bool) -> float:
     return 1 / max(float(np.cos(np.radians((extent[2] + extent[3]) / 2))), 0.1) if lon_lat else 1.0
 
 
-def _frame(axes: "Axes", extent: tuple[float, ...], lon_lat: bool) -> None:
+def frame_map(axes: "Axes", extent: tuple[float, ...], lon_lat: bool) -> None:
     axes.set(xlim=sorted(extent[:2]), ylim=sorted(extent[2:]), aspect=_stretch(extent, lon_lat))
     axes.locator_params(nbins=5)
     if lon_lat:

@@ -1,8 +1,10 @@
 """The look that every figure shares: print size, legible type and colour-blind-safe colours."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -91,6 +93,17 @@ def _round_minor(value: float, _position: int | None = None) -> str:
 def plain_numbers(axis: Any) -> None:
     """Label an axis (`axes.xaxis`, `axes.yaxis`) as 12,000 and 1.5M in place of powers of ten."""
     axis.set_major_formatter(FuncFormatter(_short_number))
+
+
+def printable(names: Iterable[str]) -> bool:
+    letters = font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
+    return all(ord(letter) in letters for letter in set("".join(names)))
+
+
+def without_layout(figure: Figure) -> None:
+    """For a figure whose margins are set by hand. Even the engine "none" would draw it twice when saving."""
+    with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
 
 
 def new_figure(

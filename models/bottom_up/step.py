@@ -16,7 +16,7 @@ from ...spde.inference.fitted import Fit, normal_table
 from ...spde.inference.laplace import Laplace
 from ...spde.inference.model import Model
 from ...spde.inference.pattern import Analysis
-from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer
+from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer, moments_of
 from ...spde.mesh import Mesh
 from ...spde.priors import GammaPrecision, PCRange, PCSd
 from ...spde.terms import BYM2, IID, Fixed, Matern, RandomWalk, Term, UnitEffect
@@ -179,6 +179,11 @@ class Step:
 
     def infer(self, integrate: bool, like: "Step | None" = None) -> "Step":
         return self._fit(like, integrate=integrate)
+
+    def all_moments(self) -> Moments:
+        """They are not saved, so a restored step finds them again."""
+        self.moments = self.moments or moments_of(self.laplace, self.posterior)
+        return self.moments
 
     def hypers(self) -> dict[str, float]:
         """The modes, as log precisions and a log range."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,17 @@ from ...models.top_down.population import SumsPopulation
 from ...spde.inference.check import Check
 from ..maps import Ground, Overview
 
+if TYPE_CHECKING:
+    from ...files.geo.grids import Grid
+
+
+class FieldGrid(NamedTuple):
+    """The posterior of the field of people, as (rows, columns) arrays."""
+
+    grid: "Grid"
+    mean: np.ndarray
+    sd: np.ndarray
+
 
 @dataclass
 class Contents:
@@ -25,6 +36,8 @@ class Contents:
     fit: PopulationFit
     check: Check
     pointwise: Callable[[], pd.DataFrame]
+    effects: Callable[[], pd.DataFrame]
+    field: Callable[[], FieldGrid]
     totals: pd.DataFrame
     draws: int
     units: Any

@@ -5,17 +5,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
-from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 from ...errors import InputError
 from ..disaggregate.figures import merged_zones_figure
 from ..maps import ColourScale, Ground, draw_grid, height_ratio
 from ..page import png_bytes
-from ..style import BLUE, GREY, new_figure, plain_numbers
+from ..style import BLUE, GREY, new_figure, plain_numbers, printable, without_layout
 from .contents import Contents
+from .effects import effects_figure, field_figure, shown_effects
 
 Captioned = tuple[Figure, str]
 _MOST_BARS = 40
@@ -30,7 +29,7 @@ def _sheet(extent: tuple[float, ...], lon_lat: bool) -> tuple[Figure, Any]:
     """Margins are fixed, since automatic layout misjudges axes of a fixed shape."""
     height = float(np.clip(5.2 * height_ratio(extent, lon_lat), 2.6, 5.2)) + 0.45
     figure, axes = new_figure(height=height)
-    figure.set_layout_engine("none")
+    without_layout(figure)
     axes.set_position((0.11, 0.35 / height, 0.74, 1 - 0.45 / height))
     return figure, axes
 
@@ -111,11 +110,6 @@ def _grid_uncertainty(contents: Contents) -> Captioned:
     )
 
 
-def _printable(names: pd.Series) -> bool:
-    letters = font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
-    return all(ord(letter) in letters for letter in set("".join(names)))
-
-
 def _totals(contents: Contents) -> Captioned:
     fitting = {name: rows for name, rows in contents.levels.items() if len(rows) <= _MOST_BARS}
     level, rows = max(reversed((fitting or contents.levels).items()), key=lambda item: len(item[1]))
@@ -126,7 +120,7 @@ def _totals(contents: Contents) -> Captioned:
     axes.hlines(np.arange(len(shown)), shown["lower"], shown["upper"], color=BLUE, linewidth=1.5)
     axes.plot(shown["mean"], np.arange(len(shown)), "o", color=BLUE, markersize=3.5)
     axes.set_yticks(
-        np.arange(len(shown)), labels if _printable(shown["name"]) else [f"row {at}" for at in shown["place"]]
+        np.arange(len(shown)), labels if printable(shown["name"]) else [f"row {at}" for at in shown["place"]]
     )
     axes.set(
         xlabel="People",
@@ -142,6 +136,8 @@ def _totals(contents: Contents) -> Captioned:
 def _validation(contents: Contents) -> Captioned:
     scores = contents.pointwise()
     figure, (left, right) = new_figure(1, 2, height=3.3)
+    without_layout(figure)
+    figure.subplots_adjust(0.1, 0.15, 0.98, 0.97, wspace=0.25)
     size = float(np.clip(3000 / len(scores), 1, 14))
     left.scatter(scores["loo_typical"], scores["people"], s=size, color=BLUE, alpha=0.45, linewidths=0)
     ends = scores["people"].min() / 1.5, scores["people"].max() * 1.5
@@ -149,6 +145,8 @@ def _validation(contents: Contents) -> Captioned:
     left.set(
         xscale="log", yscale="log", xlabel="People predicted, with the unit left out", ylabel="People counted"
     )
+    if ends[1] > 30 * ends[0]:
+        left.minorticks_off()  # They would have no labels, and are slow to make.
     right.hist(
         scores["pit"].dropna(),
         np.linspace(0, 1, 11 if len(scores) < 400 else 21),
@@ -177,6 +175,7 @@ def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
     """Those that this result has the means for."""
     units, gridded = contents.units, contents.overview is not None
     placed = units is not None and contents.places is not None
+    own = "predict" not in contents.commands and not contents.fit_to_sums
     offered = {
         "grid": _grid if gridded else None,
         "polygons": _polygons if contents.outlines else None,
@@ -191,6 +190,8 @@ def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
         else None,
         "totals": _totals if contents.levels else None,
         "validation": _validation_of(contents),
+        "effects": effects_figure if own and len(shown_effects(contents)) else None,
+        "field": field_figure if own and contents.fit.mesh else None,
     }
     return {kind: partial(draw, contents) for kind, draw in offered.items() if draw}
 

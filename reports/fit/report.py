@@ -13,6 +13,7 @@ from ...models.bottom_up.data.units import UNDERCOUNT
 from ...models.bottom_up.data.weights import weighted_median
 from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
 from ...models.validation.information import criteria_of
+from ...spde.mesh.barrier import BarrierMesh
 from ..disaggregate.sections import add_method, add_validation
 from ..page import Page, png_bytes
 from ..shell import command_text
@@ -82,6 +83,8 @@ def report_page(contents: Contents) -> Page:
         ),
         _parameter_caption(contents),
     )
+    for kind in (kind for kind in ("effects", "field") if kind in figures):
+        _add_figure(page, figures[kind])
     if contents.notices:
         page.heading("Assumptions and adjustments").bullets(contents.notices)
     page.heading("How to repeat this")
@@ -109,6 +112,7 @@ def _parameter_caption(contents: Contents) -> str:
         + "The model 'empty' is of the logit of the probability that a unit has no people. "
         * ("empty" in steps)
         + "The model 'areas' gives each area an effect on the mean. " * ("areas" in steps)
+        + "The model 'time' is of the change between the surveyed times. " * ("time" in steps)
         + "The range is the distance beyond which units no longer inform each other."
         * bool(contents.fit.mesh)
     )
@@ -127,7 +131,14 @@ def _method(page: Page, contents: Contents) -> None:
         if (named := [name for name in used if name in fit.preprocessor.scales])
         else "",
         f"groups of units that share an effect ({', '.join(settings.groups)})" if settings.groups else "",
-        "a spatial field, through which neighbouring units inform each other" if fit.mesh else "",
+        f"smooth curves of {', '.join(settings.smooth)}" if settings.smooth else "",
+        f"effects that are alike in neighbouring areas ({settings.neighbours})"
+        if settings.neighbours
+        else "",
+        "a spatial field, through which neighbouring units inform each other"
+        + ", but not across the barrier" * isinstance(fit.mesh, BarrierMesh)
+        if fit.mesh
+        else "",
     ]
     drawn_on = f" It uses {'; '.join(filter(None, parts))}." if any(parts) else ""
     data = (

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ...files.saved_fit import DAMAGED, has_checksum, read_saved_fit, saved_fit_
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions
 from ...models.bottom_up import PopulationFit
+from ...models.bottom_up.effects import effects_table
 from ...models.draws.estimates import Estimates, estimate
 from ...models.saved_keys import SavedKeys
 from ...models.top_down.population import SumsPopulation
@@ -20,6 +21,9 @@ from ...spde.inference.check import Check
 from .grid_record import GridRecord
 from .places import Places
 from .units import with_parts
+
+if TYPE_CHECKING:
+    from ...reports.fit.contents import FieldGrid
 
 _CHECK = SavedKeys(Check, "flags", "advice")
 
@@ -43,6 +47,16 @@ class Fitted:
     @cached_property
     def pointwise(self) -> pd.DataFrame:
         return self.model.pointwise()
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        return effects_table(self.model)
+
+    @cached_property
+    def field(self) -> "FieldGrid":
+        from .field_grid import field_grid
+
+        return field_grid(self.model)
 
     def checks(self) -> dict[str, Any]:
         return {"passed": self.check.passed, **_CHECK.write(self.check)}

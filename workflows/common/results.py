@@ -73,7 +73,7 @@ class Results:
         return to_dataset(self._fitted.model, self._outcome, read_as(SWITCH, units, "units"))
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """`kind` is estimate, uncertainty, hidden, polygons, grid, totals or validation."""
+        """`kind` is estimate, uncertainty, hidden, polygons, grid, totals, validation, effects or field."""
         from ...reports.fit.figures import figure_of
 
         return figure_of(self._contents(), kind)
@@ -101,6 +101,8 @@ class Results:
             fit=fitted.model,
             check=fitted.check,
             pointwise=lambda: fitted.pointwise,
+            effects=lambda: fitted.effects,
+            field=lambda: fitted.field,
             totals=outcome.totals,
             draws=outcome.levels[0].draws.shape[1],
             units=outcome.units,
@@ -177,6 +179,11 @@ class FitResults(Results):
     def parameters(self) -> pd.DataFrame:
         """One row for each parameter of each step. Slopes are for one sd of a covariate."""
         return self._fitted.model.parameters
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """One row for each group's effect and each knot of a smooth curve, on the log scale."""
+        return self._fitted.effects.copy()
 
     @property
     def check(self) -> Check:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...errors import InputError
-from ...files.output import check_output, output_folder, write_run_record
+from ...files.output import check_output, output_folder, separately, write_run_record
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions, TableSource
@@ -16,6 +16,7 @@ from ...options.bottom_up import FIT
 from ...options.calls import takes
 from ...options.option import changed
 from ...spde.mesh import Mesh
+from ..common.field_grid import write_field
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
 from ..common.units import read_units, stated_crs
@@ -139,7 +140,11 @@ def fit(
             result.save(folder / FILE_NAME)
             notices = result._outcome.notices
             say("Writing the results")
-            write_tables(folder, result, formats, parameters=result.parameters)
+            effects = {"effects": result.effects} if len(result.effects) else {}
+            write_tables(folder, result, formats, parameters=result.parameters, **effects)
+            if fitted.mesh:
+                with separately("the rasters of the field"):
+                    write_field(folder, result._fitted.field)
             # Defaults are spelt out, so that the run repeats even if they change.
             write_run_record(folder, "fit", given, checks=result._fitted.checks(), notices=notices)
     return result

@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 
 import popspde
@@ -46,11 +47,49 @@ def sine(z):
 def test_a_sine_is_recovered_as_a_smooth_effect(model, tmp_path):
     frame = table(lambda units: sine(units["z"]) + 0.3 * units["w"], size=700)
     fit = popspde.fit(frame, **COUNTS, model=model, covariates=["w"], smooth=["z"])
+    curve = fit.effects.query("step == 'people' and term == 'z'")
+    gaps = curve["mean"] - sine(curve["value"]) + sine(curve["value"]).mean()
+    assert (gaps.abs() < 2.5 * curve["sd"]).mean() > 0.9
     if model in ("bhm", "joint"):
+        assert np.sqrt((gaps**2).mean()) < 0.04  # The sine itself has an sd of 0.35.
         assert error(fit, frame) < 0.045  # A straight line leaves 0.28.
     beyond = frame.drop(columns="people").iloc[[0, 0]].assign(z=[1.5, 9.0])
     estimates = reloaded(fit, tmp_path).predict(beyond).units["plug_in"]
     assert estimates.iloc[0] == pytest.approx(estimates.iloc[1])
+
+
+def test_the_effects_and_the_field_add_up_to_the_estimate(tmp_path):
+    frame = table(lambda units: np.sin(4 * units["lat"]) / 2 + 0.3 * (units["w"] > 0.5), size=300)
+    frame["kind"], out = np.where(frame["w"] > 0.5, "$town", "village"), tmp_path / "out"
+    fit = popspde.fit(frame, **PLACED, groups=["kind"], smooth=["z"], mesh_vertices=80, out=out)
+    effects = pd.read_csv(out / "effects.csv")
+    groups, curve = effects.query("term == 'kind'").set_index("label")["mean"], effects.query("term == 'z'")
+    assert groups["$town"] - groups["village"] == pytest.approx(0.3, abs=0.07)
+    found = {}
+    for name in ("mean", "sd"):
+        with rasterio.open(out / f"field_{name}.tif") as raster:
+            found[name] = np.ravel(list(raster.sample(frame[["lon", "lat"]].to_numpy())))
+    logs = fit.parameters.set_index("name")["mean"]["intercept"] + frame["kind"].map(groups) + found["mean"]
+    logs += np.interp(frame["z"], curve["value"], curve["mean"]) + np.log(frame["buildings"])
+    unseen = frame["people"].isna()
+    np.testing.assert_allclose(logs[unseen], np.log(fit.units["plug_in"][unseen]), atol=0.015)
+    model = fit._fitted.model
+    step, basis = model.method.steps["people"], model.mesh.project(model.table[["(east)", "(north)"]])
+    drawn = basis @ step.draws(4000, "test")._gaps[step.model.blocks[-1].latent]
+    np.testing.assert_allclose(found["sd"], drawn.std(axis=1), rtol=0.06)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "Group effects and smooth curves" in page
+    assert "The spatial field of people" in page
+    pd.testing.assert_frame_equal(reloaded(fit, tmp_path).effects, fit.effects, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("west", "crs"), [(179.5, None), (5000, "planar")])
+def test_the_field_is_written_wherever_the_units_lie(west, crs, tmp_path, no_figures, read_raster):
+    frame = table(lambda units: units["lon"] - 30, size=120)
+    frame["lon"] += west - 30 - 360 * ((frame["lon"] > 30.5) & (crs is None))
+    popspde.fit(frame, **PLACED, crs=crs, mesh_vertices=40, out=tmp_path / "out")
+    field = read_raster(tmp_path / "out/field_mean.tif")
+    assert np.nanmean(field[:, -50:]) - np.nanmean(field[:, :50]) == pytest.approx(0.78, abs=0.15)
 
 
 def test_selection_keeps_a_smooth_covariate_that_has_no_slope():
