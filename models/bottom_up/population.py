@@ -21,7 +21,7 @@ from ..registry import ModelEntry, model_entry
 from .checks.findings import Predicted, design_estimate, survey_findings
 from .checks.pointwise import judged_pointwise
 from .checks.trust import FAR_SD
-from .data.times import NO_UNIT
+from .data.times import NO_UNIT, with_nearest_values
 from .data.undercount import UndercountDraws
 from .data.units import (
     BUILDINGS,
@@ -62,7 +62,9 @@ def fit_population(
     `held_out` are the positions of surveyed units whose counts a cross-validation has blanked.
     """
     entry, progress = model_entry(settings.model), progress or (lambda _: None)
+    frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
     preprocessor, notices = fit_preprocessor(frame, settings, held_out)
+    notices += filled
     unit_ids(frame, settings.id, time=settings.time)
     table = preprocessor.fitted_table(frame)
     if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():

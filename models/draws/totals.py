@@ -53,8 +53,10 @@ class Level:
         """The names, made distinct by the times if there are several."""
         if self.times is None or len(set(self.times)) < 2:
             return self.names
-        pairs = zip(self.names, self.times, strict=True)
-        return [time if name in (ALL, time) else f"{name} / {time}" for name, time in pairs]
+        pairs = list(zip(self.names, self.times, strict=True))
+        if all(time in name.split(" / ") for name, time in pairs) and len(set(self.names)) == len(pairs):
+            return self.names
+        return [time if self.name == ALL else f"{name} / {time}" for name, time in pairs]
 
     def count(self, members: csr_array, plug_in: Array) -> None:
         self.units += np.bincount(members.indices, minlength=len(self.names))

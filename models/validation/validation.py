@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from ...errors import ConvergenceError, InputError, name_some
 from ..bottom_up import ModelSettings, fit_population
 from ..bottom_up.data.projection import Projection
+from ..bottom_up.data.times import with_nearest_values
 from ..bottom_up.data.units import PEOPLE, TIME, fit_preprocessor, unit_ids
 from ..bottom_up.geography import GivenGeography
 from ..bottom_up.panel.counts import HeadCountHistory
@@ -84,6 +85,7 @@ def cross_validate(
     if split.by:
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
     each = {model: settings_for(model, settings) for model in models}
+    frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
     preprocessor, _ = fit_preprocessor(frame, each[most_general(models)])
     table, ids = preprocessor.fitted_table(frame), unit_ids(frame, settings.id, time=settings.time)
     if preprocessor.projection:
@@ -131,7 +133,7 @@ def cross_validate(
         criteria=criteria,
         leave_one_out=_identified(left_out, names),
         variogram=_variograms(held.units, places, settings.seed),
-        notices=[*_failures(held), *folds.notices, *_setting_notices(settings, models), *notices],
+        notices=[*_failures(held), *folds.notices, *filled, *_setting_notices(settings, models), *notices],
         _places=None if places is None else places[held.units.index],
         _length=length,
         _level=settings.level,

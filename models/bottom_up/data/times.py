@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ....errors import InputError, name_some
+from ....errors import InputError, name_rows, name_some
 from ....labels import label_codes, label_key
-from ....spde.columns import labels, refuse
+from ....spde.columns import labels, numbers, refuse
 from ....spde.noise import text_keys
 from ..settings import ModelSettings
 
@@ -74,6 +74,29 @@ class Times:
         """Each row's time, counted back from the table's latest, and the times' names in that order."""
         back, codes = np.unique(-self.read(frame), return_inverse=True)
         return codes, [self.name(-value) for value in back]
+
+
+def with_nearest_values(frame: pd.DataFrame, settings: ModelSettings) -> tuple[pd.DataFrame, list[str]]:
+    """Fill each empty building count or covariate from the same unit at the nearest time that has one.
+
+    An old census seldom has either. The notices say what was filled.
+    """
+    rows = pd.DataFrame({"unit": unit_keys(frame, settings), "row": np.arange(len(frame))})
+    rows["time"] = Times.of(frame, str(settings.time), []).read(frame)
+    rows, notices = rows[rows["unit"] != NO_UNIT].sort_values("time"), []
+    names = [settings.buildings, *(() if settings.automatic else settings.covariates), *settings.smooth]
+    for name in dict.fromkeys([*names, *settings.canopy, *(settings.building_covariates or ())]):
+        values = numbers(frame, name, may_be_missing=True).copy()
+        gaps = np.isnan(values[rows["row"]])
+        found = pd.merge_asof(rows[gaps], rows[~gaps], on="time", by="unit", direction="nearest").dropna()
+        if len(found):
+            values[found["row_x"]] = values[found["row_y"].astype(int)]
+            frame = frame.assign(**{name: values})
+            notices.append(
+                f"Column {name!r} is empty in {name_rows(frame.index[np.sort(found['row_x'])])}. They "
+                "were given the same unit's value at the nearest other time."
+            )
+    return frame, notices
 
 
 def unit_keys(frame: pd.DataFrame, settings: ModelSettings) -> Array:

@@ -25,7 +25,7 @@ def test_the_report_has_its_sections_and_asks_nothing_of_the_network(fit, tmp_pa
         "How to repeat this",
     ]
     assert f"<strong>{fit.totals['mean'][0]:,.0f}</strong>" in page
-    assert re.findall('(?:src|href)="([^:"]*)', page) == ["data"] * 6  # the icon, three maps and two charts
+    assert re.findall('(?:src|href)="([^:"]*)', page) == ["data"] * 8  # the icon, 4 maps and 3 charts
 
 
 @pytest.mark.usefixtures("no_figures")

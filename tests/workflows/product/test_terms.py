@@ -75,8 +75,10 @@ def test_the_effects_and_the_field_add_up_to_the_estimate(tmp_path):
     np.testing.assert_allclose(logs[unseen], np.log(fit.units["plug_in"][unseen]), atol=0.015)
     model = fit._fitted.model
     step, basis = model.method.steps["people"], model.mesh.project(model.table[["(east)", "(north)"]])
-    drawn = basis @ step.draws(4000, "test")._gaps[step.model.blocks[-1].latent]
-    np.testing.assert_allclose(found["sd"], drawn.std(axis=1), rtol=0.06)
+    factor = step.laplace.factor_at(step.posterior.thetas[0], step.posterior.modes[0])
+    field = step.model.blocks[-1].latent
+    dense = np.array([factor.solve(column) for column in np.eye(step.model.size)])[field, field]
+    np.testing.assert_allclose(found["sd"], np.sqrt(np.diag(basis @ dense @ basis.T)), rtol=0.04)
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "Group effects and smooth curves" in page
     assert "The spatial field of people" in page

@@ -61,6 +61,15 @@ def test_a_unit_s_own_effect_lasts(model, shares, most):
     assert 0.91 < covered <= 0.995
 
 
+@pytest.mark.parametrize("model", ["joint", "bhm"])
+def test_an_old_census_needs_no_buildings_or_covariates(model):
+    frame = panel({2010: 1, 2020: 0.25})
+    frame.loc[frame["year"] == 2010, ["buildings", "lat"]] = np.nan
+    fit = popspde.fit(frame, **CHOICES, covariates=["lat"], model=model)
+    assert scores(fit, frame)[0] < 0.15
+    assert sum("nearest other time" in notice for notice in fit.notices) == 2
+
+
 def test_the_time_step_finds_the_growth_and_the_lasting_effect():
     frame = panel({2010: 0.5, 2014: 0.5, 2020: 0.5}, size=1500)
     fit = popspde.fit(frame, **CHOICES, model="bhm")
@@ -161,7 +170,7 @@ def test_rounds_may_be_named_and_units_linked_by_place():
     frame = panel({2010: 1, 2020: 0.2}, size=150)
     frame["year"] = frame["year"].map({2010: "Round 9", 2020: "Round 10"})
     frame["weight"] = np.where(frame["year"] == "Round 10", 5, np.nan)
-    frame.loc[200, "buildings"] = np.nan
+    frame.loc[[50, 200], "buildings"] = np.nan
     choices = CHOICES | {"id": None, "model": "bhm", "weights": "weight"}
     fit = popspde.fit(frame, **choices, x="lon", y="lat", mesh_vertices=40)
     assert fit.totals["time"].tolist() == ["Round 10", "Round 9"]
