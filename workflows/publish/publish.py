@@ -181,7 +181,12 @@ def publish(
             f"{out} also holds {name_some(others)}, which publish did not write and has not checked. Remove "
             "what is confidential before you put the folder on the web."
         )
-    return Release(totals, by_group, list(dict.fromkeys([*fitted.check.advice, *job.notices, *notices])))
+    # Areas of one name are no fault where their codes keep them apart.
+    coded = tuple(
+        f"In column {one.level.name!r}, the same name" for one in tables.levels if any(one.level.codes)
+    )
+    predicted = [notice for notice in job.notices if not notice.startswith(coded)]
+    return Release(totals, by_group, list(dict.fromkeys([*fitted.check.advice, *predicted, *notices])))
 
 
 def _refuse_contradictions(given: dict[str, Any]) -> None:

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, Note, name_some
-from ...models.draws.levels import ALL
+from ...models.draws.levels import ALL, UNNAMED
 from ...models.draws.reliability import reliability
 from ...models.publication.figures import WholeFigures, pool_shares
 from ...models.publication.hierarchy import AreaLevel, nearly_nested
 from ...models.publication.suppression import suppress
 from ...reports.release.contents import NO_ESTIMATE, PUBLISHED, WITHHELD, LevelTable
+from ..common.areas import OUTSIDE
 from ..common.outcome import Outcome
 from .ledger import PEOPLE, SIZE, Ledger
 from .shares import GroupShares
 
 Array = np.ndarray
+_LEFTOVERS = " A small leftover costs a real area its figure: use --within KM, or label every unit."
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,11 @@ def release_tables(
         sums = figures.summed(at, figures.people), figures.summed(at, figures.by_group)
         tables.append(_table(level, at + 1 if at < nested else None, outcome, *sums))
         if (withheld := suppression.withheld[at]).any():
+            leftovers = {OUTSIDE, UNNAMED}.intersection(np.array(level.names)[withheld])
             notices.append(
                 f"{withheld.sum():,} of the {len(withheld):,} totals by {level.name} are withheld "
                 f"({name_some(np.array(level.names)[withheld])}): those under {fewest:,} people, and others "
-                "from which they could be worked out."
+                "from which they could be worked out." + _LEFTOVERS * bool(leftovers)
             )
     return ReleaseTables(tables, figures, shares_by)
 

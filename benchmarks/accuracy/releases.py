@@ -1,0 +1,156 @@
+"""What can be read back from a release, and its peak memory and page size, for docs/publish.md.
+
+python benchmarks/accuracy/releases.py SHARED_DIR island|cameroon|png|ghana [--keep FOLDER]
+
+Cameroon has no raster of buildings, so each area's buildings are spread evenly over its cells. Ghana has no
+survey, so its units are squares of cells with simulated counts; its shares come from the synthetic roster.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import rasterio
+import rasterio.features
+import shapely
+from rasterio.transform import from_origin
+
+import popspde
+
+COLUMNS = {"id": "id", "people": "people", "buildings": "buildings"}
+MEASURED = (
+    "import sys, time; from popspde.cli.main import main; status = main(sys.argv[1:]); "
+    "print(f'CPU {time.process_time():.0f} s;', *(l for l in open('/proc/self/status') if 'VmHWM' in l)); "
+    "sys.exit(status)"
+)
+
+
+def publish(work, *flags):
+    """In a process of its own, so that the peak is the command's."""
+    words = ["publish", work / "fit.popspde", *flags, "--out", work / "release", "--overwrite"]
+    subprocess.run([sys.executable, "-c", MEASURED, *map(str, words)], check=True)
+    print(f"Page: {(work / 'release/index.html').stat().st_size / 1e6:.2f} MB", flush=True)
+    return pd.read_csv(work / "release/totals.csv", dtype={"name": str})
+
+
+def owners(shapes, shape, transform):
+    pairs = zip(shapes[::-1], range(len(shapes), 0, -1), strict=True)  # The first polygon wins a cell.
+    return rasterio.features.rasterize(pairs, shape, transform=transform, dtype="uint16")
+
+
+def read_back(work, fit, shapes, buildings):
+    fit.save(work, overwrite=True)
+    counts = fit.units["mean"].where(fit.units["surveyed"]).to_numpy()
+    for flags in (["--no-disclosure-control"], []):
+        totals = publish(work, "--share", buildings, *flags)
+        with rasterio.open(work / "release/population.tif") as raster:
+            people = raster.read(1)
+            settled = people > 0
+            owner = owners(shapes, raster.shape, raster.transform)[settled]
+        sums = np.bincount(owner, people[settled], len(shapes) + 1)
+        close = np.abs(sums[1:] - counts)[counts > 0] <= 0.01 * counts[counts > 0]
+        both = totals.merge(fit.totals, on=["level", "name"]).dropna(subset="people")
+        moved = (both["people"] / both["mean"] - 1).abs()
+        print(
+            f"{flags}: {close.sum()} of {len(close)} ({close.mean():.1%}) within 1% of their count. Grid over "
+            f"total: {sums.sum() / totals['people'][0]:.7f}. Totals over 1% from the fit's, by level: "
+            f"{(moved > 0.01).groupby(both['level']).agg(['sum', 'size']).T.to_dict('list')}",
+            flush=True,
+        )
+
+
+def island(shared, work):
+    units = popspde.simulate(out=work / "island", overwrite=True).units
+    boundaries = work / "island/boundaries.gpkg"
+    choices = {"covariates": "auto", "canopy": "canopy", "totals_by": ["province", "district"]}
+    fit = popspde.fit(units, **COLUMNS, x="lon", y="lat", boundaries=boundaries, **choices)
+    shapes = gpd.read_file(boundaries).set_index("id").geometry[units["id"]].to_numpy()
+    read_back(work, fit, shapes, work / "island/buildings.tif")
+
+
+def cameroon(shared, work):
+    names = {"ID": "id", "Imputed_LHHSIZE": "people", "Total_Building_Count": "buildings"}
+    units = pd.read_csv(shared / "data/cameroon/enumeration_areas.csv").rename(columns=names)
+    areas = gpd.read_file(shared / "data/cameroon/enumeration_areas.gpkg").to_crs(4326).set_index("ID")
+    shapes = areas.geometry.make_valid()[units["id"].astype(areas.index.dtype)].to_numpy()
+    (west, south, east, north), side = shapely.total_bounds(shapes), 3 / 3600
+    transform = from_origin(west, north, side, side)
+    owner = owners(shapes, (int((north - south) / side) + 1, int((east - west) / side) + 1), transform)
+    cells = np.bincount(owner[owner > 0], minlength=len(units) + 1)[1:]
+    per_cell = np.append(0, units["buildings"] / np.maximum(cells, 1)).astype(np.float32)
+    profile = {"count": 1, "dtype": "float32", "crs": 4326, "transform": transform, "compress": "deflate"}
+    with rasterio.open(
+        work / "buildings.tif", "w", "GTiff", *owner.shape[::-1], tiled=True, **profile
+    ) as out:
+        out.write(per_cell[owner], 1)
+    fit = popspde.fit(
+        units,
+        **COLUMNS,
+        x="lon",
+        y="lat",
+        covariates=["mean.CMR_viirs_100m_2020", "mean.CMR_osm_dst_mktplaces", "mean.CMR_buildings_mean_area"],
+        groups=["Settlement_Type"],
+        totals_by=["Region_Name", "Department"],
+        boundaries=shared / "data/cameroon/enumeration_areas.gpkg",
+        boundary_id="ID",
+    )
+    read_back(work, fit, shapes, work / "buildings.tif")
+
+
+def png(shared, work):
+    names = {"OBJECTID": "id", "TOTPOP2000": "people", "REGHH": "buildings", "WARD_NAME": "ward"}
+    levels = {"province": "PROV_KEY", "district": "DIST_NO", "llg": "LLG_NO", "ward_code": "WARD_NO"}
+    units = pd.read_csv(shared / "data/png/census_units_2000.csv.gz", na_values=" ").rename(columns=names)
+    units = units.dropna(subset=["buildings", *levels.values()]).reset_index(drop=True)
+    units["people"] = units["people"].where(np.random.default_rng(0).random(len(units)) < 0.2)
+    code = "PG"
+    for level, column in levels.items():
+        units[level] = code = code + units[column].astype(int).astype(str).str.zfill(2)
+    units["ward"] = units.groupby("ward_code")["ward"].transform("first")
+    fit = popspde.fit(units, **COLUMNS, x="geom_lon", y="geom_lat", totals_by=[*levels, "ward"])
+    fit.save(work, overwrite=True)
+    print(f"{len(units):,} units.", publish(work).groupby(["level", "status"]).size())
+
+
+def ghana(shared, work, side=40):
+    data, random = shared / "data/ghana", np.random.default_rng(0)
+    with rasterio.open(data / "buildings.tif") as raster:
+        counts, transform, crs = raster.read(1, masked=True).filled(0), raster.transform, raster.crs
+    rows, columns = np.nonzero(counts > 0)
+    squares = pd.Series(counts[rows, columns].astype(float)).groupby([rows // side, columns // side]).sum()
+    top, left = (side * squares.index.get_level_values(level).to_numpy() for level in (0, 1))
+    x, y = transform.c + transform.a * left, transform.f + transform.e * top
+    shapes = shapely.box(x, y + transform.e * side, x + transform.a * side, y)
+    people = np.round(squares.to_numpy() * random.lognormal(0.8, 0.3, len(squares)))
+    table = {"id": np.arange(len(squares)), "buildings": squares.to_numpy()}
+    table["people"] = np.where(random.random(len(squares)) < 0.1, people, np.nan)
+    popspde.fit(gpd.GeoDataFrame(table, geometry=shapes, crs=crs), **COLUMNS).save(work, overwrite=True)
+    persons, starts = pd.read_csv(data / "persons_synthetic.csv.gz"), np.array([0, 1, *range(5, 85, 5)])
+    band = persons["sex"] + "_" + starts[np.digitize(persons["age"], starts) - 1].astype(str)
+    pd.crosstab(persons["region"], band).to_csv(work / "shares.csv")
+    flags = ["--share", data / "buildings.tif", "--polygons", data / "regions.geojson", "--within", 20]
+    totals = publish(
+        work, *flags, "--age-sex", work / "shares.csv", "--country", "GHA", "--polygon-name", "name,adm1_code"
+    )
+    summed = 0.0
+    for path in (work / "release/agesex").glob("*_agesex_[fm]*.tif"):
+        with rasterio.open(path) as raster:
+            summed += np.nansum(raster.read(1), dtype=float) * ("15_49" not in path.name)
+    print(f"{len(squares):,} units. The age-sex rasters over the total: {summed / totals['people'][0]:.7f}")
+
+
+if __name__ == "__main__":
+    cases = {case.__name__: case for case in (island, cameroon, png, ghana)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("shared", type=Path, help="the folder that holds data/")
+    parser.add_argument("case", choices=cases)
+    parser.add_argument("--keep", type=Path, help="a folder in which to leave the files")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := args.keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
+        cases[args.case](args.shared, folder)
