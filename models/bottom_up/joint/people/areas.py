@@ -43,12 +43,16 @@ def fit_areas(
     scores: Array,
     weights: Array,
     stands_for: Array,
+    variances: Array,
 ) -> AreaEffects:
-    """All are of the surveyed rows. `scores` is (rows, parts), and `weights` are those for regression."""
+    """All are of the surveyed rows. `scores` is (rows, parts), and `weights` are those for regression.
+
+    `variances` are relative. They exceed 1 where a count of buildings is wholly hidden or missing.
+    """
     step, count = None, len(people)
     if task.settings.groups or task.mesh:
         sizes = np.maximum(means, _LEAST_MEAN * means.mean())
-        precision = weights * sizes / np.mean(weights * sizes)
+        precision = weights * sizes / variances / np.mean(weights * sizes / variances)
         root = np.sqrt(precision)
         residuals = (people - means) / sizes * root
         limit = _WINSORISED * residuals.std()

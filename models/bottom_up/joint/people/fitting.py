@@ -10,7 +10,7 @@ from ...data.units import PEOPLE, WEIGHTS
 from ...data.weights import unsurveyed_weights
 from ...method import Task
 from ...step import Step
-from ..buildings.mixture import VACANT
+from ..buildings.mixture import VACANT, WHOLLY_HIDDEN
 from ..buildings.model import View
 from ..columns import EXPECTED_LOGS, TRUE_LOGS
 from ..weighting import regression_weights
@@ -69,7 +69,7 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     shares = stands_for * means / (stands_for @ means)
     modelled = step.variance_of_sum(shares[rows] / shares[rows].sum())
     step.release()
-    areas = fit_areas(task, table, people, means, scores, weights, stands_for)
+    areas = fit_areas(task, table, people, means, scores, weights, stands_for, _variances(stage, model, view))
     if areas.step:
         steps["areas"], modelled = areas.step, modelled + areas.step.variance_of_sum(shares)
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
@@ -78,6 +78,17 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
             own.release()
     model = replace(model, level=areas.level, level_variance=max(areas.level_variance - modelled, 0.0))
     return FittedPeople(steps, model, given.chance)
+
+
+def _variances(stage: PeopleStage, model: PeopleModel, view: View) -> Array:
+    """Each row's variance of log people, over that of a row whose buildings are seen.
+
+    Units with no count share the error of the building surface. The draws of that surface already hold it,
+    so it must not become an area effect too.
+    """
+    found = view.outcomes
+    unseen = (found.kinds == WHOLLY_HIDDEN) @ (found.chance * (found.variance + view.surface_variance))
+    return 1 + model.exponent(stage.step) ** 2 * unseen / stage.error_variance
 
 
 def _left_out(stage: PeopleStage, model: PeopleModel, view: View, peopled: Array) -> tuple[Array, Array]:

@@ -87,7 +87,7 @@ class PeopleStage:
                 errors = self._residuals - exponent * (found.mean - self._true)
                 scales = np.sqrt(np.median(self._scale) ** 2 + exponent**2 * found.variance)
                 given = found.given(student_log_density(errors, scales))
-                self._true, self._left = given.regressor(exponent, np.median(self._scale) ** 2)
+                self._true, self._left = given.regressor(exponent, self.error_variance)
         self._exponent = exponent
         smooth = np.r_[False, np.isin(others, self._smooth), np.ones(curves.shape[1], dtype=bool)]
         self._curves = inputs[:, smooth] @ fit.slopes[smooth]
@@ -103,6 +103,11 @@ class PeopleStage:
         above, self._residuals = np.maximum(predicted - np.median(predicted), 0), self._logs - predicted
         inputs = np.column_stack([predicted, above, 2 * self._no_buildings, 3 * np.sqrt(self._left)])
         self._scale = student_scale(self._residuals, inputs, np.ones(len(predicted)))
+
+    @property
+    def error_variance(self) -> float:
+        """Of log people in the typical row."""
+        return float(np.median(self._scale) ** 2)
 
     def _precisions(self) -> Array:
         return self._weights * student_precisions(self._residuals, self._scale)
@@ -177,7 +182,7 @@ class PeopleStage:
         if self.view.outcomes.variance.any():
             people = self._model(errors).distribution(self.step, self.view, self.base, log_people=self._logs)
             given = self.view.outcomes.given(people.by_outcome(self.base, self.variance))
-            self._true, self._left = given.regressor(people.exponent, np.median(self._scale) ** 2)
+            self._true, self._left = given.regressor(people.exponent, self.error_variance)
         self._reweigh(self._evidence().surface)
         self._fit(final=True)
         self.scores = self._precisions() / self._weights * (self._logs - self._evidence().surface)
