@@ -8,6 +8,7 @@ from .kinds import (
     COLUMN,
     COLUMNS,
     CRS,
+    METHODS,
     POSITIVE,
     SWITCH,
     TABLE,
@@ -22,6 +23,7 @@ from .kinds import (
 from .option import Option, section
 from .predict import PREDICT
 from .undercount import UNDERCOUNT
+from .workers import worker_options
 
 # The registry is asked each time, so that a model which is added to it later is accepted too.
 _MODEL = replace(choice(*MODELS), convert=lambda name: model_entry(name) and name)
@@ -152,7 +154,8 @@ SPLIT = section(
     Option("by", COLUMN, "column of groups or folds; units with an empty cell are never held out"),
     Option("block_size", POSITIVE, "side of a block in km (default: six blocks to a fold)", metavar="KM"),
 )
-_MODELS = several(TEXT, commas=False)
+_NAME_OR_FUNCTION = replace(TEXT, convert=lambda value: value if callable(value) else TEXT.convert(value))
+_MODELS = several(_NAME_OR_FUNCTION, commas=False)
 _COMPARED = section(
     "validation",
     Option(
@@ -161,9 +164,10 @@ _COMPARED = section(
         f"any of {', '.join(MODELS)} (default: all); naive baselines are always added",
         alias="--model",
     ),
+    Option("methods", METHODS, "your own methods to compare too, as FILE.py:FUNCTION or MODULE:FUNCTION"),
     Option("model", _MODELS, "another name for `models`", python_only=True),
     Option("totals_by", COLUMNS, "columns whose totals are scored too", ()),
     *BOUNDARIES,
 )
 _OF_EVERY_MODEL = {name: option for name, option in MODEL.items() if name != "model"}
-VALIDATE = _UNITS | _COMPARED | SPLIT | _OF_EVERY_MODEL | _FIELD | READ_OPTIONS | OUTPUT
+VALIDATE = _UNITS | _COMPARED | SPLIT | _OF_EVERY_MODEL | _FIELD | worker_options("1") | READ_OPTIONS | OUTPUT

@@ -166,3 +166,10 @@ PATH = such_that(_is_path, "the name of a file or folder", "path", "TIF")
 TABLE = such_that(_is_table, "the name of a file, or a data frame", "path or DataFrame", "TABLE")
 VECTOR = such_that(_is_table, "the name of a file, or a GeoDataFrame", "path or GeoDataFrame", "VECTOR")
 CRS = such_that(lambda value: not _is_bool(value), "a code such as EPSG:32633", "str or pyproj.CRS", "CRS")
+METHODS = Kind(
+    lambda value: value if isinstance(value, str | Mapping) or callable(value) else tuple(value),
+    "names or functions",
+    "list of str or callable, or dict of them",
+    "A,B",
+    many=True,
+)

@@ -1,6 +1,5 @@
 """The options of `simulate`, `study` and `merge`."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from ..models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
@@ -18,13 +17,6 @@ _COVERAGE, _SIZE = kinds.share(all_allowed=True), kinds.whole(FEWEST_UNITS, 50_0
 _HIDINGS, _DESIGNS = kinds.choice("replace", "thin", "patches"), kinds.choice("script", "table")
 _COVERAGES = kinds.several(_COVERAGE, least=1)
 _SIX, _TWO = kinds.several(kinds.number(), count=6), kinds.several(POSITIVE, count=2)
-_METHODS = kinds.Kind(
-    lambda value: value if isinstance(value, str | Mapping) or callable(value) else tuple(value),
-    "names or functions",
-    "list of str or callable, or dict of them",
-    "A,B",
-    many=True,
-)
 
 # POPULATION, _MESH and _HIDING are the fields of `Design`, with the values of the script design.
 POPULATION = section(
@@ -130,7 +122,7 @@ _SCENARIOS = section(
     Option("hiding", _HIDINGS, "how buildings are hidden", "replace"),
     Option(
         "methods",
-        _METHODS,
+        kinds.METHODS,
         "any population models, tsbhm@WEIGHT, joint_oracle or FILE.py:FUNCTION",
         (REFERENCE_MODEL, TWO_STEP_MODEL),
     ),

@@ -17,9 +17,11 @@ _JOB = ("queue", "account", "walltime", "memory", "interface")
 
 @dataclass(frozen=True)
 class Workers:
-    count: int | None
-    dask: Any  # None, a JobQueue, or whatever a Dask client connects to.
-    max_wait: float
+    """By default the tasks run in this process."""
+
+    count: int | None = 1  # None for one on each core.
+    dask: Any = None  # A JobQueue, or whatever a Dask client connects to.
+    max_wait: float = 60
 
     def open(self, first: Work, batches: int, say: Callable[[str], None]) -> Pool:
         if self.dask is not None:
@@ -28,13 +30,18 @@ class Workers:
         return InlinePool() if count == 1 else LocalPool(first, count)
 
 
-def choose_workers(arguments: Mapping[str, Any]) -> Workers:
-    """From the arguments of a public call."""
-    workers, scheduler, cluster, max_wait = (arguments[name] for name in _WHERE)
+def without_workers(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that a run records. Where it ran changes no number."""
+    return {name: value for name, value in arguments.items() if name not in (*_WHERE, *_JOB)}
+
+
+def choose_workers(arguments: Mapping[str, Any], usual: int | None = None) -> Workers:
+    """From the arguments of a public call. `usual` is the number of local processes if none is given."""
+    workers, scheduler, cluster, max_wait = map(arguments.get, _WHERE)
     if cluster is None:
         if scheduler is None and max_wait is not None:
             raise InputError("--max-wait needs --scheduler or --cluster. Give one of them, or drop it.")
-        return Workers(workers, scheduler, max_wait or 60)
+        return Workers(workers or usual, scheduler, max_wait or 60)
     if workers is None:
         raise InputError("Say with --workers how many jobs --cluster should submit.")
     queue = JobQueue(system=cluster, **{name: arguments[name] for name in _JOB})

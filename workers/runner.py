@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError
 from .pools import Pool, Slot, WorkerDied
 from .work import Batch, Work
 from .worker import WorkForgotten
 
+Kept = TypeVar("Kept")
 _POLL_SECONDS = 0.5
 _BATCHES_AHEAD = 4  # For each slot. It bounds the results that wait in memory for an earlier one.
 
@@ -103,14 +104,24 @@ class Runner:
         return Finished(batch.number, result)
 
 
-def in_order(work: Work, tasks: Iterable[Any], pool: Pool, progress: Callable[[str], None]) -> Iterator[Any]:
-    """The results in the order of the tasks, so that sums of them do not depend on the workers."""
+def in_order(
+    work: Work, tasks: Iterable[tuple[Kept, Any]], pool: Pool, progress: Callable[[str], None]
+) -> Iterator[tuple[Kept, Any]]:
+    """The results in the order of the tasks, so that sums of them do not depend on the workers.
+
+    Each task comes with a value that stays in this process, and that is given back with its result.
+    """
+    kept: deque[Kept] = deque()
+
+    def batches() -> Iterator[Batch]:
+        for value, task in tasks:
+            kept.append(value)
+            yield Batch(work, [task])
+
     early: dict[int, Any] = {}
     due = 0
-    for number, result in Runner((Batch(work, [task]) for task in tasks), pool, bounded=True).results(
-        progress
-    ):
+    for number, result in Runner(batches(), pool, bounded=True).results(progress):
         early[number] = result
         while due in early:
-            yield early.pop(due)
+            yield kept.popleft(), early.pop(due)
             due += 1

@@ -11,14 +11,17 @@ from ..files.sources import FilePath, about, source_name
 from ..files.tables import ReadOptions, TableSource
 from ..models.bottom_up.data.projection import PLANAR
 from ..models.bottom_up.settings import ignored_options
-from ..models.registry import most_general
+from ..models.registry import DEFAULT_MODEL, most_general
 from ..models.validation import Split, Validation, cross_validate
 from ..models.validation.validation import choose_models
 from ..options.bottom_up import VALIDATE
 from ..options.calls import takes
 from ..options.kinds import listed
+from ..simulation.study.methods import MethodList
 from ..spde.mesh import Mesh
+from ..workers.choice import choose_workers, without_workers
 from .common.units import read_units, stated_crs
+from .own_methods import own_forecasters, split_methods
 
 __all__ = ["Validation", "validate"]
 
@@ -83,6 +86,16 @@ def validate(
     totals_by: Sequence[str] = (),
     boundaries: TableSource | None = None,
     boundary_id: str | None = None,
+    methods: MethodList | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    cluster: str | None = None,
+    queue: str | None = None,
+    account: str | None = None,
+    walltime: str | None = None,
+    memory: str | None = None,
+    interface: str | None = None,
+    max_wait: float | None = None,
     options: ReadOptions | None = None,
     out: FilePath | None = None,
     overwrite: bool = False,
@@ -91,6 +104,7 @@ def validate(
     """Cross-validate the population models beside two naive baselines, and say which to use.
 
     Each model is fitted once without each fold of the surveyed units, and is scored on that fold.
+    `methods` adds functions of your own, which are written as for `study`.
 
     Returns
     -------
@@ -111,7 +125,9 @@ def validate(
     split = Split(scheme=scheme, folds=folds, by=by, block_size=block_size)
     if model is not None and models is not None:
         raise InputError("Both model and models are given. Name every model in models.")
-    chosen = choose_models(model or models)
+    names, own = split_methods(model or models, methods)
+    only_own = [DEFAULT_MODEL] if own and (model or models) else model or models
+    chosen, where = choose_models(names or only_own), choose_workers(given, usual=1)
     read = read_units(units, given | {"model": most_general(chosen)}, [*totals_by, *listed(by)])
     places = read.places
     with about(units):
@@ -124,13 +140,16 @@ def validate(
             geography=read.geography,
             locations=None if places is None else (places.x, places.y, places.crs or PLANAR),
             progress=progress,
+            forecasters=own_forecasters(own, read, next(iter(totals_by), None)),
+            workers=where,
         )
     result.notices.extend(read.notices + ignored_options(given, chosen))
     if out is not None:
         if progress:
             progress("Writing the results")
         # Defaults are spelt out, so that the run repeats even if they change.
-        settings = given | vars(split) | {"model": None, "models": chosen}
+        settings = without_workers(given) | vars(split) | {"model": None, "models": chosen}
+        settings["methods"] = [method.spelling for method in own.values()] or None
         with output_folder(out, overwrite, sources, partial(_write_tables, result)) as folder:
             _write_tables(result, folder)
             _write_report(result, folder, source_name(units, ""))

@@ -1,7 +1,8 @@
 """Hold each fold out in turn, and score every method's predictions of it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,47 +32,78 @@ class HeldOut:
     failures: list[Exception]
 
 
+class ScoredFold(NamedTuple):
+    record: dict[str, object]
+    units: pd.DataFrame | None = None
+    totals: pd.DataFrame | None = None
+    failure: Exception | None = None
+
+
+class FoldScorer:
+    """`within` marks the rows that the folds are drawn from, if those are not all."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        settings: ModelSettings,
+        folds: Folds,
+        totals_by: Sequence[str] = (),
+        within: Array | None = None,
+    ) -> None:
+        self.frame, self.folds, self._settings = frame, folds, settings
+        self._people = people = amounts(frame, settings.people)
+        scored = ~np.isnan(people) if within is None else within & ~np.isnan(people)
+        self._weights = score_weights(read_weights(frame, settings.weights, scored))
+        self._levels = {level: level_names(frame, level) for level in (ALL, *totals_by)}
+        self._uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
+
+    def describe(self, model: str, code: int) -> str:
+        return f"Validating {model}, fold {code + 1} of {len(self.folds.names)}"
+
+    def score(self, model: str, forecaster: Forecaster, code: int) -> ScoredFold:
+        held, labels = self.folds.codes == code, {"model": model, "fold": self.folds.names[code]}
+        rows, training = np.flatnonzero(held), self.frame.copy()
+        training[self._settings.people] = np.where(held, np.nan, self._people)
+        try:
+            forecast = forecaster(training, rows)
+            units, totals = _score(
+                forecast, rows, self._people, self._weights, self._levels, self._uniforms, self._settings
+            )
+        except FIT_FAILURES as error:
+            return self.failed(model, code, error)
+        record = {**labels, "units": len(rows), **score_predictions(units)}
+        record |= {"covariates": ", ".join(forecast.covariates), "failure": ""}
+        return ScoredFold(record, _labelled(units, labels), _labelled(totals, labels))
+
+    def failed(self, model: str, code: int, error: Exception) -> ScoredFold:
+        size, cause = np.count_nonzero(self.folds.codes == code), str(error) or type(error).__name__
+        labels = {"model": model, "fold": self.folds.names[code]}
+        return ScoredFold({**labels, "units": size, "covariates": "", "failure": cause}, failure=error)
+
+
+def join_folds(scored: Sequence[ScoredFold]) -> HeldOut:
+    failures = [fold.failure for fold in scored if fold.failure is not None]
+    if len(failures) == len(scored):
+        raise failures[0]
+    table = pd.DataFrame([fold.record for fold in scored])
+    return HeldOut(
+        pd.concat([fold.units for fold in scored if fold.units is not None]),
+        pd.concat([fold.totals for fold in scored if fold.totals is not None], ignore_index=True),
+        table[[*table.columns.drop(["covariates", "failure"]), "covariates", "failure"]],
+        failures,
+    )
+
+
 def hold_out(
     frame: pd.DataFrame,
     settings: ModelSettings,
     folds: Folds,
     forecasters: Mapping[str, Forecaster],
     totals_by: Sequence[str] = (),
-    progress: Callable[[str], None] | None = None,
-    within: Array | None = None,
 ) -> HeldOut:
-    """`within` marks the rows that the folds are drawn from, if those are not all."""
-    people = amounts(frame, settings.people)
-    scored = ~np.isnan(people) if within is None else within & ~np.isnan(people)
-    weights = score_weights(read_weights(frame, settings.weights, scored))
-    levels = {level: level_names(frame, level) for level in (ALL, *totals_by)}
-    uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
-    units, totals, records = [], [], []
-    failures: list[Exception] = []
-    for model, forecaster in forecasters.items():
-        for code, fold in enumerate(folds.names):
-            if progress:
-                progress(f"Validating {model}, fold {code + 1} of {len(folds.names)}")
-            rows, labels = np.flatnonzero(folds.codes == code), {"model": model, "fold": fold}
-            training = frame.copy()
-            training[settings.people] = np.where(folds.codes == code, np.nan, people)
-            record: dict[str, object] = {**labels, "units": len(rows)}
-            try:
-                forecast = forecaster(training, rows)
-                own_units, own_totals = _score(forecast, rows, people, weights, levels, uniforms, settings)
-            except FIT_FAILURES as error:
-                failures.append(error)
-                records.append(record | {"covariates": "", "failure": str(error) or type(error).__name__})
-                continue
-            units.append(_labelled(own_units, labels))
-            totals.append(_labelled(own_totals, labels))
-            record |= score_predictions(own_units)
-            records.append(record | {"covariates": ", ".join(forecast.covariates), "failure": ""})
-    if not units:
-        raise failures[0]
-    table = pd.DataFrame(records)
-    table = table[[*table.columns.drop(["covariates", "failure"]), "covariates", "failure"]]
-    return HeldOut(pd.concat(units), pd.concat(totals, ignore_index=True), table, failures)
+    """Every forecaster in every fold, in this process."""
+    scorer, codes = FoldScorer(frame, settings, folds, totals_by), range(len(folds.names))
+    return join_folds([scorer.score(*method, code) for method in forecasters.items() for code in codes])
 
 
 def _labelled(table: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:

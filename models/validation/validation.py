@@ -1,6 +1,7 @@
 """Cross-validate several models on one table, beside the naive baselines."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...errors import ConvergenceError, InputError, name_some
-from ..bottom_up import ModelSettings, fit_population
+from ...workers.choice import Workers
+from ...workers.runner import in_order
+from ..bottom_up import ModelSettings
 from ..bottom_up.data.projection import Projection
 from ..bottom_up.data.times import with_nearest_values
 from ..bottom_up.data.units import PEOPLE, TIME, fit_preprocessor, unit_ids
@@ -21,9 +24,9 @@ from .advice import advise
 from .baselines import ALL_BASELINES, BASELINES, GROWTH_RATE, baseline_forecaster
 from .comparison import Comparison
 from .folds import Split, make_folds
-from .forecasts import Forecaster, model_forecaster, settings_for
-from .held_out import FIT_FAILURES, HeldOut, hold_out
-from .information import criteria_of
+from .forecasts import Forecaster, settings_for
+from .held_out import FoldScorer, HeldOut, join_folds
+from .tasks import FitTask, ValidationWork, WholeFit
 from .variogram import COLUMNS, variogram
 
 Array = np.ndarray
@@ -76,10 +79,13 @@ def cross_validate(
     geography: GivenGeography | None = None,
     locations: tuple[Array, Array, str] | None = None,
     progress: Callable[[str], None] | None = None,
+    forecasters: Mapping[str, Forecaster] | None = None,
+    workers: Workers | None = None,
 ) -> Validation:
     """Every model is fitted once to the whole table, for WAIC, DIC and CPO, and once without each fold.
 
     `locations` are x, y and their CRS, for blocks and maps where `settings` asks for no spatial field.
+    `forecasters` are further methods to compare.
     """
     split, models, progress = split or Split(), choose_models(models), progress or (lambda _: None)
     if split.by:
@@ -110,11 +116,20 @@ def cross_validate(
     for level in totals_by:  # A wrong name should stop the run before the fits.
         level_names(frame, level)
 
-    cache: dict[str, Any] = {}
-    criteria, left_out, notices = _fit_whole(frame, each, geography, cache, progress)
-    forecasters = {model: model_forecaster(own, cache, geography) for model, own in each.items()}
-    forecasters |= _baselines(table, settings, within)
-    held = hold_out(frame, settings, folds, forecasters, totals_by, progress, within)
+    others = {**(forecasters or {}), **_baselines(table, settings, within)}
+    work = ValidationWork(FoldScorer(frame, settings, folds, totals_by, within), each, geography, others)
+    tasks = work.tasks()
+    with closing((workers or Workers()).open(work, len(tasks), progress)) as pool:
+        done = in_order(work, ((None, task) for task in tasks), pool, progress)
+
+        def results(some: list[FitTask]) -> Iterator[Any]:
+            for task in some:
+                progress(work.describe(task))
+                yield next(done)[1]
+
+        criteria, left_out, notices = _join_whole(list(results(tasks[: len(each)])))
+        held = join_folds(list(results(tasks[len(each) :])))
+    notices += _without_intervals(held.units, forecasters or ())
     if held.units["model"].isin(ALL_BASELINES).all():
         kind = InputError if isinstance(held.failures[0], InputError) else ConvergenceError
         raise kind(f"Every model failed in every fold. Without fold {folds.names[0]}: {held.failures[0]}")
@@ -150,36 +165,26 @@ def _baselines(table: pd.DataFrame, settings: ModelSettings, within: Array) -> d
     return baselines
 
 
-def _fit_whole(
-    frame: pd.DataFrame,
-    each: dict[str, ModelSettings],
-    geography: GivenGeography | None,
-    cache: dict[str, Any],
-    progress: Callable[[str], None],
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+def _join_whole(fits: list[WholeFit]) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """The criteria, each unit's CPO and PIT, and the fits' notices."""
-    rows, parts, failures = [], [], []
+    parts = [fit.left_out for fit in fits if fit.left_out is not None]
+    if not parts and fits[0].failure:
+        raise fits[0].failure
     said: dict[str, list[str]] = {}
-    for model, settings in each.items():
-        progress(f"Fitting {model} to every surveyed unit")
-        try:
-            fit = fit_population(frame, settings, geography=geography, cache=cache)
-            pointwise = fit.pointwise().set_index("position")
-        except FIT_FAILURES as error:
-            failures.append(error)
-            said.setdefault(f"The fit to every surveyed unit failed. {error}", []).append(model)
-            rows.append({"model": model, "units": 0})
-            continue
-        rows.append({"model": model, **criteria_of(pointwise, fit.score_weights(pointwise.index.to_numpy()))})
-        parts.append(
-            pointwise.assign(model=model)[["model", "people", "loo_mean", "loo_typical", "log_cpo", "pit"]]
-        )
+    for fit in fits:
         for notice in fit.notices:
-            said.setdefault(notice, []).append(model)
-    if not parts:
-        raise failures[0]
-    notices = [text if len(who) == len(each) else f"{', '.join(who)}: {text}" for text, who in said.items()]
-    return pd.DataFrame(rows), pd.concat(parts), notices
+            said.setdefault(notice, []).append(fit.criteria["model"])
+    notices = [text if len(who) == len(fits) else f"{', '.join(who)}: {text}" for text, who in said.items()]
+    return pd.DataFrame([fit.criteria for fit in fits]), pd.concat(parts), notices
+
+
+def _without_intervals(units: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    widest = (units["upper"] - units["lower"]).groupby(units["model"].to_numpy()).max()
+    return [
+        f"{name} gives no intervals, so it is scored as if it were certain: its CRPS is its MAE."
+        for name in names
+        if widest.get(name) == 0
+    ]
 
 
 def _identified(table: pd.DataFrame, names: pd.DataFrame) -> pd.DataFrame:

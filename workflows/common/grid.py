@@ -24,6 +24,10 @@ def place_name(grid: Grid, window: Window, cell: int) -> str:
     return f"row {row + 1}, column {column + 1} (x {x:.7g}, y {y:.7g})"
 
 
+def window_count(stack: RasterStack) -> int:
+    return sum(1 for _ in stack.windows(WINDOW_SIDE))
+
+
 def building_windows(
     stack: RasterStack, progress: Callable[[str], None], task: str
 ) -> Iterator[tuple[Window, Array]]:

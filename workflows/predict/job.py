@@ -1,7 +1,7 @@
 """What one prediction is asked to do, once its inputs are checked."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ...models.bottom_up import PopulationFit
 from ...models.bottom_up.population import Sampler
+from ...workers.choice import Workers
 from ..common.areas import Polygons
 from ..common.cell_zones import CellZones
 from .observer import Observer
@@ -32,6 +33,7 @@ class Job:
     cell_zones: CellZones | None = None
     level: float | None = None
     time: str | None = None  # if the fit has times, and the prediction is for one
+    workers: Workers = field(default_factory=Workers)  # for the windows of a grid
 
     @cached_property
     def sampler(self) -> Sampler:

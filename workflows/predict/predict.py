@@ -15,6 +15,7 @@ from ...models.draws.levels import ALL, UNNAMED, names_in_two_places
 from ...options.calls import takes
 from ...options.kinds import listed
 from ...options.predict import PREDICT
+from ...workers.choice import Workers, choose_workers, without_workers
 from ..common.areas import read_polygons
 from ..common.fitted import Fitted
 from ..common.outcome import Outcome
@@ -68,6 +69,15 @@ def predict(
     level: float | None = None,
     seed: int | None = None,
     formats: Sequence[str] = (),
+    workers: int | None = None,
+    scheduler: Any = None,
+    cluster: str | None = None,
+    queue: str | None = None,
+    account: str | None = None,
+    walltime: str | None = None,
+    memory: str | None = None,
+    interface: str | None = None,
+    max_wait: float | None = None,
     options: ReadOptions | None = None,
     out: FilePath | None = None,
     overwrite: bool = False,
@@ -155,7 +165,10 @@ def read_prediction(given: dict[str, Any], one_time: bool = True) -> tuple[Fitte
         levels,
         cell_zones=cell_zones,
         level=given["level"],
+        workers=choose_workers(given, usual=1),
     )
+    if job.workers != Workers() and not rasters and given["share"] is None:
+        notices.append("The workers had no effect. They serve the grids of --rasters and --share.")
     if rasters:
         refuse_unproportional(job)
         layers = match_layers(job.model, rasters, group_polygons, constants, levels, notices)
@@ -224,5 +237,5 @@ def _recorded(arguments: dict[str, Any], job: Job) -> dict[str, Any]:
     """A fit that was never saved has no name to record."""
     settings = job.sampler.settings
     fit = None if isinstance(arguments["fit"], FitResults) else arguments["fit"]
-    recorded = arguments | {"fit": fit, "draws": settings.draws, "seed": settings.seed}
+    recorded = without_workers(arguments) | {"fit": fit, "draws": settings.draws, "seed": settings.seed}
     return {name: value for name, value in recorded.items() if not (isinstance(value, dict) and not value)}

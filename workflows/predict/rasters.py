@@ -1,7 +1,8 @@
-"""Predict every settled cell of a raster stack. Memory holds one window and one block of draws."""
+"""Predict every settled cell of a raster stack. Memory holds a few windows and one block of draws."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,12 @@ from scipy.sparse import csr_array
 from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import open_stack
 from ...labels import label_key, natural_order
-from ...models.draws.calibration import Calibrated, Scaling
+from ...models.draws.calibration import Scaling
 from ...models.draws.levels import ALL, UNNAMED, level_names
-from ...models.draws.summaries import SUMMARY_COLUMNS
-from ...models.draws.totals import Level, gather, members_of
-from ...models.draws.units import UnitDraws
+from ...models.draws.totals import Level, members_of
 from ...models.top_down.population import SumsPopulation
+from ...workers.pools import Pool
+from ...workers.runner import in_order
 from ..common.areas import OUTSIDE, Tally
 from ..common.grid import open_canvas
 from ..common.outcome import Outcome
@@ -24,6 +25,7 @@ from .cells import CellReader, Layers, WindowCells
 from .job import Job
 from .observer import Painted
 from .polygons import blank_unseen, with_margin
+from .tasks import Touched, WindowTask, WindowWork, scaling_at
 
 Array = np.ndarray
 _OF_A_PART = "Their totals are of that part alone, and too low if the rest is settled."
@@ -47,19 +49,20 @@ def refuse_unproportional(job: Job) -> None:
 
 
 def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) -> Outcome:
-    with open_stack(layers.rasters, job.crs) as stack:
+    with open_stack(layers.rasters, job.crs) as stack, ExitStack() as opened:
         run = _Run(
             job, CellReader(job.model, stack, layers, job.crs, job.within, job.notices, job.cell_zones)
         )
         run.check(gaps)
-        scaling, calibration = run.calibrate()
+        pool = opened.enter_context(closing(job.workers.open(run.work, run.settled_windows, job.progress)))
+        scaling, calibration = run.calibrate(pool)
         with open_canvas(stack.grid, folder) as canvas:
             levels = {
                 name: Level.empty(name, names, job.sampler.settings.draws)
                 for name, names in run.names.items()
             }
-            for cells in run.reader.windows(job.progress, "Predicting"):
-                canvas.paint(cells.window, cells.counts, *run.predict(cells, levels, scaling))
+            for cells, places, summaries in run.predict(pool, levels, scaling):
+                canvas.paint(cells.window, cells.counts, places, summaries)
         kept = [level.without_empty(OUTSIDE) for level in levels.values()]
         job.notices += stack.notices
         if job.polygons:
@@ -74,6 +77,7 @@ class _Run:
     def __init__(self, job: Job, reader: CellReader) -> None:
         self.job, self.reader = job, reader
         self.names: dict[str, list[str]] = {ALL: [ALL]}
+        self.work, self.settled_windows = WindowWork(job, reader.crs), 0
 
     def _settled(self, task: str) -> Iterator[WindowCells]:
         return (cells for cells in self.reader.windows(self.job.progress, task) if len(cells.places))
@@ -85,6 +89,7 @@ class _Run:
         for cells in self._settled("Checking the rasters"):
             table = model.preprocessor.apply(cells.frame, self.reader.crs)
             settled += len(table)
+            self.settled_windows += 1
             beyond += int(model.outside_mesh(table).sum())
             far.update({name: int(rows.sum()) for name, rows in model.far_covariates(table).items()})
             if self.reader.layers.groups:
@@ -147,11 +152,6 @@ class _Run:
                     "the cells."
                 )
 
-    def _draws(self, cells: WindowCells) -> UnitDraws:
-        return self.job.sampler.new(
-            cells.frame, crs=self.reader.crs, outside=self.job.outside, cells=True, keys=cells.patches
-        )
-
     def _members(self, cells: WindowCells) -> dict[str, csr_array]:
         members = {ALL: members_of(np.zeros(len(cells.places), dtype=np.int64), 1)}
         for level in self.job.totals_by:
@@ -169,7 +169,7 @@ class _Run:
         for cells in self._settled("Finding each polygon's cells"):
             self.job.polygons.locate(cells.x, cells.y, self.reader.grid.crs)
 
-    def calibrate(self) -> tuple[Scaling | None, pd.DataFrame | None]:
+    def calibrate(self, pool: Pool) -> tuple[Scaling | None, pd.DataFrame | None]:
         job, official = self.job, self.job.official
         if official is None:
             return None, None
@@ -177,8 +177,13 @@ class _Run:
         official.for_names(free.names, [])  # Names that do not match are refused before the pass.
         if job.polygons and official.level in job.polygons.levels and not job.within:
             with_margin(job, self._locate_cells)
-        for cells in self._settled("Totalling before calibration"):
-            gather(self._draws(cells), [(free, self._members(cells)[official.level])])
+        tasks = (
+            (None, WindowTask(cells.frame, cells.patches, {free.name: Touched.of(members[free.name])}, False))
+            for cells in self._settled("Totalling before calibration")
+            for members in [self._members(cells)]
+        )
+        for _, sums in in_order(self.work, tasks, pool, job.progress):
+            sums.add_to({free.name: free})
         if job.polygons:
             job.polygons.tally = Tally()
         free = free.without_empty(OUTSIDE)
@@ -192,20 +197,27 @@ class _Run:
         return scaling, table
 
     def predict(
-        self, cells: WindowCells, levels: dict[str, Level], scaling: Scaling | None
-    ) -> tuple[Array, Array]:
-        """The places of the cells, and their summaries."""
-        if not len(cells.places):
-            return self._shown(cells, np.empty((0, len(SUMMARY_COLUMNS))), {})
-        draws, members = self._draws(cells), self._members(cells)
-        if scaling is not None and self.job.official is not None:
-            draws = Calibrated(draws, members[self.job.official.level].indices, scaling)
-        summaries = gather(draws, [(level, members[name]) for name, level in levels.items()], summarise=True)
-        if not (summaries < np.finfo(np.float32).max).all():
-            raise InputError(
-                "The estimates overflow in some cells. Check the covariates' units of measure and no-data."
-            )
-        return self._shown(cells, summaries, members)
+        self, pool: Pool, levels: dict[str, Level], scaling: Scaling | None
+    ) -> Iterator[tuple[WindowCells, Array, Array]]:
+        """Each window, the places of its cells and their summaries. The cells are added to `levels`."""
+        tasks = (self._task(cells, scaling) for cells in self.reader.windows(self.job.progress, "Predicting"))
+        for (cells, members), sums in in_order(self.work, tasks, pool, self.job.progress):
+            if not (sums.summaries < np.finfo(np.float32).max).all():
+                raise InputError(
+                    "The estimates overflow in some cells. Check the covariates' units of measure and "
+                    "no-data."
+                )
+            sums.add_to(levels)
+            yield cells, *self._shown(cells, sums.summaries, members)
+
+    def _task(
+        self, cells: WindowCells, scaling: Scaling | None
+    ) -> tuple[tuple[WindowCells, dict[str, csr_array]], WindowTask]:
+        members, calibration = self._members(cells) if len(cells.places) else {}, None
+        touched = {name: Touched.of(shares) for name, shares in members.items()}
+        if members and scaling is not None and (official := self.job.official):
+            calibration = official.level, scaling_at(scaling, touched[official.level].totals)
+        return (cells, members), WindowTask(cells.frame, cells.patches, touched, True, calibration)
 
     def _shown(
         self, cells: WindowCells, summaries: Array, members: dict[str, csr_array]

@@ -1,23 +1,25 @@
 """Share each unit's people among the cells of a raster, by their buildings, a window at a time."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import shapely
 from scipy.sparse import csr_array, diags_array
-from scipy.spatial import KDTree
 
 from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import RasterStack, Window, ZoneRasteriser
-from ...models.coordinates import transform
 from ...models.draws.sharing import cell_summaries
 from ...models.draws.summaries import ratio
 from ...models.draws.totals import gather
 from ...models.draws.units import UnitDraws
-from ..common.areas import Areas
+from ...workers.pools import Pool
+from ...workers.runner import in_order
 from ..common.grid import Canvas, building_windows
-from ..common.places import Places, local_plane
+from ..common.places import Places
 from .job import Job
 from .observer import Painted
+from .owners import Centres, Owners
 from .portions import MOST_CROWDED, EvenSpread, Portions, cell_centres
 
 Array = np.ndarray
@@ -28,25 +30,6 @@ _CROWDED = Note(
 )
 
 
-class _Owners:
-    """The unit that a place belongs to; the number of units where it belongs to none."""
-
-    def __init__(self, places: Places, reach: float | None) -> None:
-        self.count, self.farthest, self._reach = len(places.x), 0.0, reach
-        self._areas = None if places.shapes is None else Areas(places.shapes, reach or 0.0)
-        if self._areas is None:
-            self._plane = local_plane(*places.points_in(4326), 4326)
-            self._centres = KDTree(np.column_stack(places.points_in(self._plane)))
-
-    def of(self, x: Array, y: Array, crs: object) -> Array:
-        if self._areas is not None:
-            return self._areas.locate(x, y, crs).first
-        points = np.nan_to_num(np.column_stack(transform(x, y, crs, self._plane)), posinf=1e9, neginf=1e9)
-        distance, nearest = self._centres.query(points, distance_upper_bound=self._reach or np.inf)
-        self.farthest = distance[nearest < self.count].max(initial=self.farthest)
-        return nearest
-
-
 class Sharing:
     """The first pass learns each unit's buildings, and its share in each polygon. `paint` is the second.
 
@@ -54,15 +37,24 @@ class Sharing:
     """
 
     def __init__(
-        self, job: Job, stack: RasterStack, places: Places, reach: float | None, counted: Array, people: Array
+        self,
+        job: Job,
+        stack: RasterStack,
+        places: Places,
+        reach: float | None,
+        counted: Array,
+        people: Array,
+        owners: Owners,
+        pool: Pool,
     ) -> None:
         self._stack, self._grid, self._places, self._polygons = stack, stack.grid, places, job.polygons
-        self._owners, self._progress, self._observer = _Owners(places, reach), job.progress, job.observer
+        self._owners, self._count, self._farthest = owners, len(places.x), 0.0
+        self._progress, self._observer, self._pool = job.progress, job.observer, pool
         # Places are counted by polygon under None, and by name too if one place may be in several polygons.
         overlap = self._polygons.levels if self._polygons and self._polygons.areas.overlap else ()
         self._tables: list[str | None] = [None, *overlap] if self._polygons else []
         self._buildings, self._unowned_cells, held = self._find_buildings()
-        size = self._owners.count
+        size = self._count
         x, y = places.points_in(self._grid.crs)
         on_raster = (self._grid.cells_of(x, y) >= 0).astype(float)
         if places.shapes is not None:
@@ -98,15 +90,14 @@ class Sharing:
 
     def _find_buildings(self) -> tuple[Array, int, dict[str | None, csr_array]]:
         """Each unit's buildings and lastly those of none; the cells of none; those buildings by polygon."""
-        size, polygons = self._owners.count + 1, self._polygons
+        size, polygons = self._count + 1, self._polygons
         buildings, unowned = np.zeros(size), 0
         held = {
             key: csr_array((size, len(polygons.areas) + 1 if key is None else len(polygons.names(key))))
             for key in self._tables
             if polygons
         }
-        for window, counts in building_windows(self._stack, self._progress, "Finding each unit's cells"):
-            _, units, weights, x, y = self._settled(window, counts)
+        for _, _, (_, units, weights, x, y) in self._settled("Finding each unit's cells"):
             buildings += np.bincount(units, weights, size)
             owned = units < size - 1
             unowned += int((~owned).sum())
@@ -114,17 +105,19 @@ class Sharing:
             self._add(held, units[~owned], weights[~owned], x[~owned], y[~owned])
         return buildings, unowned, held
 
-    def _settled(self, window: Window, counts: Array) -> tuple[Array, ...]:
-        """Cells flat within the window, their units, their buildings, and their centres."""
-        cells = np.flatnonzero(counts > 0)
-        x, y = cell_centres(self._grid, window, cells)
-        return (
-            cells,
-            self._owners.of(x, y, self._grid.crs) if len(cells) else cells,
-            counts.ravel()[cells],
-            x,
-            y,
-        )
+    def _settled(self, task: str) -> Iterator[tuple[Window, Array, tuple[Array, ...]]]:
+        """Each window and its counts; then its settled cells, their units, buildings and centres."""
+
+        def tasks() -> Iterator[tuple[tuple[Window, Array, Array, Centres], Centres]]:
+            for window, counts in building_windows(self._stack, self._progress, task):
+                cells = np.flatnonzero(counts > 0)
+                centres = cell_centres(self._grid, window, cells)
+                yield (window, counts, cells, centres), centres
+
+        found = in_order(self._owners, tasks(), self._pool, self._progress)
+        for (window, counts, cells, centres), (units, farthest) in found:
+            self._farthest = max(self._farthest, farthest)
+            yield window, counts, (cells, units, counts.ravel()[cells], *centres)
 
     def _add(
         self,
@@ -148,8 +141,8 @@ class Sharing:
         """The rows of `draws` are the units; or, with `pieces`, the entries of `members()`."""
         summaries = gather(draws, summarise=True)
         parts = self.members().tocoo() if pieces else None
-        for window, counts in building_windows(self._stack, self._progress, "Sharing among cells"):
-            cells, units, shares, x, y = self._entries(window, counts)
+        for window, counts, settled in self._settled("Sharing among cells"):
+            cells, units, shares, x, y = self._entries(window, settled)
             rows, polygon = units, None
             if self._polygons is not None and (pieces or self._observer):
                 polygon = self._polygons.areas.locate(x, y, self._grid.crs).first if len(units) else units
@@ -166,10 +159,9 @@ class Sharing:
                 painted = Painted(self._grid, window, counts, cells, of_cells, places, people)
                 self._observer.see_shared(painted, units, polygon)
 
-    def _entries(self, window: Window, counts: Array) -> list[Array]:
+    def _entries(self, window: Window, settled: tuple[Array, ...]) -> list[Array]:
         """Cells, units, the share of the unit's people in the cell, and the x and y that it stands for."""
-        settled = self._settled(window, counts)
-        cells, units, buildings, x, y = (part[settled[1] < self._owners.count] for part in settled)
+        cells, units, buildings, x, y = (part[settled[1] < self._count] for part in settled)
         entries = [(cells, units, buildings * self._per_building[units], x, y)]
         for cells, units, shares, x, y in self._spread.entries(window):
             entries.append((cells, units, shares * self._portions.by_area[units], x, y))
@@ -180,7 +172,7 @@ class Sharing:
         if self._places.shapes is None:
             found.append(
                 "The units have no polygons, so each settled cell went to the nearest unit's centre, up to "
-                f"{self._owners.farthest:.3g} km away. Give the polygons with --boundaries, or a limit with "
+                f"{self._farthest:.3g} km away. Give the polygons with --boundaries, or a limit with "
                 "--reach."
             )
         if self._unowned_cells:

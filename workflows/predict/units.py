@@ -17,11 +17,12 @@ from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
 from ...models.draws.units import SomeRows, UnitDraws
 from ..common.areas import OUTSIDE, Polygons
-from ..common.grid import open_canvas
+from ..common.grid import open_canvas, window_count
 from ..common.outcome import Outcome
 from ..common.places import Places
 from .input import UnitRows
 from .job import Job
+from .owners import Owners
 from .polygons import blank_unseen, blank_without_units, members_by_point, with_margin
 from .share import Sharing
 
@@ -48,8 +49,13 @@ def predict_units(
             stack = closing.enter_context(open_stack({"buildings": share}, job.crs))
             people = np.nan_to_num(np.where(draws.surveyed, draws.people, draws.plug_in), posinf=0)
             people = job.observer.expected_people(people) if job.observer else people
+            owners = Owners(places, reach, stack.grid.crs)
+            pool = job.workers.open(owners, window_count(stack), job.progress)
+            closing.callback(pool.close)
             with about(share):
-                sharing = with_margin(job, lambda: Sharing(job, stack, places, reach, counted, people))
+                sharing = with_margin(
+                    job, lambda: Sharing(job, stack, places, reach, counted, people, owners, pool)
+                )
             members = sharing.members() if job.polygons else None
         elif job.polygons:
             members = members_by_point(job, _placed(rows, "--polygons"), rows.ids)
