@@ -7,8 +7,10 @@ Run it when a new format is introduced. The folder of a format that has been rel
 
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 import popspde
 from popspde.files.saved_fit import FORMAT
@@ -33,6 +35,31 @@ def simulated_units(count=420):
     return pd.DataFrame({"id": np.arange(count), **columns, "weight": 1 / chance, "people": people})
 
 
+def save_with_times(folder, units):
+    """Its parts are saved in a fit with times, a curve, neighbours and a barrier, and in no other."""
+    folder.mkdir(exist_ok=True)
+    units = units[:200].assign(area=lambda table: table["lon"] * 4 // 1)
+    shapes = shapely.box(units["area"] / 4, 0, (units["area"] + 1) / 4, 1)
+    grown = np.round(units["people"] * np.random.default_rng(5).lognormal(0.2, 0.1, 200)).where(
+        units["id"] < 130
+    )
+    rows = pd.concat([units.assign(year=2010), units.assign(year=2020, people=grown)], ignore_index=True)
+    columns = {
+        "people": "people",
+        "buildings": "buildings",
+        "id": "id",
+        "x": "lon",
+        "y": "lat",
+        "time": "year",
+    }
+    terms = {"smooth": ["canopy"], "neighbours": "area", "barrier": shapely.box(20.48, 0.2, 20.52, 2)}
+    rows = gpd.GeoDataFrame(rows, geometry=np.tile(shapes, 2), crs=4326)
+    fit = popspde.fit(rows, **columns, **terms, groups=["zone"], mesh_vertices=30, integrate=False, level=0.9)
+    fit.save(folder / "fit.popspde", overwrite=True)
+    totals = fit.predict(totals_by=["zone"], draws=20_000).totals
+    totals[["time", "name", "plug_in", "mean", "sd"]].to_csv(folder / "expected.csv", float_format="%.12g")
+
+
 def main():
     folder = Path(__file__).parent / f"format_{FORMAT}"
     folder.mkdir(exist_ok=True)
@@ -41,6 +68,7 @@ def main():
         folder / "new_units.csv", index=False
     )
     columns = {"people": "people", "buildings": "buildings", "id": "id", "x": "lon", "y": "lat"}
+    save_with_times(folder / "times", units)
     expected = {}
     for model in MODELS:
         choices = {"covariates": ["light"], "groups": ["zone"], "canopy": ["canopy"] * (model == "joint")}

@@ -44,6 +44,13 @@ def test_a_fit_is_saved_again_under_the_same_keys(path, tmp_path):
     np.testing.assert_equal(read_saved_fit(again), read_saved_fit(path))
 
 
+def test_a_saved_fit_with_times_predicts_what_it_did():
+    expected = pd.read_csv(HERE / "format_2/times/expected.csv")
+    found = popspde.load_fit(HERE / "format_2/times").predict(totals_by=["zone"], draws=DRAWS, seed=1).totals
+    assert found["plug_in"].to_numpy() == pytest.approx(expected["plug_in"], rel=1e-9)
+    assert ((found["mean"] - expected["mean"]).abs() < 6 * expected["sd"] / np.sqrt(DRAWS)).all()
+
+
 def test_a_field_cannot_be_left_without_a_saved_key():
     with pytest.raises(TypeError, match=r"Check do not match its fields: \['advice'\]"):
         SavedKeys(Check, "flags")

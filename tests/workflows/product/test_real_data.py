@@ -56,3 +56,16 @@ def test_a_quarter_of_finland_s_postal_areas_give_its_population(shared):
         for guess in (fit.units["median"], rate * census["buildings"])
     )
     assert ours < 0.7 * peer
+
+
+def test_an_old_census_of_sri_lanka_is_updated_better_than_by_one_growth_rate(shared):
+    """A quarter of its divisions. benchmarks/accuracy/updating.py has them all, and Massachusetts."""
+    old = pd.read_csv(shared / "censuses/tables/sri_lanka.csv.gz").dropna(subset="people_2024")[::4]
+    truth, surveyed = old["people_2024"].to_numpy(), np.random.default_rng(0).random(len(old)) < 0.1
+    new = old.assign(year=2024, people=np.where(surveyed, truth, np.nan))
+    columns = {"people": "people", "buildings": "buildings", "id": "id", "x": "lon", "y": "lat", "draws": 200}
+    fit = popspde.fit(pd.concat([new, old.assign(year=2012)], ignore_index=True), **columns, time="year")
+    grown = old["people"] * truth[surveyed].sum() / old["people"][surveyed].sum()
+    guesses = fit.units["median"][: len(new)], popspde.fit(new, **columns).units["median"], grown
+    ours, *peers = (np.abs(guess.to_numpy() - truth)[~surveyed].mean() for guess in guesses)
+    assert ours < 0.97 * min(peers)

@@ -122,6 +122,16 @@ def test_a_saved_fit_predicts_at_any_time(updated, tmp_path):
         again.predict(at_time=2015)
 
 
+def test_the_commands_take_times(updated, command, tmp_path, no_figures):
+    frame, _ = updated
+    frame.to_csv(tmp_path / "units.csv", index=False)
+    flags = [word for name, value in CHOICES.items() for word in (f"--{name}", value)]
+    done = command("fit", tmp_path / "units.csv", *flags, "--model", "bhm", "--out", tmp_path / "fit")
+    assert f"At year 2010: {frame['people'][:400].sum():,.0f}" in done.out
+    assert command("predict", tmp_path / "fit", "--at-time", "2010", "--out", tmp_path / "old").status == 0
+    assert pd.read_csv(tmp_path / "old/units.csv")["mean"].tolist() == frame["people"][:400].tolist()
+
+
 def test_an_official_total_is_of_one_time(updated):
     _, fit = updated
     result = fit.predict(calibrate=150_000)
