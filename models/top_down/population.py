@@ -33,6 +33,7 @@ from .zones import ZONE_KEYS, ZoneTotals, mismatch_findings, positions
 Array = np.ndarray
 # A total says nothing of detail within its zone, and the cost grows as the cube of the vertices there.
 _VERTICES_PER_ZONE, _FEWEST_VERTICES = 50, (400, 1000)  # without a survey, and with one
+_MOST_COUNTED = 1.9  # times a zone's total
 _TOP_DOWN = ModelEntry(
     "Top-down model",
     "It learns from the zones' totals how people per building vary, and shares each total accordingly.",
@@ -231,7 +232,15 @@ def fit_units(
     zones, names = level_names(frame, totals.level)
     buildings, (people, of_totals) = amounts(frame, settings.buildings), totals.of(names)
     mismatches = totals.mismatches(names, np.bincount(zones), np.bincount(zones, np.nan_to_num(buildings)))
-    sums = Sums.of_units(zones, amounts(frame, settings.people), people, of_totals)
+    counts = amounts(frame, settings.people)
+    counted = np.bincount(zones, np.nan_to_num(counts))
+    if 2 * (counted > _MOST_COUNTED * people).sum() > max(np.count_nonzero(counted), 1):
+        raise InputError(
+            f"In most zones, the units' column {settings.people!r} adds up to far more than the total. That "
+            "column must hold each surveyed unit's own head count. If it repeats the zones' totals, remove "
+            "it."
+        )
+    sums = Sums.of_units(zones, counts, people, of_totals)
     task = start_task(frame, settings, progress, sums)
     fit = fit_to_sums(frame, task, sums, False, cv)
     fit.zoning = Zoning(totals, names, mismatches)

@@ -24,7 +24,7 @@ from ..common.units import Units, read_units, require_levels, with_parts
 from ..predict.official import Uncertainty, read_official_table
 
 Array = np.ndarray
-_TWO_NUMBERS = re.compile(rb'(\xef\xbb\xbf)?"?\d+"?, *\d+(\.\d*)?(e[-+]?\d+)?\s*', re.IGNORECASE)
+_TWO_NUMBERS = re.compile(rb'(\xef\xbb\xbf)?"?\d+"?, *"?\d+(\.\d*)?(e[-+]?\d+)?"?\s*', re.IGNORECASE)
 
 
 def with_defaults_of_fit(given: dict[str, Any]) -> dict[str, Any]:
@@ -52,7 +52,14 @@ def read_totals(given: dict[str, Any], notices: list[str]) -> ZoneTotals:
             notices += named(source, [Note("It has no header, and was read as zone codes and their people.")])
         uncertainty = Uncertainty.of(given["total_sd"], given["total_cv"])
         official = read_official_table(
-            source if table is None else table, zone, people, [zone], options, notices, uncertainty
+            source if table is None else table,
+            zone,
+            people,
+            [zone],
+            options,
+            notices,
+            uncertainty,
+            exact_names=True,
         )
         if UNNAMED in official.totals.index:
             raise InputError(
@@ -80,10 +87,17 @@ def _without_header(source: Any, names: list[str]) -> pd.DataFrame | None:
 
 
 def require_a_match(totals: ZoneTotals, names: list[str]) -> None:
-    if (positions(totals.names, names) < 0).all():
+    spare = positions(totals.names, names) < 0
+    if spare.all():
         raise InputError(
             f"No total matches a zone. The totals are of {name_some(totals.names)}, and the zones are "
             f"{name_some(names)}. Name with --zone a column that has the same codes in both."
+        )
+    whole = spare & (totals.people > 0) & np.isclose(totals.people, totals.people[~spare].sum(), rtol=1e-3)
+    if whole.any():
+        raise InputError(
+            f"The total of {totals.names[whole.argmax()]!r} matches no zone, and is the sum of the others, "
+            "so those people would be counted twice. Remove that row from the totals."
         )
 
 

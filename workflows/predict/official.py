@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_some
+from ...errors import InputError, missing_column, name_some
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
@@ -196,7 +196,9 @@ def read_official_table(
     options: ReadOptions | None,
     notices: list[str],
     uncertainty: Uncertainty,
+    exact_names: bool = False,
 ) -> Official:
+    """Without `exact_names`, the first column names the zones if none is called as the level is."""
     # Naming the levels lets the reader find the header below any title rows.
     headings = with_parts(name.removesuffix(" (polygons)") for name in levels if name != ALL)
     table = read_table(source, text=headings, optional=headings, others="text", options=options)
@@ -207,6 +209,11 @@ def read_official_table(
         parts = [heading] if table.find(heading) else with_parts([heading])[1:]
         found = [name for name in map(table.find, parts) if name]
         columns = found if len(found) == len(parts) else [table.frame.columns[0]]
+        if exact_names and len(found) < len(parts):
+            # Only a column that can be nothing else may stand in: a first column may number the rows.
+            taken = {table.find(name) for name in (str(total), *uncertainty.columns)}
+            if len(columns := [name for name in table.frame if name not in taken]) != 1:
+                raise missing_column(heading, table.frame.columns)
         total = total or _only_total(
             list(table.frame),
             [*columns, *filter(None, map(table.find, uncertainty.columns))],

@@ -125,6 +125,11 @@ def test_a_few_zones_and_no_coordinates_are_enough(country, zones):
     assert coverage(result, country.units["people"][units.index].to_numpy()).mean() > 0.85
 
 
+def test_totals_that_were_joined_to_the_units_are_not_taken_as_head_counts(country):
+    with pytest.raises(popspde.InputError, match="repeats the zones' totals"):
+        share(country, country.units.drop(columns="people").merge(country.totals))
+
+
 def test_the_level_sets_the_intervals(country):
     result = share(country, level=0.5, field=False, mesh_vertices=None)
     np.testing.assert_allclose(
@@ -178,6 +183,8 @@ def test_the_command_writes_a_folder_that_repeats(country, tmp_path, monkeypatch
         ({"zone": ["a", "b"], "people": [1, 2]}, {}, "No total matches a zone"),
         ({"zone": [1, 1], "people": [1, 2]}, {}, "repeats a name"),
         ({"zone": [1, None], "people": [1, 2]}, {}, "A total has no zone"),
+        ({"zone": [1, 2, "Nation"], "people": [4, 5, 9]}, {}, "'Nation' matches no zone, and is the sum"),
+        ({"row": [1, 2], "code": [2, 1], "people": [4, 5]}, {}, "no column 'zone'"),
         ({"zone": [1], "people": [-5]}, {}, "is negative"),
         ({"zone": [1], "people": [0]}, {}, "both people and buildings"),
         ({"zone": [1], "total": [5]}, {}, "'people'"),
