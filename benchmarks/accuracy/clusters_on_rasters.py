@@ -1,6 +1,6 @@
 """District totals from surveyed clusters on rasters: a fit at the cells against `--exponent 1`.
 
-    python benchmarks/accuracy/clusters_on_rasters.py [--replicates 20] [--first-seed 100]
+    python benchmarks/accuracy/clusters_on_rasters.py [--replicates 40] [--first-seed 100]
 
 Each simulated country has 200 by 200 cells and 25 districts. People per building fall as the power -0.3 of a
 cell's buildings, and follow a covariate, a smooth surface, and noise for each cluster and each cell. The
@@ -87,7 +87,7 @@ def replicate(seed: int, folder: Path) -> list[dict[str, object]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=20)
+    parser.add_argument("--replicates", type=int, default=40)
     parser.add_argument("--first-seed", type=int, default=100)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

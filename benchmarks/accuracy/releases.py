@@ -57,8 +57,8 @@ def read_back(work, fit, shapes, buildings):
         both = totals.merge(fit.totals, on=["level", "name"]).dropna(subset="people")
         moved = (both["people"] / both["mean"] - 1).abs()
         print(
-            f"{flags}: {close.sum()} of {len(close)} ({close.mean():.1%}) within 1% of their count. Grid over "
-            f"total: {sums.sum() / totals['people'][0]:.7f}. Totals over 1% from the fit's, by level: "
+            f"{flags}: {close.sum()} of {len(close)} ({close.mean():.1%}) within 1% of their count. Grid "
+            f"over total: {sums.sum() / totals['people'][0]:.7f}. Totals over 1% from the fit's, by level: "
             f"{(moved > 0.01).groupby(both['level']).agg(['sum', 'size']).T.to_dict('list')}",
             flush=True,
         )

@@ -15,7 +15,7 @@ from ...spde.inference.check import Check, Finding, gather
 from ...spde.mesh import Mesh
 from ...spde.threads import serial_blas
 from ..draws.estimates import Estimates, estimate
-from ..draws.patches import patch_limit
+from ..draws.patches import LARGEST_SIDE, patch_limit
 from ..draws.units import UnitDraws
 from ..registry import ModelEntry, model_entry
 from .checks.findings import Predicted, design_estimate, survey_findings
@@ -120,6 +120,11 @@ class PopulationFit:
     @property
     def entry(self) -> ModelEntry:
         return model_entry(self.settings.model)
+
+    @property
+    def patch_side(self) -> int:
+        """The most cells along the side of a patch."""
+        return LARGEST_SIDE
 
     @property
     def patch_limit(self) -> float:

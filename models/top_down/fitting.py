@@ -10,7 +10,7 @@ from ..bottom_up.data.units import BUILDINGS
 from ..bottom_up.method import Task
 from ..bottom_up.step import RESPONSE, WEIGHT
 from .method import SumsMethod
-from .regressors import FEWEST_SURVEYED, learn_regressors
+from .regressors import INFORMATIVE_SURVEY, learn_regressors
 from .spread import ASSUMED, GIVEN, OF_TOTALS, Spread
 from .step import SumStep
 from .sums import Sums
@@ -46,7 +46,7 @@ def fit_sums_method(task: Task, sums: Sums, on_cells: bool, cv: float | None = N
         clusters = buildings[sums.surveyed]
         size = (
             (clusters**2).sum() / clusters.sum()
-            if len(clusters) >= FEWEST_SURVEYED
+            if len(clusters) >= INFORMATIVE_SURVEY
             else _PATCH_PEOPLE / np.exp(rate)
         )
         spread = Spread(cv or _PATCH_CV, float(size), on_cells)
@@ -74,7 +74,7 @@ def fit_sums_method(task: Task, sums: Sums, on_cells: bool, cv: float | None = N
         )
     if cv:
         spread = replace(spread, source=GIVEN)
-    elif (surveyed := sums.surveyed).sum() >= FEWEST_SURVEYED:
+    elif (surveyed := sums.surveyed).sum() >= INFORMATIVE_SURVEY:
         spread = spread.fitted_to(
             *(part[surveyed] for part in (sums.people, buildings, log_means, variances))
         )

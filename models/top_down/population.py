@@ -106,6 +106,10 @@ class SumsPopulation(PopulationFit):
         return _TOP_DOWN if self.zoning else _OF_CLUSTERS
 
     @property
+    def patch_side(self) -> int:
+        return self.method.spread.side
+
+    @property
     def patch_limit(self) -> float:
         return 2 * self.method.spread.size
 

@@ -18,7 +18,7 @@ from .zones import positions
 
 Array = np.ndarray
 LOG_BUILDINGS, NO_BUILDINGS, OF_ZONE = "(log buildings)", "(no buildings)", "(zone's mean log buildings)"
-FEWEST_SURVEYED = 20  # that say enough about differences within zones
+INFORMATIVE_SURVEY = 20  # the fewest head counts that say enough about differences within zones
 _FEWEST_FOR_CURVES = 50
 _SLOPE, _BEND = 0.3, 0.1  # prior sds, as shares of the sd of log people per building
 _SURVEYED_SLOPE = 0.6
@@ -132,7 +132,7 @@ def learn_regressors(
     base = Regressors(float(np.median(settled)), float(np.quantile(settled, 0.01)), [])
     exposure = base.exposure(table)
     _, scale = sums.rate_and_scale(exposure)
-    surveyed = sums.surveyed.sum() >= FEWEST_SURVEYED or sums.surveyed.all()
+    surveyed = sums.surveyed.sum() >= INFORMATIVE_SURVEY or sums.surveyed.all()
     seen_rows = np.unique(sums.members[np.flatnonzero(sums.surveyed & surveyed)].indices)
     slope_sd, bend_sd = (_SURVEYED_SLOPE if surveyed else _SLOPE) * scale, _BEND * scale
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..draws.patches import LARGEST_SIDE
 from ..saved_keys import SavedKeys
 
 Array = np.ndarray
@@ -28,6 +29,7 @@ class Spread:
     source: str = ASSUMED
     power: float = 0.5
     counting: float = 3.0
+    side: int = LARGEST_SIDE  # of the largest patch, in cells
 
     def of_rows(self, exposure: Array, means: Array) -> Array:
         """Squared CVs. That of a cell leaves out its patch's part."""
@@ -67,4 +69,4 @@ def log_variance(squared_cv: Array) -> Array:
     return np.minimum(np.log1p(squared_cv), _LARGEST_VARIANCE)
 
 
-SPREAD_KEYS = SavedKeys(Spread, "cv", "size", "on_cells", "source", "power", "counting")
+SPREAD_KEYS = SavedKeys(Spread, "cv", "size", "on_cells", "source", "power", "counting", "side")

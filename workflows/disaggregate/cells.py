@@ -16,8 +16,10 @@ from ...models.bottom_up import ModelSettings
 from ...models.bottom_up.data.units import FEWEST_SURVEYED, Preprocessor
 from ...models.draws.calibration import Scaling
 from ...models.draws.levels import ALL, UNNAMED, group_columns
+from ...models.draws.patches import largest_side
 from ...models.draws.totals import Level, gather, members_of
 from ...models.top_down.population import SumsPopulation, Zoning, fit_to_sums, start_task, validate_zones
+from ...models.top_down.regressors import INFORMATIVE_SURVEY
 from ...models.top_down.sample import CellSample
 from ...models.top_down.sums import Sums
 from ...models.top_down.zones import ZoneTotals
@@ -41,6 +43,7 @@ class _Unfitted:
     settings: ModelSettings
     frame: pd.DataFrame
     patch_limit: float = 0.0
+    patch_side: int = 1
 
 
 def match_rasters(given: dict[str, Any], zone: str | None) -> Layers:
@@ -96,6 +99,7 @@ class CellFitter:
         self._map: CellZones | None = zones[0] if zones else None
         self._totals: ZoneTotals | None = zones[1] if zones else None
         self._outside = np.zeros(2)  # the settled cells in no zone, and their buildings
+        self._areas = np.zeros(0)  # of the fitted clusters, in cells
         self._say: Callable[[str], None] = given["progress"] or (lambda message: None)
 
     def fit(self) -> SumsPopulation:
@@ -112,6 +116,8 @@ class CellFitter:
             task, spread = start_task(frame, settings, self._say, sums), self._given.get("spread")
             task.notices.clear()  # They name rows of the sample. The prediction reports all the gaps.
             fit = fit_to_sums(frame, task, sums, True, spread)
+            if len(self._areas) >= INFORMATIVE_SURVEY:
+                fit.method.spread = replace(fit.method.spread, side=largest_side(self._areas))
             if zoning and self._map:
                 if self._given["validate"]:
                     zoning.validation = validate_zones(
@@ -194,6 +200,7 @@ class CellFitter:
                     f"Only {count} clusters have both people and buildings on the raster, and a model needs "
                     f"{FEWEST_SURVEYED}. Check that both cover the same ground, and their CRS."
                 )
+        self._areas = cover.size[kept]
         return Sums.of_surveys(members[kept], clusters.people[kept])
 
     def _zoning(self, sample: CellSample, stack: RasterStack) -> Zoning | None:

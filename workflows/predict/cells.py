@@ -122,7 +122,7 @@ class CellReader:
     ) -> None:
         self.grid, self.crs, self.layers = stack.grid, crs_text(stack.grid.crs), layers
         self._model, self._stack, self._cell_zones = model, stack, cell_zones
-        self._patch_limit = model.patch_limit
+        self._patch_limits = model.patch_limit, model.patch_side
         self._zones: dict[str, tuple[Areas, Array, list[str]]] = {}
         for name, source in layers.polygons.items():
             layer = read_zones(source, labels=[name], others="drop", crs=crs)
@@ -143,7 +143,7 @@ class CellReader:
             rows, columns = np.divmod(places, window.width)
             x, y = self.grid.position(columns + window.col_off + 0.5, rows + window.row_off + 0.5)
             numbers = (rows + window.row_off) * self.grid.width + columns + window.col_off
-            sides = patch_sides(counts, rows, columns, self._patch_limit) if len(places) else 1
+            sides = patch_sides(counts, rows, columns, *self._patch_limits) if len(places) else 1
             patches = numbers - rows % sides * self.grid.width - columns % sides
             values = self._columns(window, counts, places, x, y) | of_zones if len(places) else {}
             yield WindowCells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))

@@ -143,6 +143,7 @@ def test_clusters_carry_to_cells_with_no_exponent(country, clusters, tmp_path):
     np.testing.assert_allclose(
         by_zone(country, country.read(tmp_path / "out/mean.tif")), ours["mean"], rtol=1e-6
     )
+    assert popspde.load_fit(tmp_path / "out")._fitted.model.patch_side == 4  # The clusters are 4 by 5 cells.
     again = popspde.predict(tmp_path / "out", rasters=country.rasters)
     assert again.totals["mean"][0] == pytest.approx(result.totals["mean"][0])
 
