@@ -17,6 +17,7 @@ from ..sources import about, existing_path, source_name
 from ..tables import read_table
 
 _PARTS = ("vertices", "triangles")
+_HEADINGS = [("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("a", "b", "c")]
 _FORMS = (
     "Give a JSON or .npz file with `vertices` and `triangles`, one of the two tables NAME_vertices.csv and "
     "NAME_triangles.csv, or a vector file with a polygon for each triangle."
@@ -70,9 +71,12 @@ def _arrays(path: Path) -> list[Any] | None:
 
 
 def _columns(path: Path) -> np.ndarray:
+    """Those that are named as coordinates or as corners, or else all in their order."""
     with about(path):
-        frame = read_table(path).frame
-        return np.column_stack([numbers(frame, name) for name in frame])
+        table = read_table(path)
+        named = ([table.find(name) for name in names] for names in _HEADINGS)
+        columns = next((names for names in named if all(names)), list(table.frame))
+        return np.column_stack([numbers(table.frame, str(name)) for name in columns])
 
 
 def _of_polygons(source: Any) -> MeshFile:

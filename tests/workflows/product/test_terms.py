@@ -195,8 +195,8 @@ def test_a_mesh_gives_the_same_fit_in_every_form(walled, tmp_path, command, no_f
     mesh = spde.build_mesh(walled[["lon", "lat"]], target_vertices=60)
     arrays = {"vertices": mesh.vertices, "triangles": mesh.triangles}
     (tmp_path / "mesh.json").write_text(json.dumps({name: part.tolist() for name, part in arrays.items()}))
-    np.savez(tmp_path / "mesh.npz", **arrays)
-    pd.DataFrame(mesh.vertices, columns=["x", "y"]).assign(z=0).to_csv(
+    np.savez(tmp_path / "mesh.npz", **arrays | {"vertices": np.pad(mesh.vertices, [(0, 0), (0, 1)])})
+    pd.DataFrame(mesh.vertices[:, ::-1], columns=["Y", "X"]).assign(note="checked").to_csv(
         tmp_path / "r_vertices.csv", index=False
     )
     pd.DataFrame(mesh.triangles + 1, columns=list("abc")).to_csv(tmp_path / "r_triangles.csv", index=False)
