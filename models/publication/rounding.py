@@ -67,6 +67,9 @@ def _sums(labellings: list[Array]) -> csr_array:
 
 def _vertex(cost: Array, matrix: csr_array, low: Array, high: Array) -> Array | None:
     """A sum is its floor plus a slack variable, which keeps to one equation for each."""
+    # A sum of one value that may go either way says nothing, and there are as many as there are values.
+    binding = np.flatnonzero((np.diff(matrix.indptr) > 1) | (low == high))
+    matrix, low, high = matrix[binding], low[binding], high[binding]
     bounds = np.column_stack([np.zeros(len(cost) + len(low)), np.append(np.ones(len(cost)), high - low)])
     equations = hstack([matrix, -eye_array(len(low))])
     solved = linprog(np.append(cost, 0 * low), A_eq=equations, b_eq=low, bounds=bounds, method="highs-ds")

@@ -35,11 +35,11 @@ def plane_for(shapes: Mapping[str, Any], facts: GridFacts | None) -> Any:
     return f"+proj=laea +lon_0={central_longitude(points[:, 0])} +lat_0={latitude} +datum=WGS84 +units=m"
 
 
-def outlines_in(plane: Any, shapes: Mapping[str, Any]) -> tuple[dict[str, list[Any]], float]:
-    """Each level's encoded shapes, and the metres in one step of their whole-number coordinates."""
+def outlines_in(plane: Any, shapes: Mapping[str, Any]) -> tuple[dict[str, list[Any]], float, Any]:
+    """Each level's encoded shapes, the metres in one step of their coordinates, and the bounds of all."""
     flat = {name: (own.to_crs(plane) if plane else own).to_numpy() for name, own in shapes.items()}
     if not flat:
-        return {}, 1.0
+        return {}, 1.0, None
     west, south, east, north = shapely.total_bounds(np.concatenate(list(flat.values())))
     span = max(east - west, north - south) or 1.0
     for tolerance in span / 100_000 * 2.0 ** np.arange(12):
@@ -49,7 +49,8 @@ def outlines_in(plane: Any, shapes: Mapping[str, Any]) -> tuple[dict[str, list[A
     else:
         simple = {name: shapely.point_on_surface(own) for name, own in flat.items()}
     step = min(tolerance / 2, span / 100_000)
-    return {name: [_encoded(shape, step) for shape in own] for name, own in simple.items()}, step
+    encoded = {name: [_encoded(shape, step) for shape in own] for name, own in simple.items()}
+    return encoded, step, [[south, west], [north, east]]
 
 
 def _simplified(shapes: Array, tolerance: float) -> Array:

@@ -24,11 +24,12 @@ def map_page(contents: ReleaseContents, files: Sequence[str], notices: list[str]
         notices.append(f"The totals by {', '.join(left_out)} are too many for the page. The files have them.")
     shapes = {one.level.name: own for one in shown if (own := contents.shapes[one.level.name]) is not None}
     plane = plane_for(shapes, contents.grid)
-    outlines, step = outlines_in(plane, shapes)
+    outlines, step, bounds = outlines_in(plane, shapes)
     text = _text(contents)
     data = {
         "levels": [_level(contents, table, outlines.get(table.level.name)) for table in shown],
         "step": step,
+        "bounds": bounds,
         "metres": plane is not None,
         "grid": grid_picture(contents.grid, plane) if contents.grid and plane else None,
         "ramp": RAMP,

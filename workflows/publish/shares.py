@@ -21,6 +21,7 @@ from ..households.result import HouseholdResult
 Array = np.ndarray
 _VALUES = ("share", "proportion", "percent", "people", "population", "count", "mean", "value")
 _AGES = ("age_from", "age_group", "age_band", "age")
+_NUMBER = r"-?[\d.,\s]+(?:[eE][+-]?\d+)?%?"
 _YEARS = ("year", "année", "annee", "año", "ano")
 _SEXES = {"f": "f female females women femme femmes féminin mujer mujeres femenino mulher mulheres feminino"}
 _SEXES["m"] = "m male males men homme hommes masculin hombre hombres masculino homem homens"
@@ -47,7 +48,9 @@ class GroupShares:
         titles = {label_key(title) for level in levels for title in (level.name, level.source)}
         if mistaken := [group.name for group in self.groups if label_key(group.name) in titles]:
             with about(self.source):
-                raise InputError(f"{mistaken[0]!r} is a level, and not a group. Make it the first column.")
+                raise InputError(
+                    f"{mistaken[0]!r} is a level, and not a group. Add _code to that column's name."
+                )
         if not self.groups[0].sex:
             notices.append(Note(f"The groups are {name_some((group.name for group in self.groups), 20)}."))
         if by is None and len(self.values) == 1:
@@ -150,13 +153,11 @@ def _columns_of_groups(texts: pd.DataFrame) -> list[str]:
     """
     if any(map(is_band, texts)):
         return [name for name in texts if is_band(name) or is_total(name)]
-    candidates = list(texts)[len(texts) > 1 :]  # The first column names the areas, if there are several.
-    return [
-        name
-        for name in candidates
-        if texts[name].fillna("").str.fullmatch(r"-?[\d.,\s]+%?").any()
-        and not (names_a_code(name) or label_key(name) in _YEARS)
-    ]
+    numbered = [name for name in texts if texts[name].fillna("").str.fullmatch(_NUMBER).any()]
+    labels = [name for name in texts if name not in numbered or names_a_code(name)]
+    if len(texts) > 1 and not labels:  # Something must name the areas.
+        labels = [next(name for name in texts if label_key(name) not in _YEARS)]
+    return [name for name in numbered if name not in labels and label_key(name) not in _YEARS]
 
 
 def _group_names(keys: pd.DataFrame) -> pd.Series:
@@ -174,8 +175,14 @@ def _group_names(keys: pd.DataFrame) -> pd.Series:
     return sexes + "_" + keys.iloc[:, 1].str.replace(r"^<\s*\d+$", "0", regex=True)
 
 
+def _spelt_alike(labels: pd.Series) -> pd.Series:
+    codes, _, spellings = label_codes(labels)
+    return pd.Series(np.array(spellings)[codes], labels.index)
+
+
 def _widened(labels: pd.DataFrame, groups: pd.Series, values: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
     columns, _, names = label_codes(groups)
+    labels = labels.apply(_spelt_alike) if labels.shape[1] else labels
     # Columns that change within an area, such as a margin of error, do not name it.
     labels = labels[
         [name for name in labels if labels[name].nunique() * len(names) <= len(labels) + len(names)]

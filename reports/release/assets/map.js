@@ -18,6 +18,10 @@ class AreaMap {
     this.map.createPane("grid").style.zIndex = 300;
     this.picture = data.grid && L.imageOverlay(data.grid.picture, data.grid.bounds, { pane: "grid" });
     this.group = L.featureGroup().addTo(this.map);
+    const whole = data.bounds ?? data.grid.bounds;
+    this.map.fitBounds(whole, { padding: [16, 16], maxZoom: data.metres ? 0 : 20, animate: false });
+    this.wholeZoom = this.map.getZoom();
+    this.map.setMinZoom(this.wholeZoom - 2).setMaxZoom(this.wholeZoom + 10);
   }
 
   static corners(ring) {
@@ -68,12 +72,6 @@ class AreaMap {
       this.group.addLayer(this.layerOf(area).setStyle(this.style(area)));
     }
     if (this.picture) this.map[colour === "cells" ? "addLayer" : "removeLayer"](this.picture);
-    const bounds = this.group.getLayers().length ? this.group.getBounds() : this.picture?.getBounds();
-    if (bounds && this.wholeZoom === undefined) {
-      this.map.fitBounds(bounds, { padding: [16, 16], maxZoom: data.metres ? 0 : 20, animate: false });
-      this.wholeZoom = this.map.getZoom();
-      this.map.setMinZoom(this.wholeZoom - 2).setMaxZoom(this.wholeZoom + 10);
-    }
     byId("legend").replaceChildren(...this.legend(level).map(([fillColor, label]) => {
       const swatch = element("i", []);
       swatch.style.background = fillColor;

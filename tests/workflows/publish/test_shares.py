@@ -55,6 +55,20 @@ def test_a_table_that_does_not_hold_everybody_once_is_refused(text, message, tmp
         read(text, tmp_path)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "urban,area,rural\n1e1,North,30\n5,South,5\n",
+        "area,year,urban,rural\n1,2020,10,30\n2,2020,5,5\n",
+        "area,group,people\nNorth,urban,10\nnorth ,rural,30\nSouth,urban,5\nSouth,Rural,5\n",
+    ],
+)
+def test_other_groups_are_told_from_the_columns_that_name_areas(text, tmp_path):
+    shares = read(text, tmp_path)
+    assert [group.name for group in shares.groups] == ["urban", "rural"]
+    assert shares.values.tolist() == [[0.25, 0.75], [0.5, 0.5]]
+
+
 def test_areas_are_matched_by_name_or_code_and_none_may_lack_shares(island):
     codes = island.units["district_code"].unique()
     table = pd.DataFrame({"where": codes, "nomads": np.where(codes == codes[0], 1, 0), "settled": 3})
