@@ -32,4 +32,14 @@ def main(argv: list[str] | None = None) -> int:
         return 2
     from .dispatch import run_command
 
-    return run_command(words[0], words[1:])
+    if argv is not None:
+        return run_command(words[0], words[1:])
+    import gc
+
+    # The libraries make many objects that never die. By default the collector looks through them all
+    # again and again as they load, and once more as Python ends.
+    gc.set_threshold(10_000, 10, 100)
+    try:
+        return run_command(words[0], words[1:])
+    finally:
+        gc.freeze()

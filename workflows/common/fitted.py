@@ -1,6 +1,7 @@
 """All that a fit holds, and its way to and from a saved file."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -34,15 +35,27 @@ class Fitted:
 
     model: PopulationFit
     places: Places | None
-    check: Check
+    known_check: Check | None  # Without it, the fit is checked when that is first asked for.
     arguments: dict[str, Any]
     notices: list[str]
-    estimates: Estimates | None = None  # of the fitted units, where they are already drawn
     grid: GridRecord | None = None  # of a model that was fitted at the cells of rasters
 
     @property
     def totals_by(self) -> list[str]:
         return self.arguments.get("totals_by", [])
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        return self.model.estimate(self.totals_by)
+
+    @cached_property
+    def check(self) -> Check:
+        if self.known_check is not None:
+            return self.known_check
+        # The checks use these draws. A fault in the totals is raised again when those are read.
+        with suppress(InputError):
+            _ = self.estimates
+        return self.model.check
 
     @cached_property
     def pointwise(self) -> pd.DataFrame:

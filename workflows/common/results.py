@@ -154,7 +154,7 @@ class FitResults(Results):
             return Outcome(
                 grid.levels, overview=grid.overview, notices=[*self._fitted.notices, *grid.notices]
             )
-        estimates = self._fitted.estimates or model.estimate(self._fitted.totals_by)
+        estimates = self._fitted.estimates
         notices = [*self._fitted.notices, *model.notices, *estimates.notices]
         if model.unit_draws.certain.all():
             notices.append(

@@ -1,10 +1,8 @@
 """From a table of units to the people in every unit and district."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
-from ...errors import InputError
 from ...files.output import check_output, output_folder, separately, write_run_record
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath, about
@@ -115,11 +113,6 @@ def fit(
     check_formats(formats, placed=read.places is not None, units=len(read.frame))
     with about(units):
         fitted = fit_population(read.frame, read.settings, geography=read.geography, progress=say)
-    say("Drawing the estimates")
-    estimates = None
-    with suppress(InputError):  # It is raised again when the totals are read, by which time the fit is saved.
-        estimates = fitted.estimate(totals_by)
-    say("Checking the fit")
     notices = read.notices + ignored_options(given, [model])
     if weights and model not in models_taking("weights"):
         notices.append(
@@ -134,8 +127,9 @@ def fit(
             if name.startswith("building_") and model in models_taking(name)
         ]
     arguments = changed(FIT, given) | {"model": model}
-    result = Fit(Fitted(fitted, read.places, fitted.check, plain_arguments(arguments), notices, estimates))
+    result = Fit(Fitted(fitted, read.places, None, plain_arguments(arguments), notices))
     if out is not None:
+        say("Drawing the estimates and checking the fit")
         with output_folder(out, overwrite, sources, rescue=result.save) as folder:
             result.save(folder / FILE_NAME)
             notices = result._outcome.notices
