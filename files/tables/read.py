@@ -1,6 +1,7 @@
 """The one way in for tables, whatever their format and however they were saved."""
 
 from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal, TypeAlias
@@ -9,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...cores import asked_threads, usable_cores
 from ...errors import InputError, name_rows, name_some
 from .. import limits
 from ..options import ReadOptions
@@ -25,6 +27,7 @@ from .text import to_labels, to_text, trimmed
 __all__ = ["ReadOptions", "Table", "TableSource", "about", "read_table"]
 
 TableSource: TypeAlias = FilePath | pd.DataFrame
+_ROWS_FOR_THREADS = 100_000
 _SAMPLED_ROWS = 2000
 
 
@@ -125,7 +128,13 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
 
 def _holds_codes(text: pa.Array) -> bool:
     """Whether a float would lose a leading zero or the last digits of any cell, or make 1.10 of 1.1."""
-    if pc.any(pc.match_substring_regex(text, r"^(0\d+(\.\d+)?|\d{16,})$")).as_py():
+    # A regular expression is slow, so it is tried only on the cells that could match.
+    zeros = pc.and_not(pc.starts_with(text, "0"), pc.starts_with(text, "0."))
+    long = pc.and_(pc.greater(pc.binary_length(text), 15), pc.ascii_is_decimal(text))
+    if (
+        pc.any(long).as_py()
+        or pc.any(pc.match_substring_regex(text.filter(zeros), r"^0\d+(\.\d+)?$")).as_py()
+    ):
         return True
     for part in (text[:100], text):
         if not pc.all(pc.match_substring_regex(part, r"^([1-9]\d*\.[1-9]\d?)?$")).as_py():
@@ -160,15 +169,27 @@ class _Columns:
             self.cells.notices.append(
                 f"Several columns are named {name!r}; the later are read as {name_some(copies)}."
             )
-        columns = {}
-        for stored in self.places:
+
+        def converted(stored: str) -> tuple[dict[str, pd.Series], list[str]]:
+            own, notices = {}, list[str]()
             for name in asked.get(stored, ()):
                 self._refuse_uncalculated(stored)
-                columns[name] = self._as(kinds[name], stored, self.cells.notices)
+                own[name] = self._as(kinds[name], stored, notices)
             if stored not in asked and stored not in kinds and others != "drop":
-                columns[stored] = (
-                    self._inferred(stored) if others == "infer" else self._as("text", stored, [])
+                own[stored] = (
+                    self._inferred(stored, notices) if others == "infer" else self._text(stored, notices)
                 )
+            return own, notices
+
+        columns: dict[str, pd.Series] = {}
+        threads = asked_threads() or usable_cores() if len(self.cells.frame) > _ROWS_FOR_THREADS else 1
+        with ThreadPoolExecutor(threads) as pool:
+            for own, notices in (pool.map if threads > 1 else map)(converted, self.places):
+                columns |= own
+                self.cells.notices += notices
+        self.number_errors = {
+            name: self.number_errors[name] for name in columns if name in self.number_errors
+        }
         return pd.DataFrame(columns, index=self.cells.frame.index)
 
     def spelt(self, names: Iterable[str]) -> list[str]:
@@ -201,7 +222,11 @@ class _Columns:
                 f"saved without its result. {RECALCULATE}"
             )
 
-    def _as(self, kind: str, name: str, notices: list[str]) -> pd.Series:
+    def _text(self, name: str, notices: list[str]) -> pd.Series:
+        """A column that was not asked for. Only the notices of its value labels are kept."""
+        return self._as("text", name, notices, quietly=True)
+
+    def _as(self, kind: str, name: str, notices: list[str], quietly: bool = False) -> pd.Series:
         column = self._stored(name)
         value_labels = self.cells.value_labels.get(self.places[name])
         if kind == "numeric codes":
@@ -215,25 +240,26 @@ class _Columns:
             column = as_quantities(column, value_labels, name, notices) if value_labels else column
             return pd.Series(to_numbers(column, name, self.style, notices), index=column.index)
         if value_labels:
-            column = as_labels(column, value_labels, name, self.cells.notices)
+            column = as_labels(column, value_labels, name, notices)
+        notices = [] if quietly else notices
         text = to_text(column, name, self.options.missing, self.cells.delimiter is not None, notices)
         return to_labels(text, name, notices) if kind == "labels" else text
 
-    def _inferred(self, name: str) -> pd.Series:
+    def _inferred(self, name: str, notices: list[str]) -> pd.Series:
         column = self._stored(name)
         # A column with no name is most often the row numbers that R or pandas added.
         if self.places[name] in self.cells.value_labels or name in self.nameless:
-            return self._as("text", name, [])
+            return self._text(name, notices)
         if not pd.api.types.is_float_dtype(column.dtype):
             if share_of_numbers(trimmed(column.iloc[:_SAMPLED_ROWS])) <= 0.5:
-                return self._as("text", name, [])
+                return self._text(name, notices)
             if _holds_codes(trimmed(column)):
-                return self._as("text", name, [])
+                return self._text(name, notices)
         try:
-            return self._as("numeric", name, self.cells.notices)
+            return self._as("numeric", name, notices)
         except InputError as error:
             self.number_errors[name] = error
-            return self._as("text", name, [])
+            return self._text(name, notices)
 
     def _evidence(self) -> set[str]:
         sample = self.cells.frame.iloc[:: 1 + len(self.cells.frame) // _SAMPLED_ROWS]
