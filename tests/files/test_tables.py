@@ -325,7 +325,7 @@ def test_real_tables_agree_with_pandas(shared):
 
 def test_a_long_table_is_read_on_threads_with_the_same_values_and_notices(tmp_path, monkeypatch):
     path = tmp_path / "units.csv"
-    path.write_text("a,b,c,d\n" + "007,-999,n/a,1234567890123456\n0.5,2,3,1\n" * 20)
+    path.write_text("a,b,c,d\n" + "007,-999,-,1234567890123456\n0.5,2,3,1\n" * 20)
     alone = read_table(path, numeric=["c"])
     monkeypatch.setattr("popspde.files.tables.read._ROWS_FOR_THREADS", 0)
     monkeypatch.setenv("POPSPDE_THREADS", "3")

@@ -8,8 +8,10 @@ Run it when a new format is introduced. The folder of a format that has been rel
 from pathlib import Path
 
 import geopandas as gpd
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 import shapely
 
 import popspde
@@ -60,6 +62,38 @@ def save_with_times(folder, units):
     totals[["time", "name", "plug_in", "mean", "sd"]].to_csv(folder / "expected.csv", float_format="%.12g")
 
 
+def further_fits(units, columns):
+    """Fits with the parts that the plain ones lack: further terms, several times, and sums."""
+    units = units.assign(light=units["light"].fillna(1), area=(units["lon"] * 4).astype(int))
+    shared = columns | {"groups": ["zone"], "totals_by": ["zone"], "mesh_vertices": 50}
+    before = (units["people"].fillna(3 * units["buildings"]) * (0.7 + 0.2 * units["canopy"])).round()
+    both = pd.concat([units.assign(year=2010, people=before), units.assign(year=2020)], ignore_index=True)
+    totals = units.assign(people=before).groupby(["zone", "area"])["people"].sum().reset_index()
+    named = [table.assign(district=table["zone"] * 100 + table["area"]) for table in (units[:150], totals)]
+    wall = gpd.GeoSeries([shapely.box(20.45, -1, 20.55, 0.5)], crs=4326).to_frame("geometry")
+    return {
+        "terms": popspde.fit(units[:200], **shared, model="bhm", smooth=["canopy"], barrier=wall, level=0.9),
+        "times": popspde.fit(both[both["id"] < 150], **shared, time="year"),
+        "sums": popspde.disaggregate(
+            named[0].drop(columns="people"),
+            named[1][["district", "people"]],
+            zone="district",
+            covariates=["light"],
+            **shared,
+        ),
+    }
+
+
+def save_further(folder, fits):
+    folder.mkdir(exist_ok=True)
+    expected = {}
+    for name, fit in fits.items():
+        fit.save(folder / f"{name}.popspde", overwrite=True)
+        drawn = popspde.predict(fit, draws=20_000).units[["id", "plug_in", "mean", "sd"]]
+        expected[name] = drawn.tail(20).set_index("id")
+    pd.concat(expected, names=["model"]).to_csv(folder / "expected.csv", float_format="%.12g")
+
+
 def main():
     folder = Path(__file__).parent / f"format_{FORMAT}"
     folder.mkdir(exist_ok=True)
@@ -85,6 +119,7 @@ def main():
             ["plug_in", "mean", "sd", "lower", "median", "upper"]
         ]
     pd.concat(expected, names=["model"]).to_csv(folder / "expected.csv", float_format="%.12g")
+    save_further(folder / "further", further_fits(units, columns))
 
 
 if __name__ == "__main__":

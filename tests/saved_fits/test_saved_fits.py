@@ -51,6 +51,15 @@ def test_a_saved_fit_with_times_predicts_what_it_did():
     assert ((found["mean"] - expected["mean"]).abs() < 6 * expected["sd"] / np.sqrt(DRAWS)).all()
 
 
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/further/*.popspde")), ids=lambda path: path.stem)
+def test_a_saved_fit_with_further_parts_predicts_what_it_did(path):
+    expected = pd.read_csv(path.parent / "expected.csv").query("model == @path.stem")
+    found = popspde.predict(path, draws=DRAWS, seed=1).units.tail(len(expected))
+    assert found["plug_in"].to_numpy() == pytest.approx(expected["plug_in"], rel=1e-9)
+    error = expected["sd"].to_numpy() / np.sqrt(DRAWS)
+    assert (np.abs(found["mean"].to_numpy() - expected["mean"].to_numpy()) <= 6 * error + 1e-6).all()
+
+
 def test_a_field_cannot_be_left_without_a_saved_key():
     with pytest.raises(TypeError, match=r"Check do not match its fields: \['advice'\]"):
         SavedKeys(Check, "flags")
