@@ -52,8 +52,9 @@ def fit_joint(task: Task) -> Joint:
 
     task.progress("Fitting the people")
     view = buildings.view(steps, task.table, nearest, "refuse")
+    rough = stage.people
     del stage, first
-    for fitted in (*steps.values(), *smoothers.values()):
+    for fitted in filter(None, (rough, *steps.values(), *smoothers.values())):
         fitted.release()
     counted = given[BUILDINGS].notna().to_numpy()
     buildings.kind_shares = [float(view.by_kind.chance_of(kind)[counted].mean()) for kind in range(4)]
@@ -61,7 +62,7 @@ def fit_joint(task: Task) -> Joint:
         by_point = around[0].by_point(given, view.table[EXPECTED_LOGS].to_numpy())
         surroundings = replace(surroundings, log_buildings=by_point)
         view = view._replace(table=view.table.assign(**surroundings.columns(around[1])))
-    people = fit_people(task, view, covariates)
+    people = fit_people(task, view, covariates, rough)
     step, buildings.surveyed_chances = people.steps["people"], people.chances
     # A loss that all the units of an area share acts through the surface and the neighbours too.
     exponent = people.model.exponent(step) + sum(map(step.slope, (SURFACE, *NEIGHBOURS_LOGS)))

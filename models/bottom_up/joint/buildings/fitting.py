@@ -100,6 +100,7 @@ def _refine_mixture(
         if final:
             break
         settled = done > 0 and change < _SETTLED
+    stage.people = people.step
     settled = bool(settled or change < 3 * _SETTLED)
     model = _model(stage, stage.mixture, map_levels=stage.map_levels, settled=settled)
     return {"buildings": stage.step} | stage.maps, model

@@ -41,7 +41,7 @@ class HeadCounts:
         self._rows = self.surveyed[self._peopled]
         self._logs, self._table = np.log(people[self._rows]), task.table.iloc[self._rows]
         self._covariates = covariates
-        self._step: Step | None = None
+        self.step: Step | None = None
         self._errors: Mixture | None = None
         self.exponent = task.settings.exponent or 0.0
         self._base, self._variance = np.zeros((2, len(self._rows)))
@@ -85,10 +85,10 @@ class HeadCounts:
         terms = task.terms("weighted", covariates, task.settings.groups)
         terms = replace(terms, slope_sds=dict.fromkeys(own, BUILDING_SLOPE_SD))
         response = values - (task.settings.exponent or 0.0) * logs
-        self._step = Step(terms, table, response, task.mesh, weights).search(self._step)
-        learnt = self._step.slope(TRUE_LOGS)
+        self.step = Step(terms, table, response, task.mesh, weights).search(self.step)
+        learnt = self.step.slope(TRUE_LOGS)
         self.exponent = learnt + (task.settings.exponent or 0.0)
-        mean, self._variance, _, _ = self._step.cavity()
+        mean, self._variance, _, _ = self.step.cavity()
         self._base = mean - learnt * logs
         self._errors, moved = fit_errors(self._evidence(logs, left), self._errors, 1 + choose).centred()
         self._base += moved

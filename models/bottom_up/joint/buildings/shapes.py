@@ -139,8 +139,7 @@ def starting_mixture(evidence: Evidence, kept: Array, aside: dict[int, Array]) -
 def some_rows(counted: Array, surveyed: Array | None = None) -> Array:
     """Enough rows to learn a mixture from. Surveyed ones say the most, so they get half the room."""
     random = np.random.default_rng(0)
-    first = random.permutation(counted[:0] if surveyed is None else np.intersect1d(counted, surveyed))[
-        : _MOST_ROWS // 2
-    ]
-    rest = random.permutation(np.setdiff1d(counted, first))[: _MOST_ROWS - len(first)]
+    known = counted[:0] if surveyed is None else counted[np.isin(counted, surveyed)]
+    first = random.permutation(known)[: _MOST_ROWS // 2]
+    rest = random.permutation(counted[~np.isin(counted, first)])[: _MOST_ROWS - len(first)]
     return np.sort(np.concatenate([first, rest]))

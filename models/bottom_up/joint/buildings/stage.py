@@ -40,6 +40,7 @@ class BuildingStage:
         self.evidence = self.scale.evidence(counts, none, none, self.flags)
         self.maps: dict[str, Step] = {}
         self.map_levels: dict[str, float] = {}
+        self.people: Step | None = None  # a rough fit of the head counts, if one was needed
         self._start()
 
     def _start(self) -> None:

@@ -28,7 +28,8 @@ class FittedPeople(NamedTuple):
     chances: Array  # of the surveyed units' outcomes, given their head counts too
 
 
-def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
+def fit_people(task: Task, view: View, covariates: list[str], like: Step | None = None) -> FittedPeople:
+    """The search starts from the hyperparameters of `like`, a rougher fit of the same head counts."""
     known = view.table[PEOPLE].notna().to_numpy()
     surveyed, stands_for = np.flatnonzero(known), unsurveyed_weights(view.table[WEIGHTS].to_numpy(), known)
     weights = regression_weights(view.table, view.table[EXPECTED_LOGS].to_numpy(), covariates)[surveyed]
@@ -37,7 +38,7 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     peopled = people > 0
     rows, logs = np.flatnonzero(peopled), np.log(people[peopled])
     stage = PeopleStage(task, view.take(rows), logs, covariates, weights[rows] / weights[rows].mean())
-    model, step = stage.fit(), stage.step
+    model, step = stage.fit(like), stage.step
     steps = {"people": step}
 
     base, variance = _left_out(stage, model, view, peopled)

@@ -18,9 +18,12 @@ _PENALTIES = np.geomspace(0.003, 1000, 12)
 
 
 def _similarities(points: Array, knots: Array) -> Array:
-    distances = np.square(points).sum(axis=1)[:, None] + np.square(knots).sum(axis=1) - 2 * points @ knots.T
+    distances = points @ (-2 * knots.T)
+    distances += np.square(points).sum(axis=1)[:, None] + np.square(knots).sum(axis=1)
     distances = np.sqrt(np.maximum(distances, 0, out=distances), out=distances)
-    return (1 + distances) * np.exp(-distances)
+    decay = np.negative(distances)
+    distances += 1
+    return np.multiply(distances, np.exp(decay, out=decay), out=decay)
 
 
 @dataclass(frozen=True)

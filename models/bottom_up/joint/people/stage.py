@@ -142,7 +142,7 @@ class PeopleStage:
         self._slope_sds |= dict.fromkeys(columns, _LEARNER_SLOPE_SD)
         return learners
 
-    def _fit(self, final: bool) -> None:
+    def _fit(self, like: Step | None, final: bool) -> None:
         task, table = self._task, self._table.assign(**{TRUE_LOGS: self._true})
         names = [TRUE_LOGS] * (EXPECTED_LOGS in self._columns) + list(self._slope_sds)
         names = independent_columns(table, names)
@@ -156,7 +156,7 @@ class PeopleStage:
         offset = learner_offset(table[names])
         response = self._logs - offset - (self._fixed or 0.0) * self._true
         step = Step(terms, table, response, task.mesh, self._precisions())
-        self.step = step.infer(task.settings.integrate, self.step) if final else step.search()
+        self.step = step.infer(task.settings.integrate, like) if final else step.search(like)
         mean, self.variance, _, _ = self.step.cavity()
         self.base = mean + offset - self.step.slope(TRUE_LOGS) * self._true
 
@@ -174,17 +174,17 @@ class PeopleStage:
             typical_logs=float(np.average(self._true, weights=np.exp(self._logs))),
         )
 
-    def fit(self) -> PeopleModel:
+    def fit(self, like: Step | None) -> PeopleModel:
         """Two fits by the engine: the second weights each row by its leave-one-out residual in the first."""
         by_size = self._fixed is None
-        self._fit(final=False)
+        self._fit(like, final=False)
         errors = fit_error_classes(self._evidence(), special_units(self._table), by_size)
         if self.view.outcomes.variance.any():
             people = self._model(errors).distribution(self.step, self.view, self.base, log_people=self._logs)
             given = self.view.outcomes.given(people.by_outcome(self.base, self.variance))
             self._true, self._left = given.regressor(people.exponent, self.error_variance)
         self._reweigh(self._evidence().surface)
-        self._fit(final=True)
+        self._fit(self.step, final=True)
         self.scores = self._precisions() / self._weights * (self._logs - self._evidence().surface)
         errors = fit_error_classes(self._evidence(), special_units(self._table), by_size, errors)
         return self._model(errors.with_unseen_outliers(len(self._logs)))
