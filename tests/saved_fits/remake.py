@@ -8,10 +8,8 @@ Run it when a new format is introduced. The folder of a format that has been rel
 from pathlib import Path
 
 import geopandas as gpd
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 import shapely
 
 import popspde
