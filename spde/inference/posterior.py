@@ -102,7 +102,9 @@ def infer(
         modes=modes,
         means=means,
         latent_sd=np.sqrt(moments.covariance[diagonal]),
-        hyper_table=_hyper_table(laplace, centre.theta, design.samples()),
+        hyper_table=_hyper_table(
+            laplace, search.refined_mode(best, concave and numerical_hessian), design.samples()
+        ),
         diagnostics=np.array([evidence, best.expected_gain, concave, mode_gap, _skew(laplace, centre)]),
     )
     return posterior, moments

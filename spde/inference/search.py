@@ -26,7 +26,7 @@ from .laplace import Laplace, NoMode, Point, Start
 Array = np.ndarray
 _TOLERANCE = 2e-3  # the gain in log density still to be had: 0.06 posterior sd
 _MOST_STEPS = 100
-_LONGEST_STEP = 2.5
+_LONGEST_STEP, _LONGEST_LAST_STEP = 2.5, 0.02
 _LEAST_CURVATURE = 0.02
 _START_RATIO = 3.0
 _NEGLIGIBLE_GAP = 12.0
@@ -167,6 +167,12 @@ class Search:
         along = np.array(list(ordered_map(change, steps, self._laplace.use_threads))) @ steps.T
         back = np.linalg.inv(steps)
         return back @ (along + along.T) @ back.T / 2
+
+    def refined_mode(self, best: Iterate, exact_curvature: bool) -> Array:
+        """theta after one more Newton step, which costs nothing. It is taken only where it is short."""
+        step = np.linalg.solve(best.curvature, best.gradient)
+        short = best.expected_gain < 10 * _TOLERANCE and np.abs(step).max(initial=0) < _LONGEST_LAST_STEP
+        return self.coordinates.theta(best.position + step) if exact_curvature and short else best.point.theta
 
     def find(self, start: Array | None, near: Array | None, numerical_hessian: bool) -> Mode:
         """The highest mode found. The arguments are those of `infer`."""

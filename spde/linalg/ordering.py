@@ -1,7 +1,8 @@
 """A fill-reducing order: multiple minimum degree (Liu 1985), with dense rows last.
 
-Minimum degree always eliminates the unknowns that have the fewest neighbours left. On request the order is
-METIS's nested dissection (Karypis and Kumar 1998), which needs less arithmetic on the largest meshes.
+Minimum degree always eliminates the unknowns that have the fewest neighbours left. Where that leaves much
+arithmetic, as in a space-time field, our nested dissection is tried too. On request the order is METIS's
+(Karypis and Kumar 1998), which needs less arithmetic on the largest meshes.
 The order decides which draws a seed gives, so it never depends on what happens to be installed.
 """
 
@@ -12,8 +13,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spilu
 
 from ...errors import InputError
+from .dissection import dissect
 
 _SMALLEST_TO_ORDER = 48
+_MANY_FLOPS, _MANY_FLOPS_EACH = 1e9, 2e5  # in all, and for each unknown
 
 
 def _minimum_degree(graph: sp.csr_array) -> np.ndarray:
@@ -48,7 +51,12 @@ def _nested_dissection(graph: sp.csr_array) -> np.ndarray:
 _ORDERINGS = {"mmd": _minimum_degree, "metis": _nested_dissection}
 
 
-def fill_reducing_order(graph: sp.csr_array) -> np.ndarray:
+def worth_dissecting(flops: float, size: int) -> bool:
+    """Whether a factor in the default order takes so long that a fit would repay the search for a better."""
+    return not os.environ.get("POPSPDE_ORDERING") and flops > max(_MANY_FLOPS, _MANY_FLOPS_EACH * size)
+
+
+def fill_reducing_order(graph: sp.csr_array, dissected: bool = False) -> np.ndarray:
     """The unknowns in the order to eliminate them. `graph` is symmetric and has no diagonal."""
     name = os.environ.get("POPSPDE_ORDERING") or "mmd"
     if name not in _ORDERINGS:
@@ -60,5 +68,5 @@ def fill_reducing_order(graph: sp.csr_array) -> np.ndarray:
     if len(sparse) >= _SMALLEST_TO_ORDER:
         inner = graph[sparse][:, sparse] if dense.any() else graph
         if inner.nnz:
-            sparse = sparse[_ORDERINGS[name](inner)]
+            sparse = sparse[dissect(inner, _minimum_degree) if dissected else _ORDERINGS[name](inner)]
     return np.concatenate([sparse, np.flatnonzero(dense)])

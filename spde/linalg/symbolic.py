@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..compiled import kernel
-from .ordering import fill_reducing_order
+from .ordering import fill_reducing_order, worth_dissecting
 
 Array = np.ndarray
 
@@ -127,6 +127,10 @@ def _starts(sizes: Array) -> Array:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
+def _flops(counts: Array) -> float:
+    return float(((counts + 1.0) ** 2).sum())
+
+
 def _inverse(order: Array) -> Array:
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
@@ -159,6 +163,11 @@ class Symbolic:
         links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
         order = fill_reducing_order(graph)
         column_parent, counts = _elimination_tree(*links, order, _inverse(order))
+        if worth_dissecting(_flops(counts), size):
+            other = fill_reducing_order(graph, dissected=True)
+            other_parent, other_counts = _elimination_tree(*links, other, _inverse(other))
+            if _flops(other_counts) < _flops(counts):
+                order, column_parent, counts = other, other_parent, other_counts
         top, place = _merge_columns(column_parent, counts)
         regroup = np.argsort(place[top], kind="stable")
         self.order = order[regroup]
@@ -192,7 +201,7 @@ class Symbolic:
         )
         self.tallest = int(self._heights.max())
         self.largest_panel = int((widths * self._heights).max())
-        self.flops = float(((counts + 1.0) ** 2).sum())
+        self.flops = _flops(counts)
 
     def _panel_row(self, node: Array, row: Array) -> Array:
         found = np.searchsorted(self._below_keys, node * len(self.order) + row) - self._below_start[node]
