@@ -96,15 +96,15 @@ def infer(
     weights, thetas, modes, means = (np.array(part) for part in zip(*mixture.points, strict=True))
     moments, diagonal = mixture.moments(), laplace.pattern.diagonal
     evidence = centre.value + design.log_volume() + np.log(weights.sum())
+    # Without integration, the reported mode must be the very theta on which every result rests.
+    mode = search.refined_mode(best, concave and numerical_hessian) if integrate else centre.theta
     posterior = Posterior(
         thetas=thetas,
         weights=weights / weights.sum(),
         modes=modes,
         means=means,
         latent_sd=np.sqrt(moments.covariance[diagonal]),
-        hyper_table=_hyper_table(
-            laplace, search.refined_mode(best, concave and numerical_hessian), design.samples()
-        ),
+        hyper_table=_hyper_table(laplace, mode, design.samples()),
         diagnostics=np.array([evidence, best.expected_gain, concave, mode_gap, _skew(laplace, centre)]),
     )
     return posterior, moments
