@@ -5,7 +5,7 @@ from .kinds import POSITIVE, TEXT
 from .option import Option, Options, section
 
 WHERE = "where to run"
-_JOBS = {
+JOB_FLAGS = {
     "queue": ("NAME", "queue or partition of the batch jobs"),
     "account": ("NAME", "account to charge the batch jobs to"),
     "walltime": ("HH:MM:SS", "time limit of each batch job"),
@@ -31,7 +31,7 @@ def worker_options(usual: str) -> Options:
         Option("cluster", kinds.choice("slurm", "pbs"), "start Dask workers as batch jobs"),
         *(
             Option(name, TEXT, text, metavar=shown, needs=("cluster",))
-            for name, (shown, text) in _JOBS.items()
+            for name, (shown, text) in JOB_FLAGS.items()
         ),
         Option(
             "max_wait",

@@ -6,13 +6,13 @@ from typing import Any
 
 from ..cores import usable_cores
 from ..errors import InputError
+from ..options.workers import JOB_FLAGS
 from .batch_jobs import JobQueue
 from .dask_pool import DaskPool
 from .pools import InlinePool, LocalPool, Pool
 from .work import Work
 
 _WHERE = ("workers", "scheduler", "cluster", "max_wait")
-_JOB = ("queue", "account", "walltime", "memory", "interface")
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Workers:
 
 def without_workers(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments that a run records. Where it ran changes no number."""
-    return {name: value for name, value in arguments.items() if name not in (*_WHERE, *_JOB)}
+    return {name: value for name, value in arguments.items() if name not in (*_WHERE, *JOB_FLAGS)}
 
 
 def choose_workers(arguments: Mapping[str, Any], usual: int | None = None) -> Workers:
@@ -44,6 +44,6 @@ def choose_workers(arguments: Mapping[str, Any], usual: int | None = None) -> Wo
         return Workers(workers or usual, scheduler, max_wait or 60)
     if workers is None:
         raise InputError("Say with --workers how many jobs --cluster should submit.")
-    queue = JobQueue(system=cluster, **{name: arguments[name] for name in _JOB})
+    queue = JobQueue(system=cluster, **{name: arguments[name] for name in JOB_FLAGS})
     queue.check()
     return Workers(workers, queue, max_wait or 24 * 60)

@@ -72,7 +72,8 @@ def clear_folder(folder: Path, inputs: Iterable[object] = ()) -> None:
 def _remove_study(root: Path, inputs: list[Path]) -> None:
     parts = [path.parent for path in root.glob(f"*/{store.MANIFEST}")] if holds_sweep(root) else []
     with suppress(InputError):  # A study that the user has put beside the combinations stays.
-        parts = [part for part in parts if part in read_sweep(root).folders(root)]
+        combinations = read_sweep(root).folders(root)
+        parts = [part for part in parts if part in combinations]
     own = [
         path
         for folder in (*parts, root)

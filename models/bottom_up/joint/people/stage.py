@@ -85,7 +85,7 @@ class PeopleStage:
             weights = self._precisions()
             if found.variance.any():
                 errors = self._residuals - exponent * (found.mean - self._true)
-                scales = np.sqrt(np.median(self._scale) ** 2 + exponent**2 * found.variance)
+                scales = np.sqrt(self.error_variance + exponent**2 * found.variance)
                 given = found.given(student_log_density(errors, scales))
                 self._true, self._left = given.regressor(exponent, self.error_variance)
         self._exponent = exponent
