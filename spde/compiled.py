@@ -11,13 +11,23 @@ from .kernel_cache import KernelCache
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
-def kernel(function: Callable[..., Any] | None = None, *, fast: bool = False, inline: bool = False) -> Any:
-    """Compile on first call, release the GIL, and cache on disk wherever a folder can be written."""
+def kernel(
+    function: Callable[..., Any] | None = None,
+    *,
+    fast: bool = False,
+    inline: bool = False,
+    borrows: bool = False,
+) -> Any:
+    """Compile on first call, release the GIL, and cache on disk wherever a folder can be written.
+
+    A kernel that `borrows` makes no arrays. It then counts no references, which threads would contend for.
+    """
     options = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": _FAST_MATH if fast else False,
         "inline": "always" if inline else "never",
+        "_nrt": not borrows,
     }
 
     def compile_lazily(source: Callable[..., Any]) -> Any:

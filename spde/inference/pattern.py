@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from ..compiled import kernel
 from ..linalg import Cholesky, analyse
-from ..linalg.simd import LANES, dot, load, plus_scaled, store, zeros
+from ..linalg.simd import LANES, add_up, load, plus_product, plus_scaled, store, zeros
 from .design import DesignMatrix
 
 Array = np.ndarray
@@ -74,7 +74,9 @@ def _add_quadratic_forms(
                     store(work, at, plus_scaled(load(work, at), dense[row, effect], entries))
             for row in rows:
                 at = (np.int64(row) - first) * LANES
-                out[row] += dot(load(work, at), load(dense, np.int64(row) * width + lane))
+                out[row] += add_up(
+                    plus_product(zeros(), load(work, at), load(dense, np.int64(row) * width + lane))
+                )
                 store(work, at, zeros())
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from . import multifrontal
-from .blas import new_status
-from .symbolic import Symbolic
+from . import supernodal
+from .simd import LANES, aligned
+from .symbolic import WIDEST, Symbolic
 
 
 class NotPositiveDefinite(ArithmeticError):
@@ -21,26 +21,35 @@ class Factor:
         self.log_determinant = log_determinant
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        symbolic = self._symbolic
-        vector = right[symbolic.order]
-        multifrontal.solve(symbolic.supernodes, self._panels, vector, np.empty(symbolic.tallest))
-        return vector[symbolic.rank]
+        """For one vector, or for each row of a matrix."""
+        symbolic, rows = self._symbolic, np.atleast_2d(right)
+        vectors = np.zeros((len(rows), symbolic.padded_size))
+        for vector, row in zip(vectors, rows, strict=True):
+            vector[symbolic.place] = row
+        supernodal.solve(symbolic.supernodes, self._panels, vectors, np.empty(WIDEST * LANES))
+        return vectors.take(symbolic.place, axis=1).reshape(right.shape)
+
+    def _work(self) -> tuple[np.ndarray, np.ndarray]:
+        return aligned(self._symbolic.largest_panel), aligned(supernodal.GATHERED)
 
     def selected_inverse(self) -> np.ndarray:
         """The inverse's value at each entry of the pattern."""
         tree = self._symbolic.supernodes
-        out, stack = np.empty(len(tree.entry)), np.empty(tree.update_start[-1] + 1)
-        work, inverse = np.empty((2, self._symbolic.largest_panel))
-        multifrontal.invert_selected(tree, self._panels, out, stack, work, inverse, new_status())
+        out, inverse = np.empty(len(tree.entry)), aligned(tree.inverse_start[-1])
+        supernodal.invert_selected(tree, self._panels, out, inverse, *self._work())
         return out
 
     def correlate(self, noise: np.ndarray) -> np.ndarray:
         """Turn (size, draws) standard normals into draws whose precision is the matrix."""
-        symbolic, count = self._symbolic, noise.shape[1]
-        block = np.array(noise, dtype=np.float64, order="C")
-        work = np.empty(symbolic.tallest * count)
-        multifrontal.solve_transposed(symbolic.supernodes, self._panels, block.reshape(-1), count, work)
-        return block[symbolic.rank]
+        symbolic, (size, count) = self._symbolic, noise.shape
+        strips = -(-count // LANES)
+        draws = aligned(strips * symbolic.padded_size * LANES).reshape(strips, -1, LANES)
+        draws[:] = 0
+        supernodal.to_strips(np.ascontiguousarray(noise, dtype=np.float64), symbolic.filled, draws)
+        supernodal.solve_transposed(symbolic.supernodes, self._panels, draws, *self._work())
+        out = np.empty((size, count))
+        supernodal.from_strips(draws, symbolic.place, out)
+        return out
 
 
 class Cholesky:
@@ -53,6 +62,5 @@ class Cholesky:
 
     def factorise(self, values: np.ndarray) -> Factor:
         tree = self.symbolic.supernodes
-        panels, stack = np.empty(tree.panel_start[-1]), np.empty(tree.update_start[-1] + 1)
-        log_determinant = multifrontal.factorise(tree, values, panels, stack, new_status())
-        return Factor(self.symbolic, panels, log_determinant)
+        panels = aligned(tree.panel_start[-1])
+        return Factor(self.symbolic, panels, supernodal.factorise(tree, values, panels))

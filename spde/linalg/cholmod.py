@@ -25,6 +25,7 @@ class CholmodCholesky(Cholesky):
         self._matrix = (lower + sp.tril(lower, -1).T).tocsc()
         self._matrix.sort_indices()
         self._source = self._matrix.data.astype(np.int64) - 1
+        self._diagonal = self._places(*[np.arange(self.symbolic.padded_size)] * 2)
         self._lock = threading.Lock()  # CHOLMOD's workspace is shared.
         self._analysis: cholmod.Factor | None = None
         self._copy_plan: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
@@ -39,11 +40,15 @@ class CholmodCholesky(Cholesky):
     def _plan(self, lower: sp.csc_matrix) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which of CHOLMOD's entries to copy, and where. It pads its supernodes with zeros of its own."""
         if self._copy_plan is None or not np.array_equal(self._copy_plan[0], lower.indptr):
-            columns = np.repeat(np.arange(lower.shape[1]), np.diff(lower.indptr))
-            kept = np.flatnonzero(self.symbolic.holds(lower.indices, columns))
-            node, place = self.symbolic.locate(lower.indices[kept], columns[kept])
-            self._copy_plan = lower.indptr.copy(), kept, self.symbolic.supernodes.panel_start[node] + place
+            filled = self.symbolic.filled
+            rows, columns = filled[lower.indices], np.repeat(filled, np.diff(lower.indptr))
+            kept = np.flatnonzero(self.symbolic.holds(rows, columns))
+            self._copy_plan = lower.indptr.copy(), kept, self._places(rows[kept], columns[kept])
         return self._copy_plan
+
+    def _places(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        node, place = self.symbolic.locate(rows, columns)
+        return self.symbolic.supernodes.panel_start[node] + place
 
     def factorise(self, values: np.ndarray) -> Factor:
         with self._lock, warnings.catch_warnings():
@@ -55,5 +60,6 @@ class CholmodCholesky(Cholesky):
                 raise NotPositiveDefinite from error
             _, kept, places = self._plan(lower)
         panels = np.zeros(self.symbolic.supernodes.panel_start[-1])
+        panels[self._diagonal] = 1
         panels[places] = lower.data[kept]
         return Factor(self.symbolic, panels, 2 * float(np.log(lower.diagonal()).sum()))

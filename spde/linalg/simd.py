@@ -1,15 +1,17 @@
 """Four numbers at a time, for kernels whose inner loops are too short for the compiler to vectorise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_FUSED = ("contract", "reassoc")
+_LANE = ir.IntType(32)
+_FUSED = ("contract",)
 
 
 class Lanes(types.Type):
@@ -24,54 +26,100 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = Lanes()
-_as_intrinsic: Callable[[Any], Any] = intrinsic
+as_intrinsic: Callable[[Any], Any] = intrinsic
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+def aligned(count: int) -> np.ndarray:
+    """An empty array that starts with a cache line, so that no vector lies across two."""
+    room = np.empty(count + 8)
+    skipped = -room.ctypes.data // 8 % 8
+    return room[skipped : skipped + count]
 
 
-def _lane(number: int) -> Any:
-    return ir.Constant(ir.IntType(32), number)
+class Memory:
+    """Writes the instructions that reach a contiguous float64 array, counted as if flat."""
+
+    ZEROS = ir.Constant(_VECTOR, [0.0] * LANES)
+
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any) -> None:
+        self._builder, self._data = builder, context.make_array(kind)(context, builder, array).data
+
+    def _address(self, at: Any, plus: int) -> Any:
+        return self._builder.gep(self._builder.gep(self._data, [at]), [at.type(plus)])
+
+    def _vector(self, at: Any, plus: int) -> Any:
+        return self._builder.bitcast(self._address(at, plus), _VECTOR.as_pointer())
+
+    def number(self, at: Any, plus: int = 0) -> Any:
+        return self._builder.load(self._address(at, plus))
+
+    def load(self, at: Any, plus: int = 0) -> Any:
+        return self._builder.load(self._vector(at, plus), align=8)
+
+    def store(self, vector: Any, at: Any, plus: int = 0) -> None:
+        self._builder.store(vector, self._vector(at, plus), align=8)
 
 
-@_as_intrinsic
+def shuffled(builder: Any, left: Any, right: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_LANE, LANES), list(lanes)))
+
+
+def spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(Memory.ZEROS, number, _LANE(0))
+    return shuffled(builder, first, first, [0] * LANES)
+
+
+@as_intrinsic
 def zeros(typing_context: Any) -> Any:
-    return _LANES(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
+    return _LANES(), lambda *_: Memory.ZEROS
 
 
-@_as_intrinsic
+@as_intrinsic
 def load(typing_context: Any, array: Any, at: Any) -> Any:
-    """From a contiguous float64 array, counted as if flat."""
-    return _LANES(array, types.int64), lambda *state: state[1].load(_address(*state), align=8)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return Memory(context, builder, array, values[0]).load(values[1])
+
+    return _LANES(array, types.int64), generate
 
 
-@_as_intrinsic
+@as_intrinsic
 def store(typing_context: Any, array: Any, at: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        Memory(context, builder, array, values[0]).store(values[2], values[1])
         return context.get_dummy_value()
 
     return types.void(array, types.int64, _LANES), generate
 
 
-@_as_intrinsic
+@as_intrinsic
+def scaled(typing_context: Any, scale: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fmul(spread(builder, values[0]), values[1])
+
+    return _LANES(types.float64, _LANES), generate
+
+
+@as_intrinsic
 def plus_scaled(typing_context: Any, total: Any, scale: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        factor = ir.Constant(_VECTOR, None)
-        for lane in range(LANES):
-            factor = builder.insert_element(factor, values[1], _lane(lane))
-        return builder.fadd(values[0], builder.fmul(factor, values[2], flags=_FUSED), flags=_FUSED)
+        product = builder.fmul(spread(builder, values[1]), values[2], flags=_FUSED)
+        return builder.fadd(values[0], product, flags=_FUSED)
 
     return _LANES(_LANES, types.float64, _LANES), generate
 
 
-@_as_intrinsic
-def dot(typing_context: Any, left: Any, right: Any) -> Any:
+@as_intrinsic
+def plus_product(typing_context: Any, total: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        product = builder.fmul(*values)
-        a, b, c, d = (builder.extract_element(product, _lane(lane)) for lane in range(LANES))
+        return builder.fadd(values[0], builder.fmul(*values[1:], flags=_FUSED), flags=_FUSED)
+
+    return _LANES(_LANES, _LANES, _LANES), generate
+
+
+@as_intrinsic
+def add_up(typing_context: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b, c, d = (builder.extract_element(values[0], _LANE(lane)) for lane in range(LANES))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
-    return types.float64(_LANES, _LANES), generate
+    return types.float64(_LANES), generate

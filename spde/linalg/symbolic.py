@@ -7,25 +7,30 @@ import scipy.sparse as sp
 
 from ..compiled import kernel
 from .ordering import fill_reducing_order, worth_dissecting
+from .simd import LANES
 
 Array = np.ndarray
+WIDEST = 64  # columns of a panel. The strips of a product then stay in the first cache.
+_TILE = LANES * LANES
 
 
 class Supernodes(NamedTuple):
-    """Runs of columns of the factor with one set of rows, each stored as a column-major panel.
+    """Runs of columns of the factor with one set of rows. Rows and columns are counted in tiles of four.
 
-    A supernode's `below` rows are those under its diagonal block. The square block on those rows,
-    its update, is passed between it and its parent through a stack.
+    The rows of a panel that are columns of one later panel, its target, make an update. The tile in
+    `rows[i]` and `rows[j]` then lies in the target's strip that starts at `strip[strip_start[j] + i]`.
     """
 
-    first: Array  # first column of each, and the matrix's size last
-    below_start: Array
-    below: Array
-    in_parent: Array  # for each below row, its place among the parent's panel rows
-    child_start: Array
-    children: Array
+    first: Array  # first column of each, and the number of columns last
+    row_start: Array
+    rows: Array  # of each panel: its own, then those below
     panel_start: Array
-    update_start: Array
+    update_start: Array  # the updates, grouped by target:
+    updates: Array  # the source, and where in `rows` the target's columns begin and end
+    strip_start: Array
+    strip: Array
+    inverse_start: Array  # where each panel of the selected inverse lies, and the total room last
+    in_inverse: Array  # for each of `rows`, where it lies there as a column of its target's first strip
     entry_start: Array  # the matrix's entries, grouped by supernode:
     entry: Array  # their number in the caller's list
     entry_place: Array  # and their place in the panel
@@ -53,7 +58,7 @@ def _elimination_tree(starts: Array, neighbours: Array, order: Array, rank: Arra
 
 @kernel
 def _merge_columns(parent: Array, counts: Array) -> tuple[Array, Array]:
-    """Join columns to their parents where few zeros are stored, as BLAS is slow on thin panels.
+    """Join columns to their parents where few zeros are stored, as thin panels waste the tiles.
 
     Returns each column's top column, and for each top its supernode's first place in a postorder.
     """
@@ -74,7 +79,7 @@ def _merge_columns(parent: Array, counts: Array) -> tuple[Array, Array]:
                 width[column] * (width[column] + 1) // 2 + width[column] * counts[column] - filled[column]
             )
             added = zeros * stored - alone
-            # An added zero costs about a row of arithmetic; a merge saves passing one update up.
+            # An added zero costs about a row of arithmetic; a merge saves one panel's updates.
             if added <= 24 + 0.6 * counts[column] or (added <= 3 * counts[column] and zeros < 0.15):
                 top[column] = above
                 width[above] = joined
@@ -98,33 +103,37 @@ def _merge_columns(parent: Array, counts: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _rows_below(
-    starts: Array,
-    neighbours: Array,
-    order: Array,
-    rank: Array,
-    owner: Array,
-    parent: Array,
-    below_start: Array,
-) -> Array:
-    below = np.full(below_start[-1], 0, np.int64)
-    filled = np.full(parent.size, 0, np.int64)
-    seen_in = np.full(parent.size, -1, np.int64)
-    for row in range(order.size):
-        seen_in[owner[row]] = row
-        for at in range(starts[order[row]], starts[order[row] + 1]):
-            column = rank[neighbours[at]]
-            node = owner[column]
-            while column < row and seen_in[node] != row:
-                seen_in[node] = row
-                below[below_start[node] + filled[node]] = row
-                filled[node] += 1
-                node = parent[node]
-    return below
+def _panel_rows(links: tuple, order: Array, place: Array, owner: Array, parent: Array) -> tuple[Array, Array]:
+    """Where each panel's rows start, and the rows. The first pass only counts them."""
+    starts, neighbours = links
+    row_start, rows = np.full(parent.size + 1, 0, np.int64), np.full(0, 0, np.int64)
+    for filling in range(2):
+        filled, seen_in = np.full(parent.size, 0, np.int64), np.full(parent.size, -1, np.int64)
+        for unknown in order:
+            row = place[unknown] // LANES
+            for at in range(starts[unknown] - 1, starts[unknown + 1]):
+                column = row if at < starts[unknown] else place[neighbours[at]] // LANES
+                node = owner[column]
+                while column <= row and seen_in[node] != row:
+                    seen_in[node] = row
+                    if filling:
+                        rows[row_start[node] + filled[node]] = row
+                    filled[node] += 1
+                    node = node if node == owner[row] else parent[node]
+        if not filling:
+            for node in range(parent.size):
+                row_start[node + 1] = row_start[node] + filled[node]
+            rows = np.full(row_start[-1], 0, np.int64)
+    return row_start, rows
 
 
 def _starts(sizes: Array) -> Array:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def _ranges(firsts: Array, sizes: Array) -> Array:
+    """Runs of consecutive numbers, one after another."""
+    return np.arange(sizes.sum()) + np.repeat(firsts - _starts(sizes)[:-1], sizes)
 
 
 def _flops(counts: Array) -> float:
@@ -137,84 +146,116 @@ def _inverse(order: Array) -> Array:
     return rank
 
 
-def _stack_places(parent: Array, sizes: Array) -> Array:
-    """Where each update lives, and the total room last. Odd and even depths use separate stacks."""
-    parents, room = parent.tolist(), sizes.tolist()
-    side = [0] * len(parents)
-    for node in reversed(range(len(parents))):
-        side[node] = 1 - side[parents[node]] if parents[node] >= 0 else 0
-    top, peak, held, places = [0, 0], [0, 0], [0] * (len(parents) + 1), []
-    for node, mine in enumerate(side):
-        places.append(top[mine])
-        top[mine] += room[node]
-        peak[mine] = max(peak[mine], top[mine])
-        top[1 - mine] -= held[node]
-        held[parents[node]] += room[node]
-    return np.append(np.array(places) + peak[0] * np.array(side), sum(peak)).astype(np.int64)
+def _path_places(parent: Array, sizes: Array) -> Array:
+    """Each panel lies after its parent's. The total room comes last."""
+    ends = [0] * (len(parent) + 1)
+    for node, above, size in reversed(
+        list(zip(range(len(parent)), parent.tolist(), sizes.tolist(), strict=True))
+    ):
+        ends[node] = ends[above] + size
+    return np.append(ends[:-1] - sizes, max(ends))
+
+
+def _cheapest_order(graph: sp.csr_array, links: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+    """The order, and its elimination tree's parents and counts."""
+    order = fill_reducing_order(graph)
+    parent, counts = _elimination_tree(*links, order, _inverse(order))
+    if worth_dissecting(_flops(counts), len(order)):
+        other = fill_reducing_order(graph, dissected=True)
+        other_parent, other_counts = _elimination_tree(*links, other, _inverse(other))
+        if _flops(other_counts) < _flops(counts):
+            return other, other_parent, other_counts
+    return order, parent, counts
+
+
+def _by_first_neighbour(links: tuple[Array, Array], first: Array) -> Array:
+    """The unknowns by the `first` column of their supernode, and within it by their earliest neighbour.
+
+    The rows that a subtree reaches then lie together, and fill fewer tiles.
+    """
+    starts, neighbours = links
+    earliest = np.minimum.reduceat(np.append(first[neighbours], len(first)), starts[:-1])
+    return np.lexsort((np.where(np.diff(starts) > 0, earliest, 0), first))
 
 
 class Symbolic:
-    """The analysis of a symmetric pattern, given as one of each off-diagonal pair plus the diagonal."""
+    """The analysis of a symmetric pattern, given as one of each off-diagonal pair plus the diagonal.
+
+    Columns of the identity fill the last tile of each supernode. `place` is each unknown's column among all.
+    """
 
     def __init__(self, rows: Array, columns: Array, size: int) -> None:
         off = rows != columns
         ends = np.concatenate([rows[off], columns[off]]), np.concatenate([columns[off], rows[off]])
         graph = sp.csr_array((np.ones(len(ends[0]), np.int8), ends), shape=(size, size))
         links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
-        order = fill_reducing_order(graph)
-        column_parent, counts = _elimination_tree(*links, order, _inverse(order))
-        if worth_dissecting(_flops(counts), size):
-            other = fill_reducing_order(graph, dissected=True)
-            other_parent, other_counts = _elimination_tree(*links, other, _inverse(other))
-            if _flops(other_counts) < _flops(counts):
-                order, column_parent, counts = other, other_parent, other_counts
-        top, place = _merge_columns(column_parent, counts)
-        regroup = np.argsort(place[top], kind="stable")
-        self.order = order[regroup]
+        order, column_parent, counts = _cheapest_order(graph, links)
+        self.flops = _flops(counts)
+        top, first_column = _merge_columns(column_parent, counts)
+        self.order = _by_first_neighbour(links, first_column[top][_inverse(order)])
         self.rank = _inverse(self.order)
-        tops = np.flatnonzero(top == np.arange(size))
-        tops = tops[np.argsort(place[tops])]
-        self._first = np.append(place[tops], size)
-        widths, depths = np.diff(self._first), counts[tops]
-        self._owner = np.repeat(np.arange(len(tops)), widths)
-        above = column_parent[tops]
-        parent = np.where(above >= 0, self._owner[place[top[above]]], -1)
-        self._below_start = _starts(depths)
-        below = _rows_below(*links, self.order, self.rank, self._owner, parent, self._below_start)
-        self._below_keys = np.repeat(np.arange(len(tops)), depths) * size + below
-        self._heights = widths + depths
 
-        node, entry_place = self.locate(self.rank[rows], self.rank[columns])
-        entry = np.argsort(node, kind="stable")
-        self.supernodes = Supernodes(
-            first=self._first,
-            below_start=self._below_start,
-            below=below.astype(np.uint32),
-            in_parent=self._panel_row(np.repeat(parent, depths), below).astype(np.uint32),
-            child_start=_starts(np.bincount(parent[parent >= 0], minlength=len(tops))),
-            children=np.argsort(parent, kind="stable")[np.count_nonzero(parent < 0) :],
-            panel_start=_starts(widths * self._heights),
-            update_start=_stack_places(parent, depths**2),
-            entry_start=_starts(np.bincount(node, minlength=len(tops))),
+        tops = np.flatnonzero(top == np.arange(size))
+        tops = tops[np.argsort(first_column[tops])]
+        sizes = np.diff(np.append(first_column[tops], size))
+        # A wide supernode becomes a chain of panels.
+        pieces = -(-sizes // WIDEST)
+        first_piece, above = _starts(pieces), column_parent[tops]
+        widths, parent = np.full(first_piece[-1], WIDEST // LANES), np.arange(1, first_piece[-1] + 1)
+        widths[first_piece[1:] - 1] = (sizes - 1) % WIDEST // LANES + 1
+        parent_top = np.searchsorted(first_column[tops], first_column[top[above]])
+        parent[first_piece[1:] - 1] = np.where(above >= 0, first_piece[parent_top], -1)
+        self._first, self._owner = _starts(widths), np.repeat(np.arange(len(widths)), widths)
+        self.padded_size = LANES * len(self._owner)
+        self.filled = _ranges(LANES * self._first[first_piece[:-1]], sizes)
+        self.place = self.filled[self.rank]
+        self._row_start, panel_rows = _panel_rows(links, self.order, self.place, self._owner, parent)
+        self.supernodes = self._lay_out(panel_rows, parent, self.place[rows], self.place[columns])
+        self.largest_panel = int(np.diff(self.supernodes.panel_start).max())
+
+    def _lay_out(self, rows: Array, parent: Array, *entries: Array) -> Supernodes:
+        first, row_start, nodes = self._first, self._row_start, len(parent)
+        widths, heights = np.diff(first), np.diff(row_start)
+        source, target = np.repeat(np.arange(nodes), heights), self._owner[rows]
+        self._keys = source * len(self._owner) + rows
+        is_new = np.diff(source * nodes + target, prepend=-1) != 0
+        begins = np.flatnonzero(is_new)
+        is_update = source[begins] != target[begins]
+        lengths = (row_start[source[begins] + 1] - begins) * is_update
+        strip = self._strip(np.repeat(target[begins], lengths), rows[_ranges(begins, lengths)])
+        updates = np.column_stack([source[begins], begins, np.append(begins[1:], len(rows))])[is_update]
+        targets = target[updates[:, 1]]
+        inverse_start = _path_places(parent, _TILE * widths * heights)
+        node, entry_place = self.locate(*entries)
+        entry = np.argsort(node.astype(np.min_scalar_type(nodes)), kind="stable")
+        return Supernodes(
+            first=first,
+            row_start=row_start,
+            rows=rows,
+            panel_start=_starts(_TILE * widths * heights),
+            update_start=_starts(np.bincount(targets, minlength=nodes)),
+            updates=updates[np.argsort(targets, kind="stable")],
+            strip_start=(_starts(lengths)[:-1] - begins)[np.cumsum(is_new) - 1],
+            strip=np.append(strip, [0, 0]).astype(np.uint32),  # They are read three at a time.
+            inverse_start=inverse_start,
+            in_inverse=inverse_start[target] + _TILE * (rows - first[target]),
+            entry_start=_starts(np.bincount(node, minlength=nodes)),
             entry=entry.astype(np.uint32),
             entry_place=entry_place[entry].astype(np.uint32),
         )
-        self.tallest = int(self._heights.max())
-        self.largest_panel = int((widths * self._heights).max())
-        self.flops = _flops(counts)
 
-    def _panel_row(self, node: Array, row: Array) -> Array:
-        found = np.searchsorted(self._below_keys, node * len(self.order) + row) - self._below_start[node]
-        first, last = self._first[node], self._first[node + 1]
-        return np.where(row < last, row - first, found + last - first)
+    def _strip(self, node: Array, row: Array) -> Array:
+        """Where in a panel the strip of a row of tiles starts."""
+        found = np.searchsorted(self._keys, node * len(self._owner) + row) - self._row_start[node]
+        return _TILE * np.diff(self._first)[node] * found
 
     def locate(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """The supernode and the place in its panel of entries numbered in the elimination order."""
+        """The supernode and the place in its panel of entries numbered as in `place`."""
         rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
-        node = self._owner[columns]
-        return node, (columns - self._first[node]) * self._heights[node] + self._panel_row(node, rows)
+        node = self._owner[columns // LANES]
+        within = LANES * (columns - LANES * self._first[node]) + rows % LANES
+        return node, self._strip(node, rows // LANES) + within
 
     def holds(self, rows: Array, columns: Array) -> Array:
         """Whether the panels have a place for each of these lower-triangle entries."""
-        node = self._owner[columns]
-        return (rows < self._first[node + 1]) | np.isin(node * len(self.order) + rows, self._below_keys)
+        return np.isin(self._owner[columns // LANES] * len(self._owner) + rows // LANES, self._keys)

@@ -1,16 +1,13 @@
-import ctypes
 import sys
 
-import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
-import threadpoolctl
 from hypothesis import given
 from hypothesis import strategies as st
 
 from popspde import InputError
-from popspde.spde.linalg import NotPositiveDefinite, analyse, available_backends, blas
+from popspde.spde.linalg import NotPositiveDefinite, analyse, available_backends
 
 
 def random_matrix(size, density, crowded, seed):
@@ -34,6 +31,8 @@ def hold_to_dense(matrix, backend):
     right = np.cos(np.arange(len(matrix)))
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(factor.solve(right), inverse @ right, atol=1e-9)
+    several = np.array([right, right[::-1], right**2])
+    np.testing.assert_allclose(factor.solve(several), several @ inverse, atol=1e-9)
     np.testing.assert_allclose(factor.selected_inverse(), inverse[rows, columns], atol=1e-9)
     root = factor.correlate(np.eye(len(matrix)))
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-9)
@@ -48,6 +47,12 @@ def test_any_pattern_matches_dense_algebra(backend, size, density, crowded, seed
 @pytest.mark.parametrize("backend", available_backends())
 def test_a_mesh_like_pattern_matches_dense_algebra(backend):
     hold_to_dense(grid_matrix(24), backend)
+
+
+@pytest.mark.parametrize("backend", available_backends())
+@pytest.mark.parametrize("size", [64, 65, 128, 331])
+def test_a_supernode_of_several_panels_matches_dense_algebra(backend, size):
+    hold_to_dense(random_matrix(size, 1, 0, size), backend)
 
 
 @pytest.mark.parametrize("backend", available_backends())
@@ -83,21 +88,3 @@ def test_the_order_needs_no_metis_and_is_nearly_as_good(monkeypatch):
         analyse(lower.row, lower.col, 3600)
     monkeypatch.delenv("POPSPDE_ORDERING")
     assert analyse(lower.row, lower.col, 3600).symbolic.flops < 1.6 * dissected
-
-
-def test_a_lapack_with_64_bit_integers_reads_our_arguments():
-    """NumPy's wheels hold such a library; SciPy's, which every other test calls, has 32-bit integers."""
-    libraries = [ctypes.CDLL(library["filepath"]) for library in threadpoolctl.threadpool_info()]
-    found = [library.scipy_dpotrf_64_ for library in libraries if hasattr(library, "scipy_dpotrf_64_")]
-    if not found:
-        pytest.skip("this NumPy has no OpenBLAS with 64-bit integers")
-    potrf = blas._routine("test_dpotrf_64", ctypes.cast(found[0], ctypes.c_void_p).value)
-    lower = blas.LOWER
-    factorise = numba.njit(lambda matrix, size, status: potrf((lower, size, matrix, size, status)))
-    matrix, status = grid_matrix(3), blas.new_status()
-    expected = np.linalg.cholesky(matrix)
-    factorise(matrix, 9, status)
-    assert status[0] == 0
-    np.testing.assert_allclose(np.tril(matrix.T), expected, atol=1e-12)
-    factorise(np.diag([1.0, -1.0]), 2, status)
-    assert status[0] == 2
