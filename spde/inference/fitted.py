@@ -19,6 +19,7 @@ from ..threads import serial_blas
 from .check import Check, findings_of, gather
 from .design import DesignMatrix
 from .draws import Draws
+from .grouped_design import GroupedDesign
 from .laplace import Laplace
 from .model import Model
 from .posterior import SUMMARY_NAMES, Z95, Moments, Posterior, infer, moments_of, transferred
@@ -288,7 +289,7 @@ class Fit:
     def _moments_at(self, design: DesignMatrix) -> tuple[Array, Array]:
         """The mean and variance of A x."""
         with serial_blas():
-            pattern = self._model.pattern_with(design, self._laplace.pattern.analysis)
+            pattern = self._model.pattern_with(GroupedDesign(design), self._laplace.pattern.analysis)
             covariance = moments_of(Laplace(self._model, pattern), self._posterior).covariance
             return design.times(self._posterior.latent_mean), pattern.rows_of[1].variances(covariance)
 

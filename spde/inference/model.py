@@ -26,6 +26,7 @@ from ..terms.fixed_effects import FixedEffects
 from ..terms.matern import Field
 from ..terms.term import Block, RandomTerm
 from .design import DesignMatrix, padded
+from .grouped_design import GroupedDesign
 from .pattern import Analysis, Entries, Pattern
 
 Array = np.ndarray
@@ -195,10 +196,9 @@ class Model:
         columns = np.concatenate(none + [each.entries.columns + each.latent.start for each in self.blocks])
         return Entries(rows, columns)
 
-    def pattern_with(self, target: DesignMatrix | None, like: Analysis | None = None) -> Pattern:
+    def pattern_with(self, target: GroupedDesign | None, like: Analysis | None = None) -> Pattern:
         """The pattern of the observed rows, and of the rows whose variances are wanted."""
-        design = self.rows.design
-        observed = design if len(self.observed) == len(design) else design.take(self.observed)
+        observed = GroupedDesign(self.rows.design, self.observed)
         return Pattern(self._prior_entries(), [observed] if target is None else [observed, target], like)
 
     @cached_property
@@ -207,7 +207,7 @@ class Model:
 
     @cached_property
     def pattern(self) -> Pattern:
-        return self.pattern_with(self.rows.design.take(self.unobserved))
+        return self.pattern_with(GroupedDesign(self.rows.design, self.unobserved))
 
 
 def rows_with_response(frame: pd.DataFrame, response: str) -> Array:

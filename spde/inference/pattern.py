@@ -1,4 +1,4 @@
-"""The sparsity pattern of the posterior precision H = Q + A'W A, and the loops over rows that use it.
+"""The sparsity pattern of the posterior precision H = Q + A'W A, and where the rows of A reach it.
 
 The pattern does not depend on the hyperparameters, so it is ordered and analysed once.
 """
@@ -12,72 +12,9 @@ import scipy.sparse as sp
 
 from ..compiled import kernel
 from ..linalg import Cholesky, analyse
-from ..linalg.simd import LANES, add_up, load, plus_product, plus_scaled, store, zeros
-from .design import DesignMatrix
+from .grouped_design import GroupedDesign
 
 Array = np.ndarray
-
-
-_CHUNK = 256  # rows whose design stays in the first cache while the loops pass over them
-
-
-@kernel(fast=True)
-def _add_gram(design: tuple, places: Array, by_row: Array, out: tuple, fixed: int) -> None:
-    """Row by row: neighbours add to the same entries, and would wait on each other in a loop over rows."""
-    index, weight, dense = design
-    sparse, cross, corner = out
-    width = dense.shape[1]
-    for row in range(by_row.size):
-        pair = 0
-        for slot in range(index.shape[1]):
-            scale = by_row[row] * weight[row, slot]
-            for other in range(slot + 1):
-                sparse[places[row, np.uint64(pair + other)]] += scale * weight[row, other]
-            pair += slot + 1
-        for lane in range(0, width, LANES):
-            own = plus_scaled(zeros(), by_row[row], load(dense, row * width + lane))
-            for slot in range(index.shape[1]):
-                at = np.int64(index[row, slot]) * width + lane
-                store(cross, at, plus_scaled(load(cross, at), weight[row, slot], own))
-            for effect in range(lane, fixed):
-                at = effect * width + lane
-                store(corner, at, plus_scaled(load(corner, at), dense[row, np.uint64(effect)], own))
-
-
-@kernel(fast=True)
-def _add_quadratic_forms(
-    design: tuple, places: Array, matrix: tuple, fixed: int, work: Array, out: Array
-) -> None:
-    """The off-diagonal entries of `matrix` come doubled. The long loop, over rows, is innermost."""
-    index, weight, dense = design
-    sparse, cross, corner = matrix
-    width = dense.shape[1]
-    for first in range(0, out.size, _CHUNK):
-        rows = range(np.uint64(first), np.uint64(min(first + _CHUNK, out.size)))
-        for slot in range(index.shape[1]):
-            for other in range(slot + 1):
-                pair = np.uint64(slot * (slot + 1) // 2 + other)
-                for row in rows:
-                    out[row] += sparse[places[row, pair]] * weight[row, slot] * weight[row, other]
-        for lane in range(0, width, LANES):
-            for slot in range(index.shape[1]):
-                for row in rows:
-                    at, entries = (
-                        (np.int64(row) - first) * LANES,
-                        load(cross, np.int64(index[row, slot]) * width + lane),
-                    )
-                    store(work, at, plus_scaled(load(work, at), weight[row, slot], entries))
-            for effect in range(lane, fixed):
-                entries = load(corner, effect * width + lane)
-                for row in rows:
-                    at = (np.int64(row) - first) * LANES
-                    store(work, at, plus_scaled(load(work, at), dense[row, effect], entries))
-            for row in rows:
-                at = (np.int64(row) - first) * LANES
-                out[row] += add_up(
-                    plus_product(zeros(), load(work, at), load(dense, np.int64(row) * width + lane))
-                )
-                store(work, at, zeros())
 
 
 @kernel(fast=True)
@@ -110,16 +47,16 @@ class Entries:
         return float((left * self.multiplicity) @ right)
 
 
-def _place_pairs(prior: Entries, designs: list[DesignMatrix]) -> tuple[Array, list[Array]]:
-    """The distinct entries, as row x size + column, and the entry of each pair of slots in each row."""
-    size, pairs = designs[0].sparse_size, list(zip(*np.tril_indices(designs[0].index.shape[1]), strict=True))
-    places = [np.empty((len(design), len(pairs)), dtype=np.uint32) for design in designs]
+def _place_pairs(prior: Entries, designs: list[GroupedDesign]) -> tuple[Array, list[Array]]:
+    """The distinct entries, as row x size + column, and the entry of each pair of slots in each group."""
+    size, pairs = designs[0].sparse_size, list(zip(*np.tril_indices(len(designs[0].columns)), strict=True))
+    places = [np.empty((len(pairs), design.columns.shape[1]), dtype=np.uint32) for design in designs]
     found = [prior.rows.astype(np.int64) * size + prior.columns]
     for design, mine in zip(designs, places, strict=True):
         for pair, slots in enumerate(pairs):  # one at a time, to spare memory
-            ends = [design.index[:, slot] for slot in slots]
+            ends = [design.columns[slot] for slot in slots]
             codes, keys = pd.factorize(np.maximum(*ends).astype(np.int64) * size + np.minimum(*ends))
-            mine[:, pair] = codes + sum(map(len, found))
+            mine[pair] = codes + sum(map(len, found))
             found.append(keys)
     merged, distinct = pd.factorize(np.concatenate(found))
     return distinct, [merged.astype(np.uint32)[mine] for mine in places]
@@ -136,7 +73,7 @@ class Analysis(NamedTuple):
 class Pattern(Entries):
     """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows."""
 
-    def __init__(self, prior: Entries, designs: list[DesignMatrix], like: Analysis | None = None) -> None:
+    def __init__(self, prior: Entries, designs: list[GroupedDesign], like: Analysis | None = None) -> None:
         size, fixed = designs[0].sparse_size, designs[0].dense_size
         distinct, places = _place_pairs(prior, designs)
         self._placed = list(zip(designs, places, strict=True))
@@ -184,18 +121,16 @@ class IndexedDesign:
     """A design that knows where each row's products go."""
 
     pattern: Pattern
-    design: DesignMatrix
+    design: GroupedDesign
     places: Array
 
     def gram(self, by_row: Array) -> Array:
         """A' diag(by_row) A."""
         parts = self.pattern.empty_parts()
-        _add_gram(self.design.arrays, self.places, by_row, parts, self.design.dense_size)
+        self.design.add_gram(by_row, self.places, parts)
         return self.pattern.join(parts)
 
     def variances(self, covariance: Array) -> Array:
         """The diagonal of A covariance A'."""
         parts = self.pattern.split(covariance * self.pattern.multiplicity)
-        work, out = np.zeros(_CHUNK * LANES), np.zeros(len(self.design))
-        _add_quadratic_forms(self.design.arrays, self.places, parts, self.design.dense_size, work, out)
-        return np.maximum(out, 0, out=out)
+        return self.design.quadratic_forms(self.places, parts)

@@ -92,6 +92,16 @@ def store(typing_context: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 
 @as_intrinsic
+def add_to(typing_context: Any, array: Any, at: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, array, values[0])
+        memory.store(builder.fadd(memory.load(values[1]), values[2]), values[1])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, _LANES), generate
+
+
+@as_intrinsic
 def scaled(typing_context: Any, scale: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fmul(spread(builder, values[0]), values[1])

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ..inference.design import DesignMatrix
+from ..inference.grouped_design import GroupedDesign
 from ..inference.pattern import Analysis, Entries, Pattern
 
 Array = np.ndarray
@@ -73,7 +74,7 @@ class SumPattern(Pattern):
     """The first of `rows_of` is the sums. The second, if there is a `target`, is its rows."""
 
     def __init__(
-        self, prior: Entries, structure: SumStructure, designs: list[DesignMatrix], like: Analysis | None
+        self, prior: Entries, structure: SumStructure, designs: list[GroupedDesign], like: Analysis | None
     ) -> None:
         own, size = structure.entries, designs[0].sparse_size
         both = Entries(np.concatenate([prior.rows, own.rows]), np.concatenate([prior.columns, own.columns]))

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from ...errors import InputError
 from ..families import Family, Gamma, NegativeBinomial, Observations, Poisson, Tweedie
-from ..inference.design import DesignMatrix
+from ..inference.grouped_design import GroupedDesign
 from ..inference.model import Model, rows_with_response
 from ..inference.pattern import Analysis
 from ..terms import Term, UnitEffect
@@ -95,8 +95,9 @@ class SumModel(Model):
             wider.linearise(self.linearised_at)
         return wider
 
-    def pattern_with(self, target: DesignMatrix | None, like: Analysis | None = None) -> SumPattern:
-        designs = [self.rows.design.take(np.zeros(0, np.int64)), *([] if target is None else [target])]
+    def pattern_with(self, target: GroupedDesign | None, like: Analysis | None = None) -> SumPattern:
+        no_rows = GroupedDesign(self.rows.design, np.zeros(0, np.int64))
+        designs = [no_rows] if target is None else [no_rows, target]
         return SumPattern(self._prior_entries(), self._structure, designs, like).of(self.sums)
 
     @cached_property
