@@ -1,8 +1,9 @@
 """How many cores this process may use. It imports little, so it can run before the libraries load."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from .errors import InputError
 
@@ -13,6 +14,7 @@ LIBRARY_THREADS = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+_MOST_THREADS = 8  # Each holds a factorisation, and a design has a few dozen points.
 # What SLURM (two names), PBS Pro, Torque, Grid Engine and LSF have granted to a job.
 _ALLOCATIONS = (
     "SLURM_CPUS_PER_TASK",
@@ -24,12 +26,20 @@ _ALLOCATIONS = (
 )
 
 
+@cache
+def _counted(count: Callable[[], int], affinity: frozenset[int]) -> int:
+    """Once for each affinity: reading a container's quota takes longer than some of the tasks."""
+    return count()
+
+
 def usable_cores() -> int:
     """The cores that this process may use, within its affinity, container quota and batch allocation."""
     import loky
 
     granted = [os.environ.get(name, "").strip() for name in _ALLOCATIONS]
-    return min([loky.cpu_count(), *(int(count) for count in granted if count.isdecimal() and int(count))])
+    affinity = frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ())
+    cores = _counted(loky.cpu_count, affinity)
+    return min([cores, *(int(count) for count in granted if count.isdecimal() and int(count))])
 
 
 def asked_threads() -> int | None:
@@ -38,6 +48,11 @@ def asked_threads() -> int | None:
     if asked and not (asked.isdecimal() and int(asked)):
         raise InputError(f"POPSPDE_THREADS is {asked!r}. Set it to a whole number from 1 up, or unset it.")
     return int(asked) if asked else None
+
+
+def thread_count() -> int:
+    """`POPSPDE_THREADS`, or else the cores that this process may use."""
+    return asked_threads() or min(usable_cores(), _MOST_THREADS)
 
 
 @contextmanager

@@ -53,7 +53,8 @@ class FieldMatrices:
         self._near_stiffness = stiffness[rows, columns]
 
     @cached_property
-    def _cholesky(self) -> Cholesky:
+    def cholesky(self) -> Cholesky:
+        """The analysis of K."""
         rows, columns = self.entries
         return analyse(rows[self._near], columns[self._near], len(self.mass))
 
@@ -65,7 +66,7 @@ class FieldMatrices:
         return np.array([-kappa_squared, 0, 1 / kappa_squared]) * (precision / (2 * np.pi)) @ self._parts
 
     def factorise_root(self, kappa_squared: float) -> Factor:
-        return self._cholesky.factorise(kappa_squared * self._near_mass + self._near_stiffness)
+        return self.cholesky.factorise(kappa_squared * self._near_mass + self._near_stiffness)
 
     def range_solved(self, root: Factor, kappa_squared: float, latent: Array) -> Array:
         """Q^-1 dQ x, for the derivative by the log range."""
@@ -177,4 +178,4 @@ def simulate_field(
     noise *= sd * np.sqrt(4 * np.pi * kappa_squared * mesh.mass)
     with serial_blas():
         root = field_matrices(mesh).factorise_root(kappa_squared)
-        return np.array([root.solve(row) for row in noise])
+        return root.solve(noise)

@@ -2,29 +2,25 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
-from ..cores import asked_threads, usable_cores
+from ..cores import thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_MOST_THREADS = 8  # Each holds a factorisation, and a design has a few dozen points.
 _lock = threading.Lock()
 _limit = ExitStack()
 _holders = 0
-
-
-def thread_count() -> int:
-    """`POPSPDE_THREADS`, or else the cores that this process may use."""
-    return asked_threads() or min(usable_cores(), _MOST_THREADS)
+_among_tasks = ContextVar("among_tasks", default=False)  # whether other tasks keep the other cores busy
 
 
 @cache
@@ -55,7 +51,7 @@ def ordered_map(task: Callable[[Item], Result], items: Iterable[Item], pays: boo
     if count == 1:
         yield from map(task, items)
         return
-    with ThreadPoolExecutor(count) as pool:
+    with ThreadPoolExecutor(count, initializer=_among_tasks.set, initargs=(True,)) as pool:
         running: deque[Future[Result]] = deque()
         for item in items:
             running.append(pool.submit(task, item))
@@ -63,3 +59,35 @@ def ordered_map(task: Callable[[Item], Result], items: Iterable[Item], pays: boo
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def on_idle_threads(task: Callable[[Item], object], parts: Sequence[Item]) -> None:
+    """Do the parts of one task side by side, unless whole tasks already run so."""
+    if len(parts) < 2 or _among_tasks.get() or thread_count() == 1:
+        for part in parts:
+            task(part)
+        return
+    with ThreadPoolExecutor(len(parts) - 1) as pool:
+        others = pool.map(task, parts[1:])
+        task(parts[0])
+        list(others)
+
+
+Start = Callable[[Callable[[], Result]], Callable[[], Result]]
+
+
+@contextmanager
+def background(pays: bool = True) -> Iterator[Start]:
+    """Gives a function that starts a task on a second thread, and returns a function to get its result.
+
+    Tasks run one after another, and none outlives the block. With one thread, each runs when its result is
+    first asked for.
+    """
+    if not pays or _among_tasks.get() or thread_count() == 1:
+        yield cache
+        return
+    pool = ThreadPoolExecutor(1)
+    try:
+        yield lambda task: pool.submit(task).result
+    finally:
+        pool.shutdown(cancel_futures=True)

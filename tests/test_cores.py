@@ -5,8 +5,7 @@ import sys
 import loky
 import pytest
 
-from popspde.cores import LIBRARY_THREADS, usable_cores
-from popspde.spde.threads import thread_count
+from popspde.cores import LIBRARY_THREADS, thread_count, usable_cores
 
 GRANTS = ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC"]
 

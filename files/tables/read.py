@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...cores import asked_threads, usable_cores
+from ...cores import thread_count
 from ...errors import InputError, name_rows, name_some
 from .. import limits
 from ..options import ReadOptions
@@ -182,7 +182,7 @@ class _Columns:
             return own, notices
 
         columns: dict[str, pd.Series] = {}
-        threads = asked_threads() or usable_cores() if len(self.cells.frame) > _ROWS_FOR_THREADS else 1
+        threads = thread_count() if len(self.cells.frame) > _ROWS_FOR_THREADS else 1
         with ThreadPoolExecutor(threads) as pool:
             for own, notices in (pool.map if threads > 1 else map)(converted, self.places):
                 columns |= own

@@ -142,10 +142,10 @@ class Laplace:
         log_determinants = sum(part.log_determinant for part in precisions) - factor.log_determinant
         log_determinants += np.log(self.model.fixed_precision).sum()
         value = expansion.value + correction.value + (log_determinants - latent @ q_latent) / 2
-        value += self.hyperprior.expand(theta)[0]
-        point = Point(theta, value, latent, shift, covariance, expansion, correction)
+        log_prior, *prior_derivatives = self.hyperprior.expand(theta)
+        point = Point(theta, value + log_prior, latent, shift, covariance, expansion, correction)
         if derivatives:
-            point.derivatives = self._derivatives(point, precisions, factor)
+            point.derivatives = self._derivatives(point, precisions, factor, *prior_derivatives)
         return point
 
     def _start(self, theta: Array, near: Start) -> tuple[Array, Any]:
@@ -206,7 +206,14 @@ class Laplace:
             self._prior_times(precisions, mode),
         )
 
-    def _derivatives(self, point: Point, precisions: list[Precision], factor: Factor) -> ThetaDerivatives:
+    def _derivatives(
+        self,
+        point: Point,
+        precisions: list[Precision],
+        factor: Factor,
+        prior_gradient: Array,
+        prior_curvature: Array,
+    ) -> ThetaDerivatives:
         model, rows, theta = self.model, self.rows, point.theta
         gradient, mixed, by_rows = rows.derivatives(point.expansion, point.correction, point.shift, theta)
         information = np.zeros((len(theta), len(theta)))
@@ -221,8 +228,8 @@ class Laplace:
                 mixed.append(np.zeros(model.size))
                 mixed[-1][placed.latent] = product
             information[placed.theta, placed.theta] = np.inner(dq_latent, [d.solved for d in derivatives])
-        mode_derivative = -np.array([factor.solve(row) for row in mixed]).reshape(len(theta), model.size)
-        information += np.reshape(mixed, mode_derivative.shape) @ mode_derivative.T
-        _, prior_gradient, prior_curvature = self.hyperprior.expand(theta)
+        by_theta = np.reshape(mixed, (len(theta), model.size))
+        mode_derivative = -factor.solve(by_theta)
+        information += by_theta @ mode_derivative.T
         information = (information + information.T) / 4 + prior_curvature
         return ThetaDerivatives(np.array(gradient) + prior_gradient, information, mode_derivative)

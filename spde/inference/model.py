@@ -25,6 +25,7 @@ from ..terms.fixed import refuse_collinear
 from ..terms.fixed_effects import FixedEffects
 from ..terms.matern import Field
 from ..terms.term import Block, RandomTerm
+from ..threads import background
 from .design import DesignMatrix, padded
 from .grouped_design import GroupedDesign
 from .pattern import Analysis, Entries, Pattern
@@ -198,8 +199,13 @@ class Model:
 
     def pattern_with(self, target: GroupedDesign | None, like: Analysis | None = None) -> Pattern:
         """The pattern of the observed rows, and of the rows whose variances are wanted."""
-        observed = GroupedDesign(self.rows.design, self.observed)
-        return Pattern(self._prior_entries(), [observed] if target is None else [observed, target], like)
+        with background() as start:
+            prepared = start(lambda: [placed.block.prepare() for placed in self.blocks])
+            observed = GroupedDesign(self.rows.design, self.observed)
+            designs = [observed] if target is None else [observed, target]
+            pattern = Pattern(self._prior_entries(), designs, like)
+            prepared()
+        return pattern
 
     @cached_property
     def unobserved(self) -> Array:

@@ -13,19 +13,22 @@ Gilmour, Thompson and Cullis (1995). Average information REML. Biometrics 51, 14
 Nocedal and Wright (2006). Numerical Optimization, second edition.
 """
 
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import ConvergenceError
 from ..priors import Beta
-from ..threads import ordered_map
+from ..threads import background, ordered_map
 from .coordinates import RATIO, Coordinates
 from .laplace import Laplace, NoMode, Point, Start
 
 Array = np.ndarray
 _TOLERANCE = 2e-3  # the gain in log density still to be had: 0.06 posterior sd
-_MOST_STEPS = 100
+_FEWEST_STEPS, _MOST_STEPS = 2, 100
 _LONGEST_STEP, _LONGEST_LAST_STEP = 2.5, 0.02
 _LEAST_CURVATURE = 0.02
 _START_RATIO = 3.0
@@ -87,6 +90,13 @@ def _trust_region_step(curvature: Array, gradient: Array, radius: float) -> Arra
     return vectors @ (along / (values + damping))
 
 
+def _followed_by(taken: list[Iterate], rest: Iterator[Iterate]) -> Iterator[Iterate]:
+    """Unlike a chain, this lets go of each iterate, which is as large as the data."""
+    while taken:
+        yield taken.pop(0)
+    yield from rest
+
+
 class Search:
     def __init__(self, laplace: Laplace) -> None:
         self._laplace = laplace
@@ -102,20 +112,16 @@ class Search:
         information = _positive_definite(jacobian.T @ point.derivatives.information @ jacobian)
         return Iterate(position, point, point.value, point.derivatives.gradient @ jacobian, information)
 
-    def _maximise(self, here: Iterate, known: Array | None = None, best: Iterate | None = None) -> Iterate:
-        """`known` replaces the average information. A search that cannot beat `best` stops and returns it."""
+    def _ascent(self, here: Iterate, known: Array | None = None) -> Iterator[Iterate]:
+        """The start, and the iterate after each step. `known` replaces the average information."""
         changes: list[tuple[Array, Array]] = []
-        radius, values = _LONGEST_STEP, []
-        for taken in range(_MOST_STEPS):
-            values.append(here.value)
+        radius = _LONGEST_STEP
+        while True:
             base = here.curvature if known is None else known
             now = here._replace(curvature=_bfgs_update(base, changes[-len(here.position) :]))
+            yield now
             if now.expected_gain < _TOLERANCE or radius < 1e-7:
-                return now
-            if best and taken >= 2 and here.value < best.value:
-                same_mode = abs(here.position[RATIO] - best.position[RATIO]) < 1
-                if same_mode or here.value + 3 * now.expected_gain + _NEGLIGIBLE_GAP < best.value:
-                    return best
+                return
             step = _trust_region_step(now.curvature, here.gradient, radius)
             if there := self._evaluate(here.position + step, here.point):
                 changes.append((step, here.gradient - there.gradient))
@@ -123,7 +129,18 @@ class Search:
                 here, radius = there, min(2 * radius, _LONGEST_STEP)
             else:
                 radius = float(np.linalg.norm(step)) / (3 if there else 4)
-        if best is None and now.expected_gain > 2 and here.value > values[-20] + 2:
+
+    def _maximise(self, ascent: Iterator[Iterate], best: Iterate | None = None) -> Iterate:
+        """The end of an ascent. One that cannot beat `best` stops and returns it."""
+        values = []
+        for taken, now in enumerate(islice(ascent, _MOST_STEPS)):
+            values.append(now.value)
+            if best and taken >= _FEWEST_STEPS and now.value < best.value and now.expected_gain >= _TOLERANCE:
+                same_mode = abs(now.position[RATIO] - best.position[RATIO]) < 1
+                if same_mode or now.value + 3 * now.expected_gain + _NEGLIGIBLE_GAP < best.value:
+                    return best
+        unfinished = best is None and len(values) == _MOST_STEPS
+        if unfinished and now.expected_gain > 2 and now.value > values[-20] + 2:
             worst = self._laplace.model.hypers[int(np.argmax(now.gradient**2 / np.diag(now.curvature)))]
             raise ConvergenceError(
                 f"The search for the hyperparameters did not converge; {worst.name} was still moving. Look "
@@ -131,22 +148,48 @@ class Search:
             )
         return now
 
-    def _starts(self, start: Array | None, near: Array | None) -> list[Iterate]:
-        """The first of these that can be evaluated: `start`, the default start, and ever larger sds."""
+    def _begun(self, start: Iterate | None) -> Iterator[Iterate]:
+        """An ascent that has taken the steps which no comparison with another could spare."""
+        ascent = self._ascent(start) if start else iter(())
+        return _followed_by(list(islice(ascent, _FEWEST_STEPS + 1)), ascent)
+
+    def _higher_mode(self, positions: list[Array]) -> tuple[Iterate, float] | None:
+        """The mode from two starts, and its gap to another. The higher start is followed to its end first."""
+        with background(self._laplace.use_threads) as begin:
+            starts = [partial(self._evaluate, position) for position in positions]
+            starts = [cache(starts[0]), begin(starts[1])]
+            ascents = [cache(lambda: self._begun(starts[0]())), begin(lambda: self._begun(starts[1]()))]
+            ascents[0]()
+            values = [found.value if (found := start()) else -np.inf for start in starts]
+            if max(values) == -np.inf:
+                return None
+            first = int(values[1] > values[0] + _TIE)
+            best = self._maximise(ascents[first]())
+            if min(values) == -np.inf:
+                return best, np.inf
+            second = self._maximise(ascents[1 - first](), best)
+        apart = abs(second.position[RATIO] - best.position[RATIO]) > 2
+        gap = abs(second.value - best.value) if apart else np.inf
+        return second if second.value > best.value + _TIE else best, gap
+
+    def _mode(self, start: Array | None, near: Array | None) -> tuple[Iterate, float]:
+        """From the first of these that can be evaluated: `start`, the default start, and ever larger sds."""
         hypers = self._laplace.model.hypers
         if start is not None:
             start = np.minimum(start, [hyper.highest for hyper in hypers])
             if given := self._evaluate(self.coordinates.position(start), near):
-                return [given]
+                return self._maximise(self._ascent(given)), np.inf
         for lower in (0, 8, 16, 32):
             theta = np.array(
                 [h.start - lower * (not isinstance(h.prior, Beta) and not h.is_range) for h in hypers]
             )
-            positions = [self.coordinates.position(theta)]
+            position = self.coordinates.position(theta)
             if self.coordinates.has_ridge:
-                positions = [np.r_[positions[0][0], side * _START_RATIO, theta[2:]] for side in (1, -1)]
-            if found := list(filter(None, ordered_map(self._evaluate, positions, self._laplace.use_threads))):
-                return found[::-1] if found[-1].value > found[0].value + _TIE else found
+                sides = [np.r_[position[0], side * _START_RATIO, theta[2:]] for side in (1, -1)]
+                if found := self._higher_mode(sides):
+                    return found
+            elif default := self._evaluate(position):
+                return self._maximise(self._ascent(default)), np.inf
         raise ConvergenceError(
             "The fit could not start: the effects have no finite best value. Look for extreme values in "
             "the response, offsets and covariates, and put covariates on similar scales."
@@ -176,18 +219,12 @@ class Search:
 
     def find(self, start: Array | None, near: Array | None, numerical_hessian: bool) -> Mode:
         """The highest mode found. The arguments are those of `infer`."""
-        first, *others = self._starts(start, near)
-        best, concave, mode_gap = self._maximise(first), True, np.inf
-        for other in others:
-            second = self._maximise(other, best=best)
-            if abs(second.position[RATIO] - best.position[RATIO]) > 2:
-                mode_gap = abs(second.value - best.value)
-            best = second if second.value > best.value + _TIE else best
-        for rounds_left in (3, 2, 1, 0) if numerical_hessian and len(first.position) else ():
+        (best, mode_gap), concave = self._mode(start, near), True
+        for rounds_left in (3, 2, 1, 0) if numerical_hessian and len(best.position) else ():
             hessian = self._hessian(best)
             concave = bool(np.linalg.eigvalsh(hessian)[0] > 0)
             best = best._replace(curvature=_positive_definite(hessian))
             if best.expected_gain < 10 * _TOLERANCE or not rounds_left:
                 break
-            best = self._maximise(best, best.curvature)
+            best = self._maximise(self._ascent(best, best.curvature))
         return Mode(best, concave, mode_gap)

@@ -1,7 +1,10 @@
 """The embedded Cholesky factorisation, and the interface that every back end offers."""
 
+from functools import partial
+
 import numpy as np
 
+from ..threads import on_idle_threads
 from . import supernodal
 from .simd import LANES, aligned
 from .symbolic import WIDEST, Symbolic
@@ -22,21 +25,25 @@ class Factor:
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """For one vector, or for each row of a matrix."""
-        symbolic, rows = self._symbolic, np.atleast_2d(right)
-        vectors = np.zeros((len(rows), symbolic.padded_size))
-        for vector, row in zip(vectors, rows, strict=True):
-            vector[symbolic.place] = row
-        supernodal.solve(symbolic.supernodes, self._panels, vectors, np.empty(WIDEST * LANES))
-        return vectors.take(symbolic.place, axis=1).reshape(right.shape)
+        symbolic, rows = self._symbolic, np.array(right, dtype=np.float64, order="C", ndmin=2)
+        vectors, work = np.zeros((len(rows), symbolic.padded_size)), np.empty(WIDEST * LANES)
+        supernodal.solve(symbolic.supernodes, self._panels, symbolic.place, rows, vectors, work)
+        return rows.reshape(right.shape)
 
     def _work(self) -> tuple[np.ndarray, np.ndarray]:
         return aligned(self._symbolic.largest_panel), aligned(supernodal.GATHERED)
 
     def selected_inverse(self) -> np.ndarray:
         """The inverse's value at each entry of the pattern."""
-        tree = self._symbolic.supernodes
+        tree, cut = self._symbolic.supernodes, self._symbolic.cut
         out, inverse = np.empty(len(tree.entry)), aligned(tree.inverse_start[-1])
-        supernodal.invert_selected(tree, self._panels, out, inverse, *self._work())
+
+        def invert(nodes: np.ndarray) -> None:
+            supernodal.invert_selected(tree, self._panels, out, inverse, self._work(), nodes)
+
+        if len(cut.top):
+            invert(cut.top)
+        on_idle_threads(invert, cut.shares)
         return out
 
     def correlate(self, noise: np.ndarray) -> np.ndarray:
@@ -61,6 +68,10 @@ class Cholesky:
         self.symbolic = Symbolic(rows, columns, size)
 
     def factorise(self, values: np.ndarray) -> Factor:
-        tree = self.symbolic.supernodes
-        panels = aligned(tree.panel_start[-1])
-        return Factor(self.symbolic, panels, supernodal.factorise(tree, values, panels))
+        tree, cut = self.symbolic.supernodes, self.symbolic.cut
+        panels, logs = aligned(tree.panel_start[-1]), np.zeros(len(tree.first) - 1)
+        fill = partial(supernodal.factorise, tree, values, panels, logs)
+        on_idle_threads(fill, cut.shares)
+        if len(cut.top) and np.isfinite(logs).all():
+            fill(cut.top)
+        return Factor(self.symbolic, panels, float(logs.sum()))

@@ -50,10 +50,12 @@ def _clear(numbers: Array, at: int, count: int) -> None:
 
 
 @kernel(borrows=True)
-def factorise(tree: Supernodes, values: Array, panels: Array) -> float:
-    """Fill `panels` and return the log-determinant, which is not finite unless H is positive definite."""
-    log_determinant = 0.0
-    for node in range(tree.first.size - 1):
+def factorise(tree: Supernodes, values: Array, panels: Array, logs: Array, nodes: Array) -> None:
+    """Fill the panels of `nodes`, and add their parts of log|H| to `logs`.
+
+    A part is not finite unless H is positive definite.
+    """
+    for node in nodes:
         first, start = tree.first[node], tree.panel_start[node]
         width, height = tree.first[node + 1] - first, tree.row_start[node + 1] - tree.row_start[node]
         apart = TILE * width
@@ -79,11 +81,10 @@ def factorise(tree: Supernodes, values: Array, panels: Array) -> float:
             at = strip + column * TILE
             if column:
                 subtract_from_column(panels, at, height - column, apart, strip, panels, strip, LANES * column)
-            log_determinant += 2.0 * np.log(factorise_tile(panels, at))
+            logs[node] += 2.0 * np.log(factorise_tile(panels, at))
             divide_by_transpose(panels, at + apart, height - column - 1, apart, triangle(panels, at))
-        if not np.isfinite(log_determinant):
+        if not np.isfinite(logs[node]):
             break
-    return log_determinant
 
 
 @kernel(borrows=True)
@@ -124,13 +125,11 @@ def _substitute(
 
 @kernel(borrows=True)
 def invert_selected(
-    tree: Supernodes, panels: Array, out: Array, inverse: Array, transposed: Array, gathered: Array
+    tree: Supernodes, panels: Array, out: Array, inverse: Array, work: tuple, nodes: Array
 ) -> None:
-    """Write the inverse's value at each entry of the matrix to `out`.
-
-    A panel of S is needed only by its descendants, so `inverse` holds one path from the root at a time.
-    """
-    for node in range(tree.first.size - 2, -1, -1):
+    """Write to `out` the inverse's value at the matrix's entries in `nodes`, whose ancestors are done."""
+    transposed, gathered = work
+    for node in nodes[::-1]:
         start, mine, rows = tree.panel_start[node], tree.inverse_start[node], tree.row_start[node]
         width, height = tree.first[node + 1] - tree.first[node], tree.row_start[node + 1] - rows
         apart = TILE * width
@@ -205,8 +204,11 @@ def _finish_symmetric(inverse: Array, at: int, panels: Array, lower: int) -> Non
 
 
 @kernel(fast=True, borrows=True)
-def solve(tree: Supernodes, panels: Array, vectors: Array, work: Array) -> None:
-    """Overwrite each row b of `vectors` with the solution of L L' x = b. A panel is read once for all."""
+def solve(tree: Supernodes, panels: Array, places: Array, right: Array, vectors: Array, work: Array) -> None:
+    """Overwrite each row b of `right` with the solution of L L' x = b. A panel is read once for all."""
+    for which in range(right.shape[0]):
+        for unknown in range(places.size):
+            vectors[which, index(places[unknown])] = right[which, unknown]
     nodes = tree.first.size - 1
     for visit in range(2 * nodes):
         node = visit if visit < nodes else 2 * nodes - 1 - visit
@@ -217,6 +219,9 @@ def solve(tree: Supernodes, panels: Array, vectors: Array, work: Array) -> None:
                 _forward(panels, tree.panel_start[node], rows, width, vectors[which])
             else:
                 _backward(panels, tree.panel_start[node], rows, width, vectors[which], work)
+    for which in range(right.shape[0]):
+        for unknown in range(places.size):
+            right[which, unknown] = vectors[which, index(places[unknown])]
 
 
 @kernel(fast=True, borrows=True)

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ...cores import thread_count
 from ..compiled import kernel
 from .ordering import fill_reducing_order, worth_dissecting
 from .simd import LANES
+from .subtrees import cut_tree, inverse_places
+from .tiles import TILE
 
 Array = np.ndarray
 WIDEST = 64  # columns of a panel. The strips of a product then stay in the first cache.
-_TILE = LANES * LANES
+_WORTH_THREADS = 2e7  # operations of a factorisation
 
 
 class Supernodes(NamedTuple):
@@ -64,26 +67,17 @@ def _merge_columns(parent: Array, counts: Array) -> tuple[Array, Array]:
     """
     size = parent.size
     width = np.full(size, 1, np.int64)
-    filled = counts + 1
     top = np.full(size, -1, np.int64)
     subtree = np.full(size, 1, np.int64)
     for column in range(size):
         above = parent[column]
         if above >= 0:
             subtree[above] += subtree[column]
-            joined = width[column] + width[above]
-            stored = joined * (joined + 1) // 2 + joined * counts[above]
-            zeros = 1.0 - (filled[column] + filled[above]) / stored
-            alone = width[above] * (width[above] + 1) // 2 + width[above] * counts[above] - filled[above]
-            alone += (
-                width[column] * (width[column] + 1) // 2 + width[column] * counts[column] - filled[column]
-            )
-            added = zeros * stored - alone
-            # An added zero costs about a row of arithmetic; a merge saves one panel's updates.
-            if added <= 24 + 0.6 * counts[column] or (added <= 3 * counts[column] and zeros < 0.15):
+            zeros = width[column] * (width[above] + counts[above] - counts[column])
+            # A panel of its own would fill its last tile with about two columns of zeros.
+            if zeros <= 2 * counts[column] + 8:
                 top[column] = above
-                width[above] = joined
-                filled[above] += filled[column]
+                width[above] += width[column]
     place = np.full(size, 0, np.int64)
     free = np.full(size, 0, np.int64)
     used = 0
@@ -144,16 +138,6 @@ def _inverse(order: Array) -> Array:
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
     return rank
-
-
-def _path_places(parent: Array, sizes: Array) -> Array:
-    """Each panel lies after its parent's. The total room comes last."""
-    ends = [0] * (len(parent) + 1)
-    for node, above, size in reversed(
-        list(zip(range(len(parent)), parent.tolist(), sizes.tolist(), strict=True))
-    ):
-        ends[node] = ends[above] + size
-    return np.append(ends[:-1] - sizes, max(ends))
 
 
 def _cheapest_order(graph: sp.csr_array, links: tuple[Array, Array]) -> tuple[Array, Array, Array]:
@@ -225,20 +209,22 @@ class Symbolic:
         strip = self._strip(np.repeat(target[begins], lengths), rows[_ranges(begins, lengths)])
         updates = np.column_stack([source[begins], begins, np.append(begins[1:], len(rows))])[is_update]
         targets = target[updates[:, 1]]
-        inverse_start = _path_places(parent, _TILE * widths * heights)
+        threads = thread_count() if self.flops > _WORTH_THREADS else 1
+        self.cut = cut_tree(parent, widths * heights.astype(float) ** 2, threads)
+        inverse_start = inverse_places(parent, TILE * widths * heights, self.cut)
         node, entry_place = self.locate(*entries)
         entry = np.argsort(node.astype(np.min_scalar_type(nodes)), kind="stable")
         return Supernodes(
             first=first,
             row_start=row_start,
             rows=rows,
-            panel_start=_starts(_TILE * widths * heights),
+            panel_start=_starts(TILE * widths * heights),
             update_start=_starts(np.bincount(targets, minlength=nodes)),
             updates=updates[np.argsort(targets, kind="stable")],
             strip_start=(_starts(lengths)[:-1] - begins)[np.cumsum(is_new) - 1],
             strip=np.append(strip, [0, 0]).astype(np.uint32),  # They are read three at a time.
             inverse_start=inverse_start,
-            in_inverse=inverse_start[target] + _TILE * (rows - first[target]),
+            in_inverse=inverse_start[target] + TILE * (rows - first[target]),
             entry_start=_starts(np.bincount(node, minlength=nodes)),
             entry=entry.astype(np.uint32),
             entry_place=entry_place[entry].astype(np.uint32),
@@ -247,7 +233,7 @@ class Symbolic:
     def _strip(self, node: Array, row: Array) -> Array:
         """Where in a panel the strip of a row of tiles starts."""
         found = np.searchsorted(self._keys, node * len(self._owner) + row) - self._row_start[node]
-        return _TILE * np.diff(self._first)[node] * found
+        return TILE * np.diff(self._first)[node] * found
 
     def locate(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """The supernode and the place in its panel of entries numbered as in `place`."""

@@ -146,6 +146,9 @@ class Field(Block):
             scale.precision(f"{self.name}_sd", term.prior, 0.3),
         ]
 
+    def prepare(self) -> object:
+        return self._matrices.cholesky
+
     def precision(self, theta: Array) -> Precision:
         matrices, kappa_squared, precision = self._matrices, 8 * math.exp(-2 * theta[0]), math.exp(theta[1])
         values, root = matrices.values(kappa_squared, precision), matrices.factorise_root(kappa_squared)

@@ -67,6 +67,10 @@ class Block(ABC):
         """What the effect is multiplied by in each row. `loadings` includes it; unknown rows need it too."""
         return np.ones(len(frame))
 
+    def prepare(self) -> object:
+        """Do beforehand whatever the first call of `precision` would do only once."""
+        return None
+
     def covering(self, frame: pd.DataFrame) -> "Block":
         """This block, or one with the same prior and the further unknowns that the frame's rows need."""
         return self

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from popspde import InputError
-from popspde.spde.linalg import NotPositiveDefinite, analyse, available_backends
+from popspde.spde.linalg import NotPositiveDefinite, analyse, available_backends, symbolic
 
 
 def random_matrix(size, density, crowded, seed):
@@ -88,3 +88,21 @@ def test_the_order_needs_no_metis_and_is_nearly_as_good(monkeypatch):
         analyse(lower.row, lower.col, 3600)
     monkeypatch.delenv("POPSPDE_ORDERING")
     assert analyse(lower.row, lower.col, 3600).symbolic.flops < 1.6 * dissected
+
+
+@pytest.mark.parametrize("islands", [1, 3])
+def test_subtrees_on_threads_change_no_bit(monkeypatch, islands):
+    monkeypatch.setattr(symbolic, "_WORTH_THREADS", 0)
+    matrix = np.kron(np.eye(islands), grid_matrix(18))
+    rows, columns = np.nonzero(np.tril(matrix))
+    results = []
+    for threads in (1, 2, 5):
+        monkeypatch.setenv("POPSPDE_THREADS", str(threads))
+        cholesky = analyse(rows, columns, len(matrix), "embedded")
+        assert min(threads, 2) <= len(cholesky.symbolic.cut.shares) <= threads
+        factor = cholesky.factorise(matrix[rows, columns])
+        results.append([factor.log_determinant, *factor.selected_inverse()])
+        with pytest.raises(NotPositiveDefinite):
+            cholesky.factorise(np.where(rows + columns, matrix[rows, columns], -1))
+    assert results[0] == results[1] == results[2]
+    hold_to_dense(matrix, "embedded")
