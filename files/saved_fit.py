@@ -59,7 +59,10 @@ def has_checksum(path: Path) -> bool:
 def _add(archive: zipfile.ZipFile, name: str, data: bytes) -> None:
     entry = zipfile.ZipInfo(name)
     entry.external_attr = 0o644 << 16
-    archive.writestr(entry, data, zipfile.ZIP_DEFLATED, compresslevel=1)
+    # Most arrays of real numbers hardly shrink, and they are the slowest to compress.
+    sample = b"".join(data[at : at + 2048] for at in range(0, len(data), max(len(data) // 8, 2048)))
+    shrinks = len(zlib.compress(sample, 1)) < 0.85 * len(sample)
+    archive.writestr(entry, data, zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED, compresslevel=1)
 
 
 def _packed(value: Any, arrays: list[np.ndarray]) -> Any:

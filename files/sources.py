@@ -2,14 +2,16 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from ..errors import InputError
 
 FilePath = str | os.PathLike[str]
+Named: TypeAlias = Mapping[str, Any] | Iterable[Any] | str | None  # inputs that may each have a name
 _PARTS = {
     ".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"),
     ".tab": (".tab", ".dat", ".map", ".id"),

@@ -1,19 +1,21 @@
 """Maps of values at points, over polygons and on a grid."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
 
 import numpy as np
 import shapely
 
 from ..files.geo.longitudes import central_longitude, nearest_turn, shift_towards
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .charts.axis import Axis
+from .charts.chart import Bitmap, Box, Chart, Choropleth, Dots, Mark, Subplot
+from .charts.colour_scale import BLANK, Colouring, ColourScale
+from .charts.outlines import Outlines
 
 Array = np.ndarray
-_NO_VALUE = "#cfcfcf"
-_SPECK = 0.004  # of the map's size: a smaller polygon is marked with a dot as well
+_SPECK = 0.004  # of the map's size: a smaller polygon is drawn as a dot
 _DETAIL = 1 / 2500
 
 
@@ -27,60 +29,6 @@ class Overview:
     lon_lat: bool
     step: int
     cells: int
-
-
-@dataclass(frozen=True)
-class ColourScale:
-    """Colours for values; NaN is grey. Without `limits`, the outer hundredths share the end colours.
-
-    `colours` is the name of a colour map, or the colours to pass through.
-    """
-
-    label: str
-    colours: str | tuple[str, ...] = "viridis"
-    log: bool = False
-    limits: tuple[float, float] | None = None
-    percent: bool = False
-
-    def painter(self, values: Array) -> Any:
-        from matplotlib import cm, colormaps, colors
-
-        known = values[np.isfinite(values) & ((values > 0) | (not self.log))]
-        low, high = self.limits or (
-            np.quantile(known, [0.01, 0.99] if len(known) > 100 else [0, 1]) if len(known) else (1, 1)
-        )
-        low, high = (low, high) if high > 1.001 * low else (low / 2, 2 * high or 1)
-        low, high = (0, max(high, 1)) if self.percent else (low, high)
-        norm = colors.LogNorm(low, high) if self.log and high > 5 * low else colors.Normalize(low, high)
-        ramp = (
-            colormaps[self.colours]
-            if isinstance(self.colours, str)
-            else colors.LinearSegmentedColormap.from_list(self.label, self.colours)
-        )
-        return cm.ScalarMappable(norm, ramp.with_extremes(bad=_NO_VALUE))
-
-    def key(self, axes: "Axes", painter: Any) -> None:
-        from matplotlib.ticker import PercentFormatter
-
-        from .style import plain_numbers
-
-        bar = axes.figure.colorbar(painter, cax=axes.inset_axes((1.03, 0.1, 0.025, 0.8)))
-        bar.set_label(self.label, fontsize=9)
-        bar.ax.tick_params(labelsize=8, which="both")
-        if self.percent:
-            bar.ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        elif bar.ax.get_yscale() == "log":
-            low, high = painter.norm.vmin, painter.norm.vmax
-            steps = (1,) if high > 3000 * low else (1, 3) if high > 100 * low else (1, 2, 5)
-            ticks = [
-                step * 10.0**power
-                for power in range(int(np.log10(low)) - 1, int(np.log10(high)) + 1)
-                for step in steps
-            ]
-            bar.set_ticks([tick for tick in ticks if low <= tick <= high])
-            bar.minorticks_off()
-        if not self.percent:
-            plain_numbers(bar.ax.yaxis)
 
 
 class Ground:
@@ -98,51 +46,36 @@ class Ground:
         size = max(east - west, north - south) or 1.0
         self.extent = west - size / 40, east + size / 40, south - size / 40, north + size / 40
         self._dots = (bounds[:, 2:] - bounds[:, :2]).max(axis=1) < _SPECK * size
-        self._paths = [] if shapes is None else _paths(shapes[~self._dots], _DETAIL * size)
+        self._outlines = None
+        if shapes is not None and not self._dots.all():
+            self._outlines = Outlines(shapes[~self._dots], _DETAIL * size)
 
-    def draw(self, axes: "Axes", values: Array, scale: ColourScale) -> None:
-        from matplotlib.collections import PathCollection
-
-        painter = scale.painter(values)
-        colours = painter.to_rgba(np.ma.masked_invalid(values.clip(painter.norm.vmin, painter.norm.vmax)))
-        if self._paths:
-            fill = colours[~self._dots]
-            edges, width = ("white", 0.4) if len(self._paths) < 400 else (fill, 0.15)
-            axes.add_collection(
-                PathCollection(self._paths, facecolors=fill, edgecolors=edges, linewidths=width)
-            )
+    def map_of(self, values: Array, scale: ColourScale) -> Chart:
+        colouring, marks = scale.fitted(values), list[Mark]()
+        if self._outlines:
+            marks.append(Choropleth(self._outlines, colouring.shades(values[~self._dots])))
         dots = np.flatnonzero(self._dots)
         dots = dots[np.argsort(np.isfinite(values[dots]), kind="stable")]
-        area = 1.5 if len(self._paths) > len(dots) else float(np.clip(14_000 / len(values), 1.2, 30))
-        axes.scatter(self.x[dots], self.y[dots], s=area, c=colours[dots], linewidths=0)
-        frame_map(axes, self.extent, self.lon_lat)
-        scale.key(axes, painter)
+        area = 1.5 if 2 * len(dots) < len(values) else float(np.clip(14_000 / len(values), 1.2, 30))
+        if len(dots):
+            marks.append(Dots(self.x[dots], self.y[dots], colouring.shades(values[dots]), math.sqrt(area)))
+        return _with_key(marks, self.extent, self.lon_lat, colouring)
 
 
-def _paths(shapes: Array, tolerance: float) -> list[Any]:
-    from matplotlib.path import Path
-
-    # Holes stay empty only if they wind against their outline.
-    simple = shapely.orient_polygons(shapely.simplify(shapes, tolerance))
-    parts, of_shape = shapely.get_parts(simple, return_index=True)
-    rings, of_part = shapely.get_rings(parts, return_index=True)
-    corners, of_ring = shapely.get_coordinates(rings, return_index=True)
-    codes = np.where(np.diff(of_ring, prepend=-1) > 0, Path.MOVETO, Path.LINETO)
-    ends = np.searchsorted(of_shape[of_part[of_ring]], np.arange(len(shapes) + 1))
-    return [
-        Path(corners[ends[at] : ends[at + 1]], codes[ends[at] : ends[at + 1]]) for at in range(len(shapes))
-    ]
-
-
-def draw_grid(axes: "Axes", overview: Overview, values: Array, scale: ColourScale) -> None:
+def grid_map(overview: Overview, values: Array, scale: ColourScale) -> Chart:
     """Blocks without people are blank."""
     peopled = overview.people > 0
-    painter = scale.painter(values[peopled])
-    colours = painter.to_rgba(np.ma.masked_invalid(values.clip(painter.norm.vmin, painter.norm.vmax)))
-    colours[~peopled] = 1
-    axes.imshow(colours, extent=overview.extent, interpolation="nearest")
-    frame_map(axes, overview.extent, overview.lon_lat)
-    scale.key(axes, painter)
+    colouring = scale.fitted(values[peopled])
+    shades = colouring.shades(values)
+    shades.index[~peopled] = BLANK
+    return _with_key([Bitmap(shades)], overview.extent, overview.lon_lat, colouring)
+
+
+def _with_key(marks: Sequence[Mark], extent: tuple[float, ...], lon_lat: bool, colouring: Colouring) -> Chart:
+    height = float(np.clip(5.2 * height_ratio(extent, lon_lat), 2.6, 5.2))
+    panel = map_panel(Box(0.77, 0.35, 5.2, height), marks, extent, lon_lat)
+    key = Box(panel.box.left + panel.box.width + 0.15, 0.35 + height / 10, 0.13, 0.8 * height)
+    return Chart(height + 0.45, [panel, colouring.key(key)])
 
 
 def height_ratio(extent: tuple[float, ...], lon_lat: bool) -> float:
@@ -153,15 +86,24 @@ def _stretch(extent: tuple[float, ...], lon_lat: bool) -> float:
     return 1 / max(float(np.cos(np.radians((extent[2] + extent[3]) / 2))), 0.1) if lon_lat else 1.0
 
 
-def frame_map(axes: "Axes", extent: tuple[float, ...], lon_lat: bool) -> None:
-    axes.set(xlim=sorted(extent[:2]), ylim=sorted(extent[2:]), aspect=_stretch(extent, lon_lat))
-    axes.locator_params(nbins=5)
-    if lon_lat:
-        axes.xaxis.set_major_formatter(lambda value, _: _degrees((value + 180) % 360 - 180, "EW"))
-        axes.yaxis.set_major_formatter(lambda value, _: _degrees(value, "NS"))
-    else:
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(lambda value, _: f"{value:,.9g}")
+def map_panel(room: Box, marks: Sequence[Mark], extent: tuple[float, ...], lon_lat: bool) -> Subplot:
+    """`extent` is left, right, bottom and top. A picture that runs against the axes is turned."""
+    (left, right, bottom, top), box = extent, room.with_ratio(height_ratio(extent, lon_lat))
+    turn = np.s_[:: 1 if bottom < top else -1, :: 1 if left < right else -1]
+    marks = [
+        Bitmap(mark.colour._replace(index=mark.colour.index[turn])) if isinstance(mark, Bitmap) else mark
+        for mark in marks
+    ]
+    texts = (_longitude, partial(_degrees, sides="NS")) if lon_lat else ("{:,.9g}".format,) * 2
+    x = Axis(
+        (min(left, right), max(left, right)), intervals=min(math.ceil(box.width * 1.1), 5), text=texts[0]
+    )
+    y = Axis((min(bottom, top), max(bottom, top)), intervals=min(math.ceil(box.height * 2), 5), text=texts[1])
+    return Subplot(box, x, y, marks)
+
+
+def _longitude(value: float) -> str:
+    return _degrees((value + 180) % 360 - 180, "EW")
 
 
 def _degrees(value: float, sides: str) -> str:

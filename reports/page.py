@@ -15,6 +15,9 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from .charts.chart import Chart
+from .charts.svg import svg
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -105,7 +108,13 @@ class Page:
     def figure(self, figure: Figure | bytes, caption: str) -> Self:
         """A matplotlib figure, or one already rendered by `png_bytes`."""
         picture = figure if isinstance(figure, bytes) else png_bytes(figure)
-        return self._add("figure", data=base64.b64encode(picture).decode("ascii"), caption=caption)
+        return self._picture(picture, "png", caption)
+
+    def chart(self, chart: Chart, caption: str) -> Self:
+        return self._picture(svg(chart), "svg+xml", caption)
+
+    def _picture(self, picture: bytes, form: str, caption: str) -> Self:
+        return self._add("figure", form=form, data=base64.b64encode(picture).decode("ascii"), caption=caption)
 
     def html(self) -> str:
         folder = files(__package__) / "templates"

@@ -1,4 +1,4 @@
-"""The look that every figure shares: print size, legible type and colour-blind-safe colours."""
+"""The look that every matplotlib figure shares: print size and legible type."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,12 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
-PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
-MARKERS = ("o", "s", "^", "D", "v", "P", "X")  # paired with PALETTE, for print without colour
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+from .charts.axis import short_number
+from .colours import PALETTE
 
 _UNSTYLED_TITLE = 12  # what `set_title` gives when called outside the style
 _STYLE: dict[Any, Any] = {
@@ -67,7 +63,7 @@ def _finish(axes: Axes) -> None:
     """Style what callers add after the axes exist, and make the ticks so that their labels can be found."""
     for axis, scale in ((axes.xaxis, axes.get_xscale()), (axes.yaxis, axes.get_yscale())):
         if scale == "log" and axis.isDefault_majfmt:
-            axis.set_major_formatter(FuncFormatter(_short_number))
+            axis.set_major_formatter(FuncFormatter(short_number))
             low, high = sorted(axis.get_view_interval())
             axis.set_minor_formatter(FuncFormatter(_round_minor) if high < 20 * low else NullFormatter())
         axis.get_majorticklabels()
@@ -79,20 +75,13 @@ def _finish(axes: Axes) -> None:
             text.set_fontsize(8)
 
 
-def _short_number(value: float, _position: int | None = None) -> str:
-    for size, suffix in ((1e9, "bn"), (1e6, "M")):
-        if size <= abs(value) < 1e13:
-            return f"{value / size:,g}{suffix}"
-    return f"{value:,g}"
-
-
 def _round_minor(value: float, _position: int | None = None) -> str:
-    return _short_number(value) if f"{value:e}"[0] in "235" else ""
+    return short_number(value) if f"{value:e}"[0] in "235" else ""
 
 
 def plain_numbers(axis: Any) -> None:
     """Label an axis (`axes.xaxis`, `axes.yaxis`) as 12,000 and 1.5M in place of powers of ten."""
-    axis.set_major_formatter(FuncFormatter(_short_number))
+    axis.set_major_formatter(FuncFormatter(short_number))
 
 
 def printable(names: Iterable[str]) -> bool:

@@ -13,7 +13,6 @@ from rasterio.windows import Window
 
 from .coverage import coverage
 from .longitudes import is_lon_lat, nearest_turn, repeat_past_ends, shift_towards
-from .vectors import reproject, with_short_edges
 
 WINDOW_SIDE = 512
 _COVERED_AT_ONCE = 2_000_000  # cells
@@ -65,6 +64,8 @@ class Grid:
 
     def place(self, features: Any) -> np.ndarray:
         """The shapes of a GeoSeries or GeoDataFrame in this grid's CRS, on its side of the 180th meridian."""
+        from .vectors import reproject, with_short_edges
+
         outlines = features.geometry
         if outlines.crs is not None and not outlines.crs.equals(self.crs, ignore_axis_order=True):
             outlines = with_short_edges(outlines)

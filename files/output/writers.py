@@ -1,6 +1,5 @@
 """Tables out, in the format that the path's suffix names. Text stays text in every one."""
 
-import gzip
 import io
 import warnings
 from collections.abc import Mapping
@@ -9,14 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ...errors import InputError
 from .. import limits
 from ..sources import FilePath
 from ..staging import atomic_file
-from ..tables.text import as_strings, escape_formulas, spelling
-from .floats import float_texts
+from ..tables.text import spelling
+from .delimited import write_delimited
 
 
 def write_table(frame: pd.DataFrame, path: FilePath) -> Path:
@@ -30,7 +28,7 @@ def write_table(frame: pd.DataFrame, path: FilePath) -> Path:
         return write_workbook({target.stem: frame}, target)
     with atomic_file(target) as partial:
         if name.removesuffix(".gz").endswith((".csv", ".tsv")):
-            _write_delimited(_without_shapes(frame), partial, "\t" if ".tsv" in name[-7:] else ",")
+            write_delimited(_without_shapes(frame), partial, "\t" if ".tsv" in name[-7:] else ",")
         elif name.endswith(".parquet"):
             frame.to_parquet(partial, index=False)
         elif name.endswith((".gpkg", ".geojson")):
@@ -90,20 +88,6 @@ def sheet_cell(sheet: Any, value: object) -> Any:
 
 def _without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]])
-
-
-def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
-    safe = frame.reset_index(drop=True).set_axis(range(frame.shape[1]), axis=1)
-    header = escape_formulas(pa.array(map(str, frame.columns), pa.string())).to_pylist()
-    for place, column in list(safe.items()):
-        if not pd.api.types.is_numeric_dtype(column.dtype):
-            safe[place] = escape_formulas(as_strings(column)).to_pandas()
-        elif column.dtype == np.float64:
-            safe[place] = float_texts(column.to_numpy()).to_pandas()
-    with path.open("wb") as file:
-        stream: Any = gzip.GzipFile("", "wb", 6, file, mtime=0) if path.suffix.lower() == ".gz" else file
-        with io.TextIOWrapper(stream, encoding="utf-8", newline="") as text:
-            safe.to_csv(text, sep=delimiter, index=False, header=header, lineterminator="\n")
 
 
 def _write_layer(frame: pd.DataFrame, path: Path, layer: str) -> None:

@@ -55,7 +55,10 @@ def respelt(text: pa.Array, change: Callable[[str], str]) -> pa.Array:
 
 def escape_formulas(text: pa.Array) -> pa.Array:
     """Put an apostrophe before text that a spreadsheet would run. `unescape_formulas` undoes it."""
-    escaped = pc.replace_substring_regex(text, rf"^({_FORMULA}|'+0\d+$)", r"'\1")
+    risky = rf"^({_FORMULA}|'+0\d+$)"
+    if not pc.any(pc.match_substring_regex(text, risky)).as_py():
+        return text
+    escaped = pc.replace_substring_regex(text, risky, r"'\1")
     return pc.if_else(pc.match_substring_regex(text, _PLAIN_NUMBER), text, escaped)
 
 

@@ -16,7 +16,7 @@ def frame_state(frame: pd.DataFrame) -> dict[str, Any]:
             columns.append({"name": name, "values": column.to_numpy(dtype=float, na_value=np.nan)})
         else:
             codes, distinct = pd.factorize(column.astype("string"))
-            columns.append({"name": name, "codes": codes.astype(np.int32), "labels": list(distinct)})
+            columns.append({"name": name, "codes": codes.astype(np.int32), "labels": distinct.tolist()})
     return {"length": len(frame), "columns": columns}
 
 

@@ -5,7 +5,7 @@ from ...models.top_down.population import SumsPopulation
 from ...models.top_down.regressors import LOG_BUILDINGS
 from ...models.top_down.spread import ASSUMED, GIVEN, OF_SURVEY, OF_TOTALS
 from ...models.top_down.validation import FEWEST_ZONES, METHODS, validation_scores
-from ..page import Page, png_bytes
+from ..page import Page
 from .figures import merged_zones_figure
 
 _MOST_ROWS = 200
@@ -94,5 +94,4 @@ def add_validation(page: Page, fit: SumsPopulation) -> None:
     headings = {"method": "Method", "mae": "Mean absolute error", "relative_mae": "Share of the mean total"}
     table = scores.assign(method=scores["method"].map(METHODS))[list(headings)].rename(columns=headings)
     page.table(table, formats={headings["relative_mae"]: ".1%"})
-    figure, caption = merged_zones_figure(zones)
-    page.figure(png_bytes(figure, dpi=150), caption)
+    page.chart(*merged_zones_figure(zones))

@@ -1,13 +1,15 @@
 """The figures of a fit's group effects, smooth curves and field."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from ..maps import frame_map, height_ratio
-from ..style import DIVERGING, GREY, MARKERS, PALETTE, new_figure, plain_numbers, printable, without_layout
+from ..charts.axis import Axis
+from ..charts.chart import Bitmap, Box, Chart, Dots, Fills, LegendEntry, Lines, Mark, Subplot, grid_of_boxes
+from ..charts.colour_scale import BLANK, ColourScale
+from ..colours import BLUE_TO_RED, MAGMA, MARKERS, PALETTE
+from ..maps import height_ratio, map_panel
 from .contents import Contents
 
 _MOST_NAMED = 12  # groups whose labels are written
@@ -20,86 +22,80 @@ def shown_effects(contents: Contents) -> pd.DataFrame:
     return effects[[step.split(" ")[0] in ("people", "buildings") for step in effects["step"]]]
 
 
-def effects_figure(contents: Contents) -> tuple[Figure, str]:
+def effects_figure(contents: Contents) -> tuple[Chart, str]:
     effects = shown_effects(contents)
-    terms, steps = (
-        effects.groupby("term", sort=False),
-        sorted(set(effects["step"]), key=lambda s: s != "people"),
-    )
+    steps = sorted(dict.fromkeys(effects["step"]), key=lambda step: step != "people")
+    looks = {
+        step: LegendEntry(f"On {step}", PALETTE[at % len(PALETTE)], MARKERS[at % len(PALETTE)])
+        for at, step in enumerate(steps)
+    }
+    terms = effects.groupby("term", sort=False)
     columns = min(terms.ngroups, 2)
     rows = -(-terms.ngroups // columns)
-    height = _PANEL * rows + 0.3
-    figure, panels = new_figure(rows, columns, height=height, squeeze=False)
-    without_layout(figure)
-    figure.subplots_adjust(0.13, 0.35 / height, 0.98, 1 - 0.55 / height, wspace=0.35, hspace=0.4)
-    for axes, (term, own) in zip(panels.ravel(), terms, strict=False):
-        axes.set_title(str(term), y=1)
-        axes.locator_params(nbins=4)
+    height, panels = _PANEL * rows + 0.3, []
+    boxes = grid_of_boxes(Box(1, 0.35, 5.8, height - 0.9), rows, columns, (1, 0.6))
+    for box, (term, own) in zip(boxes, terms, strict=False):
         if own["value"].notna().any():
-            _curves(axes, own, steps)
-            if (scale := contents.fit.preprocessor.scales[str(term)]).sign > 0 and scale.end >= 0:
-                axes.set_xscale("symlog", linthresh=scale.end + scale.shift)
-            plain_numbers(axes.xaxis)
+            scale = contents.fit.preprocessor.scales[str(term)]
+            logged = scale.sign > 0 and scale.end >= 0
+            x = Axis.around(own["value"], log=logged, shift=scale.shift * logged, intervals=4)
+            panel = _curves(box, x, own, looks)
         else:
-            _groups(axes, own, steps)
-    for axes in panels.ravel()[terms.ngroups :]:
-        axes.remove()
-    keys = {
-        line.get_label(): line for axes in figure.axes for line in axes.lines if line.get_label() in steps
-    }
-    figure.legend(keys.values(), [f"On {step}" for step in keys], loc="upper center", ncols=3)
-    return figure, (
+            panel = _groups(box, own, looks)
+        panels.append(replace(panel, title=str(term)))
+    return Chart(height, panels, list(looks.values())), (
         f"Group effects and smooth curves on the log scale, with {100 * contents.fit.settings.level:g}% "
         "intervals: 0.1 means about 10% more. Groups are in order of their effect. effects.csv has the "
         "numbers and every label."
     )
 
 
-def _curves(axes: Any, effects: pd.DataFrame, steps: list[str]) -> None:
-    axes.axhline(0, color=GREY, linewidth=0.6)
+def _curves(box: Box, x: Axis, effects: pd.DataFrame, looks: dict[str, LegendEntry]) -> Subplot:
+    marks: list[Mark] = [Lines(x.limits, 0, width=0.6)]
     for step, own in effects.groupby("step", sort=False):
-        colour = PALETTE[steps.index(str(step)) % len(PALETTE)]
-        axes.fill_between(own["value"], own["lower"], own["upper"], color=colour, alpha=0.2, linewidth=0)
-        axes.plot(own["value"], own["mean"], color=colour, label=step)
+        colour, values = looks[str(step)].colour, own["value"].to_numpy()
+        band = np.append(values, values[::-1]), np.append(own["lower"], own["upper"].to_numpy()[::-1])
+        marks += [Fills(*band, colour, 0.2), Lines(values, own["mean"], colour, 1.5)]
+    return Subplot(box, x, Axis.around(effects["lower"], effects["upper"], 0), marks)
 
 
-def _groups(axes: Any, effects: pd.DataFrame, steps: list[str]) -> None:
-    ranked = effects.assign(rank=effects["step"].map(steps.index)).sort_values(["rank", "mean"])
-    labels = pd.Index(ranked["label"].unique())
-    named = len(labels) <= _MOST_NAMED and printable(labels)
-    axes.axvline(0, color=GREY, linewidth=0.6)
-    for number, (step, own) in enumerate(ranked.groupby("step", sort=False)):
-        own, look = own.iloc[:: -(-len(own) // 500)], steps.index(str(step)) % len(PALETTE)
-        places, style = labels.get_indexer(own["label"]) - 0.25 * number, {"color": PALETTE[look]}
-        axes.hlines(places, own["lower"], own["upper"], linewidth=1 if named else 0.4, alpha=0.6, **style)
-        axes.plot(own["mean"], places, MARKERS[look], markersize=3 if named else 1.5, label=step, **style)
-    if named:
-        axes.set_yticks(range(len(labels)), [name if len(name) <= 12 else f"{name[:11]}…" for name in labels])
+def _groups(box: Box, effects: pd.DataFrame, looks: dict[str, LegendEntry]) -> Subplot:
+    ranked = effects.assign(rank=effects["step"].map(list(looks).index)).sort_values(["rank", "mean"])
+    labels, by_step = pd.Index(ranked["label"].unique()), ranked.groupby("step", sort=False)
+    y = Axis.around(-0.25 * by_step.ngroups, len(labels) - 0.75, intervals=0)
+    if named := len(labels) <= _MOST_NAMED:
+        names = [name if len(name) <= 12 else f"{name[:11]}…" for name in labels]
+        y = replace(y, names=names, plain_names=[""] * len(labels))
     else:
-        axes.set(yticks=[], ylabel=f"{len(labels):,} groups")
+        y = replace(y, label=f"{len(labels):,} groups")
+    marks: list[Mark] = [Lines(0, y.limits, width=0.6)]
+    for number, (step, own) in enumerate(by_step):
+        own, (_, colour, marker) = own.iloc[:: -(-len(own) // 500)], looks[str(step)]
+        places, ends = labels.get_indexer(own["label"]) - 0.25 * number, own[["lower", "upper"]].to_numpy()
+        marks.append(Lines(ends, places[:, None], colour, 1 if named else 0.4, 0.6))
+        marks.append(Dots(own["mean"], places, colour, 3.5 if named else 2, marker=marker))
+    return Subplot(box, Axis.around(effects["lower"], effects["upper"], 0, intervals=4), y, marks)
 
 
-def field_figure(contents: Contents) -> tuple[Figure, str]:
+def field_figure(contents: Contents) -> tuple[Chart, str]:
     grid, mean, sd = contents.field()
     (west, south, east, north), lon_lat = grid.extent.bounds, grid.crs.is_geographic
     extent = west, east, south, north
-    height = float(np.clip(2.9 * height_ratio(extent, lon_lat), 1.2, 4.0)) + 0.9
-    figure, panels = new_figure(1, 2, height=height)
-    without_layout(figure)
-    figure.subplots_adjust(0.11, 0.8 / height, 0.97, 1 - 0.1 / height, wspace=0.08)
-    limit = float(np.nanmax(np.abs(mean), initial=1e-6))
-    looks: list[dict[str, Any]] = [{"cmap": DIVERGING, "vmin": -limit, "vmax": limit}, {"cmap": "magma_r"}]
-    for at, (axes, values, name) in enumerate(zip(panels, (mean, sd), ("mean", "SD"), strict=True)):
-        image = axes.imshow(values, extent=extent, interpolation="nearest", **looks[at])
-        frame_map(axes, extent, lon_lat)
-        axes.locator_params(nbins=3)
-        axes.set(**{"yticks": []} if at else {})
-        key = figure.add_axes((0.24 + 0.45 * at, 0.28 / height, 0.25, 0.1 / height))
-        figure.colorbar(image, key, orientation="horizontal")
-        key.locator_params(nbins=3)
-        key.tick_params(labelsize=8)
-        key.text(-0.04, 0.5, f"Field's {name}", fontsize=9, ha="right", va="center", transform=key.transAxes)
-    return figure, (
+    height = float(np.clip(2.9 * height_ratio(extent, lon_lat), 1.2, 4.0))
+    limit, highest = (float(np.nanmax(np.abs(values), initial=1e-6)) for values in (mean, sd))
+    scales = (
+        ColourScale("Field's mean", BLUE_TO_RED, limits=(-limit, limit), intervals=4),
+        ColourScale("Field's SD", MAGMA, limits=(np.nanmin(sd, initial=highest), highest), intervals=4),
+    )
+    boxes, maps, keys = grid_of_boxes(Box(0.77, 0.95, 6.03, height), 1, 2, (0.23, 0)), [], []
+    for box, values, scale in zip(boxes, (mean, sd), scales, strict=True):
+        colouring = scale.fitted(values)
+        shades = colouring.shades(values)
+        shades.index[np.isnan(values)] = BLANK
+        maps.append(map_panel(box, [Bitmap(shades)], extent, lon_lat))
+        keys.append(colouring.key(Box(box.left + 0.3, 0.47, box.width - 0.6, 0.1)))
+    maps[1] = replace(maps[1], y=replace(maps[1].y, intervals=0))
+    return Chart(height + 1.05, maps + keys), (
         "The spatial field of people on the log scale: what place adds to the model's other terms (left), "
         "and its posterior standard deviation (right). field_mean.tif and field_sd.tif have the values."
     )

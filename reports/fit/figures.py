@@ -1,43 +1,38 @@
 """The figures of a fit or prediction. Each comes with its caption."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
-from matplotlib.figure import Figure
 
 from ...errors import InputError
+from ..charts.axis import Axis
+from ..charts.chart import WIDTH, Box, Chart, Dots, Fills, Lines, Mark, Subplot, grid_of_boxes, text_width
+from ..charts.colour_scale import ColourScale
+from ..colours import BLUE, MAGMA
 from ..disaggregate.figures import merged_zones_figure
-from ..maps import ColourScale, Ground, draw_grid, height_ratio
+from ..maps import Ground, grid_map
 from ..page import png_bytes
-from ..style import BLUE, GREY, new_figure, plain_numbers, printable, without_layout
 from .contents import Contents
 from .effects import effects_figure, field_figure, shown_effects
 
-Captioned = tuple[Figure, str]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Captioned = tuple[Chart, str]
 _MOST_BARS = 40
-_HIDDEN = ("#cfe3f2", "#f3d9a4", "#e08214", "#7f2704")  # Nothing hidden is a calm pale blue.
+_HIDDEN = "cfe3f2 f3d9a4 e08214 7f2704"  # Nothing hidden is a calm pale blue.
 
 
 def _width(contents: Contents) -> ColourScale:
-    return ColourScale(f"{contents.percent} interval's width, relative to the mean", "magma_r", percent=True)
+    return ColourScale(f"{contents.percent} interval's width, relative to the mean", MAGMA, percent=True)
 
 
-def _sheet(extent: tuple[float, ...], lon_lat: bool) -> tuple[Figure, Any]:
-    """Margins are fixed, since automatic layout misjudges axes of a fixed shape."""
-    height = float(np.clip(5.2 * height_ratio(extent, lon_lat), 2.6, 5.2)) + 0.45
-    figure, axes = new_figure(height=height)
-    without_layout(figure)
-    axes.set_position((0.11, 0.35 / height, 0.74, 1 - 0.45 / height))
-    return figure, axes
-
-
-def _map(ground: Ground, values: Any, scale: ColourScale) -> Figure:
-    figure, axes = _sheet(ground.extent, ground.lon_lat)
-    ground.draw(axes, np.asarray(values, dtype=np.float64), scale)
-    return figure
+def _map(ground: Ground, values: Any, scale: ColourScale) -> Chart:
+    return ground.map_of(np.asarray(values, dtype=np.float64), scale)
 
 
 def _estimate(contents: Contents) -> Captioned:
@@ -89,17 +84,14 @@ def _grid(contents: Contents) -> Captioned:
     overview = contents.overview
     assert overview is not None
     block = "cell" if overview.step == 1 else f"block of {overview.step} by {overview.step} cells"
-    figure, axes = _sheet(overview.extent, overview.lon_lat)
-    draw_grid(axes, overview, overview.people, ColourScale(f"People in each {block}", log=True))
+    figure = grid_map(overview, overview.people, ColourScale(f"People in each {block}", log=True))
     return figure, f"The grid: mean people in each {block}. mean.tif has every cell."
 
 
 def _grid_uncertainty(contents: Contents) -> Captioned:
     overview = contents.overview
     assert overview is not None
-    figure, axes = _sheet(overview.extent, overview.lon_lat)
-    draw_grid(
-        axes,
+    figure = grid_map(
         overview,
         overview.widths / np.where(overview.people > 0, overview.people, np.nan),
         _width(contents),
@@ -116,47 +108,43 @@ def _totals(contents: Contents) -> Captioned:
     rows = rows.assign(place=np.arange(1, len(rows) + 1))
     shown = rows.dropna(subset="mean").nlargest(_MOST_BARS, "mean")[::-1]
     labels = [name if len(name) <= 36 else f"{name[:35]}…" for name in shown["name"]]
-    figure, axes = new_figure(height=0.9 + 0.19 * len(shown))
-    axes.hlines(np.arange(len(shown)), shown["lower"], shown["upper"], color=BLUE, linewidth=1.5)
-    axes.plot(shown["mean"], np.arange(len(shown)), "o", color=BLUE, markersize=3.5)
-    axes.set_yticks(
-        np.arange(len(shown)), labels if printable(shown["name"]) else [f"row {at}" for at in shown["place"]]
+    places, ends = np.arange(len(shown)), shown[["lower", "upper"]].to_numpy()
+    x = Axis(
+        (0, 1.05 * np.max(shown[["mean", "upper"]].to_numpy(), initial=0) or 1),
+        "People",
+        intervals=6,
+        grid=True,
     )
-    axes.set(
-        xlabel="People",
-        xlim=(0, 1.05 * np.max(shown[["mean", "upper"]].to_numpy(), initial=0) or 1),
-        ylim=(-0.7, len(shown) - 0.3),
-    )
-    axes.grid(axis="x")
-    plain_numbers(axes.xaxis)
+    y = Axis((-0.7, len(shown) - 0.3), names=labels, plain_names=[f"row {at}" for at in shown["place"]])
+    left = 0.15 + max(map(text_width, [*labels, *y.plain_names]), default=0) / 72
+    box = Box(left, 0.5, WIDTH - 0.3 - left, 0.3 + 0.19 * len(shown))
+    marks: list[Mark] = [Lines(ends, places[:, None], BLUE, 1.5), Dots(shown["mean"], places, BLUE, 4)]
+    figure = Chart(box.height + 0.6, [Subplot(box, x, y, marks)])
     some = f", the largest {len(shown)} of {len(rows):,}" * (len(rows) > len(shown))
     return figure, f"People by {level}{some}: the estimate and its {contents.percent} interval."
 
 
+def _predicted_and_counted(box: Box, predicted: Any, counted: Any) -> Subplot:
+    ends = counted.min() / 1.5, counted.max() * 1.5
+    diameter = math.sqrt(np.clip(3000 / len(counted), 1, 14))
+    x = Axis.around(predicted, ends, label="People predicted, with the unit left out", log=True)
+    y = Axis.around(ends, label="People counted", log=True)
+    return Subplot(box, x, y, [Dots(predicted, counted, BLUE, diameter, 0.45), Lines(ends, ends)])
+
+
+def _pit_histogram(box: Box, pit: Any) -> Subplot:
+    counts, edges = np.histogram(pit.dropna(), 10 if len(pit) < 400 else 20, (0, 1))
+    heights = counts * len(counts) / max(counts.sum(), 1)
+    across = edges[:-1, None] + np.array([0.04, 0.04, 0.96, 0.96]) / len(counts)
+    x = Axis((0, 1), "Predictive probability of a lower count (PIT)")
+    y = Axis((0, 1.05 * max(heights.max(), 1)), "Density of units", intervals=6)
+    return Subplot(box, x, y, [Fills(across, np.outer(heights, (0, 1, 1, 0)), BLUE), Lines((0, 1), 1)])
+
+
 def _validation(contents: Contents) -> Captioned:
-    scores = contents.pointwise()
-    figure, (left, right) = new_figure(1, 2, height=3.3)
-    without_layout(figure)
-    figure.subplots_adjust(0.1, 0.15, 0.98, 0.97, wspace=0.25)
-    size = float(np.clip(3000 / len(scores), 1, 14))
-    left.scatter(scores["loo_typical"], scores["people"], s=size, color=BLUE, alpha=0.45, linewidths=0)
-    ends = scores["people"].min() / 1.5, scores["people"].max() * 1.5
-    left.plot(ends, ends, color=GREY, linewidth=0.8)
-    left.set(
-        xscale="log", yscale="log", xlabel="People predicted, with the unit left out", ylabel="People counted"
-    )
-    if ends[1] > 30 * ends[0]:
-        left.minorticks_off()  # They would have no labels, and are slow to make.
-    right.hist(
-        scores["pit"].dropna(),
-        np.linspace(0, 1, 11 if len(scores) < 400 else 21),
-        density=True,
-        color=BLUE,
-        rwidth=0.92,
-    )
-    right.axhline(1, color=GREY, linewidth=0.8)
-    right.set(xlabel="Predictive probability of a lower count (PIT)", ylabel="Density of units", xlim=(0, 1))
-    return figure, (
+    scores, (left, right) = contents.pointwise(), grid_of_boxes(Box(0.8, 0.5, 6.05, 2.7), 1, 2, (0.7, 0))
+    scatter = _predicted_and_counted(left, scores["loo_typical"], scores["people"])
+    return Chart(3.3, [scatter, _pit_histogram(right, scores["pit"])]), (
         "Left: each surveyed unit against its prediction from the others. Right: the probability that each "
         "prediction gave to a count below the real one, called the probability integral transform (PIT). A "
         "flat histogram means that the intervals have the right width; a U shape means that they are too "
@@ -196,11 +184,13 @@ def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
     return {kind: partial(draw, contents) for kind, draw in offered.items() if draw}
 
 
-def figure_of(contents: Contents, kind: str | None) -> Figure:
+def figure_of(contents: Contents, kind: str | None) -> "Figure":
+    from ..charts.figure import as_figure
+
     figures = figures_of(contents)
     if kind is not None and kind not in figures:
         raise InputError(f"This result has no plot {kind!r}. Use one of: {', '.join(figures)}.")
-    figure, _ = figures[kind or next(iter(figures))]()
+    figure = as_figure(figures[kind or next(iter(figures))]()[0])
     # A notebook then shows it whether or not pyplot has been set up.
     figure._repr_png_ = partial(png_bytes, figure, dpi=110)  # type: ignore[attr-defined]
     return figure

@@ -15,13 +15,12 @@ from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
 from ...models.validation.information import criteria_of
 from ...spde.mesh.barrier import BarrierMesh
 from ..disaggregate.sections import add_method, add_validation
-from ..page import Page, png_bytes
+from ..page import Page
 from ..shell import command_text
 from .contents import Contents
 from .figures import Captioned, figures_of
 from .summary import extent, people, ratio_sentences
 
-_DPI = 150
 _MOST_ROWS = 2000
 _MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
 _WHAT_CHECKS_SHOW = (
@@ -84,7 +83,7 @@ def report_page(contents: Contents) -> Page:
         _parameter_caption(contents),
     )
     for kind in (kind for kind in ("effects", "field") if kind in figures):
-        _add_figure(page, figures[kind])
+        page.chart(*figures[kind]())
     if contents.notices:
         page.heading("Assumptions and adjustments").bullets(contents.notices)
     page.heading("How to repeat this")
@@ -116,11 +115,6 @@ def _parameter_caption(contents: Contents) -> str:
         + "The range is the distance beyond which units no longer inform each other."
         * bool(contents.fit.mesh)
     )
-
-
-def _add_figure(page: Page, draw: Callable[[], Captioned]) -> None:
-    figure, caption = draw()
-    page.figure(png_bytes(figure, dpi=_DPI), caption)
 
 
 def _method(page: Page, contents: Contents) -> None:
@@ -188,7 +182,7 @@ def _maps(page: Page, contents: Contents, figures: dict[str, Callable[[], Captio
     if not figures.keys() & set(_MAPS):
         page.paragraph("There are no maps, because the units have no coordinates or polygons.")
     for kind in sorted(figures.keys() & set(_MAPS), key=list(figures).index):
-        _add_figure(page, figures[kind])
+        page.chart(*figures[kind]())
     if "estimate" in figures and "hidden" not in figures and not contents.fit_to_sums:
         page.paragraph("This model does not look for hidden settlement. The joint model and TSBHM do.")
 
@@ -230,7 +224,7 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
         caption = f"By {level}. Estimates add up; the ends of intervals do not.{some}" if level else ""
         page.table(shown[list(headings)].rename(columns=headings), caption, formats=formats)
     if "totals" in figures:
-        _add_figure(page, figures["totals"])
+        page.chart(*figures["totals"]())
     if contents.calibration is not None:
         table = contents.calibration.drop(columns="level").iloc[:_MOST_ROWS].rename(columns=str.capitalize)
         page.table(table, "The model's totals before calibration, and the official ones.")
@@ -259,7 +253,7 @@ def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], 
         + " The scores, except WAIC and DIC, are weighted to stand for the unsurveyed units."
         * (weights is not None)
     )
-    _add_figure(page, figures["validation"])
+    page.chart(*figures["validation"]())
     rows = {
         "Mean absolute error, in people": scores["loo_mae"],
         "The same for guessing the median count": np.average(

@@ -11,7 +11,8 @@ from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..style import BLUE, GREY, MARKERS, ORANGE, PALETTE, RED, SEQUENTIAL, SKY, new_figure, plain_numbers
+from ..colours import BLUE, GREY, MARKERS, ORANGE, PALETTE, RED, SEQUENTIAL, SKY
+from ..style import new_figure, plain_numbers
 
 _COLUMNS = 4
 _MOST_LABELS = 18

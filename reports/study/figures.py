@@ -14,7 +14,8 @@ from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from ...simulation.study.built_in import method_label
 from ...simulation.study.plan import FitKey
 from ...simulation.study.records import Study
-from ..style import BLUE, MARKERS, PALETTE, RED, SEQUENTIAL, new_figure, plain_numbers
+from ..colours import BLUE, MARKERS, PALETTE, RED, SEQUENTIAL
+from ..style import new_figure, plain_numbers
 
 
 def percent(share: float) -> str:

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from ...options.sweep import spell
 from ...simulation.study.built_in import method_label
 from ...simulation.study.sweep import StudySweep, folder_name
+from ..colours import MARKERS, PALETTE
 from ..page import Page
-from ..style import MARKERS, PALETTE, new_figure
+from ..style import new_figure
 
 _SCORES = {
     "mae_unsurveyed": "MAE",

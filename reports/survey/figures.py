@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ...models.surveys.results import Estimate, Sweep
-from ..style import BLUE, GREY, MARKERS, PALETTE, RED, SKY, new_figure, plain_numbers
+from ..colours import BLUE, GREY, MARKERS, PALETTE, RED, SKY
+from ..style import new_figure, plain_numbers
 
 ESTIMATOR_NAMES = {"occupancy": "Occupancy", "area": "Rooftop area", "tutorial": "Tutorial", "byth": "Byth"}
 

@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ...models.surveys.geodesy import Area, LocalPlane
 from ...models.surveys.results import Plan
-from ..style import BLUE, GREEN, GREY, RED, new_figure
+from ..colours import BLUE, GREEN, GREY, RED
+from ..style import new_figure
 
 A4 = (8.27, 11.69)
 _LABEL_POINTS = 7.0

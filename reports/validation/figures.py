@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ...models.validation import Validation
-from ..style import BLUE, DIVERGING, GREY, MARKERS, PALETTE, RED, new_figure, plain_numbers
+from ..colours import BLUE, DIVERGING, GREY, MARKERS, PALETTE, RED
+from ..style import new_figure, plain_numbers
 
 _CROWDED = 600  # units, above which a map averages them
 _MOST_NAMED_FOLDS = 25

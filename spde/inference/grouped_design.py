@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ..linalg import row_kernels
+from ..linalg.row_kernels import CHUNK, RowGroups
 from ..linalg.simd import aligned
-from . import row_kernels
 from .design import DesignMatrix, padded
-from .row_kernels import CHUNK, RowGroups
 
 Array = np.ndarray
 _AS_ONE = np.zeros(CHUNK + 1, np.uint8)

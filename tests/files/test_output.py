@@ -229,3 +229,23 @@ def test_a_file_that_windows_holds_for_a_moment_is_still_replaced(tmp_path, monk
     with staging.atomic_file(tmp_path / "study.json") as partial:
         partial.write_text("new")
     assert (tmp_path / "study.json").read_text() == "new"
+
+
+@pytest.mark.parametrize("columns", [["text"], ["count"], None])
+def test_a_csv_file_is_what_pandas_would_write(tmp_path, monkeypatch, columns):
+    monkeypatch.setattr("popspde.files.output.delimited._BLOCK", 2)
+    frame = pd.DataFrame(
+        {
+            "text": ["a,b", 'say "no"', "two\nlines", None, " é\t"],
+            "count": pd.array([1, None, -3, 2**62, 0], dtype="Int64"),
+            "real, or not": [0.1, np.nan, -1e-300, np.inf, 2.0],
+            "single": np.float32([1.1, np.nan, 0, 3, 1e-3]),
+            "flag": [True, False, True, True, False],
+            "kind": pd.Categorical(["x", None, "x", "y", "y"]),
+        }
+    )
+    frame = frame[columns or frame.columns]
+    for name, delimiter in (("table.csv", ","), ("table.tsv", "\t")):
+        for rows in (frame, frame[:0]):
+            expected = rows.to_csv(sep=delimiter, index=False, lineterminator="\n")
+            assert write_table(rows, tmp_path / name).read_bytes().decode() == expected

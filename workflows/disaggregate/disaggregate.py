@@ -5,7 +5,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...files.output import check_output
-from ...files.sources import FilePath, about
+from ...files.sources import FilePath, Named, about
 from ...files.tables import ReadOptions, TableSource
 from ...models.draws.levels import ALL, level_names
 from ...models.top_down.population import fit_units
@@ -16,7 +16,6 @@ from ...options.option import changed
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats
 from ..common.units import stated_crs
-from ..predict.predict import Named
 from .inputs import read_totals, read_zoned_units, require_a_match
 from .rasters import fit_on_rasters
 from .result import Disaggregation, finish, input_files

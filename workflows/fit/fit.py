@@ -5,7 +5,7 @@ from typing import Any
 
 from ...files.output import check_output, output_folder, separately, write_run_record
 from ...files.saved_fit import FILE_NAME
-from ...files.sources import FilePath, about
+from ...files.sources import FilePath, Named, about
 from ...files.tables import ReadOptions, TableSource
 from ...models.bottom_up import fit_population
 from ...models.bottom_up.settings import ignored_options
@@ -14,12 +14,11 @@ from ...options.bottom_up import FIT
 from ...options.calls import takes
 from ...options.option import changed
 from ...spde.mesh import Mesh
+from ...spde.threads import background
 from ..common.field_grid import write_field
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
 from ..common.units import read_units, stated_crs
-from ..disaggregate.rasters import fit_clusters
-from ..predict.predict import Named
 from .result import Fit, load_fit
 
 __all__ = ["Fit", "fit", "load_fit"]
@@ -104,6 +103,8 @@ def fit(
     crs, formats = stated_crs(crs), check_formats(formats)
     given = dict(locals())
     if rasters:
+        from ..disaggregate.rasters import fit_clusters
+
         return fit_clusters(given)
     say = progress or (lambda message: None)
     sources = [units, boundaries, mesh, barrier]
@@ -130,15 +131,16 @@ def fit(
     result = Fit(Fitted(fitted, read.places, None, plain_arguments(arguments), notices))
     if out is not None:
         say("Drawing the estimates and checking the fit")
-        with output_folder(out, overwrite, sources, rescue=result.save) as folder:
-            result.save(folder / FILE_NAME)
-            notices = result._outcome.notices
+        with output_folder(out, overwrite, sources, rescue=result.save) as folder, background() as start:
+            notices, checks = result._outcome.notices, result._fitted.checks()
+            saved = start(lambda: result.save(folder / FILE_NAME))
             say("Writing the results")
             effects = {"effects": result.effects} if len(result.effects) else {}
             write_tables(folder, result, formats, parameters=result.parameters, **effects)
             if fitted.mesh:
                 with separately("the rasters of the field"):
                     write_field(folder, result._fitted.field)
+            saved()
             # Defaults are spelt out, so that the run repeats even if they change.
-            write_run_record(folder, "fit", given, checks=result._fitted.checks(), notices=notices)
+            write_run_record(folder, "fit", given, checks=checks, notices=notices)
     return result

@@ -10,7 +10,6 @@ from ...files.sources import FilePath
 from ...files.tables import TableSource
 from ..common.fitted import Fitted
 from ..common.results import FitResults, Prediction
-from ..predict.predict import predict
 
 
 class Fit(FitResults):
@@ -18,6 +17,8 @@ class Fit(FitResults):
 
     def predict(self, units: TableSource | None = None, **arguments: Any) -> Prediction:
         """As `popspde.predict`, with this fit."""
+        from ..predict.predict import predict
+
         return predict(self, units, **arguments)
 
     def totals_for(self, by: Sequence[str] = (), **arguments: Any) -> pd.DataFrame:

@@ -1,14 +1,14 @@
 """Use a fit on new units, on rasters, or for other totals."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from ...errors import InputError
 from ...files.output import check_output, output_folder, write_run_record
 from ...files.saved_fit import saved_fit_path
-from ...files.sources import FilePath
+from ...files.sources import FilePath, Named
 from ...files.tables import ReadOptions, TableSource, unused_flags
 from ...models.bottom_up.data.projection import PLANAR
 from ...models.draws.levels import ALL, UNNAMED, names_in_two_places
@@ -30,8 +30,6 @@ from .rasters import predict_rasters, refuse_unproportional
 from .sums import check_ground
 from .times import choose_time
 from .units import predict_units
-
-Named: TypeAlias = Mapping[str, Any] | Iterable[Any] | str | None
 
 
 @takes(PREDICT)

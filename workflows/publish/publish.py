@@ -13,7 +13,7 @@ import pandas as pd
 from ...errors import InputError, Note, name_some
 from ...files.output import check_output, output_folder
 from ...files.saved_fit import saved_fit_path
-from ...files.sources import FilePath
+from ...files.sources import FilePath, Named
 from ...files.staging import other_files
 from ...files.tables import ReadOptions, TableSource
 from ...models.publication.microaggregation import CLOSE, MOST_CLOSE, Microaggregated
@@ -24,7 +24,7 @@ from ..common.output import check_formats
 from ..common.results import FitResults
 from ..common.units import stated_crs
 from ..predict.input import UnitRows
-from ..predict.predict import Named, input_files, read_prediction, run_prediction
+from ..predict.predict import input_files, read_prediction, run_prediction
 from .facts import fit_facts
 from .folder import write_release
 from .grids import ReleaseGrids

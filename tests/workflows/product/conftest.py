@@ -133,9 +133,3 @@ def command(capsys):
         return SimpleNamespace(status=status, out=printed.out, err=printed.err)
 
     return run
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Most of a small run's time is its figures, which only the tests of the report need."""
-    monkeypatch.setattr("popspde.reports.fit.report._add_figure", lambda page, draw: None)

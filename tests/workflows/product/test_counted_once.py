@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import popspde
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 few_examples = settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 

@@ -8,7 +8,6 @@ import pytest
 import popspde
 
 SUMMARY = ["mean", "sd", "lower", "median", "upper"]
-pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def test_the_folder_holds_the_promised_files_and_columns(results, land):

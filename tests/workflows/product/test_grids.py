@@ -8,7 +8,6 @@ import shapely
 import popspde
 
 SUMMARY = ["mean", "sd", "lower", "median", "upper"]
-pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 @pytest.fixture(autouse=True)

@@ -6,8 +6,6 @@ import shapely
 
 import popspde
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
 
 def level(result, name):
     return result.totals[result.totals["level"] == name].set_index("name")

@@ -4,8 +4,6 @@ import pytest
 
 import popspde
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
 
 def test_cameroon_from_its_table_and_polygons(shared, command, tmp_path):
     stem = shared / "data" / "cameroon" / "enumeration_areas"

@@ -28,7 +28,6 @@ def test_the_report_has_its_sections_and_asks_nothing_of_the_network(fit, tmp_pa
     assert re.findall('(?:src|href)="([^:"]*)', page) == ["data"] * 8  # the icon, 4 maps and 3 charts
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_the_commands_in_a_report_repeat_it(results, land, command, monkeypatch, tmp_path):
     words = [
         "--share",
@@ -110,7 +109,6 @@ def test_draws_convert_to_xarray(fit):
     assert "people" not in fit.to_xarray(units=False)
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_the_ratio_estimate_stands_beside_the_total_of_the_fitted_units_only(fit, land, tmp_path):
     frame = land.frame.assign(weight=np.where(land.frame["half"] == "north", 1.5, 3))
     surveyed, rest = frame.dropna(), frame["roofs"][frame["heads"].isna()].sum()
@@ -156,7 +154,6 @@ def test_grades_change_just_above_each_limit():
     assert list(reliability(cv)) == ["reliable", "reliable", "caution", "caution", "unreliable", None]
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_units_keep_their_buildings_and_labels_even_if_named_like_ours(land, tmp_path):
     frame = land.frame.rename(columns={"zone": "Mean", "half": "fid"})
     choices = {"people": "heads", "buildings": "roofs", "x": "lon", "y": "lat", "field": False}
@@ -166,7 +163,6 @@ def test_units_keep_their_buildings_and_labels_even_if_named_like_ours(land, tmp
         assert units.iloc[:, -3:].to_numpy().tolist() == frame[["roofs", "Mean", "fid"]].to_numpy().tolist()
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_only_what_casts_doubt_is_in_the_warning_box(fit, land, tmp_path):
     page = fit.predict(polygons=land.sides[:1]).report(tmp_path).read_text(encoding="utf-8")
     box = re.search('<ul class="warnings">(.*?)</ul>', page, re.S)[1]
@@ -175,7 +171,6 @@ def test_only_what_casts_doubt_is_in_the_warning_box(fit, land, tmp_path):
     assert "They do not show that" in page
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_the_plug_in_estimate_is_shown_only_where_the_papers_are_reproduced(fit, land, tmp_path):
     choices = {"people": "heads", "buildings": "roofs", "model": "bhm"}
     paper = popspde.fit(land.frame, **choices, priors="inla")

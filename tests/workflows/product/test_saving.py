@@ -11,8 +11,6 @@ import pytest
 
 import popspde
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}

@@ -86,7 +86,7 @@ def test_the_effects_and_the_field_add_up_to_the_estimate(tmp_path):
 
 
 @pytest.mark.parametrize(("west", "crs"), [(179.5, None), (5000, "planar")])
-def test_the_field_is_written_wherever_the_units_lie(west, crs, tmp_path, no_figures, read_raster):
+def test_the_field_is_written_wherever_the_units_lie(west, crs, tmp_path, read_raster):
     frame = table(lambda units: units["lon"] - 30, size=120)
     frame["lon"] += west - 30 - 360 * ((frame["lon"] > 30.5) & (crs is None))
     popspde.fit(frame, **PLACED, crs=crs, mesh_vertices=40, out=tmp_path / "out")
@@ -191,7 +191,7 @@ def test_ground_that_cannot_be_used_is_refused(walled, choices, message):
         popspde.fit(walled, **PLACED, **choices)
 
 
-def test_a_mesh_gives_the_same_fit_in_every_form(walled, tmp_path, command, no_figures):
+def test_a_mesh_gives_the_same_fit_in_every_form(walled, tmp_path, command):
     mesh = spde.build_mesh(walled[["lon", "lat"]], target_vertices=60)
     arrays = {"vertices": mesh.vertices, "triangles": mesh.triangles}
     (tmp_path / "mesh.json").write_text(json.dumps({name: part.tolist() for name, part in arrays.items()}))

@@ -122,7 +122,7 @@ def test_a_saved_fit_predicts_at_any_time(updated, tmp_path):
         again.predict(at_time=2015)
 
 
-def test_the_commands_take_times(updated, command, tmp_path, no_figures):
+def test_the_commands_take_times(updated, command, tmp_path):
     frame, _ = updated
     frame.to_csv(tmp_path / "units.csv", index=False)
     flags = [word for name, value in CHOICES.items() for word in (f"--{name}", value)]
@@ -140,7 +140,7 @@ def test_an_official_total_is_of_one_time(updated):
     assert any("Only the units at year 2020" in notice for notice in result.notices)
 
 
-def test_polygons_and_grids_are_of_one_time(land, tmp_path, read_raster, no_figures):
+def test_polygons_and_grids_are_of_one_time(land, tmp_path, read_raster):
     old = land.frame.assign(year=2010, heads=np.round(land.people * 0.8))
     frame = pd.concat([old, land.frame.assign(year=2020)], ignore_index=True)
     fit = popspde.fit(frame, **land.choices, time="year", exponent=1, boundaries=land.shapes)
@@ -205,7 +205,7 @@ def test_times_that_cannot_be_used_are_refused(change, choices, message):
         popspde.fit(panel({2010: 1, 2020: 0.5}, size=50).assign(**change), **CHOICES | choices)
 
 
-def test_every_interval_has_the_level_asked_for(land, tmp_path, read_raster, no_figures):
+def test_every_interval_has_the_level_asked_for(land, tmp_path, read_raster):
     usual, fit = (popspde.fit(land.csv, **land.choices, model="bhm", level=level) for level in (0.95, 0.8))
     ends = np.quantile(fit.draws(), [0.1, 0.9], axis=1, method="hazen").T
     np.testing.assert_allclose(fit.units[["lower", "upper"]], ends)

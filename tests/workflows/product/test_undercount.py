@@ -10,7 +10,6 @@ from scipy import stats
 import popspde
 from popspde.options.bottom_up import MODEL
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 SHARES = {"West": 0.2, "Middle": 0.0, "East": 0.05}
 PLAIN = {"people": "heads", "buildings": "roofs", "id": "code", "model": "bhm", "draws": 200}
 WAYS = [

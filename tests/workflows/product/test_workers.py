@@ -16,7 +16,6 @@ from popspde.simulation import Estimate
 from popspde.workers.pools import LocalPool
 from popspde.workers.runner import in_order
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 TABLES = ("comparison", "total_scores", "folds", "units", "totals", "criteria", "leave_one_out")
 
 

@@ -86,9 +86,3 @@ def country(tmp_path_factory):
         write=write,
         read=read,
     )
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    monkeypatch.setattr("popspde.reports.fit.report._add_figure", lambda page, draw: None)
-    monkeypatch.setattr("popspde.reports.disaggregate.sections.png_bytes", lambda figure, dpi: b"")

@@ -9,8 +9,6 @@ import popspde
 from popspde.cli.main import main
 from popspde.models.top_down.sample import CellSample
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
 
 def share(country, units=None, totals=None, **more):
     choices = {"zone": "zone", "zones": country.zones, "rasters": country.rasters, "validate": False}

@@ -171,7 +171,6 @@ def test_the_command_writes_a_folder_that_repeats(country, tmp_path, monkeypatch
         words in page for words in ("totals alone", "Random forest", "popspde disaggregate units.gpkg")
     )
     assert json.loads((tmp_path / "one/run.json").read_text())["command"] == "disaggregate"
-    monkeypatch.setattr("popspde.reports.fit.report._add_figure", lambda page, draw: None)
     assert main(["disaggregate", "--settings", "one/settings.toml", "--out", "two"]) == 0
     assert main(["predict", "one", "--out", "three"]) == 0
     assert len({(tmp_path / name / "totals.csv").read_text() for name in ("one", "two", "three")}) == 1

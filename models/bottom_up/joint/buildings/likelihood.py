@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from .mixture import PARTLY_HIDDEN, SEEN, WHOLLY_HIDDEN, Evidence, Mixture, MixtureDerivatives
 
@@ -76,5 +75,7 @@ def fit_mixture(start: Mixture, evidence: Evidence, widest_tail: float = 5.0) ->
         return -at.log_density @ weight, -coordinates.scores(mixture, at, evidence) @ weight / scale
 
     bounds, options = coordinates.bounds * scale[:, None], {"maxfun": 60, "gtol": 0.05, "ftol": 1e-2 / count}
+    from scipy.optimize import minimize  # The other models start sooner without it.
+
     best = minimize(loss, first * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return coordinates.mixture(best.x / scale), -best.fun - 0.5 * len(first) * np.log(count)
