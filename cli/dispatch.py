@@ -5,8 +5,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pkgutil import resolve_name
 from typing import Any
 
@@ -22,11 +22,14 @@ from .progress import print_notices, printable, progress_display
 from .settings import parse_arguments
 from .summaries import failed_fits, summary
 
+Loading = Callable[[], AbstractContextManager[None]]
 
-def run_command(name: str, words: list[str]) -> int:
+
+def run_command(name: str, words: list[str], loading: Loading = nullcontext) -> int:
+    """The libraries are imported inside `loading`."""
     try:
         with _stopping_tidily():
-            return _run(name, words)
+            return _run(name, words, loading)
     except SystemExit as stop:
         return int(stop.code or 0)
     except BrokenPipeError:
@@ -46,7 +49,7 @@ def run_command(name: str, words: list[str]) -> int:
         return _fail(name, "The machine ran out of memory. Use a smaller input or a larger machine.", 2)
 
 
-def _run(name: str, words: list[str]) -> int:
+def _run(name: str, words: list[str], loading: Loading) -> int:
     command, given = parse_arguments(name, words)
     out, as_json = given.get("out"), given.pop("json", False)
     if given.get("overwrite"):
@@ -54,7 +57,8 @@ def _run(name: str, words: list[str]) -> int:
     reading = ReadOptions(**{key: given.pop(key) for key in READING if key in given})
     try:
         with limited_libraries(), progress_display() as progress:
-            call = resolve_name(call_of(command))
+            with loading():
+                call = resolve_name(call_of(command))
             extras = {"options": reading, "progress": progress}
             result = call(**given, **{key: value for key, value in extras.items() if key in call.options})
     except KeyboardInterrupt:

@@ -34,12 +34,7 @@ def main(argv: list[str] | None = None) -> int:
 
     if argv is not None:
         return run_command(words[0], words[1:])
-    import gc
+    from .own_process import own_process, without_collection
 
-    # The libraries make many objects that never die. By default the collector looks through them all
-    # again and again as they load, and once more as Python ends.
-    gc.set_threshold(10_000, 10, 100)
-    try:
-        return run_command(words[0], words[1:])
-    finally:
-        gc.freeze()
+    with own_process():
+        return run_command(words[0], words[1:], loading=without_collection)

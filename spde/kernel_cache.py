@@ -19,6 +19,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 _CHECKSUM_BYTES = 32
 unsaved: set[str] = set()  # The kernels that this process compiled and could keep nowhere.
@@ -32,7 +33,8 @@ class KernelCache(caching.NullCache):
         _text(self._source)  # Now, as an upgrade may replace the file before the kernel is first called.
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Compiled code needs only numba's runtime. Its library of functions is slow to load.
+        rtsys.initialize(target_context)
         for folder in self._folders():
             with suppress(Exception):
                 name = self._file_name(sig, target_context.codegen())

@@ -33,6 +33,8 @@ def _quoted(text: pa.Array, delimiter: str) -> pa.Array:
 def _cells(column: pd.Series, delimiter: str) -> pa.Array:
     if column.dtype == np.float64:
         return float_texts(column.to_numpy()).cast(pa.large_string())
+    if column.dtype == bool:
+        return pa.array(["False", "True"], pa.large_string()).take(column.to_numpy().view(np.uint8))
     if pd.api.types.is_integer_dtype(column.dtype):
         return as_strings(column)
     if pd.api.types.is_numeric_dtype(column.dtype):

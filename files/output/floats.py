@@ -9,8 +9,8 @@ def float_texts(values: np.ndarray) -> pa.Array:
     """The shortest digits that read back as each value. NaN becomes null."""
     texts = pc.cast(pa.array(values, mask=np.isnan(values)), pa.string())
     sizes = np.abs(values)
-    whole = pc.binary_join_element_wise(texts, ".0", "")
-    texts = pc.if_else(pa.array(values == np.floor(values)), whole, texts)
+    if (whole := values == np.floor(values)).any():
+        texts = pc.binary_join_element_wise(texts, pa.array(["", ".0"]).take(whole.view(np.uint8)), "")
     # Outside this range Arrow and Python choose differently between plain and scientific notation.
     unusual = (sizes >= 1e9) | ((sizes < 1e-4) & (sizes > 0))
     if not unusual.any():

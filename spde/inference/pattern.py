@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
 from ..compiled import kernel
@@ -15,6 +14,7 @@ from ..linalg import Cholesky, analyse
 from .grouped_design import GroupedDesign
 
 Array = np.ndarray
+_SCATTERING = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
 @kernel(fast=True)
@@ -47,19 +47,45 @@ class Entries:
         return float((left * self.multiplicity) @ right)
 
 
+@kernel(borrows=True)
+def _number_pairs(ends: tuple, size: int, table: Array, keys: Array, count: int, out: Array) -> int:
+    """Number the entries that pairs of unknowns reach, new ones from `count` up, with a hash table.
+
+    Returns the new count, or -1 if `keys` is too short. The table's size is a power of 2.
+    """
+    left, right = ends
+    last = table.size - 1
+    for pair in range(out.size):
+        key = np.int64(max(left[pair], right[pair])) * size + np.int64(min(left[pair], right[pair]))
+        slot = np.int64(np.uint64(key) * _SCATTERING >> np.uint64(32)) & last
+        while table[slot] and keys[table[slot] - 1] != key:
+            slot = (slot + 1) & last
+        if not table[slot]:
+            if count == keys.size:
+                return -1
+            keys[count] = key
+            table[slot] = count = count + 1
+        out[pair] = table[slot] - 1
+    return count
+
+
 def _place_pairs(prior: Entries, designs: list[GroupedDesign]) -> tuple[Array, list[Array]]:
     """The distinct entries, as row x size + column, and the entry of each pair of slots in each group."""
     size, pairs = designs[0].sparse_size, list(zip(*np.tril_indices(len(designs[0].columns)), strict=True))
     places = [np.empty((len(pairs), design.columns.shape[1]), dtype=np.uint32) for design in designs]
-    found = [prior.rows.astype(np.int64) * size + prior.columns]
+    tasks = [((prior.rows, prior.columns), np.empty_like(prior.rows))]
     for design, mine in zip(designs, places, strict=True):
-        for pair, slots in enumerate(pairs):  # one at a time, to spare memory
-            ends = [design.columns[slot] for slot in slots]
-            codes, keys = pd.factorize(np.maximum(*ends).astype(np.int64) * size + np.minimum(*ends))
-            mine[pair] = codes + sum(map(len, found))
-            found.append(keys)
-    merged, distinct = pd.factorize(np.concatenate(found))
-    return distinct, [merged.astype(np.uint32)[mine] for mine in places]
+        tasks += [
+            ((design.columns[a], design.columns[b]), out) for (a, b), out in zip(pairs, mine, strict=True)
+        ]
+    room, count = 1 << (2 * len(prior.rows)).bit_length(), -1
+    while count < 0:
+        table, keys, count = np.zeros(2 * room, np.uint32), np.empty(room, np.int64), 0
+        for ends, out in tasks:
+            if (count := _number_pairs(ends, size, table, keys, count, out)) < 0:
+                break
+        room *= 4
+    return keys[:count], places
 
 
 class Analysis(NamedTuple):

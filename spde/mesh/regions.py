@@ -2,7 +2,6 @@
 
 import numpy as np
 import shapely
-from scipy.ndimage import distance_transform_edt
 from shapely import Geometry
 
 from ...errors import InputError
@@ -48,6 +47,15 @@ def merged(polygons: np.ndarray) -> Geometry:
     return area
 
 
+def _dilated(cells: np.ndarray, radius: float) -> np.ndarray:
+    """The cells within a few cells' distance of these."""
+    most, (height, width) = int(radius), cells.shape
+    wider, found = np.pad(cells, most), np.zeros_like(cells)
+    for row, column in np.argwhere(np.hypot(*np.mgrid[-most : most + 1, -most : most + 1]) <= radius):
+        found |= wider[row : row + height, column : column + width]
+    return found
+
+
 def hull(points: np.ndarray, margin: float) -> Geometry:
     """The area within about `margin` of the points, with bays and gaps narrower than that closed.
 
@@ -57,9 +65,9 @@ def hull(points: np.ndarray, margin: float) -> Geometry:
     reach = max(margin / cell, 2.5)
     border = int(2 * reach) + 2
     columns, rows = np.rint(points / cell).astype(np.int64).T + border
-    empty = np.ones((rows.max() + border + 1, columns.max() + border + 1), bool)
-    empty[rows, columns] = False
-    closed = distance_transform_edt(distance_transform_edt(empty) <= 2 * reach) > reach
+    filled = np.zeros((rows.max() + border + 1, columns.max() + border + 1), bool)
+    filled[rows, columns] = True
+    closed = ~_dilated(~_dilated(filled, 2 * reach), reach)
     row, column = np.nonzero(np.diff(closed))  # Where each run of cells starts and ends, in turn.
     runs = shapely.box(column[::2] + 0.5, row[::2] - 0.5, column[1::2] + 0.5, row[::2] + 0.5)
     return shapely.transform(union_of_boxes(runs).simplify(1.2), lambda corners: (corners - border) * cell)

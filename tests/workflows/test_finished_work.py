@@ -59,7 +59,9 @@ def test_a_fault_in_one_file_costs_no_other(units, tmp_path, monkeypatch, error)
     )
 
 
-@pytest.mark.parametrize("writer", ["popspde.files.output.delimited._lines", "popspde.reports.page.Page.html"])
+@pytest.mark.parametrize(
+    "writer", ["popspde.files.output.delimited._lines", "popspde.reports.page.Page.html"]
+)
 def test_a_full_disk_keeps_the_earlier_results_and_the_new_fit(units, tmp_path, monkeypatch, writer):
     popspde.fit(units[:60], out=tmp_path / "out", **ASKED)
     before = contents(tmp_path / "out")

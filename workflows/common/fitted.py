@@ -19,12 +19,12 @@ from ...models.draws.estimates import Estimates, estimate
 from ...models.saved_keys import SavedKeys
 from ...models.top_down.population import SumsPopulation
 from ...spde.inference.check import Check
-from .grid_record import GridRecord
 from .places import Places
 from .units import with_parts
 
 if TYPE_CHECKING:
     from ...reports.fit.contents import FieldGrid
+    from .grid_record import GridRecord
 
 _CHECK = SavedKeys(Check, "flags", "advice")
 
@@ -38,7 +38,7 @@ class Fitted:
     known_check: Check | None  # Without it, the fit is checked when that is first asked for.
     arguments: dict[str, Any]
     notices: list[str]
-    grid: GridRecord | None = None  # of a model that was fitted at the cells of rasters
+    grid: "GridRecord | None" = None  # of a model that was fitted at the cells of rasters
 
     @property
     def totals_by(self) -> list[str]:
@@ -104,7 +104,10 @@ class Fitted:
                 places = content["places"] and Places.from_state(content["places"])
                 check = _CHECK.read(content["check"])
                 fitted = cls(model, places, check, content["arguments"], content["notices"])
-                fitted.grid = GridRecord.from_state(content["grid"]) if "grid" in content else None
+                if "grid" in content:
+                    from .grid_record import GridRecord
+
+                    fitted.grid = GridRecord.from_state(content["grid"])
                 if not has_checksum(path):
                     fitted._try_out()
             except (MemoryError, OSError, ImportError):

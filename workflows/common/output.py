@@ -1,6 +1,7 @@
 """Write the tables and the report of a fit or a prediction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...files.output import separately, write_table, write_workbook
 from ...files.output.writers import check_sheet_rows
+from ...spde.threads import background
 from .outcome import Outcome
 
 if TYPE_CHECKING:
@@ -32,12 +34,33 @@ def check_formats(formats: Sequence[str], placed: bool = True, units: int = 0) -
     return names
 
 
-def write_tables(folder: Path, result: "Results", formats: Sequence[str], **more: pd.DataFrame) -> None:
-    outcome = result._outcome
+def _tables(outcome: Outcome, more: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     given = {"totals": outcome.totals, "units": outcome.units, "calibration": outcome.calibration, **more}
-    tables = {name: table for name, table in given.items() if table is not None}
-    for name, table in tables.items():
-        write_table(table, folder / f"{name}.csv")
+    return {name: table for name, table in given.items() if table is not None}
+
+
+def write_tables(
+    folder: Path,
+    result: "Results",
+    formats: Sequence[str],
+    save: Callable[[], object] | None = None,
+    **more: pd.DataFrame,
+) -> None:
+    """The CSV files are written, and the fit is saved with `save`, while the report is drawn."""
+    tables = _tables(result._outcome, more)
+    with background() as start:
+        tasks = [start(partial(write_table, table, folder / f"{name}.csv")) for name, table in tables.items()]
+        if save:
+            _ = result._fitted.check  # The saved fit and the report both need it.
+            tasks.append(start(save))
+        _write_other_forms(folder, result, formats, tables)
+        for task in tasks:
+            task()
+
+
+def _write_other_forms(
+    folder: Path, result: "Results", formats: Sequence[str], tables: dict[str, pd.DataFrame]
+) -> None:
     with separately("report.html"):
         result.report(folder / "report.html")
     if "xlsx" in formats:
@@ -46,7 +69,7 @@ def write_tables(folder: Path, result: "Results", formats: Sequence[str], **more
             write_workbook(tables | {"warnings": notices}, folder / "results.xlsx")
     if "gpkg" in formats:
         with separately("the GeoPackages"):
-            for name, layer in _layers(outcome).items():
+            for name, layer in _layers(result._outcome).items():
                 write_table(layer, folder / f"{name}.gpkg")
 
 

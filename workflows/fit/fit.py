@@ -1,6 +1,7 @@
 """From a table of units to the people in every unit and district."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from ...files.output import check_output, output_folder, separately, write_run_record
@@ -14,7 +15,6 @@ from ...options.bottom_up import FIT
 from ...options.calls import takes
 from ...options.option import changed
 from ...spde.mesh import Mesh
-from ...spde.threads import background
 from ..common.field_grid import write_field
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats, write_tables
@@ -131,16 +131,16 @@ def fit(
     result = Fit(Fitted(fitted, read.places, None, plain_arguments(arguments), notices))
     if out is not None:
         say("Drawing the estimates and checking the fit")
-        with output_folder(out, overwrite, sources, rescue=result.save) as folder, background() as start:
-            notices, checks = result._outcome.notices, result._fitted.checks()
-            saved = start(lambda: result.save(folder / FILE_NAME))
+        with output_folder(out, overwrite, sources, rescue=result.save) as folder:
+            notices = result._outcome.notices
             say("Writing the results")
-            effects = {"effects": result.effects} if len(result.effects) else {}
-            write_tables(folder, result, formats, parameters=result.parameters, **effects)
+            tables = {"parameters": result.parameters} | (
+                {"effects": result.effects} if len(result.effects) else {}
+            )
+            write_tables(folder, result, formats, partial(result.save, folder / FILE_NAME), **tables)
             if fitted.mesh:
                 with separately("the rasters of the field"):
                     write_field(folder, result._fitted.field)
-            saved()
             # Defaults are spelt out, so that the run repeats even if they change.
-            write_run_record(folder, "fit", given, checks=checks, notices=notices)
+            write_run_record(folder, "fit", given, checks=result._fitted.checks(), notices=notices)
     return result
