@@ -1,7 +1,7 @@
 """How well the bottom-up models predict units that they have not seen."""
 
+from ..bottom_up.checks.information import criteria
 from .folds import Split
-from .information import criteria
 from .scores import accuracy, crps
 from .validation import Validation, cross_validate
 

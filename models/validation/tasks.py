@@ -9,10 +9,10 @@ import pandas as pd
 from ...errors import ConvergenceError
 from ...workers.work import DIED
 from ..bottom_up import ModelSettings, fit_population
+from ..bottom_up.checks.information import criteria_of
 from ..bottom_up.geography import GivenGeography
 from .forecasts import Forecaster, model_forecaster
 from .held_out import FIT_FAILURES, FoldScorer, ScoredFold
-from .information import criteria_of
 
 
 class FitTask(NamedTuple):

@@ -14,7 +14,7 @@ from .tiles import TILE
 
 Array = np.ndarray
 WIDEST = 64  # columns of a panel. The strips of a product then stay in the first cache.
-_WORTH_THREADS = 1e7  # operations of a factorisation
+_WORTH_THREADS = 3e7  # operations of a factorisation
 
 
 class Supernodes(NamedTuple):

@@ -9,7 +9,6 @@ import shapely
 
 from ...errors import InputError, name_rows, name_some
 from ...files.geo.meshes import read_mesh
-from ...files.geo.vectors import read_vector, reproject, with_short_edges
 from ...files.sources import about
 from ...files.tables import read_table
 from ...models.bottom_up.data.projection import LON_LAT
@@ -55,6 +54,8 @@ def _mesh(source: Any, places: Places, notices: list[str]) -> Mesh:
 def _barrier(source: Any, places: Places, notices: list[str]) -> shapely.Geometry:
     """One that states no CRS has the units' own. If theirs is unknown, its numbers are taken as they are."""
     import geopandas as gpd
+
+    from ...files.geo.vectors import read_vector, reproject, with_short_edges
 
     if isinstance(source, shapely.Geometry | gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=gpd.GeoSeries(source))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..bottom_up import PopulationFit
+from ..population import PopulationFit
 
 
 def criteria(fit: PopulationFit) -> dict[str, float]:
