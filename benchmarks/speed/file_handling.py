@@ -1,6 +1,6 @@
 """Time and peak memory of reading tables, copying rasters and counting footprints, each beside a peer.
 
-python benchmarks/speed/file_handling.py [--scale 0.1]
+python benchmarks/speed/file_handling.py [--scale 0.1] [--only csv] [--repeats 3]
 """
 
 import argparse
@@ -26,7 +26,7 @@ from popspde.files.tables import read_table
 GHANA_CELLS = 7721 * 5337
 
 
-def make_inputs(folder, scale):
+def make_inputs(folder, scale, only):
     rng, rows = np.random.default_rng(0), int(1_000_000 * scale)
     table = pd.DataFrame(rng.normal(size=(rows, 7)).round(6)).add_prefix("x")
     table["id"] = [f"{row:07}" for row in range(rows)]
@@ -34,6 +34,8 @@ def make_inputs(folder, scale):
     table["people"] = np.where(rng.random(rows) < 0.5, np.nan, rng.poisson(900, rows))
     table.to_csv(folder / "plain.csv", index=False)
     table.to_csv(folder / "european.csv", index=False, sep=";", decimal=",", encoding="cp1252")
+    if only == "csv":
+        return
     for name, times in (("country", 1), ("tenfold", 10)):
         side = int((GHANA_CELLS * scale * times) ** 0.5)
         grid = Grid(pyproj.CRS(32633), Affine(100, 0, 0, 0, -100, 3e6), side, side)
@@ -93,7 +95,9 @@ def in_new_process(*job):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="1 is a million rows and Ghana's grid")
-    scale = parser.parse_args().scale
+    parser.add_argument("--repeats", type=int, default=3, help="each figure is the median of so many turns")
+    parser.add_argument("--only", choices=["csv", "tif", "gpkg"])
+    given = parser.parse_args()
     cases = {
         "plain.csv": (our_table, pandas_table),
         "european.csv": (our_table, pandas_table),
@@ -102,13 +106,17 @@ def main():
         "footprints.gpkg": (our_counts, geopandas_counts),
     }
     with tempfile.TemporaryDirectory() as folder:
-        in_new_process(make_inputs, Path(folder), scale)
+        in_new_process(make_inputs, Path(folder), given.scale, given.only)
         print(f"{'input':<17}{'peer':<18}{'seconds':>8}{'/ peer':>8}{'peak MB':>9}{'peer MB':>9}")
         for name, (ours, peer) in cases.items():
-            (seconds, peak), (peer_seconds, peer_peak) = (
-                in_new_process(job, Path(folder, name)) for job in (ours, peer)
-            )
-            times = f"{seconds:8.1f}{seconds / peer_seconds:8.2f}"
+            if given.only and not name.endswith(given.only):
+                continue
+            turns = [
+                [in_new_process(job, Path(folder, name)) for job in (ours, peer)]
+                for _ in range(given.repeats)
+            ]
+            (seconds, peak), (peer_seconds, peer_peak) = np.median(turns, axis=0)
+            times = f"{seconds:8.2f}{seconds / peer_seconds:8.2f}"
             print(f"{name:<17}{peer.__name__:<18}{times}{peak:9.0f}{peer_peak:9.0f}")
 
 

@@ -12,7 +12,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...errors import InputError
 from .. import limits
@@ -95,6 +97,28 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
             f"Row {row} is not valid {chosen} text. Name the right encoding with --encoding, "
             "or save the file again as UTF-8."
         ) from None
+
+
+def _is_utf8(data: bytes) -> bool:
+    parts = [None, pa.py_buffer(np.array([0, len(data)], np.int64)), pa.py_buffer(data)]
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, parts).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def as_utf8(data: bytes, encoding: str | None, notices: list[str]) -> bytes:
+    """`decode`, and then UTF-8. The two usual encodings need no text as long as the file."""
+    if encoding is None and b"\x00" not in data[:4096] and not data.startswith(tuple(dict(_MARKS))):
+        if _is_utf8(data):
+            return data
+        start = data[: data.find(b"\n", 2 * _INSPECTED_CHARACTERS) + 1]
+        if not _is_utf8(start[:_INSPECTED_CHARACTERS].rpartition(b"\n")[0]) and b"\xc3" not in data:
+            decode(start, None, notices)  # It names the encoding, or refuses the file.
+            blocks = (data[at : at + (1 << 18)] for at in range(0, len(data), 1 << 18))
+            return b"".join(block.decode("cp1252", errors="replace").encode() for block in blocks)
+    return decode(data, encoding, notices).encode()
 
 
 def recoding(texts: Iterable[str], encoding: str | None, notices: list[str]) -> Callable[[str], str]:

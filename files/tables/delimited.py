@@ -13,59 +13,75 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from ...cores import thread_count
 from ...errors import InputError, name_rows
 from .. import limits
 from ..options import ReadOptions
 from .cells import RawTable
-from .decoding import decode
+from .decoding import as_utf8
 from .headers import SEARCHED_ROWS, find_header, header_notice
 from .text import unescape_formulas
 
 _FLAGS = {"encoding", "delimiter", "header_row"}
 _DELIMITERS = "\t;,|"
-_HEAD_CHARACTERS = 1 << 22
-_FOOTER_CHARACTERS = 4000
+_HEAD_BYTES = 1 << 22
+_FOOTER_BYTES = 4000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _Record = tuple[int, int, list[str]]  # First line, last line, cells.
 
 
 def read_delimited(data: bytes, options: ReadOptions, wanted: Collection[str]) -> RawTable:
     notices: list[str] = []
-    text = decode(data, options.encoding, notices).replace("\x00", "").rstrip("\x1a")
-    if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
-        text = text.replace("\r", "\n")
-    if text[:200].lstrip().lower().startswith(("<!doctype", "<?xml")):
+    text = _with_plain_lines(as_utf8(data, options.encoding, notices))
+    if text[:200].lstrip().lower().startswith((b"<!doctype", b"<?xml")):
         raise InputError("This is XML, but not a spreadsheet that can be read. Save it as xlsx or CSV.")
-    limits.check_limit(text.count("\n"), limits.TABLE_ROWS, "rows")
-    if text.startswith("```"):  # Copied from a page with its code fence.
-        text = re.sub(r"(?m)^```.*$", "", text)
-    declared = _DECLARED.match(text)
+    line_ends = _count_line_ends(text)
+    limits.check_limit(line_ends, limits.TABLE_ROWS, "rows")
+    if text.startswith(b"```"):  # Copied from a page with its code fence.
+        text = re.sub(rb"(?m)^```.*$", b"", text)
+    declared = _DECLARED.match(text[:_FOOTER_BYTES].decode(errors="ignore"))
     if declared:
-        text = text[declared.end() - 1 :]
-    head = _head(text, SEARCHED_ROWS + (options.header_row or 0))
+        text = text[text.index(b"\n") :]
+    head = _head(text, SEARCHED_ROWS + (options.header_row or 0)).decode(errors="ignore")
     delimiter = options.delimiter or (declared[1] if declared else _find_delimiter(head))
     _, last_line, header = _header(head, delimiter, options.header_row, wanted, notices)
     limits.check_limit(len(header), limits.TABLE_COLUMNS, "columns", "Check --delimiter.")
-    body = text[len(_head(text, last_line)) :]
-    del text
+    above = _head(text, last_line)
+    body, line_ends = memoryview(text)[len(above) :], line_ends - above.count(b"\n")
     # Short rows are filled out, so a small file can stand for a huge table.
-    unwritten = len(header) * body.count("\n") - len(body)
+    unwritten = len(header) * line_ends - len(body)
     limits.check_limit(unwritten, limits.SHEET_CELLS, "empty cells", "Check --delimiter and --header-row.")
-    padded = _with_footnotes_padded(body, delimiter, len(header))
-    frame = _read_regular(padded, delimiter, len(header), last_line + 1)
+    frame, has_quotes = None, text.find(b'"', len(above)) >= 0
+    if len(body) and not (has_quotes and text.find(f'{delimiter} "'.encode(), len(above)) >= 0):
+        padded, lines = _with_footnotes_padded(body, delimiter, len(header)), line_ends + (text[-1:] != b"\n")
+        frame = _read_regular(padded, delimiter, len(header), last_line + 1 + np.arange(lines), has_quotes)
     if frame is None:
-        frame = _read_irregular(body, delimiter, header, last_line + 1, notices)
-    header = unescape_formulas(pa.array(header, pa.string())).to_pylist()
+        frame = _read_irregular(str(body, "utf-8", "ignore"), delimiter, header, last_line + 1, notices)
+    header = unescape_formulas(pa.array(header, pa.large_string())).to_pylist()
     return RawTable(header, frame, delimiter, laid_out=True, notices=notices, flags=_FLAGS.copy())
 
 
-def _head(text: str, lines: int) -> str:
+def _with_plain_lines(text: bytes) -> bytes:
+    text = (text.replace(b"\x00", b"") if b"\x00" in text else text).rstrip(b"\x1a")
+    if b"\r" not in text:
+        return text
+    single = text.replace(b"\r\n", b"\n")
+    if b"\r" not in single:
+        return single
+    return re.sub(rb"\r+\n|\r", b"\n", text) if b"\r\r" in text else single.replace(b"\r", b"\n")
+
+
+def _count_line_ends(text: bytes) -> int:
+    codes, block = np.frombuffer(text, np.uint8), 1 << 18
+    return sum(int(np.count_nonzero(codes[at : at + block] == 10)) for at in range(0, len(codes), block))
+
+
+def _head(text: bytes, lines: int) -> bytes:
     end = 0
     for _ in range(lines):
-        end = text.find("\n", end) + 1
+        end = text.find(b"\n", end) + 1
         if end == 0:
-            return text[:_HEAD_CHARACTERS]
+            return text[:_HEAD_BYTES]
     return text[:end]
 
 
@@ -116,9 +132,9 @@ def _header(
     return records[place]
 
 
-def _with_footnotes_padded(body: str, delimiter: str, width: int) -> str:
+def _with_footnotes_padded(body: memoryview, delimiter: str, width: int) -> memoryview | bytes:
     """A note under a long table should not send all of it down the slow path."""
-    lines = body[-_FOOTER_CHARACTERS:].split("\n")
+    lines = str(body[-_FOOTER_BYTES:], "utf-8", "ignore").split("\n")
     start = len(lines)
     while start > 1 and delimiter not in lines[start - 1] and '"' not in lines[start - 1]:
         start -= 1
@@ -126,28 +142,33 @@ def _with_footnotes_padded(body: str, delimiter: str, width: int) -> str:
     if width < 3 or not any(footer) or any(len(line.split()) == 1 for line in footer):
         return body
     padded = "\n".join(line and line + delimiter * (width - 1) for line in footer)
-    return body[: -len("\n".join(footer))] + padded
+    return b"".join([body[: -len("\n".join(footer).encode())], padded.encode()])
 
 
-def _read_regular(body: str, delimiter: str, width: int, first_line: int) -> pd.DataFrame | None:
+def _read_regular(
+    body: memoryview | bytes, delimiter: str, width: int, rows: np.ndarray, has_quotes: bool
+) -> pd.DataFrame | None:
     """None unless each row is one line, as wide as the header, with its quotes in the usual places."""
-    if not body or f'{delimiter} "' in body:
-        return None
     names = [str(place) for place in range(width)]
+    # A block must hold the longest line.
+    block, threads = max(1 << 22, 64 * len(body) // len(rows)), len(body) > 1 << 23 and thread_count() > 1
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=threads, block_size=min(block, 1 << 30)),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.large_string())
+            ),
+            memory_pool=pa.system_memory_pool(),  # Arrow's own would keep the memory from the fit.
         )
     except pa.ArrowInvalid:
         return None
-    lines = body.count("\n") + (not body.endswith("\n"))
-    if table.num_rows != lines or pc.any(pc.match_substring(table.column(width - 1)[-1:], "\n")).as_py():
+    if table.num_rows != len(rows) or pc.any(pc.match_substring(table.column(width - 1)[-1:], "\n")).as_py():
         return None
-    frame = table.to_pandas(types_mapper=pd.ArrowDtype)
-    return frame.set_axis(range(width), axis=1).set_axis(np.arange(first_line, first_line + lines))
+    return table.to_pandas(types_mapper=pd.ArrowDtype).set_axis(range(width), axis=1).set_axis(rows)
 
 
 def _read_irregular(

@@ -10,7 +10,7 @@ from ...errors import name_rows
 from .cells import RawTable
 from .headers import tidy_name
 from .numbers import share_of_numbers
-from .text import spelling, trimmed
+from .text import may_hold, spelling, trimmed, trimmed_chunks
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaux|totale|sum|ensemble)( g[ée]n[ée]ral| geral)?:?", re.I)
 _NOTE = re.compile(r"[#*(]|[^:]+: ")
@@ -42,8 +42,8 @@ def _rows_equal_to(frame: pd.DataFrame, texts: list[str]) -> np.ndarray:
     for column, text in zip(frame, texts, strict=True):
         if not len(places):
             break
-        cells = trimmed(frame[column] if len(places) == len(frame) else frame[column].iloc[places])
-        same = pc.equal(pc.utf8_ltrim(cells.fill_null(""), "\ufeff"), text)
+        cells = trimmed_chunks(frame[column] if len(places) == len(frame) else frame[column].iloc[places])
+        same = pc.equal(cells, text).fill_null(not text)
         places = places[same.to_numpy(zero_copy_only=False)]
     return places
 
@@ -64,7 +64,9 @@ def _without_units(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
 
 def _note_subtotals(frame: pd.DataFrame, notices: list[str]) -> None:
     for place in frame.columns[:2]:
-        sums = pc.match_substring_regex(trimmed(frame[place]), r"^(?i:(grand |sub-?|sous-)?total)\b")
+        if not may_hold(text := trimmed_chunks(frame[place]), "Ll"):
+            continue
+        sums = pc.match_substring_regex(text, r"^(?i:(grand |sub-?|sous-)?total)\b")
         if pc.any(sums).as_py():
             rows = frame.index[sums.fill_null(False).to_numpy(zero_copy_only=False)]
             notices.append(

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError, name_rows
-from .text import respelt, trimmed
+from .text import chunks_of, in_one_piece, may_hold, respelt, trimmed_chunks, with_mark_replaced
 
 _PLAINLY_MISSING = (
     "",
@@ -72,7 +72,7 @@ def to_numbers(column: pd.Series, name: str, style: NumberStyle, notices: list[s
     elif column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
         values = _from_mixed(column.astype(object), name, style, notices)
     else:
-        values = _from_text(trimmed(column), column.index, name, style, notices)
+        values = _from_text(trimmed_chunks(column), column.index, name, style, notices)
     codes = pd.to_numeric(pd.Series(style.missing, dtype=object), errors="coerce").dropna()
     if len(codes):
         values[np.isin(values, codes.to_numpy(dtype=float))] = np.nan
@@ -104,17 +104,21 @@ def _from_mixed(column: pd.Series, name: str, style: NumberStyle, notices: list[
     stored = np.array([isinstance(cell, int | float | np.number | Decimal) for cell in column], dtype=bool)
     values = np.full(len(column), np.nan)
     values[stored] = column[stored].to_numpy(dtype=np.float64)
-    values[~stored] = _from_text(trimmed(column[~stored]), column.index[~stored], name, style, notices)
+    values[~stored] = _from_text(trimmed_chunks(column[~stored]), column.index[~stored], name, style, notices)
     return values
 
 
 def _from_text(
-    text: pa.Array, rows: pd.Index, name: str, style: NumberStyle, notices: list[str]
+    text: pa.ChunkedArray, rows: pd.Index, name: str, style: NumberStyle, notices: list[str]
 ) -> np.ndarray:
-    text = _blanked(text, ("", "NA", *style.missing))
+    if style.missing or may_hold(text, "Nn"):
+        text = _blanked(text, ("", "NA", *style.missing))
+    elif pc.any(empty := pc.equal(text, "")).as_py():
+        text = pc.if_else(empty, None, text)
     plain = _read_plain(text, style.decimal)
     if plain is not None and (style.decimal or not _reads_either_way(text)):
         return plain
+    text = in_one_piece(text)
     if (vague := _is_among(text, _PROBABLY_MISSING)).any():
         notices.append(
             f"Column {name!r} has {text.filter(vague)[0].as_py()!r} in {name_rows(rows[vague])}, "
@@ -135,21 +139,22 @@ def _from_text(
     return np.where(percent, values / 100, values)
 
 
-def _read_plain(text: pa.Array, decimal: str | None) -> np.ndarray | None:
+def _read_plain(text: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
     """The quick way, for numbers with one kind of mark and no thousands separators."""
     if decimal != "," and (values := _cast(text)) is not None:
         return values
-    if decimal == "." or pc.any(pc.match_substring(text, ".")).as_py():
+    if decimal == "." or may_hold(text, "."):
         return None
-    return _cast(pc.replace_substring(text, ",", "."))
+    return _cast(with_mark_replaced(text, ",", "."))
 
 
-def _cast(text: pa.Array) -> np.ndarray | None:
+def _cast(text: pa.Array | pa.ChunkedArray) -> np.ndarray | None:
     try:
         pc.cast(text[:100], pa.float64())  # A failing cast is slow, so fail on a few.
-        return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+        parts = [pc.cast(chunk, pa.float64()).to_numpy(zero_copy_only=False) for chunk in chunks_of(text)]
     except pa.ArrowInvalid:
         return None
+    return np.concatenate([np.zeros(0), *parts])
 
 
 def _is_among(text: pa.Array, spellings: Sequence[str]) -> np.ndarray:
@@ -190,6 +195,8 @@ def _marked(text: pa.Array) -> pa.Array:
 
 def _reads_either_way(text: pa.Array) -> bool:
     """Whether every value with a mark looks like 1.234, which may be a thousand or a little over one."""
+    if not may_hold(text, ",."):
+        return False
     for part in (text[:200], text):
         marked = part.filter(_marked(part))
         if not pc.all(pc.match_substring_regex(marked, _EITHER_WAY), min_count=0).as_py():

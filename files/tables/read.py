@@ -22,7 +22,7 @@ from .headers import distinct_names, find_column, name_key, no_such_column, tidy
 from .labelled import as_labels, as_quantities
 from .margins import trim_margins
 from .numbers import AmbiguousNumbers, NumberStyle, proven_decimal, share_of_numbers, to_numbers
-from .text import to_labels, to_text, trimmed
+from .text import to_labels, to_text, trimmed, trimmed_chunks
 
 __all__ = ["ReadOptions", "Table", "TableSource", "about", "read_table"]
 
@@ -115,8 +115,9 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
         digest = cells.checksum()
     else:
         path = existing_path(source)
-        cells = read_cells(path, options, wanted)
-        digest = checksum(path) if path.is_file() or path.is_dir() else ""
+        with ThreadPoolExecutor(1) as pool:
+            summed = pool.submit(lambda: checksum(path) if path.is_file() or path.is_dir() else "")
+            cells, digest = read_cells(path, options, wanted), summed.result()
     limits.check_limit(len(cells.header), limits.TABLE_COLUMNS, "columns")
     if cells.laid_out:
         trim_margins(cells)
@@ -126,11 +127,11 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
     return cells, digest
 
 
-def _holds_codes(text: pa.Array) -> bool:
+def _holds_codes(text: pa.ChunkedArray) -> bool:
     """Whether a float would lose a leading zero or the last digits of any cell, or make 1.10 of 1.1."""
     # A regular expression is slow, so it is tried only on the cells that could match.
     zeros = pc.and_not(pc.starts_with(text, "0"), pc.starts_with(text, "0."))
-    long = pc.and_(pc.greater(pc.binary_length(text), 15), pc.ascii_is_decimal(text))
+    long = pc.ascii_is_decimal(text.filter(pc.greater(pc.binary_length(text), 15)))
     if (
         pc.any(long).as_py()
         or pc.any(pc.match_substring_regex(text.filter(zeros), r"^0\d+(\.\d+)?$")).as_py()
@@ -190,7 +191,7 @@ class _Columns:
         self.number_errors = {
             name: self.number_errors[name] for name in columns if name in self.number_errors
         }
-        return pd.DataFrame(columns, index=self.cells.frame.index)
+        return pd.DataFrame(columns, index=self.cells.frame.index, copy=False)
 
     def spelt(self, names: Iterable[str]) -> list[str]:
         return [found for name in names if (found := find_column(name, self.places))]
@@ -230,7 +231,7 @@ class _Columns:
         column = self._stored(name)
         value_labels = self.cells.value_labels.get(self.places[name])
         if kind == "numeric codes":
-            digits = trimmed(column)
+            digits = trimmed_chunks(column)
             kind = (
                 "labels"
                 if pc.all(pc.ascii_is_decimal(digits)).as_py() and _holds_codes(digits)
@@ -238,7 +239,7 @@ class _Columns:
             )
         if kind == "numeric":
             column = as_quantities(column, value_labels, name, notices) if value_labels else column
-            return pd.Series(to_numbers(column, name, self.style, notices), index=column.index)
+            return pd.Series(to_numbers(column, name, self.style, notices), index=column.index, copy=False)
         if value_labels:
             column = as_labels(column, value_labels, name, notices)
         notices = [] if quietly else notices
@@ -253,7 +254,7 @@ class _Columns:
         if not pd.api.types.is_float_dtype(column.dtype):
             if share_of_numbers(trimmed(column.iloc[:_SAMPLED_ROWS])) <= 0.5:
                 return self._text(name, notices)
-            if _holds_codes(trimmed(column)):
+            if _holds_codes(trimmed_chunks(column)):
                 return self._text(name, notices)
         try:
             return self._as("numeric", name, notices)

@@ -2,7 +2,7 @@
 
 import datetime
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -32,19 +32,68 @@ def spelling(cell: object) -> str | None:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
 
 
-def as_strings(column: pd.Series) -> pa.Array:
+def _as_chunks(column: pd.Series) -> pa.ChunkedArray:
     if pd.api.types.is_integer_dtype(column.dtype) or (
         column.dtype != object and pd.api.types.is_string_dtype(column.dtype)
     ):
         strings = pc.cast(pa.array(column, from_pandas=True), pa.large_string())
-        return strings.combine_chunks() if isinstance(strings, pa.ChunkedArray) else strings
-    if column.dtype == np.float32:  # As a double, its 1.1 would be spelt 1.100000023841858.
-        return pa.array(map(spelling, column.to_numpy()), pa.large_string())
-    return pa.array([spelling(cell) for cell in column.to_numpy(dtype=object)], pa.large_string())
+    elif column.dtype == np.float32:  # As a double, its 1.1 would be spelt 1.100000023841858.
+        strings = pa.array(map(spelling, column.to_numpy()), pa.large_string())
+    else:
+        strings = pa.array([spelling(cell) for cell in column.to_numpy(dtype=object)], pa.large_string())
+    return pa.chunked_array(chunks_of(strings), strings.type)
+
+
+def chunks_of(text: pa.Array | pa.ChunkedArray) -> list[pa.Array]:
+    return text.chunks if isinstance(text, pa.ChunkedArray) else [text]
+
+
+def in_one_piece(text: pa.ChunkedArray) -> pa.Array:
+    return (
+        text.chunk(0) if text.num_chunks == 1 else pa.concat_arrays(text.chunks or [pa.array([], text.type)])
+    )
+
+
+def as_strings(column: pd.Series) -> pa.Array:
+    return in_one_piece(_as_chunks(column))
+
+
+def _bytes_of(text: pa.Array | pa.ChunkedArray) -> Iterator[np.ndarray]:
+    """The cells of each chunk of large strings, run together."""
+    for chunk in filter(len, chunks_of(text)):
+        _, offsets, data = chunk.buffers()
+        first, last = np.frombuffer(offsets, np.int64)[[chunk.offset, chunk.offset + len(chunk)]]
+        if last > first:
+            yield np.frombuffer(data, np.uint8)[first:last]
+
+
+def may_hold(text: pa.Array | pa.ChunkedArray, marks: str) -> bool:
+    """Whether any of these ASCII marks occurs. It is many times faster than a search cell by cell."""
+    return any((part == ord(mark)).any() for part in _bytes_of(text) for mark in marks)
+
+
+def with_mark_replaced(text: pa.ChunkedArray, old: str, new: str) -> pa.ChunkedArray:
+    """Both are one ASCII mark, so the cells keep their lengths."""
+    chunks = []
+    for chunk in text.chunks:
+        nulls, offsets, data = chunk.buffers()
+        changed = pa.py_buffer(bytes(data or b"").replace(old.encode(), new.encode()))
+        chunks.append(
+            pa.Array.from_buffers(text.type, len(chunk), [nulls, offsets, changed], offset=chunk.offset)
+        )
+    return pa.chunked_array(chunks, text.type)
+
+
+def trimmed_chunks(column: pd.Series) -> pa.ChunkedArray:
+    """`trimmed`, with no copy of a column that needs no trimming."""
+    text = _as_chunks(column)
+    # As signed numbers, the bytes of every kind of space are 32 or less.
+    spaced = any(part.view(np.int8).min() <= 32 for part in _bytes_of(text))
+    return pc.utf8_trim(text, _SPACES) if spaced else text
 
 
 def trimmed(column: pd.Series) -> pa.Array:
-    return pc.utf8_trim(as_strings(column), _SPACES)
+    return in_one_piece(trimmed_chunks(column))
 
 
 def respelt(text: pa.Array, change: Callable[[str], str]) -> pa.Array:
@@ -63,6 +112,8 @@ def escape_formulas(text: pa.Array) -> pa.Array:
 
 
 def unescape_formulas(text: pa.Array) -> pa.Array:
+    if not may_hold(text, "'="):
+        return text
     if pc.any(pc.starts_with(text, '="')).as_py():  # How exports keep Excel from dropping leading zeros.
         text = pc.replace_substring_regex(text, r'^="([^"]*)"$', r"\1")
     if pc.any(pc.starts_with(text, "'")).as_py():
@@ -82,12 +133,14 @@ def to_text(
             f"Column {name!r} has {text.filter(spelt)[0].as_py()!r} in {name_rows(rows)}, taken as missing. "
             "If it is a real value, use --missing to list what does stand for missing."
         )
-    text = pc.if_else(pc.or_(spelt, pc.equal(text, "")), None, text)
+    if pc.any(empty := pc.or_(spelt, pc.equal(text, ""))).as_py():
+        text = pc.if_else(empty, None, text)
     if escaped:
         text = unescape_formulas(text)
-    if pc.all(pc.string_is_ascii(text)).as_py() is False:
+    if any(part.max() > 127 for part in _bytes_of(text)):
         text = respelt(text, lambda cell: unicodedata.normalize("NFC", cell).replace("\u00a0", " "))
-    rounded = pc.match_substring_regex(text, r"^\d[.,]\d+E\+\d\d$").fill_null(False)
+    suspects = text if may_hold(text, "+") else text[:0]
+    rounded = pc.match_substring_regex(suspects, r"^\d[.,]\d+E\+\d\d$").fill_null(False)
     if pc.any(rounded).as_py():
         rows = column.index[rounded.to_numpy(zero_copy_only=False)]
         notices.append(

@@ -332,3 +332,30 @@ def test_a_long_table_is_read_on_threads_with_the_same_values_and_notices(tmp_pa
     threaded = read_table(path, numeric=["c"])
     assert threaded.frame.equals(alone.frame) and threaded.notices == alone.notices
     assert list(alone.frame.select_dtypes("number")) == ["b", "c"] and len(alone.notices) == 2
+
+
+@pytest.mark.parametrize(("delimiter", "decimal"), [(",", "."), (";", ",")])
+def test_a_file_of_many_blocks_is_checked_in_every_one(tmp_path, delimiter, decimal):
+    """Each oddity is in the last row alone, and every column is long enough to be read in pieces."""
+    rows = 170_000
+    values = np.random.default_rng(0).normal(size=rows).round(9)
+    frame = pd.DataFrame(dict.fromkeys(("plain", "spaced", "gap", "word"), tuple(map(repr, values.tolist()))))
+    frame = frame.assign(code=np.arange(rows).astype(str), place="Sud")
+    frame.iloc[-1, 1:] = [" 2.5\u00a0", "NA", "many", "007", "Extre\u0302me"]
+    text = frame.to_csv(sep=delimiter, index=False).replace(".", decimal) + "\nSource: the census\n"
+    (tmp_path / "big.csv").write_text(text, encoding="utf-8")
+    table = read_table(tmp_path / "big.csv")
+    assert (table.frame["plain"] == values).all() and table.frame.index[-1] == rows + 1
+    assert table.frame.iloc[-1, 1:].fillna("none").tolist() == [2.5, "none", "many", "007", "Extrême"]
+    assert f"row {rows + 1}" in str(table.number_errors["word"])
+    assert "notes under the table" in " ".join(table.notices)
+
+
+@pytest.mark.parametrize("first_accent", [0, 900])
+def test_a_long_windows_file_is_read_as_a_short_one_is(tmp_path, monkeypatch, first_accent):
+    monkeypatch.setattr("popspde.files.tables.decoding._INSPECTED_CHARACTERS", 200)
+    names = ["Sud"] * first_accent + ["Extrême", "Cœur"] * 500
+    (tmp_path / "long.csv").write_bytes("\n".join(["name", *names]).encode("cp1252"))
+    table = read_table(tmp_path / "long.csv")
+    assert table.frame["name"].tolist() == names
+    assert f"Windows-1252: row {first_accent + 2} has 'Extrême'" in table.notices[0]
