@@ -11,7 +11,7 @@ import pandas as pd
 from ...spde.families import Binomial, Family, Gamma, Gaussian, Observations
 from ...spde.inference.cavity import Cavity, cavity
 from ...spde.inference.check import Finding, findings_of
-from ...spde.inference.draws import Draws, SmoothDraws
+from ...spde.inference.draws import Draws, SmoothDraws, mean_gaps
 from ...spde.inference.fitted import Fit, normal_table
 from ...spde.inference.laplace import Laplace
 from ...spde.inference.model import Model
@@ -24,12 +24,13 @@ from ...spde.terms.matern import InlaMatern
 from ..saved_keys import SavedKeys
 from .data.units import EAST, NORTH
 from .frames import frame_from_state, frame_state
+from .memory import release_freed_memory
 
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
 _FIXED_PRECISION = 1e-3
 _KNOTS = 30
-_MOST_ROWS_KEPT = 50_000
+_MOST_ROWS_KEPT, _ROWS_AT_ONCE = 50_000, 250_000
 
 
 class _Chances(Binomial):
@@ -153,14 +154,20 @@ class Step:
 
     @cached_property
     def laplace(self) -> Laplace:
-        return Laplace(self.model, self.model.pattern_with(None, self._analysis))
+        laplace = Laplace(self.model, self.model.pattern_with(None, self._analysis))
+        self._release_rows()  # The pattern has its own copy.
+        return laplace
+
+    def _release_rows(self) -> None:
+        if len(self.rows) > _MOST_ROWS_KEPT:
+            vars(self.model).pop("rows", None)
+            release_freed_memory()
 
     def release(self) -> None:
         """In a large table, drop the design matrix and the pattern. They are made again when needed."""
-        if len(self.rows) > _MOST_ROWS_KEPT:
-            if "laplace" in vars(self):
-                self._analysis = vars(self).pop("laplace").pattern.analysis
-            vars(self.model).pop("rows", None)
+        if len(self.rows) > _MOST_ROWS_KEPT and "laplace" in vars(self):
+            self._analysis = vars(self).pop("laplace").pattern.analysis
+        self._release_rows()
 
     def _fit(self, like: "Step | None", **options: bool) -> "Step":
         """A like step lends its mode, and its symbolic factorisation if the patterns are the same."""
@@ -242,7 +249,7 @@ class Step:
 
     def variance_of_sum(self, weights: Array) -> float:
         """The posterior variance of a weighted sum of the fitted rows' predictors, at the mode."""
-        loadings = self.model.rows.design.transposed_times(weights)
+        loadings = self.laplace.pattern.rows_of[0].design.transposed_times(weights)
         factor = self.laplace.factor_at(self.posterior.thetas[0], self.posterior.modes[0])
         return float(loadings @ factor.solve(loadings))
 
@@ -252,11 +259,17 @@ class Step:
         return draws
 
     def smooth(self, draws: Draws, table: pd.DataFrame, outside: str) -> SmoothDraws:
-        return SmoothDraws(draws, table, self.model.rows_of(self.bounded(table), outside))
+        parts = (table.iloc[at : at + _ROWS_AT_ONCE] for at in range(0, max(len(table), 1), _ROWS_AT_ONCE))
+        smooth = SmoothDraws(
+            draws, table, (self.model.rows_of(self.bounded(part), outside) for part in parts)
+        )
+        if len(table) > _ROWS_AT_ONCE:
+            release_freed_memory()
+        return smooth
 
     def mean_gaps(self, draws: Draws) -> Array:
         """For each draw, how far the fitted rows' weighted mean predictor lies from its posterior mean."""
-        gaps = SmoothDraws(draws, self.model.frame, self.model.rows).mean_gaps(self.model.data.size)
+        gaps = mean_gaps(draws, self.model.rows, self.model.data.size)
         self.release()
         return gaps
 

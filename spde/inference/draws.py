@@ -4,7 +4,7 @@ A draw takes design point k with its weight, by systematic sampling. It then tak
 m_k is the mean, L_k L_k' is the posterior precision and z is standard normal (Rue and Held 2005).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -35,11 +35,11 @@ def _add_gaps(design: tuple, gaps: tuple, which: Array, times: Array, out: Array
             total[draw] = 0
         for slot in range(index.shape[1]):
             source = index[row, slot]
-            scale = np.float32(weight[row, slot]) * steps[source]
+            scale = weight[row, slot] * steps[source]
             for draw in range(total.size):
                 total[draw] += scale * np.float32(random[source, draw])
         for effect in range(fixed.shape[0]):
-            scale = np.float32(dense[row, effect])
+            scale = dense[row, effect]
             for draw in range(total.size):
                 total[draw] += scale * fixed[effect, draw]
         for draw in range(total.size):
@@ -100,7 +100,8 @@ class Draws:
         posterior, random = self._posterior, Stream(self._seed, "latent").generator(int(point))
         factor = laplace.factor_at(posterior.thetas[point], posterior.modes[point])
         mine, shift = np.flatnonzero(self._points == point), posterior.means[point] - self._mean
-        for part in np.array_split(mine, -(-len(mine) // 64)):
+        at_once = 64 if self._model.size < 30_000 else 12  # Each draw takes several vectors meanwhile.
+        for part in np.array_split(mine, -(-len(mine) // at_once)):
             gaps = factor.correlate(random.standard_normal((self._model.size, len(part))))
             gaps += shift[:, None]
             self._gaps.put(part, gaps)
@@ -177,7 +178,7 @@ class Draws:
         return self._blocks(data, self._model.rows_of(data, outside), "new")
 
     def _blocks(self, data: pd.DataFrame, rows: ModelRows, purpose: str) -> Iterator[tuple[slice, Array]]:
-        smooth, units = SmoothDraws(self, data, rows), Stream(self._seed, f"{purpose} units")
+        smooth, units = SmoothDraws(self, data, [rows]), Stream(self._seed, f"{purpose} units")
         for first in range(0, len(data), block_rows(self._count)):
             which = np.arange(first, min(first + block_rows(self._count), len(data)))
             block = smooth.at(which)
@@ -188,7 +189,7 @@ class Draws:
     def _condition_units(self, laplace: Laplace, out: Array) -> None:
         """An observed row's unit effect is not the prior's: it depends on the response and the rest."""
         model, posterior = self._model, self._posterior
-        smooth = SmoothDraws(self, model.frame, model.rows).at(model.observed)
+        smooth = SmoothDraws(self, model.frame, [model.rows]).at(model.observed)
         noise = Stream(self._seed, "observed units").normals(model.observed, self._count)
         for at in np.unique(self._points):
             point = laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
@@ -199,14 +200,30 @@ class Draws:
             out[np.ix_(model.observed, mine)] = mean + sd * noise[:, mine]
 
 
-class SmoothDraws:
-    """The predictor without its unit effect, at any of a frame's rows. Threads may share it."""
+def mean_gaps(draws: Draws, rows: ModelRows, weights: Array) -> Array:
+    """For each draw, the weighted mean of the rows' departures. No row may have a new group or place."""
+    loadings = rows.design.transposed_times(weights / weights.sum())
+    random, steps, fixed = draws._gaps
+    # Unlike a matrix product, this makes no copy of the gaps in double precision.
+    return np.einsum("i,ij->j", loadings[: len(steps)] * steps, random) + loadings[len(steps) :] @ fixed
 
-    def __init__(self, draws: Draws, frame: pd.DataFrame, rows: ModelRows) -> None:
-        self._gaps, self._design = draws._gaps, rows.design
-        self.mean = rows.design.times(draws._mean) + rows.design.offset
+
+class SmoothDraws:
+    """The predictor without its unit effect, at any of a frame's rows. Threads may share it.
+
+    `parts` are the designs of consecutive runs of the rows.
+    """
+
+    def __init__(self, draws: Draws, frame: pd.DataFrame, parts: Iterable[ModelRows]) -> None:
+        self._gaps, kept = draws._gaps, []
+        for design, unknowns in parts:
+            weight, dense = design.weight, design.dense[:, : design.dense_size]
+            mean = design.times(draws._mean) + design.offset
+            kept.append((design.index, weight.astype(np.float32), dense.astype(np.float32), mean, *unknowns))
+        index, weight, dense, self.mean, *unknown_rows = map(np.concatenate, zip(*kept, strict=True))
+        self._design = index, weight, dense
         self._unknown: list[tuple[Array, Array, Stream, Array, Array]] = []
-        for placed, unknown in zip(draws._model.blocks, rows.unknown, strict=True):
+        for placed, unknown in zip(draws._model.blocks, unknown_rows, strict=True):
             if unknown.any():
                 texts = placed.block.unknown_keys(frame[unknown], draws._posterior.thetas[0, placed.theta])
                 codes, distinct = pd.factorize(np.array(texts, dtype=object))
@@ -216,12 +233,6 @@ class SmoothDraws:
                 stream = Stream(draws._seed, f"new {placed.block.name}")
                 self._unknown.append((unknown, keys, stream, sd, placed.block.multipliers(frame)))
 
-    def mean_gaps(self, weights: Array) -> Array:
-        """For each draw, the weighted mean of the rows' departures. No row may have a new group or place."""
-        loadings, (random, steps, fixed) = self._design.transposed_times(weights / weights.sum()), self._gaps
-        # Unlike a matrix product, this makes no copy of the gaps in double precision.
-        return np.einsum("i,ij->j", loadings[: len(steps)] * steps, random) + loadings[len(steps) :] @ fixed
-
     def at(self, which: Array, plus: Array | float = 0.0) -> Array:
         out = np.empty((len(which), self._gaps.fixed.shape[1]))
         out[:] = (self.mean[which] + plus)[:, None]
@@ -230,7 +241,7 @@ class SmoothDraws:
 
     def add_gaps(self, out: Array, which: Array, times: Array) -> None:
         """Add each row's departures from its mean, `times` a factor for the row."""
-        _add_gaps(self._design.arrays, tuple(self._gaps), which, times, out)
+        _add_gaps(self._design, tuple(self._gaps), which, times, out)
         for unknown, keys, stream, sd, multipliers in self._unknown:
             if (mine := unknown[which]).any():
                 factors = times[mine] * multipliers[which[mine]]

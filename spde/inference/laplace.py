@@ -19,6 +19,7 @@ Rue, Martino and Chopin (2009). Approximate Bayesian inference for latent Gaussi
     integrated nested Laplace approximations. JRSS B 71, 319-392.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,6 +39,7 @@ Array = np.ndarray
 # How far the rows' weights may have moved since the last factorisation.
 FOR_GRADIENTS, FOR_MOMENTS = 1e-3, 1e-2
 _MOST_NEWTON_STEPS = 60
+_MOST_SIDE_BY_SIDE = 15_000_000  # entries of a factor
 _LOST_IN_ROUNDING = 1e-2  # a Newton decrement so small that a failed line search means arrival
 
 
@@ -82,9 +84,14 @@ class Laplace:
 
     @property
     def use_threads(self) -> bool:
-        """Whether an evaluation spends enough of its time in kernels, outside the interpreter's lock."""
+        """Whether to make several evaluations at once.
+
+        Small ones spend too much of their time in the interpreter. The largest would take too much memory,
+        so they come one by one, and share their subtrees among the threads.
+        """
+        symbolic = self.pattern.cholesky.symbolic
         rows = len(self.model.data.values) if isinstance(self.rows, RowByRow) else 0
-        return self.pattern.cholesky.symbolic.flops + 400 * rows > 6e6
+        return symbolic.flops + 400 * rows > 6e6 and symbolic.supernodes.panel_start[-1] < _MOST_SIDE_BY_SIDE
 
     def _precisions(self, theta: Array) -> list[Precision]:
         return [placed.block.precision(theta[placed.theta]) for placed in self.model.blocks]
@@ -96,16 +103,17 @@ class Laplace:
         ]
         return np.concatenate([*parts, self.model.fixed_precision * latent[self._fixed]])
 
-    def _factorise(self, precisions: list[Precision], expansion: Any, theta: Array) -> Factor:
+    def _factorise(self, priors: Iterable[Array], expansion: Any, theta: Array) -> Factor:
         values = self.rows.curvature(expansion, theta)
-        for placed, precision in zip(self.model.blocks, precisions, strict=True):
-            values[placed.values] += precision.values
+        for placed, prior in zip(self.model.blocks, priors, strict=True):
+            values[placed.values] += prior
         values[self.pattern.diagonal[self._fixed]] += self.model.fixed_precision
         return self.pattern.cholesky.factorise(values)
 
     def factor_at(self, theta: Array, mode: Array) -> Factor:
         """The posterior precision at a mode that is already known."""
-        return self._factorise(self._precisions(theta), self.rows.expand(mode, theta, None), theta)
+        priors = (placed.block.precision_values(theta[placed.theta]) for placed in self.model.blocks)
+        return self._factorise(priors, self.rows.expand(mode, theta, None), theta)
 
     def mode_at(self, theta: Array, start: Array) -> Array:
         """The latent mode alone. Raises `NoMode`."""
@@ -164,9 +172,9 @@ class Laplace:
         latent, expansion = self._start(theta, near)
         if self.model.family.expected_curvature:
             return self._fisher_scoring(theta, precisions, latent, expansion)
-        q_latent = self._prior_times(precisions, latent)
+        q_latent, priors = self._prior_times(precisions, latent), [part.values for part in precisions]
         for _ in range(_MOST_NEWTON_STEPS):
-            factor, before = self._factorise(precisions, expansion, theta), expansion
+            factor, before = self._factorise(priors, expansion, theta), expansion
             residual = expansion.latent_score - q_latent
             step = factor.solve(residual)
             if step @ residual < tolerance**4:
@@ -194,7 +202,7 @@ class Laplace:
             rows, q_latent = self.rows.expand(latent, theta, None), self._prior_times(precisions, latent)
             return rows.value - latent @ q_latent / 2, rows.latent_score - q_latent
 
-        factor = self._factorise(precisions, expansion, theta)
+        factor = self._factorise((part.values for part in precisions), expansion, theta)
         mode = maximise(objective, factor.solve, start)
         if mode is None:
             raise NoMode

@@ -168,6 +168,9 @@ class Field(Block):
         log_determinant = vertices * log_tau_squared + 2 * root.log_determinant - matrices.log_noise_mass
         return Precision(values, log_determinant, derivatives)
 
+    def precision_values(self, theta: Array) -> Array:
+        return self._matrices.values(8 * math.exp(-2 * theta[0]), math.exp(theta[1]))
+
     def multipliers(self, frame: pd.DataFrame) -> Array:
         return np.ones(len(frame)) if self.term.by is None else numbers(frame, self.term.by)
 
@@ -260,6 +263,9 @@ class SpaceTimeField(Field):
 
     def precision(self, theta: Array) -> Precision:
         return self._steps.precision(super().precision(theta[[0, 2]]), theta[1])
+
+    def precision_values(self, theta: Array) -> Array:
+        return self.precision(theta).values
 
     def loadings(self, frame: pd.DataFrame) -> Loadings:
         columns, weights, unknown = super().loadings(frame)

@@ -52,6 +52,10 @@ class Block(ABC):
     @abstractmethod
     def precision(self, theta: Array) -> Precision: ...
 
+    def precision_values(self, theta: Array) -> Array:
+        """Q alone, for a term whose log|Q| is costly."""
+        return self.precision(theta).values
+
     @abstractmethod
     def loadings(self, frame: pd.DataFrame) -> Loadings: ...
 

@@ -62,6 +62,8 @@ def fit_joint(task: Task) -> Joint:
         by_point = around[0].by_point(given, view.table[EXPECTED_LOGS].to_numpy())
         surroundings = replace(surroundings, log_buildings=by_point)
         view = view._replace(table=view.table.assign(**surroundings.columns(around[1])))
+    neighbours = around[0] if around and (surroundings or buildings.losses) else None
+    del around, nearest  # Every unit's neighbours take more memory than the table does.
     people = fit_people(task, view, covariates, rough)
     step, buildings.surveyed_chances = people.steps["people"], people.chances
     # A loss that all the units of an area share acts through the surface and the neighbours too.
@@ -69,7 +71,6 @@ def fit_joint(task: Task) -> Joint:
     buildings.thinning = learn_thinning(
         step, task.table, [n for n in canopy if n in step.terms.covariates], exponent
     )
-    neighbours = around[0] if around and (surroundings or buildings.losses) else None
     model = Joint(steps | smoothers | people.steps, people.model, buildings, neighbours, surroundings)
     model.remember(given, view)
     return model

@@ -14,7 +14,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ....spde.inference.draws import SmoothDraws
+from ....spde.inference.draws import SmoothDraws, mean_gaps
+from ....spde.inference.model import ModelRows
 from ....spde.noise import Stream
 from ..data.times import NO_UNIT, Times
 from ..data.units import BUILDINGS, PEOPLE, TIME, UNIT
@@ -108,16 +109,20 @@ class TimeDraws:
     def __init__(self, effect: TimeEffect, step: Step, centre: Array, count: int, seed: int) -> None:
         self._effect, self._step, self._draws = effect, step, step.draws(count, f"{seed} time")
         self._drift = Stream(seed, "drift").generator().standard_normal(count)
-        fitted = self._shared(step.model.frame)
-        self._level, self._gaps = fitted.mean[centre].mean(), fitted.mean_gaps(centre.astype(float))
+        rows = self._shared_rows(step.model.frame)
+        self._level = SmoothDraws(self._draws, step.model.frame, [rows]).mean[centre].mean()
+        self._gaps = mean_gaps(self._draws, rows, centre.astype(float))
 
-    def _shared(self, table: pd.DataFrame) -> SmoothDraws:
-        """The predictor without the unit's own effect, which is the last term."""
+    def _shared_rows(self, table: pd.DataFrame) -> ModelRows:
+        """The design without the unit's own effect, which is the last term."""
         if [UNIT] not in self._step.terms.groups:
-            return SmoothDraws(self._draws, table, self._step.model.rows_of(table))
+            return self._step.model.rows_of(table)
         rows = self._step.model.rows_of(table.assign(**{UNIT: "none"}))
         rows.unknown[-1][:] = False
-        return SmoothDraws(self._draws, table, rows)
+        return rows
+
+    def _shared(self, table: pd.DataFrame) -> SmoothDraws:
+        return SmoothDraws(self._draws, table, [self._shared_rows(table)])
 
     def of(self, table: pd.DataFrame) -> tuple[Array, Callable[[Array], Array]]:
         """The rows' mean effects, and a function from positions to their (rows, draws) effects."""
