@@ -7,7 +7,7 @@ from functools import cache
 
 from .errors import InputError
 
-# PyArrow and scikit-learn follow the first.
+# PyArrow follows the first.
 LIBRARY_THREADS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",

@@ -13,7 +13,7 @@ Gilmour, Thompson and Cullis (1995). Average information REML. Biometrics 51, 14
 Nocedal and Wright (2006). Numerical Optimization, second edition.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import islice
 from typing import NamedTuple
@@ -156,9 +156,12 @@ class Search:
     def _higher_mode(self, positions: list[Array]) -> tuple[Iterate, float] | None:
         """The mode from two starts, and its gap to another. The higher start is followed to its end first."""
         with background(self._laplace.use_threads) as begin:
-            starts = [partial(self._evaluate, position) for position in positions]
-            starts = [cache(starts[0]), begin(starts[1])]
-            ascents = [cache(lambda: self._begun(starts[0]())), begin(lambda: self._begun(starts[1]()))]
+            here, there = (partial(self._evaluate, position) for position in positions)
+            starts: list[Callable[[], Iterate | None]] = [cache(here), begin(there)]
+            ascents: list[Callable[[], Iterator[Iterate]]] = [
+                cache(lambda: self._begun(starts[0]())),
+                begin(lambda: self._begun(starts[1]())),
+            ]
             ascents[0]()
             values = [found.value if (found := start()) else -np.inf for start in starts]
             if max(values) == -np.inf:

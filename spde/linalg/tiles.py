@@ -85,10 +85,10 @@ def _mover(transposed: bool) -> Any:
 
 def _transpose(builder: Any, columns: list[ir.Value]) -> list[ir.Value]:
     even, odd = (
-        [shuffled(builder, *pair, lanes) for pair in (columns[:2], columns[2:])]
+        [shuffled(builder, columns[at], columns[at + 1], lanes) for at in (0, 2)]
         for lanes in ((0, 4, 2, 6), (1, 5, 3, 7))
     )
-    return [shuffled(builder, *pair, lanes) for lanes in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in (even, odd)]
+    return [shuffled(builder, a, b, lanes) for lanes in ((0, 1, 4, 5), (2, 3, 6, 7)) for a, b in (even, odd)]
 
 
 copy, copy_transposed = _mover(False), _mover(True)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import Matern
+from sklearn.tree import DecisionTreeRegressor
 
 from popspde.models.bottom_up.data.covariates import independent_columns, learn_scale
 from popspde.models.bottom_up.data.units import EAST, NORTH
@@ -14,8 +15,9 @@ from popspde.models.bottom_up.data.weights import ratio_estimate, unsurveyed_wei
 from popspde.models.bottom_up.joint.buildings.mixture import Mixture
 from popspde.models.bottom_up.joint.neighbours import Neighbours
 from popspde.models.bottom_up.joint.people.distribution import RowErrors
-from popspde.models.bottom_up.joint.people.forest import grow_forest
+from popspde.models.bottom_up.joint.people.forest import Forest, grow_forest
 from popspde.models.bottom_up.joint.people.kernel_regression import _similarities
+from popspde.models.bottom_up.joint.people.tree import grow_tree
 from popspde.models.bottom_up.joint.regression import evenly_spread, ridge
 
 
@@ -47,6 +49,25 @@ def test_the_forest_learns_an_interaction_and_is_out_of_bag_on_noise():
     assert (
         abs(np.corrcoef(left_out, noise)[0, 1]) < 0.1 < 0.5 < np.corrcoef(forest.predict(inputs), noise)[0, 1]
     )
+
+
+@pytest.mark.parametrize(("rows", "leaf_rows"), [(1, 5), (9, 5), (60, 1), (700, 5), (700, 40)])
+def test_a_tree_that_tries_every_column_is_scikit_learn_s(rows, leaf_rows):
+    random = np.random.default_rng(rows)
+    inputs = np.float32(random.normal(size=(rows, 4)) * [1, 1, 0, 1])
+    inputs[:, 0] = inputs[:, 0].round()
+    response, weights = inputs[:, 0] * inputs[:, 1] + random.normal(size=rows), random.uniform(1, 9, rows)
+    column, threshold, left, value = grow_tree(inputs, response, weights, leaf_rows, 4, random)
+    ours = Forest(np.zeros(1, np.int32), column, threshold, left, left + (left > 0), value)
+    theirs = DecisionTreeRegressor(min_samples_leaf=leaf_rows).fit(inputs, response, weights)
+    assert len(value) == theirs.tree_.node_count
+    np.testing.assert_allclose(ours.predict(inputs), theirs.predict(inputs), atol=1e-5)
+
+
+def test_a_tree_passes_over_constant_columns():
+    inputs = np.float32(np.column_stack([np.zeros((40, 8)), np.arange(40)]))
+    tree = grow_tree(inputs, 1.0 * (inputs[:, 8] > 9), np.ones(40), 5, 1, np.random.default_rng(0))
+    assert [part.tolist() for part in tree] == [[8, 0, 0], [9.5, 0, 0], [1, 0, 0], [0.75, 0, 1]]
 
 
 def test_the_forest_ignores_the_order_of_rows_and_refuses_damaged_nodes():

@@ -1,4 +1,4 @@
-"""A random forest (Breiman 2001). scikit-learn grows the trees, and plain arrays hold them."""
+"""A random forest (Breiman 2001), held in plain arrays."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from .....spde.compiled import kernel
 from .....spde.threads import ordered_map
 from ..regression import evenly_spread
+from .tree import grow_tree
 
 Array = np.ndarray
 _TREES, _LEAF_ROWS, _SHARE_OF_COLUMNS = 64, 5, 1 / 3
@@ -70,8 +71,6 @@ def grow_forest(
     inputs: Array, response: Array, weights: Array, leaf_rows: int = _LEAF_ROWS
 ) -> tuple[Forest, Array]:
     """The forest, and each row's out-of-bag prediction: the mean of the trees that did not see the row."""
-    from sklearn.tree import DecisionTreeRegressor
-
     # Sums of such numbers are exact, so equally good splits are told apart alike on every processor.
     response, weights = np.round(response * 1024) / 1024, np.ceil(weights / np.median(weights) * 16 - 0.01)
     inputs, weights = np.ascontiguousarray(inputs.round(4), dtype=np.float32), weights.clip(1, 64)
@@ -82,30 +81,17 @@ def grow_forest(
     count = _TREES // 2 if len(order) > 4 * size else _TREES
     bags = [order[random.choice(len(order), size, replace=False)] for _ in range(count)]
 
-    def grow(number: int) -> object:
-        tree = DecisionTreeRegressor(
-            min_samples_leaf=leaf_rows, max_features=_SHARE_OF_COLUMNS, random_state=number
-        )
-        return tree.fit(inputs[bags[number]], response[bags[number]], weights[bags[number]], False).tree_
+    def grow(number: int) -> tuple[Array, ...]:
+        rows, tried = bags[number], max(int(_SHARE_OF_COLUMNS * inputs.shape[1]), 1)
+        own = np.random.default_rng([1, number])
+        return grow_tree(inputs[rows], response[rows], weights[rows], leaf_rows, tried, own)
 
-    trees: list = list(ordered_map(grow, range(count), pays=size > 500))
-    roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])], dtype=np.int32)
-
-    def children(side: str) -> Array:
-        parts = (
-            np.where(getattr(tree, side) > 0, getattr(tree, side) + root, 0)
-            for tree, root in zip(trees, roots, strict=True)
-        )
-        return np.concatenate(list(parts)).astype(np.int32)
-
-    forest = Forest(
-        roots,
-        np.concatenate([tree.feature for tree in trees]).clip(0).astype(np.int32),
-        np.concatenate([tree.threshold for tree in trees]).astype(np.float32),
-        children("children_left"),
-        children("children_right"),
-        np.concatenate([tree.value.ravel() for tree in trees]).astype(np.float32),
-    )
+    trees = list(ordered_map(grow, range(count), pays=size > 500))
+    sizes = [len(tree[0]) for tree in trees]
+    roots = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
+    column, threshold, left, value = map(np.concatenate, zip(*trees, strict=True))
+    left = (left + np.repeat(roots, sizes)) * (left > 0)
+    forest = Forest(roots, column, threshold, left, left + (left > 0), value)
     out_of_bag = np.ones((count, len(response)), dtype=bool)
     out_of_bag[np.arange(count)[:, None], bags] = False
     return forest, (forest.by_tree(inputs) * out_of_bag).sum(axis=0) / np.maximum(out_of_bag.sum(axis=0), 1)
