@@ -11,10 +11,12 @@ import os
 import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
 from pathlib import Path
 
+import gpboost_peer
 import numpy as np
-from cases import fit_case, load_case
+from cases import fit_case, held_out_responses, load_case
 from tmb import agreement, peer
 
 from popspde.spde.linalg import available_backends
@@ -41,7 +43,32 @@ def in_new_process(task, *arguments):
         return pool.submit(task, *arguments).result()
 
 
-def run_case(reference: Path, case: str, library: Path, repeats: int) -> dict:
+def against_gpboost(reference: Path, case: str, ours: dict, threads: int) -> dict:
+    """GPBoost fits other models, so the answers are compared by their error on the held-out rows.
+
+    That error is the sd of log y less the predictor, so it ignores the predictor's level.
+    """
+    (frame, model), truth = load_case(reference, case), np.log(held_out_responses(reference, case))
+    print(
+        f"  popspde's held-out error: {(truth - np.array(ours['predictor']['mean'])[truth.index]).std():.4f}"
+    )
+    results = {}
+    for setting in gpboost_peer.SETTINGS:
+        found = in_new_process(gpboost_peer.fit, frame, model, setting, threads)
+        found |= {
+            "error": (truth - found.pop("mean")).std(),
+            "speed_ratio": found["seconds"] / ours["seconds"],
+        }
+        results[f"gpboost {setting}"] = found
+        print(
+            f"  GPBoost {found['version']}, {setting}: {found['seconds']:.2f} s, held-out error "
+            f"{found['error']:.4f}; popspde is {found['speed_ratio']:.1f} times as fast",
+            flush=True,
+        )
+    return results
+
+
+def run_case(reference: Path, case: str, library: Path, args: argparse.Namespace) -> dict:
     frame, model = load_case(reference, case)
     rows = np.linspace(0, len(frame) - 1, CHECKED_ROWS).astype(int).tolist()
     print(f"\n{case}: {len(frame):,} rows, {frame[model['response']].count():,} with a response", flush=True)
@@ -52,7 +79,7 @@ def run_case(reference: Path, case: str, library: Path, repeats: int) -> dict:
         print("  TMB DID NOT CONVERGE")
     results = {"tmb": theirs}
     for backend in available_backends():
-        ours = results[backend] = in_new_process(fit_ours, reference, case, backend, repeats)
+        ours = results[backend] = in_new_process(fit_ours, reference, case, backend, args.repeats)
         ours["speed_ratio"] = theirs["seconds"] / ours["seconds"]
         ours["gaps"] = agreement.gaps(ours, theirs)
         ours["agrees"] = theirs["converged"] and agreement.within_limits(ours["gaps"])
@@ -62,6 +89,8 @@ def run_case(reference: Path, case: str, library: Path, repeats: int) -> dict:
             flush=True,
         )
     print(agreement.table(results))
+    if args.gpboost:
+        results |= against_gpboost(reference, case, results["embedded"], args.threads)
     return {
         name: {key: result[key] for key in result if key != "predictor"} for name, result in results.items()
     }
@@ -81,12 +110,15 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--json", type=Path, help="write the figures here too")
     parser.add_argument("--repeats", type=positive, default=3, help="our timed fits, after one to warm up")
     parser.add_argument("--threads", type=positive, default=1, help="for popspde and for R's BLAS")
+    parser.add_argument("--gpboost", action="store_true", help="time GPBoost too")
     parser.add_argument("--build-dir", type=Path, default=cache, help="where the compiled template is kept")
     args = parser.parse_args()
     if not (args.reference / "cases").is_dir():
         parser.error(f"{args.reference} holds no folder 'cases'")
     if args.json and not args.json.parent.is_dir():
         parser.error(f"there is no folder {args.json.parent} for --json")
+    if args.gpboost and not find_spec("gpboost"):
+        parser.error('GPBoost is not installed. Run `pip install ".[benchmarks]"` in the checkout.')
     return args
 
 
@@ -101,7 +133,7 @@ def main() -> int:
             print("R seems to use the reference BLAS, which slows TMB. Install OpenBLAS for a fair ratio.")
         print("Compiling the template, unless it is built already.", file=sys.stderr)
         library = peer.build(args.build_dir)
-        cases = {case: run_case(args.reference, case, library, args.repeats) for case in args.case or CASES}
+        cases = {case: run_case(args.reference, case, library, args) for case in args.case or CASES}
     except peer.PeerError as error:
         print(error, file=sys.stderr)
         return 2

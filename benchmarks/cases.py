@@ -48,6 +48,15 @@ def load_case(reference: Path, name: str) -> tuple[pd.DataFrame, dict]:
     return load_table(reference, model), model
 
 
+def held_out_responses(reference: Path, name: str) -> pd.Series:
+    """The true response of the rows that `load_case` leaves empty."""
+    frame, model = load_case(reference, name)
+    whole = (
+        study_table(reference, survey=1) if name == "study_bhm" else pd.read_csv(reference / model["table"])
+    )
+    return whole[model["response"]][frame[model["response"]].isna()]
+
+
 def _prior(written: dict | None):
     if written and "gamma_precision" in written:
         return spde.GammaPrecision(*written["gamma_precision"])
