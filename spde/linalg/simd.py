@@ -47,21 +47,21 @@ class Memory:
     def _address(self, at: Any, plus: int) -> Any:
         return self._builder.gep(self._builder.gep(self._data, [at]), [at.type(plus)])
 
-    def _vector(self, at: Any, plus: int) -> Any:
-        return self._builder.bitcast(self._address(at, plus), _VECTOR.as_pointer())
+    def _vector(self, at: Any, plus: int, width: int = LANES) -> Any:
+        return self._builder.bitcast(self._address(at, plus), ir.VectorType(ir.DoubleType(), width).as_pointer())
 
     def number(self, at: Any, plus: int = 0) -> Any:
         return self._builder.load(self._address(at, plus))
 
-    def load(self, at: Any, plus: int = 0) -> Any:
-        return self._builder.load(self._vector(at, plus), align=8)
+    def load(self, at: Any, plus: int = 0, width: int = LANES) -> Any:
+        return self._builder.load(self._vector(at, plus, width), align=8)
 
     def store(self, vector: Any, at: Any, plus: int = 0) -> None:
         self._builder.store(vector, self._vector(at, plus), align=8)
 
 
 def shuffled(builder: Any, left: Any, right: Any, lanes: Sequence[int]) -> Any:
-    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_LANE, LANES), list(lanes)))
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes)))
 
 
 def spread(builder: Any, number: Any) -> Any:

@@ -12,6 +12,7 @@ Goto and van de Geijn (2008). Anatomy of high-performance matrix multiplication.
     Mathematical Software 34(3).
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -35,38 +36,55 @@ def subtract_product(
     """C_i -= A_i B', for up to `STRIPS` tiles C_i of `out`, which start at `places`.
 
     `strips` says where the first strip A_i of `left` starts, how far apart they are, and how many there are.
-    The strip B starts `at` in `right`. Each has so many `columns`.
+    The strip B starts `at` in `right`. Each has so many `columns`, which fill whole tiles.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         out, left, right = (Memory(context, builder, signature.args[n], values[n]) for n in (0, 2, 4))
         places, (first, apart, count) = (cgutils.unpack_tuple(builder, values[n]) for n in (1, 3))
+        at_once = 2 if "+avx512f" in context.codegen().magic_tuple()[2].split(",") else 1
         for size in range(1, STRIPS + 1):
             with builder.if_then(builder.icmp_signed("==", count, count.type(size))):
                 starts = [builder.add(first, builder.mul(apart, apart.type(n))) for n in range(size)]
-                sums = _products(builder, left, starts, right, values[5], values[6])
+                sums = _products(builder, left, starts, right, values[5], values[6], at_once)
                 for place, tile in zip(places, sums, strict=False):
                     for column, total in enumerate(tile):
                         before = out.load(place, LANES * column)
-                        out.store(builder.fsub(before, builder.load(total)), place, LANES * column)
+                        out.store(builder.fsub(before, total), place, LANES * column)
         return context.get_dummy_value()
 
     three = types.UniTuple(_INTEGER, 3)
     return types.void(out, three, left, three, right, _INTEGER, _INTEGER), generate
 
 
-def _products(builder: Any, left: Memory, starts: list, right: Memory, at: Any, columns: Any) -> list[list]:
-    sums = [[cgutils.alloca_once_value(builder, Memory.ZEROS) for _ in range(LANES)] for _ in starts]
-    with cgutils.for_range(builder, columns) as loop:
-        moved = builder.mul(loop.index, at.type(LANES))
-        vectors = [left.load(builder.add(start, moved)) for start in starts]
+def _products(
+    builder: Any, left: Memory, starts: list, right: Memory, at: Any, columns: Any, at_once: int
+) -> list[list]:
+    """The columns of each A_i B'. With vectors of 8 numbers, two columns of A_i and B are taken at once."""
+    width = LANES * at_once
+    zeros = ir.Constant(ir.VectorType(ir.DoubleType(), width), [0.0] * width)
+    sums = [[cgutils.alloca_once_value(builder, zeros) for _ in range(LANES)] for _ in starts]
+    with cgutils.for_range(builder, builder.sdiv(columns, columns.type(at_once))) as loop:
+        moved = builder.mul(loop.index, at.type(width))
+        *vectors, factors = (
+            memory.load(builder.add(start, moved), width=width)
+            for memory, start in (*((left, start) for start in starts), (right, at))
+        )
         for column in range(LANES):
-            factor = spread(builder, right.number(builder.add(at, moved), column))
+            if at_once == 1:  # A load can spread one number by itself.
+                factor = spread(builder, right.number(builder.add(at, moved), column))
+            else:
+                factor = shuffled(builder, factors, factors, [column] * LANES + [column + LANES] * LANES)
             for vector, tile in zip(vectors, sums, strict=True):
                 product = builder.fmul(vector, factor, flags=("contract",))
                 total = builder.fadd(builder.load(tile[column]), product, flags=("contract",))
                 builder.store(total, tile[column])
-    return sums
+
+    def folded(total: ir.Value) -> ir.Value:
+        halves = (shuffled(builder, total, total, range(at, at + LANES)) for at in range(0, width, LANES))
+        return reduce(builder.fadd, halves)
+
+    return [[folded(builder.load(total)) for total in tile] for tile in sums]
 
 
 def _mover(transposed: bool) -> Any:
