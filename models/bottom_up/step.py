@@ -17,6 +17,7 @@ from ...spde.inference.laplace import Laplace
 from ...spde.inference.model import Model
 from ...spde.inference.pattern import Analysis
 from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer, moments_of
+from ...spde.memory import release_freed_memory
 from ...spde.mesh import Mesh
 from ...spde.priors import GammaPrecision, PCRange, PCSd
 from ...spde.terms import BYM2, IID, Fixed, Matern, RandomWalk, Term, UnitEffect
@@ -24,7 +25,6 @@ from ...spde.terms.matern import InlaMatern
 from ..saved_keys import SavedKeys
 from .data.units import EAST, NORTH
 from .frames import frame_from_state, frame_state
-from .memory import release_freed_memory
 
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..linalg import row_kernels
-from ..linalg.row_kernels import CHUNK, RowGroups
+from ..linalg.row_kernels import CHUNK, WORK, RowGroups
 from ..linalg.simd import aligned
 from .design import DesignMatrix, padded
 
@@ -32,12 +32,6 @@ def _taken(values: Array, rows: Array) -> Array:
         return values.take(rows, axis=0, out=out, mode="clip")
     out[:, : values.shape[1]], out[:, values.shape[1] :] = values.take(rows, axis=0), 0
     return out
-
-
-def _work() -> Array:
-    work = aligned(row_kernels.WORK)
-    work[:] = 0
-    return work
 
 
 class GroupedDesign:
@@ -70,19 +64,19 @@ class GroupedDesign:
     def times(self, latent: Array) -> Array:
         slopes, out = np.zeros(self.dense.shape[1]), np.empty(len(self))
         slopes[: self.dense_size] = latent[self.sparse_size :]
-        row_kernels.product(self.groups, latent, slopes, _work(), out)
+        row_kernels.product(self.groups, latent, slopes, aligned(WORK), out)
         return out
 
     def transposed_times(self, by_row: Array) -> Array:
         out = np.zeros(self.sparse_size + self.dense.shape[1])
-        row_kernels.add_transposed_product(self.groups, by_row, _work(), out, out[self.sparse_size :])
+        row_kernels.add_transposed_product(self.groups, by_row, aligned(WORK), out, out[self.sparse_size :])
         return out[: self.sparse_size + self.dense_size]
 
     def add_gram(self, by_row: Array, places: Array, out: tuple[Array, Array, Array]) -> None:
         """Add A' diag(by_row) A. `places` has, for each pair of slots, the entry of each group."""
-        row_kernels.add_gram(self.groups, places, by_row, out, _work(), _AS_ONE)
+        row_kernels.add_gram(self.groups, places, by_row, out, aligned(WORK), _AS_ONE)
 
     def quadratic_forms(self, places: Array, matrix: tuple[Array, Array, Array]) -> Array:
         out = np.empty(len(self))
-        row_kernels.quadratic_forms(self.groups, places, matrix, out, _work(), _AS_ONE)
+        row_kernels.quadratic_forms(self.groups, places, matrix, out, aligned(WORK), _AS_ONE)
         return np.maximum(out, 0, out=out)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import kernel
+from ..memory import keep_freed_arrays
 from ..threads import ordered_map
 from .integration import CompositeDesign
 from .laplace import FOR_MOMENTS, Laplace, Point
@@ -42,6 +44,23 @@ class Moments(NamedTuple):
     row_variance: Array | None
 
 
+@kernel(borrows=True)
+def _add_second_moments(weight: float, covariance: Array, gap: Array, entries: tuple, total: Array) -> None:
+    rows, columns = entries
+    for entry in range(total.size):
+        total[entry] += weight * (covariance[entry] + gap[rows[entry]] * gap[columns[entry]])
+
+
+@kernel(borrows=True)
+def _add_row_moments(
+    weight: float, mean: Array, origin: Array, variance: Array, first: Array, second: Array
+) -> None:
+    for row in range(mean.size):
+        gap = mean[row] - origin[row]
+        first[row] += weight * gap
+        second[row] += weight * (variance[row] + gap * gap)
+
+
 class _Mixture:
     """Sums of moments, taken about the first point's so that no digits are lost."""
 
@@ -56,13 +75,13 @@ class _Mixture:
         if self._laplace.model.has_unit:
             means.append(self._laplace.rows.mean(point.expansion, point.correction, point.shift))
         self._origins = self._origins or means
-        gap, *row_gaps = (mean - origin for mean, origin in zip(means, self._origins, strict=True))
-        parts = [gap, point.covariance + gap.take(pattern.rows) * gap.take(pattern.columns)]
-        for row_gap in row_gaps:
-            parts += [row_gap, point.correction.variance + row_gap * row_gap]
-        self._sums = self._sums or [np.zeros_like(part) for part in parts]
-        for total, part in zip(self._sums, parts, strict=True):
-            total += weight * part
+        if not self._sums:
+            self._sums = [np.zeros_like(part) for part in (means[0], point.covariance, *means[1:] * 2)]
+        gap = means[0] - self._origins[0]
+        self._sums[0] += weight * gap
+        _add_second_moments(weight, point.covariance, gap, (pattern.rows, pattern.columns), self._sums[1])
+        if len(means) > 1:
+            _add_row_moments(weight, means[1], self._origins[1], point.correction.variance, *self._sums[2:])
         self.points.append((weight, point.theta, point.mode, means[0]))
 
     def moments(self) -> Moments:
@@ -87,6 +106,7 @@ def infer(
     Without `numerical_hessian` the search's own estimate of the Hessian is used, so the hyperparameters' sds
     are only rough. `start` and `near` are the hyperparameters and the latent mode of a similar fit.
     """
+    keep_freed_arrays()
     search = Search(laplace)
     best, concave, mode_gap = search.find(start, near, numerical_hessian)
     centre, mixture = best.point, _Mixture(laplace)

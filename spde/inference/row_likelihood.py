@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
+from . import unit_kernels
 from .model import Model
 from .pattern import IndexedDesign
 
 Array = np.ndarray
-_SETTLED = 1e-4  # A last step this small is taken by Taylor's formula.
 _LONGEST_STEP = 1.5
 _MOST_STEPS = 200
 
@@ -59,42 +59,6 @@ class RowDerivatives(NamedTuple):
 
 
 @kernel(fast=True)
-def _halley_steps(
-    smooth: Array, predictor: Array, rows: tuple, precision: float, longest: float, step: Array
-) -> int:
-    """Each row's step towards its optimum, and how many are not yet negligible."""
-    _, first, curvature, third = rows
-    moving = 0
-    for row in range(step.size):
-        conditional_variance = 1.0 / (curvature[row] + precision)
-        newton = (first[row] - precision * (predictor[row] - smooth[row])) * conditional_variance
-        halley = newton / (1.0 + max(-0.5 * third[row] * newton * conditional_variance, -0.5))
-        step[row] = min(max(halley, -longest), longest)
-        moving += abs(newton) > _SETTLED
-    return moving
-
-
-@kernel(fast=True)
-def _eliminate(
-    smooth: Array, predictor: Array, rows: tuple, precision: float, step: Array, out: tuple
-) -> float:
-    value, first, curvature, third = rows
-    score, weight, shrinkage, conditional_variance = out
-    total = 0.0
-    for row in range(step.size):
-        move = step[row]
-        predictor[row] += move
-        effect = predictor[row] - smooth[row]
-        updated = curvature[row] - third[row] * move
-        total += value[row] + move * (first[row] - 0.5 * curvature[row] * move) - 0.5 * precision * effect**2
-        conditional_variance[row] = 1.0 / (updated + precision)
-        shrinkage[row] = precision * conditional_variance[row]
-        weight[row] = updated * shrinkage[row]
-        score[row] = shrinkage[row] * (first[row] - (curvature[row] + updated) * move / 2 + updated * effect)
-    return total
-
-
-@kernel(fast=True)
 def _mean_square_change(before: Array, after: Array) -> float:
     total = 0.0
     for row in range(before.size):
@@ -125,17 +89,17 @@ class RowByRow:
         if near is None:
             predictor = model.family.linked(model.data).copy()
         else:
-            predictor = near.predictor + near.shrinkage * (smooth - near.smooth)
+            predictor = np.empty_like(smooth)
+            unit_kernels.carry_over(smooth, (near.predictor, near.smooth, near.shrinkage), predictor)
         step, longest = np.empty_like(smooth), math.inf if model.family.quadratic else _LONGEST_STEP
         for _ in range(_MOST_STEPS):
             rows = tuple(model.family.derivatives(model.data, predictor, model.dispersion(theta)))
-            moving = _halley_steps(smooth, predictor, rows, precision, longest, step)
+            moving = unit_kernels.halley_steps(smooth, predictor, rows, precision, longest, step)
             if not moving:
                 break
-            predictor += step
         score, weight, shrinkage, variance = out = tuple(np.empty_like(smooth) for _ in range(4))
         value = -math.inf if moving else 0.0
-        value += _eliminate(smooth, predictor, rows, precision, step, out)
+        value += unit_kernels.eliminate(smooth, predictor, rows, precision, step, out)
         by_latent = self._design.transposed_times(score)
         return RowExpansion(value, by_latent, smooth, predictor, score, weight, shrinkage, variance, rows[3])
 
@@ -153,24 +117,36 @@ class RowByRow:
         value = model.family.normaliser(model.data, model.dispersion(theta)).sum()
         # The factor is one short Newton step old; this brings its log-determinant up to date.
         value -= 0.5 * (smooth_variance @ (at.weight - factorised.weight))
-        variance = smooth_variance
         if model.has_unit:
             value += 0.5 * np.log(at.shrinkage).sum()
-            variance = at.shrinkage * at.shrinkage * smooth_variance + at.conditional_variance
-        skew = 0.5 * at.third * variance
-        skew_score = self._design.transposed_times(skew * at.shrinkage)
-        return RowCorrection(value, skew_score, smooth_variance, variance, skew)
+            variance, skew, smooth_skew = out = tuple(np.empty_like(smooth_variance) for _ in range(3))
+            unit_kernels.variance_and_skew(
+                smooth_variance, (at.shrinkage, at.conditional_variance, at.third), out
+            )
+        else:
+            variance = smooth_variance
+            skew = smooth_skew = 0.5 * at.third * variance
+        return RowCorrection(
+            value, self._design.transposed_times(smooth_skew), smooth_variance, variance, skew
+        )
+
+    def _mean_shift(self, at: RowExpansion, correction: RowCorrection, moved: Array) -> Array:
+        """From the predictor's mode to its mean, given the same for the smooth predictor."""
+        if not self._model.has_unit:
+            return moved
+        out = np.empty_like(moved)
+        unit_kernels.shift_of_mean(moved, at.shrinkage, at.conditional_variance, correction.skew, out)
+        return out
 
     def mean(self, at: RowExpansion, correction: RowCorrection, shift: Array) -> Array:
         """The predictor's mean, given how far the latent mean lies from the mode."""
-        moved = self._design.times(shift)
-        return at.predictor + at.shrinkage * moved + at.conditional_variance * correction.skew
+        return at.predictor + self._mean_shift(at, correction, self._design.times(shift))
 
     def derivatives(
         self, at: RowExpansion, correction: RowCorrection, shift: Array, theta: Array
     ) -> RowDerivatives:
         model, moved = self._model, self._design.times(shift)
-        mean_shift = at.shrinkage * moved + at.conditional_variance * correction.skew
+        mean_shift = self._mean_shift(at, correction, moved)
         gradient, mixed, shares = [], [], []
         own = (
             model.family.theta_derivatives(model.data, at.predictor, model.dispersion(theta))
@@ -185,11 +161,12 @@ class RowByRow:
             else:
                 shares.append(share * at.shrinkage)
         if model.has_unit:
-            unit_share, effect = at.weight / self._unit_precision(theta), at.predictor - at.smooth
-            explained = at.score @ (effect + 2 * (mean_shift - moved))
-            explained += (at.weight * unit_share) @ correction.smooth_variance
-            gradient.append(0.5 * (unit_share.sum() - explained))
-            mixed.append(-self._design.transposed_times(at.score * unit_share))
-            shares.append(unit_share)
+            rows, out = (at.predictor, at.smooth, at.score, at.weight), tuple(np.empty((2, len(moved))))
+            variance, precision = correction.smooth_variance, self._unit_precision(theta)
+            gradient.append(
+                unit_kernels.by_unit_precision(rows, (mean_shift, moved), variance, precision, out)
+            )
+            shares.append(out[0])
+            mixed.append(self._design.transposed_times(out[1]))
         information = np.array([[left @ right for right in shares] for left in shares])
         return RowDerivatives(gradient, mixed, information.reshape(len(shares), len(shares)))

@@ -42,6 +42,12 @@ def _chunk(groups: RowGroups, chunk: int) -> tuple[int, int, int, int]:
 
 
 @kernel(borrows=True)
+def _clear(work: Array) -> None:
+    for at in range(work.size):
+        work[index(at)] = 0.0
+
+
+@kernel(borrows=True)
 def _gather_rows(by_row: Array, order: Array, begin: int, rows: int, work: Array) -> None:
     for row in range(rows):
         work[index(_SUMS + row)] = by_row[order[index(begin + row)]]
@@ -57,6 +63,7 @@ def _scatter_sums(work: Array, order: Array, begin: int, rows: int, out: Array) 
 @kernel(borrows=True)
 def product(groups: RowGroups, latent: Array, slopes: Array, work: Array, out: Array) -> None:
     order, owner, first_group, columns, weight, dense = groups
+    _clear(work)
     for chunk in range(first_group.size - 1):
         begin, rows, first, count = _chunk(groups, chunk)
         for lane in range(0, weight.shape[1], LANES):
@@ -175,6 +182,7 @@ def quadratic_forms(
     """`matrix` is a lower triangle whose off-diagonal entries come doubled."""
     order, owner, first_group, columns, weight, dense = groups
     sparse, cross, corner = matrix
+    _clear(work)
     width = dense.shape[1]
     for chunk in range(first_group.size - 1):
         begin, rows, first, count = _chunk(groups, chunk)

@@ -48,7 +48,9 @@ class Memory:
         return self._builder.gep(self._builder.gep(self._data, [at]), [at.type(plus)])
 
     def _vector(self, at: Any, plus: int, width: int = LANES) -> Any:
-        return self._builder.bitcast(self._address(at, plus), ir.VectorType(ir.DoubleType(), width).as_pointer())
+        return self._builder.bitcast(
+            self._address(at, plus), ir.VectorType(ir.DoubleType(), width).as_pointer()
+        )
 
     def number(self, at: Any, plus: int = 0) -> Any:
         return self._builder.load(self._address(at, plus))

@@ -1,3 +1,5 @@
+import os
+import subprocess
 import sys
 
 import numpy as np
@@ -106,3 +108,13 @@ def test_subtrees_on_threads_change_no_bit(monkeypatch, islands):
             cholesky.factorise(np.where(rows + columns, matrix[rows, columns], -1))
     assert results[0] == results[1] == results[2]
     hold_to_dense(matrix, "embedded")
+
+
+def test_a_processor_with_narrow_vectors_gets_the_same_factor(tmp_path):
+    """The tile product has one form for vectors of eight numbers, and another for all other processors."""
+    wanted = f"{__file__}::test_a_mesh_like_pattern_matches_dense_algebra[embedded]"
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", wanted], env=environment, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout
