@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...spde.design.pattern import Analysis
 from ...spde.families import Binomial, Family, Gamma, Gaussian, Observations
 from ...spde.inference.cavity import Cavity, cavity
 from ...spde.inference.check import Finding, findings_of
@@ -15,7 +16,6 @@ from ...spde.inference.draws import Draws, SmoothDraws, mean_gaps
 from ...spde.inference.fitted import Fit, normal_table
 from ...spde.inference.laplace import Laplace
 from ...spde.inference.model import Model
-from ...spde.inference.pattern import Analysis
 from ...spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer, moments_of
 from ...spde.memory import release_freed_memory
 from ...spde.mesh import Mesh

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..design.pattern import IndexedDesign
 from .model import Model
-from .pattern import IndexedDesign
 from .row_likelihood import RowDerivatives
 
 Array = np.ndarray

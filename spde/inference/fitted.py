@@ -11,15 +11,15 @@ from ...errors import InputError
 from ...options.kinds import SWITCH
 from ...options.option import read_as
 from ..arguments import require_numbers
+from ..design.grouped import GroupedDesign
+from ..design.matrix import DesignMatrix
 from ..families import Family, as_family
 from ..formula import Formula, parse_formula
 from ..mesh import Mesh
 from ..terms import Term
 from ..threads import serial_blas
 from .check import Check, findings_of, gather
-from .design import DesignMatrix
 from .draws import Draws
-from .grouped_design import GroupedDesign
 from .laplace import Laplace
 from .model import Model
 from .posterior import SUMMARY_NAMES, Z95, Moments, Posterior, infer, moments_of, transferred

@@ -25,12 +25,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..design.pattern import Pattern
 from ..linalg import Factor, NotPositiveDefinite
 from ..terms.term import Precision
 from .cross_products import CrossProducts
 from .hyperprior import Hyperprior
 from .model import Model
-from .pattern import Pattern
 from .row_likelihood import RowByRow
 from .scoring import maximise
 

@@ -18,6 +18,9 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ..arguments import require_numbers
 from ..columns import numbers
+from ..design.grouped import GroupedDesign
+from ..design.matrix import DesignMatrix, padded
+from ..design.pattern import Analysis, Entries, Pattern
 from ..families import Family, Observations
 from ..priors import ResponseScale
 from ..terms import FixedTerm, Offset, Term, UnitEffect
@@ -26,9 +29,6 @@ from ..terms.fixed_effects import FixedEffects
 from ..terms.matern import Field
 from ..terms.term import Block, RandomTerm
 from ..threads import background
-from .design import DesignMatrix, padded
-from .grouped_design import GroupedDesign
-from .pattern import Analysis, Entries, Pattern
 
 Array = np.ndarray
 _VAGUE = 1e-3

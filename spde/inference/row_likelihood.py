@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
+from ..design.pattern import IndexedDesign
 from . import unit_kernels
 from .model import Model
-from .pattern import IndexedDesign
 
 Array = np.ndarray
 _LONGEST_STEP = 1.5

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ..inference.design import DesignMatrix
-from ..inference.grouped_design import GroupedDesign
-from ..inference.pattern import Analysis, Entries, Pattern
+from ..design.grouped import GroupedDesign
+from ..design.matrix import DesignMatrix
+from ..design.pattern import Analysis, Entries, Pattern
 
 Array = np.ndarray
 

@@ -14,10 +14,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ...errors import InputError
+from ..design.grouped import GroupedDesign
+from ..design.pattern import Analysis
 from ..families import Family, Gamma, NegativeBinomial, Observations, Poisson, Tweedie
-from ..inference.grouped_design import GroupedDesign
 from ..inference.model import Model, rows_with_response
-from ..inference.pattern import Analysis
 from ..terms import Term, UnitEffect
 from .design import SumPattern, SumStructure
 

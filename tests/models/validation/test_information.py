@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
@@ -53,16 +54,19 @@ def test_waic_and_dic_match_sums_over_posterior_draws(make_units, model):
     assert found["dic"] == pytest.approx(2 * (dic_parameters - at_mean), abs=0.6)
 
 
-@pytest.mark.parametrize(("model", "count"), [("bhm", 60), ("joint", 48), ("joint", 60)])
-def test_cpo_and_pit_match_real_refits(make_units, model, count):
-    # From 50 units up, each refit of the joint model grows another random forest, which adds scatter.
-    has_forest = model == "joint" and count >= 50
-    frame, own = make_units(count), settings(model, x="east", y="north", mesh_vertices=40, draws=20_000)
-    quick, real = fit_population(frame, own).pointwise()[:20], []
-    for row, people in frame["people"][:20].items():
-        draws = fit_population(frame.assign(people=frame["people"].drop(row)), own).draws([row])[0]
-        density = stats.gaussian_kde(np.log(draws), 0.1).logpdf(np.log(people))[0] - np.log(people)
-        real.append((density, np.mean(draws < people)))
+@pytest.mark.parametrize(("model", "counts"), [("bhm", [60]), ("joint", [48]), ("joint", [60, 64, 70])])
+def test_cpo_and_pit_match_real_refits(make_units, model, counts):
+    # From 50 units up, each refit of the joint model grows another random forest. That adds a scatter which
+    # the units of one table share, so several tables are pooled.
+    has_forest, rows = model == "joint" and counts[0] >= 50, 20 if len(counts) == 1 else 12
+    own, tables, real = settings(model, x="east", y="north", mesh_vertices=40, draws=20_000), [], []
+    for frame in map(make_units, counts):
+        tables.append(fit_population(frame, own).pointwise()[:rows])
+        for row, people in frame["people"][:rows].items():
+            draws = fit_population(frame.assign(people=frame["people"].drop(row)), own).draws([row])[0]
+            density = stats.gaussian_kde(np.log(draws), 0.1).logpdf(np.log(people))[0] - np.log(people)
+            real.append((density, np.mean(draws < people)))
+    quick = pd.concat(tables)
     log_cpo, pit = np.array(real).T
     gap = np.abs(quick["log_cpo"] - log_cpo)
     assert gap.mean() < 0.12

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
-from .simd import LANES, add_to, add_up, load, plus_product, plus_scaled, scaled, store, zeros
-from .tiles import TILE
+from ..linalg.simd import LANES, add_to, add_up, load, plus_product, plus_scaled, scaled, store, zeros
+from ..linalg.tiles import TILE
 
 Array = np.ndarray
 index = np.uint64  # Unsigned indices spare the loops a test for negative ones.

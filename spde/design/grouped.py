@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..linalg import row_kernels
-from ..linalg.row_kernels import CHUNK, WORK, RowGroups
 from ..linalg.simd import aligned
-from .design import DesignMatrix, padded
+from . import row_kernels
+from .matrix import DesignMatrix, padded
+from .row_kernels import CHUNK, WORK, RowGroups
 
 Array = np.ndarray
 _AS_ONE = np.zeros(CHUNK + 1, np.uint8)

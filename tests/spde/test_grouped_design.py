@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from popspde.spde.inference.design import DesignMatrix, padded
-from popspde.spde.inference.grouped_design import GroupedDesign
-from popspde.spde.inference.pattern import Entries, Pattern
+from popspde.spde.design.grouped import GroupedDesign
+from popspde.spde.design.matrix import DesignMatrix, padded
+from popspde.spde.design.pattern import Entries, Pattern
 
 
 @given(

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ..compiled import kernel
 from ..linalg import Cholesky, analyse
-from .grouped_design import GroupedDesign
+from .grouped import GroupedDesign
 
 Array = np.ndarray
 _SCATTERING = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
