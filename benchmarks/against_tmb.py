@@ -108,7 +108,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("reference", type=Path, help="the folder of reference cases, tables and meshes")
     parser.add_argument("--case", nargs="+", action="extend", choices=CASES, help="default: both")
     parser.add_argument("--json", type=Path, help="write the figures here too")
-    parser.add_argument("--repeats", type=positive, default=3, help="our timed fits, after one to warm up")
+    parser.add_argument("--repeats", type=positive, default=15, help="our timed fits, after one to warm up")
     parser.add_argument("--threads", type=positive, default=1, help="for popspde and for R's BLAS")
     parser.add_argument("--gpboost", action="store_true", help="time GPBoost too")
     parser.add_argument("--build-dir", type=Path, default=cache, help="where the compiled template is kept")
