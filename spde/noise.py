@@ -51,30 +51,43 @@ def _add_normals(slices: Array, table: Array, sd: Array, out: Array) -> None:
             out[row, draw] += sd[draw] * table[slices[row, draw]]
 
 
-@kernel(fast=True)
-def _times_gammas(bits: Array, table: Array, shape: Array, out: Array) -> None:
+@kernel(fast=True, inline=True)
+def _proposal(word: np.uint64, table: Array, spread: float) -> tuple[float, float, float, bool]:
+    """The normal's square, the cube's root, the uniform, and whether a bound already accepts them."""
+    normal = np.float64(table[word & _SLICE])
+    root, uniform = 1 + spread * normal, (np.int64(word >> np.uint64(16)) + 0.5) * 2.0**-48
+    square = normal * normal
+    return square, root, uniform, (root > 0.5) & (uniform > square * square * spread * spread / 6)
+
+
+@kernel(fast=True, borrows=True)
+def _times_gammas(bits: Array, table: Array, by_draw: tuple, doubtful: Array, out: Array) -> None:
     """Marsaglia and Tsang's method, with its boost for shapes below 1. The values have mean 1."""
-    centre, spread = np.empty(shape.size), np.empty(shape.size)
-    for draw in range(shape.size):
-        centre[draw] = shape[draw] - 1 / 3 + (1.0 if shape[draw] < 1 else 0.0)
-        spread[draw] = 1 / np.sqrt(9 * centre[draw])
+    shape, centre, spread, scale = by_draw
     for row in range(out.shape[0]):
+        words, values = bits[row], out[row]
+        # The bound accepts nearly all, in a loop that has no branch and needs no logarithm.
         for draw in range(shape.size):
-            word = bits[row, draw]
+            _, root, _, accepted = _proposal(words[draw], table, spread[draw])
+            accepted &= shape[draw] >= 1
+            doubtful[draw] = not accepted
+            values[draw] *= scale[draw] * root * root * root if accepted else 1.0
+        for draw in range(shape.size):
+            if not doubtful[draw]:
+                continue
+            word = words[draw]
             while True:
-                normal = np.float64(table[word & _SLICE])
-                root, uniform = 1 + spread[draw] * normal, (np.int64(word >> np.uint64(16)) + 0.5) * 2.0**-48
-                cube, square = root * root * root, normal * normal
-                # The chance of rejection is below this bound, which spares most draws the logarithms.
-                if root > 0.5 and uniform > square * square * spread[draw] ** 2 / 6:
-                    break
-                if root > 0 and np.log1p(-uniform) < square / 2 + centre[draw] * (1 - cube + np.log(cube)):
+                square, root, uniform, accepted = _proposal(word, table, spread[draw])
+                cube = root * root * root
+                if accepted or (
+                    root > 0 and np.log1p(-uniform) < square / 2 + centre[draw] * (1 - cube + np.log(cube))
+                ):
                     break
                 word = _scramble(word + _STRIDE)
-            out[row, draw] *= centre[draw] * cube / shape[draw]
+            values[draw] *= scale[draw] * cube
             if shape[draw] < 1:
                 uniform = (np.int64(_scramble(word - _STRIDE) >> np.uint64(12)) + 0.5) * 2.0**-52
-                out[row, draw] *= np.exp(np.log(uniform) / shape[draw])
+                values[draw] *= np.exp(np.log(uniform) / shape[draw])
 
 
 class Stream:
@@ -106,7 +119,11 @@ class Stream:
 
     def times_gammas(self, out: Array, keys: Array, shape: Array) -> None:
         """Multiply a (rows, draws) array by gamma values of mean 1, with one shape for each draw."""
-        _times_gammas(self._bits(keys, len(shape)), _normal_table(), shape, out)
+        centre = shape - 1 / 3 + (shape < 1)
+        by_draw = np.array([shape, centre, 1 / np.sqrt(9 * centre), centre / shape])
+        _times_gammas(
+            self._bits(keys, len(shape)), _normal_table(), tuple(by_draw), np.empty(len(shape), bool), out
+        )
 
     def gammas(self, keys: Array, shape: Array) -> Array:
         out = np.ones((len(keys), len(shape)))
