@@ -51,43 +51,51 @@ def _add_normals(slices: Array, table: Array, sd: Array, out: Array) -> None:
             out[row, draw] += sd[draw] * table[slices[row, draw]]
 
 
-@kernel(fast=True, inline=True)
-def _proposal(word: np.uint64, table: Array, spread: float) -> tuple[float, float, float, bool]:
-    """The normal's square, the cube's root, the uniform, and whether a bound already accepts them."""
-    normal = np.float64(table[word & _SLICE])
-    root, uniform = 1 + spread * normal, (np.int64(word >> np.uint64(16)) + 0.5) * 2.0**-48
-    square = normal * normal
-    return square, root, uniform, (root > 0.5) & (uniform > square * square * spread * spread / 6)
+@kernel(fast=True, borrows=True)
+def _gamma(word: np.uint64, table: Array, shape: float, centre: float, spread: float) -> float:
+    """Marsaglia and Tsang's method, with its boost for shapes below 1. The value has mean 1."""
+    while True:
+        normal = np.float64(table[word & _SLICE])
+        root, uniform = 1 + spread * normal, (np.int64(word >> np.uint64(16)) + 0.5) * 2.0**-48
+        cube, square = root * root * root, normal * normal
+        # The chance of rejection is below this bound, which spares most draws the logarithms.
+        if root > 0.5 and uniform > square * square * spread**2 / 6:
+            break
+        if root > 0 and np.log1p(-uniform) < square / 2 + centre * (1 - cube + np.log(cube)):
+            break
+        word = _scramble(word + _STRIDE)
+    if shape < 1:
+        uniform = (np.int64(_scramble(word - _STRIDE) >> np.uint64(12)) + 0.5) * 2.0**-52
+        cube *= np.exp(np.log(uniform) / shape)
+    return centre * cube / shape
 
 
 @kernel(fast=True, borrows=True)
-def _times_gammas(bits: Array, table: Array, by_draw: tuple, doubtful: Array, out: Array) -> None:
-    """Marsaglia and Tsang's method, with its boost for shapes below 1. The values have mean 1."""
-    shape, centre, spread, scale = by_draw
+def _accepted_at_once(words: Array, by_draw: Array, values: Array) -> None:
+    """Turn normals into `_gamma`'s values where its bound accepts them, and the others into -1."""
+    shape, spread, scale = by_draw[0], by_draw[2], by_draw[3]
+    for draw in range(values.size):
+        step = spread[draw] * values[draw]
+        bound, root = (step * values[draw]) ** 2 * (2.0**31 / 6), 1 + step
+        accepted = (root > 0.5) & (np.int32(words[draw] >> np.uint64(33)) > bound) & (shape[draw] >= 1)
+        value = scale[draw] * root * root * root
+        values[draw] = value if accepted else -1.0
+
+
+@kernel(fast=True, borrows=True)
+def _times_gammas(bits: Array, table: Array, by_draw: Array, values: Array, out: Array) -> None:
     for row in range(out.shape[0]):
-        words, values = bits[row], out[row]
-        # The bound accepts nearly all, in a loop that has no branch and needs no logarithm.
-        for draw in range(shape.size):
-            _, root, _, accepted = _proposal(words[draw], table, spread[draw])
-            accepted &= shape[draw] >= 1
-            doubtful[draw] = not accepted
-            values[draw] *= scale[draw] * root * root * root if accepted else 1.0
-        for draw in range(shape.size):
-            if not doubtful[draw]:
-                continue
-            word = words[draw]
-            while True:
-                square, root, uniform, accepted = _proposal(word, table, spread[draw])
-                cube = root * root * root
-                if accepted or (
-                    root > 0 and np.log1p(-uniform) < square / 2 + centre[draw] * (1 - cube + np.log(cube))
-                ):
-                    break
-                word = _scramble(word + _STRIDE)
-            values[draw] *= scale[draw] * cube
-            if shape[draw] < 1:
-                uniform = (np.int64(_scramble(word - _STRIDE) >> np.uint64(12)) + 0.5) * 2.0**-52
-                values[draw] *= np.exp(np.log(uniform) / shape[draw])
+        words, own = bits[row], out[row]
+        for draw in range(values.size):
+            values[draw] = table[words[draw] & _SLICE]
+        _accepted_at_once(words, by_draw, values)
+        for draw in range(values.size):
+            if values[draw] < 0:
+                values[draw] = _gamma(
+                    words[draw], table, by_draw[0, draw], by_draw[1, draw], by_draw[2, draw]
+                )
+        for draw in range(values.size):
+            own[draw] *= values[draw]
 
 
 class Stream:
@@ -121,9 +129,7 @@ class Stream:
         """Multiply a (rows, draws) array by gamma values of mean 1, with one shape for each draw."""
         centre = shape - 1 / 3 + (shape < 1)
         by_draw = np.array([shape, centre, 1 / np.sqrt(9 * centre), centre / shape])
-        _times_gammas(
-            self._bits(keys, len(shape)), _normal_table(), tuple(by_draw), np.empty(len(shape), bool), out
-        )
+        _times_gammas(self._bits(keys, len(shape)), _normal_table(), by_draw, np.empty(len(shape)), out)
 
     def gammas(self, keys: Array, shape: Array) -> Array:
         out = np.ones((len(keys), len(shape)))

@@ -107,6 +107,7 @@ def follow_parent(parent: int) -> None:
         _wait_for(parent)
         os._exit(1)
 
+    gc.set_threshold(10_000, 10, 100)  # By default the collector looks through the libraries again and again.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

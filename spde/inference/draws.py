@@ -46,6 +46,16 @@ def _add_gaps(design: tuple, gaps: tuple, which: Array, times: Array, out: Array
             out[place, draw] += times[place] * total[draw]
 
 
+@kernel(borrows=True)
+def _put_columns(gaps: Array, shift: Array, steps: Array, rounded: bool, draws: Array, out: Array) -> None:
+    for effect in range(out.shape[0]):
+        for column in range(draws.size):
+            gap = gaps[effect, column] + shift[effect]
+            if rounded:
+                gap = np.rint(min(max(gap / steps[effect], -32767.0), 32767.0))
+            out[effect, np.uint64(draws[column])] = gap
+
+
 def block_rows(draws: int) -> int:
     """As many rows as keep a block of draws in the processor's cache."""
     return max(16, 65536 // draws)
@@ -68,12 +78,10 @@ class Gaps(NamedTuple):
         random = np.empty((len(sds), count), dtype=np.int16 if rounded else np.float32)
         return cls(random, steps.astype(np.float32), np.empty((fixed, count), dtype=np.float32))
 
-    def put(self, draws: Array, gaps: Array) -> None:
-        random, self.fixed[:, draws] = gaps[: len(self.steps)], gaps[len(self.steps) :]
-        if self.random.dtype == np.int16:
-            random /= self.steps[:, None]
-            np.rint(random.clip(-32767, 32767, out=random), out=random)
-        self.random[:, draws] = random
+    def put(self, draws: Array, gaps: Array, shift: Array) -> None:
+        count = len(self.steps)
+        self.fixed[:, draws] = gaps[count:] + shift[count:, None]
+        _put_columns(gaps, shift, self.steps, self.random.dtype == np.int16, draws, self.random)
 
 
 class Draws:
@@ -103,8 +111,7 @@ class Draws:
         at_once = 64 if self._model.size < 30_000 else 12  # Each draw takes several vectors meanwhile.
         for part in np.array_split(mine, -(-len(mine) // at_once)):
             gaps = factor.correlate(random.standard_normal((self._model.size, len(part))))
-            gaps += shift[:, None]
-            self._gaps.put(part, gaps)
+            self._gaps.put(part, gaps, shift)
 
     @property
     def hyperparameters(self) -> pd.DataFrame:

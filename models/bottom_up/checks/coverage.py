@@ -15,13 +15,21 @@ _FAR_TIMES = 3.0
 _MOST_SHARE = 0.25
 
 
+def _ranks(values: Array) -> Array:
+    """As shares. Ties have their mean rank, and a gap is in the middle."""
+    known, ranks = ~np.isnan(values), np.full(len(values), 0.5)
+    _, place, ties = np.unique(values[known], return_inverse=True, return_counts=True)
+    ranks[known] = (np.cumsum(ties) - (ties - 1) / 2)[place] / len(place)
+    return ranks
+
+
 def balance_finding(table: pd.DataFrame, covariates: list[str], weights: Array, advice: str) -> Finding:
     """A weighted rank-sum test of each column, between the surveyed units and the others."""
     surveyed, unlike = table[PEOPLE].notna().to_numpy(), []
     if others := np.count_nonzero(~surveyed):
         se = np.sqrt(weights @ weights / weights.sum() ** 2 + 1 / others)
         for name in (BUILDINGS, *covariates):
-            ranks = table[name].rank(pct=True).fillna(0.5).to_numpy()
+            ranks = _ranks(table[name].to_numpy())
             difference = np.average(ranks[surveyed], weights=weights) - ranks[~surveyed].mean()
             if abs(difference) > max(_SIGNIFICANT * se, _LEAST_DIFFERENCE) * ranks.std() + 1e-9:
                 more, less = (
@@ -52,13 +60,22 @@ def _beyond_range(table: pd.DataFrame, covariates: list[str], surveyed: Array) -
 
 def _far_away(table: pd.DataFrame, surveyed: Array) -> Array:
     """Much further from a surveyed unit than nearly any surveyed unit is from its fifth neighbour."""
-    if EAST not in table:
-        return np.zeros(len(table), dtype=bool)
-    places = table[[EAST, NORTH]].to_numpy()
-    tree, some = KDTree(places[surveyed]), places[surveyed][:: -(-surveyed.sum() // 2000)]
-    spacing = np.quantile(tree.query(some, [min(6, tree.n)])[0], 0.95)
     far = np.zeros(len(table), dtype=bool)
-    far[~surveyed] = np.isinf(tree.query(places[~surveyed], distance_upper_bound=_FAR_TIMES * spacing)[0])
+    if EAST not in table or surveyed.all():
+        return far
+    places = table[[EAST, NORTH]].to_numpy()
+    tree, some = (
+        KDTree(places[surveyed], balanced_tree=False),
+        places[surveyed][:: -(-surveyed.sum() // 2000)],
+    )
+    reach = _FAR_TIMES * np.quantile(tree.query(some, [min(6, tree.n)])[0], 0.95)
+    # A unit is near if a surveyed one shares its square of this side, which spares most of the searches.
+    doubtful = ~surveyed
+    if 1e-9 * np.ptp(places) < reach:
+        columns, rows = ((places - places.min(axis=0)) / (0.7 * reach)).astype(np.int64).T
+        squares = pd.Index(columns << 32 | rows)
+        doubtful = ~squares.isin(squares[surveyed])
+    far[doubtful] = np.isinf(tree.query(places[doubtful], distance_upper_bound=reach)[0])
     return far
 
 

@@ -19,12 +19,15 @@ _LARGEST_CV = 1 / 6  # Statistics Canada asks for caution above it.
 _IMPLAUSIBLE = 3.0
 
 
-def _areas(table: pd.DataFrame, groups: list[str]) -> Iterator[pd.Series]:
-    """Each group with few levels, and nine blocks of the map that hold like numbers of units."""
+def _areas(table: pd.DataFrame, groups: list[str]) -> Iterator[tuple[Array, list[str]]]:
+    """Each group with few levels, and nine blocks of the map that hold like numbers of units.
+
+    Gives each row's area, and the names of the areas.
+    """
     for name in groups:
         codes, _, spellings = label_codes(table[name])
         if 1 < len(spellings) <= _MOST_AREAS:
-            yield pd.Series(np.array([f"{name} {text}" for text in spellings], dtype=object)[codes])
+            yield codes, [f"{name} {text}" for text in spellings]
     if EAST in table:
         east = pd.Series(table[EAST].to_numpy()).rank(pct=True).mul(3).clip(upper=2).astype(int)
         north = (
@@ -35,7 +38,7 @@ def _areas(table: pd.DataFrame, groups: list[str]) -> Iterator[pd.Series]:
             ["south", "centre", "north"],
             ["south-east", "east", "north-east"],
         ]
-        yield "the " + pd.Series(np.array(names, dtype=object)[east, north])
+        yield (3 * east + north).to_numpy(), [f"the {name}" for column in names for name in column]
 
 
 def area_finding(surveyed: pd.DataFrame, groups: list[str], predicted: Array, weights: Array) -> Finding:
@@ -43,8 +46,8 @@ def area_finding(surveyed: pd.DataFrame, groups: list[str], predicted: Array, we
     errors = weights * (predicted - surveyed[PEOPLE].to_numpy())
     parts = pd.DataFrame({"error": errors, "square": errors**2, "predicted": weights * predicted, "units": 1})
     missed: list[str] = []
-    for areas in _areas(surveyed, groups):
-        sums = parts.groupby(areas).sum()
+    for codes, names in _areas(surveyed, groups):
+        sums = parts.groupby(codes).sum().rename(index=names.__getitem__).sort_index()
         # An area that is rightly found almost empty has a large relative error, which does not matter.
         size = np.maximum(sums["predicted"], 0.2 * sums["units"] * parts["predicted"].mean())
         least = np.maximum(_AREA_SES * np.sqrt(sums["square"]), _AREA_SHARE * size)
