@@ -55,10 +55,10 @@ def kernels(fit: spde.Fit):
     values[pattern.diagonal] += 1
     factor, flops = pattern.cholesky.factorise(values), pattern.cholesky.symbolic.flops
     panels = 8 * pattern.cholesky.symbolic.supernodes.panel_start[-1]
-    entries = rows.design.index.shape[1] + rows.design.dense_size
+    entries = len(rows.design.columns) + rows.design.dense_size
     products, design = (
         len(rows.design) * entries * (entries + 1),
-        sum(a.nbytes for a in (*rows.design.arrays, rows.places)),
+        sum(a.nbytes for a in (*rows.design.groups, rows.places)),
     )
     yield "Factorisation", "cholesky.factorise", lambda: pattern.cholesky.factorise(values), flops, panels
     yield "Selected inverse", "cholesky.selected_inverse", factor.selected_inverse, 2 * flops, panels
