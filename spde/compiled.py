@@ -21,6 +21,8 @@ def kernel(
     """Compile on first call, release the GIL, and cache on disk wherever a folder can be written.
 
     A kernel that `borrows` makes no arrays. It then counts no references, which threads would contend for.
+    A kernel that others call may be `fast` only if it is `inline`. Otherwise it is optimised once by itself
+    and again in each caller, and a run that compiles it would round differently from one that loads it.
     """
     options = {
         "nogil": True,

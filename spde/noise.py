@@ -51,7 +51,7 @@ def _add_normals(slices: Array, table: Array, sd: Array, out: Array) -> None:
             out[row, draw] += sd[draw] * table[slices[row, draw]]
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def _gamma(word: np.uint64, table: Array, shape: float, centre: float, spread: float) -> float:
     """Marsaglia and Tsang's method, with its boost for shapes below 1. The value has mean 1."""
     while True:
@@ -70,7 +70,7 @@ def _gamma(word: np.uint64, table: Array, shape: float, centre: float, spread: f
     return centre * cube / shape
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def _accepted_at_once(words: Array, by_draw: Array, values: Array) -> None:
     """Turn normals into `_gamma`'s values where its bound accepts them, and the others into -1."""
     shape, spread, scale = by_draw[0], by_draw[2], by_draw[3]
@@ -82,7 +82,7 @@ def _accepted_at_once(words: Array, by_draw: Array, values: Array) -> None:
         values[draw] = value if accepted else -1.0
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def _times_gammas(bits: Array, table: Array, by_draw: Array, values: Array, out: Array) -> None:
     for row in range(out.shape[0]):
         words, own = bits[row], out[row]

@@ -191,7 +191,7 @@ def _invert_diagonal(
         _finish_symmetric(inverse, at, panels, start + column * (apart + TILE))
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def _finish_symmetric(inverse: Array, at: int, panels: Array, lower: int) -> None:
     """Solve the lower triangle of X L = Y for a symmetric tile X."""
     for column in range(LANES - 1, -1, -1):
@@ -203,7 +203,7 @@ def _finish_symmetric(inverse: Array, at: int, panels: Array, lower: int) -> Non
             inverse[index(at + 4 * column + row)] = inverse[index(at + 4 * row + column)] = value * reciprocal
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def solve(tree: Supernodes, panels: Array, places: Array, right: Array, vectors: Array, work: Array) -> None:
     """Overwrite each row b of `right` with the solution of L L' x = b. A panel is read once for all."""
     for which in range(right.shape[0]):
@@ -224,7 +224,7 @@ def solve(tree: Supernodes, panels: Array, places: Array, right: Array, vectors:
             right[which, unknown] = vectors[which, index(places[unknown])]
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def _forward(panels: Array, start: int, rows: Array, width: int, vector: Array) -> None:
     for row in range(rows.size):
         at, known, to = start + TILE * width * row, LANES * rows[0], LANES * rows[row]
@@ -243,7 +243,7 @@ def _forward(panels: Array, start: int, rows: Array, width: int, vector: Array) 
             x[0], x[1], x[2], x[3] = a, b, c, (x[3] + l30 * a + l31 * b + l32 * c) * r3
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def _backward(panels: Array, start: int, rows: Array, width: int, vector: Array, work: Array) -> None:
     """`work` holds, for each column, four partial sums of its product with the known part."""
     for at in range(0, TILE * width, LANES):

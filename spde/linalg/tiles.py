@@ -112,16 +112,16 @@ def _transpose(builder: Any, columns: list[ir.Value]) -> list[ir.Value]:
 copy, copy_transposed = _mover(False), _mover(True)
 
 
-@kernel(fast=True, borrows=True)
+@kernel(borrows=True)
 def factorise_tile(tiles: Array, at: int) -> float:
     """Overwrite the lower triangle with its Cholesky factor. Returns the product of the factor's diagonal."""
     product = 1.0
     for column in range(LANES):
         pivot = np.sqrt(tiles[np.uint64(at + 5 * column)])
-        product *= pivot
+        product, reciprocal = product * pivot, 1 / pivot
         tiles[np.uint64(at + 5 * column)] = pivot
         for row in range(column + 1, LANES):
-            tiles[np.uint64(at + 4 * column + row)] /= pivot
+            tiles[np.uint64(at + 4 * column + row)] *= reciprocal
         for later in range(column + 1, LANES):
             factor = tiles[np.uint64(at + 4 * column + later)]
             for row in range(later, LANES):

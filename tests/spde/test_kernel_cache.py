@@ -1,5 +1,6 @@
 """Each `load` stands for a new process: it makes new kernels, which know only what is on disk."""
 
+import ast
 import importlib.util
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import popspde
 from popspde.spde import kernel_cache
 
 SOURCE = """
@@ -93,3 +95,21 @@ def test_two_first_runs_at_once_keep_each_others_kernels(load, tmp_path):
     odd = load()
     assert (odd(3), odd(0.25)) == (7, 1.5)
     assert len(odd.stats.cache_hits) == 2
+
+
+def test_no_kernel_calls_one_that_may_reorder_its_arithmetic():
+    """Its results would depend on whether it was compiled or loaded."""
+    kernels = [
+        node
+        for path in Path(popspde.__file__).parent.glob("[a-z]*/**/*.py")
+        if "@kernel" in (text := path.read_text(encoding="utf-8")) and "tests" not in path.parts[-4:]
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.FunctionDef) and node.decorator_list
+        if ast.unparse(node.decorator_list[0]).startswith("kernel")
+    ]
+    options = {node.name: ast.unparse(node.decorator_list[0]) for node in kernels}
+    reordering = {name for name, own in options.items() if "fast" in own and "inline" not in own}
+    called = {
+        ast.unparse(call.func) for node in kernels for call in ast.walk(node) if isinstance(call, ast.Call)
+    }
+    assert reordering and called & set(options) and not called & reordering
