@@ -41,7 +41,9 @@ def _as_chunks(column: pd.Series) -> pa.ChunkedArray:
         strings = pa.array(map(spelling, column.to_numpy()), pa.large_string())
     else:
         strings = pa.array([spelling(cell) for cell in column.to_numpy(dtype=object)], pa.large_string())
-    return pa.chunked_array(chunks_of(strings), strings.type)
+    # In Arrow 17, `if_else` misreads a slice that does not start with the first cell.
+    chunks = [pa.concat_arrays([chunk]) if chunk.offset else chunk for chunk in chunks_of(strings)]
+    return pa.chunked_array(chunks, strings.type)
 
 
 def chunks_of(text: pa.Array | pa.ChunkedArray) -> list[pa.Array]:
