@@ -14,7 +14,7 @@ import numpy as np
 
 from ..compiled import kernel
 from ..linalg.simd import LANES, add_to, add_up, load, plus_product, plus_scaled, scaled, store, zeros
-from ..linalg.tiles import TILE
+from ..linalg.tiles import TILE, clear, store_tile
 
 Array = np.ndarray
 index = np.uint64  # Unsigned indices spare the loops a test for negative ones.
@@ -42,12 +42,6 @@ def _chunk(groups: RowGroups, chunk: int) -> tuple[int, int, int, int]:
 
 
 @kernel(borrows=True)
-def _clear(work: Array) -> None:
-    for at in range(work.size):
-        work[index(at)] = 0.0
-
-
-@kernel(borrows=True)
 def _gather_rows(by_row: Array, order: Array, begin: int, rows: int, work: Array) -> None:
     for row in range(rows):
         work[index(_SUMS + row)] = by_row[order[index(begin + row)]]
@@ -63,7 +57,7 @@ def _scatter_sums(work: Array, order: Array, begin: int, rows: int, out: Array) 
 @kernel(borrows=True)
 def product(groups: RowGroups, latent: Array, slopes: Array, work: Array, out: Array) -> None:
     order, owner, first_group, columns, weight, dense = groups
-    _clear(work)
+    clear(work, 0, work.size)
     for chunk in range(first_group.size - 1):
         begin, rows, first, count = _chunk(groups, chunk)
         for lane in range(0, weight.shape[1], LANES):
@@ -123,10 +117,7 @@ def _weighted_products(
         c, d = plus_scaled(c, x[index(lanes[0] + 2)], y), plus_scaled(d, x[index(lanes[0] + 3)], y)
         if owner[index(row + 1)] != owner[index(row)] or row == rows - 1:
             at = TILE * owner[index(row)]
-            store(work, at, a)
-            store(work, at + 4, b)
-            store(work, at + 8, c)
-            store(work, at + 12, d)
+            store_tile(work, at, (a, b, c, d))
             a = b = c = d = zeros()
 
 
@@ -182,15 +173,14 @@ def quadratic_forms(
     """`matrix` is a lower triangle whose off-diagonal entries come doubled."""
     order, owner, first_group, columns, weight, dense = groups
     sparse, cross, corner = matrix
-    _clear(work)
+    clear(work, 0, work.size)
     width = dense.shape[1]
     for chunk in range(first_group.size - 1):
         begin, rows, first, count = _chunk(groups, chunk)
         for top in range(0, columns.shape[0], LANES):
             slots = range(top, min(top + LANES, columns.shape[0]))
             for lane in range(0, top + 1, LANES):
-                for at in range(TILE * count):
-                    work[index(at)] = 0.0
+                clear(work, 0, TILE * count)
                 for slot in slots:
                     for other in range(lane, min(lane + LANES, slot + 1)):
                         mine, at = places[slot * (slot + 1) // 2 + other], LANES * (slot - top) + other - lane

@@ -27,6 +27,7 @@ from .symbolic import Supernodes
 from .tiles import (
     STRIPS,
     TILE,
+    clear,
     copy,
     copy_transposed,
     divide,
@@ -44,12 +45,6 @@ GATHERED = STRIPS * _RUN * TILE
 
 
 @kernel(borrows=True)
-def _clear(numbers: Array, at: int, count: int) -> None:
-    for place in range(at, at + count):
-        numbers[index(place)] = 0.0
-
-
-@kernel(borrows=True)
 def factorise(tree: Supernodes, values: Array, panels: Array, logs: Array, nodes: Array) -> None:
     """Fill the panels of `nodes`, and add their parts of log|H| to `logs`.
 
@@ -59,7 +54,7 @@ def factorise(tree: Supernodes, values: Array, panels: Array, logs: Array, nodes
         first, start = tree.first[node], tree.panel_start[node]
         width, height = tree.first[node + 1] - first, tree.row_start[node + 1] - tree.row_start[node]
         apart = TILE * width
-        _clear(panels, start, apart * height)
+        clear(panels, start, apart * height)
         for lane in range(LANES):  # The columns that only fill the last tile are those of the identity.
             panels[start + apart * width - TILE + 5 * lane] = 1.0
         for at in range(tree.entry_start[node], tree.entry_start[node + 1]):
@@ -134,7 +129,7 @@ def invert_selected(
         width, height = tree.first[node + 1] - tree.first[node], tree.row_start[node + 1] - rows
         apart = TILE * width
         _transpose(panels, start, width, height, transposed)
-        _clear(inverse, mine, apart * height)
+        clear(inverse, mine, apart * height)
         for top in range(width, height, STRIPS):
             count = min(STRIPS, height - top)
             for begin in range(width, height, _RUN):

@@ -21,7 +21,7 @@ from numba import types
 from numba.core import cgutils
 
 from ..compiled import kernel
-from .simd import LANES, Memory, as_intrinsic, load, plus_scaled, scaled, shuffled, spread, store
+from .simd import LANES, Memory, as_intrinsic, load, plus_scaled, scaled, shuffled, spread
 
 Array = np.ndarray
 TILE = LANES * LANES
@@ -112,6 +112,23 @@ def _transpose(builder: Any, columns: list[ir.Value]) -> list[ir.Value]:
 copy, copy_transposed = _mover(False), _mover(True)
 
 
+@as_intrinsic
+def store_tile(typing_context: Any, out: Any, at: Any, columns: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, out, values[0])
+        for column, vector in enumerate(cgutils.unpack_tuple(builder, values[2])):
+            memory.store(vector, values[1], LANES * column)
+        return context.get_dummy_value()
+
+    return types.void(out, _INTEGER, columns), generate
+
+
+@kernel(borrows=True)
+def clear(numbers: Array, at: int, count: int) -> None:
+    for place in range(at, at + count):
+        numbers[np.uint64(place)] = 0.0
+
+
 @kernel(borrows=True)
 def factorise_tile(tiles: Array, at: int) -> float:
     """Overwrite the lower triangle with its Cholesky factor. Returns the product of the factor's diagonal."""
@@ -146,10 +163,7 @@ def divide_by_transpose(tiles: Array, at: int, count: int, apart: int, lower: tu
         b = scaled(r1, plus_scaled(load(tiles, at + 4), l10, a))
         c = scaled(r2, plus_scaled(plus_scaled(load(tiles, at + 8), l20, a), l21, b))
         d = scaled(r3, plus_scaled(plus_scaled(plus_scaled(load(tiles, at + 12), l30, a), l31, b), l32, c))
-        store(tiles, at, a)
-        store(tiles, at + 4, b)
-        store(tiles, at + 8, c)
-        store(tiles, at + 12, d)
+        store_tile(tiles, at, (a, b, c, d))
         at += apart
 
 
@@ -162,10 +176,7 @@ def divide(tiles: Array, at: int, count: int, apart: int, lower: tuple) -> None:
         c = scaled(r2, plus_scaled(load(tiles, at + 8), l32, d))
         b = scaled(r1, plus_scaled(plus_scaled(load(tiles, at + 4), l31, d), l21, c))
         a = scaled(r0, plus_scaled(plus_scaled(plus_scaled(load(tiles, at), l30, d), l20, c), l10, b))
-        store(tiles, at, a)
-        store(tiles, at + 4, b)
-        store(tiles, at + 8, c)
-        store(tiles, at + 12, d)
+        store_tile(tiles, at, (a, b, c, d))
         at += apart
 
 
