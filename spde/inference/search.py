@@ -1,8 +1,9 @@
 """The search for the posterior mode of the hyperparameters.
 
 Each step d maximises g'd - d'B d / 2 within a trust region, where g is the exact gradient. B is the average
-information, corrected by damped BFGS updates from the last few steps. That takes about half the evaluations
-of a quasi-Newton method with no such start. The search ends when the expected gain g'B^-1 g / 2 is small.
+information, corrected by damped BFGS updates from the last few steps. Only steps near the present point are
+used, since the curvature changes by a factor of about e for each unit of a log precision. The search ends
+when the expected gain g'B^-1 g / 2 is small.
 
 A family's noise and a unit effect can each explain the residual variance, which gives two modes. The search
 then starts on both sides and keeps the higher mode.
@@ -13,6 +14,7 @@ Gilmour, Thompson and Cullis (1995). Average information REML. Biometrics 51, 14
 Nocedal and Wright (2006). Numerical Optimization, second edition.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from itertools import islice
@@ -31,6 +33,7 @@ _TOLERANCE = 2e-3  # the gain in log density still to be had: 0.06 posterior sd
 _FEWEST_STEPS, _MOST_STEPS = 2, 100
 _LONGEST_STEP, _LONGEST_LAST_STEP = 2.5, 0.02
 _LEAST_CURVATURE = 0.02
+_NEAR = 0.75  # the furthest that the middle of a step may lie, in any coordinate, for it to correct B
 _START_RATIO = 3.0
 _NEGLIGIBLE_GAP = 12.0
 _TIE = 1e-5  # Normal noise and a unit effect have mirrored modes, and rounding must not choose between them.
@@ -49,6 +52,12 @@ class Iterate(NamedTuple):
     def expected_gain(self) -> float:
         """The rise in log density that a Newton step would give, were the density normal."""
         return self.gradient @ np.linalg.solve(self.curvature, self.gradient) / 2
+
+
+class _Secant(NamedTuple):
+    middle: Array
+    step: Array
+    change: Array  # of minus the gradient
 
 
 class Mode(NamedTuple):
@@ -71,15 +80,15 @@ def inverse_root(curvature: Array) -> Array:
     return scale[:, None] * ((vectors / np.sqrt(values)) @ vectors.T)
 
 
-def _bfgs_update(matrix: Array, changes: list[tuple[Array, Array]]) -> Array:
+def _bfgs_update(matrix: Array, secants: list[_Secant]) -> Array:
     """Damped BFGS updates, which keep the matrix positive definite."""
-    for step, change in changes:
+    for _, step, change in secants:
         product = matrix @ step
         expected, found = step @ product, step @ change
         if found < 0.2 * expected:
             change = product + 0.8 * expected / (expected - found) * (change - product)
         matrix = matrix + np.outer(change, change) / (step @ change) - np.outer(product, product) / expected
-    return _positive_definite(matrix)
+    return _positive_definite(matrix) if secants else matrix
 
 
 def _trust_region_step(curvature: Array, gradient: Array, radius: float) -> Array:
@@ -114,17 +123,18 @@ class Search:
 
     def _ascent(self, here: Iterate, known: Array | None = None) -> Iterator[Iterate]:
         """The start, and the iterate after each step. `known` replaces the average information."""
-        changes: list[tuple[Array, Array]] = []
+        secants: deque[_Secant] = deque(maxlen=len(here.position))
         radius = _LONGEST_STEP
         while True:
             base = here.curvature if known is None else known
-            now = here._replace(curvature=_bfgs_update(base, changes[-len(here.position) :]))
+            near = [secant for secant in secants if np.abs(secant.middle - here.position).max() < _NEAR]
+            now = here._replace(curvature=_bfgs_update(base, near))
             yield now
             if now.expected_gain < _TOLERANCE or radius < 1e-7:
                 return
             step = _trust_region_step(now.curvature, here.gradient, radius)
             if there := self._evaluate(here.position + step, here.point):
-                changes.append((step, here.gradient - there.gradient))
+                secants.append(_Secant(here.position + step / 2, step, here.gradient - there.gradient))
             if there and there.value > here.value - _TOLERANCE / 4:
                 here, radius = there, min(2 * radius, _LONGEST_STEP)
             else:
