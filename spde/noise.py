@@ -36,19 +36,26 @@ def _scramble(state: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@kernel(fast=True)
+@kernel(borrows=True)
+def _row_bits(key: np.uint64, salt: np.uint64, words: Array) -> None:
+    origin = _scramble(_scramble(key * _STRIDE + salt))
+    for word in range(words.size):
+        words[word] = _scramble(origin + np.uint64(word + 1) * _STRIDE)
+
+
+@kernel(borrows=True)
 def _fill_bits(keys: Array, salt: Array, out: Array) -> None:
     for row in range(keys.size):
-        origin = _scramble(_scramble(keys[row] * _STRIDE + salt[0]))
-        for word in range(out.shape[1]):
-            out[row, word] = _scramble(origin + np.uint64(word + 1) * _STRIDE)
+        _row_bits(keys[row], salt[0], out[row])
 
 
-@kernel(fast=True)
-def _add_normals(slices: Array, table: Array, sd: Array, out: Array) -> None:
+@kernel(fast=True, borrows=True)
+def _add_normals(keys: Array, salt: Array, table: Array, sd: Array, work: tuple, out: Array) -> None:
+    words, slices = work  # The second is the first, read 16 bits at a time.
     for row in range(out.shape[0]):
+        _row_bits(keys[row], salt[0], words)
         for draw in range(out.shape[1]):
-            out[row, draw] += sd[draw] * table[slices[row, draw]]
+            out[row, draw] += sd[draw] * table[slices[draw]]
 
 
 @kernel(borrows=True)
@@ -71,31 +78,32 @@ def _gamma(word: np.uint64, table: Array, shape: float, centre: float, spread: f
 
 
 @kernel(borrows=True)
-def _accepted_at_once(words: Array, by_draw: Array, values: Array) -> None:
-    """Turn normals into `_gamma`'s values where its bound accepts them, and the others into -1."""
+def _times_accepted(words: Array, normals: Array, by_draw: Array, doubtful: Array, out: Array) -> None:
+    """Multiply by `_gamma`'s values where its bound accepts them at once, and mark the others."""
     shape, spread, scale = by_draw[0], by_draw[2], by_draw[3]
-    for draw in range(values.size):
-        step = spread[draw] * values[draw]
-        bound, root = (step * values[draw]) ** 2 * (2.0**31 / 6), 1 + step
+    for draw in range(out.size):
+        step = spread[draw] * normals[draw]
+        bound, root = (step * normals[draw]) ** 2 * (2.0**31 / 6), 1 + step
         accepted = (root > 0.5) & (np.int32(words[draw] >> np.uint64(33)) > bound) & (shape[draw] >= 1)
         value = scale[draw] * root * root * root
-        values[draw] = value if accepted else -1.0
+        out[draw] *= value if accepted else 1.0
+        doubtful[draw] = not accepted
 
 
 @kernel(borrows=True)
-def _times_gammas(bits: Array, table: Array, by_draw: Array, values: Array, out: Array) -> None:
+def _times_gammas(keys: Array, salt: Array, table: Array, by_draw: Array, work: tuple, out: Array) -> None:
+    words, normals, doubtful, by_eights = work  # The last is the third, read eight at a time.
     for row in range(out.shape[0]):
-        words, own = bits[row], out[row]
-        for draw in range(values.size):
-            values[draw] = table[words[draw] & _SLICE]
-        _accepted_at_once(words, by_draw, values)
-        for draw in range(values.size):
-            if values[draw] < 0:
-                values[draw] = _gamma(
-                    words[draw], table, by_draw[0, draw], by_draw[1, draw], by_draw[2, draw]
-                )
-        for draw in range(values.size):
-            own[draw] *= values[draw]
+        _row_bits(keys[row], salt[0], words)
+        for draw in range(words.size):
+            normals[draw] = table[words[draw] & _SLICE]
+        _times_accepted(words, normals, by_draw, doubtful, out[row])
+        for eight in range(by_eights.size):
+            if by_eights[eight]:
+                for draw in range(8 * eight, 8 * eight + 8):
+                    if doubtful[draw]:
+                        shape, centre, spread = by_draw[0, draw], by_draw[1, draw], by_draw[2, draw]
+                        out[row, draw] *= _gamma(words[draw], table, shape, centre, spread)
 
 
 class Stream:
@@ -108,14 +116,11 @@ class Stream:
         """For draws that belong to no row."""
         return np.random.default_rng([int(self._salt[0]), part])
 
-    def _bits(self, keys: Array, words: int) -> Array:
-        out = np.empty((len(keys), words), dtype=np.uint64)
-        _fill_bits(keys.astype(np.uint64), self._salt, out)
-        return out
-
     def add_normals(self, out: Array, keys: Array, sd: Array) -> None:
         """Add to a (rows, draws) array normals with one sd for each draw."""
-        _add_normals(self._bits(keys, -(-len(sd) // 4)).view(np.uint16), _normal_table(), sd, out)
+        words = np.empty(-(-len(sd) // 4), np.uint64)
+        work = words, words.view(np.uint16)
+        _add_normals(keys.astype(np.uint64), self._salt, _normal_table(), sd, work, out)
 
     def normals(self, keys: Array, draws: int) -> Array:
         out = np.zeros((len(keys), draws))
@@ -123,13 +128,17 @@ class Stream:
         return out
 
     def uniforms(self, keys: Array, draws: int) -> Array:
-        return self._bits(keys, -(-draws // 2)).view(np.uint32)[:, :draws] * 2.0**-32
+        bits = np.empty((len(keys), -(-draws // 2)), np.uint64)
+        _fill_bits(keys.astype(np.uint64), self._salt, bits)
+        return bits.view(np.uint32)[:, :draws] * 2.0**-32
 
     def times_gammas(self, out: Array, keys: Array, shape: Array) -> None:
         """Multiply a (rows, draws) array by gamma values of mean 1, with one shape for each draw."""
         centre = shape - 1 / 3 + (shape < 1)
         by_draw = np.array([shape, centre, 1 / np.sqrt(9 * centre), centre / shape])
-        _times_gammas(self._bits(keys, len(shape)), _normal_table(), by_draw, np.empty(len(shape)), out)
+        marks = np.zeros(-(-len(shape) // 8), np.uint64)
+        work = np.empty(len(shape), np.uint64), np.empty(len(shape), np.float32), marks.view(np.bool_), marks
+        _times_gammas(keys.astype(np.uint64), self._salt, _normal_table(), by_draw, work, out)
 
     def gammas(self, keys: Array, shape: Array) -> Array:
         out = np.ones((len(keys), len(shape)))

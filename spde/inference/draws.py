@@ -105,12 +105,12 @@ class Draws:
             list(ordered_map(partial(self._draw_gaps, laplace), np.unique(self._points), laplace.use_threads))
 
     def _draw_gaps(self, laplace: Laplace, point: int) -> None:
-        posterior, random = self._posterior, Stream(self._seed, "latent").generator(int(point))
+        posterior, noise = self._posterior, Stream(self._seed, "latent")
         factor = laplace.factor_at(posterior.thetas[point], posterior.modes[point])
         mine, shift = np.flatnonzero(self._points == point), posterior.means[point] - self._mean
         at_once = 64 if self._model.size < 30_000 else 12  # Each draw takes several vectors meanwhile.
         for part in np.array_split(mine, -(-len(mine) // at_once)):
-            gaps = factor.correlate(random.standard_normal((self._model.size, len(part))))
+            gaps = factor.correlate(noise.normals(part, self._model.size).T)
             self._gaps.put(part, gaps, shift)
 
     @property

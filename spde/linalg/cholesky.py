@@ -52,7 +52,7 @@ class Factor:
         strips = -(-count // LANES)
         draws = aligned(strips * symbolic.padded_size * LANES).reshape(strips, -1, LANES)
         draws[:] = 0
-        supernodal.to_strips(np.ascontiguousarray(noise, dtype=np.float64), symbolic.filled, draws)
+        supernodal.to_strips(np.asfortranarray(noise, dtype=np.float64).T, symbolic.filled, draws)
         supernodal.solve_transposed(symbolic.supernodes, self._panels, draws, *self._work())
         out = np.empty((size, count))
         supernodal.from_strips(draws, symbolic.place, out)

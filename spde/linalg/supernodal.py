@@ -288,10 +288,10 @@ def solve_transposed(
 
 
 @kernel(borrows=True)
-def to_strips(matrix: Array, places: Array, strips: Array) -> None:
-    for row in range(matrix.shape[0]):
-        for column in range(matrix.shape[1]):
-            strips[index(column // LANES), index(places[row]), index(column % LANES)] = matrix[row, column]
+def to_strips(vectors: Array, places: Array, strips: Array) -> None:
+    for which in range(vectors.shape[0]):
+        for row in range(vectors.shape[1]):
+            strips[index(which // LANES), index(places[row]), index(which % LANES)] = vectors[which, row]
 
 
 @kernel(borrows=True)
