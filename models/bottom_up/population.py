@@ -31,7 +31,9 @@ from .data.units import (
     UNIT,
     WEIGHTS,
     Preprocessor,
+    check_ids,
     fit_preprocessor,
+    ids_as_written,
     unit_ids,
 )
 from .data.weights import RatioEstimate, score_weights
@@ -65,7 +67,7 @@ def fit_population(
     frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
     preprocessor, notices = fit_preprocessor(frame, settings, held_out)
     notices += filled
-    unit_ids(frame, settings.id, time=settings.time)
+    check_ids(frame, settings.id, settings.time)
     table = preprocessor.fitted_table(frame)
     if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
         notices.append(
@@ -202,7 +204,7 @@ class PopulationFit:
 
     @property
     def ids(self) -> Array:
-        return unit_ids(self.frame, self.settings.id, time=self.settings.time)
+        return ids_as_written(self.frame, self.settings.id)
 
     def times_of(self, frame: pd.DataFrame) -> tuple[Array, list[str]] | None:
         """As `Times.numbered`, if the fit has times."""

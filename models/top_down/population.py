@@ -12,7 +12,7 @@ from ...errors import InputError, name_rows, name_some
 from ...spde.inference.check import Check, Finding, gather
 from ...spde.mesh.sizing import default_count
 from ...spde.threads import serial_blas
-from ..bottom_up.data.units import PEOPLE, Preprocessor, amounts, preprocessor_of, unit_ids
+from ..bottom_up.data.units import PEOPLE, Preprocessor, amounts, preprocessor_of, check_ids
 from ..bottom_up.frames import frame_from_state, frame_state
 from ..bottom_up.geography import GivenGeography, mesh_from_state, mesh_of
 from ..bottom_up.method import Task
@@ -232,7 +232,7 @@ def fit_units(
     progress: Callable[[str], None] = lambda _: None,
 ) -> SumsPopulation:
     """Share the totals among the units of a table. `settings.groups` includes the zones."""
-    unit_ids(frame, settings.id)
+    check_ids(frame, settings.id)
     zones, names = level_names(frame, totals.level)
     buildings, (people, of_totals) = amounts(frame, settings.buildings), totals.of(names)
     mismatches = totals.mismatches(names, np.bincount(zones), np.bincount(zones, np.nan_to_num(buildings)))

@@ -123,7 +123,8 @@ class Experiment:
 
 def drawn_rows(population: pd.DataFrame) -> np.ndarray:
     """The units whose draws are kept: the last that the survey reaches, which is a random few."""
-    return np.sort(np.argsort(population["survey_rank"].to_numpy(), kind="stable")[-_DRAWN_UNITS:])
+    ranks = population["survey_rank"].reset_index(drop=True)
+    return np.sort(ranks.nlargest(_DRAWN_UNITS, keep="last").index.to_numpy())
 
 
 def _short(values: np.ndarray) -> list[float]:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, name_some
-from ...labels import label_keys
+from ...labels import label_codes, label_keys
 from ...models.draws import estimates
 from ...models.draws.units import GivenDraws
 from ...models.validation.scores import accuracy
@@ -114,10 +114,13 @@ def _total_scores(
     given = totals[totals["level"] == "province"]
     if len(given) and unseen.any():
         # A province that was wholly surveyed has nothing left to cover.
-        sums = pd.DataFrame({"truth": truth, "unseen": unseen}).groupby(label_keys(provinces)).sum()
-        true = sums.loc[sums["unseen"] > 0, "truth"]
-        bounds = given.set_axis(label_keys(given["name"])).reindex(true.index)
-        if len(absent_names := true.index[bounds[["lower", "upper"]].isna().any(axis=1)]):
-            raise InputError(f"The method's totals lack the provinces {name_some(absent_names)}.")
-        scores["province_coverage"] = ((bounds["lower"] <= true) & (true <= bounds["upper"])).mean()
+        codes, keys, _ = label_codes(provinces)
+        partial = np.bincount(codes, unseen) > 0
+        bounds = (
+            given[["lower", "upper"]].set_axis(label_keys(given["name"])).reindex(pd.Index(keys)[partial])
+        )
+        if len(absent_names := bounds.index[bounds.isna().any(axis=1)]):
+            raise InputError(f"The method's totals lack the provinces {name_some(sorted(absent_names))}.")
+        true, (lower, upper) = np.bincount(codes, truth)[partial], bounds.to_numpy(dtype=float).T
+        scores["province_coverage"] = np.mean((lower <= true) & (true <= upper))
     return scores

@@ -14,6 +14,8 @@ def placeholders(points: np.ndarray, degrees: bool = False) -> np.ndarray:
     """
     # Degrees that were projected and brought back are no longer exactly 0.
     coded = np.isin(np.where(np.abs(points) < 1e-4, 0, points) if degrees else points, _CODES)
+    if not coded.any():
+        return np.zeros(len(points), bool)
     known = np.isfinite(points).all(axis=1)
     both = coded.all(axis=1) & (np.abs(points[:, 0] - points[:, 1]) < 1e-3)
     either = coded.any(axis=1) & known

@@ -14,7 +14,7 @@ from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import about, existing_path, named
 from ...files.tables import ReadOptions, read_table
 from ...models.bottom_up.data.projection import PLANAR
-from ...models.bottom_up.data.units import amounts, unit_ids
+from ...models.bottom_up.data.units import amounts, check_ids
 from ...models.draws.levels import ALL, UNNAMED, group_columns, group_names
 from ...models.top_down.zones import ZoneTotals, positions
 from ...options.bottom_up import FIT
@@ -149,7 +149,7 @@ def read_clusters(given: dict[str, Any], notices: list[str]) -> Clusters:
     notices += table.notices
     with about(source):
         frame, crs = table.frame, stated(given["crs"])
-        unit_ids(frame, id_column)
+        check_ids(frame, id_column)
         counts = amounts(frame, people)
         if not (surveyed := ~np.isnan(counts)).any():
             raise InputError(f"Column {people!r} is empty in every row. Fill in the clusters' head counts.")

@@ -1,6 +1,7 @@
 """Whether a fit's totals can be trusted."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -44,14 +45,15 @@ def _areas(table: pd.DataFrame, groups: list[str]) -> Iterator[tuple[Array, list
 def area_finding(surveyed: pd.DataFrame, groups: list[str], predicted: Array, weights: Array) -> Finding:
     """In each area, the leave-one-out predictions of the surveyed units should add up to their counts."""
     errors = weights * (predicted - surveyed[PEOPLE].to_numpy())
-    parts = pd.DataFrame({"error": errors, "square": errors**2, "predicted": weights * predicted, "units": 1})
-    missed: list[str] = []
+    expected, missed = weights * predicted, list[str]()
     for codes, names in _areas(surveyed, groups):
-        sums = parts.groupby(codes).sum().rename(index=names.__getitem__).sort_index()
+        units, error, square, total = (
+            np.bincount(codes, part, len(names)) for part in (None, errors, errors**2, expected)
+        )
         # An area that is rightly found almost empty has a large relative error, which does not matter.
-        size = np.maximum(sums["predicted"], 0.2 * sums["units"] * parts["predicted"].mean())
-        least = np.maximum(_AREA_SES * np.sqrt(sums["square"]), _AREA_SHARE * size)
-        missed += list(sums.index[(sums["error"].abs() > least) & (sums["units"] >= _FEWEST_IN_AREA)])
+        size = np.maximum(total, 0.2 * units * expected.mean())
+        least = np.maximum(_AREA_SES * np.sqrt(square), _AREA_SHARE * size)
+        missed += sorted(compress(names, (np.abs(error) > least) & (units >= _FEWEST_IN_AREA)))
     return (
         "area_totals_match_survey",
         not missed,

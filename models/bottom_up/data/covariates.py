@@ -31,7 +31,9 @@ def gap_indicator(name: str) -> str:
 def known_mainly_in_survey(values: Array, surveyed: Array) -> bool:
     """Such a column would predict the surveyed units well, and say nothing of the others."""
     gaps = np.isnan(values)
-    return not surveyed.all() and gaps[~surveyed].mean() - gaps[surveyed].mean() > _MOST_EXCESS_OF_GAPS
+    if surveyed.all() or not gaps.any():
+        return False
+    return gaps[~surveyed].mean() - gaps[surveyed].mean() > _MOST_EXCESS_OF_GAPS
 
 
 @dataclass(frozen=True)

@@ -46,10 +46,20 @@ def amounts(frame: pd.DataFrame, name: str) -> Array:
     return values
 
 
-def unit_ids(frame: pd.DataFrame, name: str | None, first: int = 0, time: str | None = None) -> Array:
-    """The ids as they are written; without a column, the rows' numbers from 1. They may recur in `time`."""
+def unit_ids(frame: pd.DataFrame, name: str | None, time: str | None = None) -> Array:
+    """The ids, checked. They may recur in `time`."""
+    check_ids(frame, name, time)
+    return ids_as_written(frame, name)
+
+
+def ids_as_written(frame: pd.DataFrame, name: str | None) -> Array:
+    """Without a column, the rows' numbers from 1."""
+    return np.arange(1, len(frame) + 1) if name is None else frame[name].to_numpy()
+
+
+def check_ids(frame: pd.DataFrame, name: str | None, time: str | None = None) -> None:
     if name is None:
-        return np.arange(first + 1, first + len(frame) + 1)
+        return
     ids = column(frame, name)
     written = (
         ids if pd.api.types.is_numeric_dtype(ids) else ids.astype("string").str.strip().replace("", None)
@@ -62,7 +72,6 @@ def unit_ids(frame: pd.DataFrame, name: str | None, first: int = 0, time: str | 
     else:
         mend += " If they are one unit in several years, name the years with --time."
         refuse(frame, name, written.duplicated(keep=False).to_numpy(), "repeats an id", mend)
-    return ids.to_numpy()
 
 
 def _hidden_flags(frame: pd.DataFrame, name: str) -> Array:
