@@ -12,7 +12,7 @@ from ...errors import InputError, name_rows, name_some
 from ...spde.inference.check import Check, Finding, gather
 from ...spde.mesh.sizing import default_count
 from ...spde.threads import serial_blas
-from ..bottom_up.data.units import PEOPLE, Preprocessor, amounts, preprocessor_of, check_ids
+from ..bottom_up.data.units import PEOPLE, Preprocessor, amounts, check_ids, preprocessor_of
 from ..bottom_up.frames import frame_from_state, frame_state
 from ..bottom_up.geography import GivenGeography, mesh_from_state, mesh_of
 from ..bottom_up.method import Task

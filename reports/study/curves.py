@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter
 from ...models.registry import REFERENCE_MODEL
 from ...simulation.study.built_in import method_label
 from ..style import new_figure, plain_numbers
-from .figures import coverage_styles, percent
+from .figures import coverage_styles
+from .report import percent
 
 
 class Row(NamedTuple):

@@ -16,10 +16,7 @@ from ...simulation.study.plan import FitKey
 from ...simulation.study.records import Study
 from ..colours import BLUE, MARKERS, PALETTE, RED, SEQUENTIAL
 from ..style import new_figure, plain_numbers
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:g}%"
+from .report import percent
 
 
 def method_style(study: Study, method: str) -> dict[str, Any]:

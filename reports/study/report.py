@@ -1,27 +1,16 @@
 """The study's page: the paper's tables and figures, drawn from our results."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ...simulation.study.built_in import method_label
 from ...simulation.study.edition import mixed_code_warnings
 from ...simulation.study.records import Study
 from ...simulation.study.tables import SCENARIO, StudyTables
-from ..page import Page, format_value, png_bytes
-from .curves import accuracy_figure, intervals_figure, reduction_figure
-from .figures import (
-    draws_figure,
-    mesh_figure,
-    percent,
-    population_map,
-    predictions_figure,
-    tidy,
-    totals_figure,
-)
+from ..page import Page, format_value
 
 _GEOGRAPHIES = {
     "synthetic": "on a synthetic archipelago",
@@ -38,27 +27,34 @@ _SOURCE = (
 
 
 class Picture(NamedTuple):
-    name: str
-    figure: Figure
-    png: bytes
+    png: bytes  # for the page
+    file: bytes
 
 
-def study_page(study: Study, tables: StudyTables) -> tuple[str, list[Picture]]:
-    """The page's HTML, and its figures with the names of their files."""
-    page, pictures = _opening(study, tables.metrics), []
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
 
-    def show(name: str, figure: Figure | None, caption: str) -> None:
-        if figure is not None:
-            pictures.append(Picture(name, figure, png_bytes(tidy(figure))))
-            page.figure(pictures[-1].png, caption)
+
+def drawn_scenario(study: Study) -> tuple[float, float] | None:
+    """The survey and satellite coverages at which the draws of single units are shown."""
+    plan = study.manifest.plan
+    partial = [share for share in plan.survey if share < 1]
+    return (partial[len(partial) // 2], plan.satellite[(len(plan.satellite) - 1) // 2]) if partial else None
+
+
+def study_page(study: Study, tables: StudyTables, pictures: Mapping[str, Picture]) -> str:
+    page = _opening(study, tables.metrics)
+
+    def show(captions: Iterable[tuple[str, str]]) -> None:
+        for name, caption in captions:
+            if name in pictures:
+                page.figure(pictures[name].png, caption)
 
     page.paragraph(_SOURCE).heading("The country")
-    for entry in _country(study):
-        show(*entry)
+    show(_country(study))
     page.table(_observed(tables.summary), "People counted at each survey coverage (Table S3).")
     page.heading("Accuracy")
-    for entry in _accuracy(study, tables):
-        show(*entry)
+    show(_accuracy(study))
     page.table(_by_method(tables.summary, "mae"), "MAE over all units." + _errors_note(study))
     if len(paired := _paired(tables.differences, study.manifest.plan.methods[0])):
         page.table(
@@ -66,10 +62,9 @@ def study_page(study: Study, tables: StudyTables) -> tuple[str, list[Picture]]:
         )
     if (tables.metrics["unsurveyed_units"] > 0).any():
         page.heading("Totals and uncertainty")
-    for entry in _uncertainty(study, tables):
-        show(*entry)
+    show(_uncertainty(study))
     page.heading("Settings").table(_settings(study))
-    return page.html(), pictures
+    return page.html()
 
 
 def _opening(study: Study, metrics: pd.DataFrame) -> Page:
@@ -108,61 +103,47 @@ def _errors_note(study: Study) -> str:
     return f" Mean of {count} replicates ± one Monte Carlo standard error."
 
 
-def _country(study: Study) -> Iterator[tuple[str, Figure | None, str]]:
+def _country(study: Study) -> Iterator[tuple[str, str]]:
     synthetic = " The islands are synthetic." if study.manifest.settings["geography"] == "synthetic" else ""
     vertices, total = len(study.mesh.vertices), study.population["people"].sum()
-    if study.manifest.settings["geography"] != "census":  # There the models make meshes of their own.
-        caption = f"The mesh of {vertices:,} vertices, and the units (Figure S3).{synthetic}"
-        yield "mesh", mesh_figure(study), caption
-    yield (
-        "population",
-        population_map(study),
-        f"The {total:,.0f} people of replicate 1 (Figure S4).{synthetic}",
-    )
+    yield "mesh", f"The mesh of {vertices:,} vertices, and the units (Figure S3).{synthetic}"
+    yield "population", f"The {total:,.0f} people of replicate 1 (Figure S4).{synthetic}"
 
 
-def _accuracy(study: Study, tables: StudyTables) -> Iterator[tuple[str, Figure | None, str]]:
+def _accuracy(study: Study) -> Iterator[tuple[str, str]]:
     note, satellites = _errors_note(study), study.manifest.plan.satellite
-    yield (
-        "metrics",
-        accuracy_figure(tables.summary),
-        f"Errors in people a unit, over all units (Figure S5).{note}",
-    )
-    yield (
-        "metrics_unsurveyed",
-        accuracy_figure(tables.summary, "_unsurveyed"),
-        f"The same over the unsurveyed units alone.{note}",
-    )
-    for share, name in ({satellites[0]: "predictions_hidden"} | {satellites[-1]: "predictions"}).items():
+    yield "metrics", f"Errors in people a unit, over all units (Figure S5).{note}"
+    yield "metrics_unsurveyed", f"The same over the unsurveyed units alone.{note}"
+    for name, share in (("predictions_hidden", satellites[0]), ("predictions", satellites[-1])):
         caption = (
             f"True and estimated people in {len(study.manifest.sample_rows):,} units of replicate 1, at "
             f"satellite coverage {percent(share)} (Figure S6). The line is equality; values below 1 are "
             "drawn at 1."
         )
-        yield name, predictions_figure(study, share), caption
+        yield name, caption
 
 
-def _uncertainty(study: Study, tables: StudyTables) -> Iterator[tuple[str, Figure | None, str]]:
-    plan, note = study.manifest.plan, _errors_note(study)
+def _uncertainty(study: Study) -> Iterator[tuple[str, str]]:
+    note = _errors_note(study)
     caption = (
         "National totals of replicate 1 with 95% intervals, each method on its own scale. "
         "For BHM and TSBHM the point is the published "
         "plug-in estimate and the bar comes from predictive draws; where they lie apart, the model is "
         "failing."
     )
-    yield "totals", totals_figure(study, tables.metrics), caption
+    yield "totals", caption
     caption = f"The share of BHM's error rate in the national total that a method removes.{note}"
-    yield "reduction", reduction_figure(tables.summary), caption
+    yield "reduction", caption
     caption = f"95% intervals of unsurveyed units and of provincial totals. The dashed line is 95%.{note}"
-    yield "intervals", intervals_figure(tables.summary), caption
-    if partial := [share for share in plan.survey if share < 1]:
-        survey, satellite = partial[len(partial) // 2], plan.satellite[(len(plan.satellite) - 1) // 2]
+    yield "intervals", caption
+    if scenario := drawn_scenario(study):
+        survey, satellite = scenario
         caption = (
             f"Predictive draws for the six units that the survey reaches last, at survey coverage "
             f"{percent(survey)} and satellite coverage {percent(satellite)} (Figure S7). The built-in "
             "methods' draws are independent, so there is no burn-in. Values below 1 are drawn at 1."
         )
-        yield "draws", draws_figure(study, survey, satellite), caption
+        yield "draws", caption
 
 
 def _observed(summary: pd.DataFrame) -> pd.DataFrame:

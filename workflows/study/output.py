@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...files.output import atomic_file, write_run_record, write_table
+from ...reports.study.report import study_page
 from ...simulation.study import store
 from ...simulation.study import sweep as sweeps
 from ...simulation.study.edition import describe_editions, editions, mixed_code_warnings
@@ -14,9 +15,9 @@ from ...simulation.study.records import FitRecord, Study
 from ...simulation.study.sweep import StudySweep
 from ...simulation.study.tables import StudyTables, tabulate
 from ...workers.edition import edition
-from .folder import DERIVED, PAGE, TABLES, folders_of
-
-_PRINT_DPI = 300
+from ...workers.pools import Pool
+from .drawing import Drawing
+from .folder import DERIVED, FIGURES, PAGE, TABLES, folders_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,13 +38,19 @@ class StudyResult(StudyTables):
 
 
 def finish_all(
-    sweep: StudySweep, studies: list[Study], root: Path | None, figures: str, fitted: int, notices: list[str]
+    sweep: StudySweep,
+    studies: list[Study],
+    root: Path | None,
+    figures: str,
+    fitted: int,
+    notices: list[str],
+    pool: Pool | None = None,
 ) -> StudyResult:
-    """`studies` are those of the sweep's combinations."""
+    """`studies` are those of the sweep's combinations. `pool` may draw the figures."""
     if not sweep:
-        return _finish(studies[0], root, figures, fitted, notices)
+        return _finish(studies[0], root, figures, fitted, notices, pool)
     pairs = zip(studies, folders_of(sweep, root), strict=True)
-    tables = sweep.join([_finish(study, folder, figures, 0, []) for study, folder in pairs])
+    tables = sweep.join([_finish(study, folder, figures, 0, [], pool) for study, folder in pairs])
     records = [record for study in studies for record in study.records.values()]
     result = StudyResult(
         **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
@@ -95,7 +102,9 @@ def _record(
     )
 
 
-def _finish(study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str]) -> StudyResult:
+def _finish(
+    study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str], pool: Pool | None
+) -> StudyResult:
     tables, records = tabulate(study), list(study.records.values())
     result = StudyResult(
         **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
@@ -104,7 +113,9 @@ def _finish(study: Study, folder: Path | None, figures: str, fitted: int, notice
         return result
     for name in TABLES:
         write_table(getattr(tables, name), folder / f"{name}.csv")
-    written = _write_page(study, tables, folder, figures) if figures != "none" and study.records else []
+    written = (
+        _write_page(Drawing(study, tables, figures), folder, pool) if figures != "none" and records else []
+    )
     for stale in set(PAGE) - set(written):
         (folder / stale).unlink(missing_ok=True)
     _record(folder, study.manifest.arguments, [study], result, _files(study, written))
@@ -127,17 +138,12 @@ def _warned(metrics: pd.DataFrame) -> list[str]:
     ]
 
 
-def _write_page(study: Study, tables: StudyTables, folder: Path, kind: str) -> list[str]:
-    from ...reports.study.report import study_page
-
-    html, pictures = study_page(study, tables)
+def _write_page(drawing: Drawing, folder: Path, pool: Pool | None) -> list[str]:
+    pictures = drawing.pictures(FIGURES, pool)
     with atomic_file(folder / "report.html") as staging:
-        staging.write_text(html, encoding="utf-8")
-    names = [f"figures/{picture.name}.{kind}" for picture in pictures]
-    for name, picture in zip(names, pictures, strict=True):
+        staging.write_text(study_page(drawing.study, drawing.tables, pictures), encoding="utf-8")
+    files = {f"figures/{name}.{drawing.kind}": picture.file for name, picture in pictures.items()}
+    for name, content in files.items():
         with atomic_file(folder / name) as staging:
-            if kind == "png":
-                staging.write_bytes(picture.png)
-            else:
-                picture.figure.savefig(staging, format=kind, dpi=_PRINT_DPI)
-    return ["report.html", *names]
+            staging.write_bytes(content)
+    return ["report.html", *files]
