@@ -1,5 +1,6 @@
 """How many cores this process may use. It imports little, so it can run before the libraries load."""
 
+import gc
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -53,6 +54,11 @@ def asked_threads() -> int | None:
 def thread_count() -> int:
     """`POPSPDE_THREADS`, or else the cores that this process may use."""
     return asked_threads() or min(usable_cores(), _MOST_THREADS)
+
+
+def collect_seldom() -> None:
+    """For a process of our own. By default the collector looks through the libraries again and again."""
+    gc.set_threshold(10_000, 10, 100)
 
 
 @contextmanager

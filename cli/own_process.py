@@ -5,10 +5,12 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..cores import collect_seldom
+
 
 @contextmanager
 def own_process() -> Iterator[None]:
-    gc.set_threshold(10_000, 10, 100)
+    collect_seldom()
     # Arrow's own allocator clears far more memory than a table needs, and then keeps it from the fit.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:

@@ -9,7 +9,6 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
 from ..cores import thread_count
@@ -25,6 +24,8 @@ _among_tasks = ContextVar("among_tasks", default=False)  # whether other tasks k
 
 @cache
 def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
+
     return ThreadpoolController()
 
 

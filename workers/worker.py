@@ -15,7 +15,7 @@ from typing import Any
 
 import cloudpickle
 
-from ..cores import LIBRARY_THREADS
+from ..cores import LIBRARY_THREADS, collect_seldom
 from ..errors import InputError
 from .edition import edition
 from .work import Holder, Work
@@ -107,7 +107,7 @@ def follow_parent(parent: int) -> None:
         _wait_for(parent)
         os._exit(1)
 
-    gc.set_threshold(10_000, 10, 100)  # By default the collector looks through the libraries again and again.
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from ...cores import thread_count
 from ...errors import InputError, name_rows, name_some
+from ...spde.threads import background
 from .. import limits
 from ..options import ReadOptions
 from ..sources import FilePath, about, checksum, existing_path, named
@@ -115,9 +116,9 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
         digest = cells.checksum()
     else:
         path = existing_path(source)
-        with ThreadPoolExecutor(1) as pool:
-            summed = pool.submit(lambda: checksum(path) if path.is_file() or path.is_dir() else "")
-            cells, digest = read_cells(path, options, wanted), summed.result()
+        with background() as start:
+            summed = start(lambda: checksum(path) if path.is_file() or path.is_dir() else "")
+            cells, digest = read_cells(path, options, wanted), summed()
     limits.check_limit(len(cells.header), limits.TABLE_COLUMNS, "columns")
     if cells.laid_out:
         trim_margins(cells)

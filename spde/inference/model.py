@@ -199,7 +199,7 @@ class Model:
 
     def pattern_with(self, target: GroupedDesign | None, like: Analysis | None = None) -> Pattern:
         """The pattern of the observed rows, and of the rows whose variances are wanted."""
-        with background() as start:
+        with background(pays=like is None and bool(self.blocks)) as start:
             prepared = start(lambda: [placed.block.prepare() for placed in self.blocks])
             observed = GroupedDesign(self.rows.design, self.observed)
             designs = [observed] if target is None else [observed, target]

@@ -113,6 +113,11 @@ class Matern(RandomTerm):
         return (Field if self.time is None else SpaceTimeField)(self, frame, scale)
 
 
+def _scales(theta: Array) -> tuple[float, float]:
+    """kappa^2 and 1 / sigma^2."""
+    return 8 * math.exp(-2 * theta[0]), math.exp(theta[1])
+
+
 class Field(Block):
     """The Matérn term on its mesh. theta is (log range, log of 1 / sigma^2).
 
@@ -150,7 +155,7 @@ class Field(Block):
         return self._matrices.cholesky
 
     def precision(self, theta: Array) -> Precision:
-        matrices, kappa_squared, precision = self._matrices, 8 * math.exp(-2 * theta[0]), math.exp(theta[1])
+        matrices, (kappa_squared, precision) = self._matrices, _scales(theta)
         values, root = matrices.values(kappa_squared, precision), matrices.factorise_root(kappa_squared)
         log_tau_squared = math.log(precision / (4 * math.pi * kappa_squared))
 
@@ -169,7 +174,7 @@ class Field(Block):
         return Precision(values, log_determinant, derivatives)
 
     def precision_values(self, theta: Array) -> Array:
-        return self._matrices.values(8 * math.exp(-2 * theta[0]), math.exp(theta[1]))
+        return self._matrices.values(*_scales(theta))
 
     def multipliers(self, frame: pd.DataFrame) -> Array:
         return np.ones(len(frame)) if self.term.by is None else numbers(frame, self.term.by)

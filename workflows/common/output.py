@@ -34,11 +34,6 @@ def check_formats(formats: Sequence[str], placed: bool = True, units: int = 0) -
     return names
 
 
-def _tables(outcome: Outcome, more: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    given = {"totals": outcome.totals, "units": outcome.units, "calibration": outcome.calibration, **more}
-    return {name: table for name, table in given.items() if table is not None}
-
-
 def write_tables(
     folder: Path,
     result: "Results",
@@ -47,7 +42,9 @@ def write_tables(
     **more: pd.DataFrame,
 ) -> None:
     """The CSV files are written, and the fit is saved with `save`, while the report is drawn."""
-    tables = _tables(result._outcome, more)
+    outcome = result._outcome
+    given = {"totals": outcome.totals, "units": outcome.units, "calibration": outcome.calibration, **more}
+    tables = {name: table for name, table in given.items() if table is not None}
     with background() as start:
         tasks = [start(partial(write_table, table, folder / f"{name}.csv")) for name, table in tables.items()]
         if save:

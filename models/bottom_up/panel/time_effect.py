@@ -110,7 +110,7 @@ class TimeDraws:
         self._effect, self._step, self._draws = effect, step, step.draws(count, f"{seed} time")
         self._drift = Stream(seed, "drift").generator().standard_normal(count)
         rows = self._shared_rows(step.model.frame)
-        self._level = SmoothDraws(self._draws, step.model.frame, [rows]).mean[centre].mean()
+        self._level = rows.design.times(step.posterior.latent_mean)[centre].mean()
         self._gaps = mean_gaps(self._draws, rows, centre.astype(float))
 
     def _shared_rows(self, table: pd.DataFrame) -> ModelRows:
