@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import name_rows, name_some
 from ...spde.inference.check import Check, Finding, gather
+from ...spde.memory import release_freed_memory
 from ...spde.mesh import Mesh
 from ...spde.threads import serial_blas
 from ..draws.estimates import Estimates, estimate
@@ -44,7 +45,7 @@ from .method import Method, ModelPrediction, Task
 from .panel.fitting import Panel, fit_panel, restore_panel, unsurveyed_times
 from .predictive import PredictiveDraws
 from .settings import ModelSettings
-from .step import Step
+from .step import LARGE_TABLE, Step
 
 Array = np.ndarray
 
@@ -291,6 +292,8 @@ class Sampler:
             prediction = ModelPrediction(
                 method.fitted_plug_in(plug_in), method.fitted_extras(table, extras), draws
             )
+        if len(table) > LARGE_TABLE:
+            release_freed_memory()
         return PredictiveDraws(prediction, table, self.settings, self._undercounts)
 
     def new(

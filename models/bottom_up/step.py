@@ -30,7 +30,8 @@ Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
 _FIXED_PRECISION = 1e-3
 _KNOTS = 30
-_MOST_ROWS_KEPT, _ROWS_AT_ONCE = 50_000, 250_000
+LARGE_TABLE = 50_000  # rows, above which memory matters more than making things again
+_ROWS_AT_ONCE = 250_000
 
 
 class _Chances(Binomial):
@@ -159,13 +160,13 @@ class Step:
         return laplace
 
     def _release_rows(self) -> None:
-        if len(self.rows) > _MOST_ROWS_KEPT:
+        if len(self.rows) > LARGE_TABLE:
             vars(self.model).pop("rows", None)
             release_freed_memory()
 
     def release(self) -> None:
         """In a large table, drop the design matrix and the pattern. They are made again when needed."""
-        if len(self.rows) > _MOST_ROWS_KEPT and "laplace" in vars(self):
+        if len(self.rows) > LARGE_TABLE and "laplace" in vars(self):
             self._analysis = vars(self).pop("laplace").pattern.analysis
         self._release_rows()
 

@@ -3,7 +3,9 @@
 The pattern does not depend on the hyperparameters, so it is ordered and analysed once.
 """
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -91,8 +93,7 @@ def _place_pairs(prior: Entries, designs: list[GroupedDesign]) -> tuple[Array, l
 class Analysis(NamedTuple):
     """A pattern's ordering and symbolic factorisation, without the rows that made it."""
 
-    rows: Array
-    columns: Array
+    digest: bytes  # of the entries, which take far more memory
     cholesky: Cholesky
 
 
@@ -113,14 +114,18 @@ class Pattern(Entries):
         self._shape = len(distinct), size, fixed, designs[0].dense.shape[1]
         on_diagonal = np.flatnonzero(self.rows == self.columns)
         self.diagonal = on_diagonal[np.argsort(self.rows[on_diagonal])]
-        if like and np.array_equal(like.rows, self.rows) and np.array_equal(like.columns, self.columns):
+        if like and like.digest == self._digest:
             self.cholesky: Cholesky = like.cholesky
         else:
             self.cholesky = analyse(self.rows, self.columns, size + fixed)
 
+    @cached_property
+    def _digest(self) -> bytes:
+        return hashlib.sha256(self.rows.data).digest() + hashlib.sha256(self.columns.data).digest()
+
     @property
     def analysis(self) -> Analysis:
-        return Analysis(self.rows, self.columns, self.cholesky)
+        return Analysis(self._digest, self.cholesky)
 
     @property
     def rows_of(self) -> list["IndexedDesign"]:

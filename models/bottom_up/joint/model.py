@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from ....spde.inference.check import Finding
-from ..data.units import PEOPLE
+from ..data.units import BUILDINGS, HIDDEN, PEOPLE
 from ..method import Errors, Method
 from ..step import Step
 from .buildings.canopy import with_smooth_canopy
@@ -62,8 +62,9 @@ class JointPosterior(Method):
     def fitted_extras(self, table: pd.DataFrame, extras: dict[str, Array]) -> dict[str, Array]:
         if self.buildings:
             surveyed = np.flatnonzero(table[PEOPLE].notna())
-            own, _, _, found = self.view(table).take(surveyed)
-            found = found._replace(chance=self.buildings.surveyed_chances)
+            view, canopy = self.view(table), self.buildings.thinning
+            own = view.table[[PEOPLE, BUILDINGS, HIDDEN, *(canopy.slopes if canopy else ())]].iloc[surveyed]
+            found = view.by_kind.take(surveyed)._replace(chance=self.buildings.surveyed_chances)
             for name, values in self.buildings.extras(own, found, (own[PEOPLE] > 0).to_numpy()).items():
                 extras[name][surveyed] = values
         return extras

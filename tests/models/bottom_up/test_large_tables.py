@@ -20,7 +20,7 @@ def test_dropping_the_designs_changes_nothing_and_rounding_the_draws_next_to_not
         )
 
     usual = fit()
-    monkeypatch.setattr(step, "_MOST_ROWS_KEPT", 0)
+    monkeypatch.setattr(step, "LARGE_TABLE", 0)
     monkeypatch.setattr(step, "_ROWS_AT_ONCE", 150)
     sparing = fit()
     for name in ("units", "totals", "parameters"):
