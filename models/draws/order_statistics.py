@@ -30,9 +30,10 @@ def _leading_bits(bits: Array, keys: Array) -> tuple[int, float, float]:
         gap = np.float32(np.int32(key - origin if key else 0))
         first, second = first + gap, second + gap * gap
         zeros, usable = np.int32(zeros + (bits[draw] == 0)), np.int32(usable + (0 < key < _INFINITY))
-    mean = first / max(usable, 1)
-    variance = second / max(usable, 1) - mean * mean
-    return zeros, origin + mean, np.sqrt(max(variance, 1.0)) if zeros + usable == keys.size else 0.0
+    mean = first / max(int(usable), 1)
+    variance = float(second / max(int(usable), 1) - mean * mean)
+    sd = np.sqrt(max(variance, 1.0)) if zeros + usable == keys.size else 0.0
+    return int(zeros), int(origin) + float(mean), sd
 
 
 @kernel(borrows=True)
@@ -46,11 +47,11 @@ def _threshold(keys: Array, wanted: int, guess: float, spacing: float) -> int:
         for draw in range(keys.size):
             below = np.int32(below + (keys[draw] < threshold))
         if below == wanted:
-            return threshold
+            return int(threshold)
         if below < wanted:
-            low, below_low = threshold, below
+            low, below_low = int(threshold), int(below)
         else:
-            high, below_high = threshold, below
+            high, below_high = int(threshold), int(below)
         if low > 0 and high < _INFINITY:
             guess = low + (high - low) * (wanted - below_low) / (below_high - below_low)
         else:
@@ -59,7 +60,7 @@ def _threshold(keys: Array, wanted: int, guess: float, spacing: float) -> int:
 
 
 @kernel(borrows=True)
-def _neighbours(bits: Array, threshold: int) -> tuple[int, int]:
+def _neighbours(bits: Array, threshold: np.int64) -> tuple[np.int64, np.int64]:
     """The greatest value below the threshold, and the least of the others.
 
     Unsigned gaps wrap around, so those of the values below are the largest.

@@ -40,7 +40,8 @@ def _places(level: float, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def summary_array(draws: np.ndarray, level: float = 0.95) -> np.ndarray:
     """`SUMMARY_COLUMNS` for each row of an (items, draws) array."""
-    draws, out = np.require(draws, np.float64, "CWA"), np.empty((len(draws), len(SUMMARY_COLUMNS)))
+    draws = np.require(draws, np.float64, ["C", "ALIGNED", "WRITEABLE", "ENSUREARRAY"])
+    out = np.empty((len(draws), len(SUMMARY_COLUMNS)))
     ranks, fractions = _places(level, draws.shape[1])
     _summarise(draws, adjacent_order_statistics(draws, ranks), fractions, out)
     return out
