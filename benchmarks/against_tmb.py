@@ -11,6 +11,7 @@ import os
 import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def fit_ours(reference: Path, case: str, backend: str, repeats: int) -> dict:
     frame, model = load_case(reference, case)
     result = fit_case(reference, frame, model, backend)
     runs = [fit_case(reference, frame, model, backend)["seconds"] for _ in range(repeats)]
-    return result | {"seconds": statistics.median(runs), "runs": runs, "peak_megabytes": peak_megabytes()}
+    return result | {"runs": runs, "peak_megabytes": peak_megabytes()}
 
 
 def peak_megabytes() -> float:
@@ -72,6 +73,9 @@ def run_case(reference: Path, case: str, library: Path, args: argparse.Namespace
     frame, model = load_case(reference, case)
     rows = np.linspace(0, len(frame) - 1, CHECKED_ROWS).astype(int).tolist()
     print(f"\n{case}: {len(frame):,} rows, {frame[model['response']].count():,} with a response", flush=True)
+    # Half of our fits come before TMB's and half after, so that a slow spell of the machine decides less.
+    ours_again = partial(in_new_process, fit_ours, reference, case)
+    earlier = {backend: ours_again(backend, args.repeats // 2)["runs"] for backend in available_backends()}
     theirs = peer.fit(library, reference, frame, model, rows)
     stages = ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in theirs["stages"].items())
     print(f"  {'TMB':<9}{theirs['seconds']:9.3f} s {theirs['peak_megabytes']:6.0f} MB  {stages}", flush=True)
@@ -79,7 +83,9 @@ def run_case(reference: Path, case: str, library: Path, args: argparse.Namespace
         print("  TMB DID NOT CONVERGE")
     results = {"tmb": theirs}
     for backend in available_backends():
-        ours = results[backend] = in_new_process(fit_ours, reference, case, backend, args.repeats)
+        ours = results[backend] = ours_again(backend, args.repeats - args.repeats // 2)
+        ours["runs"] = earlier[backend] + ours["runs"]
+        ours["seconds"] = statistics.median(ours["runs"])
         ours["speed_ratio"] = theirs["seconds"] / ours["seconds"]
         ours["gaps"] = agreement.gaps(ours, theirs)
         ours["agrees"] = theirs["converged"] and agreement.within_limits(ours["gaps"])
@@ -108,7 +114,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("reference", type=Path, help="the folder of reference cases, tables and meshes")
     parser.add_argument("--case", nargs="+", action="extend", choices=CASES, help="default: both")
     parser.add_argument("--json", type=Path, help="write the figures here too")
-    parser.add_argument("--repeats", type=positive, default=15, help="our timed fits, after one to warm up")
+    parser.add_argument("--repeats", type=positive, default=30, help="our timed fits, which follow a warm-up")
     parser.add_argument("--threads", type=positive, default=1, help="for popspde and for R's BLAS")
     parser.add_argument("--gpboost", action="store_true", help="time GPBoost too")
     parser.add_argument("--build-dir", type=Path, default=cache, help="where the compiled template is kept")
