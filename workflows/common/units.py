@@ -160,6 +160,9 @@ def _excluded(table: Table, patterns: Sequence[str]) -> set[str]:
 
 def _repeated_rows(frame: pd.DataFrame) -> list[str]:
     """A GIS that splits a unit into its islands gives each of them all the unit's people."""
+    # An id or a coordinate usually tells all rows apart, and one column is far quicker to compare than all.
+    if any(frame[name].is_unique for name in (*frame.columns[:1], *frame.select_dtypes("float").columns[:1])):
+        return []
     repeats = frame.duplicated()
     if not 0 < repeats.sum() <= len(frame) / 2:
         return []

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ....spde.compiled import kernel
 from ....spde.threads import ordered_map
 from ..data.units import EAST, NORTH
 from .columns import DISTANCES, NEIGHBOURS_LOGS
@@ -21,16 +22,28 @@ _BLOCK = 8192
 _SAME_PLACE = 0.25  # The nearest point is the unit itself if it is this much nearer than the next one.
 
 
+@kernel(borrows=True)
+def _add_values(by_point: Array, points: Array, total: Array) -> None:
+    for row in range(total.size):
+        total[row] += by_point[np.uint64(points[row])]
+
+
 class Nearest(NamedTuple):
-    points: Array  # (ranks, rows): the points, from the nearest outwards
+    order: Array  # the rows from west to east, as the points lie, so that neighbours are near in memory too
+    points: Array  # (ranks, rows in that order): the points, from the nearest outwards
     distance: dict[int, Array]  # to the neighbour of some ranks, counted from 1
 
     def means(self, by_point: Array, sizes: tuple[int, ...]) -> list[Array]:
         """For each size k, the mean over every row's k nearest points."""
-        total, means = np.zeros(self.points.shape[1]), []
+        if self.points.max(initial=0) >= len(by_point):  # The kernel does not check.
+            raise IndexError("A neighbour has no value.")
+        total, means = np.zeros(len(self.order)), []
         for rank, points in enumerate(self.points[: max(sizes)], start=1):
-            total += by_point[points]
-            means += [total / rank] * sizes.count(rank)
+            _add_values(by_point, points, total)
+            if rank in sizes:
+                mean = np.empty_like(total)
+                mean[self.order] = total / rank
+                means += [mean] * sizes.count(rank)
         return means
 
 
@@ -57,18 +70,20 @@ class Neighbours:
     def find(self, table: pd.DataFrame, count: int = MOST_NEIGHBOURS) -> Nearest:
         """A unit is never its own neighbour."""
         tree, places = self._tree, table[[EAST, NORTH]].to_numpy()
+        order = np.argsort(places[:, 0])
         ranks = [rank for rank in (1, *DISTANCES.values()) if rank <= count]
         index, distance = np.empty((count, len(table)), np.int32), np.empty((len(ranks), len(table)))
 
         def fill(first: int) -> None:
-            lengths, points = tree.query(places[first : first + _BLOCK], count + 1)
+            rows = order[first : first + _BLOCK]
+            lengths, points = tree.query(places[rows], count + 1)
             own = lengths[:, :1] < _SAME_PLACE * lengths[:, 1:2]
             index[:, first : first + _BLOCK] = np.where(own, points[:, 1:], points[:, :-1]).T
             others = np.where(own, lengths[:, 1:], lengths[:, :-1])
-            distance[:, first : first + _BLOCK] = others[:, np.subtract(ranks, 1)].T
+            distance[:, rows] = others[:, np.subtract(ranks, 1)].T
 
         list(ordered_map(fill, range(0, len(table), _BLOCK), pays=len(table) > _BLOCK))
-        return Nearest(index, dict(zip(ranks, distance, strict=True)))
+        return Nearest(order, index, dict(zip(ranks, distance, strict=True)))
 
 
 def _places(table: pd.DataFrame) -> Array:

@@ -77,10 +77,14 @@ def evenly_spread(keys: Array, most: int) -> Array:
     """
     first = np.round(keys[-1], 6)
     order = np.argsort(first)
-    # The other keys are slow to sort by, and only ties need them.
-    same = first[order[1:]] == first[order[:-1]]
-    tied = np.append(same, False) | np.append(False, same)
-    if same.any():
-        rows = np.sort(order[tied])
-        order[tied] = rows[np.lexsort(np.round(keys[:, rows], 6))]
+    same = first[order[1:]] == first[order[:-1]]  # whether each row ties with the next
+    # Sorting is slow, so each further key sorts only the rows that are still tied.
+    for key in (*keys[-2::-1], np.arange(len(order))):
+        follows = np.append(False, same)
+        if not len(tied := np.flatnonzero(np.append(same, False) | follows)):
+            break
+        values = np.round(key[order[tied]], 6)
+        within = np.lexsort((values, np.cumsum(~follows[tied])))
+        order[tied], values = order[tied[within]], values[within]
+        same[tied[:-1]] &= values[1:] == values[:-1]
     return order if len(order) <= most else order[np.linspace(0, len(order) - 1, most).round().astype(int)]
