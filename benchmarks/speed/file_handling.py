@@ -58,6 +58,11 @@ def pandas_table(path):
     pd.read_csv(path, dtype={"id": str}, **told)
 
 
+def pandas_guessing(path):
+    """It is quicker, but turns the id 0000001 into 1."""
+    pd.read_csv(path)
+
+
 def our_copy(path):
     with open_stack({"a": path}) as stack, write_rasters({"a": f"{path}.copy.tif"}, stack.grid) as writer:
         for window in stack.windows():
@@ -98,17 +103,18 @@ def main():
     parser.add_argument("--repeats", type=int, default=3, help="each figure is the median of so many turns")
     parser.add_argument("--only", choices=["csv", "tif", "gpkg"])
     given = parser.parse_args()
-    cases = {
-        "plain.csv": (our_table, pandas_table),
-        "european.csv": (our_table, pandas_table),
-        "country.tif": (our_copy, rasterio_copy),
-        "tenfold.tif": (our_copy, rasterio_copy),
-        "footprints.gpkg": (our_counts, geopandas_counts),
-    }
+    cases = [
+        ("plain.csv", our_table, pandas_table),
+        ("plain.csv", our_table, pandas_guessing),
+        ("european.csv", our_table, pandas_table),
+        ("country.tif", our_copy, rasterio_copy),
+        ("tenfold.tif", our_copy, rasterio_copy),
+        ("footprints.gpkg", our_counts, geopandas_counts),
+    ]
     with tempfile.TemporaryDirectory() as folder:
         in_new_process(make_inputs, Path(folder), given.scale, given.only)
         print(f"{'input':<17}{'peer':<18}{'seconds':>8}{'/ peer':>8}{'peak MB':>9}{'peer MB':>9}")
-        for name, (ours, peer) in cases.items():
+        for name, ours, peer in cases:
             if given.only and not name.endswith(given.only):
                 continue
             turns = [

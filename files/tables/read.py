@@ -23,7 +23,7 @@ from .headers import distinct_names, find_column, name_key, no_such_column, tidy
 from .labelled import as_labels, as_quantities
 from .margins import trim_margins
 from .numbers import AmbiguousNumbers, NumberStyle, proven_decimal, share_of_numbers, to_numbers
-from .text import to_labels, to_text, trimmed, trimmed_chunks
+from .text import may_have_leading_zeros, to_labels, to_text, trimmed, trimmed_chunks
 
 __all__ = ["ReadOptions", "Table", "TableSource", "about", "read_table"]
 
@@ -131,13 +131,13 @@ def _load(source: TableSource, options: ReadOptions, wanted: list[str]) -> tuple
 def _holds_codes(text: pa.ChunkedArray) -> bool:
     """Whether a float would lose a leading zero or the last digits of any cell, or make 1.10 of 1.1."""
     # A regular expression is slow, so it is tried only on the cells that could match.
-    zeros = pc.and_not(pc.starts_with(text, "0"), pc.starts_with(text, "0."))
-    long = pc.ascii_is_decimal(text.filter(pc.greater(pc.binary_length(text), 15)))
-    if (
-        pc.any(long).as_py()
-        or pc.any(pc.match_substring_regex(text.filter(zeros), r"^0\d+(\.\d+)?$")).as_py()
-    ):
+    long = pc.greater(pc.binary_length(text), 15)
+    if pc.any(long).as_py() and pc.any(pc.ascii_is_decimal(text.filter(long))).as_py():
         return True
+    if may_have_leading_zeros(text):
+        zeros = text.filter(pc.starts_with(text, "0"))
+        if pc.any(pc.match_substring_regex(zeros, r"^0\d+(\.\d+)?$")).as_py():
+            return True
     for part in (text[:100], text):
         if not pc.all(pc.match_substring_regex(part, r"^([1-9]\d*\.[1-9]\d?)?$")).as_py():
             return False

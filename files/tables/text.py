@@ -74,6 +74,19 @@ def may_hold(text: pa.Array | pa.ChunkedArray, marks: str) -> bool:
     return any((part == ord(mark)).any() for part in _bytes_of(text) for mark in marks)
 
 
+def may_have_leading_zeros(text: pa.ChunkedArray) -> bool:
+    """False only if no cell starts with a 0 and another digit. It too looks at the bytes alone."""
+    for chunk in filter(len, text.chunks):
+        _, offsets, data = chunk.buffers()
+        bounds = np.frombuffer(offsets, np.int64)[chunk.offset : chunk.offset + len(chunk) + 1]
+        if len(starts := bounds[:-1][np.diff(bounds) > 1]):
+            letters = np.frombuffer(data, np.uint8)
+            second = letters[1:].take(starts)
+            if ((letters.take(starts) == ord("0")) & (second >= ord("0")) & (second <= ord("9"))).any():
+                return True
+    return False
+
+
 def with_mark_replaced(text: pa.ChunkedArray, old: str, new: str) -> pa.ChunkedArray:
     """Both are one ASCII mark, so the cells keep their lengths."""
     chunks = []
