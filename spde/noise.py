@@ -112,9 +112,9 @@ class Stream:
     def __init__(self, seed: int | str, purpose: str) -> None:
         self._salt = text_keys([f"{seed} {purpose}"])
 
-    def generator(self, part: int = 0) -> np.random.Generator:
+    def generator(self) -> np.random.Generator:
         """For draws that belong to no row."""
-        return np.random.default_rng([int(self._salt[0]), part])
+        return np.random.default_rng([int(self._salt[0]), 0])
 
     def add_normals(self, out: Array, keys: Array, sd: Array) -> None:
         """Add to a (rows, draws) array normals with one sd for each draw."""

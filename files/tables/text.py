@@ -60,13 +60,18 @@ def as_strings(column: pd.Series) -> pa.Array:
     return in_one_piece(_as_chunks(column))
 
 
-def _bytes_of(text: pa.Array | pa.ChunkedArray) -> Iterator[np.ndarray]:
-    """The cells of each chunk of large strings, run together."""
+def _buffers_of(text: pa.Array | pa.ChunkedArray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each chunk of large strings that has any text: its bytes, and the bounds of its cells in them."""
     for chunk in filter(len, chunks_of(text)):
         _, offsets, data = chunk.buffers()
-        first, last = np.frombuffer(offsets, np.int64)[[chunk.offset, chunk.offset + len(chunk)]]
-        if last > first:
-            yield np.frombuffer(data, np.uint8)[first:last]
+        bounds = np.frombuffer(offsets, np.int64)[chunk.offset : chunk.offset + len(chunk) + 1]
+        if bounds[-1] > bounds[0]:
+            yield np.frombuffer(data, np.uint8), bounds
+
+
+def _bytes_of(text: pa.Array | pa.ChunkedArray) -> Iterator[np.ndarray]:
+    """The cells of each chunk, run together."""
+    return (letters[bounds[0] : bounds[-1]] for letters, bounds in _buffers_of(text))
 
 
 def may_hold(text: pa.Array | pa.ChunkedArray, marks: str) -> bool:
@@ -76,14 +81,11 @@ def may_hold(text: pa.Array | pa.ChunkedArray, marks: str) -> bool:
 
 def may_have_leading_zeros(text: pa.ChunkedArray) -> bool:
     """False only if no cell starts with a 0 and another digit. It too looks at the bytes alone."""
-    for chunk in filter(len, text.chunks):
-        _, offsets, data = chunk.buffers()
-        bounds = np.frombuffer(offsets, np.int64)[chunk.offset : chunk.offset + len(chunk) + 1]
-        if len(starts := bounds[:-1][np.diff(bounds) > 1]):
-            letters = np.frombuffer(data, np.uint8)
-            second = letters[1:].take(starts)
-            if ((letters.take(starts) == ord("0")) & (second >= ord("0")) & (second <= ord("9"))).any():
-                return True
+    for letters, bounds in _buffers_of(text):
+        starts = bounds[:-1][np.diff(bounds) > 1]
+        first, second = letters.take(starts), letters[1:].take(starts)
+        if ((first == ord("0")) & (second >= ord("0")) & (second <= ord("9"))).any():
+            return True
     return False
 
 

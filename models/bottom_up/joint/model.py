@@ -62,8 +62,9 @@ class JointPosterior(Method):
     def fitted_extras(self, table: pd.DataFrame, extras: dict[str, Array]) -> dict[str, Array]:
         if self.buildings:
             surveyed = np.flatnonzero(table[PEOPLE].notna())
-            view, canopy = self.view(table), self.buildings.thinning
-            own = view.table[[PEOPLE, BUILDINGS, HIDDEN, *(canopy.slopes if canopy else ())]].iloc[surveyed]
+            view, thinning = self.view(table), self.buildings.thinning
+            canopy = thinning.slopes if thinning else ()
+            own = view.table[[PEOPLE, BUILDINGS, HIDDEN, *canopy]].iloc[surveyed]
             found = view.by_kind.take(surveyed)._replace(chance=self.buildings.surveyed_chances)
             for name, values in self.buildings.extras(own, found, (own[PEOPLE] > 0).to_numpy()).items():
                 extras[name][surveyed] = values
