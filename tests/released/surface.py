@@ -76,6 +76,10 @@ def benchmarks():
     return found
 
 
+def is_plain(default):
+    return isinstance(default, str | int | float | tuple | None)
+
+
 def signature(name, call):
     """`keywords` can be named, `positions` can be given in order, and `required` must be given."""
     given = [p for p in inspect.signature(call).parameters.values() if p.name != "self"]
@@ -84,6 +88,7 @@ def signature(name, call):
         f"keywords of {name}": [p.name for p in named] + ["**" for p in given if p.kind is p.VAR_KEYWORD],
         f"positions of {name}": [p.name for p in given if p.kind < p.KEYWORD_ONLY],
         f"required of {name}": [p.name for p in named if p.default is p.empty],
+        f"defaults of {name}": [f"{p.name}={p.default!r}" for p in named if is_plain(p.default)],
     }
 
 
@@ -151,6 +156,34 @@ def bottom_up_runs():
     yield "predict_new", popspde.predict("fit_joint", "island/units.csv", out="predict_new")
     rasters = {"buildings": "island/buildings.tif"}
     yield "predict_cells", popspde.predict("fit_bhm", rasters=rasters, out="predict_cells")
+
+
+def further_runs():
+    """Several times, counts that are known as sums, and releases."""
+    country, raster = popspde.simulate(size=200, out="island"), "island/buildings.tif"
+    units, shapes = country.units, "island/boundaries.gpkg"
+    given = {"people": "people", "buildings": "buildings", "id": "id", "mesh_vertices": 60, "draws": 50}
+    census = units.assign(people=country.truth["true_people"])
+    both = pd.concat([census.assign(year=2010), units.assign(year=2020)], ignore_index=True)
+    more = {
+        "x": "lon",
+        "y": "lat",
+        "groups": ["province"],
+        "smooth": ["elevation"],
+        "totals_by": ["province"],
+    }
+    yield "times", popspde.fit(both, **given, **more, time="year", out="times")
+    given |= {"boundaries": shapes}
+    yield "clusters", popspde.fit(units, **given, rasters={"buildings": raster}, out="clusters")
+    given |= {"totals": census.groupby("district", as_index=False)["people"].sum(), "total_cv": 0.02}
+    yield "shared_units", popspde.disaggregate(units, **given, out="shared_units")
+    given |= {"id": None, "boundaries": None, "zones": shapes, "rasters": {"buildings": raster}}
+    yield "shared_cells", popspde.disaggregate(**given, out="shared_cells")
+    shares = pd.DataFrame({"f_0_14": [2], "f_15_plus": [3], "m_0_14": [2], "m_15_plus": [3]})
+    given = {"totals_by": ["district"], "share": raster, "age_sex": shares, "country": "XXX"}
+    yield "publish", popspde.publish("shared_units", **given, formats=["gpkg"], out="publish")
+    given = {"size": 100, "survey": 0.6, "satellite": 1, "methods": ["bhm"], "draws": 50, "workers": 1}
+    yield "swept", popspde.study(**given, sweep={"field_sd": [0.2, 0.4]}, figures="none", out="swept")
 
 
 def study_runs():
@@ -225,6 +258,7 @@ PARTS = {
     "benchmarks": benchmarks,
     "names": names,
     "bottom_up": lambda: outputs(bottom_up_runs),
+    "further": lambda: outputs(further_runs),
     "study": lambda: outputs(study_runs),
     "households": lambda: outputs(household_runs),
     "survey": lambda: outputs(survey_runs),

@@ -29,7 +29,8 @@ def breaks(released, today):
 @pytest.mark.parametrize("part", PARTS)
 def test_what_was_released_is_still_offered(part):
     today = PARTS[part]()
-    releases = [json.loads(path.read_text(encoding="utf-8"))[part] for path in HERE.glob("*.json")]
+    described = (json.loads(path.read_text(encoding="utf-8")) for path in HERE.glob("*.json"))
+    releases = [parts[part] for parts in described if part in parts]
     assert releases and [fault for released in releases for fault in breaks(released, today)] == []
 
 

@@ -10,7 +10,9 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rasterio
 import shapely
+from affine import Affine
 
 import popspde
 from popspde.files.saved_fit import FORMAT
@@ -92,6 +94,54 @@ def save_further(folder, fits):
     pd.concat(expected, names=["model"]).to_csv(folder / "expected.csv", float_format="%.12g")
 
 
+def raster_inputs(folder):
+    """The rasters and the zones of a small country, and the true people of its cells."""
+    random, (rows, columns) = np.random.default_rng(3), np.indices((24, 40))
+    light = random.normal(np.sin(columns / 6), 0.5).round(2)
+    buildings = random.poisson(6, rows.shape) * (random.random(rows.shape) < 0.5)
+    buildings[:6, :8] = 0  # One zone has people and no building.
+    profile = {"count": 1, "dtype": "float32", "crs": 32633, "transform": Affine(100, 0, 5e5, 0, -100, 6e5)}
+    for name, values in (("buildings", buildings), ("light", light)):
+        with rasterio.open(
+            folder / f"{name}.tif", "w", "GTiff", 40, 24, compress="deflate", **profile
+        ) as tif:
+            tif.write(values.astype("float32"), 1)
+    people = random.poisson(np.maximum(buildings, 0.05) * np.exp(1.5 + 0.3 * light))
+
+    def blocks(height, width):
+        codes = rows // height * (40 // width) + columns // width
+        top, left = np.divmod(np.arange(codes.max() + 1), 40 // width)
+        west, north = 5e5 + 100 * width * left, 6e5 - 100 * height * top
+        sums = {"people": people, "buildings": buildings}
+        table = {name: np.bincount(codes.ravel(), values.ravel()) for name, values in sums.items()}
+        table["district"] = top * height // 6 * 5 + left * width // 8 + 1
+        shapes = shapely.box(west, north - 100 * height, west + 100 * width, north)
+        return gpd.GeoDataFrame(table, geometry=shapes, crs=32633)
+
+    return blocks(6, 8).drop(columns="buildings"), blocks(3, 4)
+
+
+def save_sums(folder):
+    """Fits to rasters, a fit to totals with head counts, and one with an undercount."""
+    folder.mkdir(exist_ok=True)
+    zones, units = raster_inputs(folder)
+    rasters = {name: folder / f"{name}.tif" for name in ("buildings", "light")}
+    surveyed = units.assign(people=units["people"].where((units.index % 3 > 0) & (units["buildings"] > 0)))
+    given = {"people": "people", "buildings": "buildings", "mesh_vertices": 30, "draws": 200}
+    on_grid = given | {"rasters": rasters}
+    fits = {
+        "cluster_cells": popspde.fit(surveyed, **on_grid),
+        "zone_cells": popspde.disaggregate(zones=zones, **on_grid),
+        "both_cells": popspde.disaggregate(surveyed, zones=zones, total_cv=0.05, **on_grid),
+        "both": popspde.disaggregate(surveyed, zones, total_cv=0.05, **given),
+        "undercount": popspde.fit(surveyed, model="bhm", undercount=0.1, undercount_sd=0.02, **given),
+    }
+    for name, fit in fits.items():
+        fit.save(folder / f"{name}.popspde", overwrite=True)
+    expected = {name: fit.totals[["name", "plug_in", "mean", "sd"]] for name, fit in fits.items()}
+    pd.concat(expected, names=["model", "row"]).to_csv(folder / "expected.csv", float_format="%.12g")
+
+
 def main():
     folder = Path(__file__).parent / f"format_{FORMAT}"
     folder.mkdir(exist_ok=True)
@@ -118,6 +168,7 @@ def main():
         ]
     pd.concat(expected, names=["model"]).to_csv(folder / "expected.csv", float_format="%.12g")
     save_further(folder / "further", further_fits(units, columns))
+    save_sums(folder / "sums")
 
 
 if __name__ == "__main__":

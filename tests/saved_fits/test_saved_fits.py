@@ -60,6 +60,24 @@ def test_a_saved_fit_with_further_parts_predicts_what_it_did(path):
     assert (np.abs(found["mean"].to_numpy() - expected["mean"].to_numpy()) <= 6 * error + 1e-6).all()
 
 
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("*/sums/*.popspde")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
+)
+def test_a_saved_fit_to_sums_opens_whole_and_predicts_what_it_did(path, tmp_path):
+    expected = pd.read_csv(path.parent / "expected.csv", dtype={"name": str}).query("model == @path.stem")
+    fit = popspde.load_fit(path)
+    rasters = {name: path.parent / f"{name}.tif" for name in ("buildings", "light") if fit.units is None}
+    for found in (fit.totals, popspde.predict(fit, rasters=rasters).totals):
+        assert list(found["name"]) == list(expected["name"])
+        assert found["plug_in"].to_numpy() == pytest.approx(expected["plug_in"], rel=1e-9)
+        error = expected["sd"].to_numpy() * np.sqrt(2 / 200)
+        assert (np.abs(found["mean"].to_numpy() - expected["mean"].to_numpy()) <= 6 * error + 1e-6).all()
+    assert fit.check.flags and len(fit.parameters) and "Totals" in fit.report(tmp_path).read_text("utf-8")
+    assert popspde.publish(fit, rasters=rasters).totals["people"][0] == pytest.approx(
+        expected["mean"].iloc[0], rel=0.01
+    )
+
+
 def test_a_field_cannot_be_left_without_a_saved_key():
     with pytest.raises(TypeError, match=r"Check do not match its fields: \['advice'\]"):
         SavedKeys(Check, "flags")
