@@ -1,7 +1,7 @@
 """Small-area population estimates from partial surveys and satellite building counts."""
 
 # Nothing is imported here at load time: `popspde --help` stays instant, and pytest imports this file alone.
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 TYPE_CHECKING = False  # Editors and mypy take it as true; `typing` itself is slow to import.
 if TYPE_CHECKING:
