@@ -6,8 +6,8 @@ COMMANDS = {
         "Build a table of units from boundaries, a survey, footprints and rasters",
         "prepare:PREPARE",
     ),
-    "fit": ("Estimate the people in every unit and district", "bottom_up:FIT"),
-    "validate": ("Cross-validate the models and say which to use", "bottom_up:VALIDATE"),
+    "fit": ("Estimate the people in every unit and district", "fit:FIT"),
+    "validate": ("Cross-validate the models and say which to use", "fit:VALIDATE"),
     "predict": ("Use a saved fit on new units, rasters or polygons", "predict:PREDICT"),
     "disaggregate": (
         "Share the totals of zones among their units or grid cells",

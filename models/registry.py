@@ -24,7 +24,7 @@ class ModelEntry(NamedTuple):
     published: bool = False  # if so, a study gives it the paper's priors and scores its plug-in estimate
 
 
-_DENSITY, _JOINT = f"{__package__}.bottom_up.density.model", f"{__package__}.bottom_up.joint"
+_DENSITY, _JOINT = f"{__package__}.density.model", f"{__package__}.joint"
 MODELS = {
     "joint": ModelEntry(
         title="Joint model",

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from .bottom_up import FIT
 from .common import FORMATS, OUTPUT, READ_OPTIONS
+from .fit import FIT
 from .kinds import COLUMN, COLUMNS, POSITIVE, SWITCH, TABLE, VECTOR, number
 from .option import Option, Options, section
 from .predict import PREDICT, uncertainty

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from ..models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
 from . import kinds
-from .bottom_up import MODEL
 from .common import OUTPUT, READ_OPTIONS, seed
+from .fit import MODEL
 from .kinds import COLUMN, NOT_NEGATIVE, PATH, POSITIVE, SWITCH, TABLE, TAIL, TEXT
 from .option import Option, Options, section
 from .sweep import sweep_kind

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import shapely
 
 from ..files.geo.longitudes import central_longitude, nearest_turn, shift_towards
+from ..grids.canvas import Overview
 from .charts.axis import Axis
 from .charts.chart import Bitmap, Box, Chart, Choropleth, Dots, Mark, Subplot
 from .charts.colour_scale import BLANK, Colouring, ColourScale
@@ -17,18 +17,6 @@ from .charts.outlines import Outlines
 Array = np.ndarray
 _SPECK = 0.004  # of the map's size: a smaller polygon is drawn as a dot
 _DETAIL = 1 / 2500
-
-
-@dataclass(frozen=True)
-class Overview:
-    """A raster in blocks of `step` cells a side, with each block's sum of means and of interval widths."""
-
-    people: Array
-    widths: Array
-    extent: tuple[float, float, float, float]  # left, right, bottom, top
-    lon_lat: bool
-    step: int
-    cells: int
 
 
 class Ground:

@@ -19,12 +19,12 @@ from popspde.cli.commands import COMMANDS, call_of, commands_below
 from popspde.cli.flags import flags_of
 from popspde.cli.main import main
 from popspde.errors import InputError
-from popspde.models.bottom_up import ModelSettings
+from popspde.models.data.settings import ModelSettings
 from popspde.models.registry import MODELS
 from popspde.models.validation import Split
 from popspde.options import kinds
-from popspde.options.bottom_up import MODEL
 from popspde.options.common import READING
+from popspde.options.fit import MODEL
 from popspde.options.option import read_as
 from popspde.simulation.design import Design, Fitting
 

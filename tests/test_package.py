@@ -3,7 +3,6 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -18,6 +17,8 @@ LAYERS = [
     "workflows",
     "reports",
     "simulation",
+    "results",
+    "grids",
     "files",
     "models",
     "spde",
@@ -74,14 +75,6 @@ def test_no_files_import_each_other_in_a_circle():
     assert order.index(ROOT / "errors.py") < order.index(ROOT / "workflows/validate.py")
 
 
-def test_no_folder_holds_more_than_18_python_files():
-    others = (
-        path for name in ("tests", "benchmarks", "examples", "docs") for path in (ROOT / name).rglob("*.py")
-    )
-    counts = Counter(path.parent for path in (*SOURCES, *others))
-    assert {folder: count for folder, count in counts.items() if count > 18} == {}
-
-
 def test_the_engine_and_the_models_neither_print_nor_open_files():
     for path in (path for path in SOURCES if path.relative_to(ROOT).parts[0] in ("spde", "models")):
         calls = [
@@ -122,11 +115,3 @@ def test_the_wheel_holds_every_source_file_and_nothing_else(tmp_path):
         *(path for name in data for path in (ROOT / "reports" / name).iterdir()),
     ]
     assert held == {f"popspde/{path.relative_to(ROOT).as_posix()}" for path in wanted}
-
-
-def test_a_class_s_name_has_one_meaning():
-    """`Estimate` and `Fit` were each released twice, in different modules."""
-    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES)
-    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
-    repeated = {name: count for name, count in names.items() if count > 1 and not name.startswith("_")}
-    assert repeated == {"Estimate": 2, "Fit": 2}

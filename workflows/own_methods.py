@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..errors import ConvergenceError, InputError
-from ..models.bottom_up import ModelSettings
+from ..models.data.settings import ModelSettings
 from ..models.draws.summaries import SUMMARY_COLUMNS, summary_array
 from ..models.registry import MODELS
 from ..models.validation.baselines import ALL_BASELINES

@@ -9,13 +9,13 @@ from ..errors import InputError
 from ..files.output import atomic_file, check_output, output_folder, separately, write_run_record, write_table
 from ..files.sources import FilePath, about, source_name
 from ..files.tables import ReadOptions, TableSource
-from ..models.bottom_up.data.projection import PLANAR
-from ..models.bottom_up.settings import ignored_options
+from ..models.data.projection import PLANAR
+from ..models.data.settings import ignored_options
 from ..models.registry import DEFAULT_MODEL, most_general
 from ..models.validation import Split, Validation, cross_validate
 from ..models.validation.validation import choose_models
-from ..options.bottom_up import VALIDATE
 from ..options.calls import takes
+from ..options.fit import VALIDATE
 from ..options.kinds import listed
 from ..simulation.study.methods import MethodList
 from ..spde.mesh import Mesh

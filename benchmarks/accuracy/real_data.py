@@ -14,9 +14,11 @@ from scipy.spatial import KDTree
 from scipy.stats import gaussian_kde
 from sklearn.ensemble import RandomForestRegressor
 
-from popspde.models.bottom_up import MODELS, ModelSettings, fit_population
-from popspde.models.bottom_up.data.projection import Projection
+from popspde.models.data.projection import Projection
+from popspde.models.data.settings import ModelSettings
 from popspde.models.draws.summaries import SUMMARY_COLUMNS, summary_array
+from popspde.models.population import fit_population
+from popspde.models.registry import MODELS
 from popspde.models.validation import Split
 from popspde.models.validation.baselines import BASELINES, baseline_forecaster
 from popspde.models.validation.comparison import Comparison

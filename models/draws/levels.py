@@ -1,7 +1,7 @@
 """Which total each unit belongs to, at a level named by columns of the table."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -64,3 +64,14 @@ def names_in_two_places(frame: pd.DataFrame, levels: Sequence[str]) -> list[str]
                 )
                 break
     return notices
+
+
+def with_parts(groups: Iterable[str]) -> list[str]:
+    """`a:b` is one column or two, and only the table can tell which."""
+    return [name for group in groups for name in (group, *(part.strip() for part in group.split(":")))]
+
+
+def require_levels(frame: pd.DataFrame, levels: Iterable[str]) -> None:
+    for level in levels:
+        for name in group_columns(level, frame.columns):
+            column(frame, name)

@@ -1,6 +1,6 @@
 """How well the bottom-up models predict units that they have not seen."""
 
-from ..bottom_up.checks.information import criteria
+from ..checks.information import criteria
 from .folds import Split
 from .scores import accuracy, crps
 from .validation import Validation, cross_validate

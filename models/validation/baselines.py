@@ -12,9 +12,9 @@ import pandas as pd
 
 from ...errors import InputError
 from ...spde.inference.draws import block_rows
-from ..bottom_up import ModelSettings
-from ..bottom_up.data.units import amounts
-from ..bottom_up.data.weights import read_weights, score_weights, weighted_median
+from ..data.settings import ModelSettings
+from ..data.units import amounts
+from ..data.weights import read_weights, score_weights, weighted_median
 from ..draws.summaries import SUMMARY_COLUMNS, summary_array
 from .forecasts import Forecast, ForecastBlock, Forecaster
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...labels import label_keys, natural_order
-from ...options.bottom_up import SPLIT
+from ...options.fit import SPLIT
 from ...options.option import Settings
 from ...spde.columns import column
 from ..draws.levels import group_columns, group_names

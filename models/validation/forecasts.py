@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..bottom_up import ModelSettings, PopulationFit, fit_population
-from ..bottom_up.geography import GivenGeography
+from ..data.geography import GivenGeography
+from ..data.settings import ModelSettings
+from ..population import PopulationFit, fit_population
 from ..registry import MODELS, STRICT_OPTIONS
 
 Array = np.ndarray

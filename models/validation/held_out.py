@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ConvergenceError, InputError
-from ..bottom_up import ModelSettings
-from ..bottom_up.data.units import amounts
-from ..bottom_up.data.weights import read_weights, score_weights
+from ..data.settings import ModelSettings
+from ..data.units import amounts
+from ..data.weights import read_weights, score_weights
 from ..draws.levels import ALL, level_names
 from ..draws.summaries import SUMMARY_COLUMNS
 from ..draws.totals import Level, members_of

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ...errors import ConvergenceError
 from ...workers.work import DIED
-from ..bottom_up import ModelSettings, fit_population
-from ..bottom_up.checks.information import criteria_of
-from ..bottom_up.geography import GivenGeography
+from ..checks.information import criteria_of
+from ..data.geography import GivenGeography
+from ..data.settings import ModelSettings
+from ..population import fit_population
 from .forecasts import Forecaster, model_forecaster
 from .held_out import FIT_FAILURES, FoldScorer, ScoredFold
 

@@ -12,14 +12,14 @@ from scipy.special import ndtri
 from ...errors import ConvergenceError, InputError, name_some
 from ...workers.choice import Workers
 from ...workers.runner import in_order
-from ..bottom_up import ModelSettings
-from ..bottom_up.data.projection import Projection
-from ..bottom_up.data.times import with_nearest_values
-from ..bottom_up.data.units import PEOPLE, TIME, fit_preprocessor, unit_ids
-from ..bottom_up.geography import GivenGeography
-from ..bottom_up.panel.counts import HeadCountHistory
+from ..data.geography import GivenGeography
+from ..data.projection import Projection
+from ..data.settings import ModelSettings
+from ..data.times import with_nearest_values
+from ..data.units import PEOPLE, TIME, fit_preprocessor, unit_ids
 from ..draws.levels import group_columns, level_names
 from ..registry import MODELS, STRICT_OPTIONS, models_taking, most_general
+from ..time.counts import HeadCountHistory
 from .advice import advise
 from .baselines import ALL_BASELINES, BASELINES, GROWTH_RATE, baseline_forecaster
 from .comparison import Comparison

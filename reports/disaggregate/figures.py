@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...models.top_down.validation import METHODS
+from ...models.sums.validation import METHODS
 from ..charts.axis import Axis
 from ..charts.chart import Box, Chart, Dots, Lines, Mark, Subplot, grid_of_boxes
 from ..colours import BLUE

@@ -1,10 +1,10 @@
 """The method and the validation of a fit to sums, as its report states them."""
 
 from ...errors import name_some
-from ...models.top_down.population import SumsPopulation
-from ...models.top_down.regressors import LOG_BUILDINGS
-from ...models.top_down.spread import ASSUMED, GIVEN, OF_SURVEY, OF_TOTALS
-from ...models.top_down.validation import FEWEST_ZONES, METHODS, validation_scores
+from ...models.sums.population import SumsPopulation
+from ...models.sums.regressors import LOG_BUILDINGS
+from ...models.sums.spread import ASSUMED, GIVEN, OF_SURVEY, OF_TOTALS
+from ...models.sums.validation import FEWEST_ZONES, METHODS, validation_scores
 from ..page import Page
 from .figures import merged_zones_figure
 

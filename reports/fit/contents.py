@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.checks.findings import latest_rows
-from ...models.bottom_up.data.units import PEOPLE
+from ...grids.canvas import Overview
+from ...models.checks.findings import latest_rows
+from ...models.data.units import PEOPLE
+from ...models.population import PopulationFit
 from ...models.registry import ModelEntry
-from ...models.top_down.population import SumsPopulation
+from ...models.sums.population import SumsPopulation
 from ...spde.inference.check import Check
-from ..maps import Ground, Overview
+from ..maps import Ground
 
 if TYPE_CHECKING:
     from ...files.geo.grids import Grid

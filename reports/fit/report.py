@@ -9,9 +9,9 @@ import pandas as pd
 
 from ... import __version__
 from ...errors import name_some
-from ...models.bottom_up.checks.information import criteria_of
-from ...models.bottom_up.data.units import UNDERCOUNT
-from ...models.bottom_up.data.weights import weighted_median
+from ...models.checks.information import criteria_of
+from ...models.data.units import UNDERCOUNT
+from ...models.data.weights import weighted_median
 from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
 from ...spde.mesh.barrier import BarrierMesh
 from ..disaggregate.sections import add_method, add_validation

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...models.bottom_up import ModelSettings, fit_population
-from ...models.bottom_up.data.projection import LON_LAT
+from ...models.data.projection import LON_LAT
+from ...models.data.settings import ModelSettings
+from ...models.population import fit_population
 from ...models.registry import MODELS, models_taking
 from ...options.option import changed
 from ...options.study import FITTING

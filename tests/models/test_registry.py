@@ -10,10 +10,10 @@ from scipy import stats
 
 import popspde
 from popspde.cli.main import main
-from popspde.models.bottom_up.data.units import BUILDINGS, PEOPLE
-from popspde.models.bottom_up.method import Method, ModelPrediction
-from popspde.models.bottom_up.step import Step
+from popspde.models.data.units import BUILDINGS, PEOPLE
+from popspde.models.method import Method, ModelPrediction
 from popspde.models.registry import MODELS, ModelEntry
+from popspde.models.step import Step
 from popspde.spde.noise import Stream
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -7,10 +7,11 @@ import pytest
 import shapely
 from matplotlib.image import imread
 
+from popspde.grids.canvas import Overview
 from popspde.reports.charts.colour_scale import BLANK, ColourScale
 from popspde.reports.charts.figure import as_figure
 from popspde.reports.charts.svg import svg
-from popspde.reports.maps import Ground, Overview, grid_map
+from popspde.reports.maps import Ground, grid_map
 from popspde.reports.page import png_bytes
 
 

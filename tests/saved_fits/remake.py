@@ -16,7 +16,7 @@ from affine import Affine
 
 import popspde
 from popspde.files.saved_fit import FORMAT
-from popspde.models.bottom_up import MODELS
+from popspde.models.registry import MODELS
 
 
 def simulated_units(count=420):

@@ -8,7 +8,7 @@ import pytest
 
 import popspde
 from popspde.files.saved_fit import FORMAT, read_saved_fit
-from popspde.models.bottom_up import MODELS
+from popspde.models.registry import MODELS
 from popspde.models.saved_keys import SavedKeys
 from popspde.spde.inference.check import Check
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...models.bottom_up import PopulationFit
 from ...models.draws.levels import ALL
+from ...models.population import PopulationFit
 from .outcome import Outcome
 
 _TAKEN = ("chain", "draw", "unit", "people", "total", "time")

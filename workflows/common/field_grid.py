@@ -10,8 +10,8 @@ from affine import Affine
 from ...files.geo.geotiff import write_rasters
 from ...files.geo.grids import Grid, Window
 from ...files.geo.longitudes import central_longitude, nearest_turn
-from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.effects import field_at
+from ...models.effects import field_at
+from ...models.population import PopulationFit
 from ...reports.fit.contents import FieldGrid
 
 _CELLS = 200  # along the longer side of the units' extent

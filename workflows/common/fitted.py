@@ -13,14 +13,14 @@ from ...errors import InputError
 from ...files.saved_fit import DAMAGED, has_checksum, read_saved_fit, saved_fit_path, write_saved_fit
 from ...files.sources import FilePath, about
 from ...files.tables import ReadOptions
-from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.effects import effects_table
+from ...grids.places import Places
 from ...models.draws.estimates import Estimates, estimate
+from ...models.draws.levels import with_parts
+from ...models.effects import effects_table
+from ...models.population import PopulationFit
 from ...models.saved_keys import SavedKeys
-from ...models.top_down.population import SumsPopulation
+from ...models.sums.population import SumsPopulation
 from ...spde.inference.check import Check
-from .places import Places
-from .units import with_parts
 
 if TYPE_CHECKING:
     from ...reports.fit.contents import FieldGrid

@@ -11,14 +11,14 @@ from ...errors import InputError, name_rows, name_some
 from ...files.geo.meshes import read_mesh
 from ...files.sources import about
 from ...files.tables import read_table
-from ...models.bottom_up.data.projection import LON_LAT
-from ...models.bottom_up.geography import GivenGeography
+from ...grids.places import Places
 from ...models.coordinates import transform
+from ...models.data.geography import GivenGeography
+from ...models.data.projection import LON_LAT
 from ...spde.columns import labels
 from ...spde.mesh import Mesh
 from ...spde.mesh.barrier import as_barrier
 from ...spde.neighbours import read_neighbours
-from .places import Places
 
 
 def read_geography(

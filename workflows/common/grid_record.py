@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...grids.canvas import Overview
+from ...grids.zones import CellZones
 from ...models.draws.totals import Level
 from ...models.saved_keys import SavedKeys
-from ...reports.maps import Overview
-from .cell_zones import CellZones
 
 _LEVEL = SavedKeys(Level, "name", "names", "units", "plug_in", "draws", "surveyed", "interval", "times")
 _OVERVIEW = SavedKeys(Overview, "people", "widths", "extent", "lon_lat", "step", "cells")

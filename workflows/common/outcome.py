@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...grids.places import Places
 from ...models.draws.totals import Level, totals_table
 from ...models.draws.units import UnitDraws
-from .places import Places
 
 if TYPE_CHECKING:
-    from ...reports.maps import Overview
+    from ...grids.canvas import Overview
 
 
 @dataclass

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...models.bottom_up import ModelSettings
-from ...models.bottom_up.data.units import amounts, fit_preprocessor, unit_ids
+from ...models.data.settings import ModelSettings
+from ...models.data.units import amounts, fit_preprocessor, unit_ids
 from ...models.draws.levels import ALL, group_columns, level_names
 from ...simulation.country.hiding import RANKS, TRUTH
 from ...simulation.interface import CensusColumns

@@ -1,7 +1,7 @@
 """Read a table of units for a bottom-up model. `fit` and `validate` both start here."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
@@ -11,16 +11,15 @@ import pandas as pd
 from ...errors import InputError, missing_column, name_rows, name_some
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, Table, TableSource, read_table, unused_flags
-from ...models.bottom_up import ModelSettings
-from ...models.bottom_up.data.projection import LON_LAT, PLANAR
-from ...models.bottom_up.geography import GivenGeography
-from ...models.draws.levels import group_columns, names_in_two_places
-from ...options.bottom_up import MODEL
-from ...spde.columns import column
+from ...grids.places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
+from ...models.data.geography import GivenGeography
+from ...models.data.projection import LON_LAT, PLANAR
+from ...models.data.settings import ModelSettings
+from ...models.draws.levels import names_in_two_places, require_levels, with_parts
+from ...options.fit import MODEL
 from ...spde.mesh.memory import require_memory
 from .boundaries import read_shapes
 from .geography import read_geography
-from .places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
 
 _COORDINATE = re.compile(r"(.*[ _.-])?(x|y|lon|lng|long|longitude|lat|latitude|easting|northing)", re.I)
 
@@ -41,11 +40,6 @@ def stated_crs(crs: Any) -> str | None:
     if crs is None:
         return None
     return PLANAR if str(crs).strip().lower() == PLANAR else crs_text(crs)
-
-
-def with_parts(groups: Iterable[str]) -> list[str]:
-    """`a:b` is one column or two, and only the table can tell which."""
-    return [name for group in groups for name in (group, *(part.strip() for part in group.split(":")))]
 
 
 def read_units(
@@ -139,12 +133,6 @@ def keep_whole_ids(frame: pd.DataFrame, name: str | None, source: TableSource, t
         ids = source[theirs]
         if pd.api.types.is_integer_dtype(ids) and len(ids) == len(frame) and ids.notna().all():
             frame[name] = ids.to_numpy(dtype=ids.dtype.type)
-
-
-def require_levels(frame: pd.DataFrame, levels: Iterable[str]) -> None:
-    for level in levels:
-        for name in group_columns(level, frame.columns):
-            column(frame, name)
 
 
 def _excluded(table: Table, patterns: Sequence[str]) -> set[str]:

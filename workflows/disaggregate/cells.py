@@ -12,22 +12,22 @@ from ...errors import InputError, name_rows, name_some
 from ...files.geo.rasters import RasterStack, ZoneRasteriser, open_stack
 from ...files.sources import about, named
 from ...files.tables.headers import find_column
-from ...models.bottom_up import ModelSettings
-from ...models.bottom_up.data.units import FEWEST_SURVEYED, Preprocessor
+from ...grids.cells import CellReader, Layers, WindowCells
+from ...grids.cover import Cover, cover_notices
+from ...grids.places import CENTRE_X, CENTRE_Y, crs_text
+from ...grids.sample import CellSample
+from ...grids.zones import CellZones
+from ...models.data.settings import ModelSettings
+from ...models.data.sums import Sums
+from ...models.data.units import FEWEST_SURVEYED, Preprocessor
 from ...models.draws.calibration import Scaling
 from ...models.draws.levels import ALL, UNNAMED, group_columns
 from ...models.draws.patches import largest_side
 from ...models.draws.totals import Level, gather, members_of
-from ...models.top_down.population import SumsPopulation, Zoning, fit_to_sums, start_task, validate_zones
-from ...models.top_down.regressors import INFORMATIVE_SURVEY
-from ...models.top_down.sample import CellSample
-from ...models.top_down.sums import Sums
-from ...models.top_down.zones import ZoneTotals
-from ...options.bottom_up import MODEL
-from ..common.cell_zones import CellZones
-from ..common.cover import Cover, cover_notices
-from ..common.places import CENTRE_X, CENTRE_Y, crs_text
-from ..predict.cells import CellReader, Layers, WindowCells
+from ...models.draws.zones import ZoneTotals
+from ...models.sums.population import SumsPopulation, Zoning, fit_to_sums, start_task, validate_zones
+from ...models.sums.regressors import INFORMATIVE_SURVEY
+from ...options.fit import MODEL
 from .inputs import Clusters, stated
 
 Array = np.ndarray

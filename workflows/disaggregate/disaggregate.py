@@ -8,8 +8,8 @@ from ...files.output import check_output
 from ...files.sources import FilePath, Named, about
 from ...files.tables import ReadOptions, TableSource
 from ...models.draws.levels import ALL, level_names
-from ...models.top_down.population import fit_units
-from ...models.top_down.zones import ZoneTotals
+from ...models.draws.zones import ZoneTotals
+from ...models.sums.population import fit_units
 from ...options.calls import takes
 from ...options.disaggregate import DISAGGREGATE
 from ...options.option import changed

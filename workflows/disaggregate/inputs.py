@@ -13,14 +13,14 @@ from ...errors import InputError, Note, name_rows, name_some
 from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import about, existing_path, named
 from ...files.tables import ReadOptions, read_table
-from ...models.bottom_up.data.projection import PLANAR
-from ...models.bottom_up.data.units import amounts, check_ids
-from ...models.draws.levels import ALL, UNNAMED, group_columns, group_names
-from ...models.top_down.zones import ZoneTotals, positions
-from ...options.bottom_up import FIT
+from ...grids.zones import CellZones
+from ...models.data.projection import PLANAR
+from ...models.data.units import amounts, check_ids
+from ...models.draws.levels import ALL, UNNAMED, group_columns, group_names, require_levels, with_parts
+from ...models.draws.zones import ZoneTotals, positions
+from ...options.fit import FIT
 from ..common.boundaries import read_shapes
-from ..common.cell_zones import CellZones
-from ..common.units import Units, read_units, require_levels, with_parts
+from ..common.units import Units, read_units
 from ..predict.official import Uncertainty, read_official_table
 
 Array = np.ndarray

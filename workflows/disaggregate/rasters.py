@@ -5,8 +5,8 @@ from typing import Any, TypeVar
 from ...errors import InputError
 from ...files.output import check_output
 from ...files.tables import unused_flags
-from ...models.top_down.zones import ZoneTotals
-from ...options.bottom_up import FIT
+from ...models.draws.zones import ZoneTotals
+from ...options.fit import FIT
 from ...options.option import changed
 from ..common.fitted import Fitted, plain_arguments
 from ..common.grid_record import GridRecord

@@ -9,8 +9,8 @@ import pandas as pd
 from ...files.output import output_folder, write_run_record
 from ...files.saved_fit import FILE_NAME
 from ...files.tables import TableSource
-from ...models.top_down.population import SumsPopulation, Zoning
-from ...models.top_down.validation import validation_scores
+from ...models.sums.population import SumsPopulation, Zoning
+from ...models.sums.validation import validation_scores
 from ...options.predict import PREDICT
 from ..common.output import write_tables
 from ..common.results import Prediction

@@ -8,11 +8,11 @@ from ...files.output import check_output, output_folder, separately, write_run_r
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import FilePath, Named, about
 from ...files.tables import ReadOptions, TableSource
-from ...models.bottom_up import fit_population
-from ...models.bottom_up.settings import ignored_options
+from ...models.data.settings import ignored_options
+from ...models.population import fit_population
 from ...models.registry import DEFAULT_MODEL, models_taking
-from ...options.bottom_up import FIT
 from ...options.calls import takes
+from ...options.fit import FIT
 from ...options.option import changed
 from ...spde.mesh import Mesh
 from ..common.field_grid import write_field

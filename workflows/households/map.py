@@ -10,9 +10,9 @@ import pandas as pd
 from ...files.geo.rasters import RasterStack, open_stack
 from ...files.sources import FilePath, about
 from ...files.tables import TableSource
+from ...grids.cover import Cover, cover_notices
 from ...models.households.data.roster import RosterPlaces
 from ...models.households.totals import MapLevel
-from ..common.cover import Cover, cover_notices
 from .cells import find_cells
 from .inputs import NamedPolygons, Reader
 from .places import match_geography

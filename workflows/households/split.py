@@ -12,8 +12,7 @@ from ...files.saved_fit import FILE_NAME
 from ...files.tables import ReadOptions, Table, TableSource, about, read_table
 from ...files.tables.headers import find_column
 from ...labels import label_codes, label_keys
-from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.data.units import unit_ids
+from ...models.data.units import unit_ids
 from ...models.draws.levels import level_names
 from ...models.draws.summaries import QUANTILES
 from ...models.households.data.names import find_names, match_names
@@ -21,6 +20,7 @@ from ...models.households.data.roster import RosterPlaces
 from ...models.households.fit import HouseholdFit
 from ...models.households.split import UnitEstimates, split_totals, split_units
 from ...models.households.tables import cross
+from ...models.population import PopulationFit
 from ..common.fitted import Fitted
 from .inputs import Reader
 

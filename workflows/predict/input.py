@@ -10,13 +10,13 @@ from ...errors import InputError, Note, name_rows, name_some
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
-from ...models.bottom_up.data.projection import LON_LAT, PLANAR, look_like_degrees
-from ...models.bottom_up.data.units import unit_ids
-from ...models.draws.levels import ALL, group_columns
+from ...grids.places import CENTRE_X, CENTRE_Y, Places, locate
+from ...models.data.projection import LON_LAT, PLANAR, look_like_degrees
+from ...models.data.units import unit_ids
+from ...models.draws.levels import ALL, group_columns, require_levels, with_parts
 from ..common.boundaries import read_shapes
 from ..common.fitted import Fitted
-from ..common.places import CENTRE_X, CENTRE_Y, Places, locate
-from ..common.units import keep_whole_ids, require_levels, with_parts
+from ..common.units import keep_whole_ids
 from .job import Job
 
 

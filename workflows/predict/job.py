@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.bottom_up import PopulationFit
-from ...models.bottom_up.population import Sampler
+from ...grids.areas import Polygons
+from ...grids.zones import CellZones
+from ...models.population import PopulationFit, Sampler
 from ...workers.choice import Workers
-from ..common.areas import Polygons
-from ..common.cell_zones import CellZones
 from .observer import Observer
 from .official import Official
 

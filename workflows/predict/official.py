@@ -15,14 +15,13 @@ from ...errors import InputError, missing_column, name_some
 from ...files.sources import about, named
 from ...files.tables import ReadOptions, TableSource, read_table
 from ...files.tables.headers import find_column
+from ...grids.areas import OUTSIDE
 from ...labels import label_keys
-from ...models.bottom_up import ModelSettings
+from ...models.data.settings import ModelSettings
 from ...models.draws.calibration import Scaling, official_errors
-from ...models.draws.levels import ALL, UNNAMED, level_names
+from ...models.draws.levels import ALL, UNNAMED, level_names, with_parts
 from ...models.draws.summaries import ratio
 from ...spde.columns import numbers, refuse
-from ..common.areas import OUTSIDE
-from ..common.units import with_parts
 
 Array = np.ndarray
 _FAR = 1.5

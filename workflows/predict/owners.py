@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...errors import InputError
+from ...grids.areas import Areas
+from ...grids.places import Places, local_plane
 from ...models.coordinates import transform
-from ..common.areas import Areas
-from ..common.places import Places, local_plane
 from .tasks import DIED
 
 Array = np.ndarray

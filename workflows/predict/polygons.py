@@ -10,10 +10,10 @@ from scipy.sparse import csr_array
 from ...errors import InputError, name_some
 from ...files.geo.rasters import RasterStack
 from ...files.sources import about, named
+from ...grids.areas import Polygons, Tally
+from ...grids.cover import Cover, cover_notices
+from ...grids.places import Places
 from ...models.draws.totals import Level
-from ..common.areas import Polygons, Tally
-from ..common.cover import Cover, cover_notices
-from ..common.places import Places
 from .job import Job
 
 Array = np.ndarray

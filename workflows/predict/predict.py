@@ -10,19 +10,19 @@ from ...files.output import check_output, output_folder, write_run_record
 from ...files.saved_fit import saved_fit_path
 from ...files.sources import FilePath, Named
 from ...files.tables import ReadOptions, TableSource, unused_flags
-from ...models.bottom_up.data.projection import PLANAR
+from ...grids.areas import read_polygons
+from ...grids.cells import Layers, match_layers
+from ...models.data.projection import PLANAR
 from ...models.draws.levels import ALL, UNNAMED, names_in_two_places
 from ...options.calls import takes
 from ...options.kinds import listed
 from ...options.predict import PREDICT
 from ...workers.choice import Workers, choose_workers, without_workers
-from ..common.areas import read_polygons
 from ..common.fitted import Fitted
 from ..common.outcome import Outcome
 from ..common.output import check_formats, write_tables
 from ..common.results import FitResults, Prediction
 from ..common.units import stated_crs
-from .cells import Layers, match_layers
 from .input import UnitRows, fitted_rows, new_rows
 from .job import Job
 from .official import Uncertainty, read_official

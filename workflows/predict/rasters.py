@@ -11,17 +11,17 @@ from scipy.sparse import csr_array
 
 from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import open_stack
+from ...grids.areas import OUTSIDE, Tally
+from ...grids.canvas import open_canvas
+from ...grids.cells import CellReader, Layers, WindowCells
 from ...labels import label_key, natural_order
 from ...models.draws.calibration import Scaling
 from ...models.draws.levels import ALL, UNNAMED, level_names
 from ...models.draws.totals import Level, members_of
-from ...models.top_down.population import SumsPopulation
+from ...models.sums.population import SumsPopulation
 from ...workers.pools import Pool
 from ...workers.runner import in_order
-from ..common.areas import OUTSIDE, Tally
-from ..common.grid import open_canvas
 from ..common.outcome import Outcome
-from .cells import CellReader, Layers, WindowCells
 from .job import Job
 from .observer import Painted
 from .polygons import blank_unseen, with_margin

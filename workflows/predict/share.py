@@ -9,18 +9,19 @@ from scipy.sparse import csr_array, diags_array
 
 from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import RasterStack, Window, ZoneRasteriser
+from ...grids.canvas import Canvas
+from ...grids.places import Places
+from ...grids.portions import MOST_CROWDED, EvenSpread, Portions, cell_centres
+from ...grids.windows import building_windows
 from ...models.draws.sharing import cell_summaries
 from ...models.draws.summaries import ratio
 from ...models.draws.totals import gather
 from ...models.draws.units import UnitDraws
 from ...workers.pools import Pool
 from ...workers.runner import in_order
-from ..common.grid import Canvas, building_windows
-from ..common.places import Places
 from .job import Job
 from .observer import Painted
 from .owners import Centres, Owners
-from .portions import MOST_CROWDED, EvenSpread, Portions, cell_centres
 
 Array = np.ndarray
 _BARE = Note("have no settled cell. The people of each were spread evenly over its cells.")

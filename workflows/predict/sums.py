@@ -3,8 +3,8 @@
 from typing import Any
 
 from ...errors import InputError, Note
-from ...models.top_down.population import SumsPopulation
-from ...models.top_down.zones import NO_ZONE
+from ...models.draws.zones import NO_ZONE
+from ...models.sums.population import SumsPopulation
 from ..common.fitted import Fitted
 
 

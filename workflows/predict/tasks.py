@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ...errors import InputError
-from ...models.bottom_up.population import Sampler
 from ...models.draws.calibration import Calibrated, Scaling
 from ...models.draws.summaries import SUMMARY_COLUMNS
 from ...models.draws.totals import Level, gather
+from ...models.population import Sampler
 from .job import Job
 
 Array = np.ndarray

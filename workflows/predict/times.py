@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError, Note, name_some
-from .cells import Layers
+from ...grids.cells import Layers
 from .input import UnitRows
 from .job import Job
 

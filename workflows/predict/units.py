@@ -10,16 +10,17 @@ from scipy.sparse import csr_array
 from ...errors import InputError, name_rows
 from ...files.geo.rasters import open_stack
 from ...files.sources import FilePath, about
+from ...grids.areas import OUTSIDE, Polygons
+from ...grids.canvas import open_canvas
+from ...grids.places import Places
+from ...grids.windows import window_count
 from ...models.draws.calibration import Calibrated, scaling_of
 from ...models.draws.estimates import estimate, with_inputs
 from ...models.draws.levels import level_names
 from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
 from ...models.draws.units import SomeRows, UnitDraws
-from ..common.areas import OUTSIDE, Polygons
-from ..common.grid import open_canvas, window_count
 from ..common.outcome import Outcome
-from ..common.places import Places
 from .input import UnitRows
 from .job import Job
 from .owners import Owners

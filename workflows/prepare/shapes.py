@@ -8,8 +8,8 @@ import shapely
 
 from ...files.geo.longitudes import central_longitude, nearest_turn, shift_towards
 from ...files.geo.vectors import reproject, with_short_edges
+from ...grids.places import inner_centres
 from ...models.coordinates import transform
-from ..common.places import inner_centres
 
 _POINTS_AT_ONCE = 250_000
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.bottom_up.checks.information import criteria_of
-from ...models.bottom_up.data.units import PEOPLE, UNIT
-from ...models.top_down.population import SumsPopulation
-from ...models.top_down.validation import validation_scores
+from ...models.checks.information import criteria_of
+from ...models.data.units import PEOPLE, UNIT
+from ...models.sums.population import SumsPopulation
+from ...models.sums.validation import validation_scores
 from ...reports.release.contents import FitFacts, Scores
 from ..common.fitted import Fitted
 from ..predict.job import Job

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InputError
-from ...models.bottom_up.data.units import PEOPLE
-from ...models.bottom_up.panel.fitting import Panel
+from ...models.data.units import PEOPLE
 from ...models.draws.calibration import Calibrated, scaling_of
 from ...models.draws.units import UnitDraws
 from ...models.publication.microaggregation import Microaggregated, microaggregate
-from ...models.top_down.population import SumsPopulation, ZoneSampler
+from ...models.sums.population import SumsPopulation, ZoneSampler
+from ...models.time.fitting import Panel
 from ..predict.input import UnitRows
 from ..predict.job import Job
 

@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 
 from ...files.geo.longitudes import central_longitude, nearest_turn
+from ...grids.zones import CellZones
 from ...models.draws.levels import level_names
+from ...models.draws.zones import positions
 from ...models.publication.hierarchy import AreaLevel
-from ...models.top_down.zones import positions
-from ..common.cell_zones import CellZones
 from ..common.outcome import Outcome
 from ..predict.input import UnitRows
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, Note, name_some
+from ...grids.areas import OUTSIDE
 from ...models.draws.levels import ALL, UNNAMED
 from ...models.draws.reliability import reliability
 from ...models.publication.figures import WholeFigures, pool_shares
 from ...models.publication.hierarchy import AreaLevel, nearly_nested
 from ...models.publication.suppression import suppress
 from ...reports.release.contents import NO_ESTIMATE, PUBLISHED, WITHHELD, LevelTable
-from ..common.areas import OUTSIDE
 from ..common.outcome import Outcome
 from .ledger import PEOPLE, SIZE, Ledger
 from .shares import GroupShares

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.sources import about
-from ...models.bottom_up.data.units import amounts
-from ...options.bottom_up import FIT
+from ...models.data.units import amounts
+from ...options.fit import FIT
 from ...options.study import CENSUS
 from ...simulation.country.sources import Source, checked_points
 from ..common.scenario import scenario_table

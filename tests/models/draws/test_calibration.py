@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 from popspde.errors import InputError
-from popspde.models.bottom_up import ModelSettings
-from popspde.models.bottom_up.data.undercount import UndercountDraws
-from popspde.models.bottom_up.data.units import PEOPLE
-from popspde.models.bottom_up.method import ModelPrediction
-from popspde.models.bottom_up.predictive import PredictiveDraws
+from popspde.models.data.settings import ModelSettings
+from popspde.models.data.undercount import UndercountDraws
+from popspde.models.data.units import PEOPLE
 from popspde.models.draws.calibration import Calibrated, scaling_of
+from popspde.models.draws.predictive import PredictiveDraws
 from popspde.models.draws.sharing import Mixed, cell_summaries
 from popspde.models.draws.summaries import summary_array
 from popspde.models.draws.totals import Level, gather
+from popspde.models.method import ModelPrediction
 
 SETTINGS = ModelSettings(people="people", buildings="buildings", draws=20)
 

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from popspde.grids.windows import WINDOW_SIDE
 from popspde.models.draws.patches import LARGEST_SIDE, patch_sides
-from popspde.workflows.common.grid import WINDOW_SIDE
 
 
 @given(st.integers(1, 14), st.integers(1, 14), st.floats(0, 200))

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from popspde import ConvergenceError, InputError
-from popspde.models.bottom_up import MODELS, ModelSettings, fit_population
+from popspde.models.data.settings import ModelSettings
+from popspde.models.population import fit_population
+from popspde.models.registry import MODELS
 from popspde.models.validation import Split, cross_validate, forecasts
 from popspde.models.validation.baselines import BASELINES, baseline_forecaster
 from popspde.models.validation.folds import make_folds

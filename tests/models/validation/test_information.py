@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from popspde.models.bottom_up import ModelSettings, fit_population
+from popspde.models.data.settings import ModelSettings
+from popspde.models.population import fit_population
 from popspde.models.validation import criteria
 
 

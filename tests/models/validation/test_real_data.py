@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from popspde.models.bottom_up import ModelSettings
+from popspde.models.data.settings import ModelSettings
 from popspde.models.validation import Split
 from popspde.models.validation.baselines import baseline_forecaster
 from popspde.models.validation.folds import make_folds

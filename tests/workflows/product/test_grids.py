@@ -13,8 +13,8 @@ SUMMARY = ["mean", "sd", "lower", "median", "upper"]
 @pytest.fixture(autouse=True)
 def small_windows(monkeypatch):
     """Several windows, some of them short."""
-    monkeypatch.setattr("popspde.workflows.common.grid.WINDOW_SIDE", 32)
-    monkeypatch.setattr("popspde.models.bottom_up.population.LARGEST_SIDE", 32)
+    monkeypatch.setattr("popspde.grids.windows.WINDOW_SIDE", 32)
+    monkeypatch.setattr("popspde.models.population.LARGEST_SIDE", 32)
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def means(result, level):
 
 
 def test_a_cell_has_its_share_of_the_units_buildings(fit, land, read_raster, monkeypatch, tmp_path):
-    monkeypatch.setattr("popspde.workflows.common.grid.WINDOW_SIDE", 30)  # Its edges cut through units.
+    monkeypatch.setattr("popspde.grids.windows.WINDOW_SIDE", 30)  # Its edges cut through units.
     result = fit.predict(share=land.buildings, polygons=land.sides, out=tmp_path)
     shares = land.counts / land.frame["roofs"].to_numpy()[land.owner]
     for name in SUMMARY:
@@ -108,7 +108,7 @@ def test_nobody_is_lost_from_units_without_cells(fit, land, write_raster, read_r
 def test_cells_are_predicted_as_a_table_of_them_would_be(
     fit, land, stack, read_raster, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr("popspde.models.bottom_up.population.LARGEST_SIDE", 1)
+    monkeypatch.setattr("popspde.models.population.LARGEST_SIDE", 1)
     result = fit.predict(**stack, totals_by="zone", polygons=land.sides, out=tmp_path)
     rows, columns = np.nonzero(land.counts)
     table = land.frame.loc[land.owner[rows, columns], ["zone", "light"]].reset_index(drop=True)
@@ -132,7 +132,7 @@ def test_totals_of_cells_are_no_surer_than_the_units_they_make_up(fit, land, sta
 
     # Above 1, since a patch shares its cells' counting noise too, which is larger than a unit's.
     assert 0.95 < spread() < 1.3
-    monkeypatch.setattr("popspde.models.bottom_up.population.LARGEST_SIDE", 1)
+    monkeypatch.setattr("popspde.models.population.LARGEST_SIDE", 1)
     assert spread() < 0.85
 
 
@@ -142,7 +142,7 @@ def test_groups_from_a_raster_polygons_or_a_constant_agree(land, write_raster, m
     rasters = {"buildings": land.buildings, "light": land.light}
     whole = gpd.GeoDataFrame({"Zone": [2.0]}, geometry=[shapely.box(9, 4, 11, 6)], crs=4326).to_crs(32632)
     constant = fit.predict(rasters=rasters, constants="zone=2")
-    monkeypatch.setattr("popspde.workflows.common.grid.WINDOW_SIDE", 512)
+    monkeypatch.setattr("popspde.grids.windows.WINDOW_SIDE", 512)
     coded = fit.predict(rasters=rasters | {"zone": write_raster(tmp_path / "z.tif", np.full((48, 48), 2))})
     for other in (coded, fit.predict(rasters=rasters, group_polygons={"zone": whole})):
         assert other.total_draws().to_numpy() == pytest.approx(constant.total_draws().to_numpy())

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import popspde
-from popspde.options.bottom_up import MODEL
+from popspde.options.fit import MODEL
 
 SHARES = {"West": 0.2, "Middle": 0.0, "East": 0.05}
 PLAIN = {"people": "heads", "buildings": "roofs", "id": "code", "model": "bhm", "draws": 200}

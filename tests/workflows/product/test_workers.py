@@ -90,7 +90,7 @@ def test_the_command_takes_a_methods_file_and_records_it(land, command, tmp_path
 def test_a_grid_is_the_same_on_workers_and_on_dask(
     fit, land, client, read_raster, monkeypatch, tmp_path, kind
 ):
-    monkeypatch.setattr("popspde.workflows.common.grid.WINDOW_SIDE", 16)
+    monkeypatch.setattr("popspde.grids.windows.WINDOW_SIDE", 16)
     zones = gpd.GeoDataFrame(land.frame[["zone"]], geometry=land.shapes.geometry)
     rasters = {"rasters": [land.buildings, land.light], "group_polygons": {"zone": zones}}
     asked = rasters if kind == "rasters" else {"share": land.buildings}

@@ -7,7 +7,7 @@ import pytest
 
 import popspde
 from popspde.cli.main import main
-from popspde.models.top_down.sample import CellSample
+from popspde.grids.sample import CellSample
 
 
 def share(country, units=None, totals=None, **more):

@@ -8,7 +8,7 @@ import pytest
 
 import popspde
 from popspde.cli.main import main
-from popspde.models.top_down.validation import merged_zones
+from popspde.models.sums.validation import merged_zones
 
 
 def share(country, units=None, totals=None, **more):

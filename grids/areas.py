@@ -1,0 +1,222 @@
+"""Polygons that points or cell centres fall in, and the totals that are named after them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse import csr_array
+
+from ..errors import Note, name_some
+from ..files.geo.longitudes import central_longitude, nearest_turn, shift_towards
+from ..files.geo.vectors import with_short_edges
+from ..files.geo.zones import read_zones
+from ..files.sources import about, named
+from ..files.tables import ReadOptions, TableSource
+from ..labels import label_keys
+from ..models.coordinates import transform
+from ..models.draws.levels import group_names, require_levels, with_parts
+from ..models.draws.totals import members_of
+from .places import local_plane
+
+Array = np.ndarray
+OUTSIDE = "(outside)"
+
+
+@dataclass(frozen=True)
+class Located:
+    """`members` is (points, polygons + 1); its last column holds the points that are in none."""
+
+    members: csr_array
+    first: Array  # each point's first polygon
+    moved: Array  # put in the nearest polygon
+    shared: Array  # inside more than one
+
+    @property
+    def outside(self) -> Array:
+        return self.first == self.members.shape[1] - 1
+
+
+class Areas:
+    """A point goes to the first polygon that holds it, or with `overlap` to each.
+
+    One in none goes to the nearest within `within` km.
+    """
+
+    def __init__(self, shapes: Any, within: float = 0.0, overlap: bool = False) -> None:
+        self.shapes, self.within, self.overlap = shapes, within, overlap
+        self._outlines = shapely.force_2d(shapes.to_numpy())
+        if shapes.crs.is_geographic:
+            self._centre = central_longitude(shapely.get_coordinates(self._outlines)[:, 0])
+            self._outlines = shift_towards(self._outlines, self._centre)
+        shapely.prepare(self._outlines)
+        self._bounds, self._tree = shapely.bounds(self._outlines), shapely.STRtree(self._outlines)
+
+    def __len__(self) -> int:
+        return len(self._outlines)
+
+    def locate(self, x: Array, y: Array, crs: Any) -> Located:
+        x, y = transform(x, y, crs, self.shapes.crs)
+        points, polygons = self._pairs(x, y)
+        first = np.full(len(x), len(self))
+        np.minimum.at(first, points, polygons)
+        lost, moved = np.flatnonzero(first == len(self)), np.zeros(len(x), dtype=bool)
+        if self.within and len(lost):
+            near, nearest = self._nearest(x[lost], y[lost])
+            first[lost[near]], moved[lost[near]] = nearest, True
+        members, shared = members_of(first, len(self) + 1), np.bincount(points, minlength=len(x)) > 1
+        if self.overlap:
+            later = polygons != first[points]
+            members = members + csr_array(
+                (np.ones(later.sum()), (points[later], polygons[later])), members.shape
+            )
+        return Located(members, first, moved, shared)
+
+    def _pairs(self, x: Array, y: Array) -> tuple[Array, Array]:
+        order = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+        x, y, turns = x[order], y[order], [0.0]
+        if self.shapes.crs.is_geographic:
+            # Polygons round the whole world reach past the half turn on either side of their centre.
+            x, turns = nearest_turn(x, self._centre), [0.0, -360.0, 360.0]
+        by_x = np.argsort(x, kind="stable")
+        order, x, y = order[by_x], x[by_x], y[by_x]
+        pairs = [np.zeros((2, 0), dtype=np.int64)]
+        for turn in turns if len(x) else ():
+            for polygon in self._tree.query(shapely.box(x[0] + turn, y.min(), x[-1] + turn, y.max())):
+                west, south, east, north = self._bounds[polygon]
+                start, stop = np.searchsorted(x, west - turn), np.searchsorted(x, east - turn, "right")
+                near = start + np.flatnonzero((y[start:stop] >= south) & (y[start:stop] <= north))
+                inside = near[shapely.intersects_xy(self._outlines[polygon], x[near] + turn, y[near])]
+                pairs.append(np.stack([order[inside], np.full(len(inside), polygon)]))
+        points, polygons = np.hstack(pairs)
+        return points, polygons
+
+    @cached_property
+    def _edges(self) -> tuple[str, shapely.STRtree, Array]:
+        """Each edge alone, in kilometres: the nearest is found far sooner than the nearest whole coast."""
+        parts, owners = shapely.get_parts(with_short_edges(self.shapes).to_numpy(), return_index=True)
+        rings, of_part = shapely.get_rings(parts, return_index=True)
+        corners, of_ring = shapely.get_coordinates(rings, return_index=True)
+        plane = local_plane(corners[:, 0], corners[:, 1], self.shapes.crs)
+        corners = np.column_stack(transform(corners[:, 0], corners[:, 1], self.shapes.crs, plane))
+        starts = np.flatnonzero(np.diff(of_ring) == 0)
+        edges = shapely.linestrings(np.stack([corners[starts], corners[starts + 1]], axis=1))
+        return plane, shapely.STRtree(edges), owners[of_part[of_ring[starts]]]
+
+    def _nearest(self, x: Array, y: Array) -> tuple[Array, Array]:
+        plane, edges, owners = self._edges
+        places = np.column_stack(transform(x, y, self.shapes.crs, plane))
+        known = np.flatnonzero(np.isfinite(places).all(axis=1))
+        near, edge = edges.query_nearest(shapely.points(places[known]), self.within, all_matches=False)
+        return known[near], owners[edge]
+
+
+@dataclass
+class Tally:
+    """How points fared among the polygons, over any number of windows."""
+
+    located: int = 0
+    outside: int = 0
+    moved: int = 0
+    shared: int = 0
+
+    def add(self, located: Located) -> None:
+        self.located += len(located.first)
+        self.outside += int(located.outside.sum())
+        self.moved += int(located.moved.sum())
+        self.shared += int(located.shared.sum())
+
+
+@dataclass
+class Polygons:
+    """Polygons to total by. Each level has the names of its totals, and each polygon's place among them."""
+
+    source: TableSource
+    areas: Areas
+    levels: dict[str, tuple[Array, list[str]]]
+    tally: Tally = field(default_factory=Tally)
+
+    def locate(self, x: Array, y: Array, crs: Any) -> Located:
+        """As `areas.locate`, and counted in the tally."""
+        self.tally.add(located := self.areas.locate(x, y, crs))
+        return located
+
+    def names(self, level: str) -> list[str]:
+        return [*self.levels[level][1], OUTSIDE]
+
+    def slots(self, level: str) -> Array:
+        """For each polygon, and lastly for the outside."""
+        codes, names = self.levels[level]
+        return np.append(codes, len(names))
+
+    def members(self, level: str, of_polygons: csr_array) -> csr_array:
+        members = of_polygons @ members_of(self.slots(level), len(self.names(level)))
+        members.data = np.minimum(members.data, 1)  # Overlapping polygons of one name hold a point once.
+        return members
+
+    def notices(self, things: str, which: str = "") -> list[str]:
+        tally, found = self.tally, list[str]()
+        if tally.moved:
+            found.append(
+                Note(
+                    f"{tally.moved:,} {things} lie in no polygon, and were put in the nearest within "
+                    f"{self.areas.within:g} km."
+                )
+            )
+        if tally.outside:
+            found.append(
+                f"{tally.outside:,} {things} lie in no polygon{which}. They are totalled apart, under "
+                f"{OUTSIDE}; --within KM puts those that near in the nearest polygon."
+            )
+        if tally.shared:
+            fate = (
+                "each, so the totals add up to more than the whole"
+                if self.areas.overlap
+                else "the first; --overlap counts them in each"
+            )
+            found.append(
+                f"{tally.shared:,} {things} lie in more than one polygon, or on a border. They count in "
+                f"{fate}."
+            )
+        return named(self.source, found)
+
+
+def read_polygons(
+    source: TableSource,
+    names: Sequence[str],
+    *,
+    layer: str | None,
+    crs: str | None,
+    within: float,
+    overlap: bool,
+    taken: Sequence[str],
+    notices: list[str],
+) -> Polygons:
+    """`names` are columns of the file. A level named as one of `taken` is marked as the polygons'."""
+    read = read_zones(
+        source,
+        labels=with_parts(names),
+        optional=with_parts(name for name in names if ":" in name),
+        others="text",
+        crs=crs,
+        options=ReadOptions(layer=layer),
+    )
+    frame, found = pd.DataFrame(read.frame.drop(columns="geometry")), list[str]()
+    if not names:
+        frame = frame.assign(**({} if "polygon" in frame else {"polygon": np.arange(1, len(frame) + 1)}))
+        distinct = (name for name in frame if len(set(label_keys(frame[name])) - {""}) == len(frame))
+        names = [next(distinct, "polygon")]
+        found.append(
+            Note(f"The totals are named by {names[0]!r}. Choose another column with --polygon-name.")
+        )
+    with about(source):
+        require_levels(frame, names)
+    levels = {name + " (polygons)" * (name in taken): group_names(frame, name) for name in names}
+    codes, finest = max(levels.values(), key=lambda level: len(level[1]))
+    if repeated := [finest[at] for at in np.flatnonzero(np.bincount(codes) > 1)]:
+        found.append(Note(f"Polygons that share a name were totalled together: {name_some(repeated)}."))
+    notices += [*read.notices, *named(source, found)]
+    return Polygons(source, Areas(read.geometry, within, overlap), levels)

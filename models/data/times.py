@@ -1,0 +1,112 @@
+"""The time of each row, and which rows are one unit at several times."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, name_rows, name_some
+from ...labels import label_codes, label_key
+from ...spde.columns import labels, numbers, refuse
+from ...spde.noise import text_keys
+from .settings import ModelSettings
+
+Array = np.ndarray
+NO_UNIT = 0  # the key of a row that cannot be linked to any other
+
+
+def _as_numbers(keys: list[str]) -> Array:
+    values = pd.to_numeric(pd.Series(keys, dtype=object), errors="coerce").to_numpy(dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+@dataclass(frozen=True)
+class Times:
+    """Those of the fitted table, earliest first. Labels that are not numbers are one step apart."""
+
+    column: str
+    names: list[str]
+    numeric: bool
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, column: str, notices: list[str]) -> "Times":
+        _, keys, names = labels(frame, column)
+        if not np.isnan(values := _as_numbers(keys)).any():
+            return cls(column, [names[at] for at in np.unique(values, return_index=True)[1]], True)
+        names.sort(key=lambda name: re.sub(r"\d+", lambda run: run[0].zfill(20), label_key(name)))
+        notices.append(
+            f"The times in column {column!r} are not all numbers. They were taken as evenly spaced, in this "
+            f"order: {name_some(names, 12)}. If that is wrong, give years or the rounds' numbers."
+        )
+        return cls(column, names, False)
+
+    def _values(self, names: list[str]) -> Array:
+        keys = list(map(label_key, names))
+        if self.numeric:
+            return _as_numbers(keys)
+        places = {label_key(name): float(at) for at, name in enumerate(self.names)}
+        return np.array([places.get(key, np.nan) for key in keys])
+
+    @property
+    def _known(self) -> str:
+        return "a number" if self.numeric else f"one of {name_some(self.names, 12)}"
+
+    def value(self, name: str) -> float:
+        if np.isnan(value := float(self._values([name])[0])):
+            raise InputError(f"The fit has no time {name!r}. Give {self._known}.")
+        return value
+
+    def name(self, value: float) -> str:
+        fitted = dict(zip(self._values(self.names), self.names, strict=True))
+        return fitted.get(value, f"{value:.12g}")
+
+    def read(self, frame: pd.DataFrame) -> Array:
+        """Each row's time as a number. A table without the column is at the latest time."""
+        if self.column not in frame:
+            return np.full(len(frame), self.value(self.names[-1]))
+        codes, _, names = labels(frame, self.column)
+        values = self._values(names)[codes]
+        refuse(frame, self.column, np.isnan(values), "is not a time of this fit", f"Give {self._known}.")
+        return values
+
+    def numbered(self, frame: pd.DataFrame) -> tuple[Array, list[str]]:
+        """Each row's time, counted back from the table's latest, and the times' names in that order."""
+        back, codes = np.unique(-self.read(frame), return_inverse=True)
+        return codes, [self.name(-value) for value in back]
+
+
+def with_nearest_values(frame: pd.DataFrame, settings: ModelSettings) -> tuple[pd.DataFrame, list[str]]:
+    """Fill each empty building count or covariate from the same unit at the nearest time that has one.
+
+    An old census seldom has either. The notices say what was filled.
+    """
+    rows = pd.DataFrame({"unit": unit_keys(frame, settings), "row": np.arange(len(frame))})
+    rows["time"] = Times.of(frame, str(settings.time), []).read(frame)
+    rows, notices = rows[rows["unit"] != NO_UNIT].sort_values("time"), []
+    names = [settings.buildings, *(() if settings.automatic else settings.covariates), *settings.smooth]
+    for name in dict.fromkeys([*names, *settings.canopy, *(settings.building_covariates or ())]):
+        values = numbers(frame, name, may_be_missing=True).copy()
+        gaps = np.isnan(values[rows["row"]])
+        found = pd.merge_asof(rows[gaps], rows[~gaps], on="time", by="unit", direction="nearest").dropna()
+        if len(found):
+            values[found["row_x"]] = values[found["row_y"].astype(int)]
+            frame = frame.assign(**{name: values})
+            notices.append(
+                f"Column {name!r} is empty in {name_rows(frame.index[np.sort(found['row_x'])])}. They "
+                "were given the same unit's value at the nearest other time."
+            )
+    return frame, notices
+
+
+def unit_keys(frame: pd.DataFrame, settings: ModelSettings) -> Array:
+    """A number for each row's unit: from its id or, if the fit has no ids, from its coordinates."""
+    names = [settings.id] if settings.id else [settings.x, settings.y]
+    if not all(name in frame for name in names):
+        return np.full(len(frame), NO_UNIT, dtype=np.uint64)
+    keys = np.zeros(len(frame), dtype=np.uint64)
+    for name in names:
+        codes, texts, _ = label_codes(frame[name])
+        keys = keys * np.uint64(3) + text_keys(texts)[codes]
+    shared = pd.DataFrame({"unit": keys, "time": label_codes(frame.get(settings.time, keys * 0))[0]})
+    return np.where(np.isin(keys, keys[shared.duplicated()]), np.uint64(NO_UNIT), keys)

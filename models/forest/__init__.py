@@ -1,0 +1,1 @@
+"""A random forest whose trees are plain arrays."""

@@ -1,0 +1,120 @@
+"""The joint fit: first what is hidden, and then the people."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError, name_rows, name_some
+from ...spde.terms.fixed import refuse_collinear
+from ..data.covariates import independent_columns
+from ..data.units import BUILDINGS, PEOPLE
+from ..method import Task
+from .buildings.canopy import learn_thinning, smooth_canopy, with_smooth_canopy
+from .buildings.fitting import fit_buildings
+from .buildings.model import View
+from .buildings.stage import BuildingStage
+from .buildings.survey_test import clearly_separated
+from .columns import EXPECTED_LOGS, NEIGHBOURS_LOGS, SURFACE
+from .fitted import Joint
+from .neighbours import MOST_NEIGHBOURS, Nearest, Neighbours, Surroundings
+from .people.fitting import fit_people
+
+Array = np.ndarray
+_FEWEST_POINTS = 2 * MOST_NEIGHBOURS
+_LEAST_UNSURVEYED = (
+    0.05  # A table with fewer is taken for a sample, whose units are not each other's neighbours.
+)
+
+
+def fit_no_buildings(task: Task) -> Joint:
+    _note_empty_units(task)
+    task.progress("Fitting the people")
+    people = fit_people(task, View.of(task.table), _people_covariates(task, None, []))
+    return Joint(people.steps, people.model)
+
+
+def fit_joint(task: Task) -> Joint:
+    _note_empty_units(task)
+    task.progress("Fitting the buildings")
+    given, smoothers = task.table, smooth_canopy(task)
+    around, surroundings = _neighbourhoods(task)
+    nearest = around[1] if around else None
+    distances = surroundings.columns(nearest) if surroundings and nearest else {}
+    task = replace(task, table=with_smooth_canopy(given, smoothers).assign(**distances))
+    canopy = [*task.settings.canopy, *smoothers]
+    stage = BuildingStage(task, canopy)
+    first = stage.outcomes()
+    logs = np.where(
+        np.isnan(stage.evidence.logs) | clearly_separated(first), first.expected, stage.evidence.logs
+    )
+    covariates = _people_covariates(task, logs, canopy)
+    steps, buildings = fit_buildings(task, stage, covariates, list(distances), around)
+
+    task.progress("Fitting the people")
+    view = buildings.view(steps, task.table, nearest, "refuse")
+    rough = stage.people
+    del stage, first
+    for fitted in filter(None, (rough, *steps.values(), *smoothers.values())):
+        fitted.release()
+    counted = given[BUILDINGS].notna().to_numpy()
+    buildings.kind_shares = [float(view.by_kind.chance_of(kind)[counted].mean()) for kind in range(4)]
+    if surroundings and around:
+        by_point = around[0].by_point(given, view.table[EXPECTED_LOGS].to_numpy())
+        surroundings = replace(surroundings, log_buildings=by_point)
+        view = view._replace(table=view.table.assign(**surroundings.columns(around[1])))
+    neighbours = around[0] if around and (surroundings or buildings.losses) else None
+    del around, nearest  # Every unit's neighbours take more memory than the table does.
+    people = fit_people(task, view, covariates, rough)
+    step, buildings.surveyed_chances = people.steps["people"], people.chances
+    # A loss that all the units of an area share acts through the surface and the neighbours too.
+    exponent = people.model.exponent(step) + sum(map(step.slope, (SURFACE, *NEIGHBOURS_LOGS)))
+    buildings.thinning = learn_thinning(
+        step, task.table, [n for n in canopy if n in step.terms.covariates], exponent
+    )
+    model = Joint(steps | smoothers | people.steps, people.model, buildings, neighbours, surroundings)
+    model.remember(given, view)
+    return model
+
+
+def _neighbourhoods(task: Task) -> tuple[tuple[Neighbours, Nearest] | None, Surroundings | None]:
+    """Cells have no neighbours of the units' kind, so a fit with a fixed exponent has no surroundings."""
+    if not task.mesh or len((neighbours := Neighbours.of(task.table)).points) < _FEWEST_POINTS:
+        return None, None
+    nearest = neighbours.find(task.table)
+    useful = task.settings.exponent is None and task.table[PEOPLE].isna().mean() >= _LEAST_UNSURVEYED
+    return (neighbours, nearest), Surroundings.of(nearest) if useful else None
+
+
+def _note_empty_units(task: Task) -> None:
+    if (empty := task.table[PEOPLE].to_numpy() == 0).any():
+        task.notices.append(
+            f"No people were found in {empty.sum():,} of the surveyed units "
+            f"({name_rows(task.table.index[empty])}). They keep their 0, and set the probability that other "
+            "units are empty."
+        )
+
+
+def _people_covariates(task: Task, logs: Array | None, canopy: list[str]) -> list[str]:
+    """Covariates are selected for what they add to the buildings."""
+    table, people = task.table, task.table[PEOPLE].to_numpy()
+    rows = people > 0
+    response = np.log(np.where(rows, people, np.nan))
+    if logs is not None:
+        counts, fixed = np.column_stack([np.ones(rows.sum()), logs[rows]]), task.settings.exponent
+        response[rows] -= counts @ (
+            np.linalg.lstsq(counts, response[rows])[0] if fixed is None else [0, fixed]
+        )
+    names = [*task.covariates(response, "gaussian", "people"), *canopy]
+    if rows.sum() < len(names) + 3:
+        raise InputError(
+            f"There are {len(names)} covariates but only {rows.sum()} surveyed units with people. Use fewer "
+            "covariates."
+        )
+    refuse_collinear(np.vstack([np.ones(len(table)), table[names].to_numpy().T]), ["intercept", *names])
+    usable = independent_columns(table[rows], names)
+    if unusable := [name for name in names if name not in usable]:
+        task.notices.append(
+            f"Among the surveyed units with people, {name_some(map(repr, unusable))} is constant or repeats "
+            "other covariates. Its effect on people cannot be estimated, and was left out."
+        )
+    return usable

@@ -1,0 +1,118 @@
+"""Curves and interactions, from two learners whose predictions become covariates.
+
+This is stacking (Wolpert 1992; Bhatt et al. 2017). A surveyed unit is given the prediction that the other
+units make of it. Each prediction's linear part is taken off, so the model's slopes keep their meaning.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ....labels import label_codes
+from ...data.units import EAST, NORTH
+from ...forest.forest import Forest, grow_forest
+from ..columns import DISTANCES, FOREST, KERNEL, NEIGHBOURS_LOGS, SURFACE
+from ..regression import least_squares
+from .kernel_regression import KernelRegression, fit_kernel_regression
+
+Array = np.ndarray
+_MOST_LEVELS = 8  # of a group whose levels become inputs
+_WINSORISED = 3.0  # scales of a residual; a tree's leaf is a mean, so one outlier would spoil it
+_DIRECTIONS = np.array([[1, 0, 1, 1], [0, 1, 1, -1]])  # along which a tree may cut the map
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Columns held within their surveyed range and standardised, then an indicator of each group's level."""
+
+    names: list[str]
+    lowest: Array
+    highest: Array
+    centres: Array
+    scales: Array
+    levels: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, names: list[str], groups: list[str]) -> "Inputs":
+        values = table[names].to_numpy(dtype=float)
+        binary = np.isin(values, (0, 1)).all(axis=0)
+        scales = np.where(binary, 0.5, np.maximum(values.std(axis=0), 1e-3))
+        levels = {name: sorted(label_codes(table[name])[1]) for name in groups}
+        levels = {name: keys for name, keys in levels.items() if 1 < len(keys) <= _MOST_LEVELS}
+        return cls(names, values.min(axis=0), values.max(axis=0), values.mean(axis=0), scales, levels)
+
+    def matrix(self, table: pd.DataFrame) -> Array:
+        values = table[self.names].to_numpy(dtype=float).clip(self.lowest, self.highest)
+        parts = [(values - self.centres) / self.scales]
+        for name, levels in self.levels.items():
+            codes, keys, _ = label_codes(table[name])
+            parts.append(np.array([[key == level for level in levels] for key in keys])[codes])
+        return np.column_stack(parts)
+
+
+@dataclass(frozen=True)
+class Learners:
+    inputs: Inputs
+    kernel: KernelRegression
+    forest: Forest
+    index: Array  # the slopes of a linear fit, whose prediction is one more input of the trees
+    placed: bool  # whether the trees use coordinates
+    linear_parts: Array  # (1 + the first inputs, 2)
+
+    def columns(self, table: pd.DataFrame) -> dict[str, Array]:
+        matrix = self.inputs.matrix(table)
+        of_forest = self.forest.predict(_tree_inputs(table, matrix, self.index, self.placed))
+        return self.non_linear(matrix, np.column_stack([self.kernel.predict(matrix), of_forest]))
+
+    def non_linear(self, matrix: Array, predictions: Array) -> dict[str, Array]:
+        linear = self.linear_parts[0] + matrix[:, : len(self.linear_parts) - 1] @ self.linear_parts[1:]
+        return dict(zip((KERNEL, FOREST), (predictions - linear).T, strict=True))
+
+
+def _tree_inputs(table: pd.DataFrame, matrix: Array, index: Array, placed: bool) -> Array:
+    places = table[[EAST, NORTH]].to_numpy() @ _DIRECTIONS if placed else matrix[:, :0]
+    return np.column_stack([matrix, matrix @ index, places]).round(4)
+
+
+def _metric(inputs: Inputs, matrix: Array) -> Array:
+    """Differences between correlated covariates count for more, and the surroundings for less."""
+    around = np.isin(inputs.names, [SURFACE, *DISTANCES, *NEIGHBOURS_LOGS])
+    metric, own = np.eye(matrix.shape[1]), np.flatnonzero(~around)
+    metric[np.flatnonzero(around)] /= 2
+    if len(own):
+        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(matrix[:, own].T)))
+        block = vectors / (np.maximum(values, 0) + 0.02) ** 0.25 @ vectors.T
+        metric[np.ix_(own, own)] = block / np.sqrt((matrix[:, own] @ block).var(axis=0).mean() + 1e-9)
+    return metric
+
+
+def fit_learners(
+    table: pd.DataFrame,
+    inputs: Inputs,
+    linear: int,
+    response: Array,
+    weights: Array,
+    scale: Array,
+    residuals: Array,
+    placed: bool,
+) -> tuple[Learners, dict[str, Array]]:
+    """The learners, and their leave-one-out columns. The first `linear` inputs have slopes in the model.
+
+    `scale` and `residuals` are those of a linear fit with Student t errors. With `placed`, the trees use
+    the coordinates too.
+    """
+    matrix = inputs.matrix(table)
+    kernel, of_kernel = fit_kernel_regression(
+        matrix, _metric(inputs, matrix), response, weights, scale, residuals
+    )
+    winsorised = of_kernel + (response - of_kernel).clip(-_WINSORISED * scale, _WINSORISED * scale)
+    design = np.column_stack([np.ones(len(matrix)), matrix])
+    index = least_squares(design, winsorised, weights / scale**2, np.r_[1e-9, np.full(matrix.shape[1], 3.0)])[
+        1:
+    ]
+    forest, of_forest = grow_forest(_tree_inputs(table, matrix, index, placed), winsorised, weights / scale)
+    predictions = np.column_stack([of_kernel, of_forest])
+    linear_parts = least_squares(design[:, : 1 + linear], predictions, weights / scale**2, 1e-6)
+    learners = Learners(inputs, kernel, forest, index, placed, linear_parts)
+    return learners, learners.non_linear(matrix, predictions)

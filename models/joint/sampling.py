@@ -1,0 +1,126 @@
+"""Joint predictive draws from the joint model."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ...errors import InputError
+from ...spde.compiled import kernel
+from ...spde.noise import Stream
+from ..data.units import BUILDINGS
+from ..method import ModelPrediction
+from .buildings.canopy import with_smooth_canopy
+from .buildings.mixture import VACANT
+from .buildings.model import View
+from .buildings.outcomes import certain
+from .columns import EXPECTED_LOGS, NO_BUILDINGS, SURFACE, TRUE_LOGS
+from .model import JointPosterior
+from .people.areas import WIDENING
+from .people.model import learner_offset
+
+Array = np.ndarray
+
+
+@kernel(fast=True)
+def _add_errors(by_row: tuple, by_draw: tuple, random: tuple, out: Array) -> None:
+    """Pick each draw's outcome and error component, and add what they give to log people."""
+    chance, true_logs, leaning, cumulative_shares, offset, sd, vacant = by_row
+    exponent, level, scale = by_draw
+    pick, normal, surface = random
+    for row in range(out.shape[0]):
+        for draw in range(out.shape[1]):
+            # One uniform serves both picks: what is left of it within an outcome is uniform again.
+            left, outcome, error = pick[row, draw], 0, 0
+            while outcome < chance.shape[0] - 1 and left >= chance[outcome, row]:
+                left -= chance[outcome, row]
+                outcome += 1
+            for earlier in range(cumulative_shares.shape[0] - 1):
+                error += left >= cumulative_shares[earlier, row] * chance[outcome, row]
+            own = sd[error, outcome, row]
+            value = exponent[draw] * true_logs[outcome, row] + leaning[outcome, row] * surface[row, draw]
+            value += offset[error, outcome, row] + level[draw]
+            # A wider or narrower error leaves the mean count as it is; `level` holds the uncertainty of that.
+            value += own * (scale[draw] * normal[row, draw] + 0.5 * own * (1 - scale[draw] ** 2))
+            out[row, draw] = -np.inf if vacant[outcome] else out[row, draw] + value
+
+
+class JointPredictor:
+    def __init__(self, model: JointPosterior, draws: int, seed: int) -> None:
+        self._model, self._seed, self._count = model, seed, draws
+        self._draws = {
+            name: step.draws(draws, f"{seed} {name}")
+            for name, step in model.steps.items()
+            if name in ("buildings", "people", "empty", "areas")
+        }
+        people, random = self._draws["people"], Stream(seed, "shape").generator()
+        exponent = people.fixed.get(TRUE_LOGS, np.full(draws, model.exponent))
+        level = np.sqrt(model.people.level_variance) * random.standard_normal(draws)
+        if "areas" in self._draws:
+            # Only the differences between areas are widened, since the level has its own variance.
+            level -= (WIDENING - 1) * model.steps["areas"].mean_gaps(self._draws["areas"])
+        scale = people.hyperparameters["noise_sd"] / np.exp(-model.steps["people"].hypers()["noise_sd"] / 2)
+        self._by_draw = tuple(np.array(part, dtype=np.float64) for part in (exponent, level, scale))
+        self._empty = random.beta(*model.people.empty, draws) if model.people.empty[0] > 0.05 else None
+
+    def _cell_view(self, table: pd.DataFrame, outside: str) -> View:
+        model = self._model
+        if not model.buildings or not model.is_proportional():
+            raise InputError(
+                "This fit's people are not proportional to buildings, so it does not carry from census "
+                "units to grid cells. Share its unit estimates among the cells, or fit again with the "
+                "exponent fixed at 1."
+            )
+        logs = np.log(np.maximum(table[BUILDINGS].to_numpy(), 1e-300)) - model.buildings.centre
+        view = View.of(with_smooth_canopy(table, model.steps, outside), certain(logs))
+        # Ground is as likely to be empty in small cells as in a unit of the typical size.
+        return view._replace(
+            table=view.table.assign(**{EXPECTED_LOGS: model.people.typical_logs, NO_BUILDINGS: 0.0})
+        )
+
+    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
+        model, step, exponent = self._model, self._model.steps["people"], self._model.exponent
+        view = self._cell_view(table, outside) if cells else model.view(table, outside)
+        learnt = model.people.learners.columns(view.table) if model.people.learners else {}
+        table = view.table.assign(**{TRUE_LOGS: 0.0}, **learnt)
+        leaning = step.slope(SURFACE) + exponent * view.outcomes.leaning
+        smooth = {
+            name: model.steps[name].smooth(draws, table, outside)
+            for name, draws in self._draws.items()
+            if name != "buildings" or leaning.any()
+        }
+        predictor = smooth["people"].mean + learner_offset(step.bounded(table))
+        picks, empties, errors = (Stream(self._seed, purpose) for purpose in ("picks", "empty", "errors"))
+        area_effects = smooth["areas"].mean if "areas" in smooth else None
+        people = model.people.distribution(step, view, predictor, area_effects=area_effects)
+        vacant = people.outcomes.kinds == VACANT
+
+        def draws(which: Array, keys: Array) -> Array:
+            mine = people.take(which)
+            found, (centre, variance) = mine.outcomes, mine.components(predictor[which], 0.0)
+            # The errors were measured from the estimated surface: its variance widens draws but adds no
+            # people.
+            offset = (
+                centre - exponent * found.mean - leaning[:, which] ** 2 * view.surface_variance[which] / 2
+            )
+            shares = np.cumsum(mine.errors.shares, axis=0)
+            by_row = found.chance, found.mean, leaning[:, which], shares, offset, np.sqrt(variance), vacant
+            out, surface = np.zeros((2, len(which), self._count))
+            for name, target, times in (
+                ("people", out, 1),
+                ("areas", out, WIDENING),
+                ("buildings", surface, 1),
+            ):
+                if name in smooth:
+                    smooth[name].add_gaps(target, which, np.full(len(which), float(times)))
+            random = picks.uniforms(keys, self._count), errors.normals(keys, self._count), surface
+            _add_errors(tuple(map(np.ascontiguousarray, by_row)), self._by_draw, random, out)
+            np.exp(out, out=out)
+            empty = expit(smooth["empty"].at(which)) if "empty" in smooth else self._empty
+            return out if empty is None else out * (empties.uniforms(keys, self._count) >= empty)
+
+        by_outcome = np.exp(predictor + people.offset + exponent * people.outcomes.mean) * ~vacant[:, None]
+        peopled = expit(-smooth["empty"].mean) if "empty" in smooth else 1.0
+        plug_in, extras = peopled * (people.outcomes.chance * by_outcome).sum(axis=0), {}
+        if model.buildings and not cells:
+            extras = model.buildings.extras(view.table, view.by_kind, peopled)
+        return ModelPrediction(plug_in, extras, draws)

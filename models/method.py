@@ -1,0 +1,178 @@
+"""What every bottom-up method is given, and what it must offer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..spde.inference.cavity import Cavity
+from ..spde.inference.check import Finding
+from ..spde.mesh import Mesh
+from .data.covariates import gap_indicator, independent_columns
+from .data.selection import select_covariates
+from .data.settings import ModelSettings
+from .data.units import EAST, FEWEST_FOR_CURVE, NORTH, Preprocessor
+from .step import Step, Terms
+
+Array = np.ndarray
+
+
+@dataclass
+class Task:
+    """What one fit is given: the checked table, the mesh and the settings. Methods add to `notices`."""
+
+    table: pd.DataFrame
+    preprocessor: Preprocessor
+    mesh: Mesh | None
+    progress: Callable[[str], None]
+    cache: dict[str, Any] | None = None
+    notices: list[str] = field(default_factory=list)
+    neighbours: list[list[str]] | None = None  # pairs of labels of the column `settings.neighbours`
+
+    @property
+    def settings(self) -> ModelSettings:
+        return self.preprocessor.settings
+
+    def covariates(self, response: Array, family: str, purpose: str) -> list[str]:
+        """Those of one step, and then the indicators of their gaps. Canopy covariates are not among them."""
+        chosen = self._selected(response, family, purpose)
+        indicators = [gap_indicator(name) for name in chosen if self.preprocessor.scales[name].has_indicator]
+        usable = (
+            independent_columns(self.table[~np.isnan(response)], chosen + indicators) if indicators else []
+        )
+        return chosen + [name for name in indicators if name in usable]
+
+    def _selected(self, response: Array, family: str, purpose: str) -> list[str]:
+        """A covariate with a smooth effect is always kept, since selection sees only straight lines."""
+        settings, selects = self.settings, self.settings.select or self.settings.automatic
+        names = [
+            name for name in self.preprocessor.scales if name not in self.preprocessor.of_buildings_alone
+        ]
+        if purpose == "buildings" and settings.building_covariates is not None:
+            names, selects = list(settings.building_covariates), settings.select
+        names = [name for name in names if name not in settings.canopy]
+        offered = [name for name in names if name not in settings.smooth]
+        if not offered or not selects:
+            return names
+        self.progress(f"Selecting covariates for {purpose}")
+        chosen = select_covariates(self.table[offered], response, family)
+        self.notices.append(
+            f"Of {len(offered)} covariates, these were selected for {purpose}: {', '.join(chosen) or 'none'}."
+        )
+        return chosen + [name for name in names if name in settings.smooth]
+
+    def terms(self, family: str, covariates: list[str], groups: Any = (), unit: bool = False) -> Terms:
+        settings, range_prior = self.settings, None
+        if self.mesh:
+            extent = np.hypot(np.ptp(self.table[EAST]), np.ptp(self.table[NORTH]))
+            range_prior = settings.range_prior or (float(extent) / 50, 0.05)
+        return Terms(
+            family=family,
+            covariates=covariates,
+            groups=[list(self.preprocessor.groups[group]) for group in groups],
+            unit=unit,
+            priors=settings.priors,
+            range_prior=range_prior,
+            field_sd_prior=settings.field_sd_prior or (1.0, 0.05),
+            inla_field=settings.priors == "inla" and not (settings.range_prior or settings.field_sd_prior),
+        )
+
+    def with_curves(self, terms: Terms, table: pd.DataFrame) -> Terms:
+        """Give the covariates of `settings.smooth` their curves. `table` holds the rows to be fitted."""
+        named = (name for name in terms.covariates if name in self.settings.smooth)
+        smooth = [name for name in named if table[name].nunique() >= FEWEST_FOR_CURVE]
+        return replace(terms, smooth=smooth, bounded=list(dict.fromkeys([*terms.bounded, *smooth])))
+
+    def with_neighbours(self, terms: Terms) -> Terms:
+        """BYM2 has an independent part, so it replaces any group effect of the same column."""
+        if not (name := self.settings.neighbours):
+            return terms
+        groups = [names for names in terms.groups if names != [name]]
+        return replace(terms, groups=groups, areas=name, neighbours=self.neighbours or [])
+
+
+class ModelPrediction(NamedTuple):
+    """A method's prediction for a table, as if no row were surveyed."""
+
+    plug_in: Array
+    extras: dict[str, Array]  # further columns of the output
+    draws: Callable[[Array, Array], Array]  # from row positions and their random keys to (rows, draws)
+
+
+class Predictor(Protocol):
+    def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
+        """With `cells`, rows are not census units: people are buildings as counted, times density."""
+
+
+class Errors(Protocol):
+    """The distribution of each surveyed count, when its linear predictor is normal with these moments."""
+
+    def log_density(self, mean: Array, variance: Array) -> Array: ...
+
+    def below(self, mean: Array, variance: Array) -> Array:
+        """The chance of a count below the one observed."""
+
+    def typical(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The mean count, and the geometric mean."""
+
+
+class Judged(NamedTuple):
+    """The part of a fit that the checks judge, its table, and the positions of its rows in the fitted one."""
+
+    method: "Method"
+    table: pd.DataFrame
+    rows: Array
+
+
+class Method(ABC):
+    """A fitted method. The step named "people" is fitted to the surveyed units that have any."""
+
+    steps: dict[str, Step]
+
+    @abstractmethod
+    def predictor(self, draws: int, seed: int) -> Predictor:
+        """Draws the latent effects once, for any number of tables."""
+
+    @abstractmethod
+    def errors(self, table: pd.DataFrame, which: Array) -> Errors:
+        """For some rows of the people step, numbered within it."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """All but the steps."""
+
+    def is_proportional(self) -> bool:
+        """Whether people are proportional to buildings, so that a fit to units also holds for grid cells."""
+        return False
+
+    def peopled_chance(self, table: pd.DataFrame, rows: Array) -> Array:
+        """The probability that each of these rows of the fitted table has any people."""
+        return np.ones(len(rows))
+
+    def peopled_rows(self) -> Array:
+        """The rows of the fitted table to which the step "people" is fitted."""
+        return self.steps["people"].rows
+
+    def judged(self, table: pd.DataFrame) -> Judged:
+        return Judged(self, table, np.arange(len(table)))
+
+    def cavity(self) -> Cavity:
+        return self.steps["people"].cavity()
+
+    def fitted_plug_in(self, plug_in: Array) -> Array:
+        """The plug-in estimates of the fitted table, where a unit's own count changes them."""
+        return plug_in
+
+    def fitted_extras(self, table: pd.DataFrame, extras: dict[str, Array]) -> dict[str, Array]:
+        return extras
+
+    def findings(self) -> Iterator[Finding]:
+        """Checks of the method's own."""
+        yield from ()
+
+    def parameters(self, length: str) -> dict[str, pd.DataFrame]:
+        reported = (name for name in ("buildings", "hiding", "vacancy", "people") if name in self.steps)
+        return {name: self.steps[name].parameters(length) for name in reported}

@@ -1,0 +1,123 @@
+"""A model of units at several times. It has three parts.
+
+The cross-section is the chosen model, fitted to one row of each unit. The time effect moves it to any time.
+An update is a regression of the counts at one time on the same units' counts at another.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...spde.inference.check import Finding
+from ..data.units import PEOPLE, TIME, UNIT
+from ..joint.update import Update, with_other_count
+from ..method import Errors, Judged, Method
+from ..saved_keys import SavedKeys
+from ..step import Step
+from .counts import HeadCountHistory
+from .time_effect import TimeEffect
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class TimePair:
+    """People at the time `target` are predicted from the counts at `source`."""
+
+    source: float
+    target: float
+    name: str
+    rate: float | None  # people per building at `source`; None if the model ignores buildings
+    predicted: int  # how many rows of the fitted table it serves
+
+    def table(self, rows: pd.DataFrame, history: HeadCountHistory) -> pd.DataFrame:
+        entries = history.at(self.source, rows[UNIT].to_numpy())
+        return with_other_count(rows, history.people[entries], history.buildings[entries], self.rate)
+
+    def rows(self, table: pd.DataFrame, history: HeadCountHistory) -> Array:
+        """Those at the target time whose unit has a count at the source."""
+        linked = history.at(self.source, table[UNIT].to_numpy()) >= 0
+        return np.flatnonzero(linked & (table[TIME].to_numpy() == self.target))
+
+
+def cross_section(table: pd.DataFrame, rows: Array, effect: TimeEffect) -> pd.DataFrame:
+    own = table.iloc[rows]
+    return own.assign(**{PEOPLE: own[PEOPLE] * np.exp(-effect.rough_at(own[TIME].to_numpy()))})
+
+
+@dataclass
+class PanelPosterior(Method):
+    base: Method
+    base_rows: Array  # of the fitted table
+    effect: TimeEffect
+    time_step: Step
+    history: HeadCountHistory
+    pairs: list[TimePair]
+    updates: list[Update]  # one for each pair
+    unsurveyed: int  # rows of the fitted table
+
+    def __post_init__(self) -> None:
+        self.steps = self.base.steps | {"time": self.time_step}
+        for pair, update in zip(self.pairs, self.updates, strict=True):
+            self.steps |= {f"{name} {pair.name}": step for name, step in update.steps.items()}
+
+    def is_proportional(self) -> bool:
+        return self.base.is_proportional()
+
+    def errors(self, table: pd.DataFrame, which: Array) -> Errors:
+        return self.base.errors(cross_section(table, self.base_rows, self.effect), which)
+
+    def peopled_rows(self) -> Array:
+        return self.base_rows[self.base.peopled_rows()]
+
+    def judged(self, table: pd.DataFrame) -> Judged:
+        """The part that predicts most of the unsurveyed rows."""
+        served = [pair.predicted for pair in self.pairs]
+        if not served or max(served) < self.unsurveyed - sum(served):
+            return Judged(self.base, cross_section(table, self.base_rows, self.effect), self.base_rows)
+        pair, update = self.pairs[np.argmax(served)], self.updates[np.argmax(served)]
+        rows = pair.rows(table, self.history)
+        return Judged(update, pair.table(table.iloc[rows], self.history), rows)
+
+    def findings(self) -> Iterator[Finding]:
+        yield from self.base.findings()
+        steps = [self.time_step, *(update.steps["people"] for update in self.updates)]
+        yield (
+            "change_converged",
+            all(passed for step in steps for name, passed, _ in step.findings("") if name == "converged"),
+            "The search in a model of the change over time stopped short of the mode. Use fewer groups.",
+        )
+
+    def parameters(self, length: str) -> dict[str, pd.DataFrame]:
+        time = self.time_step.parameters(length).drop("intercept")
+        time.loc[self.effect.names, ["mean", "lower", "upper"]] += np.diff(self.effect.rough)[:, None]
+        names = {name: name[1:-1].replace(" ", "_") for name in self.effect.names}
+        time = time.rename(
+            index=lambda name: names.get(name, name.replace(TIME, "time").replace(UNIT, "unit"))
+        )
+        tables = self.base.parameters(length) | {"time": time}
+        for pair, update in zip(self.pairs, self.updates, strict=True):
+            tables |= {f"{name} {pair.name}": table for name, table in update.parameters(length).items()}
+        return tables
+
+    def state(self) -> dict[str, Any]:
+        def part(method: Method) -> dict[str, Any]:
+            return {"steps": list(method.steps), "method": method.state()}
+
+        return {
+            "base": part(self.base),
+            "base_rows": self.base_rows,
+            "effect": EFFECT_KEYS.write(self.effect),
+            "history": HISTORY_KEYS.write(self.history),
+            "pairs": [PAIR_KEYS.write(pair) for pair in self.pairs],
+            "updates": [part(update) for update in self.updates],
+            "unsurveyed": self.unsurveyed,
+        }
+
+
+EFFECT_KEYS = SavedKeys(TimeEffect, "times", "rough", "names", "reference")
+HISTORY_KEYS = SavedKeys(HeadCountHistory, "units", "times", "people", "buildings", "plug_in")
+PAIR_KEYS = SavedKeys(TimePair, "source", "target", "name", "rate", "predicted")
