@@ -12,11 +12,10 @@ from typing import Any
 
 from ..cores import limited_libraries
 from ..errors import ConvergenceError, InputError
-from ..files.options import ReadOptions
 from ..files.sources import names_a_file
 from ..files.staging import check_output
-from ..options.common import READING
 from ..options.kinds import listed
+from ..options.reading import READING, ReadOptions
 from .commands import call_of
 from .progress import print_notices, printable, progress_display
 from .settings import parse_arguments

@@ -5,9 +5,9 @@ import re
 from pkgutil import resolve_name
 from typing import Any
 
-from ..options.common import READING
 from ..options.kinds import SWITCH, listed
 from ..options.option import Option, Options, section
+from ..options.reading import READING
 from .commands import COMMANDS, commands_below
 
 _JSON = section("output", Option("json", SWITCH, "print the result as JSON, and nothing else", False))
@@ -15,6 +15,7 @@ _JSON = section("output", Option("json", SWITCH, "print the result as JSON, and 
 
 def flags_of(command: str) -> Options:
     declared: Options = resolve_name(f"popspde.options.{COMMANDS[command][1]}")
+    declared = getattr(declared, "declared", declared)
     flags = {name: option for name, option in declared.items() if not option.python_only}
     return (
         flags | (_JSON if command.startswith("survey") else {}) | (READING if "options" in declared else {})
@@ -55,7 +56,9 @@ def make_parser(command: str) -> argparse.ArgumentParser:
     titles = dict.fromkeys(option.section for option in flags.values())
     groups = {title: parser.add_argument_group(title) if title else parser for title in titles}
     for option in flags.values():
-        how: dict[str, Any] = {"help": help_of(option, flags).replace("%", "%%")}
+        how: dict[str, Any] = {
+            "help": argparse.SUPPRESS if option.hidden else help_of(option, flags).replace("%", "%%")
+        }
         if option.positional:
             count = "*" if option.kind.many else "?"
             parser.add_argument(option.name, nargs=count, default=None, metavar=option.metavar, **how)

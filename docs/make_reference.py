@@ -16,8 +16,8 @@ from typing import Any
 import popspde
 from popspde.cli.commands import COMMANDS, commands_below
 from popspde.cli.flags import flags_of, help_of, placeholder, spellings
-from popspde.options.common import READING
 from popspde.options.option import Options
+from popspde.options.reading import READING
 
 HEAD = """# Reference
 
@@ -42,7 +42,7 @@ def cell(text: str) -> str:
 
 def flag_rows(flags: Options) -> list[str]:
     rows = []
-    for option in flags.values():
+    for option in (option for option in flags.values() if not option.hidden):
         spelt = option.flag if option.positional else f"{', '.join(spellings(option))} {placeholder(option)}"
         required = " (required)" * (option.required or option.required_flag)
         rows.append(f"| `{cell(spelt)}` | {cell(help_of(option, flags))}{required} |")

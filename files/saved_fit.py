@@ -14,8 +14,9 @@ import numpy as np
 
 from .. import __version__
 from ..errors import InputError
+from ..options.types import FilePath
 from .fit_migrations import MIGRATIONS
-from .sources import FilePath, about, existing_path
+from .sources import about, existing_path
 from .staging import atomic_file
 
 FORMAT = 2

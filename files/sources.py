@@ -2,16 +2,14 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeAlias
 
 from ..errors import InputError
+from ..options.types import FilePath
 
-FilePath = str | os.PathLike[str]
-Named: TypeAlias = Mapping[str, Any] | Iterable[Any] | str | None  # inputs that may each have a name
 _PARTS = {
     ".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"),
     ".tab": (".tab", ".dat", ".map", ".id"),

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, name_some
+from ..options.types import FilePath
 from .excel_copies import add_excel_copies
-from .sources import FilePath, parts_of
+from .sources import parts_of
 from .write_errors import (
     PARTIAL,
     UNWRITTEN,

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import InputError
-from .sources import FilePath
+from ..options.types import FilePath
 
 PARTIAL = ".popspde-partial-"
 UNWRITTEN: ContextVar[dict[str, Exception]] = ContextVar("unwritten")

@@ -15,11 +15,12 @@ from ..files.geo.longitudes import central_longitude, nearest_turn, shift_toward
 from ..files.geo.vectors import with_short_edges
 from ..files.geo.zones import read_zones
 from ..files.sources import about, named
-from ..files.tables import ReadOptions, TableSource
 from ..labels import label_keys
 from ..models.coordinates import transform
 from ..models.draws.levels import group_names, require_levels, with_parts
 from ..models.draws.totals import members_of
+from ..options.reading import ReadOptions
+from ..options.types import TableSource
 from .places import local_plane
 
 Array = np.ndarray

@@ -11,13 +11,12 @@ import pandas as pd
 from ..errors import InputError, Note, name_some
 from ..files.geo.rasters import RasterStack, Window
 from ..files.geo.zones import read_zones
-from ..files.sources import FilePath
-from ..files.tables import TableSource
 from ..files.tables.headers import find_column
 from ..labels import label_codes, label_key
 from ..models.draws.levels import ALL, UNNAMED, group_columns
 from ..models.draws.patches import patch_sides
 from ..models.population import PopulationFit
+from ..options.types import FilePath, TableSource
 from .areas import Areas
 from .places import crs_text
 from .windows import building_windows, place_name

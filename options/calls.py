@@ -7,11 +7,15 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import Any, TypeVar, cast
+from inspect import Parameter
+from typing import Any, ParamSpec, TypeVar, cast
 
 from .option import Option, Options, read_options, refuse_unknown
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Asked = TypeVar("Asked")
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -29,7 +33,49 @@ def running_call() -> Call:
     return _RUNNING.get(Call())
 
 
-def takes(options: Options) -> Callable[[Function], Function]:
+def takes(
+    kind: Callable[Arguments, Asked],
+) -> Callable[[Callable[[Asked], Result]], Callable[Arguments, Result]]:
+    """Make the public function of a request: its signature, checks and documented parameters."""
+    declared: Options = vars(kind)["declared"]
+    shown = sorted(
+        (one for one in declared.values() if not one.hidden), key=lambda one: not one.positional_in_python
+    )
+
+    def decorate(run: Callable[[Asked], Result]) -> Callable[Arguments, Result]:
+        returned = run.__annotations__["return"]
+        signature = inspect.Signature(list(map(_parameter, shown)), return_annotation=returned)
+
+        @wraps(run)
+        def checked(*args: Any, **given: Any) -> Result:
+            for name in given:
+                refuse_unknown(name, declared)
+            bound = signature.bind(
+                *args, **{name: given[name] for name in given if not declared[name].hidden}
+            )
+            request = cast(Any, kind)(**given | bound.arguments)
+            token = _RUNNING.set(Call(request.values()))
+            try:
+                return run(request)
+            finally:
+                _RUNNING.reset(token)
+
+        entries, text = "\n".join(map(_entry, shown)), inspect.getdoc(run) or ""
+        checked.__doc__ = text.replace("\nReturns\n", f"\nParameters\n----------\n{entries}\n\nReturns\n", 1)
+        checked.__annotations__ = {one.name: one.type for one in shown} | {"return": returned}
+        vars(checked).update(__signature__=signature, options=declared)
+        return checked
+
+    return decorate
+
+
+def _parameter(option: Option) -> Parameter:
+    kind = Parameter.POSITIONAL_OR_KEYWORD if option.positional_in_python else Parameter.KEYWORD_ONLY
+    default = Parameter.empty if option.required else option.default
+    return Parameter(option.name, kind, default=default, annotation=option.type)
+
+
+def old_takes(options: Options) -> Callable[[Function], Function]:
     """Check a function's arguments before it runs, and write the Parameters section of its docstring."""
 
     def decorate(function: Function) -> Function:

@@ -1,41 +1,47 @@
 """The options that several commands share."""
 
 from dataclasses import replace
+from typing import Any
 
-from .kinds import CODES, COLUMN, CRS, PATH, SWITCH, TEXT, VECTOR, several, share, such_that, whole
-from .option import Option, section
+from .kinds import COLUMN, CRS, PATH, SWITCH, TEXT, VECTOR, several, share, such_that, whole
+from .option import Option
+from .reading import ReadOptions
+from .request import Request, option
+from .types import FilePath, Progress
 
-READING = section(
-    "reading tables (needed only when a message asks for one)",
-    Option("encoding", TEXT, "code page of a text table, such as cp1251"),
-    Option("delimiter", TEXT, "mark between cells: one character, or tab", metavar="MARK"),
-    Option("decimal", TEXT, "decimal mark: point or comma", metavar="MARK"),
-    Option("sheet", TEXT, "sheet of a workbook, by name or number"),
-    Option("layer", TEXT, "layer of a GeoPackage, or file in a zip archive"),
-    Option("header_row", whole(1), "row that holds the column names, counted from 1"),
-    Option("missing", CODES, "codes that stand for an empty cell, as in --missing=-99,refused"),
-)
-# A command offers the flags of READING in place of this argument.
-READ_OPTIONS = section(
-    "",
-    Option(
-        "options",
+
+class Reading(Request):
+    """A command offers the flags of `READING` in place of this argument."""
+
+    options: ReadOptions | None = option(
         such_that(lambda value: hasattr(value, "header_row"), "a popspde.ReadOptions", "ReadOptions"),
         "how to read the tables, where the files themselves do not show it",
         python_only=True,
-    ),
-)
-OUTPUT = section(
-    "output",
-    Option("out", PATH, "folder for the results; nothing else is written", metavar="DIR", required_flag=True),
-    Option("overwrite", SWITCH, "replace earlier results in that folder; other files are kept", False),
-    Option(
-        "progress",
+    )
+
+
+class Output(Request):
+    out: FilePath | None = option(
+        PATH,
+        "folder for the results; nothing else is written",
+        metavar="DIR",
+        required_flag=True,
+        section="output",
+    )
+    overwrite: bool = option(SWITCH, "replace earlier results in that folder; other files are kept", False)
+    progress: Progress | None = option(
         such_that(callable, "a function", "callable"),
         "a function that is called with a message at each stage",
         python_only=True,
-    ),
-)
+    )
+
+    def say(self, message: str) -> None:
+        """Report a stage to `progress`, if there is one."""
+        if self.progress:
+            self.progress(message)
+
+
+READ_OPTIONS, OUTPUT = Reading.declared, Output.declared
 OPTIONAL_OUTPUT = OUTPUT | {"out": replace(OUTPUT["out"], required_flag=False)}
 BOUNDARIES = (
     Option("boundaries", VECTOR, "polygons of the units, joined on their id"),
@@ -46,5 +52,5 @@ FORMATS = Option("formats", several(TEXT, commas=False), "formats to write as we
 ASSUMED_CRS = Option("crs", CRS, "coordinate system of any input that states none, such as EPSG:32633")
 
 
-def seed(default: int) -> Option:
+def seed(default: int) -> Any:
     return Option("seed", whole(0), "seed of all random numbers", default)

@@ -2,104 +2,27 @@
 
 from dataclasses import replace
 
-from ..models.registry import DEFAULT_MODEL, MODELS, model_entry
-from .common import BOUNDARIES, FORMATS, LEVEL, OUTPUT, READ_OPTIONS, seed
+from ..models.registry import MODELS
+from .common import BOUNDARIES, FORMATS, OUTPUT, READ_OPTIONS
 from .kinds import (
     COLUMN,
     COLUMNS,
-    CRS,
     METHODS,
     POSITIVE,
     SWITCH,
     TABLE,
-    TAIL,
     TEXT,
     VECTOR,
     choice,
-    number,
     several,
     whole,
 )
+from .model import ModelOptions
 from .option import Option, section
 from .predict import PREDICT
-from .undercount import UNDERCOUNT
-from .workers import worker_options
+from .workers import WorkerOptions
 
-# The registry is asked each time, so that a model which is added to it later is accepted too.
-_MODEL = replace(choice(*MODELS), convert=lambda name: model_entry(name) and name)
-
-# These are the fields of `ModelSettings`.
-MODEL = (
-    section(
-        "columns",
-        Option("people", COLUMN, "column of head counts; empty where a unit was not surveyed", required=True),
-        Option("buildings", COLUMN, "column of buildings counted from imagery", required=True),
-        Option("weights", COLUMN, "column of survey weights, one over the probability of selection"),
-        Option("id", COLUMN, "column of the units' codes; without it, units are numbered from 1"),
-        Option("time", COLUMN, "column of each row's year or round; a unit keeps its `id` at every time"),
-        Option("x", COLUMN, "column of longitude or easting; the shapes of a vector file serve without it"),
-        Option("y", COLUMN, "column of latitude or northing"),
-        Option("crs", CRS, "coordinate system, such as EPSG:32633, or planar; degrees are recognised"),
-        Option("covariates", COLUMNS, "numeric predictors, or auto to select among the numeric columns", ()),
-        Option("exclude", COLUMNS, "columns that auto must not try; * stands for any letters", ()),
-        Option("select", SWITCH, "select among the named `covariates` too, by AIC and VIF", False),
-        Option("groups", COLUMNS, "columns of labels that each get a random effect; a:b is b within a", ()),
-        Option("smooth", COLUMNS, "covariates whose effect is a smooth curve, and not a straight line", ()),
-        Option(
-            "neighbours",
-            COLUMN,
-            "column of areas whose effects are alike where their polygons touch (BYM2); it may be `id`",
-        ),
-        Option(
-            "building_covariates", COLUMNS, "covariates of the model of buildings (default: `covariates`)"
-        ),
-        Option("building_groups", COLUMNS, "random effects of the model of buildings (default: `groups`)"),
-    )
-    | section(
-        "model",
-        Option("model", _MODEL, "the population model", DEFAULT_MODEL),
-        Option("canopy", COLUMNS, "covariates that hide buildings from view, such as tree cover", ()),
-        Option("hidden", COLUMN, "column with 1 where buildings are known to be hidden, 0 where seen"),
-        Option(
-            "exponent",
-            number(0, 3),
-            "the power of buildings to which people are proportional (default: estimated)",
-            metavar="POWER",
-        ),
-        Option("own_weight", number(0, 1), "weight of a unit's own building count in step 1", 0.5),
-        Option("building_family", choice("gaussian", "gamma"), "likelihood of building counts", "gaussian"),
-        Option(
-            "undercount",
-            UNDERCOUNT,
-            "share of people that the survey missed: a number, a column of shares, or pairs such as "
-            "urban=0.08,rural=0.03",
-            0.0,
-        ),
-        Option("undercount_by", COLUMN, "column of the labels that the pairs of `undercount` name"),
-        Option("undercount_sd", number(0, 0.5), "standard deviation of `undercount`", 0.0, metavar="SHARE"),
-    )
-    | section(
-        "field and priors",
-        Option("priors", choice("pc", "inla"), "penalised complexity priors, or R-INLA's default ones", "pc"),
-        Option("range_prior", TAIL, "r (in km) and a in P(range of the field < r) = a", metavar="KM,CHANCE"),
-        Option("field_sd_prior", TAIL, "u and a in P(sd of the field > u) = a", metavar="SD,CHANCE"),
-        Option("max_edge", POSITIVE, "longest edge of the mesh near the units, in km", metavar="KM"),
-        Option("mesh_vertices", whole(10, 5_000_000), "number of mesh vertices to aim for"),
-    )
-    | section(
-        "computation",
-        Option(
-            "integrate",
-            SWITCH,
-            "integrate over the hyperparameters; their mode alone is faster, and gives narrower intervals",
-            True,
-        ),
-        seed(0),
-        Option("draws", whole(20, 100_000), "number of posterior draws behind each interval", 1000),
-        Option("level", LEVEL, "probability that each interval holds", 0.95),
-    )
-)
-MODEL = {name: replace(option, of_model=True) for name, option in MODEL.items()}
+MODEL = ModelOptions.declared
 _UNITS = section(
     "",
     Option(
@@ -170,4 +93,6 @@ _COMPARED = section(
     *BOUNDARIES,
 )
 _OF_EVERY_MODEL = {name: option for name, option in MODEL.items() if name != "model"}
-VALIDATE = _UNITS | _COMPARED | SPLIT | _OF_EVERY_MODEL | _FIELD | worker_options("1") | READ_OPTIONS | OUTPUT
+VALIDATE = (
+    _UNITS | _COMPARED | SPLIT | _OF_EVERY_MODEL | _FIELD | WorkerOptions.declared | READ_OPTIONS | OUTPUT
+)

@@ -1,7 +1,7 @@
 """What an option is, and how the values given for a set of options are checked."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any, ClassVar
 
@@ -26,8 +26,8 @@ class Option:
     metavar: str = ""  # if not the kind's
     required: bool = False
     required_flag: bool = False  # required by the command, but not by the Python call
-    positional: bool = False
-    positional_in_python: bool = False  # but a flag of the command
+    positional: bool = False  # on the command line
+    positional_in_python: bool = False
     python_only: bool = False
     repeatable: bool = False  # the flag may be typed several times, and its items add up
     alias: str = ""  # a second name of the flag
@@ -35,6 +35,8 @@ class Option:
     excludes: tuple[str, ...] = ()
     of_model: bool = False  # if so, the registry says which population models take it
     section: str = ""  # its heading in --help
+    hidden: bool = False
+    type: Any = field(default=Any, compare=False)  # as its request annotates it
 
     @property
     def flag(self) -> str:

@@ -8,7 +8,7 @@ from . import kinds
 from .common import BOUNDARIES, FORMATS, LEVEL, OUTPUT, READ_OPTIONS
 from .kinds import COLUMN, COLUMNS, CRS, PATH, POSITIVE, SWITCH, TABLE, TEXT, VECTOR
 from .option import Option, section
-from .workers import worker_options
+from .workers import WorkerOptions
 
 _FIT = kinds.either(kinds.such_that(lambda value: hasattr(value, "totals_for"), "a fit", "Fit"), PATH)
 _OFFICIAL = replace(kinds.either(TABLE, POSITIVE), metavar="TABLE")
@@ -128,4 +128,4 @@ _RESULTS = section(
     Option("seed", kinds.whole(0), "seed of the draws (default: the fit's)"),
     FORMATS,
 )
-PREDICT = _SOURCES | _UNITS | _TOTALS | _GRIDS | _RESULTS | worker_options("1") | READ_OPTIONS | OUTPUT
+PREDICT = _SOURCES | _UNITS | _TOTALS | _GRIDS | _RESULTS | WorkerOptions.declared | READ_OPTIONS | OUTPUT

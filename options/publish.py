@@ -8,7 +8,7 @@ from .common import OUTPUT, READ_OPTIONS
 from .kinds import COLUMN, SWITCH, TABLE, TEXT
 from .option import Option, section
 from .predict import PREDICT
-from .workers import worker_options
+from .workers import WorkerOptions
 
 LANGUAGES = ("en", "fr", "es", "pt")
 _WORDS = replace(TEXT, wanted="a text", metavar="TEXT")
@@ -66,7 +66,7 @@ _DISCLOSURE = section(
     Option("min_people", kinds.whole(0), "withhold areas with fewer people", 50),
     Option("min_surveyed", kinds.whole(2), "use head counts only in sums of at least so many units", 3),
 )
-_LEFT_OUT = READ_OPTIONS | OUTPUT | worker_options("1")
+_LEFT_OUT = READ_OPTIONS | OUTPUT | WorkerOptions.declared
 _PREDICTING = {name: option for name, option in PREDICT.items() if name not in _LEFT_OUT}
 _PREDICTING["formats"] = replace(PREDICT["formats"], help="gpkg adds the totals with their polygons")
 _PREDICTING["overlap"] = replace(PREDICT["overlap"], help="refused: areas that overlap cannot add up")

@@ -9,7 +9,7 @@ from .fit import MODEL
 from .kinds import COLUMN, NOT_NEGATIVE, PATH, POSITIVE, SWITCH, TABLE, TAIL, TEXT
 from .option import Option, Options, section
 from .sweep import sweep_kind
-from .workers import WHERE, worker_options
+from .workers import WorkerOptions
 
 PAPER_SIZE, FEWEST_UNITS = 32_100, 50
 FIGURE_FORMATS = ("png", "pdf", "svg", "none")
@@ -177,8 +177,13 @@ _SWEEP = section(
         repeatable=True,
     ),
 )
-_WORKERS = worker_options("one for each core") | section(
-    WHERE, Option("shard", TEXT, "run part I of N, written I/N; merge the parts afterwards", metavar="I/N")
+_WORKERS = WorkerOptions.declared | section(
+    "where to run",
+    replace(
+        WorkerOptions.declared["workers"],
+        help="local processes (default: one for each core), or jobs for `cluster`",
+    ),
+    Option("shard", TEXT, "run part I of N, written I/N; merge the parts afterwards", metavar="I/N"),
 )
 _RESULTS = OUTPUT | section(
     "output",

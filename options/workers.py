@@ -1,42 +1,38 @@
 """The options that say where the tasks of `study`, `validate` and `predict` run."""
 
+from functools import partial
+from typing import Any
+
 from . import kinds
 from .kinds import POSITIVE, TEXT
-from .option import Option, Options, section
+from .request import Request, option
 
-WHERE = "where to run"
-JOB_FLAGS = {
-    "queue": ("NAME", "queue or partition of the batch jobs"),
-    "account": ("NAME", "account to charge the batch jobs to"),
-    "walltime": ("HH:MM:SS", "time limit of each batch job"),
-    "memory": ("SIZE", "memory of each batch job (default: 2GB)"),
-    "interface": ("NAME", "network interface that joins the batch jobs to this node, such as ib0"),
-}
 _SCHEDULER = kinds.such_that(
     lambda value: value.strip() if isinstance(value, str) else str(value) not in ("True", "False"),
     "an address such as tcp://HOST:8786",
     "str, or a Dask client or cluster",
     "ADDRESS",
 )
+_of_jobs = partial(option, TEXT, needs=("cluster",))
 
 
-def worker_options(usual: str) -> Options:
-    """`usual` says how many local processes the command uses when it is not told."""
-    return section(
-        WHERE,
-        Option("workers", kinds.whole(1), f"local processes (default: {usual}), or jobs for `cluster`"),
-        Option(
-            "scheduler", _SCHEDULER, "use all the workers of a running Dask scheduler", excludes=("cluster",)
-        ),
-        Option("cluster", kinds.choice("slurm", "pbs"), "start Dask workers as batch jobs"),
-        *(
-            Option(name, TEXT, text, metavar=shown, needs=("cluster",))
-            for name, (shown, text) in JOB_FLAGS.items()
-        ),
-        Option(
-            "max_wait",
-            POSITIVE,
-            "minutes to wait with no Dask worker (default: 60, or 1440 with `cluster`)",
-            metavar="MINUTES",
-        ),
+class WorkerOptions(Request):
+    """Where a run took place changes no number, so these need not be recorded."""
+
+    workers: int | None = option(
+        kinds.whole(1), "local processes (default: 1), or jobs for `cluster`", section="where to run"
+    )
+    scheduler: Any = option(
+        _SCHEDULER, "use all the workers of a running Dask scheduler", excludes=("cluster",)
+    )
+    cluster: str | None = option(kinds.choice("slurm", "pbs"), "start Dask workers as batch jobs")
+    queue: str | None = _of_jobs("queue or partition of the batch jobs")
+    account: str | None = _of_jobs("account to charge the batch jobs to")
+    walltime: str | None = _of_jobs("time limit of each batch job", metavar="HH:MM:SS")
+    memory: str | None = _of_jobs("memory of each batch job (default: 2GB)", metavar="SIZE")
+    interface: str | None = _of_jobs("network interface that joins the batch jobs to this node, such as ib0")
+    max_wait: float | None = option(
+        POSITIVE,
+        "minutes to wait with no Dask worker (default: 60, or 1440 with `cluster`)",
+        metavar="MINUTES",
     )

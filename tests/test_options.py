@@ -19,13 +19,12 @@ from popspde.cli.commands import COMMANDS, call_of, commands_below
 from popspde.cli.flags import flags_of
 from popspde.cli.main import main
 from popspde.errors import InputError
-from popspde.models.data.settings import ModelSettings
 from popspde.models.registry import MODELS
 from popspde.models.validation import Split
 from popspde.options import kinds
-from popspde.options.common import READING
 from popspde.options.fit import MODEL
 from popspde.options.option import read_as
+from popspde.options.reading import READING
 from popspde.simulation.design import Design, Fitting
 
 RUNNABLE = [command for command in COMMANDS if not commands_below(command)]
@@ -66,6 +65,7 @@ def test_a_signature_agrees_with_the_declarations(name):
             option.positional or option.positional_in_python,
         )
         for option in call.options.values()
+        if not option.hidden
     }
     for option in call.options.values():
         assert option.default is None or option.read(option.default) == option.default
@@ -80,7 +80,7 @@ def test_a_command_has_the_options_of_its_call(command):
 
 
 def test_classes_of_settings_have_the_declared_fields():
-    declared = {kind: kind.options for kind in (ModelSettings, Split, Design, Fitting)}
+    declared = {kind: kind.options for kind in (Split, Design, Fitting)}
     for kind, options in (declared | {popspde.ReadOptions: READING}).items():
         assert [field.name for field in fields(kind)] == list(options)
     assert {name for entry in MODELS.values() for name in entry.options} <= set(MODEL)

@@ -1,18 +1,18 @@
 """From the flags that say where tasks run to the pool that runs them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from ..cores import usable_cores
 from ..errors import InputError
-from ..options.workers import JOB_FLAGS
+from ..options.workers import WorkerOptions
 from .batch_jobs import JobQueue
 from .dask_pool import DaskPool
 from .pools import InlinePool, LocalPool, Pool
 from .work import Work
 
-_WHERE = ("workers", "scheduler", "cluster", "max_wait")
+_OF_JOBS = ("queue", "account", "walltime", "memory", "interface")
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,14 @@ class Workers:
         return InlinePool() if count == 1 else LocalPool(first, count)
 
 
-def without_workers(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that a run records. Where it ran changes no number."""
-    return {name: value for name, value in arguments.items() if name not in (*_WHERE, *JOB_FLAGS)}
-
-
-def choose_workers(arguments: Mapping[str, Any], usual: int | None = None) -> Workers:
-    """From the arguments of a public call. `usual` is the number of local processes if none is given."""
-    workers, scheduler, cluster, max_wait = map(arguments.get, _WHERE)
-    if cluster is None:
-        if scheduler is None and max_wait is not None:
+def choose_workers(asked: WorkerOptions, usual: int | None = None) -> Workers:
+    """`usual` is the number of local processes if none is given."""
+    if asked.cluster is None:
+        if asked.scheduler is None and asked.max_wait is not None:
             raise InputError("--max-wait needs --scheduler or --cluster. Give one of them, or drop it.")
-        return Workers(workers or usual, scheduler, max_wait or 60)
-    if workers is None:
+        return Workers(asked.workers or usual, asked.scheduler, asked.max_wait or 60)
+    if asked.workers is None:
         raise InputError("Say with --workers how many jobs --cluster should submit.")
-    queue = JobQueue(system=cluster, **{name: arguments[name] for name in JOB_FLAGS})
+    queue = JobQueue(system=asked.cluster, **{name: vars(asked)[name] for name in _OF_JOBS})
     queue.check()
-    return Workers(workers, queue, max_wait or 24 * 60)
+    return Workers(asked.workers, queue, asked.max_wait or 24 * 60)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..errors import InputError
 from ..files.output import check_output, output_folder, write_run_record, write_table
-from ..files.sources import FilePath
-from ..options.calls import takes
+from ..options.calls import old_takes
 from ..options.study import PAPER_SIZE, SIMULATE
+from ..options.types import FilePath
 from ..simulation.country.country import simulate_country
 from ..simulation.country.hiding import TRUTH, observe
 from ..simulation.country.island import Island, simulate_island
@@ -30,7 +30,7 @@ class SimulatedCountry:
     notices: list[str]
 
 
-@takes(SIMULATE)
+@old_takes(SIMULATE)
 def simulate(
     *,
     design: str = "island",

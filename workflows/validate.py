@@ -7,19 +7,21 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.output import atomic_file, check_output, output_folder, separately, write_run_record, write_table
-from ..files.sources import FilePath, about, source_name
-from ..files.tables import ReadOptions, TableSource
+from ..files.sources import about, source_name
 from ..models.data.projection import PLANAR
 from ..models.data.settings import ignored_options
 from ..models.registry import DEFAULT_MODEL, most_general
 from ..models.validation import Split, Validation, cross_validate
 from ..models.validation.validation import choose_models
-from ..options.calls import takes
+from ..options.calls import old_takes
 from ..options.fit import VALIDATE
 from ..options.kinds import listed
+from ..options.reading import ReadOptions
+from ..options.types import FilePath, TableSource
+from ..options.workers import WorkerOptions
 from ..simulation.study.methods import MethodList
 from ..spde.mesh import Mesh
-from ..workers.choice import choose_workers, without_workers
+from ..workers.choice import choose_workers
 from .common.units import read_units, stated_crs
 from .own_methods import own_forecasters, split_methods
 
@@ -37,7 +39,7 @@ _FILES = {
 }
 
 
-@takes(VALIDATE)
+@old_takes(VALIDATE)
 def validate(
     units: TableSource,
     *,
@@ -127,7 +129,10 @@ def validate(
         raise InputError("Both model and models are given. Name every model in models.")
     names, own = split_methods(model or models, methods)
     only_own = [DEFAULT_MODEL] if own and (model or models) else model or models
-    chosen, where = choose_models(names or only_own), choose_workers(given, usual=1)
+    chosen, where = (
+        choose_models(names or only_own),
+        choose_workers(WorkerOptions(**{name: given[name] for name in WorkerOptions.declared}), usual=1),
+    )
     read = read_units(units, given | {"model": most_general(chosen)}, [*totals_by, *listed(by)])
     places = read.places
     with about(units):
@@ -148,7 +153,11 @@ def validate(
         if progress:
             progress("Writing the results")
         # Defaults are spelt out, so that the run repeats even if they change.
-        settings = without_workers(given) | vars(split) | {"model": None, "models": chosen}
+        settings = (
+            {k: v for k, v in given.items() if k not in WorkerOptions.declared}
+            | vars(split)
+            | {"model": None, "models": chosen}
+        )
         settings["methods"] = [method.spelling for method in own.values()] or None
         with output_folder(out, overwrite, sources, partial(_write_tables, result)) as folder:
             _write_tables(result, folder)

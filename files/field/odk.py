@@ -10,7 +10,9 @@ import pandas as pd
 
 from ...errors import InputError, name_repeats, name_rows, name_some
 from ...labels import label_keys
-from ..tables import ReadOptions, TableSource, about, read_table
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
+from ..tables import about, read_table
 from ..tables.headers import find_column, name_key, no_such_column
 
 LAT_LON, LON_LAT = "lat-lon", "lon-lat"

@@ -21,10 +21,10 @@ import pyogrio
 import pyproj
 
 from ...errors import InputError
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ..geo.vectors import checked_batches, read_vector
-from ..options import ReadOptions
 from ..sources import about, existing_path, named
-from ..tables import TableSource
 from ..tables.decoding import DAMAGE, unpacked
 from ..tables.gdal import address_of, explained
 from ..tables.headers import SHAPE_COLUMNS, name_key

@@ -11,8 +11,8 @@ import geopandas as gpd
 import pandas as pd
 
 from ...errors import InputError, name_some
+from ...options.types import TableSource
 from ..sources import about, existing_path, named
-from ..tables import TableSource
 
 LAYER_SUFFIXES = (".gpkg", ".shp", ".fgb", ".gdb")
 OSM_SUFFIXES = (".osm", ".pbf")

@@ -13,7 +13,7 @@ from rasterio.errors import RasterioError
 from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
-from ..sources import FilePath
+from ...options.types import FilePath
 from ..staging import atomic_file
 from .grids import Grid
 

@@ -14,8 +14,9 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from ...errors import InputError
+from ...options.types import FilePath
 from .. import limits
-from ..sources import FilePath, about, existing_path, named
+from ..sources import about, existing_path, named
 from .geotiff import RasterWriter, gdal_cache, write_rasters
 from .grids import WINDOW_SIDE, Grid, ZoneRasteriser, square_windows
 from .nodata import UndeclaredCodes

@@ -10,9 +10,10 @@ import pyproj
 import shapely
 
 from ...errors import InputError, name_rows
-from ..options import ReadOptions
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ..sources import about, named
-from ..tables import Table, TableSource, read_table
+from ..tables import Table, read_table
 from ..tables.headers import SHAPE_COLUMNS
 from ..tables.written_shapes import from_text, points_of
 from .longitudes import is_lon_lat, join_across_meridian

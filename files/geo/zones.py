@@ -12,9 +12,9 @@ import shapely
 from affine import Affine
 
 from ...errors import InputError, name_rows, name_some
+from ...options.types import FilePath, TableSource
 from .. import limits
-from ..sources import FilePath, about, checksum, existing_path, named
-from ..tables import TableSource
+from ..sources import about, checksum, existing_path, named
 from .longitudes import central_longitude, is_lon_lat, shift_towards
 from .rasters import open_stack
 from .vectors import Layer, read_vector

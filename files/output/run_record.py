@@ -5,7 +5,7 @@ import json
 import math
 import os
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +15,9 @@ import pandas as pd
 import tomli_w
 
 from ... import __version__
-from ..sources import FilePath, checksum, names_a_file
+from ...options.request import Request
+from ...options.types import FilePath
+from ..sources import checksum, names_a_file
 from ..staging import RECORD, atomic_file
 from ..tables.formats import from_frame
 
@@ -27,8 +29,9 @@ _NOT_SETTINGS = {"overwrite", "progress", "settings", "quiet"}
 def write_run_record(
     folder: FilePath,
     command: str,
-    settings: Mapping[str, Any],
+    request: Request | Mapping[str, Any],
     *,
+    leave_out: Collection[str] = (),
     inputs: Mapping[str, str] | None = None,
     seed: int | None = None,
     checks: Any = None,
@@ -37,12 +40,17 @@ def write_run_record(
 ) -> None:
     """Write run.json and settings.toml. `command` is as typed: "fit", or "survey roofs".
 
-    `settings` holds every argument under its flag's name; `ReadOptions` among them are spread out.
+    Every option of the request is spelt out, so that the run repeats even if a default changes.
     Files among them are made absolute and their checksums recorded. `inputs` adds checksums by name,
     for data frames. `notices` are the adjustments made to the input; `extra` adds keys to run.json.
     """
     files: dict[str, str] = {}
-    given = {name: _located(name, value, files) for name, value in _spread(settings).items()}
+    settings = request.values() if isinstance(request, Request) else request
+    given = {
+        name: _located(name, value, files)
+        for name, value in _spread(settings).items()
+        if name not in leave_out
+    }
     sources = [{"name": name, "path": path, "sha256": checksum(path)} for path, name in files.items()]
     frames = [name for name, value in given.items() if _is_table(value)]
     sources += [

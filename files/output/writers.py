@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...options.types import FilePath
 from .. import limits
-from ..sources import FilePath
 from ..staging import atomic_file
 from ..tables.text import spelling
 from .delimited import write_delimited

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
-from ..options import ReadOptions
+from ...options.reading import ReadOptions
 from .cells import RawTable
 from .decoding import decode
 from .headers import SEARCHED_ROWS, find_header

@@ -15,8 +15,8 @@ import pyarrow.csv
 
 from ...cores import thread_count
 from ...errors import InputError, name_rows
+from ...options.reading import ReadOptions
 from .. import limits
-from ..options import ReadOptions
 from .cells import RawTable
 from .decoding import as_utf8
 from .headers import SEARCHED_ROWS, find_header, header_notice

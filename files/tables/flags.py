@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from ...errors import InputError
 from ...options.calls import running_call
-from ..options import ReadOptions
+from ...options.reading import ReadOptions
 
 Read = TypeVar("Read")
 # A warning that names one of the others is no reason to think that the flag was meant for that file.

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_some
+from ...options.reading import ReadOptions
 from .. import limits
-from ..options import ReadOptions
 from .aligned import read_aligned
 from .cells import RawTable
 from .decoding import unpacked

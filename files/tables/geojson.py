@@ -14,8 +14,8 @@ import geopandas as gpd
 import pandas as pd
 
 from ...errors import InputError
+from ...options.reading import ReadOptions
 from .. import limits
-from ..options import ReadOptions
 from .decoding import decode
 from .gdal import check_count, explained, read_features
 from .headers import name_key

@@ -12,8 +12,8 @@ import pandas as pd
 import pyogrio
 
 from ...errors import InputError, name_some
+from ...options.reading import ReadOptions
 from .. import limits
-from ..options import ReadOptions
 from ..sources import parts_of
 from .decoding import DAMAGE, recoded
 from .gdal import address_of, check_count, explained, read_features

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import pandas as pd
 import pyarrow as pa
@@ -12,10 +12,11 @@ import pyarrow.compute as pc
 
 from ...cores import thread_count
 from ...errors import InputError, name_rows, name_some
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ...spde.threads import background
 from .. import limits
-from ..options import ReadOptions
-from ..sources import FilePath, about, checksum, existing_path, named
+from ..sources import about, checksum, existing_path, named
 from .cells import RECALCULATE, UNCALCULATED, RawTable
 from .flags import note_flags_used, with_flags_asked_for
 from .formats import from_frame, read_cells
@@ -27,7 +28,7 @@ from .text import may_have_leading_zeros, to_labels, to_text, trimmed, trimmed_c
 
 __all__ = ["ReadOptions", "Table", "TableSource", "about", "read_table"]
 
-TableSource: TypeAlias = FilePath | pd.DataFrame
+
 _ROWS_FOR_THREADS = 100_000
 _SAMPLED_ROWS = 2000
 

@@ -1,57 +1,20 @@
 """What a bottom-up fit is asked to do."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
 from ...labels import label_key
 from ...options.fit import MODEL
-from ...options.option import Settings, changed
+from ...options.model import ModelOptions
+from ...options.option import changed
 from ..registry import MODELS, STRICT_OPTIONS, models_taking
 
 SHARE_OVER_SD = 1.5  # An undercount is at least this many times its standard deviation.
 
 
-@dataclass(frozen=True, init=False)
-class ModelSettings(Settings):
+class ModelSettings(ModelOptions):
     """Columns and choices. Lengths are in km for geographic coordinates, else in their own unit."""
-
-    options = MODEL
-    people: str
-    buildings: str
-    weights: str | None
-    id: str | None
-    time: str | None
-    x: str | None
-    y: str | None
-    crs: str | None
-    covariates: Sequence[str]
-    exclude: Sequence[str]
-    select: bool
-    groups: Sequence[str]
-    smooth: Sequence[str]
-    neighbours: str | None
-    building_covariates: Sequence[str] | None
-    building_groups: Sequence[str] | None
-    model: str
-    canopy: Sequence[str]
-    hidden: str | None
-    exponent: float | None
-    own_weight: float
-    building_family: str
-    undercount: float | str | dict[str, float]  # one share, a column of them, or one for each label
-    undercount_by: str | None
-    undercount_sd: float
-    priors: str
-    range_prior: tuple[float, float] | None
-    field_sd_prior: tuple[float, float] | None
-    max_edge: float | None
-    mesh_vertices: int | None
-    integrate: bool
-    seed: int
-    draws: int
-    level: float
 
     def check(self) -> None:
         self._check_undercount()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.study import PAPER_SIZE, SIMULATE_COUNTRY
 from ..design import design_changes, make_design
 from .geography import archipelago, study_mesh
@@ -12,7 +12,7 @@ from .hiding import observe
 from .population import simulate_population
 
 
-@takes(SIMULATE_COUNTRY)
+@old_takes(SIMULATE_COUNTRY)
 def simulate_country(
     *,
     size: int = PAPER_SIZE,

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ...errors import InputError, name_rows, name_some
 from ...files.geo.longitudes import central_longitude, nearest_turn
-from ...files.tables import ReadOptions, Table, TableSource, about, read_table
+from ...files.tables import Table, about, read_table
 from ...models.coordinates import refuse_missing_places
+from ...options.reading import ReadOptions
 from ...options.study import FEWEST_UNITS
+from ...options.types import TableSource
 from ..design import COVARIATES
 from ..interface import CensusColumns
 from .hiding import RANKS

@@ -9,7 +9,8 @@ import pytest
 
 from popspde.errors import InputError
 from popspde.files import limits
-from popspde.files.tables import ReadOptions, read_table
+from popspde.files.tables import read_table
+from popspde.options.reading import ReadOptions
 
 
 @pytest.fixture(params=["dta", "sav", "zsav"])

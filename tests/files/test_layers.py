@@ -11,7 +11,8 @@ import shapely
 from popspde.errors import InputError
 from popspde.files.footprints.read import read_tile
 from popspde.files.geo.vectors import read_vector
-from popspde.files.tables import ReadOptions, layers, read_table
+from popspde.files.tables import layers, read_table
+from popspde.options.reading import ReadOptions
 
 SQUARES = [shapely.box(30 + i, 1, 31 + i, 2) for i in range(5)]
 DRIVERS = {"tab": "MapInfo File", "mif": "MapInfo File", "gdb": "OpenFileGDB"}

@@ -20,7 +20,8 @@ from popspde.errors import InputError
 from popspde.files import staging
 from popspde.files.geo.rasters import Grid, write_rasters
 from popspde.files.output import check_output, output_folder, write_run_record, write_table
-from popspde.files.tables import ReadOptions, read_table
+from popspde.files.tables import read_table
+from popspde.options.reading import ReadOptions
 
 NAMES = [
     "=1+1",

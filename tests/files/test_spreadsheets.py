@@ -16,7 +16,8 @@ import openpyxl
 import pytest
 
 from popspde.errors import InputError
-from popspde.files.tables import ReadOptions, read_table
+from popspde.files.tables import read_table
+from popspde.options.reading import ReadOptions
 
 SAVED = Path(__file__).parent / "spreadsheets"
 NAMES = sorted(path.name for path in SAVED.iterdir())

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from popspde.errors import InputError
 from popspde.files import limits
-from popspde.files.tables import ReadOptions, about, read_table
+from popspde.files.tables import about, read_table
+from popspde.options.reading import ReadOptions
 
 CLEAN = "id,district,people,lon\n001,Ngaoundéré,1250,13.58\n002,Ngaoundéré,,-0.5\n010,Far North,15340,11.5\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

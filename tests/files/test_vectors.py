@@ -6,7 +6,8 @@ import shapely
 from popspde.errors import InputError
 from popspde.files.footprints.read import read_tile
 from popspde.files.geo.vectors import read_vector, reproject
-from popspde.files.tables import ReadOptions, layers
+from popspde.files.tables import layers
+from popspde.options.reading import ReadOptions
 
 BOW_TIE = shapely.Polygon([(0, 0), (2, 2), (2, 0), (0, 2)])
 SQUARE = shapely.box(3, 0, 4, 1)

@@ -8,8 +8,8 @@ import shapely
 
 from ...errors import InputError, name_rows, name_some
 from ...files.sources import about, named
-from ...files.tables import TableSource
 from ...labels import label_codes, label_keys
+from ...options.types import TableSource
 
 
 def read_shapes(

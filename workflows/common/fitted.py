@@ -11,8 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files.saved_fit import DAMAGED, has_checksum, read_saved_fit, saved_fit_path, write_saved_fit
-from ...files.sources import FilePath, about
-from ...files.tables import ReadOptions
+from ...files.sources import about
 from ...grids.places import Places
 from ...models.draws.estimates import Estimates, estimate
 from ...models.draws.levels import with_parts
@@ -20,6 +19,8 @@ from ...models.effects import effects_table
 from ...models.population import PopulationFit
 from ...models.saved_keys import SavedKeys
 from ...models.sums.population import SumsPopulation
+from ...options.reading import ReadOptions
+from ...options.types import FilePath
 from ...spde.inference.check import Check
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from ...errors import InputError, Note, name_some
 from ...files.output import atomic_file
 from ...files.saved_fit import FILE_NAME
-from ...files.sources import FilePath
 from ...models.draws.estimates import with_inputs
 from ...models.draws.levels import ALL
 from ...options.kinds import SWITCH
 from ...options.option import read_as
+from ...options.types import FilePath
 from ...spde.inference.check import Check
 from .fitted import Fitted, plain_arguments
 from .outcome import Outcome

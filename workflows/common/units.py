@@ -10,13 +10,15 @@ import pandas as pd
 
 from ...errors import InputError, missing_column, name_rows, name_some
 from ...files.sources import about, named
-from ...files.tables import ReadOptions, Table, TableSource, read_table, unused_flags
+from ...files.tables import Table, read_table, unused_flags
 from ...grids.places import CENTRE_X, CENTRE_Y, Places, crs_text, locate
 from ...models.data.geography import GivenGeography
 from ...models.data.projection import LON_LAT, PLANAR
 from ...models.data.settings import ModelSettings
 from ...models.draws.levels import names_in_two_places, require_levels, with_parts
 from ...options.fit import MODEL
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ...spde.mesh.memory import require_memory
 from .boundaries import read_shapes
 from .geography import read_geography

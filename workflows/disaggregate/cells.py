@@ -128,7 +128,7 @@ class CellFitter:
         return fit
 
     def _settings(self, stack: RasterStack) -> ModelSettings:
-        given = {name: self._given[name] for name in MODEL if self._given.get(name) is not None}
+        given: Any = {name: self._given[name] for name in MODEL if self._given.get(name) is not None}
         given = {name: value for name, value in given.items() if name not in ("id", "crs")}
         if self._given["field"]:
             given |= {"x": CENTRE_X, "y": CENTRE_Y, "crs": crs_text(stack.grid.crs)}

@@ -5,14 +5,15 @@ from typing import Any
 
 from ...errors import InputError
 from ...files.output import check_output
-from ...files.sources import FilePath, Named, about
-from ...files.tables import ReadOptions, TableSource
+from ...files.sources import about
 from ...models.draws.levels import ALL, level_names
 from ...models.draws.zones import ZoneTotals
 from ...models.sums.population import fit_units
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.disaggregate import DISAGGREGATE
 from ...options.option import changed
+from ...options.reading import ReadOptions
+from ...options.types import FilePath, Named, TableSource
 from ..common.fitted import Fitted, plain_arguments
 from ..common.output import check_formats
 from ..common.units import stated_crs
@@ -21,7 +22,7 @@ from .rasters import fit_on_rasters
 from .result import Disaggregation, finish, input_files
 
 
-@takes(DISAGGREGATE)
+@old_takes(DISAGGREGATE)
 def disaggregate(
     units: TableSource | None = None,
     totals: TableSource | None = None,

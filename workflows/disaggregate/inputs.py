@@ -12,13 +12,14 @@ import shapely
 from ...errors import InputError, Note, name_rows, name_some
 from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import about, existing_path, named
-from ...files.tables import ReadOptions, read_table
+from ...files.tables import read_table
 from ...grids.zones import CellZones
 from ...models.data.projection import PLANAR
 from ...models.data.units import amounts, check_ids
 from ...models.draws.levels import ALL, UNNAMED, group_columns, group_names, require_levels, with_parts
 from ...models.draws.zones import ZoneTotals, positions
 from ...options.fit import FIT
+from ...options.reading import ReadOptions
 from ..common.boundaries import read_shapes
 from ..common.units import Units, read_units
 from ..predict.official import Uncertainty, read_official_table

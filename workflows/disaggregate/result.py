@@ -8,10 +8,10 @@ import pandas as pd
 
 from ...files.output import output_folder, write_run_record
 from ...files.saved_fit import FILE_NAME
-from ...files.tables import TableSource
 from ...models.sums.population import SumsPopulation, Zoning
 from ...models.sums.validation import validation_scores
 from ...options.predict import PREDICT
+from ...options.types import TableSource
 from ..common.output import write_tables
 from ..common.results import Prediction
 from ..fit.result import Fit

@@ -6,14 +6,15 @@ from typing import Any
 
 from ...files.output import check_output, output_folder, separately, write_run_record
 from ...files.saved_fit import FILE_NAME
-from ...files.sources import FilePath, Named, about
-from ...files.tables import ReadOptions, TableSource
+from ...files.sources import about
 from ...models.data.settings import ignored_options
 from ...models.population import fit_population
 from ...models.registry import DEFAULT_MODEL, models_taking
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.fit import FIT
 from ...options.option import changed
+from ...options.reading import ReadOptions
+from ...options.types import FilePath, Named, TableSource
 from ...spde.mesh import Mesh
 from ..common.field_grid import write_field
 from ..common.fitted import Fitted, plain_arguments
@@ -24,7 +25,7 @@ from .result import Fit, load_fit
 __all__ = ["Fit", "fit", "load_fit"]
 
 
-@takes(FIT)
+@old_takes(FIT)
 def fit(
     units: TableSource,
     *,

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...files.sources import FilePath
-from ...files.tables import TableSource
+from ...options.types import FilePath, TableSource
 from ..common.fitted import Fitted
 from ..common.results import FitResults, Prediction
 

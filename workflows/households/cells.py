@@ -10,7 +10,8 @@ import shapely
 from ...errors import InputError, name_some
 from ...files.geo.rasters import Grid, Window, ZoneRasteriser, open_stack
 from ...files.geo.vectors import reproject
-from ...files.sources import FilePath, about
+from ...files.sources import about
+from ...options.types import FilePath
 from .places import Division, Geography
 
 NOWHERE = -1

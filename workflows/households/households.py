@@ -18,8 +18,7 @@ from ...files.output import (
     write_run_record,
     write_table,
 )
-from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource, unused_flags
+from ...files.tables import unused_flags
 from ...models.households import tables, totals
 from ...models.households.data.groups import choose_groups
 from ...models.households.data.names import Renamer
@@ -29,9 +28,11 @@ from ...models.households.posterior.priors import choose_priors
 from ...models.households.projections import projection_notices, projection_table
 from ...models.households.rates import Rates
 from ...models.households.validation import HouseholdValidation, choose_training, validate
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.households import HOUSEHOLDS
 from ...options.kinds import listed
+from ...options.reading import ReadOptions
+from ...options.types import FilePath, TableSource
 from .inputs import Pairs, Reader
 from .map import MapInputs, read_map
 from .rasters import overview, write_layers
@@ -42,7 +43,7 @@ from .zones import ZoneMap
 Codes = Sequence[str | int] | str | int | None
 
 
-@takes(HOUSEHOLDS)
+@old_takes(HOUSEHOLDS)
 def households(
     persons: TableSource,
     *,

@@ -12,12 +12,14 @@ from ...errors import InputError, name_rows, name_some
 from ...files.geo.vectors import Layer
 from ...files.geo.zones import read_zones
 from ...files.sources import named
-from ...files.tables import ReadOptions, Table, TableSource, about, read_table
+from ...files.tables import Table, about, read_table
 from ...labels import label_codes, label_key
 from ...models.households.data.groups import Groups
 from ...models.households.data.names import Renamer
 from ...models.households.data.roster import Columns, Roster, build_roster
 from ...options.kinds import listed
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 
 Pairs = Mapping[Any, Any] | Sequence[str] | str | None
 Read = TypeVar("Read", Table, Layer)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...files.geo.rasters import RasterStack, open_stack
-from ...files.sources import FilePath, about
-from ...files.tables import TableSource
+from ...files.sources import about
 from ...grids.cover import Cover, cover_notices
 from ...models.households.data.roster import RosterPlaces
 from ...models.households.totals import MapLevel
+from ...options.types import FilePath, TableSource
 from .cells import find_cells
 from .inputs import NamedPolygons, Reader
 from .places import match_geography

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, name_repeats, name_rows, name_some
 from ...files.saved_fit import FILE_NAME
-from ...files.tables import ReadOptions, Table, TableSource, about, read_table
+from ...files.tables import Table, about, read_table
 from ...files.tables.headers import find_column
 from ...labels import label_codes, label_keys
 from ...models.data.units import unit_ids
@@ -21,6 +21,8 @@ from ...models.households.fit import HouseholdFit
 from ...models.households.split import UnitEstimates, split_totals, split_units
 from ...models.households.tables import cross
 from ...models.population import PopulationFit
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ..common.fitted import Fitted
 from .inputs import Reader
 

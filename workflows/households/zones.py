@@ -9,11 +9,12 @@ from scipy import sparse
 
 from ...errors import InputError, name_some
 from ...files.geo.rasters import ZoneRasteriser
-from ...files.sources import FilePath, about
+from ...files.sources import about
 from ...models.households.data.names import find_names
 from ...models.households.data.roster import EVERYWHERE
 from ...models.households.data.zones import Zones
 from ...models.households.totals import MapLevel
+from ...options.types import FilePath
 from .cells import NOWHERE, SettledCells, name_codes, snap_cells
 from .inputs import NamedPolygons
 from .places import Geography

@@ -8,12 +8,14 @@ import pandas as pd
 
 from ...errors import InputError, Note, name_rows, name_some
 from ...files.sources import about, named
-from ...files.tables import ReadOptions, TableSource, read_table
+from ...files.tables import read_table
 from ...files.tables.headers import find_column
 from ...grids.places import CENTRE_X, CENTRE_Y, Places, locate
 from ...models.data.projection import LON_LAT, PLANAR, look_like_degrees
 from ...models.data.units import unit_ids
 from ...models.draws.levels import ALL, group_columns, require_levels, with_parts
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ..common.boundaries import read_shapes
 from ..common.fitted import Fitted
 from ..common.units import keep_whole_ids

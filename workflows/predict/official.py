@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...errors import InputError, missing_column, name_some
 from ...files.sources import about, named
-from ...files.tables import ReadOptions, TableSource, read_table
+from ...files.tables import read_table
 from ...files.tables.headers import find_column
 from ...grids.areas import OUTSIDE
 from ...labels import label_keys
@@ -21,6 +21,8 @@ from ...models.data.settings import ModelSettings
 from ...models.draws.calibration import Scaling, official_errors
 from ...models.draws.levels import ALL, UNNAMED, level_names, with_parts
 from ...models.draws.summaries import ratio
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ...spde.columns import numbers, refuse
 
 Array = np.ndarray

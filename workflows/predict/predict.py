@@ -8,16 +8,18 @@ from typing import Any
 from ...errors import InputError
 from ...files.output import check_output, output_folder, write_run_record
 from ...files.saved_fit import saved_fit_path
-from ...files.sources import FilePath, Named
-from ...files.tables import ReadOptions, TableSource, unused_flags
+from ...files.tables import unused_flags
 from ...grids.areas import read_polygons
 from ...grids.cells import Layers, match_layers
 from ...models.data.projection import PLANAR
 from ...models.draws.levels import ALL, UNNAMED, names_in_two_places
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.kinds import listed
 from ...options.predict import PREDICT
-from ...workers.choice import Workers, choose_workers, without_workers
+from ...options.reading import ReadOptions
+from ...options.types import FilePath, Named, TableSource
+from ...options.workers import WorkerOptions
+from ...workers.choice import Workers, choose_workers
 from ..common.fitted import Fitted
 from ..common.outcome import Outcome
 from ..common.output import check_formats, write_tables
@@ -32,7 +34,7 @@ from .times import choose_time
 from .units import predict_units
 
 
-@takes(PREDICT)
+@old_takes(PREDICT)
 def predict(
     fit: FitResults | FilePath,
     units: TableSource | None = None,
@@ -163,7 +165,9 @@ def read_prediction(given: dict[str, Any], one_time: bool = True) -> tuple[Fitte
         levels,
         cell_zones=cell_zones,
         level=given["level"],
-        workers=choose_workers(given, usual=1),
+        workers=choose_workers(
+            WorkerOptions(**{name: given.get(name) for name in WorkerOptions.declared}), usual=1
+        ),
     )
     if job.workers != Workers() and not rasters and given["share"] is None:
         notices.append("The workers had no effect. They serve the grids of --rasters and --share.")
@@ -235,5 +239,9 @@ def _recorded(arguments: dict[str, Any], job: Job) -> dict[str, Any]:
     """A fit that was never saved has no name to record."""
     settings = job.sampler.settings
     fit = None if isinstance(arguments["fit"], FitResults) else arguments["fit"]
-    recorded = without_workers(arguments) | {"fit": fit, "draws": settings.draws, "seed": settings.seed}
+    recorded = {k: v for k, v in arguments.items() if k not in WorkerOptions.declared} | {
+        "fit": fit,
+        "draws": settings.draws,
+        "seed": settings.seed,
+    }
     return {name: value for name, value in recorded.items() if not (isinstance(value, dict) and not value)}

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ...errors import InputError, name_rows
 from ...files.geo.rasters import open_stack
-from ...files.sources import FilePath, about
+from ...files.sources import about
 from ...grids.areas import OUTSIDE, Polygons
 from ...grids.canvas import open_canvas
 from ...grids.places import Places
@@ -20,6 +20,7 @@ from ...models.draws.levels import level_names
 from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
 from ...models.draws.units import SomeRows, UnitDraws
+from ...options.types import FilePath
 from ..common.outcome import Outcome
 from .input import UnitRows
 from .job import Job

@@ -17,8 +17,9 @@ from ...files.footprints.tags import AREA, REASONS, kinds, not_buildings
 from ...files.geo.buildings import find_copies, inner_radii, separate
 from ...files.geo.longitudes import central_longitude
 from ...files.geo.zones import false_corners
-from ...files.tables import TableSource, about
+from ...files.tables import about
 from ...models.coordinates import missing_places, transform
+from ...options.types import TableSource
 from .shapes import centres, equal_area, on_equal_area
 
 _LISTED = ["row", "lon", "lat", "roof_area", "reason"]

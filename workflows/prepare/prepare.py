@@ -12,17 +12,17 @@ from ...files import limits
 from ...files.footprints.tiles import list_tiles
 from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.output import check_output, output_folder, separately, write_run_record, write_table
-from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.prepare import PREPARE
+from ...options.reading import ReadOptions
+from ...options.types import FilePath, TableSource
 from . import cells as prepare_cells
 from .footprints import Footprints, read_footprints
 from .steps import Preparation, Prepared
 from .zonal import Rasters, raster_columns
 
 
-@takes(PREPARE)
+@old_takes(PREPARE)
 def prepare(
     boundaries: TableSource | None = None,
     *,

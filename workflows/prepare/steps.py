@@ -15,7 +15,9 @@ from ...errors import InputError, name_some
 from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import named
-from ...files.tables import ReadOptions, TableSource, about, read_table, unused_flags
+from ...files.tables import about, read_table, unused_flags
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from . import cells as prepare_cells
 from . import join as prepare_join
 from .footprints import Footprints

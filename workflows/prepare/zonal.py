@@ -12,10 +12,10 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files.geo.rasters import Grid, RasterStack, Window, ZoneRasteriser
-from ...files.sources import FilePath
 from ...files.tables.headers import name_key
 from ...models.draws.summaries import ratio
 from ...options.kinds import listed
+from ...options.types import FilePath
 
 Rasters = FilePath | Iterable[FilePath] | Mapping[str, FilePath] | None
 _MOST_CLASSES = 1000

@@ -13,12 +13,12 @@ import pandas as pd
 from ...errors import InputError, Note, name_some
 from ...files.output import check_output, output_folder
 from ...files.saved_fit import saved_fit_path
-from ...files.sources import FilePath, Named
 from ...files.staging import other_files
-from ...files.tables import ReadOptions, TableSource
 from ...models.publication.microaggregation import CLOSE, MOST_CLOSE, Microaggregated
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.publish import PUBLISH
+from ...options.reading import ReadOptions
+from ...options.types import FilePath, Named, TableSource
 from ...reports.release.contents import WITHHELD, Imprint, Protection, ReleaseContents
 from ..common.output import check_formats
 from ..common.results import FitResults
@@ -51,7 +51,7 @@ class Release:
         )
 
 
-@takes(PUBLISH)
+@old_takes(PUBLISH)
 def publish(
     fit: FitResults | FilePath,
     units: TableSource | None = None,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import InputError, Note, name_rows, name_some
 from ...files.sources import about, named
-from ...files.tables import ReadOptions, TableSource, read_table
+from ...files.tables import read_table
 from ...files.tables.headers import find_column
 from ...grids.areas import OUTSIDE
 from ...labels import label_codes, label_key
@@ -16,6 +16,8 @@ from ...models.draws.levels import ALL, UNNAMED
 from ...models.households.data.names import find_names
 from ...models.publication.groups import PeopleGroup, is_band, is_total, recognise_groups
 from ...models.publication.hierarchy import AreaLevel, names_a_code
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from ..households.result import HouseholdResult
 
 Array = np.ndarray

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files.output import check_output, output_folder
-from ...files.sources import FilePath
 from ...options.study import FIGURE_FORMATS
+from ...options.types import FilePath
 from ...simulation.study import store
 from ...simulation.study import sweep as sweeps
 from ...simulation.study.sweep import StudySweep, holds_sweep, read_sweep

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files.output import check_output
-from ...files.sources import FilePath
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.kinds import listed
 from ...options.study import MERGE
+from ...options.types import FilePath
 from ...simulation.study import store
 from ...simulation.study.merging import describe_gaps, merge
 from ...simulation.study.plan import Shard
@@ -18,7 +18,7 @@ from .folder import clear_folder
 from .output import StudyResult, finish_all
 
 
-@takes(MERGE)
+@old_takes(MERGE)
 def merge_study(
     folders: FilePath | Iterable[FilePath],
     *,

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...files.tables import ReadOptions
 from ...options.option import changed, read_options
+from ...options.reading import ReadOptions
 from ...options.study import CENSUS, FITTING, PAPER_SIZE, POPULATION, STUDY
 from ...options.sweep import spell
 from ...simulation.country.geography import archipelago, resize, study_mesh

@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource
 from ...models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
-from ...options.calls import takes
+from ...options.calls import old_takes
+from ...options.reading import ReadOptions
 from ...options.study import STUDY
+from ...options.types import FilePath, TableSource
+from ...options.workers import WorkerOptions
 from ...simulation.study import store
 from ...simulation.study.methods import MethodList
 from ...simulation.study.plan import Shard
@@ -20,7 +21,7 @@ from .run import Part, Saving, run_fits
 from .setup import set_up
 
 
-@takes(STUDY)
+@old_takes(STUDY)
 def study(
     *,
     design: str = "script",
@@ -108,7 +109,7 @@ def study(
     """
     given, say = dict(locals()), progress or (lambda message: None)
     swept, own_shard = StudySweep(given["sweep"] or {}), Shard.parse(shard)
-    where = choose_workers(given)
+    where = choose_workers(WorkerOptions(**{name: given[name] for name in WorkerOptions.declared}))
     folder = checked_folder(out, overwrite, swept)
 
     say("Building the mesh and the population")

@@ -9,11 +9,12 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.field.odk import Sheet
-from ...files.tables import ReadOptions, read_table
+from ...files.tables import read_table
 from ...labels import label_key
 from ...models.surveys.results import EVERYONE
 from ...options.kinds import choice, listed
 from ...options.option import read_as
+from ...options.reading import ReadOptions
 from .settings import Notes
 
 OCCUPIED, EMPTY, NON_RESIDENTIAL, MISSING, UNUSED = (

@@ -20,10 +20,12 @@ from ...files.geo.buildings import closed_lines_as_areas, find_copies, inner_rad
 from ...files.geo.longitudes import is_lon_lat
 from ...files.geo.vectors import read_vector, reproject
 from ...files.sources import existing_path, named
-from ...files.tables import ReadOptions, Table, TableSource, about, read_table
+from ...files.tables import Table, about, read_table
 from ...models.coordinates import missing_places, missing_places_text, refuse_missing_places
 from ...models.surveys.boundary import area_from_polygons, area_from_tracks
 from ...models.surveys.geodesy import Area, LocalPlane
+from ...options.reading import ReadOptions
+from ...options.types import TableSource
 from .settings import Notes
 
 _LARGEST_TOWN = 2e9  # m²

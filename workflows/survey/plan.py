@@ -14,13 +14,14 @@ from ...files.field.gpx import write_gpx
 from ...files.field.kml import write_kml
 from ...files.geo.longitudes import join_across_meridian
 from ...files.output import atomic_file, check_output, separately, write_table
-from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource, about
+from ...files.tables import about
 from ...models.surveys.results import Plan
 from ...models.surveys.sampling import random_points, random_roofs
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.kinds import listed
+from ...options.reading import ReadOptions
 from ...options.survey import PLAN
+from ...options.types import FilePath, TableSource
 from .frame import residential_rows
 from .ground import GroundFiles, Roofs
 from .settings import Names, Notes, Progress, results_folder
@@ -31,7 +32,7 @@ _TO_FILL = {
 }
 
 
-@takes(PLAN)
+@old_takes(PLAN)
 def plan(
     *,
     size: int,

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.output import check_output
-from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource, about
+from ...files.tables import about
 from ...models.surveys.fits import fit_roofs, total_if_occupied
 from ...models.surveys.results import EVERYONE, Estimate
 from ...models.surveys.roofs import FrameTotals
-from ...options.calls import takes
+from ...options.calls import old_takes
+from ...options.reading import ReadOptions
 from ...options.survey import ROOFS
+from ...options.types import FilePath, TableSource
 from .counts import EMPTY, MISSING, NON_RESIDENTIAL, UNUSED, Houses
 from .estimates import assemble, write_estimate
 from .frame import read_frame, sampled_from
@@ -22,7 +23,7 @@ from .settings import Names, Notes, Pairs, Progress
 from .visits import read_visits
 
 
-@takes(ROOFS)
+@old_takes(ROOFS)
 def roofs(
     survey: TableSource,
     *,

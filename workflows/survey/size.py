@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 from ...errors import InputError
-from ...files.tables import ReadOptions, TableSource, about
+from ...files.tables import about
 from ...models.surveys.fits import require_answers
 from ...models.surveys.results import EVERYONE, SampleSize
 from ...models.surveys.roofs import relative_spread
 from ...models.surveys.sample_size import size_for_precision
-from ...options.calls import takes
+from ...options.calls import old_takes
+from ...options.reading import ReadOptions
 from ...options.survey import SIZE
+from ...options.types import TableSource
 from .ground import GroundFiles
 from .settings import Names, Notes, Pairs
 from .visits import read_visits
@@ -18,7 +20,7 @@ from .visits import read_visits
 _FEW = 30
 
 
-@takes(SIZE)
+@old_takes(SIZE)
 def size(
     survey: TableSource | None = None,
     *,

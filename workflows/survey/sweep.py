@@ -9,22 +9,24 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ...files.field.odk import read_sheet
 from ...files.output import atomic_file, check_output, separately, write_table
-from ...files.sources import FilePath, source_name
-from ...files.tables import ReadOptions, TableSource, about
+from ...files.sources import source_name
+from ...files.tables import about
 from ...models.surveys.results import EVERYONE, Sweep
 from ...models.surveys.roofs import FrameTotals
 from ...models.surveys.sweep import compare_estimators, even_sizes, sweep_replicates, sweep_table
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.kinds import listed, whole
 from ...options.option import read_as
+from ...options.reading import ReadOptions
 from ...options.survey import SWEEP
+from ...options.types import FilePath, TableSource
 from .counts import NON_RESIDENTIAL
 from .frame import check_match, residential_rows
 from .settings import Names, Notes, Pairs, Progress, results_folder
 from .visits import read_visits
 
 
-@takes(SWEEP)
+@old_takes(SWEEP)
 def sweep(
     census: TableSource,
     *,

@@ -9,8 +9,7 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ...files.field.odk import Sheet, read_sheet
 from ...files.output import check_output
-from ...files.sources import FilePath
-from ...files.tables import ReadOptions, TableSource, about
+from ...files.tables import about
 from ...models.surveys.fits import fit_tsquare, require_answers
 from ...models.surveys.results import EVERYONE, Estimate
 from ...models.surveys.tsquare import (
@@ -19,9 +18,11 @@ from ...models.surveys.tsquare import (
     randomness_test,
     tsquare_total,
 )
-from ...options.calls import takes
+from ...options.calls import old_takes
 from ...options.kinds import listed
+from ...options.reading import ReadOptions
 from ...options.survey import TSQUARE
+from ...options.types import FilePath, TableSource
 from .counts import MISSING, UNUSED, Houses, meanings_of, read_houses
 from .estimates import assemble, write_estimate
 from .ground import GroundFiles
@@ -37,7 +38,7 @@ from .walks import read_walks
 _HOUSES = ("first", "second")
 
 
-@takes(TSQUARE)
+@old_takes(TSQUARE)
 def tsquare(
     survey: TableSource,
     *,

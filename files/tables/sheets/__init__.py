@@ -11,8 +11,8 @@ from collections.abc import Collection
 from importlib import import_module
 
 from ....errors import InputError
+from ....options.reading import ReadOptions
 from ... import limits
-from ...options import ReadOptions
 from ..cells import RawTable
 from .sheet import choose_sheet, to_table
 

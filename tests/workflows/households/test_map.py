@@ -9,7 +9,7 @@ import shapely
 
 import popspde
 from popspde import InputError
-from popspde.files.options import ReadOptions
+from popspde.options.reading import ReadOptions
 
 pytestmark = pytest.mark.usefixtures("without_nuts")
 

@@ -7,7 +7,7 @@ import shapely
 
 from popspde import InputError, survey
 from popspde.cli.main import main
-from popspde.files.options import ReadOptions
+from popspde.options.reading import ReadOptions
 
 
 def estimate(counts, status=None, **settings):

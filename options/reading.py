@@ -4,7 +4,19 @@ import codecs
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..options.common import READING
+from .kinds import CODES, TEXT, whole
+from .option import Option, section
+
+READING = section(
+    "reading tables (needed only when a message asks for one)",
+    Option("encoding", TEXT, "code page of a text table, such as cp1251"),
+    Option("delimiter", TEXT, "mark between cells: one character, or tab", metavar="MARK"),
+    Option("decimal", TEXT, "decimal mark: point or comma", metavar="MARK"),
+    Option("sheet", TEXT, "sheet of a workbook, by name or number"),
+    Option("layer", TEXT, "layer of a GeoPackage, or file in a zip archive"),
+    Option("header_row", whole(1), "row that holds the column names, counted from 1"),
+    Option("missing", CODES, "codes that stand for an empty cell, as in --missing=-99,refused"),
+)
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
