@@ -7,7 +7,7 @@ TYPE_CHECKING = False  # Editors and mypy take it as true; `typing` itself is sl
 if TYPE_CHECKING:
     from .errors import ConvergenceError, InputError  # noqa: F401
     from .options.reading import ReadOptions  # noqa: F401
-    from .workflows.disaggregate.disaggregate import disaggregate  # noqa: F401
+    from .workflows.disaggregate import disaggregate  # noqa: F401
     from .workflows.fit.fit import fit, load_fit  # noqa: F401
     from .workflows.households.households import households  # noqa: F401
     from .workflows.predict.predict import predict  # noqa: F401
@@ -25,7 +25,7 @@ _HOMES = {
     "fit": "workflows.fit.fit",
     "load_fit": "workflows.fit.fit",
     "predict": "workflows.predict.predict",
-    "disaggregate": "workflows.disaggregate.disaggregate",
+    "disaggregate": "workflows.disaggregate",
     "publish": "workflows.publish.publish",
     "prepare": "workflows.prepare.prepare",
     "validate": "workflows.validate",

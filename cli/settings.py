@@ -27,7 +27,11 @@ def parse_arguments(command: str, words: list[str]) -> tuple[str, dict[str, Any]
     if file is not None:
         with about(file):
             settings = _load(existing_path(file))
-            command = _full_command(command, settings.pop("command", command))
+            written_by = settings.pop("command", command)
+            if (written_by, command) == ("fit", "validate"):
+                settings.pop("out", None)  # The fit's own results are there.
+            else:
+                command = _full_command(command, written_by)
             stored = _read_settings(flags_of(command), settings, Path(file).parent)
     parser = make_parser(command)
     if commands_below(command):

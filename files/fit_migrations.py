@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..models.registry import CLUSTER_SUMS, TOP_DOWN
+
 Content = dict[str, Any]
 
 
@@ -23,4 +25,17 @@ def _from_format_1(content: Content) -> Content:
     return content
 
 
-MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_format_1}
+def _from_format_2(content: Content) -> Content:
+    """A fit to sums had the default model's name, kept its zones apart, and took no weights."""
+    model = content["model"]
+    if sums := model.pop("sums", None):
+        model["recipe"]["settings"]["model"] = TOP_DOWN if sums["zoning"] else CLUSTER_SUMS
+        model["method"] |= {
+            "weights": np.ones(sums["surveyed"]),
+            "level_variance": 0.0,
+            "zoning": sums["zoning"],
+        }
+    return content
+
+
+MIGRATIONS: dict[int, Callable[[Content], Content]] = {1: _from_format_1, 2: _from_format_2}

@@ -19,7 +19,7 @@ from .fit_migrations import MIGRATIONS
 from .sources import about, existing_path
 from .staging import atomic_file
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "fit.popspde"
 _DOCUMENT, _KIND = "fit.json", "popspde fit"
 _MOST_BYTES = 8 << 30

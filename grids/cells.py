@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from ..files.geo.rasters import RasterStack, Window
 from ..files.geo.zones import read_zones
 from ..files.tables.headers import find_column
 from ..labels import label_codes, label_key
+from ..models.data.settings import ModelSettings
 from ..models.draws.levels import ALL, UNNAMED, group_columns
 from ..models.draws.patches import patch_sides
 from ..models.population import PopulationFit
+from ..options.model import ModelOptions
 from ..options.types import FilePath, TableSource
 from .areas import Areas
 from .places import crs_text
@@ -37,22 +39,25 @@ class Layers:
     labels: list[str]  # the groups, and the columns to total by
 
 
+class CellSources(NamedTuple):
+    """What a user offers, by the name of a column."""
+
+    rasters: Mapping[str, FilePath]
+    polygons: Mapping[str, TableSource]
+    constants: Mapping[str, Any]
+
+
 def match_layers(
-    model: PopulationFit,
-    rasters: Mapping[str, FilePath],
-    polygons: Mapping[str, TableSource],
-    constants: Mapping[str, Any],
+    settings: ModelOptions,
+    covariates: list[str],
+    groups: list[str],
+    sources: CellSources,
     totals_by: Sequence[str],
     notices: list[str],
 ) -> Layers:
-    used, preprocessor, buildings = (
-        model.method.steps["people"].terms.columns(),
-        model.preprocessor,
-        model.settings.buildings,
-    )
-    covariates = preprocessor.among(used)
-    groups = [name for name in used if any(name in names for names in preprocessor.groups.values())]
-    undercount, by = model.settings.undercount, model.settings.undercount_by
+    """Find the source of every column that the model of people, its undercount and the totals need."""
+    (rasters, polygons, constants), buildings = sources, settings.buildings
+    undercount, by = settings.undercount, settings.undercount_by
     numeric = [*covariates, *([undercount] if isinstance(undercount, str) else [])]
     labelled = [*groups, *([by] if by else [])]
     offered = [*rasters, *polygons, *constants]
@@ -67,8 +72,8 @@ def match_layers(
         raise InputError(f"{name_some(repeated)} is given more than once. Give each one source.")
     if lacking := [name for name in needed if not times[name]]:
         raise InputError(
-            f"The cells need {name_some(lacking, 30)}. Give each as --rasters NAME=FILE or --constants "
-            "NAME=VALUE; a group may also come from --group-polygons NAME=FILE."
+            f"The cells need {name_some(lacking, 30)}. Give each as --rasters NAME=FILE. A group may "
+            "also come from --group-polygons NAME=FILE, and a prediction takes --constants NAME=VALUE."
         )
     if unused := [name for name in offered if not spelt[name]]:
         notices.append(Note(f"The model of people does not use {name_some(unused)}, so that was not read."))
@@ -107,21 +112,31 @@ class WindowCells:
 
 
 class CellReader:
-    """A gap takes the fitted units' mean, or a group of its own; `gaps` counts them, pass by pass."""
+    """A gap takes the fitted units' mean, or a group of its own; `gaps` counts them, pass by pass.
+
+    Before there is a `model`, the cells have no patches.
+    """
 
     def __init__(
         self,
-        model: PopulationFit,
         stack: RasterStack,
         layers: Layers,
+        settings: ModelSettings,
+        model: PopulationFit | None,
+        cell_zones: CellZones | None,
         crs: str | None,
         within: float,
         notices: list[str],
-        cell_zones: CellZones | None = None,
     ) -> None:
         self.grid, self.crs, self.layers = stack.grid, crs_text(stack.grid.crs), layers
-        self._model, self._stack, self._cell_zones = model, stack, cell_zones
-        self._patch_limits = model.patch_limit, model.patch_side
+        self._settings, self._stack, self._cell_zones = settings, stack, cell_zones
+        self._fitted, self._patch_limits = pd.DataFrame(), (0.0, 1)
+        self._unread: dict[str, Any] = {}
+        if model:
+            self._fitted, self._patch_limits = model.frame, model.method.patches(model.table)
+            # Columns that only the model of buildings reads must be there, and have no effect on cells.
+            self._unread = {name: scale.typical for name, scale in model.preprocessor.scales.items()}
+            self._unread |= {name: UNNAMED for names in model.preprocessor.groups.values() for name in names}
         self._zones: dict[str, tuple[Areas, Array, list[str]]] = {}
         for name, source in layers.polygons.items():
             layer = read_zones(source, labels=[name], others="drop", crs=crs)
@@ -138,7 +153,7 @@ class CellReader:
             places, of_zones = np.flatnonzero(counts > 0), {}
             if self._cell_zones:
                 places, zones, buildings = self._cell_zones.cells(self.grid, window, counts)
-                of_zones = {self._cell_zones.level: zones, self._model.settings.buildings: buildings}
+                of_zones = {self._cell_zones.level: zones, self._settings.buildings: buildings}
             rows, columns = np.divmod(places, window.width)
             x, y = self.grid.position(columns + window.col_off + 0.5, rows + window.row_off + 0.5)
             numbers = (rows + window.row_off) * self.grid.width + columns + window.col_off
@@ -147,19 +162,26 @@ class CellReader:
             values = self._columns(window, counts, places, x, y) | of_zones if len(places) else {}
             yield WindowCells(window, counts, places, x, y, patches, pd.DataFrame(values, index=numbers))
 
+    def settled(self, progress: Callable[[str], None], task: str) -> Iterator[WindowCells]:
+        """The windows that have any settled cell. There must be one."""
+        found = False
+        for cells in self.windows(progress, task):
+            if len(cells.places):
+                found = True
+                yield cells
+        if not found:
+            raise InputError("No cell of the raster of buildings holds any. Check that it is the right file.")
+
     def _fitted_spelling(self, name: str, code: str) -> str:
         """A raster can store the code 04 only as 4."""
         if name not in self._spellings:
-            _, keys, spellings = label_codes(self._model.frame.get(name, []))
+            _, keys, spellings = label_codes(self._fitted.get(name, []))
             self._spellings[name] = dict(zip(keys, spellings, strict=True))
         return self._spellings[name].get(label_key(code), code)
 
     def _columns(self, window: Window, counts: Array, places: Array, x: Array, y: Array) -> dict[str, Any]:
-        preprocessor, settings = self._model.preprocessor, self._model.settings
-        # Columns that only the model of buildings reads must be there, and have no effect on cells.
-        columns: dict[str, Any] = {name: scale.typical for name, scale in preprocessor.scales.items()}
-        columns |= {name: UNNAMED for names in preprocessor.groups.values() for name in names}
-        columns |= {settings.buildings: counts.ravel()[places], **self.layers.constants}
+        settings = self._settings
+        columns = self._unread | {settings.buildings: counts.ravel()[places], **self.layers.constants}
         gaps = {}
         for name in self._stack.names[1:]:
             values = self._stack.read_layer(name, window).ravel()[places]

@@ -1,12 +1,13 @@
-"""What every bottom-up method is given, and what it must offer."""
+"""What every population model is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ..spde.inference.cavity import Cavity
 from ..spde.inference.check import Finding
@@ -14,7 +15,10 @@ from ..spde.mesh import Mesh
 from .data.covariates import gap_indicator, independent_columns
 from .data.selection import select_covariates
 from .data.settings import ModelSettings
-from .data.units import EAST, FEWEST_FOR_CURVE, NORTH, Preprocessor
+from .data.sums import GivenSums
+from .data.units import BUILDINGS, EAST, FEWEST_FOR_CURVE, NORTH, PEOPLE, Preprocessor
+from .draws.patches import LARGEST_SIDE, patch_limit
+from .draws.zones import Zoning
 from .step import Step, Terms
 
 Array = np.ndarray
@@ -31,6 +35,7 @@ class Task:
     cache: dict[str, Any] | None = None
     notices: list[str] = field(default_factory=list)
     neighbours: list[list[str]] | None = None  # pairs of labels of the column `settings.neighbours`
+    sums: GivenSums | None = None  # if the counts are sums over the table's rows
 
     @property
     def settings(self) -> ModelSettings:
@@ -94,6 +99,27 @@ class Task:
         return replace(terms, groups=groups, areas=name, neighbours=self.neighbours or [])
 
 
+class SavedMethod(NamedTuple):
+    """What a method is restored from: its own `state()`, its saved steps, and the rest of the fit."""
+
+    state: dict[str, Any]
+    saved_steps: dict[str, dict[str, Any]]
+    frame: pd.DataFrame
+    preprocessor: Preprocessor
+    mesh: Mesh | None
+
+    def steps(self) -> dict[str, Step]:
+        return {name: Step.from_state(step, self.mesh) for name, step in self.saved_steps.items()}
+
+
+class Evidence(NamedTuple):
+    """What a model learnt from. The checks compare the rows that are estimated with it."""
+
+    seen: Array  # the rows of the table that lie in any head count or total
+    counts: pd.DataFrame  # checked rows that hold the head counts of a survey; it is empty without one
+    members: csr_array | None = None  # (counts, rows), where a head count is a sum over the table's rows
+
+
 class ModelPrediction(NamedTuple):
     """A method's prediction for a table, as if no row were surveyed."""
 
@@ -128,9 +154,11 @@ class Judged(NamedTuple):
 
 
 class Method(ABC):
-    """A fitted method. The step named "people" is fitted to the surveyed units that have any."""
+    """A fitted model. The step named "people" is fitted to the counts that have any."""
 
     steps: dict[str, Step]
+    zoning: Zoning | None = None  # official totals that every draw is scaled to
+    on_cells = False  # whether the rows of the fitted table are a sample of a grid's cells
 
     @abstractmethod
     def predictor(self, draws: int, seed: int) -> Predictor:
@@ -138,7 +166,14 @@ class Method(ABC):
 
     @abstractmethod
     def errors(self, table: pd.DataFrame, which: Array) -> Errors:
-        """For some rows of the people step, numbered within it."""
+        """For some of the `peopled_rows` of the counts, numbered among those."""
+
+    @abstractmethod
+    def carried_counts(self, table: pd.DataFrame) -> Array:
+        """For each row, a head count besides its own that its estimate follows, and NaN where there is none.
+
+        A release protects these counts too. A count that only informs the fitted effects is not one of them.
+        """
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
@@ -148,12 +183,33 @@ class Method(ABC):
         """Whether people are proportional to buildings, so that a fit to units also holds for grid cells."""
         return False
 
+    @property
+    def remarks(self) -> str:
+        """Sentences for the report, beside the description in the registry."""
+        return ""
+
+    def head_counts(self, table: pd.DataFrame) -> int:
+        """How many it was fitted to."""
+        return int(table[PEOPLE].count())
+
+    def evidence(self, table: pd.DataFrame) -> Evidence:
+        """Of the fitted table, or of its rows at one time."""
+        return Evidence(np.flatnonzero(table[PEOPLE].notna()), table)
+
+    def patches(self, table: pd.DataFrame) -> tuple[float, int]:
+        """The most buildings in a patch of cells that share one error, and the most cells along its side."""
+        return patch_limit(table[BUILDINGS].to_numpy()[self.peopled_rows()]), LARGEST_SIDE
+
+    def time_notices(self, names: Sequence[str]) -> list[str]:
+        """What a reader should know of estimates at these times."""
+        return []
+
     def peopled_chance(self, table: pd.DataFrame, rows: Array) -> Array:
         """The probability that each of these rows of the fitted table has any people."""
         return np.ones(len(rows))
 
     def peopled_rows(self) -> Array:
-        """The rows of the fitted table to which the step "people" is fitted."""
+        """The rows of the counts to which the step "people" is fitted."""
         return self.steps["people"].rows
 
     def judged(self, table: pd.DataFrame) -> Judged:

@@ -1,4 +1,4 @@
-"""Fitting a bottom-up model to a table of units, and what the fit offers."""
+"""Fitting any model of the registry, and what the fit offers."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -12,85 +12,92 @@ from numpy.typing import ArrayLike
 
 from ..errors import name_rows, name_some
 from ..spde.inference.check import Check, Finding, gather
-from ..spde.memory import release_freed_memory
 from ..spde.mesh import Mesh
 from ..spde.threads import serial_blas
-from .checks.findings import Predicted, design_estimate, survey_findings
+from .checks.coverage import FAR_SD
+from .checks.estimated import Estimated
+from .checks.findings import design_estimate, estimate_findings, left_out_findings
 from .checks.pointwise import judged_pointwise
-from .checks.trust import FAR_SD
 from .data.geography import GivenGeography, mesh_from_state, mesh_of, mesh_state
 from .data.settings import ModelSettings
-from .data.times import NO_UNIT, with_nearest_values
-from .data.undercount import UndercountDraws
+from .data.sums import GivenSums
+from .data.times import with_nearest_values
 from .data.units import (
     BUILDINGS,
     EAST,
     NORTH,
-    PEOPLE,
-    UNIT,
     WEIGHTS,
     Preprocessor,
     check_ids,
     fit_preprocessor,
     ids_as_written,
-    unit_ids,
+    preprocessor_of,
+    undercount_of,
 )
 from .data.weights import RatioEstimate, score_weights
 from .draws.estimates import Estimates, estimate
-from .draws.patches import LARGEST_SIDE, patch_limit
-from .draws.predictive import PredictiveDraws
 from .draws.units import UnitDraws
 from .frames import frame_from_state, frame_state
 from .intervals import at_level
-from .method import Method, ModelPrediction, Task
-from .registry import ModelEntry, model_entry
-from .step import LARGE_TABLE, Step
-from .time.fitting import Panel, fit_panel, restore_panel, unsurveyed_times
+from .method import Evidence, Method, SavedMethod, Task
+from .registry import MODELS, OVER_TIME, ModelEntry
+from .sampler import Sampler
 
 Array = np.ndarray
+
+
+def _fitted_by(settings: ModelSettings) -> ModelEntry:
+    return MODELS[OVER_TIME] if settings.time else settings.entry
 
 
 def fit_population(
     frame: pd.DataFrame,
     settings: ModelSettings,
     *,
+    sums: GivenSums | None = None,
     mesh: Mesh | None = None,
     geography: GivenGeography | None = None,
     cache: dict[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
     held_out: Array | None = None,
 ) -> "PopulationFit":
-    """`mesh` is short for a `geography` with no more. Fits given one `cache` share TSBHM's first step.
+    """The counts are the head counts of the table's rows, or else `sums` over them.
 
+    `mesh` is short for a `geography` with no more. Fits given one `cache` share TSBHM's first step.
     `held_out` are the positions of surveyed units whose counts a cross-validation has blanked.
     """
-    entry, progress = model_entry(settings.model), progress or (lambda _: None)
+    progress, geography = progress or (lambda _: None), geography or GivenGeography(mesh)
     frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
-    preprocessor, notices = fit_preprocessor(frame, settings, held_out)
+    if sums:
+        all_rows = np.ones(len(frame), dtype=bool)
+        preprocessor, notices = preprocessor_of(frame, settings, all_rows, all_rows, sums.on_cells)
+    else:
+        preprocessor, notices = fit_preprocessor(frame, settings, held_out)
     notices += filled
     check_ids(frame, settings.id, settings.time)
     table = preprocessor.fitted_table(frame)
-    if entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
+    if settings.entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
         notices.append(
             f"The building count is empty in {missing.sum():,} of the units "
             f"({name_rows(table.index[missing])}). It was estimated from the other units; write 0 where a "
             "unit has no buildings."
         )
     with serial_blas():
-        geography = geography or GivenGeography(mesh)
-        mesh = mesh_of(table, preprocessor, geography, progress, notices)
-        task = Task(table, preprocessor, mesh, progress, cache, notices, geography.neighbours)
-        fit_method, times = resolve_name(entry.fit), preprocessor.times
-        method: Method = fit_panel(task, times, fit_method) if times else fit_method(task)
+        mesh = mesh_of(table, preprocessor, geography, sums, progress, notices)
+        task = Task(table, preprocessor, mesh, progress, cache, notices, geography.neighbours, sums)
+        method: Method = resolve_name(_fitted_by(settings).fit)(task)
     used = {name for step in method.steps.values() for name in step.terms.covariates}
     fit = PopulationFit(frame.copy(), preprocessor.keeping(used), task.mesh, method, notices)
     fit.table = table
-    notices += fit.unseen_groups(table)
+    notices += [] if method.on_cells else fit.unseen_groups(table)
     return fit
 
 
 class PopulationFit:
-    """A fitted model. `frame` is the table as given; `table` is its checked form, in the mesh's plane."""
+    """A fitted model. `frame` is the table as given; `table` is its checked form, in the mesh's plane.
+
+    In a fit to rasters, both hold only a sample of the cells.
+    """
 
     def __init__(
         self,
@@ -100,39 +107,18 @@ class PopulationFit:
         method: Method,
         notices: list[str],
     ) -> None:
-        self.frame, self.preprocessor, self.mesh, self.method, self.notices = (
-            frame,
-            preprocessor,
-            mesh,
-            method,
-            notices,
-        )
-        self.settings = preprocessor.settings
+        self.frame, self.preprocessor, self.mesh = frame, preprocessor, mesh
+        self.method, self.notices, self.settings = method, notices, preprocessor.settings
         self._length = preprocessor.projection.length if preprocessor.projection else ""
-        self._predicted: Predicted | None = None  # kept so that the checks need not draw again
+        self._estimated: Estimated | None = None  # kept so that the checks need not draw again
 
     @cached_property
     def table(self) -> pd.DataFrame:
         return self.preprocessor.fitted_table(self.frame)
 
-    @property
-    def command(self) -> str:
-        """The command that makes such a fit."""
-        return "fit"
-
-    @property
-    def entry(self) -> ModelEntry:
-        return model_entry(self.settings.model)
-
-    @property
-    def patch_side(self) -> int:
-        """The most cells along the side of a patch."""
-        return LARGEST_SIDE
-
-    @property
-    def patch_limit(self) -> float:
-        """The most buildings in a patch of cells that share one error."""
-        return patch_limit(self.table[BUILDINGS].to_numpy()[self.method.peopled_rows()])
+    @cached_property
+    def evidence(self) -> Evidence:
+        return self.method.evidence(self.table)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -142,11 +128,32 @@ class PopulationFit:
 
     @cached_property
     def check(self) -> Check:
-        if self._predicted is None:
+        """Of the model, and of its estimates of the fitted units. Cells are judged once predicted."""
+        if self._estimated is None and not self.method.on_cells:
             self.estimate()
-        assert self._predicted is not None
         with serial_blas():
-            return gather(self._findings(self._predicted))
+            return gather(self._findings())
+
+    def _findings(self) -> Iterator[Finding]:
+        _, counts, members = self.evidence
+        if len(counts):
+            plug_in = self._sampler.unscaled.model_plug_in
+            yield from left_out_findings(
+                self.method, counts, self.preprocessor, plug_in if members is None else members @ plug_in
+            )
+        if self._estimated:
+            yield from self.judge(self._estimated)
+        yield from self.method.findings()
+        for purpose in (name for name in ("buildings", "people") if name in self.method.steps):
+            for name, passed, advice in self.method.steps[purpose].findings(self._length):
+                yield f"{purpose}_{name}", passed, f"Model of {purpose}: {advice[0].lower()}{advice[1:]}"
+
+    def judge(self, estimated: Estimated) -> list[Finding]:
+        """The checks of any rows that this model estimates."""
+        counted = estimated.means * (1 - undercount_of(estimated.table, self.settings))
+        return list(
+            estimate_findings(self.method, self.table, self.preprocessor, replace(estimated, means=counted))
+        )
 
     @property
     def design_estimate(self) -> RatioEstimate | None:
@@ -154,39 +161,32 @@ class PopulationFit:
         return design_estimate(self.table)
 
     def score_weights(self, rows: Array) -> Array | None:
-        """Weights that let the surveyed units at these positions stand for the unsurveyed ones, if any."""
-        weights = score_weights(self.table[WEIGHTS].to_numpy())
+        """Weights that let the head counts at these positions stand for the unsurveyed places, if any."""
+        weights = score_weights(self.evidence.counts[WEIGHTS].to_numpy())
         return None if weights is None else weights[rows]
-
-    def _findings(self, predicted: Predicted) -> Iterator[Finding]:
-        yield from survey_findings(self.method, self.table, self.preprocessor, predicted)
-        yield from self.method.findings()
-        yield from self.step_findings()
-
-    def step_findings(self) -> Iterator[Finding]:
-        for purpose in (name for name in ("buildings", "people") if name in self.method.steps):
-            for name, passed, advice in self.method.steps[purpose].findings(self._length):
-                yield f"{purpose}_{name}", passed, f"Model of {purpose}: {advice[0].lower()}{advice[1:]}"
 
     def pointwise(self) -> pd.DataFrame:
         """For each surveyed unit with people: its leave-one-out scores, and the parts of WAIC and DIC."""
         with serial_blas():
-            return judged_pointwise(self.method, self.table)
+            return judged_pointwise(self.method, self.evidence.counts)
 
     def sampler(
         self, *, draws: int | None = None, seed: int | None = None, level: float | None = None
-    ) -> "Sampler":
+    ) -> Sampler:
         """One set of joint draws, which any number of tables can then share."""
-        given = {
-            name: value
-            for name, value in (("draws", draws), ("seed", seed), ("level", level))
-            if value is not None
-        }
-        return Sampler(self, replace(self.settings, **given))  # type: ignore[arg-type]
+        given: dict[str, Any] = {"draws": draws, "seed": seed, "level": level}
+        settings = replace(
+            self.settings, **{name: value for name, value in given.items() if value is not None}
+        )
+        return Sampler(self.method, self.preprocessor, self.table, settings)
 
     @cached_property
-    def unit_draws(self) -> PredictiveDraws:
-        return self.sampler().fitted()
+    def _sampler(self) -> Sampler:
+        return self.sampler()
+
+    @cached_property
+    def unit_draws(self) -> UnitDraws:
+        return self._sampler.fitted()
 
     def draws(self, rows: ArrayLike | None = None) -> Array:
         """The (rows, draws) people of the fitted units at these positions, or of all."""
@@ -197,11 +197,11 @@ class PopulationFit:
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
         """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
         result = estimate(self.unit_draws, self.frame, self.ids, totals_by, self.times_of(self.frame))
-        means = result.units["mean"].to_numpy() * (1 - self.unit_draws.undercount)
-        self._predicted = Predicted(
-            self.unit_draws.model_plug_in, means, *result.totals.loc[0, ["mean", "sd"]]
-        )
-        return result
+        self._estimated = Estimated(self.table, result.units["mean"].to_numpy(), *result.whole)
+        if not (zoning := self.method.zoning):
+            return result
+        result.notices.extend(zoning.scaled_counts(self.table, self.unit_draws, self.settings.people))
+        return replace(result, levels=zoning.with_unplaced(result.levels, self.settings.seed))
 
     @property
     def ids(self) -> Array:
@@ -210,11 +210,6 @@ class PopulationFit:
     def times_of(self, frame: pd.DataFrame) -> tuple[Array, list[str]] | None:
         """As `Times.numbered`, if the fit has times."""
         return self.preprocessor.times.numbered(frame) if self.preprocessor.times else None
-
-    def unsurveyed_times(self, names: Sequence[str]) -> list[str]:
-        """A notice of those of these times at which nobody was counted."""
-        times, method = self.preprocessor.times, self.method
-        return unsurveyed_times(names, times, method.effect) if times and isinstance(method, Panel) else []
 
     def outside_mesh(self, table: pd.DataFrame) -> Array:
         """Which rows of a checked table lie outside the mesh."""
@@ -230,21 +225,21 @@ class PopulationFit:
         }
         return {name: rows.to_numpy() for name, rows in far.items() if rows.any()}
 
-    def unseen_groups(self, table: pd.DataFrame) -> list[str]:
-        """Notices of the groups whose effect on people is drawn from its prior."""
+    def unseen_groups(self, table: pd.DataFrame, cells: Array | None = None) -> list[str]:
+        """Notices of the groups whose effect on people is drawn from its prior. `cells` counts the rows."""
         notices, step = [], self.method.steps["people"]
-        grouped = [":".join(names) for names in step.terms.labelled()]
+        # The zones without a total are among the mismatches.
+        grouped = {":".join(names) for names in step.terms.labelled()} - {
+            self.method.zoning and self.method.zoning.totals.level
+        }
         for block in (placed.block for placed in step.model.blocks):
             if block.name in grouped and (unknown := block.loadings(table).unknown).any():
-                names = (
-                    table.loc[unknown, block.levels().columns]
-                    .drop_duplicates()
-                    .astype(str)
-                    .agg(":".join, axis=1)
-                )
+                labels = table.loc[unknown, block.levels().columns].drop_duplicates().astype(str)
+                count, things = (unknown.sum(), "units") if cells is None else (cells[unknown].sum(), "cells")
                 notices.append(
-                    f"No surveyed unit with people lies in {block.name} {name_some(names)}. The effect "
-                    f"there is drawn from the spread between groups, for {unknown.sum():,} of the units."
+                    f"No surveyed unit with people lies in {block.name} "
+                    f"{name_some(labels.agg(':'.join, axis=1))}. The effect there is drawn from the spread "
+                    f"between groups, for {count:,} of the {things}."
                 )
         return notices
 
@@ -270,77 +265,9 @@ class PopulationFit:
     def from_state(cls, state: dict[str, Any]) -> "PopulationFit":
         preprocessor = Preprocessor.from_state(state["recipe"])
         mesh = state["mesh"] and mesh_from_state(state["mesh"])
-        with serial_blas():
-            steps = {name: Step.from_state(step, mesh) for name, step in state["steps"].items()}
-        restore, saved = resolve_name(model_entry(preprocessor.settings.model).restore), state["method"]
-        method = restore_panel(steps, saved, restore) if preprocessor.times else restore(steps, saved)
-        return cls(frame_from_state(state["units"]), preprocessor, mesh, method, state["notices"])
-
-
-class Sampler:
-    """Draws of the latent effects. Tables drawn through one sampler are joint, so they can be added."""
-
-    def __init__(self, fit: PopulationFit, settings: ModelSettings) -> None:
-        self._fit, self.settings, self._undercounts = fit, settings, UndercountDraws(settings)
-        with serial_blas():
-            self._predictor = fit.method.predictor(settings.draws, settings.seed)
-
-    def fitted(self) -> PredictiveDraws:
-        method, table = self._fit.method, self._fit.table
-        with serial_blas():
-            plug_in, extras, draws = self._predictor(table, outside="refuse", cells=False)
-            prediction = ModelPrediction(
-                method.fitted_plug_in(plug_in), method.fitted_extras(table, extras), draws
-            )
-        if len(table) > LARGE_TABLE:
-            release_freed_memory()
-        return PredictiveDraws(prediction, table, self.settings, self._undercounts)
-
-    def new(
-        self,
-        frame: pd.DataFrame,
-        *,
-        crs: str | None = None,
-        outside: str = "refuse",
-        cells: bool = False,
-        keys: Array | None = None,
-    ) -> UnitDraws:
-        """Other rows, with the fitted table's columns; any that have a head count keep it.
-
-        With `cells`, rows are grid cells: people are buildings as counted times the fitted density.
-        Tables that are added together need different `keys`, whole numbers that fix each row's noise.
-        """
-        return self._of_table(self._fit.preprocessor.apply(frame, crs), outside, cells, keys)
-
-    def without_counts(self, table: pd.DataFrame, outside: str) -> UnitDraws:
-        """The rows of a checked table, as if none had been surveyed at any time."""
-        unlinked = {UNIT: np.uint64(NO_UNIT)} if UNIT in table else {}
-        return self._of_table(table.assign(**{PEOPLE: np.nan}, **unlinked), outside)
-
-    def _of_table(
-        self, table: pd.DataFrame, outside: str, cells: bool = False, keys: Array | None = None
-    ) -> UnitDraws:
-        with serial_blas():
-            prediction = self._predictor(table, outside=outside, cells=cells)
-        return PredictiveDraws(prediction, table, self.settings, self._undercounts, keys)
-
-    def estimate(
-        self,
-        frame: pd.DataFrame,
-        totals_by: Sequence[str] = (),
-        *,
-        crs: str | None = None,
-        outside: str = "refuse",
-    ) -> Estimates:
-        ids = unit_ids(
-            frame, self.settings.id if self.settings.id in frame else None, time=self.settings.time
+        saved = SavedMethod(
+            state["method"], state["steps"], frame_from_state(state["units"]), preprocessor, mesh
         )
-        table = self._fit.preprocessor.apply(frame, crs)
-        result = estimate(self._of_table(table, outside), frame, ids, totals_by, self._fit.times_of(frame))
-        result.notices.extend([*self._fit.preprocessor.gap_notices(frame), *self._fit.unseen_groups(table)])
-        if (beyond := self._fit.outside_mesh(table)).any():
-            result.notices.append(
-                f"{beyond.sum():,} of the units lie outside the mesh ({name_rows(table.index[beyond])}). "
-                "Their field is drawn from its prior."
-            )
-        return result
+        with serial_blas():
+            method = resolve_name(_fitted_by(preprocessor.settings).restore)(saved)
+        return cls(saved.frame, preprocessor, mesh, method, state["notices"])

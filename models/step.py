@@ -28,7 +28,7 @@ from .saved_keys import SavedKeys
 
 Array = np.ndarray
 RESPONSE, WEIGHT = "(response)", "(weight)"
-_FIXED_PRECISION = 1e-3
+FIXED_PRECISION = 1e-3
 _KNOTS = 30
 LARGE_TABLE = 50_000  # rows, above which memory matters more than making things again
 _ROWS_AT_ONCE = 250_000
@@ -128,30 +128,31 @@ POSTERIOR_KEYS = SavedKeys(
 
 
 class Step:
-    """Made from the rows that have a response. `search` finds the mode; `infer`, the posterior."""
+    """It learns from these `rows` of the fitted table. `search` finds the mode; `infer`, the posterior."""
 
-    def __init__(
-        self,
-        terms: Terms,
-        table: pd.DataFrame,
-        response: Array,
-        mesh: Mesh | None,
-        weight: Array | None = None,
-    ) -> None:
-        self.terms, self.rows = terms, np.flatnonzero(~np.isnan(response))
-        added = {RESPONSE: response[self.rows]} | ({} if weight is None else {WEIGHT: weight[self.rows]})
-        frame = table[terms.columns()]
-        frame = (frame if len(self.rows) == len(table) else frame.iloc[self.rows]).assign(**added)
-        self.model = Model(
-            frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=_FIXED_PRECISION
-        )
+    def __init__(self, terms: Terms, model: Model, rows: Array) -> None:
+        self.terms, self.model, self.rows = terms, model, rows
         for name, sd in terms.slope_sds.items():
-            if name in self.model.fixed.names:
-                self.model.fixed_precision[self.model.fixed.names.index(name)] = sd**-2
+            if name in model.fixed.names:
+                model.fixed_precision[model.fixed.names.index(name)] = sd**-2
         self.moments: Moments | None = None
         self._cavity: Cavity | None = None
         self._analysis: Analysis | None = None
         self.posterior: Posterior
+
+    @staticmethod
+    def of(
+        terms: Terms, table: pd.DataFrame, response: Array, mesh: Mesh | None, weight: Array | None = None
+    ) -> "Step":
+        """Of the rows that have a response."""
+        rows = np.flatnonzero(~np.isnan(response))
+        added = {RESPONSE: response[rows]} | ({} if weight is None else {WEIGHT: weight[rows]})
+        frame = table[terms.columns()]
+        frame = (frame if len(rows) == len(table) else frame.iloc[rows]).assign(**added)
+        model = Model(
+            frame, RESPONSE, terms.objects(mesh), terms.likelihood(), fixed_precision=FIXED_PRECISION
+        )
+        return Step(terms, model, rows)
 
     @cached_property
     def laplace(self) -> Laplace:
@@ -299,6 +300,6 @@ class Step:
     def from_state(cls, state: dict[str, Any], mesh: Mesh | None) -> "Step":
         frame = frame_from_state(state["frame"])
         weight = frame[WEIGHT].to_numpy() if WEIGHT in frame else None
-        step = cls(TERMS_KEYS.read(state["terms"]), frame, frame[RESPONSE].to_numpy(), mesh, weight)
+        step = cls.of(TERMS_KEYS.read(state["terms"]), frame, frame[RESPONSE].to_numpy(), mesh, weight)
         step.rows, step.posterior = state["rows"], POSTERIOR_KEYS.read(state["posterior"])
         return step

@@ -38,9 +38,8 @@ def takes(
 ) -> Callable[[Callable[[Asked], Result]], Callable[Arguments, Result]]:
     """Make the public function of a request: its signature, checks and documented parameters."""
     declared: Options = vars(kind)["declared"]
-    shown = sorted(
-        (one for one in declared.values() if not one.hidden), key=lambda one: not one.positional_in_python
-    )
+    listed = (one for one in declared.values() if not one.hidden)
+    shown = sorted(listed, key=lambda one: (not one.positional, not one.positional_in_python))
 
     def decorate(run: Callable[[Asked], Result]) -> Callable[Arguments, Result]:
         returned = run.__annotations__["return"]

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+from ..errors import InputError
 from .kinds import COLUMN, CRS, PATH, SWITCH, TEXT, VECTOR, several, share, such_that, whole
 from .option import Option
 from .reading import ReadOptions
 from .request import Request, option
-from .types import FilePath, Progress
+from .types import FilePath, Progress, TableSource
 
 
 class Reading(Request):
@@ -43,12 +44,28 @@ class Output(Request):
 
 READ_OPTIONS, OUTPUT = Reading.declared, Output.declared
 OPTIONAL_OUTPUT = OUTPUT | {"out": replace(OUTPUT["out"], required_flag=False)}
-BOUNDARIES = (
-    Option("boundaries", VECTOR, "polygons of the units, joined on their id"),
-    Option("boundary_id", COLUMN, "column of codes in `boundaries`, if it is not named as the id is"),
-)
+
+
+class Boundaries(Request):
+    boundaries: TableSource | None = option(
+        VECTOR, "polygons of the units, joined on their id", section="units"
+    )
+    boundary_id: str | None = option(
+        COLUMN, "column of codes in `boundaries`, if it is not named as the id is"
+    )
+
+
+def _format(value: Any) -> str:
+    if (name := TEXT.convert(value).lower().lstrip(".")) not in FORMAT_NAMES:
+        raise InputError(f"There is no format {name!r}. Use any of: {', '.join(FORMAT_NAMES)}.")
+    return name
+
+
+FORMAT_NAMES = ("csv", "xlsx", "gpkg")
 LEVEL = share()
-FORMATS = Option("formats", several(TEXT, commas=False), "formats to write as well as CSV: xlsx, gpkg", ())
+FORMATS = option(
+    several(replace(TEXT, convert=_format), commas=False), "formats to write as well as CSV: xlsx, gpkg", ()
+)
 ASSUMED_CRS = Option("crs", CRS, "coordinate system of any input that states none, such as EPSG:32633")
 
 

@@ -1,87 +1,76 @@
 """The options of `disaggregate`."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import Any
 
-from .common import FORMATS, OUTPUT, READ_OPTIONS
-from .fit import FIT
-from .kinds import COLUMN, COLUMNS, POSITIVE, SWITCH, TABLE, VECTOR, number
-from .option import Option, Options, section
-from .predict import PREDICT, uncertainty
+from ..errors import InputError
+from ..models.registry import MODELS, TOP_DOWN
+from .fit import FitRequest
+from .kinds import COLUMN, COLUMNS, SWITCH, TABLE, VECTOR, number
+from .predict import EstimateRequest
+from .request import Request, argument, like, option
+from .types import Named, TableSource
 
 
-def _as_in(options: Options, *names: str) -> list[Option]:
-    return [replace(options[name], of_model=False) for name in names]
+class PolygonOptions(Request):
+    polygons: TableSource | None = like(EstimateRequest.polygons, section="results")
+    polygon_name: Sequence[str] | None = like(EstimateRequest.polygon_name, section="")
+    within: float | None = like(
+        EstimateRequest.within,
+        help="put a place that is in no zone or polygon in one this near, in km",
+        section="",
+    )
 
 
-DISAGGREGATE = (
-    section(
-        "",
-        Option(
-            "units",
-            TABLE,
-            "table or vector file with one row for each unit; with `rasters`, any surveyed clusters' "
-            "polygons",
-            metavar="UNITS",
-            positional=True,
-        ),
+class DisaggregateRequest(FitRequest, PolygonOptions, hidden=MODELS[TOP_DOWN].refuses):
+    units: Any = argument(
+        TABLE,
+        "table or vector file with one row for each unit; with `rasters`, any surveyed clusters' polygons",
+        metavar="UNITS",
+        default=None,
+        kw_only=False,
     )
-    | section(
-        "totals",
-        Option(
-            "totals",
-            TABLE,
-            "table with one row for each zone (default: the columns of `zones`)",
-            positional_in_python=True,
-        ),
-        Option("zone", COLUMN, "column of the zones' names or codes; a:b is b within a", "district"),
-        Option(
-            "people",
-            COLUMN,
-            "column of the totals; in the units, a column of this name holds any head counts",
-            "people",
-        ),
-        *uncertainty("total"),
+
+    totals: TableSource | None = argument(
+        TABLE,
+        "table with one row for each zone (default: the columns of `zones`)",
+        default=None,
+        kw_only=False,
+        positional=False,
+        section="totals",
     )
-    | section(
-        "columns",
-        Option("buildings", COLUMN, "column or raster of buildings", "buildings"),
-        Option("covariates", COLUMNS, "numeric predictors (default with `rasters`: all the others)", ()),
-        *_as_in(FIT, "groups", "id", "x", "y", "crs", "boundaries", "boundary_id"),
+    zone: str = option(COLUMN, "column of the zones' names or codes; a:b is b within a", "district")
+    people: str = option(
+        COLUMN, "column of the totals; in the units, a column of this name holds any head counts", "people"
     )
-    | section(
-        "grids",
-        replace(
-            PREDICT["rasters"],
-            help="share the totals among the cells of these rasters of buildings, covariates and groups",
-            needs=("zones",),
-            excludes=("x", "y", "keep"),
-        ),
-        Option("zones", VECTOR, "polygons of the zones, or a raster of their codes", needs=("rasters",)),
-        *_as_in(PREDICT, "group_polygons"),
-        Option(
-            "within",
-            POSITIVE,
-            "put a place that is in no zone or polygon in one this near, in km",
-            metavar="KM",
-        ),
+    total_sd: str | float | None = like(EstimateRequest.calibrate_sd, needs=())
+    total_cv: str | float | None = like(EstimateRequest.calibrate_cv, needs=(), excludes=("total_sd",))
+
+    buildings: str = option(COLUMN, "column or raster of buildings", "buildings", section="columns")
+    weights: str | None = option(COLUMN, "column of the head counts' survey weights")
+    covariates: Sequence[str] = option(
+        COLUMNS, "numeric predictors (default with `rasters`: all the others)", ()
     )
-    | section(
-        "model",
-        Option(
-            "spread",
-            number(0, 3, above=True),
-            "coefficient of variation of a typical unit's people about the model (default: estimated)",
-            metavar="CV",
-        ),
-        Option("validate", SWITCH, "merge the zones in pairs, share them out again, and score that", True),
-        *_as_in(FIT, "field", "max_edge", "mesh_vertices", "integrate", "seed", "draws", "level"),
+
+    rasters: Named = like(
+        FitRequest.rasters,
+        help="share the totals among the cells of these rasters of buildings, covariates and groups",
+        needs=("zones",),
     )
-    | section(
-        "results",
-        *_as_in(FIT, "totals_by", "keep"),
-        *_as_in(PREDICT, "polygons", "polygon_name"),
-        FORMATS,
+    zones: TableSource | None = option(
+        VECTOR, "polygons of the zones, or a raster of their codes", needs=("rasters",)
     )
-    | READ_OPTIONS
-    | OUTPUT
-)
+
+    spread: float | None = option(
+        number(0, 3, above=True),
+        "coefficient of variation of a typical unit's people about the model (default: estimated)",
+        metavar="CV",
+        section="model",
+    )
+    validate: bool = option(SWITCH, "merge the zones in pairs, share them out again, and score that", True)
+
+    def check(self) -> None:
+        if self.units is None and not self.rasters:
+            raise InputError("Give a table of units, or --rasters with --zones.")
+        if self.within and not self.rasters and self.polygons is None:
+            raise InputError("--within needs --zones or --polygons too.")

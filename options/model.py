@@ -5,14 +5,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..models.registry import DEFAULT_MODEL, MODELS, model_entry
+from ..errors import InputError
+from ..models.registry import (
+    DEFAULT_MODEL,
+    MODELS,
+    UNITS,
+    WITHOUT_SELECTION,
+    models_taking,
+    unit_model,
+    unit_models,
+)
 from .common import LEVEL, seed
 from .kinds import COLUMN, COLUMNS, CRS, POSITIVE, SWITCH, TAIL, choice, number, whole
 from .request import Request, argument, option
 from .undercount import UNDERCOUNT
 
 # The registry is asked each time, so that a model which is added to it later is accepted too.
-_MODEL = replace(choice(*MODELS), convert=lambda name: model_entry(name) and name)
+_MODEL = replace(choice(*unit_models()), convert=unit_model)
 _of_model = partial(option, of_model=True)
 
 
@@ -99,3 +108,22 @@ class ModelOptions(Request):
     seed: int = seed(0)
     draws: int = option(whole(20, 100_000), "number of posterior draws behind each interval", 1000)
     level: float = option(LEVEL, "probability that each interval holds", 0.95)
+
+    @property
+    def undercount_column(self) -> str | None:
+        """That of the shares or of their labels, if the undercount differs between units."""
+        return self.undercount if isinstance(self.undercount, str) else self.undercount_by
+
+    def refuse_for(self, model: str) -> None:
+        """Refuse any option that is set, and that this model of the registry cannot take."""
+        entry = MODELS[model]
+        if entry.counts != UNITS and "auto" in self.covariates:
+            raise InputError(
+                f"The {model} model does not take --covariates auto. {WITHOUT_SELECTION}. Name them."
+            )
+        for name in (name for name, value in self.changed().items() if name in entry.refuses and value != ""):
+            flag, takers = self.declared[name].flag, " or ".join(models_taking(name))
+            other = f", or use the {takers} model" if entry.counts == UNITS else ""
+            raise InputError(
+                f"The {model} model does not take {flag}. {entry.refuses[name]}. Leave {flag} out{other}."
+            )

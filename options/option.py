@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any, ClassVar
 
 from ..errors import InputError, name_some
-from ..models.registry import MODELS, models_taking
+from ..models.registry import models_taking, unit_models
 from .kinds import Kind
 
 
@@ -45,8 +45,8 @@ class Option:
     @property
     def purpose(self) -> str:
         """The help, with the population models that take the option if some do not."""
-        models = models_taking(self.name) if self.of_model else MODELS
-        return self.help if len(models) == len(MODELS) else f"{self.help}; for {', '.join(models)}"
+        models = models_taking(self.name) if self.of_model else unit_models()
+        return self.help if models == unit_models() else f"{self.help}; for {', '.join(models)}"
 
     @property
     def meaning(self) -> str:

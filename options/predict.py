@@ -1,13 +1,17 @@
 """The options of `predict`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from ..errors import InputError
 from . import kinds
-from .common import BOUNDARIES, FORMATS, LEVEL, OUTPUT, READ_OPTIONS
+from .common import FORMATS, LEVEL, Boundaries, Output, Reading
 from .kinds import COLUMN, COLUMNS, CRS, PATH, POSITIVE, SWITCH, TABLE, TEXT, VECTOR
-from .option import Option, section
+from .request import Request, argument, option
+from .types import FilePath, Named, TableSource
 from .workers import WorkerOptions
 
 _FIT = kinds.either(kinds.such_that(lambda value: hasattr(value, "totals_for"), "a fit", "Fit"), PATH)
@@ -20,112 +24,122 @@ _NOT_A_NUMBER = kinds.such_that(
     lambda value: isinstance(value, str) and not re.fullmatch(r"[-+\d.,% ]*", value), COLUMN.wanted, "str"
 )
 _pairs = partial(kinds.pairs, commas=False)
-_repeatable = partial(Option, repeatable=True)
+_calibrating = partial(option, needs=("calibrate",))
+_repeatable = partial(option, repeatable=True)
+_SPREAD = replace(kinds.either(kinds.NOT_NEGATIVE, _NOT_A_NUMBER), metavar="COL")
 
 
-def uncertainty(prefix: str, needs: tuple[str, ...] = ()) -> tuple[Option, Option]:
-    """The two ways to say how uncertain official totals are."""
-    kind = replace(kinds.either(kinds.NOT_NEGATIVE, _NOT_A_NUMBER), metavar="COL")
-    sd = "standard deviation of the official totals, in people: a column of their table, or one number"
-    cv = "their coefficient of variation instead, such as 0.05: a column, or one number"
-    return (
-        Option(f"{prefix}_sd", kind, sd, needs=needs),
-        Option(f"{prefix}_cv", kind, cv, needs=needs, excludes=(f"{prefix}_sd",)),
-    )
-
-
-_SOURCES = section(
-    "",
-    Option(
-        "fit", _FIT, "a saved fit, or the folder that holds it", metavar="FIT", required=True, positional=True
-    ),
-    Option(
-        "units",
+class _Places(Request):
+    fit: Any = argument(_FIT, "a saved fit, or the folder that holds it", metavar="FIT", kw_only=False)
+    units: TableSource | None = argument(
         TABLE,
         "table or vector file of new units (default: the fitted units)",
         metavar="NEW_UNITS",
-        positional=True,
-    ),
-)
-_UNITS = section(
-    "units",
-    Option("x", COLUMN, "column of longitude or easting, if not named as in the fit", needs=("y", "units")),
-    Option("y", COLUMN, "column of latitude or northing", needs=("x",)),
-    Option("crs", CRS, "coordinate system of any input that states none (default: the fit's)"),
-    _repeatable(
-        "columns",
-        _pairs(COLUMN),
-        "columns that have other names here",
-        metavar="FITTED=NEW",
-        needs=("units",),
-    ),
-    *BOUNDARIES,
-    Option(
-        "at_time",
+        default=None,
+        kw_only=False,
+    )
+
+    x: str | None = option(
+        COLUMN,
+        "column of longitude or easting, if not named as in the fit",
+        needs=("y", "units"),
+        section="units",
+    )
+    y: str | None = option(COLUMN, "column of latitude or northing", needs=("x",))
+    crs: Any = option(CRS, "coordinate system of any input that states none (default: the fit's)")
+    columns: Named = _repeatable(
+        _pairs(COLUMN), "columns that have other names here", metavar="FITTED=NEW", needs=("units",)
+    )
+    at_time: str | float | None = option(
         TEXT,
         "the one year or round to estimate, for a fit with times (default: all for a table of units, but the "
         "latest with polygons, official totals or a grid)",
         metavar="TIME",
-    ),
-    Option(
-        "outside",
+    )
+    outside: str = option(
         kinds.choice("refuse", "prior"),
         "for places beyond the mesh: stop, or draw the field from its prior",
         "refuse",
-    ),
-)
-_TOTALS = section(
-    "totals",
-    Option("totals_by", COLUMNS, "columns to total by (default: the fit's)"),
-    Option("polygons", VECTOR, "polygons to total by"),
-    Option("polygon_name", COLUMNS, "columns of `polygons` that name the totals", needs=("polygons",)),
-    Option("polygon_layer", TEXT, "layer of `polygons`, in a file with several", needs=("polygons",)),
-    Option("within", POSITIVE, "put a place that is in no polygon in one this near, in km", metavar="KM"),
-    Option("overlap", SWITCH, "count a place in every polygon that holds it", False, needs=("polygons",)),
-    Option("threshold", _PEOPLE, "add the probability that each total exceeds these", metavar="N,M"),
-    Option("calibrate", _OFFICIAL, "official totals to scale to, or one number for the whole"),
-    Option("calibrate_by", TEXT, "the level of the official totals", metavar="LEVEL", needs=("calibrate",)),
-    Option("calibrate_total", COLUMN, "the column that holds the official totals", needs=("calibrate",)),
-    *uncertainty("calibrate", needs=("calibrate",)),
-)
-_GRIDS = section(
-    "grids (use --share with any fit, or --rasters where there are no units)",
-    Option("share", PATH, "raster of buildings by which each unit's people are shared among cells"),
-    Option(
-        "reach", POSITIVE, "farthest that a cell may lie from its unit, in km", metavar="KM", needs=("share",)
-    ),
-    _repeatable(
-        "rasters",
+    )
+
+
+class _Estimates(Request):
+    totals_by: Sequence[str] | None = option(
+        COLUMNS, "columns to total by (default: the fit's)", section="totals"
+    )
+    polygons: TableSource | None = option(VECTOR, "polygons to total by")
+    polygon_name: Sequence[str] | None = option(
+        COLUMNS, "columns of `polygons` that name the totals", needs=("polygons",)
+    )
+    polygon_layer: str | None = option(
+        TEXT, "layer of `polygons`, in a file with several", needs=("polygons",)
+    )
+    within: float | None = option(
+        POSITIVE, "put a place that is in no polygon in one this near, in km", metavar="KM"
+    )
+    overlap: bool = option(SWITCH, "count a place in every polygon that holds it", False, needs=("polygons",))
+    threshold: float | Sequence[float] | None = option(
+        _PEOPLE, "add the probability that each total exceeds these", metavar="N,M"
+    )
+    calibrate: TableSource | float | None = option(
+        _OFFICIAL, "official totals to scale to, or one number for the whole"
+    )
+    calibrate_by: str | None = _calibrating(TEXT, "the level of the official totals", metavar="LEVEL")
+    calibrate_total: str | None = _calibrating(COLUMN, "the column that holds the official totals")
+    calibrate_sd: str | float | None = _calibrating(
+        _SPREAD,
+        "standard deviation of the official totals, in people: a column of their table, or one number",
+    )
+    calibrate_cv: str | float | None = _calibrating(
+        _SPREAD,
+        "their coefficient of variation instead, such as 0.05: a column, or one number",
+        excludes=("calibrate_sd",),
+    )
+
+    share: FilePath | None = option(
+        PATH,
+        "raster of buildings by which each unit's people are shared among cells",
+        section="grids (use --share with any fit, or --rasters where there are no units)",
+    )
+    reach: float | None = option(
+        POSITIVE, "farthest that a cell may lie from its unit, in km", metavar="KM", needs=("share",)
+    )
+    rasters: Named = _repeatable(
         _pairs(PATH, stems=True),
         "predict cells from these rasters of buildings, covariates and groups",
         metavar="NAME=TIF",
         excludes=("units", "share", "boundaries", "boundary_id"),
-    ),
-    _repeatable(
-        "group_polygons",
+    )
+    group_polygons: Named = _repeatable(
         _pairs(VECTOR),
         "take a group from the column NAME of these polygons",
         metavar="NAME=VECTOR",
         needs=("rasters",),
-    ),
-    _repeatable(
-        "constants",
-        _pairs(_CONSTANT),
-        "a group or covariate that is the same in all cells",
-        needs=("rasters",),
-    ),
-    Option(
-        "gaps",
+    )
+    constants: Named = _repeatable(
+        _pairs(_CONSTANT), "a group or covariate that is the same in all cells", needs=("rasters",)
+    )
+    gaps: str = option(
         kinds.choice("refuse", "average"),
         "for settled cells that lack a covariate or group: stop, or assume an average effect",
         "refuse",
-    ),
-)
-_RESULTS = section(
-    "results",
-    Option("draws", kinds.whole(20, 100_000), "number of posterior draws (default: the fit's)"),
-    Option("level", LEVEL, "probability that each interval holds (default: the fit's)"),
-    Option("seed", kinds.whole(0), "seed of the draws (default: the fit's)"),
-    FORMATS,
-)
-PREDICT = _SOURCES | _UNITS | _TOTALS | _GRIDS | _RESULTS | WorkerOptions.declared | READ_OPTIONS | OUTPUT
+    )
+
+    draws: int | None = option(
+        kinds.whole(20, 100_000), "number of posterior draws (default: the fit's)", section="results"
+    )
+    level: float | None = option(LEVEL, "probability that each interval holds (default: the fit's)")
+    seed: int | None = option(kinds.whole(0), "seed of the draws (default: the fit's)")
+    formats: Sequence[str] = FORMATS
+
+
+class EstimateRequest(_Places, Boundaries, _Estimates, Reading, Output):
+    """What `predict` and `publish` have in common: which places to estimate, and how to total them."""
+
+    def check(self) -> None:
+        if self.within and self.polygons is None and not self.group_polygons:
+            raise InputError("--within needs --polygons or --group-polygons too.")
+
+
+class PredictRequest(EstimateRequest, WorkerOptions):
+    pass

@@ -2,12 +2,18 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 from .kinds import Kind
 from .option import Option, Options, changed, read_options
 
+Other = TypeVar("Other", bound="Request")
 _REQUIRED = object()
+# The options of the estimates that name files to read.
+INPUTS = (
+    *("units", "boundaries", "mesh", "barrier", "rasters", "group_polygons", "totals", "zones"),
+    *("fit", "polygons", "calibrate", "share", "age_sex"),
+)
 
 
 def option(kind: Kind, help: str, default: Any = None, **more: Any) -> Any:
@@ -61,6 +67,17 @@ class Request:
     def values(self, part: type["Request"] | None = None) -> dict[str, Any]:
         """Every option by name, or those of a base class."""
         return {name: vars(self)[name] for name in (part or self).declared}
+
+    def as_a(self, kind: type[Other], **changes: Any) -> Other:
+        """A request of another class, with the options that both have."""
+        return kind(
+            **{name: value for name, value in self.values().items() if name in kind.declared} | changes
+        )
+
+    def inputs(self) -> list[Any]:
+        """Whatever it names to be read. Results must never take the place of one of these."""
+        given = (value for name, value in self.values().items() if name in INPUTS)
+        return [item for value in given for item in (value.values() if isinstance(value, dict) else [value])]
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 from ..models.registry import REFERENCE_MODEL, TWO_STEP_MODEL
 from . import kinds
 from .common import OUTPUT, READ_OPTIONS, seed
-from .fit import MODEL
 from .kinds import COLUMN, NOT_NEGATIVE, PATH, POSITIVE, SWITCH, TABLE, TAIL, TEXT
+from .model import ModelOptions
 from .option import Option, Options, section
 from .sweep import sweep_kind
 from .workers import WorkerOptions
@@ -159,7 +159,7 @@ CENSUS = section(
             Option("people", COLUMN, "column of head counts"),
             Option("buildings", COLUMN, "column of buildings"),
             *(
-                replace(MODEL[name], of_model=False)
+                replace(ModelOptions.declared[name], of_model=False)
                 for name in ("id", "crs", "covariates", "exclude", "groups")
             ),
             Option("totals_by", COLUMN, "column of the areas whose totals are scored (default: first group)"),

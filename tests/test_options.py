@@ -20,9 +20,8 @@ from popspde.cli.flags import flags_of
 from popspde.cli.main import main
 from popspde.errors import InputError
 from popspde.models.registry import MODELS
-from popspde.models.validation import Split
 from popspde.options import kinds
-from popspde.options.fit import MODEL
+from popspde.options.model import ModelOptions
 from popspde.options.option import read_as
 from popspde.options.reading import READING
 from popspde.simulation.design import Design, Fitting
@@ -80,10 +79,10 @@ def test_a_command_has_the_options_of_its_call(command):
 
 
 def test_classes_of_settings_have_the_declared_fields():
-    declared = {kind: kind.options for kind in (Split, Design, Fitting)}
+    declared = {kind: kind.options for kind in (Design, Fitting)}
     for kind, options in (declared | {popspde.ReadOptions: READING}).items():
         assert [field.name for field in fields(kind)] == list(options)
-    assert {name for entry in MODELS.values() for name in entry.options} <= set(MODEL)
+    assert {name for entry in MODELS.values() for name in entry.options} <= set(ModelOptions.declared)
 
 
 @pytest.mark.parametrize("name", [*DECLARED, "popspde.load_fit", "popspde.ReadOptions"])

@@ -139,7 +139,7 @@ def test_a_mesh_coarser_than_the_range(units):
 
 def test_totals_over_a_large_grid(fit, monkeypatch, tmp_path):
     monkeypatch.setattr("popspde.grids.windows.WINDOW_SIDE", 64)
-    monkeypatch.setattr("popspde.grids.windows._OVERVIEW_SIDE", 50)
+    monkeypatch.setattr("popspde.grids.canvas._OVERVIEW_SIDE", 50)
     monkeypatch.setenv("POPSPDE_THREADS", "1")
     peaks = []
     for side in (10, 64, 256):  # The first loads the kernels.

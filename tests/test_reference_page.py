@@ -9,8 +9,8 @@ import pytest
 import popspde
 from popspde.cli.commands import commands_below
 from popspde.cli.main import main
-from popspde.workflows.common.results import Prediction
 from popspde.workflows.fit.result import Fit
+from popspde.workflows.views import Prediction
 
 PAGE = (Path(__file__).parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")
 SECTIONS = dict(part.split("\n", 1) for part in PAGE.split("\n### ")[1:])

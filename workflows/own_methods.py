@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ..errors import ConvergenceError, InputError
 from ..models.data.settings import ModelSettings
 from ..models.draws.summaries import SUMMARY_COLUMNS, summary_array
-from ..models.registry import MODELS
+from ..models.registry import unit_models
 from ..models.validation.baselines import ALL_BASELINES
 from ..models.validation.forecasts import Forecast, ForecastBlock
 from ..options.kinds import listed
@@ -42,7 +42,7 @@ def split_methods(*asked: Any) -> tuple[list[str], dict[str, StudyMethod]]:
                 dict([entry]) if isinstance(entry, tuple) else [entry], Fitting()
             ).values()
             if isinstance(method.function, BuiltIn):
-                raise InputError(f"A model cannot be renamed here. Use any of: {', '.join(MODELS)}.")
+                raise InputError(f"A model cannot be renamed here. Use any of: {', '.join(unit_models())}.")
             if method.name in (*own, *ALL_BASELINES):
                 raise InputError(f"Two methods are called {method.name}. Write NAME= before one of them.")
             own[method.name] = method

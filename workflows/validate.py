@@ -1,28 +1,27 @@
 """From a table of units to the held-out scores of each model, and advice on which to use."""
 
-from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from ..errors import InputError
-from ..files.output import atomic_file, check_output, output_folder, separately, write_run_record, write_table
+from ..files.output import atomic_file, check_output, separately, write_run_record, write_table
 from ..files.sources import about, source_name
+from ..files.tables.headers import find_column
+from ..grids.places import Places
 from ..models.data.projection import PLANAR
-from ..models.data.settings import ignored_options
-from ..models.registry import DEFAULT_MODEL, most_general
-from ..models.validation import Split, Validation, cross_validate
+from ..models.data.settings import ModelSettings, ignored_options
+from ..models.draws.levels import ALL, group_columns
+from ..models.registry import CLUSTER_SUMS, DEFAULT_MODEL, most_general
+from ..models.validation import Validation, cross_validate
+from ..models.validation.forecasts import ClusterCells
 from ..models.validation.validation import choose_models
-from ..options.calls import old_takes
-from ..options.fit import VALIDATE
+from ..options.calls import takes
+from ..options.fit import FitRequest, ValidateRequest
 from ..options.kinds import listed
-from ..options.reading import ReadOptions
-from ..options.types import FilePath, TableSource
 from ..options.workers import WorkerOptions
-from ..simulation.study.methods import MethodList
-from ..spde.mesh import Mesh
 from ..workers.choice import choose_workers
-from .common.units import read_units, stated_crs
+from .common.output import optional_folder
+from .common.units import Units, read_units, stated_crs
 from .own_methods import own_forecasters, split_methods
 
 __all__ = ["Validation", "validate"]
@@ -39,73 +38,12 @@ _FILES = {
 }
 
 
-@old_takes(VALIDATE)
-def validate(
-    units: TableSource,
-    *,
-    people: str,
-    buildings: str,
-    weights: str | None = None,
-    id: str | None = None,
-    time: str | None = None,
-    x: str | None = None,
-    y: str | None = None,
-    crs: Any = None,
-    covariates: Sequence[str] = (),
-    exclude: Sequence[str] = (),
-    select: bool = False,
-    groups: Sequence[str] = (),
-    smooth: Sequence[str] = (),
-    neighbours: str | None = None,
-    building_covariates: Sequence[str] | None = None,
-    building_groups: Sequence[str] | None = None,
-    models: Sequence[str] | None = None,
-    model: str | None = None,
-    canopy: Sequence[str] = (),
-    hidden: str | None = None,
-    exponent: float | None = None,
-    own_weight: float = 0.5,
-    building_family: str = "gaussian",
-    undercount: float | str | Mapping[Any, float] = 0.0,
-    undercount_by: str | None = None,
-    undercount_sd: float = 0.0,
-    field: bool = True,
-    mesh: Mesh | TableSource | None = None,
-    barrier: TableSource | None = None,
-    priors: str = "pc",
-    range_prior: tuple[float, float] | None = None,
-    field_sd_prior: tuple[float, float] | None = None,
-    max_edge: float | None = None,
-    mesh_vertices: int | None = None,
-    integrate: bool = True,
-    seed: int = 0,
-    draws: int = 1000,
-    level: float = 0.95,
-    scheme: str | None = None,
-    folds: int | None = None,
-    by: str | None = None,
-    block_size: float | None = None,
-    totals_by: Sequence[str] = (),
-    boundaries: TableSource | None = None,
-    boundary_id: str | None = None,
-    methods: MethodList | None = None,
-    workers: int | None = None,
-    scheduler: Any = None,
-    cluster: str | None = None,
-    queue: str | None = None,
-    account: str | None = None,
-    walltime: str | None = None,
-    memory: str | None = None,
-    interface: str | None = None,
-    max_wait: float | None = None,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Callable[[str], None] | None = None,
-) -> Validation:
+@takes(ValidateRequest)
+def validate(request: ValidateRequest) -> Validation:
     """Cross-validate the population models beside two naive baselines, and say which to use.
 
     Each model is fitted once without each fold of the surveyed units, and is scored on that fold.
+    With `rasters`, the units are surveyed clusters, and the model is that of cells.
     `methods` adds functions of your own, which are written as for `study`.
 
     Returns
@@ -121,52 +59,52 @@ def validate(
     >>> result = popspde.validate(units, people="people", buildings="buildings", models=["bhm"], folds=3)
     >>> scores = result.comparison
     """
-    crs = stated_crs(crs)
-    given, sources = dict(locals()), [units, boundaries, mesh, barrier]
-    check_output(out, overwrite, sources)
-    split = Split(scheme=scheme, folds=folds, by=by, block_size=block_size)
-    if model is not None and models is not None:
-        raise InputError("Both model and models are given. Name every model in models.")
-    names, own = split_methods(model or models, methods)
-    only_own = [DEFAULT_MODEL] if own and (model or models) else model or models
-    chosen, where = (
-        choose_models(names or only_own),
-        choose_workers(WorkerOptions(**{name: given[name] for name in WorkerOptions.declared}), usual=1),
+    check_output(request.out, request.overwrite, request.inputs())
+    asked = request.model or request.models
+    names, own = split_methods(asked, request.methods)
+    chosen = choose_models(names or ([DEFAULT_MODEL] if (own and asked) or request.rasters else asked))
+    methods = [method.spelling for method in own.values()] or None
+    workers, labels = (
+        choose_workers(request, usual=1),
+        [*request.totals_by, *request.keep, *listed(request.by)],
     )
-    read = read_units(units, given | {"model": most_general(chosen)}, [*totals_by, *listed(by)])
+    # As a request of `fit`, it is refused whatever a fit of the most general of these models would be.
+    model = (
+        next((name for name in chosen if name != DEFAULT_MODEL), DEFAULT_MODEL)
+        if request.rasters
+        else most_general(chosen)
+    )
+    fitting = request.as_a(FitRequest, model=model)
+    fitting.refuse_for(CLUSTER_SUMS if request.rasters else model)
+    read, cells = (
+        _read_clusters(fitting, labels) if request.rasters else (read_units(fitting, model, labels), None)
+    )
     places = read.places
-    with about(units):
+    with about(request.units):
         result = cross_validate(
             read.frame,
             read.settings,
-            split,
+            request,
             models=chosen,
-            totals_by=totals_by,
+            totals_by=request.totals_by,
             geography=read.geography,
+            cells=cells,
             locations=None if places is None else (places.x, places.y, places.crs or PLANAR),
-            progress=progress,
-            forecasters=own_forecasters(own, read, next(iter(totals_by), None)),
-            workers=where,
+            progress=request.progress,
+            forecasters=own_forecasters(own, read, next(iter(request.totals_by), None)),
+            workers=workers,
         )
-    result.notices.extend(read.notices + ignored_options(given, chosen))
-    if out is not None:
-        if progress:
-            progress("Writing the results")
-        # Defaults are spelt out, so that the run repeats even if they change.
-        settings = (
-            {k: v for k, v in given.items() if k not in WorkerOptions.declared}
-            | vars(split)
-            | {"model": None, "models": chosen}
-        )
-        settings["methods"] = [method.spelling for method in own.values()] or None
-        with output_folder(out, overwrite, sources, partial(_write_tables, result)) as folder:
+    result.notices.extend(read.notices + ignored_options(fitting, chosen))
+    with optional_folder(request, partial(_write_tables, result)) as folder:
+        if folder is not None:
+            request.say("Writing the results")
             _write_tables(result, folder)
-            _write_report(result, folder, source_name(units, ""))
+            _write_report(result, folder, source_name(request.units, ""))
             write_run_record(
                 folder,
                 "validate",
-                settings,
-                seed=read.settings.seed,
+                replace(request, crs=stated_crs(request.crs), model=None, models=chosen, methods=methods),
+                leave_out=WorkerOptions.declared,
                 checks={
                     "every_fold_fitted": not result.comparison["failed_folds"].any(),
                     "a_model_beats_the_baselines": result.recommended is not None,
@@ -175,6 +113,28 @@ def validate(
                 extra={"recommended": result.recommended, "advice": result.advice, "split": result.scheme},
             )
     return result
+
+
+def _read_clusters(request: FitRequest, labels: list[str]) -> tuple[Units, ClusterCells]:
+    """The clusters as a table of units, and their cells. A cluster has the labels of its largest cell."""
+    from .fit.cells import read_cells
+
+    offered, notices = [*request.rasters, *(request.group_polygons or ())], list[str]()
+    levels = [
+        name for name in labels if all(find_column(part, offered) for part in group_columns(name, offered))
+    ]
+    read = read_cells(request, levels, None, [name for name in labels if name not in (*levels, ALL)], notices)
+    assert read.clusters is not None
+    buildings = read.sums.sums.members * read.frame[request.buildings].to_numpy()
+    largest = read.frame.iloc[buildings.argmax(axis=1)]
+    frame = read.clusters.frame.assign(
+        **{name: largest[name].to_numpy() for name in read.layers.labels},
+        **{request.buildings: buildings.sum(axis=1)},
+    )
+    counted = ("people", "buildings", "weights", "id", "seed", "draws", "level")
+    settings = ModelSettings(**{name: request.values()[name] for name in counted})
+    units = Units(frame, settings, Places.of_shapes(read.clusters.shapes), notices, read.geography)
+    return units, ClusterCells(read.frame, read.settings, read.sums)
 
 
 def _write_tables(result: Validation, folder: Path) -> None:

@@ -46,6 +46,8 @@ def write_run_record(
     """
     files: dict[str, str] = {}
     settings = request.values() if isinstance(request, Request) else request
+    if isinstance(request, Request):
+        leave_out = [*leave_out, *(name for name, one in request.declared.items() if one.hidden)]
     given = {
         name: _located(name, value, files)
         for name, value in _spread(settings).items()

@@ -1,1 +1,1 @@
-"""The checks of a fitted model."""
+"""The checks of a fitted model, and of the rows that it estimates."""

@@ -1,92 +1,138 @@
-"""Whether the survey is like the units that it must stand for."""
+"""Whether the rows that a model learnt from, which are called `seen`, are like those that it estimates."""
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ...errors import name_rows, name_some
+from ...errors import name_some
 from ...spde.inference.check import Finding
-from ..data.units import BUILDINGS, EAST, NORTH, PEOPLE
+from ..data.units import BUILDINGS, EAST, NORTH, PEOPLE, WEIGHTS
+from ..data.weights import unsurveyed_weights
+from ..method import Evidence
+from ..step import Step
+from .estimated import Estimated
 
 Array = np.ndarray
+FAR_SD = 3.0
 _SIGNIFICANT, _LEAST_DIFFERENCE = 4.0, 0.25  # in standard errors, and in standard deviations of the ranks
 _BEYOND_SD = 0.25
 _FAR_TIMES = 3.0
 _MOST_SHARE = 0.25
 
 
-def _ranks(values: Array) -> Array:
-    """As shares. Ties have their mean rank, and a gap is in the middle."""
-    known, ranks = ~np.isnan(values), np.full(len(values), 0.5)
-    _, place, ties = np.unique(values[known], return_inverse=True, return_counts=True)
-    ranks[known] = (np.cumsum(ties) - (ties - 1) / 2)[place] / len(place)
-    return ranks
+def balance_finding(
+    table: pd.DataFrame,
+    evidence: Evidence,
+    estimated: Estimated,
+    columns: list[str],
+    weighted: bool,
+    advice: str,
+) -> Finding:
+    """A weighted rank-sum test of each column, between the surveyed rows and the others.
 
-
-def balance_finding(table: pd.DataFrame, covariates: list[str], weights: Array, advice: str) -> Finding:
-    """A weighted rank-sum test of each column, between the surveyed units and the others."""
-    surveyed, unlike = table[PEOPLE].notna().to_numpy(), []
-    if others := np.count_nonzero(~surveyed):
-        se = np.sqrt(weights @ weights / weights.sum() ** 2 + 1 / others)
-        for name in (BUILDINGS, *covariates):
-            ranks = _ranks(table[name].to_numpy())
-            difference = np.average(ranks[surveyed], weights=weights) - ranks[~surveyed].mean()
-            if abs(difference) > max(_SIGNIFICANT * se, _LEAST_DIFFERENCE) * ranks.std() + 1e-9:
-                more, less = (
-                    ("more buildings", "fewer buildings")
-                    if name == BUILDINGS
-                    else (f"higher {name}", f"lower {name}")
-                )
-                unlike.append(more if difference > 0 else less)
+    Cells count by their buildings, since a survey draws clusters of them.
+    """
+    counts, modelled, unlike = evidence.counts, estimated.modelled, []
+    surveyed = counts[PEOPLE].notna().to_numpy()
+    weights = (
+        unsurveyed_weights(counts[WEIGHTS].to_numpy(), surveyed) if weighted else np.ones(surveyed.sum())
+    )
+    of_seen, of_others = weights, estimated.copies[modelled]
+    if evidence.members is not None:
+        of_seen = (weights @ evidence.members * table[BUILDINGS].to_numpy())[evidence.seen]
+        of_others = of_others * estimated.table[BUILDINGS].to_numpy()[modelled]
+        weights = weights * counts[BUILDINGS].to_numpy()
+    for name in columns if modelled.any() else ():
+        values = np.append(table[name].to_numpy()[evidence.seen], estimated.table[name].to_numpy()[modelled])
+        ranks = pd.Series(values).rank(pct=True).fillna(0.5).to_numpy()
+        ours, theirs = np.split(ranks, [len(of_seen)])
+        difference = np.average(ours, weights=of_seen) - np.average(theirs, weights=of_others)
+        se = np.sqrt(weights @ weights / weights.sum() ** 2 + 1 / len(theirs))
+        if abs(difference) > max(_SIGNIFICANT * se, _LEAST_DIFFERENCE) * ranks.std() + 1e-9:
+            more, less = (
+                ("more buildings", "fewer buildings")
+                if name == BUILDINGS
+                else (f"higher {name}", f"lower {name}")
+            )
+            unlike.append(more if difference > 0 else less)
     return (
         "survey_like_other_units",
         not unlike,
-        f"The surveyed units differ from the others: they have {name_some(unlike)}. If they also differ in "
-        f"ways that the table does not show, every total is biased. {advice}",
+        f"The surveyed {estimated.things} differ from the others: they have {name_some(unlike)}. If they "
+        f"also differ in ways that the table does not show, every total is biased. {advice}",
     )
 
 
-def _beyond_range(table: pd.DataFrame, covariates: list[str], surveyed: Array) -> Array:
-    logs = np.log1p(table[BUILDINGS].to_numpy())
-    beyond = np.zeros(len(table), dtype=bool)
-    for values in (logs, *(table[name].to_numpy() for name in covariates)):
-        if not np.isnan(values[surveyed]).all():
-            margin = _BEYOND_SD * np.nanstd(values)
-            beyond |= (values > np.nanmax(values[surveyed]) + margin) | (
-                values < np.nanmin(values[surveyed]) - margin
-            )
+def _beyond_range(seen: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> Array:
+    beyond = np.zeros(len(others), dtype=bool)
+    for name in columns:
+        ours, theirs = (part[name].to_numpy() for part in (seen, others))
+        ours, theirs = (np.log1p(ours), np.log1p(theirs)) if name == BUILDINGS else (ours, theirs)
+        if not np.isnan(ours).all():
+            margin = _BEYOND_SD * np.nanstd(np.append(ours, theirs))
+            beyond |= (theirs > np.nanmax(ours) + margin) | (theirs < np.nanmin(ours) - margin)
     return beyond
 
 
-def _far_away(table: pd.DataFrame, surveyed: Array) -> Array:
-    """Much further from a surveyed unit than nearly any surveyed unit is from its fifth neighbour."""
-    far = np.zeros(len(table), dtype=bool)
-    if EAST not in table or surveyed.all():
-        return far
-    places = table[[EAST, NORTH]].to_numpy()
-    tree, some = (
-        KDTree(places[surveyed], balanced_tree=False),
-        places[surveyed][:: -(-surveyed.sum() // 2000)],
-    )
-    reach = _FAR_TIMES * np.quantile(tree.query(some, [min(6, tree.n)])[0], 0.95)
-    # A unit is near if a surveyed one shares its square of this side, which spares most of the searches.
-    doubtful = ~surveyed
-    if 1e-9 * np.ptp(places) < reach:
-        columns, rows = ((places - places.min(axis=0)) / (0.7 * reach)).astype(np.int64).T
+def far_away(seen: Array, centres: Array, places: Array) -> Array:
+    """Much further from all that were `seen` than nearly any centre is from its fifth neighbour."""
+    some = centres[:: -(-len(centres) // 2000)]
+    spacing = KDTree(centres, balanced_tree=False).query(some, [min(6, len(centres))])[0]
+    reach, both = _FAR_TIMES * np.quantile(spacing, 0.95), np.vstack([seen, places])
+    # A place is near if a seen one shares its square of this side, which spares most of the searches.
+    far = np.ones(len(places), dtype=bool)
+    if 1e-9 * np.ptp(both) < reach:
+        columns, rows = ((both - both.min(axis=0)) / (0.7 * reach)).astype(np.int64).T
         squares = pd.Index(columns << 32 | rows)
-        doubtful = ~squares.isin(squares[surveyed])
-    far[doubtful] = np.isinf(tree.query(places[doubtful], distance_upper_bound=reach)[0])
+        far = ~squares[len(seen) :].isin(squares[: len(seen)])
+    if far.any():
+        far[far] = np.isinf(
+            KDTree(seen, balanced_tree=False).query(places[far], distance_upper_bound=reach)[0]
+        )
     return far
 
 
-def distance_finding(table: pd.DataFrame, covariates: list[str], means: Array) -> Finding:
-    surveyed = table[PEOPLE].notna().to_numpy()
-    far = _beyond_range(table, covariates, surveyed) | _far_away(table, surveyed)
-    share = means[far].sum() / means.sum()
+def distance_finding(
+    table: pd.DataFrame, evidence: Evidence, estimated: Estimated, columns: list[str]
+) -> Finding:
+    placed = [EAST, NORTH] * (EAST in table)
+    far, seen = estimated.modelled.copy(), table[[*columns, *placed]].iloc[evidence.seen]
+    others = estimated.table[[*columns, *placed]][far]
+    beyond = _beyond_range(seen, others, columns)
+    if placed and len(others):
+        centres = seen if evidence.members is None else evidence.counts
+        beyond |= far_away(*(part[placed].to_numpy() for part in (seen, centres, others)))
+    far[far] = beyond
+    people = estimated.copies * estimated.means
+    share = people[far].sum() / people.sum() if people.any() else 0
     return (
         "near_survey",
         not share > _MOST_SHARE,
-        f"{share:.0%} of the estimated people live in units that are far from every surveyed one, in place, "
-        f"in buildings or in a covariate ({name_rows(table.index[far])}). The survey cannot test the model "
-        "there: survey some of those units.",
+        f"{share:.0%} of the estimated people live in {estimated.things} that are far from every surveyed "
+        f"one, in place, in buildings or in a covariate ({estimated.name(far)}). The survey cannot test the "
+        "model there: survey some of those places.",
+    )
+
+
+def range_finding(step: Step, table: pd.DataFrame, evidence: Evidence, estimated: Estimated) -> Finding:
+    beyond, names, modelled = np.zeros(len(estimated.table), dtype=bool), list[str](), estimated.modelled
+    for name in (name for name in step.terms.covariates if name in table and not name.startswith("(")):
+        seen, values = table[name].to_numpy()[evidence.seen], estimated.table[name].to_numpy()
+        excess = np.abs(values - values.clip(seen.min(), seen.max()))
+        far = (
+            modelled
+            & (excess > FAR_SD)
+            & ((excess * abs(step.slope(name)) > 0.5) | (name in step.terms.smooth))
+        )
+        beyond, names = beyond | far, names + [name] * bool(far.any())
+    advice = (
+        "and was held at the edge of their range. Check those values."
+        if set(names) <= set(step.terms.bounded)
+        else "and moves the estimate a long way. Check those values, or take the covariate's logarithm."
+    )
+    return (
+        "covariates_within_survey",
+        not names,
+        f"In {estimated.name(beyond)}, {', '.join(names)} lies far outside what the surveyed units "
+        f"show, {advice}",
     )

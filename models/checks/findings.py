@@ -1,33 +1,22 @@
-"""All the checks that judge a fit by its survey."""
+"""The checks of a model, by its surveyed units left out in turn, and those of the rows that it estimates."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...spde.inference.check import Finding
-from ..data.settings import ModelSettings
 from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE, TIME, WEIGHTS, Preprocessor
 from ..data.weights import RatioEstimate, ratio_estimate, unsurveyed_weights
 from ..method import Method
-from ..registry import MODELS
-from .coverage import balance_finding, distance_finding
+from .coverage import balance_finding, distance_finding, range_finding
+from .estimated import Estimated
 from .pointwise import pointwise
 from .totals import area_finding, design_finding, plausibility_finding, precision_finding
 from .trust import trust_findings
 
 Array = np.ndarray
 _JUDGED = 4000  # surveyed units with people, at most
-
-
-class Predicted(NamedTuple):
-    """What a fit says of its own table. The first two leave out any undercount."""
-
-    plug_in: Array  # as if no unit were surveyed
-    means: Array
-    total_mean: float
-    total_sd: float
 
 
 def latest_rows(table: pd.DataFrame) -> Array:
@@ -44,49 +33,52 @@ def design_estimate(table: pd.DataFrame) -> RatioEstimate | None:
     return ratio_estimate(people, buildings, weights) if enough else None
 
 
-def survey_findings(
-    method: Method, table: pd.DataFrame, preprocessor: Preprocessor, predicted: Predicted
+def left_out_findings(
+    method: Method, counts: pd.DataFrame, preprocessor: Preprocessor, plug_in: Array
 ) -> Iterator[Finding]:
-    part, own, rows = method.judged(table)
-    yield from _left_out_findings(part, own, preprocessor, predicted.plug_in[rows])
-    latest, covariates = latest_rows(table), preprocessor.among(method.steps["people"].terms.covariates)
-    design, means = design_estimate(table), predicted.means[latest]
-    if design:
-        yield design_finding(float(means.sum()), design)
-    yield precision_finding(predicted.total_mean, predicted.total_sd)
-    yield plausibility_finding(table, predicted.means)
-    if design:
-        yield from _coverage_findings(table.iloc[latest], preprocessor.settings, covariates, means)
-
-
-def _left_out_findings(
-    method: Method, table: pd.DataFrame, preprocessor: Preprocessor, plug_in: Array
-) -> Iterator[Finding]:
+    """`plug_in` has the estimate of each row of `counts`, as if none were surveyed."""
+    method, table, positions = method.judged(counts)
     people = table[PEOPLE].to_numpy()
     surveyed, weights = ~np.isnan(people), np.zeros(len(table))
     weights[surveyed] = unsurveyed_weights(table[WEIGHTS].to_numpy(), surveyed)
     # A failing model's means can be astronomical; their squares must stay finite.
     left_out = pointwise(method, table, most=_JUDGED, criteria=False).clip(upper=1e100)
     rows = left_out["position"].to_numpy().astype(int)
-    yield from trust_findings(method, table, left_out.assign(weight=weights[rows] / weights[rows].mean()))
+    yield from trust_findings(left_out.assign(weight=weights[rows] / weights[rows].mean()))
 
     empty = np.flatnonzero(people == 0)[:: -(-np.count_nonzero(people > 0) // _JUDGED)]
-    means = np.r_[left_out["loo_mean"] * method.peopled_chance(table, rows), plug_in[empty]]
+    means = np.r_[left_out["loo_mean"] * method.peopled_chance(table, rows), plug_in[positions[empty]]]
     judged, groups = np.r_[rows, empty], [name for names in preprocessor.groups.values() for name in names]
     yield area_finding(
         table.iloc[judged], list(dict.fromkeys(groups)), means.clip(max=1e100), weights[judged]
     )
 
 
-def _coverage_findings(
-    table: pd.DataFrame, settings: ModelSettings, covariates: list[str], means: Array
+def estimate_findings(
+    method: Method, table: pd.DataFrame, preprocessor: Preprocessor, estimated: Estimated
 ) -> Iterator[Finding]:
-    weights = unsurveyed_weights(table[WEIGHTS].to_numpy(), table[PEOPLE].notna().to_numpy())
-    yield distance_finding(table, covariates, means)
-    if "weights" not in MODELS[settings.model].options:
-        used, advice = np.ones(len(weights)), "This model takes no survey weights: use one that does."
-    elif settings.weights:
-        used, advice = weights, "The weights do not even this out: check them."
-    else:
-        used, advice = weights, "If the survey has weights, give them with --weights."
-    yield balance_finding(table, covariates, used, advice)
+    """`table` is the fitted one. The means leave out any undercount, as the head counts do."""
+    step, evidence = method.steps["people"], method.evidence(table)
+    yield range_finding(step, table, evidence, estimated)
+    yield precision_finding(estimated.total_mean, estimated.total_sd)
+    if has_survey := bool(len(evidence.counts)):
+        yield plausibility_finding(evidence.counts, estimated)
+    if TIME in table:  # Only a survey of the same time can stand for the rows.
+        estimated = estimated.take(latest_rows(estimated.table))
+        at_time = table[table[TIME] == estimated.table[TIME].iloc[0]]
+        if has_survey := at_time[PEOPLE].count() >= FEWEST_SURVEYED:
+            table, evidence = at_time, method.evidence(at_time)
+    alike = estimated.of_cells == method.on_cells  # A cell's buildings are no match for a unit's.
+    columns = [BUILDINGS] * alike + preprocessor.among(step.terms.covariates)
+    if has_survey and not estimated.calibrated:
+        yield design_finding(evidence.counts, estimated)
+    yield distance_finding(table, evidence, estimated, columns)
+    if has_survey and alike:
+        settings = preprocessor.settings
+        if "weights" not in settings.entry.options:
+            advice = "This model takes no survey weights: use one that does."
+        elif settings.weights:
+            advice = "The weights do not even this out: check them."
+        else:
+            advice = "If the survey has weights, give them with --weights."
+        yield balance_finding(table, evidence, estimated, columns, settings.weighted, advice)

@@ -32,7 +32,7 @@ def pointwise(
     Densities are of the head count, so models can be compared. Each unit's own effect is integrated out,
     and the hyperparameters are at their mode.
     """
-    rows = method.steps["people"].rows
+    rows = method.peopled_rows()
     which = np.arange(len(rows))[:: -(-len(rows) // (most or len(rows)))]
     errors = method.errors(table, which)
     mean, variance, fitted_mean, fitted_variance = (part[which] for part in method.cavity())

@@ -6,16 +6,18 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ...errors import name_rows, name_some
+from ...errors import name_some
 from ...labels import label_codes
 from ...spde.inference.check import Finding
-from ..data.units import BUILDINGS, EAST, NORTH, PEOPLE
-from ..data.weights import RatioEstimate
+from ..data.units import BUILDINGS, EAST, NORTH, PEOPLE, WEIGHTS
+from ..data.weights import ratio_estimate
+from .estimated import Estimated
 
 Array = np.ndarray
 _MOST_AREAS, _FEWEST_IN_AREA = 60, 15
 _AREA_SES, _AREA_SHARE = 3.5, 0.15
 _DESIGN_SES, _DESIGN_SHARE = 3.0, 0.1
+_OTHER_ROWS_FACTOR = 2.0
 _LARGEST_CV = 1 / 6  # Statistics Canada asks for caution above it.
 _IMPLAUSIBLE = 3.0
 
@@ -63,15 +65,34 @@ def area_finding(surveyed: pd.DataFrame, groups: list[str], predicted: Array, we
     )
 
 
-def design_finding(total: float, design: RatioEstimate) -> Finding:
-    tolerance = _DESIGN_SES * design.se + _DESIGN_SHARE * (design.total - design.counted)
+def design_finding(counts: pd.DataFrame, estimated: Estimated) -> Finding:
+    """Rows that the survey was not drawn from may well differ from it, so only a large factor fails there."""
+    modelled, copies = estimated.modelled, estimated.copies
+    people, buildings, weights = (counts[name].to_numpy() for name in (PEOPLE, BUILDINGS, WEIGHTS))
+    others = (copies * estimated.table[BUILDINGS].to_numpy())[modelled]
+    design = ratio_estimate(people, buildings, weights, others, estimated.of_cells)
+    counted, ours, theirs = (
+        estimated.table[PEOPLE].sum(),
+        copies[modelled] @ estimated.means[modelled],
+        design.total - design.counted,
+    )
+    margin = _DESIGN_SES * design.se + 1e-6 * design.total
+    fault = (
+        f"The model's total, {counted + ours:,.0f}, is far from the design-based ratio estimate, "
+        f"{counted + theirs:,.0f} with a standard error of {design.se:,.0f}."
+    )
+    if estimated.own:
+        return (
+            "agrees_with_ratio_estimate",
+            abs(ours - theirs) <= margin + _DESIGN_SHARE * theirs,
+            f"{fault} If the survey was a probability sample, the model is wrong. If not, the total rests on "
+            "the model alone: test it with `popspde validate --scheme spatial`.",
+        )
     return (
-        "agrees_with_ratio_estimate",
-        abs(total - design.total) <= tolerance + 1e-6 * design.total,
-        f"The model's total, {total:,.0f}, is far from the design-based ratio estimate, {design.total:,.0f} "
-        f"with a standard error of {design.se:,.0f}. If the survey was a probability sample, the model is "
-        "wrong. If not, the total rests on the model alone: test it with `popspde validate --scheme "
-        "spatial`.",
+        "near_ratio_estimate",
+        (theirs - margin) / _OTHER_ROWS_FACTOR <= ours <= (theirs + margin) * _OTHER_ROWS_FACTOR,
+        f"{fault} That estimate gives these {estimated.things} the survey's people per building. Check that "
+        "their buildings and covariates are measured as those of the survey were.",
     )
 
 
@@ -84,17 +105,17 @@ def precision_finding(mean: float, sd: float) -> Finding:
     )
 
 
-def plausibility_finding(table: pd.DataFrame, means: Array) -> Finding:
-    """No unit should get far more people, and far more for each building, than any that was surveyed."""
-    people, buildings = table[PEOPLE].to_numpy(), np.maximum(table[BUILDINGS].to_numpy(), 1)
-    surveyed = ~np.isnan(people)
-    rates = (people / buildings)[surveyed & ~np.isnan(buildings)]
-    most = np.fmax(people[surveyed].max(), buildings * (np.quantile(rates, 0.99) if len(rates) else 0))
-    wild = ~surveyed & ~(means <= _IMPLAUSIBLE * most)
+def plausibility_finding(counts: pd.DataFrame, estimated: Estimated) -> Finding:
+    """No row should get far more people, and far more for each building, than any that was surveyed."""
+    people, means = counts[PEOPLE].to_numpy(), estimated.means
+    rates = people / np.maximum(counts[BUILDINGS].to_numpy(), 1)
+    rate = np.nanquantile(rates, 0.99) if np.isfinite(rates).any() else 0
+    most = np.fmax(np.nanmax(people), np.maximum(estimated.table[BUILDINGS].to_numpy(), 1) * rate)
+    wild = estimated.modelled & ~(means <= _IMPLAUSIBLE * most)
     return (
         "no_wild_extrapolation",
         not wild.any(),
-        f"The model extrapolates wildly in {name_rows(table.index[wild])}: it gives up to "
-        f"{means[wild].max(initial=0):,.0f} people to a unit, far more than any surveyed unit suggests. "
+        f"The model extrapolates wildly in {estimated.name(wild)}: it gives up to "
+        f"{means[wild].max(initial=0):,.0f} people to one, far more than any surveyed unit suggests. "
         "Check the covariates there, and take the logarithm of any that is skewed.",
     )

@@ -5,17 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...errors import name_rows
 from ...spde.inference.check import Finding
-from ..data.units import PEOPLE
-from ..method import Method
 
 _ENOUGH_SURVEYED = 30
-FAR_SD = 3.0
 _OTHER = "Compare the models with `popspde validate`."
 
 
-def trust_findings(method: Method, table: pd.DataFrame, left_out: pd.DataFrame) -> Iterator[Finding]:
+def trust_findings(left_out: pd.DataFrame) -> Iterator[Finding]:
     """`left_out` is the table of `pointwise`, with a column `weight` whose mean is 1."""
     weight = left_out["weight"]
     count = len(left_out)
@@ -42,7 +38,6 @@ def trust_findings(method: Method, table: pd.DataFrame, left_out: pd.DataFrame) 
         f"surveyed median does ({naive.mean():,.0f}). People may not be proportional to buildings, or "
         f"buildings may be hidden. {_OTHER}",
     )
-    yield _range_finding(method, table)
 
 
 def _mean_findings(left_out: pd.DataFrame) -> Iterator[Finding]:
@@ -60,29 +55,4 @@ def _mean_findings(left_out: pd.DataFrame) -> Iterator[Finding]:
         mean < 2 * typical,
         f"The mean is {mean / typical:.3g} times a typical draw, so it rests on rare, huge values and the "
         f"model is failing. For single units read the median; do not publish the totals. {_OTHER}",
-    )
-
-
-def _range_finding(method: Method, table: pd.DataFrame) -> Finding:
-    step, beyond, names = method.steps["people"], np.zeros(len(table), dtype=bool), list[str]()
-    unsurveyed = table[PEOPLE].isna().to_numpy()
-    for name in (name for name in step.terms.covariates if name in table and not name.startswith("(")):
-        values = table[name].to_numpy()
-        excess = np.abs(values - values.clip(values[step.rows].min(), values[step.rows].max()))
-        far = (
-            unsurveyed
-            & (excess > FAR_SD)
-            & ((excess * abs(step.slope(name)) > 0.5) | (name in step.terms.smooth))
-        )
-        beyond, names = beyond | far, names + [name] * bool(far.any())
-    advice = (
-        "and was held at the edge of their range. Check those values."
-        if set(names) <= set(step.terms.bounded)
-        else "and moves the estimate a long way. Check those values, or take the covariate's logarithm."
-    )
-    return (
-        "covariates_within_survey",
-        not names,
-        f"In {name_rows(table.index[beyond])}, {', '.join(names)} lies far outside what the surveyed units "
-        f"show, {advice}",
     )

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...errors import name_some
 from ...spde.columns import numbers
-from ..registry import MODELS
 from .covariates import known_mainly_in_survey
 from .settings import ModelSettings
 
@@ -51,7 +50,7 @@ def _correlation(left: np.ndarray, right: np.ndarray) -> float:
 def _objection_to_gaps(values: np.ndarray, people: np.ndarray, settings: ModelSettings) -> str | None:
     if np.isinf(values).any():
         return "have infinite values"
-    if np.isnan(values).any() and not MODELS[settings.model].adapts_covariates:
+    if np.isnan(values).any() and not settings.entry.adapts_covariates:
         return "have missing values"
     if np.isnan(values).mean() > _MOST_GAPS or known_mainly_in_survey(values, ~np.isnan(people)):
         return "are empty in most units, or in most unsurveyed ones,"

@@ -11,6 +11,7 @@ from ...errors import InputError, name_rows
 from ...spde.mesh import Mesh, build_mesh
 from ...spde.mesh.barrier import BarrierMesh, triangles_in
 from .projection import LON_LAT, Projection
+from .sums import GivenSums
 from .units import EAST, NORTH, Preprocessor
 
 Array = np.ndarray
@@ -26,6 +27,7 @@ def mesh_of(
     table: pd.DataFrame,
     preprocessor: Preprocessor,
     given: GivenGeography,
+    sums: GivenSums | None,
     progress: Callable[[str], None],
     notices: list[str],
 ) -> Mesh | None:
@@ -36,11 +38,12 @@ def mesh_of(
             raise InputError("A mesh or a barrier needs coordinates. Name the x and y columns.")
         return None
     points, barrier = table[[EAST, NORTH]].to_numpy(), None
+    rows = None if sums and sums.on_cells else table.index
     if given.barrier is not None:
         barrier = _projected(given.barrier, projection, points)
-        notices += _units_in(barrier, points, table.index)
+        notices += _units_in(barrier, points, rows)
     if given.mesh:
-        mesh = _placed(given.mesh, projection, points, table.index)
+        mesh = _placed(given.mesh, projection, points, rows)
     elif not np.ptp(points, axis=0).any():
         raise InputError(
             f"Every unit has the same {settings.x!r} and {settings.y!r}. Check them, or fit without "
@@ -48,9 +51,10 @@ def mesh_of(
         )
     else:
         progress("Building the mesh")
-        mesh = build_mesh(
-            points, max_edge=settings.max_edge, target_vertices=settings.mesh_vertices, barrier=barrier
-        )
+        vertices = settings.mesh_vertices
+        if sums and not (vertices or settings.max_edge):
+            vertices = sums.mesh_vertices(len(table))
+        mesh = build_mesh(points, max_edge=settings.max_edge, target_vertices=vertices, barrier=barrier)
     if barrier is None:
         return mesh
     if not (inside := triangles_in(mesh, barrier)).any():
@@ -61,7 +65,14 @@ def mesh_of(
     return BarrierMesh(mesh.vertices, mesh.triangles, inside)
 
 
-def _placed(mesh: Mesh, projection: Projection, points: Array, rows: pd.Index) -> Mesh:
+def _those_that(lie: str, which: Array, rows: pd.Index | None) -> str:
+    """The rows of a sample of cells, which are None, would mean nothing to a user."""
+    if rows is None:
+        return f"About {which.mean():.1%} of the settled cells lie {lie}."
+    return f"{which.sum():,} of the {len(which):,} units lie {lie} ({name_rows(rows[which])})."
+
+
+def _placed(mesh: Mesh, projection: Projection, points: Array, rows: pd.Index | None) -> Mesh:
     mend = "Check that the mesh is in the coordinate system of the units"
     if projection.plane:
         try:
@@ -70,10 +81,8 @@ def _placed(mesh: Mesh, projection: Projection, points: Array, rows: pd.Index) -
         except InputError:
             raise InputError(f"The mesh cannot be laid on the Earth. {mend}.") from None
     if (outside := mesh.locate(points)[0] < 0).any():
-        raise InputError(
-            f"{outside.sum():,} of the {len(points):,} units lie outside the mesh "
-            f"({name_rows(rows[outside])}). {mend}, and extend it beyond them; or leave --mesh out."
-        )
+        fault = _those_that("outside the mesh", outside, rows)
+        raise InputError(f"{fault} {mend}, and extend it beyond them; or leave --mesh out.")
     return mesh
 
 
@@ -102,12 +111,10 @@ def _projected(barrier: shapely.Geometry, projection: Projection, points: Array)
     return barrier
 
 
-def _units_in(barrier: shapely.Geometry, points: Array, rows: pd.Index) -> list[str]:
+def _units_in(barrier: shapely.Geometry, points: Array, rows: pd.Index | None) -> list[str]:
     """A few units may fall in the water by an error of the map. Most do when the land was given instead."""
     covered = shapely.contains_xy(barrier, *points.T)
-    fault = (
-        f"{covered.sum():,} of the {len(points):,} units lie inside the barrier ({name_rows(rows[covered])})."
-    )
+    fault = _those_that("inside the barrier", covered, rows)
     if covered.mean() > 0.5:
         raise InputError(
             f"{fault} The barrier is the ground that correlation does not cross, such as the sea. If these "

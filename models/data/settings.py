@@ -1,20 +1,21 @@
-"""What a bottom-up fit is asked to do."""
+"""What a fit is asked to do."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
 
 from ...errors import InputError
 from ...labels import label_key
-from ...options.fit import MODEL
+from ...options.kinds import TEXT
 from ...options.model import ModelOptions
-from ...options.option import changed
-from ..registry import MODELS, STRICT_OPTIONS, models_taking
+from ...options.request import like
+from ..registry import MODELS, ModelEntry, models_taking, unit_models
 
 SHARE_OVER_SD = 1.5  # An undercount is at least this many times its standard deviation.
 
 
 class ModelSettings(ModelOptions):
     """Columns and choices. Lengths are in km for geographic coordinates, else in their own unit."""
+
+    model: str = like(ModelOptions.model, kind=TEXT)  # It may be a model of sums too.
 
     def check(self) -> None:
         self._check_undercount()
@@ -24,12 +25,6 @@ class ModelSettings(ModelOptions):
             self.max_edge or self.mesh_vertices or self.range_prior or self.field_sd_prior
         ):
             raise InputError("The mesh and the field's priors need coordinates. Name the x and y columns.")
-        for name, unset in STRICT_OPTIONS.items():
-            if getattr(self, name) not in (unset, None, "") and name not in MODELS[self.model].options:
-                raise InputError(
-                    f"Options such as {name} belong to the {' or '.join(models_taking(name))} model, not "
-                    f"{self.model}. Leave {name} out, or use that model."
-                )
         if self.x is not None and self.x == self.y:
             raise InputError(f"Column {self.x!r} is given as both x and y. Name two different columns.")
         if both := set(self.smooth) & set(self.canopy):
@@ -77,9 +72,13 @@ class ModelSettings(ModelOptions):
             raise InputError(f"No share with a mean of {stated:g} has so large an undercount_sd. Lower it.")
 
     @property
-    def undercount_column(self) -> str | None:
-        """That of the shares or of their labels, if the undercount differs between units."""
-        return self.undercount if isinstance(self.undercount, str) else self.undercount_by
+    def entry(self) -> ModelEntry:
+        return MODELS[self.model]
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the model is fitted with survey weights."""
+        return bool(self.weights) and "weights" in self.entry.options
 
     @property
     def role_columns(self) -> list[str]:
@@ -96,14 +95,15 @@ class ModelSettings(ModelOptions):
         return self.groups if self.building_groups is None else self.building_groups
 
 
-def ignored_options(values: Mapping[str, Any], models: Collection[str]) -> list[str]:
-    """A warning for each option that is set, but that none of these models takes.
+def ignored_options(options: ModelOptions, models: Collection[str]) -> list[str]:
+    """A warning for each option that is set, but that none of these models uses.
 
     Weights are never ignored: they serve the checks and the scores of every model.
     """
     return [
-        f"{name} ({MODEL[name].flag}) has no effect on the {' or '.join(models)} model, and was ignored. "
-        f"It is an option of: {', '.join(models_taking(name))}."
-        for name in changed(MODEL, values)
-        if name != "weights" and not set(models) & set(models_taking(name))
+        f"{name} ({options.declared[name].flag}) has no effect on the {' or '.join(models)} model, and was "
+        f"ignored. It is an option of: {', '.join(models_taking(name))}."
+        for name in options.changed()
+        if name != "weights" and models_taking(name) != unit_models()
+        if not any(name in MODELS[model].options for model in models)
     ]

@@ -11,7 +11,6 @@ from ...errors import InputError, name_rows, name_some
 from ...labels import label_codes
 from ...spde.columns import column, labels, numbers, refuse
 from ..draws.levels import group_columns
-from ..registry import MODELS
 from ..saved_keys import SavedKeys
 from .candidates import candidate_covariates
 from .covariates import CovariateScale, gap_indicator, learn_scale, read_covariate
@@ -72,6 +71,11 @@ def check_ids(frame: pd.DataFrame, name: str | None, time: str | None = None) ->
     else:
         mend += " If they are one unit in several years, name the years with --time."
         refuse(frame, name, written.duplicated(keep=False).to_numpy(), "repeats an id", mend)
+
+
+def undercount_of(table: pd.DataFrame, settings: ModelSettings) -> float | Array:
+    """The share of people that the survey missed, in each row of a checked table or in all."""
+    return settings.undercount if isinstance(settings.undercount, float) else table[UNDERCOUNT].to_numpy()
 
 
 def _hidden_flags(frame: pd.DataFrame, name: str) -> Array:
@@ -183,8 +187,9 @@ def fit_preprocessor(
 
 
 def preprocessor_of(
-    frame: pd.DataFrame, settings: ModelSettings, people: Array, surveyed: Array
+    frame: pd.DataFrame, settings: ModelSettings, people: Array, surveyed: Array, sampled: bool = False
 ) -> tuple[Preprocessor, list[str]]:
+    """The gaps in a `sampled` grid are not reported here, but when all its cells are predicted."""
     if settings.hidden:
         column(frame, settings.hidden)
     named = dict.fromkeys(
@@ -201,9 +206,11 @@ def preprocessor_of(
     if both := in_groups.intersection([*covariates, *settings.canopy, *alone]):
         raise InputError(f"Column {both.pop()!r} is given as both a covariate and a group. Choose one.")
     notices += check_undercount(frame, settings, {*covariates, *in_groups})
-    may_log = MODELS[settings.model].adapts_covariates
+    may_log = settings.entry.adapts_covariates
     scales = {
-        name: learn_scale(frame, name, surveyed, may_log and name not in settings.canopy, notices)
+        name: learn_scale(
+            frame, name, surveyed, may_log and name not in settings.canopy, [] if sampled else notices
+        )
         for name in dict.fromkeys([*covariates, *settings.canopy, *alone])
     }
     for name in settings.smooth:
@@ -249,7 +256,7 @@ def _check_coverage(frame: pd.DataFrame, settings: ModelSettings, people: Array,
             f"Column {settings.people!r} is {people[peopled][0]:g} in every surveyed unit with people, so "
             "there is nothing to learn from. Check that it is the right column."
         )
-    if MODELS[settings.model].uses_buildings and np.count_nonzero(buildings > 0) < FEWEST_SURVEYED:
+    if settings.entry.uses_buildings and np.count_nonzero(buildings > 0) < FEWEST_SURVEYED:
         seen = name_some(pd.unique(buildings[~np.isnan(buildings)])) or "nothing"
         raise InputError(
             f"Column {settings.buildings!r} counts buildings in fewer than {FEWEST_SURVEYED} units (it "

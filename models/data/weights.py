@@ -65,15 +65,25 @@ class RatioEstimate(NamedTuple):
     counted: float
 
 
-def ratio_estimate(people: Array, buildings: Array, weights: Array) -> RatioEstimate:
-    """The standard error is by linearisation, for units drawn independently; it ignores any clustering."""
+def ratio_estimate(
+    people: Array, buildings: Array, weights: Array, others: Array | None = None, cells: bool = False
+) -> RatioEstimate:
+    """The standard error is by linearisation, for units drawn independently; it ignores any clustering.
+
+    `others` are the buildings of the units, or `cells`, to estimate in place of the unsurveyed units.
+    """
     surveyed, known = ~np.isnan(people), ~np.isnan(buildings)
-    sizes = np.where(known, buildings, buildings[known].mean() if known.any() else 1.0)
-    sizes = sizes if sizes[surveyed].any() else np.ones(len(sizes))
+    usual = buildings[known].mean() if known.any() else 1.0
+    sizes, others = (
+        np.nan_to_num(part, nan=usual)
+        for part in (buildings, buildings[~surveyed] if others is None else others)
+    )
+    if not sizes[surveyed].any():
+        sizes, others = np.ones(len(sizes)), np.ones(len(others))
     stands_for, counts = unsurveyed_weights(weights, surveyed), people[surveyed]
     rate = stands_for @ counts / (stands_for @ sizes[surveyed])
-    residuals, rest = counts - rate * sizes[surveyed], sizes[~surveyed].sum()
+    residuals, rest = counts - rate * sizes[surveyed], others.sum()
     of_rate = np.square(stands_for * residuals).sum() / (stands_for @ sizes[surveyed]) ** 2
-    of_units = np.count_nonzero(~surveyed) * np.mean(stands_for * residuals**2)
+    of_units = (rest / sizes[surveyed].mean() if cells else len(others)) * np.mean(stands_for * residuals**2)
     variance = (of_rate * rest**2 + of_units) * len(counts) / (len(counts) - 1)
     return RatioEstimate(float(counts.sum() + rate * rest), float(np.sqrt(variance)), float(counts.sum()))

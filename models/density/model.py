@@ -11,7 +11,7 @@ from scipy.special import digamma
 from ...errors import InputError, name_rows
 from ...spde.noise import Stream
 from ..data.units import BUILDINGS, PEOPLE
-from ..method import Errors, Method, ModelPrediction, Predictor, Task
+from ..method import Errors, Method, ModelPrediction, Predictor, SavedMethod, Task
 from ..step import Step
 from .gamma_errors import GammaErrors
 
@@ -41,7 +41,7 @@ def _building_step(task: Task) -> Step:
         if key in task.cache:
             return task.cache[key]
     task.progress("Fitting the buildings")
-    step = Step(terms, table, response, task.mesh).infer(settings.integrate)
+    step = Step.of(terms, table, response, task.mesh).infer(settings.integrate)
     if task.cache is not None:
         task.cache[key] = step
     return step
@@ -75,7 +75,7 @@ def _fit_density(task: Task, two_steps: bool) -> "Density":
     terms = task.terms("gamma", task.covariates(density, "gamma", "people"), settings.groups, unit=True)
     terms = task.with_neighbours(task.with_curves(terms, table[people > 0]))
     task.progress("Fitting the people")
-    step = method.steps["people"] = Step(terms, table, density, task.mesh).infer(settings.integrate)
+    step = method.steps["people"] = Step.of(terms, table, density, task.mesh).infer(settings.integrate)
     assert step.moments is not None and step.moments.row_mean is not None
     method.own_plug_in = people[step.rows] / density[step.rows] * np.exp(step.moments.row_mean)
     return method
@@ -91,8 +91,11 @@ class Density(Method):
         return {"own_weight": self.own_weight, "own_plug_in": self.own_plug_in}
 
     @classmethod
-    def from_state(cls, steps: dict[str, Step], state: dict[str, Any]) -> "Density":
-        return cls(steps, state["own_weight"], state["own_plug_in"])
+    def restore(cls, saved: SavedMethod) -> "Density":
+        return cls(saved.steps(), saved.state["own_weight"], saved.state["own_plug_in"])
+
+    def carried_counts(self, table: pd.DataFrame) -> Array:
+        return np.full(len(table), np.nan)
 
     def is_proportional(self) -> bool:
         return True

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,16 @@ _OF_A_GEOPACKAGE = ("geometry", "geom", "fid")
 @dataclass(frozen=True)
 class Estimates:
     units: pd.DataFrame
-    totals: pd.DataFrame
-    levels: list[Level]  # the draws behind `totals`
+    levels: list[Level]  # the draws behind `totals`; the whole comes first
     notices: list[str]
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        return totals_table(self.levels)
+
+    @property
+    def whole(self) -> tuple[float, float]:
+        return self.levels[0].first_moments()
 
 
 def estimate(
@@ -53,15 +61,14 @@ def estimate(
     notices: list[str] = []
     if unnamed:
         notices.append(Note(f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."))
-    totals = totals_table(levels)
-    mean, median = totals.loc[0, ["mean", "median"]]
+    mean, median = levels[0].draws[0].mean(), np.median(levels[0].draws[0])
     if not mean <= _LARGEST_MEAN_OVER_MEDIAN * median and median > 0:
         notices.append(
             f"The total's mean is {mean / median:.3g} times its median, so it rests on a few huge draws and "
             "cannot be trusted. Read the median and the interval, and try a simpler model or a larger "
             "survey."
         )
-    return Estimates(units, totals, levels, notices)
+    return Estimates(units, levels, notices)
 
 
 def with_inputs(

@@ -6,7 +6,7 @@ import pandas as pd
 from ...spde.noise import Stream
 from ..data.settings import ModelSettings
 from ..data.undercount import UndercountDraws
-from ..data.units import PEOPLE, UNDERCOUNT
+from ..data.units import PEOPLE, undercount_of
 from ..method import ModelPrediction
 from .units import UnitDraws
 
@@ -27,11 +27,11 @@ class PredictiveDraws(UnitDraws):
         undercounts: UndercountDraws,
         keys: Array | None = None,
     ) -> None:
-        people, stated = table[PEOPLE].to_numpy(), settings.undercount
+        people = table[PEOPLE].to_numpy()
         self._prediction, self.people, self.count = prediction, people, settings.draws
         self.level = settings.level
         self._keys = np.arange(len(people)) if keys is None else keys
-        self.undercount = stated if isinstance(stated, float) else table[UNDERCOUNT].to_numpy()
+        self.undercount = undercount_of(table, settings)
         self._missed, self._undercounts = Stream(settings.seed, "missed"), np.any(self.undercount)
         self._odds = undercounts.odds(self.undercount)
         self.surveyed = ~np.isnan(people)

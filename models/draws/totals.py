@@ -68,6 +68,10 @@ class Level:
     def add(self, members: csr_array, rows: Array, block: Array) -> None:
         _add_members(members.indptr, members.indices, members.data, rows, block, self.draws)
 
+    def first_moments(self) -> tuple[float, float]:
+        """The mean and sd of the first total, which is that of the latest time."""
+        return float(self.draws[0].mean()), float(self.draws[0].std(ddof=1))
+
     def blank(self, unknown: Array) -> None:
         """Leave these totals empty."""
         self.plug_in[unknown] = self.draws[unknown] = np.nan

@@ -1,7 +1,7 @@
 """The official totals of zones, and where they do not match the units or cells."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
@@ -11,10 +11,12 @@ import pandas as pd
 from ...errors import name_some
 from ...labels import label_keys
 from ...spde.inference.check import Finding
+from ..frames import frame_from_state, frame_state
 from ..saved_keys import SavedKeys
-from .calibration import official_errors
-from .levels import ALL, UNNAMED
+from .calibration import SCALING_KEYS, Scaling, official_errors
+from .levels import ALL, UNNAMED, level_names
 from .totals import Level
+from .units import UnitDraws
 
 Array = np.ndarray
 NO_BUILDINGS, NO_TOTAL, NO_ZONE, OUTSIDE_ZONES = KINDS = (
@@ -56,12 +58,46 @@ class ZoneTotals:
         parts = pd.DataFrame(ground)[kinds != ""], pd.DataFrame(absent).assign(units=0, buildings=0.0)
         return pd.concat(parts, ignore_index=True).sort_values("kind", kind="stable", ignore_index=True)
 
-    def with_unplaced(self, levels: list[Level], mismatches: pd.DataFrame, seed: int) -> list[Level]:
+
+def _joined(level: Level, more: Level) -> Level:
+    arrays = (name for name, value in vars(level).items() if isinstance(value, np.ndarray))
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(level, name), getattr(more, name)]) for name in arrays
+    }
+    return replace(level, names=level.names + more.names, **joined)
+
+
+ZONE_KEYS = SavedKeys(ZoneTotals, "level", "names", "people", "cv")
+
+
+@dataclass
+class Zoning:
+    """The zones of a fit. `names` are those on the ground, in the order of any `Scaling`."""
+
+    totals: ZoneTotals
+    names: list[str]
+    mismatches: pd.DataFrame
+    validation: pd.DataFrame | None = None
+    scaling: Scaling | None = field(default=None, repr=False)  # of cells, which the fit does not hold
+
+    def slots(self, table: pd.DataFrame) -> Array:
+        """Each row's zone. One that the fit does not know has the slot after the last."""
+        codes, names = level_names(table, self.totals.level)
+        return (positions(names, self.names) % (len(self.names) + 1))[codes]
+
+    def targets(self, draws: int, seed: int) -> tuple[list[str], Array, Array | None]:
+        """For each slot: its name, its total, and the errors of that total if any total has them."""
+        names = [*self.names, ""]
+        people, cv = self.totals.of(names)
+        return names, people, official_errors(names, cv, draws, seed) if cv.any() else None
+
+    def with_unplaced(self, levels: list[Level], seed: int) -> list[Level]:
         """Every total keeps its row, and is in the whole. Other levels gain a row for those with no zone."""
+        totals, mismatches = self.totals, self.mismatches
         unplaced, count = list(mismatches["zone"][mismatches["kind"] == NO_ZONE]), levels[0].draws.shape[1]
 
         def level_of(names: list[str]) -> Level:
-            level, (people, cv) = Level.empty(self.level, names, count), self.of(names)
+            level, (people, cv) = Level.empty(totals.level, names, count), totals.of(names)
             level.plug_in[:], level.draws[:] = (
                 people,
                 people[:, None] * official_errors(names, cv, count, seed),
@@ -69,9 +105,9 @@ class ZoneTotals:
             return level
 
         def completed(level: Level) -> Level:
-            if level.name == self.level:  # An empty zone may have no cell, and so no row yet.
+            if level.name == totals.level:  # An empty zone may have no cell, and so no row yet.
                 return _joined(
-                    level, level_of(list(compress(self.names, positions(self.names, level.names) < 0)))
+                    level, level_of(list(compress(totals.names, positions(totals.names, level.names) < 0)))
                 )
             if not unplaced:
                 return level
@@ -83,16 +119,41 @@ class ZoneTotals:
 
         return list(map(completed, levels))
 
+    def scaled_counts(self, table: pd.DataFrame, draws: UnitDraws, people: str) -> list[str]:
+        """A notice of the zones whose head counts, in the column `people`, could not be kept."""
+        changed = np.unique(self.slots(table)[draws.surveyed & ~draws.certain])
+        return [
+            f"The head counts were scaled too in {name_some((self.names[at] for at in changed), 20)}: they "
+            "exceed the zone's total, or the unsurveyed units are too few or too small to take up the "
+            f"difference. Check that column {people!r} of the units holds head counts, of the same date as "
+            "the totals."
+        ] * bool(len(changed))
 
-def _joined(level: Level, more: Level) -> Level:
-    arrays = (name for name, value in vars(level).items() if isinstance(value, np.ndarray))
-    joined: dict[str, Any] = {
-        name: np.concatenate([getattr(level, name), getattr(more, name)]) for name in arrays
-    }
-    return replace(level, names=level.names + more.names, **joined)
+    def unplaced_notices(self) -> list[str]:
+        """For a prediction, which has only the people of the units or cells."""
+        people = self.mismatches["total"][self.mismatches["kind"] == NO_ZONE].sum()
+        return [
+            f"The {people:,.0f} people of the totals that match no zone are not in this prediction."
+        ] * bool(people)
 
+    def state(self) -> dict[str, Any]:
+        return {
+            "totals": ZONE_KEYS.write(self.totals),
+            "names": self.names,
+            "mismatches": frame_state(self.mismatches),
+            "validation": None if self.validation is None else frame_state(self.validation),
+            "scaling": self.scaling and SCALING_KEYS.write(self.scaling),
+        }
 
-ZONE_KEYS = SavedKeys(ZoneTotals, "level", "names", "people", "cv")
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Zoning":
+        return cls(
+            ZONE_KEYS.read(state["totals"]),
+            state["names"],
+            frame_from_state(state["mismatches"]),
+            state["validation"] and frame_from_state(state["validation"]),
+            state["scaling"] and SCALING_KEYS.read(state["scaling"]),
+        )
 
 
 def positions(names: Sequence[str], among: Sequence[str]) -> Array:

@@ -9,8 +9,3 @@ HIDDEN_CHANCE = "(hidden chance)"
 DISTANCES = {"(log distance to neighbour 4)": 4, "(log distance to neighbour 32)": 32}
 NEIGHBOURS_LOGS = {"(log buildings of 6 neighbours)": 6, "(log buildings of 32 neighbours)": 32}
 KERNEL, FOREST = "(kernel regression)", "(random forest)"
-# Of a unit with a head count at another time:
-CARRIED = "(carried count)"  # that count, moved with the buildings
-BUILDING_CHANGE = "(change in log buildings)"
-OCCUPANCY = "(other log people per building)"
-WITHOUT_BUILDINGS = "(without buildings)"

@@ -3,9 +3,8 @@
 from typing import Any
 
 from ..forest.forest import Forest
-from ..method import Predictor
+from ..method import Predictor, SavedMethod
 from ..saved_keys import SavedKeys
-from ..step import Step
 from .buildings.canopy import Thinning
 from .buildings.losses import Losses
 from .buildings.mixture import Mixture
@@ -28,8 +27,8 @@ class Joint(JointPosterior):
         return _JOINT.write(self)
 
     @classmethod
-    def from_state(cls, steps: dict[str, Step], state: dict[str, Any]) -> "Joint":
-        return _JOINT.read(state, steps=steps)
+    def restore(cls, saved: SavedMethod) -> "Joint":
+        return _JOINT.read(saved.state, steps=saved.steps())
 
 
 _MIXTURE = SavedKeys(Mixture, "kinds", "shares", "means", "sds", "counting")

@@ -44,6 +44,9 @@ class JointPosterior(Method):
     def is_proportional(self) -> bool:
         return self.people.fixed_exponent == 1
 
+    def carried_counts(self, table: pd.DataFrame) -> Array:
+        return np.full(len(table), np.nan)
+
     def remember(self, table: pd.DataFrame, view: View) -> None:
         """A view is slow to make, and the estimates, the checks and the report all ask for the same."""
         self._latest = table, view

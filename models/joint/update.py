@@ -5,44 +5,19 @@ is first moved with the unit's buildings, and their change is a covariate too.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..data.covariates import independent_columns
+from ..data.other_count import BUILDING_CHANGE, CARRIED, OCCUPANCY, WITHOUT_BUILDINGS
 from ..data.units import BUILDINGS, PEOPLE
-from ..method import Task
-from ..step import Step
+from ..method import SavedMethod, Task
 from .buildings.model import View
 from .buildings.outcomes import certain
-from .columns import BUILDING_CHANGE, CARRIED, OCCUPANCY, TRUE_LOGS, WITHOUT_BUILDINGS
+from .columns import TRUE_LOGS
 from .fitted import Joint
 from .people.fitting import fit_people
-
-Array = np.ndarray
-
-
-def with_other_count(
-    table: pd.DataFrame, people: Array, buildings: Array, rate: float | None
-) -> pd.DataFrame:
-    """`people` and `buildings` are those of the other time, and `rate` is its people per building.
-
-    Without a rate the buildings are ignored.
-    """
-    if rate is None:
-        return table.assign(**{CARRIED: people})
-    now = table[BUILDINGS].to_numpy()
-    now, before = np.where(np.isnan(now), buildings, now), np.where(np.isnan(buildings), now, buildings)
-    unknown = np.isnan(now)
-    now[unknown] = before[unknown] = people[unknown] / rate
-    columns = {
-        CARRIED: people * np.minimum((now + 0.1) / (before + 0.1), 1) + rate * np.maximum(now - before, 0),
-        BUILDING_CHANGE: np.log1p(now) - np.log1p(before),
-        OCCUPANCY: np.log1p(people) - np.log1p(rate * before),
-        WITHOUT_BUILDINGS: (now == 0).astype(float),
-    }
-    return table.assign(**columns)
 
 
 def _view(table: pd.DataFrame) -> View:
@@ -62,8 +37,9 @@ class Update(Joint):
         return {name: table.rename(index=names) for name, table in super().parameters(length).items()}
 
     @classmethod
-    def from_state(cls, steps: dict[str, Step], state: dict[str, Any]) -> "Update":
-        return cls(steps, Joint.from_state(steps, state).people)
+    def restore(cls, saved: SavedMethod) -> "Update":
+        joint = Joint.restore(saved)
+        return cls(joint.steps, joint.people)
 
 
 def fit_update(task: Task, covariates: list[str]) -> Update:

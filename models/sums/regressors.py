@@ -4,6 +4,7 @@ A slope that is learnt between zones need not hold within them. So every column 
 the sums show, and the priors are scaled to how much people per building differ between the sums.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -126,8 +127,14 @@ REGRESSORS_KEYS = SavedKeys(
 
 
 def learn_regressors(
-    table: pd.DataFrame, scales: dict[str, CovariateScale], sums: Sums, on_cells: bool, level: str | None
+    table: pd.DataFrame,
+    scales: dict[str, CovariateScale],
+    sums: Sums,
+    on_cells: bool,
+    level: str | None,
+    smooth: Sequence[str],
 ) -> Regressors:
+    """A covariate that is to be `smooth` gets no bends, since it will have a curve."""
     settled = table[BUILDINGS].to_numpy()[table[BUILDINGS] > 0]
     base = Regressors(float(np.median(settled)), float(np.quantile(settled, 0.01)), [])
     exposure = base.exposure(table)
@@ -163,7 +170,9 @@ def learn_regressors(
     else:
         found = []
     for name, of_covariate in scales.items():
-        found.append(regressor(name, values := table[name].to_numpy(), slope_sd, bend_sd))
+        found.append(
+            regressor(name, values := table[name].to_numpy(), slope_sd, bend_sd * (name not in smooth))
+        )
         if of_covariate.has_indicator:
             found.append(regressor(gap_indicator(name), table[gap_indicator(name)].to_numpy(), slope_sd, 0))
         # Units differ in size, so an amount such as their area means more beside their buildings.

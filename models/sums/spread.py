@@ -16,6 +16,15 @@ from ..saved_keys import SavedKeys
 
 Array = np.ndarray
 ASSUMED, OF_TOTALS, OF_SURVEY, GIVEN = "assumed", "totals", "survey", "given"
+_SOURCES = {
+    OF_SURVEY: "It was estimated from the head counts, each predicted as if it had not been counted.",
+    OF_TOTALS: "It was estimated from the zones' totals alone, by how much more the small zones vary than "
+    "the large ones. That is weak evidence, so the intervals within a zone are rough. Head counts of a few "
+    "dozen places would settle it.",
+    ASSUMED: "It is mainly assumed, since so few totals say little of it, and so the intervals within a zone "
+    "are rough. Head counts of a few dozen places would settle it.",
+    GIVEN: "It was given with --spread.",
+}
 _LARGEST_VARIANCE = 2.5  # of a log error; beyond it, a mean of draws rests on too few of them
 _POWERS, _COUNTING = (0.0, 0.25, 0.5, 0.75, 1.0), (0.3, 1.0, 2.0, 3.0, 5.0, 8.0)
 _FARTHEST = 6.0  # sds, beyond which an outlier counts no more
@@ -30,6 +39,16 @@ class Spread:
     power: float = 0.5
     counting: float = 3.0
     side: int = LARGEST_SIDE  # of the largest patch, in cells
+
+    @property
+    def sentences(self) -> str:
+        what = (
+            f"a patch of cells with about {self.size:,.0f} buildings" if self.on_cells else "a typical unit"
+        )
+        return (
+            f"The spread of {what} about the model is a coefficient of variation of {self.cv:.2f}, and the "
+            f"noise of small numbers is added to it. {_SOURCES[self.source]}"
+        )
 
     def of_rows(self, exposure: Array, means: Array) -> Array:
         """Squared CVs. That of a cell leaves out its patch's part."""
@@ -46,7 +65,9 @@ class Spread:
             )
         return self.cv**2 * part + self.counting / means
 
-    def fitted_to(self, people: Array, buildings: Array, log_means: Array, variances: Array) -> "Spread":
+    def fitted_to(
+        self, people: Array, buildings: Array, log_means: Array, variances: Array, weights: Array
+    ) -> "Spread":
         """By the likelihood of surveyed counts, given the moments of their leave-one-out log means."""
         means, candidates = np.exp(log_means), []
         # One more person on either side gives a count of 0 a logarithm, and damps the noise of tiny means.
@@ -56,7 +77,7 @@ class Spread:
             errors = log_variance(sizes[:, None] ** 2 * (buildings / self.size) ** -power + counting / means)
             total = damping * (errors + variances)
             squares = np.minimum((residuals + damping * errors / 2) ** 2 / total, _FARTHEST**2)
-            deviance = (squares + np.log(total)).sum(axis=1)
+            deviance = (weights * (squares + np.log(total))).sum(axis=1)
             # The cap would let a spread near 0 win, by calling every count an outlier.
             deviance[(squares == _FARTHEST**2).mean(axis=1) > 0.1] += 1e9
             candidates.append((deviance.min(), float(sizes[deviance.argmin()]), power, counting))

@@ -15,10 +15,9 @@ from ...spde.priors import GammaPrecision
 from ...spde.sums.iteration import find_mode, infer_sums
 from ...spde.sums.model import SumModel
 from ..frames import frame_from_state, frame_state
-from ..step import POSTERIOR_KEYS, RESPONSE, TERMS_KEYS, WEIGHT, Step, Terms
+from ..step import FIXED_PRECISION, POSTERIOR_KEYS, RESPONSE, TERMS_KEYS, WEIGHT, Step, Terms
 
 Array = np.ndarray
-_VAGUE = 1e-3
 _ROUGHLY = 0.01  # how far the shares may still move while the weights are being found
 _LEAST_FIRST_SD = 0.02
 
@@ -40,18 +39,15 @@ class SumStep(Step):
     ) -> None:
         family = Gamma(weights=WEIGHT, prior=GammaPrecision(certainty, certainty * cv**2))
         frame, objects = design[terms.columns()], terms.objects(mesh)
-        self.model = model = SumModel(
-            frame, totals, mapping, RESPONSE, objects, family, fixed_precision=_VAGUE
-        )
-        model.fixed_precision[1:] = [terms.slope_sds[name] ** -2 for name in model.fixed.names[1:]]
+        model = SumModel(frame, totals, mapping, RESPONSE, objects, family, fixed_precision=FIXED_PRECISION)
         # A few sums that happen to agree would start the search with every sd near 0.
         latest = [-2 * math.log(cv), *[-2 * math.log(_LEAST_FIRST_SD)] * len(model.hypers)]
         model.hypers = [
             hyper if hyper.name == "field_range" else replace(hyper, start=min(hyper.start, start))
             for hyper, start in zip(model.hypers, latest, strict=False)
         ]
-        self.terms, self.rows, self._prior = terms, model.observed, [cv, certainty]
-        self.moments = self._cavity = None
+        super().__init__(terms, model, model.observed)
+        self._prior = [cv, certainty]
 
     @property
     def cv(self) -> float:

@@ -4,29 +4,25 @@ The peers share in proportion to buildings, and to buildings times a random fore
 forest learns from the merged zones' mean covariates, as that of popRF does. No method sees any head count.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ...spde.inference.check import Finding
 from ...spde.noise import Stream
+from ..checks.merged_zones import FEWEST_TO_JUDGE, FEWEST_ZONES
 from ..data.sums import Sums
 from ..data.units import BUILDINGS, EAST, NORTH
 from ..draws.summaries import summarise_draws
 from ..forest.forest import grow_forest
 from ..method import Task
-from .fitting import fit_sums_method
 from .method import SumsMethod
+from .rounds import fit_in_rounds
 from .spread import log_variance
 
 Array = np.ndarray
-METHODS = {"model": "This model", "buildings": "Shares by buildings", "forest": "Random forest"}
-FEWEST_ZONES = 6
 _DRAWS, _BLOCK = 400, 2000
-_MUCH_WORSE, _FEWEST_TO_JUDGE = 1.15, 30
 
 
 def merged_zones(centres: Array) -> Array:
@@ -52,7 +48,8 @@ def validate_by_merging(
     used = np.flatnonzero((totals.people > 0) & (totals.members @ built > 0))
     if len(used) < FEWEST_ZONES:
         return None
-    members, people, sd = totals.members[used], totals.people[used], (totals.cv * totals.people)[used]
+    zones = totals.take(used)
+    members, people, sd = zones.members, zones.people, zones.cv * zones.people
     buildings = members @ built
     places = table[[EAST, NORTH]].to_numpy() if EAST in table else np.zeros((len(table), 0))
     centres = members @ (built[:, None] * places) / buildings[:, None] if EAST in table else used[:, None]
@@ -73,7 +70,7 @@ def validate_by_merging(
         groups=task.preprocessor.groups | {name: (name,)},
     )
     table = table.assign(**{name: of_rows})
-    method = fit_sums_method(
+    method = fit_in_rounds(
         replace(task, table=table, preprocessor=preprocessor, progress=lambda _: None), merged, on_cells, cv
     )
 
@@ -82,7 +79,6 @@ def validate_by_merging(
         np.add.at(sums, groups, weights)
         return (merged_people[groups] * (weights / sums[groups]).T).T
 
-    zones = replace(totals, members=members, people=people, cv=sd / people, surveyed=totals.surveyed[used])
     summary = summarise_draws(shared(_draws_of_sums(method, table, zones, settings.seed)), settings.level)
     labels = [table[each].cat.codes for each in task.preprocessor.groups if each != level and each in table]
     inputs = np.column_stack([built, places, table[list(preprocessor.scales)], *map(_commonest, labels)])
@@ -107,7 +103,7 @@ def _commonest(codes: pd.Series, most: int = 10) -> Array:
 def _forest_rates(inputs: Array, built: Array, sums: Sums) -> Array:
     buildings = sums.members @ built
     means = sums.members @ (built[:, None] * inputs) / buildings[:, None]
-    leaf_rows = 1 if len(sums) < _FEWEST_TO_JUDGE else 3  # Trees of a few zones must still be able to split.
+    leaf_rows = 1 if len(sums) < FEWEST_TO_JUDGE else 3  # Trees of a few zones must still be able to split.
     forest, _ = grow_forest(means, np.log(sums.people / buildings), np.ones(len(sums)), leaf_rows)
     return np.exp(forest.predict(inputs))
 
@@ -133,28 +129,3 @@ def _draws_of_sums(method: SumsMethod, table: pd.DataFrame, sums: Sums, seed: in
         draws[touched] += part[touched] @ np.exp(smooth.at(rows))
     normals = Stream(seed, "validation").normals(np.arange(len(sums)), _DRAWS)
     return draws * np.exp(np.sqrt(variance) * normals - variance / 2)
-
-
-def validation_scores(zones: pd.DataFrame) -> pd.DataFrame:
-    """For each method: its mean absolute error, that over the mean total, and the model's coverage."""
-    errors = zones[list(METHODS)].sub(zones["total"], axis=0).abs().mean()
-    held = zones["total"].between(zones["lower"] - 0.5, zones["upper"] + 0.5).mean()
-    scores = {
-        "mae": errors,
-        "relative_mae": errors / zones["total"].mean(),
-        "coverage": pd.Series({"model": held}),
-    }
-    return pd.DataFrame(scores, index=list(METHODS)).rename_axis("method").reset_index()
-
-
-def validation_findings(zones: pd.DataFrame | None) -> Iterator[Finding]:
-    if zones is None or len(zones) < _FEWEST_TO_JUDGE:
-        return
-    errors = validation_scores(zones).set_index("method")["mae"]
-    yield (
-        "as_good_as_shares_by_buildings",
-        errors["model"] <= _MUCH_WORSE * errors["buildings"] + 0.5,
-        "When zones were merged and shared out again, the model missed their totals by "
-        f"{errors['model']:,.0f} people on average, and shares by buildings by only "
-        f"{errors['buildings']:,.0f}. Use fewer covariates.",
-    )

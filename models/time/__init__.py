@@ -1,1 +1,1 @@
-"""Any bottom-up model on units at several times."""
+"""Any model of units, fitted at several times."""

@@ -34,6 +34,10 @@ class HeadCountHistory:
         entries = np.flatnonzero(self.times == time)
         return np.append(entries, -1)[pd.Index(self.units[entries]).get_indexer(units)]
 
+    def nearest_people(self, table: pd.DataFrame) -> Array:
+        """Each row's count at the nearest other time, or NaN."""
+        return np.append(self.people, np.nan)[self.nearest(table)]
+
     def nearest(self, table: pd.DataFrame) -> Array:
         """Each row's entry at the nearest other time, the earlier if two are as near; -1 without one."""
         units, times = table[UNIT].to_numpy(), table[TIME].to_numpy()

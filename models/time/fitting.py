@@ -1,18 +1,16 @@
 """Fitting a model to units at several times, and restoring it."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_some
+from ...errors import InputError
 from ..data.times import NO_UNIT, Times
 from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE, TIME, UNIT
-from ..joint.update import Update, fit_update
-from ..method import Method, Predictor, Task
-from ..registry import MODELS
+from ..method import Method, Predictor, SavedMethod, Task
 from ..step import Step
 from .counts import HeadCountHistory
 from .model import EFFECT_KEYS, HISTORY_KEYS, PAIR_KEYS, PanelPosterior, TimePair, cross_section
@@ -28,7 +26,9 @@ class Panel(PanelPosterior):
         return PanelPredictor(self, draws, seed)
 
 
-def fit_panel(task: Task, times: Times, fit_base: Callable[[Task], Method]) -> Panel:
+def fit_panel(task: Task) -> Panel:
+    entry, times = task.settings.entry, task.preprocessor.times
+    assert times is not None
     table, rows = task.table, _one_row_of_each_unit(task.table)
     if (peopled := np.count_nonzero(table[PEOPLE].iloc[rows] > 0)) < FEWEST_SURVEYED:
         raise InputError(
@@ -36,20 +36,22 @@ def fit_panel(task: Task, times: Times, fit_base: Callable[[Task], Method]) -> P
             f"{FEWEST_SURVEYED}: survey more units."
         )
     effect = TimeEffect.of(table, times, rows)
-    base = fit_base(replace(task, table=cross_section(table, rows, effect)))
+    base: Method = resolve_name(entry.fit)(replace(task, table=cross_section(table, rows, effect)))
     task.progress("Fitting the time effect")
     surveyed, plug_in = table[PEOPLE].notna().to_numpy(), np.zeros(len(table))
     plug_in[surveyed] = base.predictor(2, 0)(table[surveyed], outside="refuse", cells=False).plug_in
     step, history = effect.fit(task, plug_in), HeadCountHistory.of(table, plug_in)
-    pairs = _pairs(task, times, history) if MODELS[task.settings.model].updates_counts else []
     covariates = [name for name in base.steps["people"].terms.covariates if name in table]
-    updates = []
-    for pair in pairs:
-        task.progress(f"Fitting the people {pair.name}")
-        own = pair.table(table.iloc[pair.rows(table, history)], history)
-        updates.append(fit_update(replace(task, table=own), covariates))
-    task.notices.extend(_notices(table, times, effect, step))
-    return Panel(base, rows, effect, step, history, pairs, updates, int(np.count_nonzero(~surveyed)))
+    pairs, updates = list[TimePair](), list[Method]()
+    if entry.update:
+        pairs, fit_update = _pairs(task, times, history), resolve_name(entry.update[0])
+        for pair in pairs:
+            task.progress(f"Fitting the people {pair.name}")
+            own = pair.table(table.iloc[pair.rows(table, history)], history)
+            updates.append(fit_update(replace(task, table=own), covariates))
+    panel = Panel(base, rows, effect, step, history, pairs, updates, int(np.count_nonzero(~surveyed)), times)
+    task.notices += panel.time_notices(times.names) + _link_notices(table, times, step)
+    return panel
 
 
 def _one_row_of_each_unit(table: pd.DataFrame) -> Array:
@@ -82,7 +84,7 @@ def _pairs(task: Task, times: Times, history: HeadCountHistory) -> list[TimePair
     for (source, target), count in sorted(served.items()):
         counted = (history.times == source) & (history.buildings > 0)
         rate = None
-        if MODELS[task.settings.model].uses_buildings and history.people[counted].any():
+        if task.settings.entry.uses_buildings and history.people[counted].any():
             rate = float(history.people[counted].sum() / history.buildings[counted].sum())
         name = f"in {times.name(target)} from {times.name(source)}"
         pair = TimePair(float(source), float(target), name, rate, int(count))
@@ -91,8 +93,8 @@ def _pairs(task: Task, times: Times, history: HeadCountHistory) -> list[TimePair
     return pairs
 
 
-def _notices(table: pd.DataFrame, times: Times, effect: TimeEffect, step: Step) -> list[str]:
-    notices, units = unsurveyed_times(times.names, times, effect), table[UNIT].to_numpy()
+def _link_notices(table: pd.DataFrame, times: Times, step: Step) -> list[str]:
+    notices, units = [], table[UNIT].to_numpy()
     if unlinked := np.count_nonzero(units == NO_UNIT):
         notices.append(
             f"{unlinked:,} rows could not be linked to the same unit at another time, so no count is carried "
@@ -112,27 +114,20 @@ def _notices(table: pd.DataFrame, times: Times, effect: TimeEffect, step: Step) 
     return notices
 
 
-def unsurveyed_times(names: Sequence[str], times: Times, effect: TimeEffect) -> list[str]:
-    if not len(values := np.setdiff1d(list(map(times.value, names)), effect.times)):
-        return []
-    return [
-        f"Nobody was counted at {times.column} {name_some(map(times.name, values))}. The time effect there "
-        "is interpolated between the surveyed times, or held at the nearest one, with an assumed standard "
-        f"deviation of up to {effect.drift_sd(values).max():.0%}. Growth that the buildings do not show is "
-        "not extrapolated."
-    ]
+def restore_panel(saved: SavedMethod) -> Panel:
+    state, entry, times = saved.state, saved.preprocessor.settings.entry, saved.preprocessor.times
+    assert times is not None
 
+    def restored(function: str, part: dict[str, Any], suffix: str = "") -> Method:
+        steps = {name: saved.saved_steps[name + suffix] for name in part["steps"]}
+        return resolve_name(function)(saved._replace(state=part["method"], saved_steps=steps))
 
-def restore_panel(
-    steps: dict[str, Step], state: dict[str, Any], restore: Callable[[dict[str, Step], Any], Method]
-) -> Panel:
-    base = restore({name: steps[name] for name in state["base"]["steps"]}, state["base"]["method"])
     pairs = [PAIR_KEYS.read(pair) for pair in state["pairs"]]
     updates = [
-        Update.from_state({name: steps[f"{name} {pair.name}"] for name in part["steps"]}, part["method"])
+        restored(entry.update[1], part, f" {pair.name}")
         for pair, part in zip(pairs, state["updates"], strict=True)
+        if entry.update
     ]
+    base, step = restored(entry.restore, state["base"]), Step.from_state(saved.saved_steps["time"], None)
     effect, history = EFFECT_KEYS.read(state["effect"]), HISTORY_KEYS.read(state["history"])
-    return Panel(
-        base, state["base_rows"], effect, steps["time"], history, pairs, updates, state["unsurveyed"]
-    )
+    return Panel(base, state["base_rows"], effect, step, history, pairs, updates, state["unsurveyed"], times)

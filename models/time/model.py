@@ -4,16 +4,18 @@ The cross-section is the chosen model, fitted to one row of each unit. The time 
 An update is a regression of the counts at one time on the same units' counts at another.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...errors import name_some
 from ...spde.inference.check import Finding
+from ..data.other_count import with_other_count
+from ..data.times import Times
 from ..data.units import PEOPLE, TIME, UNIT
-from ..joint.update import Update, with_other_count
 from ..method import Errors, Judged, Method
 from ..saved_keys import SavedKeys
 from ..step import Step
@@ -56,8 +58,9 @@ class PanelPosterior(Method):
     time_step: Step
     history: HeadCountHistory
     pairs: list[TimePair]
-    updates: list[Update]  # one for each pair
+    updates: list[Method]  # one for each pair
     unsurveyed: int  # rows of the fitted table
+    times: Times
 
     def __post_init__(self) -> None:
         self.steps = self.base.steps | {"time": self.time_step}
@@ -69,6 +72,20 @@ class PanelPosterior(Method):
 
     def errors(self, table: pd.DataFrame, which: Array) -> Errors:
         return self.base.errors(cross_section(table, self.base_rows, self.effect), which)
+
+    def carried_counts(self, table: pd.DataFrame) -> Array:
+        return self.history.nearest_people(table)
+
+    def time_notices(self, names: Sequence[str]) -> list[str]:
+        times, effect = self.times, self.effect
+        if not len(values := np.setdiff1d(list(map(times.value, names)), effect.times)):
+            return []
+        return [
+            f"Nobody was counted at {times.column} {name_some(map(times.name, values))}. The time effect "
+            "there is interpolated between the surveyed times, or held at the nearest one, with an assumed "
+            f"standard deviation of up to {effect.drift_sd(values).max():.0%}. Growth that the buildings do "
+            "not show is not extrapolated."
+        ]
 
     def peopled_rows(self) -> Array:
         return self.base_rows[self.base.peopled_rows()]

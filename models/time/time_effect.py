@@ -86,7 +86,7 @@ class TimeEffect:
             groups.append([UNIT])
         own = np.where(units == NO_UNIT, -1 - np.arange(len(units)), pd.factorize(units)[0])
         terms = replace(terms, groups=groups, slope_sds=dict.fromkeys(self.names, _STEP_SD))
-        return Step(terms, self.columns(table, groups).assign(**{UNIT: own}), residuals, None).infer(
+        return Step.of(terms, self.columns(table, groups).assign(**{UNIT: own}), residuals, None).infer(
             integrate=False
         )
 

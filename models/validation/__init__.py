@@ -1,7 +1,7 @@
-"""How well the bottom-up models predict units that they have not seen."""
+"""How well the models predict units that they have not seen."""
 
+from ...options.fit import Split
 from ..checks.information import criteria
-from .folds import Split
 from .scores import accuracy, crps
 from .validation import Validation, cross_validate
 

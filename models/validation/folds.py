@@ -7,8 +7,7 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...labels import label_keys, natural_order
-from ...options.fit import SPLIT
-from ...options.option import Settings
+from ...options.fit import Split
 from ...spde.columns import column
 from ..draws.levels import group_columns, group_names
 
@@ -16,28 +15,6 @@ Array = np.ndarray
 _USUAL_FOLDS = 5
 _BLOCKS_PER_FOLD = 6
 _MOST_FOLDS = 100  # unless more are asked for
-
-
-@dataclass(frozen=True, init=False)
-class Split(Settings):
-    """How to split. `by` alone means leave one group out; `block_size` alone, spatial blocks."""
-
-    options = SPLIT
-    scheme: str
-    folds: int | None
-    by: str | None
-    block_size: float | None
-
-    def check(self) -> None:
-        implied = "group" if self.by else "random" if self.block_size is None else "spatial"
-        object.__setattr__(self, "scheme", self.scheme or implied)
-        if (self.scheme in ("group", "column")) != bool(self.by):
-            mend = "takes no `by` column. Leave it out" if self.by else "needs a column. Name it with `by`"
-            raise InputError(f"The {self.scheme} scheme {mend}, or choose another scheme.")
-        if self.folds is not None and self.scheme == "column":
-            raise InputError(f"Column {self.by!r} already sets the number of folds. Leave `folds` out.")
-        if self.block_size is not None and self.scheme != "spatial":
-            raise InputError("block_size belongs to the spatial scheme. Leave it out, or use that scheme.")
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The fits of a validation, as tasks that any worker can run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -9,10 +9,7 @@ import pandas as pd
 from ...errors import ConvergenceError
 from ...workers.work import DIED
 from ..checks.information import criteria_of
-from ..data.geography import GivenGeography
-from ..data.settings import ModelSettings
-from ..population import fit_population
-from .forecasts import Forecaster, model_forecaster
+from .forecasts import Forecaster, ModelForecaster
 from .held_out import FIT_FAILURES, FoldScorer, ScoredFold
 
 
@@ -38,8 +35,7 @@ class ValidationWork:
     """All the tasks share one cache, which holds only the fits that use no head count."""
 
     scorer: FoldScorer
-    models: dict[str, ModelSettings]
-    geography: GivenGeography | None
+    models: dict[str, ModelForecaster]
     others: dict[str, Forecaster]
 
     def tasks(self) -> list[FitTask]:
@@ -66,7 +62,7 @@ class ValidationWork:
             return self._fit_whole(task.method, cache)
         if task.method in self.others:
             return self.scorer.score(task.method, self.others[task.method], task.fold)
-        forecaster = model_forecaster(self.models[task.method], cache, self.geography)
+        forecaster = replace(self.models[task.method], cache=cache)
         return self.scorer.score(task.method, forecaster, task.fold)
 
     def lost(self, task: FitTask) -> WholeFit | ScoredFold:
@@ -77,7 +73,7 @@ class ValidationWork:
 
     def _fit_whole(self, model: str, cache: dict[str, Any]) -> WholeFit:
         try:
-            fit = fit_population(self.scorer.frame, self.models[model], geography=self.geography, cache=cache)
+            fit = replace(self.models[model], cache=cache).fit(self.scorer.frame)
             pointwise = fit.pointwise().set_index("position")
         except FIT_FAILURES as error:
             return WholeFit.failed(model, error)

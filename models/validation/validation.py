@@ -18,13 +18,13 @@ from ..data.settings import ModelSettings
 from ..data.times import with_nearest_values
 from ..data.units import PEOPLE, TIME, fit_preprocessor, unit_ids
 from ..draws.levels import group_columns, level_names
-from ..registry import MODELS, STRICT_OPTIONS, models_taking, most_general
+from ..registry import MODELS, models_taking, most_general, unit_models
 from ..time.counts import HeadCountHistory
 from .advice import advise
 from .baselines import ALL_BASELINES, BASELINES, GROWTH_RATE, baseline_forecaster
 from .comparison import Comparison
 from .folds import Split, make_folds
-from .forecasts import Forecaster, settings_for
+from .forecasts import ClusterCells, Forecaster, ModelForecaster, settings_for
 from .held_out import FoldScorer, HeldOut, join_folds
 from .tasks import FitTask, ValidationWork, WholeFit
 from .variogram import COLUMNS, variogram
@@ -61,11 +61,11 @@ class Validation:
 
 
 def choose_models(models: Iterable[str] | None) -> list[str]:
-    models = MODELS if models is None else models
+    models = unit_models() if models is None else models
     chosen = list(dict.fromkeys([models] if isinstance(models, str) else models))
-    if unknown := [name for name in chosen if name not in MODELS] or ([] if chosen else [""]):
+    if unknown := [name for name in chosen if name not in unit_models()] or ([] if chosen else [""]):
         always = " The naive baselines are always included." * (unknown[0] in ALL_BASELINES)
-        raise InputError(f"There is no model {unknown[0]!r}. Use any of: {', '.join(MODELS)}.{always}")
+        raise InputError(f"There is no model {unknown[0]!r}. Use any of: {', '.join(unit_models())}.{always}")
     return chosen
 
 
@@ -77,6 +77,7 @@ def cross_validate(
     models: Sequence[str] | None = None,
     totals_by: Sequence[str] = (),
     geography: GivenGeography | None = None,
+    cells: ClusterCells | None = None,
     locations: tuple[Array, Array, str] | None = None,
     progress: Callable[[str], None] | None = None,
     forecasters: Mapping[str, Forecaster] | None = None,
@@ -85,15 +86,21 @@ def cross_validate(
     """Every model is fitted once to the whole table, for WAIC, DIC and CPO, and once without each fold.
 
     `locations` are x, y and their CRS, for blocks and maps where `settings` asks for no spatial field.
-    `forecasters` are further methods to compare.
+    `forecasters` are further methods to compare. With `cells`, the rows are clusters, and the model is
+    that of their cells.
     """
-    split, models, progress = split or Split(), choose_models(models), progress or (lambda _: None)
+    split, progress = split or Split(), progress or (lambda _: None)
+    models = [cells.settings.model] if cells else choose_models(models)
     if split.by:
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
-    each = {model: settings_for(model, settings) for model in models}
+    modelled = cells.settings if cells else settings
+    each = {model: ModelForecaster(settings_for(model, modelled), None, geography, cells) for model in models}
     frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
-    preprocessor, _ = fit_preprocessor(frame, each[most_general(models)])
-    table, ids = preprocessor.fitted_table(frame), unit_ids(frame, settings.id, time=settings.time)
+    preprocessor, _ = fit_preprocessor(frame, settings if cells else each[most_general(models)].settings)
+    table, ids = (
+        preprocessor.fitted_table(frame),
+        unit_ids(frame, settings.id, settings.time),
+    )
     if preprocessor.projection:
         locations = frame[settings.x].to_numpy(), frame[settings.y].to_numpy(), preprocessor.projection.crs
     names = pd.DataFrame({"id": ids}, index=frame.index)
@@ -117,7 +124,7 @@ def cross_validate(
         level_names(frame, level)
 
     others = {**(forecasters or {}), **_baselines(table, settings, within)}
-    work = ValidationWork(FoldScorer(frame, settings, folds, totals_by, within), each, geography, others)
+    work = ValidationWork(FoldScorer(frame, settings, folds, totals_by, within), each, others)
     tasks = work.tasks()
     with closing((workers or Workers()).open(work, len(tasks), progress)) as pool:
         done = in_order(work, ((None, task) for task in tasks), pool, progress)
@@ -148,7 +155,7 @@ def cross_validate(
         criteria=criteria,
         leave_one_out=_identified(left_out, names),
         variogram=_variograms(held.units, places, settings.seed),
-        notices=[*_failures(held), *folds.notices, *filled, *_setting_notices(settings, models), *notices],
+        notices=[*_failures(held), *folds.notices, *filled, *_setting_notices(modelled, models), *notices],
         _places=None if places is None else places[held.units.index],
         _length=length,
         _level=settings.level,
@@ -158,8 +165,9 @@ def cross_validate(
 def _baselines(table: pd.DataFrame, settings: ModelSettings, within: Array) -> dict[str, Forecaster]:
     baselines = {name: baseline_forecaster(name, settings, within) for name in BASELINES}
     if TIME in table:
-        history = HeadCountHistory.of(table, np.zeros(len(table)))
-        earlier = np.where(within, np.append(history.people, np.nan)[history.nearest(table)], np.nan)
+        earlier = np.where(
+            within, HeadCountHistory.of(table, np.zeros(len(table))).nearest_people(table), np.nan
+        )
         if (earlier > 0).any():
             baselines[GROWTH_RATE] = baseline_forecaster(GROWTH_RATE, settings, within, earlier)
     return baselines
@@ -222,7 +230,7 @@ def _failures(held: HeldOut) -> list[str]:
 
 def _setting_notices(settings: ModelSettings, models: list[str]) -> list[str]:
     notices = []
-    unweighted = [model for model in models if model not in models_taking("weights")]
+    unweighted = [model for model in models if "weights" not in MODELS[model].options]
     if settings.weights and unweighted:
         notices.append(
             f"The survey weights are not used to fit {' or '.join(unweighted)}. Every method is scored with "
@@ -232,9 +240,8 @@ def _setting_notices(settings: ModelSettings, models: list[str]) -> list[str]:
         notices.append(
             "The undercount is left out here, since predictions are judged against the survey's counts."
         )
-    for name, unset in STRICT_OPTIONS.items():
-        if getattr(settings, name) != unset and not set(models) <= set(takers := models_taking(name)):
-            notices.append(
-                f"Only the {' or '.join(takers)} model uses {name}; the others were fitted without."
-            )
+    for name in settings.changed():
+        if any(name in MODELS[model].refuses for model in models) and models_taking(name) != unit_models():
+            takers = " or ".join(models_taking(name))
+            notices.append(f"Only the {takers} model uses {name}; the others were fitted without.")
     return notices

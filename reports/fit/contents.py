@@ -1,71 +1,54 @@
 """What the report, the figures and the summary of a fit or prediction are made from."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ...grids.canvas import Overview
+from ...errors import Note
 from ...models.checks.findings import latest_rows
 from ...models.data.units import PEOPLE
-from ...models.population import PopulationFit
 from ...models.registry import ModelEntry
-from ...models.sums.population import SumsPopulation
-from ...spde.inference.check import Check
+from ...results.result import Result
 from ..maps import Ground
 
-if TYPE_CHECKING:
-    from ...files.geo.grids import Grid
 
-
-class FieldGrid(NamedTuple):
-    """The posterior of the field of people, as (rows, columns) arrays."""
-
-    grid: "Grid"
-    mean: np.ndarray
-    sd: np.ndarray
-
-
-@dataclass
 class Contents:
-    """`places` has `x`, `y`, `crs` and `shapes`. `commands` holds each command's arguments."""
+    """A result with several times is shown at its latest, and `by_time` has the whole at each."""
 
-    fit: PopulationFit
-    check: Check
-    pointwise: Callable[[], pd.DataFrame]
-    effects: Callable[[], pd.DataFrame]
-    field: Callable[[], FieldGrid]
-    totals: pd.DataFrame
-    draws: int
-    units: Any
-    buildings: np.ndarray | None
-    places: Any
-    outlines: dict[str, tuple[Any, np.ndarray]]
-    overview: Overview | None
-    calibration: pd.DataFrame | None
-    notices: list[str]  # what was assumed or adjusted
-    cautions: list[str]  # what casts doubt on the results, besides the checks
-    commands: dict[str, dict[str, Any]]
-    level: float = 0.95  # of the intervals
-    by_time: pd.DataFrame | None = None  # the whole at each time, where the rest is of the latest alone
+    def __init__(self, result: Result) -> None:
+        self.result, self.fitted, self.fit = result, result.fitted, result.fitted.model
+        self.totals, self.units, self.buildings = result.totals, result.units, result.buildings
+        self.places: Any = result.places
+        self.by_time: pd.DataFrame | None = None
+        if result.times is not None and (times := result.times[0]).any():
+            rows, totals = np.flatnonzero(times == 0), result.totals
+            self.totals, self.by_time = (
+                totals[totals["time"] == totals["time"].iloc[0]],
+                totals.iloc[times.max() :: -1],
+            )
+            self.units, self.places = self.units.iloc[rows], self.places and self.places.take(rows)
+            self.buildings = None if self.buildings is None else self.buildings[rows]
+        of_fit = [*self.fitted.notices, *self.fit.notices]
+        own = [notice for notice in result.notices if self.predicted or notice not in of_fit]
+        self.notices = [*of_fit, *(notice for notice in own if isinstance(notice, Note))]  # what was assumed
+        self.cautions = [notice for notice in own if not isinstance(notice, Note)]  # besides the checks
 
-    def at_latest_time(self, times: np.ndarray | None) -> "Contents":
-        """`times` are the units', counted back from the latest."""
-        if times is None or not times.any():
-            return self
-        rows, totals = np.flatnonzero(times == 0), self.totals
-        return replace(
-            self,
-            totals=totals[totals["time"] == totals["time"].iloc[0]],
-            units=self.units.iloc[rows],
-            buildings=None if self.buildings is None else self.buildings[rows],
-            places=self.places and self.places.take(rows),
-            by_time=totals.iloc[times.max() :: -1],
-        )
+    @property
+    def predicted(self) -> bool:
+        """Whether it is the result of `predict`, and not of the fit itself."""
+        return self.result.arguments is not None
+
+    @property
+    def counted(self) -> str:
+        """What the head counts are of."""
+        return "clusters" if self.fit.method.on_cells else "units"
+
+    @property
+    def level(self) -> float:
+        return self.result.levels[0].interval
 
     @property
     def percent(self) -> str:
@@ -77,14 +60,11 @@ class Contents:
         """Such as " at year 2020", or nothing if the fit has no times."""
         return f" at {self.fit.settings.time} {self.whole['time']}" if "time" in self.totals else ""
 
-    @property
-    def fit_to_sums(self) -> SumsPopulation | None:
-        return self.fit if isinstance(self.fit, SumsPopulation) else None
-
     @cached_property
     def ratio_estimate(self) -> tuple[float, float, float] | None:
         """With its t interval; None if the totals are not of the fitted units, or all were surveyed."""
-        if self.fit_to_sums or self.commands.get("predict", {}).keys() & {"units", "rasters"}:
+        estimated = self.result.estimated
+        if self.fit.method.zoning or self.units is None or (estimated and not estimated.own):
             return None
         surveyed = self.fit.table[PEOPLE].notna().iloc[latest_rows(self.fit.table)]
         times, design = self.fit.preprocessor.times, self.fit.design_estimate
@@ -96,7 +76,7 @@ class Contents:
 
     @property
     def model(self) -> ModelEntry:
-        return self.fit.entry
+        return self.fit.settings.entry
 
     @property
     def reproduces_papers(self) -> bool:

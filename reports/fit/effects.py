@@ -18,7 +18,7 @@ _PANEL = 2.1  # inches high
 
 def shown_effects(contents: Contents) -> pd.DataFrame:
     """Those on people and on buildings. The steps that only adjust them are left to the table."""
-    effects = contents.effects()
+    effects = contents.fitted.effects
     return effects[[step.split(" ")[0] in ("people", "buildings") for step in effects["step"]]]
 
 
@@ -78,7 +78,7 @@ def _groups(box: Box, effects: pd.DataFrame, looks: dict[str, LegendEntry]) -> S
 
 
 def field_figure(contents: Contents) -> tuple[Chart, str]:
-    grid, mean, sd = contents.field()
+    grid, mean, sd = contents.fitted.field
     (west, south, east, north), lon_lat = grid.extent.bounds, grid.crs.is_geographic
     extent = west, east, south, north
     height = float(np.clip(2.9 * height_ratio(extent, lon_lat), 1.2, 4.0))

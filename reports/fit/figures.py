@@ -9,15 +9,16 @@ import numpy as np
 import shapely
 
 from ...errors import InputError
+from ...results.result import Result
 from ..charts.axis import Axis
 from ..charts.chart import WIDTH, Box, Chart, Dots, Fills, Lines, Mark, Subplot, grid_of_boxes, text_width
 from ..charts.colour_scale import ColourScale
 from ..colours import BLUE, MAGMA
-from ..disaggregate.figures import merged_zones_figure
 from ..maps import Ground, grid_map
 from ..page import png_bytes
 from .contents import Contents
 from .effects import effects_figure, field_figure, shown_effects
+from .zones import merged_zones_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,8 +73,8 @@ def _hidden(contents: Contents) -> Captioned:
 
 
 def _polygons(contents: Contents) -> Captioned:
-    level = max(contents.outlines, key=lambda name: contents.outlines[name][1].max())
-    outlines, codes = contents.outlines[level]
+    level = max(contents.result.outlines, key=lambda name: contents.result.outlines[name][1].max())
+    outlines, codes = contents.result.outlines[level]
     shapes = outlines.to_crs(4326).to_numpy()
     x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
     means = contents.levels[level]["mean"].to_numpy()[codes]
@@ -81,7 +82,7 @@ def _polygons(contents: Contents) -> Captioned:
 
 
 def _grid(contents: Contents) -> Captioned:
-    overview = contents.overview
+    overview = contents.result.overview
     assert overview is not None
     block = "cell" if overview.step == 1 else f"block of {overview.step} by {overview.step} cells"
     figure = grid_map(overview, overview.people, ColourScale(f"People in each {block}", log=True))
@@ -89,7 +90,7 @@ def _grid(contents: Contents) -> Captioned:
 
 
 def _grid_uncertainty(contents: Contents) -> Captioned:
-    overview = contents.overview
+    overview = contents.result.overview
     assert overview is not None
     figure = grid_map(
         overview,
@@ -142,7 +143,7 @@ def _pit_histogram(box: Box, pit: Any) -> Subplot:
 
 
 def _validation(contents: Contents) -> Captioned:
-    scores, (left, right) = contents.pointwise(), grid_of_boxes(Box(0.8, 0.5, 6.05, 2.7), 1, 2, (0.7, 0))
+    scores, (left, right) = contents.fitted.pointwise, grid_of_boxes(Box(0.8, 0.5, 6.05, 2.7), 1, 2, (0.7, 0))
     scatter = _predicted_and_counted(left, scores["loo_typical"], scores["people"])
     return Chart(3.3, [scatter, _pit_histogram(right, scores["pit"])]), (
         "Left: each surveyed unit against its prediction from the others. Right: the probability that each "
@@ -153,20 +154,19 @@ def _validation(contents: Contents) -> Captioned:
 
 
 def _validation_of(contents: Contents) -> Callable[[Contents], Captioned] | None:
-    if not (fit := contents.fit_to_sums):
+    if not (zoning := contents.fit.method.zoning):
         return _validation
-    zones = fit.zoning.validation if fit.zoning else None
-    return None if zones is None else lambda _: merged_zones_figure(zones)
+    return None if (zones := zoning.validation) is None else lambda _: merged_zones_figure(zones)
 
 
 def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
     """Those that this result has the means for."""
-    units, gridded = contents.units, contents.overview is not None
+    units, gridded = contents.units, contents.result.overview is not None
     placed = units is not None and contents.places is not None
-    own = "predict" not in contents.commands and not contents.fit_to_sums
+    own = not contents.predicted
     offered = {
         "grid": _grid if gridded else None,
-        "polygons": _polygons if contents.outlines else None,
+        "polygons": _polygons if contents.result.outlines else None,
         "estimate": _estimate if placed else None,
         "uncertainty": _grid_uncertainty
         if units is None
@@ -184,10 +184,10 @@ def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
     return {kind: partial(draw, contents) for kind, draw in offered.items() if draw}
 
 
-def figure_of(contents: Contents, kind: str | None) -> "Figure":
+def figure_of(result: Result, kind: str | None) -> "Figure":
     from ..charts.figure import as_figure
 
-    figures = figures_of(contents)
+    figures = figures_of(Contents(result))
     if kind is not None and kind not in figures:
         raise InputError(f"This result has no plot {kind!r}. Use one of: {', '.join(figures)}.")
     figure = as_figure(figures[kind or next(iter(figures))]()[0])

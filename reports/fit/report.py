@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,19 @@ import pandas as pd
 
 from ... import __version__
 from ...errors import name_some
+from ...files.output import atomic_file
 from ...models.checks.information import criteria_of
 from ...models.data.units import UNDERCOUNT
 from ...models.data.weights import weighted_median
 from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
+from ...results.result import Result
 from ...spde.mesh.barrier import BarrierMesh
-from ..disaggregate.sections import add_method, add_validation
 from ..page import Page
 from ..shell import command_text
 from .contents import Contents
 from .figures import Captioned, figures_of
 from .summary import extent, people, ratio_sentences
+from .zones import add_mismatches, add_validation, zone_sentences
 
 _MOST_ROWS = 2000
 _MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
@@ -33,27 +36,26 @@ _PLUG_IN = (
     "has no interval."
 )
 _POSITIONAL = ("fit", "units")
-_UNSAID = {
-    "outside": "refuse",
-    "gaps": "refuse",
-    "overlap": False,
-    "select": False,
-    "field": True,
-    "integrate": True,
-}
 
 
 def _headings(percent: str) -> dict[str, str]:
     return {"mean": "People", "lower": f"Lower {percent}", "upper": f"Upper {percent}"}
 
 
-def report_page(contents: Contents) -> Page:
-    figures, whole = figures_of(contents), contents.whole
+def write_report(result: Result, path: Path) -> None:
+    page = _page(Contents(result)).html()
+    with atomic_file(path) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _page(contents: Contents) -> Page:
+    figures, whole, zoning = figures_of(contents), contents.whole, contents.fit.method.zoning
     things = "cells" if contents.units is None else "units"
     page = Page("Population estimates", f"{contents.model.title} · {extent(contents)}")
     page.headline(
         people(whole["mean"]),
-        f"people in these {things}{contents.when}" + ", calibrated" * (contents.calibration is not None),
+        f"people in these {things}{contents.when}"
+        + ", calibrated" * (contents.result.calibration is not None),
     )
     if whole["sd"] > 1e-9 * whole["mean"]:
         page.headline(people(whole["lower"]), f"lower end of the {contents.percent} interval")
@@ -61,18 +63,17 @@ def report_page(contents: Contents) -> Page:
     if contents.ratio_estimate:
         total, lower, upper = map(people, contents.ratio_estimate)
         page.headline(total, f"design-based ratio estimate ({lower} to {upper})")
-    flags = contents.check.flags
+    flags = contents.result.check.flags
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
-    page.warnings([*contents.check.advice, *contents.cautions])
+    page.warnings([*contents.result.check.advice, *contents.cautions])
     page.paragraph(_WHAT_CHECKS_SHOW)
-    if of_sums := contents.fit_to_sums:
-        add_method(page, of_sums, contents.draws)
-    else:
-        _method(page, contents)
+    _method(page, contents)
+    if zoning:
+        add_mismatches(page, zoning, things)
     _totals(page, contents, figures)
     _maps(page, contents, figures)
-    if of_sums:
-        add_validation(page, of_sums)
+    if zoning:
+        add_validation(page, zoning, contents.fit.settings.level)
     else:
         _validation(page, contents, figures)
     page.heading("Parameters").table(
@@ -88,11 +89,11 @@ def report_page(contents: Contents) -> Page:
         page.heading("Assumptions and adjustments").bullets(contents.notices)
     page.heading("How to repeat this")
     page.paragraph(f"With popspde {__version__} and the input files in the current folder:")
-    page.code(
-        "\n\n".join(
-            _command(name, arguments, contents.fit.command) for name, arguments in contents.commands.items()
-        )
-    )
+    first = contents.fitted.command
+    commands = [_command(first, contents.fitted.arguments)]
+    if (arguments := contents.result.arguments) is not None:
+        commands.append(_command("predict", arguments | {"fit": f"{first}_results"}))
+    page.code("\n\n".join(commands))
     return page.paragraph(
         "A folder of results also holds settings.toml, which --settings takes in place of these flags, and "
         "run.json, with the versions used and the checksums of the inputs."
@@ -119,7 +120,7 @@ def _parameter_caption(contents: Contents) -> str:
 
 def _method(page: Page, contents: Contents) -> None:
     fit, settings = contents.fit, contents.fit.settings
-    surveyed, used = fit.frame[settings.people].dropna(), fit.method.steps["people"].terms.covariates
+    used, count = fit.method.steps["people"].terms.covariates, contents.result.levels[0].draws.shape[1]
     parts = [
         f"covariates, which are measures known for every unit ({name_some(named)})"
         if (named := [name for name in used if name in fit.preprocessor.scales])
@@ -135,29 +136,43 @@ def _method(page: Page, contents: Contents) -> None:
         else "",
     ]
     drawn_on = f" It uses {'; '.join(filter(None, parts))}." if any(parts) else ""
-    data = (
-        f"{len(fit.frame):,} rows, each a unit (a small area) at one {settings.time}, of which "
-        f"{len(surveyed):,} were surveyed. A unit's count at one time informs its other times"
-        if settings.time
-        else f"{len(fit.frame):,} units (small areas, one for each row of the table), of which "
-        f"{len(surveyed):,} were surveyed and hold {people(surveyed.sum())} counted people"
-    )
-    page.paragraph(f"The model was fitted to {data}. {contents.model.description}{drawn_on}")
-    weighted = bool(settings.weights) and "weights" in contents.model.options
-    page.paragraph(
-        f"The model made {contents.draws:,} joint draws, each a possible population of every place at once. "
-        f"An estimate is the mean of the draws, and its interval holds the middle {contents.percent} of "
-        f"them. The intervals {_counts(contents)}, and assume that the "
-        f"surveyed units{', with their survey weights,' * weighted} are like the others with the same "
-        "buildings, covariates and place."
+    model = f"{contents.model.description}{drawn_on} {fit.method.remarks}".strip()
+    page.paragraph(f"The model was fitted to {_data(contents)}. {model}")
+    assumed = (
+        f"The intervals {_counts(contents)}, and assume that the surveyed {contents.counted}"
+        f"{', with their survey weights,' * settings.weighted} are like the others with the same buildings, "
+        "covariates and place."
         + " This model is fitted without the survey weights."
-        * (bool(settings.weights) and not weighted)
+        * (bool(settings.weights) and not settings.weighted)
+    )
+    page.paragraph(
+        f"The model made {count:,} joint draws, each a possible population of every place at once. "
+        f"An estimate is the mean of the draws, and its interval holds the middle {contents.percent} of "
+        f"them. {zone_sentences(fit.method.zoning) if fit.method.zoning else assumed}"
     )
     if sentences := ratio_sentences(contents):
         page.paragraph(
             f"{' '.join(sentences)} It needs no model: the counted people are added to the unsurveyed "
             "units' buildings times that ratio. It holds only if the survey was a probability sample."
         )
+
+
+def _data(contents: Contents) -> str:
+    fit, settings, zoning = contents.fit, contents.fit.settings, contents.fit.method.zoning
+    surveyed = fit.method.head_counts(fit.table)
+    if zoning or fit.method.on_cells:
+        data = [f"the totals of {len(zoning.totals.names):,} zones ({zoning.totals.level})"] if zoning else []
+        counts = f"the {'weighted ' * settings.weighted}head counts of {surveyed:,} {contents.counted}"
+        return " and ".join(data + [counts] * bool(surveyed))
+    if settings.time:
+        return (
+            f"{len(fit.frame):,} rows, each a unit (a small area) at one {settings.time}, of which "
+            f"{surveyed:,} were surveyed. A unit's count at one time informs its other times"
+        )
+    return (
+        f"{len(fit.frame):,} units (small areas, one for each row of the table), of which "
+        f"{surveyed:,} were surveyed and hold {people(fit.frame[settings.people].sum())} counted people"
+    )
 
 
 def _counts(contents: Contents) -> str:
@@ -183,7 +198,7 @@ def _maps(page: Page, contents: Contents, figures: dict[str, Callable[[], Captio
         page.paragraph("There are no maps, because the units have no coordinates or polygons.")
     for kind in sorted(figures.keys() & set(_MAPS), key=list(figures).index):
         page.chart(*figures[kind]())
-    if "estimate" in figures and "hidden" not in figures and not contents.fit_to_sums:
+    if "estimate" in figures and "hidden" not in figures and not contents.fit.method.zoning:
         page.paragraph("This model does not look for hidden settlement. The joint model and TSBHM do.")
 
 
@@ -225,8 +240,10 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
         page.table(shown[list(headings)].rename(columns=headings), caption, formats=formats)
     if "totals" in figures:
         page.chart(*figures["totals"]())
-    if contents.calibration is not None:
-        table = contents.calibration.drop(columns="level").iloc[:_MOST_ROWS].rename(columns=str.capitalize)
+    if contents.result.calibration is not None:
+        table = (
+            contents.result.calibration.drop(columns="level").iloc[:_MOST_ROWS].rename(columns=str.capitalize)
+        )
         page.table(table, "The model's totals before calibration, and the official ones.")
 
 
@@ -240,13 +257,14 @@ def _by_name(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
-    pointwise = contents.pointwise()
+    pointwise = contents.fitted.pointwise
     weights = contents.fit.score_weights(pointwise["position"].to_numpy())
     scores, counted = criteria_of(pointwise, weights), pointwise["people"].to_numpy()
     mean = float(np.average(counted, weights=weights))
     page.heading("Validation").paragraph(
-        f"Each of the {len(pointwise):,} surveyed units with people was predicted as if it had not been "
-        f"counted. The prediction misses by {people(scores['loo_mae'])} people on average, where a unit "
+        f"Each of the {len(pointwise):,} surveyed {contents.counted} with people was predicted as if it "
+        "had not been counted. "
+        f"The prediction misses by {people(scores['loo_mae'])} people on average, where a unit "
         f"holds {people(mean)}, and the 95% intervals hold {scores['pit_coverage']:.1%} of the "
         "counts. Units far from any surveyed one are harder to predict; the command popspde validate tests "
         "that, and compares the models."
@@ -272,14 +290,12 @@ def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], 
     )
 
 
-def _command(name: str, arguments: dict[str, Any], first: str = "fit") -> str:
+def _command(name: str, arguments: dict[str, Any]) -> str:
     words = [str(arguments[key]) for key in _POSITIONAL if key in arguments]
-    if name == "predict":
-        words[0] = f"{first}_results"
     lines = [["popspde", name, *words]]
     for key, value in arguments.items():
         empty = value == [] and key not in ("building_groups", "building_covariates")
-        if key not in _POSITIONAL and not empty and _UNSAID.get(key) != value:
+        if key not in _POSITIONAL and not empty:
             lines.append(_flag(key.replace("_", "-"), value))
     from_settings = f"popspde {name} --settings {name.upper()}_FOLDER\\settings.toml --out {name}_results"
     return command_text([*lines, ["--out", f"{name}_results"]], from_settings)

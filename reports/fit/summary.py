@@ -4,6 +4,8 @@ from html import escape
 
 import pandas as pd
 
+from ...results.result import Result
+from ...spde.inference.check import Check
 from ..page import format_value
 from .contents import Contents
 
@@ -43,8 +45,14 @@ def _earlier(contents: Contents) -> list[str]:
     ]
 
 
-def summary_text(contents: Contents) -> str:
-    whole, failed = contents.whole, [name for name, passed in contents.check.flags.items() if not passed]
+def verdict(check: Check) -> str:
+    failed = [name for name, passed in check.flags.items() if not passed]
+    return f"Checks that failed: {', '.join(failed)}." if failed else "All checks of the fit passed."
+
+
+def summary_text(result: Result) -> str:
+    contents = Contents(result)
+    whole = contents.whole
     return "\n".join(
         [
             f"{contents.model.title}: {extent(contents)}.",
@@ -52,18 +60,18 @@ def summary_text(contents: Contents) -> str:
             f"{people(whole['upper'])}).",
             *_earlier(contents),
             *ratio_sentences(contents),
-            f"Checks that failed: {', '.join(failed)}." if failed else "All checks of the fit passed.",
+            verdict(result.check),
         ]
     )
 
 
-def summary_html(contents: Contents) -> str:
-    first, *rest = map(escape, summary_text(contents).splitlines())
+def summary_html(result: Result) -> str:
+    contents, (first, *rest) = Contents(result), map(escape, summary_text(result).splitlines())
     warnings = "".join(
         f"<li>{escape(notice)}</li>"
-        for notice in [*contents.check.advice, *contents.cautions, *contents.notices]
+        for notice in [*contents.result.check.advice, *contents.cautions, *contents.notices]
     )
-    opened = "" if contents.check.passed else " open"
+    opened = "" if contents.result.check.passed else " open"
     parts = [
         f"<p><strong>{first}</strong><br>{'<br>'.join(rest)}</p>",
         _table(contents.totals.drop(columns=[] if contents.reproduces_papers else "plug_in")),

@@ -16,6 +16,7 @@ from ...models.draws.levels import ALL, UNNAMED
 from ...models.draws.reliability import CAUTION, RELIABLE, UNRELIABLE
 from ...models.publication.groups import PeopleGroup
 from ...models.publication.hierarchy import AreaLevel
+from ...options.publish import PublishRequest
 from .language import Language
 
 PUBLISHED, WITHHELD, NO_ESTIMATE = "published", "withheld", "no_estimate"
@@ -38,22 +39,22 @@ class Imprint:
     sources: list[str]
 
     @classmethod
-    def of(cls, given: dict[str, Any]) -> "Imprint":
-        _ = Language(given["language"])
-        name = given["country_name"] or ""
+    def of(cls, request: PublishRequest) -> "Imprint":
+        _ = Language(request.language)
+        name = request.country_name or ""
         title = _("Population estimates: {place}", place=name) if name else _("Population estimates")
         return cls(
             language=_,
-            title=given["title"] or title,
-            publisher=given["publisher"] or "",
-            country=(given["country"] or "").upper(),
+            title=request.title or title,
+            publisher=request.publisher or "",
+            country=(request.country or "").upper(),
             country_name=name,
-            reference_date=given["reference_date"] or "",
-            release_date=given["release_date"] or datetime.date.today().isoformat(),
-            version=given["release_version"],
-            licence=given["licence"] or "",
-            own_citation=given["citation"] or "",
-            sources=list(given["source"]),
+            reference_date=request.reference_date or "",
+            release_date=request.release_date or datetime.date.today().isoformat(),
+            version=request.release_version,
+            licence=request.licence or "",
+            own_citation=request.citation or "",
+            sources=list(request.source),
         )
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 from ...models.data.projection import LON_LAT
 from ...models.data.settings import ModelSettings
 from ...models.population import fit_population
-from ...models.registry import MODELS, models_taking
+from ...models.registry import MODELS, models_taking, unit_models
 from ...options.option import changed
 from ...options.study import FITTING
 from ..design import Fitting
@@ -71,12 +71,12 @@ class BuiltIn:
 def built_in_names() -> list[str]:
     """Each model; its oracle, if it can be told which units are hidden; and its form with a weight."""
     oracles = [name + _ORACLE for name in models_taking("hidden")]
-    return [*MODELS, *oracles, *(f"{name}@WEIGHT" for name in models_taking("own_weight"))]
+    return [*unit_models(), *oracles, *(f"{name}@WEIGHT" for name in models_taking("own_weight"))]
 
 
 def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
     """The method of that name, if there is one. `tsbhm@0.25` is TSBHM with that weight in step 1."""
-    if name in MODELS:
+    if name in unit_models():
         return BuiltIn(name, fitting)
     if (model := name.removesuffix(_ORACLE)) in models_taking("hidden"):
         return BuiltIn(model, fitting, told_hidden=True)
@@ -90,6 +90,6 @@ def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
 def method_label(name: str) -> str:
     """A method's name in figures and reports."""
     model, _, weight = name.removesuffix(_ORACLE).partition("@")
-    if model not in MODELS:
+    if model not in unit_models():
         return name
     return MODELS[model].title + f", w = {weight}" * bool(weight) + ", oracle" * name.endswith(_ORACLE)

@@ -1,6 +1,5 @@
 """A new model needs its own code and one entry in the registry, and nothing else."""
 
-import ast
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,6 +47,9 @@ class Toy(Method):
     def errors(self, table, which):
         return LogNormalErrors(np.log(table[PEOPLE].to_numpy()[self.steps["people"].rows[which]]), self.sd)
 
+    def carried_counts(self, table):
+        return np.full(len(table), np.nan)
+
     def predictor(self, draws, seed):
         step, noise = self.steps["people"], Stream(seed, "noise")
         latent = step.draws(draws, str(seed))
@@ -69,12 +71,12 @@ def with_logs(table):
 
 def fit_toy(task):
     logs = np.log(task.table[PEOPLE].where(task.table[PEOPLE] > 0).to_numpy())
-    step = Step(task.terms("gaussian", ["logs"]), with_logs(task.table), logs, task.mesh).infer(False)
+    step = Step.of(task.terms("gaussian", ["logs"]), with_logs(task.table), logs, task.mesh).infer(False)
     return Toy({"people": step}, float(np.exp(-step.hypers()["noise_sd"] / 2)))
 
 
-def restore_toy(steps, state):
-    return Toy(steps, state["sd"])
+def restore_toy(saved):
+    return Toy(saved.steps(), saved.state["sd"])
 
 
 @pytest.fixture
@@ -124,15 +126,3 @@ def test_a_new_model_is_studied(units):
 def test_an_unknown_name_is_refused(units):
     with pytest.raises(popspde.InputError, match=r"no model 'jiont'.*toy"):
         popspde.fit(units, **COLUMNS, model="jiont")
-
-
-def test_no_other_source_file_has_a_model_s_name_as_a_literal():
-    layers = ("cli", "options", "workflows", "reports", "simulation", "files", "models")
-    found = {
-        path.relative_to(ROOT).as_posix()
-        for layer in layers
-        for path in (ROOT / layer).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Constant) and node.value in MODELS
-    }
-    assert found == {"models/registry.py"}

@@ -16,7 +16,7 @@ from affine import Affine
 
 import popspde
 from popspde.files.saved_fit import FORMAT
-from popspde.models.registry import MODELS
+from popspde.models.registry import MODELS, unit_models
 
 
 def simulated_units(count=420):
@@ -152,7 +152,7 @@ def main():
     columns = {"people": "people", "buildings": "buildings", "id": "id", "x": "lon", "y": "lat"}
     save_with_times(folder / "times", units)
     expected = {}
-    for model in MODELS:
+    for model in unit_models():
         choices = {"covariates": ["light"], "groups": ["zone"], "canopy": ["canopy"] * (model == "joint")}
         choices["weights"] = "weight" if "weights" in MODELS[model].options else None
         fit = popspde.fit(

@@ -8,7 +8,7 @@ import pytest
 
 import popspde
 from popspde.files.saved_fit import FORMAT, read_saved_fit
-from popspde.models.registry import MODELS
+from popspde.models.registry import unit_models
 from popspde.models.saved_keys import SavedKeys
 from popspde.spde.inference.check import Check
 
@@ -17,7 +17,7 @@ HERE, DRAWS = Path(__file__).parent, 4000
 
 def test_every_format_and_model_has_a_sample():
     assert {path.name for path in HERE.glob("format_*")} == {f"format_{n}" for n in range(1, FORMAT + 1)}
-    assert {path.stem for path in HERE.glob(f"format_{FORMAT}/*.popspde")} == set(MODELS)
+    assert {path.stem for path in HERE.glob(f"format_{FORMAT}/*.popspde")} == set(unit_models())
 
 
 @pytest.mark.parametrize(

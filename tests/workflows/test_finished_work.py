@@ -112,7 +112,7 @@ def test_a_folder_that_another_run_fills_meanwhile_costs_neither(units, tmp_path
 
 def test_what_could_not_be_written_is_refused_before_the_fit(units, tmp_path, monkeypatch):
     fit = popspde.fit(units, **ASKED)
-    monkeypatch.setattr("popspde.workflows.fit.fit.fit_population", failing(AssertionError("fitted")))
+    monkeypatch.setattr("popspde.workflows.fit.stages.fit_population", failing(AssertionError("fitted")))
     monkeypatch.setattr(
         "popspde.workflows.predict.predict.predict_units", failing(AssertionError("predicted"))
     )

@@ -1,6 +1,5 @@
 """Read the mesh and the barrier of a fit, and find which of its areas are neighbours."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,10 @@ from ...errors import InputError, name_rows, name_some
 from ...files.geo.meshes import read_mesh
 from ...files.sources import about
 from ...files.tables import read_table
-from ...grids.places import Places
 from ...models.coordinates import transform
 from ...models.data.geography import GivenGeography
 from ...models.data.projection import LON_LAT
+from ...options.fit import FitRequest
 from ...spde.columns import labels
 from ...spde.mesh import Mesh
 from ...spde.mesh.barrier import as_barrier
@@ -22,36 +21,32 @@ from ...spde.neighbours import read_neighbours
 
 
 def read_geography(
-    choices: Mapping[str, Any], frame: pd.DataFrame, places: Places | None, notices: list[str]
+    request: FitRequest, placed: bool, crs: str | None, pairs: list[list[str]] | None, notices: list[str]
 ) -> GivenGeography:
-    """`choices` are the arguments of `fit` or `validate`."""
-    mesh, barrier, column = choices["mesh"], choices["barrier"], choices["neighbours"]
-    with about(choices["units"]):
-        pairs = _touching(frame, column, places, notices) if column else None
-    if mesh is None and barrier is None:
-        return GivenGeography(neighbours=pairs)
-    if places is None or not choices["field"]:
-        mend = "Name the coordinates with --x and --y" if choices["field"] else "Leave out --no-field"
+    """`crs` is that of the units or cells, if they are `placed` and it is known."""
+    mesh, barrier = request.mesh, request.barrier
+    if (mesh is not None or barrier is not None) and not (placed and request.field):
+        mend = "Name the coordinates with --x and --y" if request.field else "Leave out --no-field"
         raise InputError(f"--mesh and --barrier belong to the spatial field, and there is none. {mend}.")
     return GivenGeography(
-        None if mesh is None else _mesh(mesh, places, notices),
-        None if barrier is None else _barrier(barrier, places, notices),
+        None if mesh is None else _mesh(mesh, crs, notices),
+        None if barrier is None else _barrier(barrier, crs, notices),
         pairs,
     )
 
 
-def _mesh(source: Any, places: Places, notices: list[str]) -> Mesh:
+def _mesh(source: Any, target: str | None, notices: list[str]) -> Mesh:
     mesh, crs = read_mesh(source, notices)
-    if crs is None or places.crs is None:
+    if crs is None or target is None:
         return mesh
     with about(source):
         return Mesh(
-            np.column_stack(transform(mesh.vertices[:, 0], mesh.vertices[:, 1], crs, places.crs)),
+            np.column_stack(transform(mesh.vertices[:, 0], mesh.vertices[:, 1], crs, target)),
             mesh.triangles,
         )
 
 
-def _barrier(source: Any, places: Places, notices: list[str]) -> shapely.Geometry:
+def _barrier(source: Any, target: str | None, notices: list[str]) -> shapely.Geometry:
     """One that states no CRS has the units' own. If theirs is unknown, its numbers are taken as they are."""
     import geopandas as gpd
 
@@ -60,27 +55,27 @@ def _barrier(source: Any, places: Places, notices: list[str]) -> shapely.Geometr
     if isinstance(source, shapely.Geometry | gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=gpd.GeoSeries(source))
     with about(source):
-        if places.crs is None:
+        if target is None:
             shapes = read_table(source, others="drop").geometry
             if shapes is None or not shapes.area.any():
                 raise InputError("The barrier has no polygons. Give the water, or other ground, as polygons.")
             return as_barrier(shapes.to_numpy())
-        layer = read_vector(source, others="drop", polygons=True, crs=places.crs)
+        layer = read_vector(source, others="drop", polygons=True, crs=target)
         notices += layer.notices
         shapes = layer.geometry if layer.crs.is_geographic else with_short_edges(layer.geometry)
         return shapely.union_all(shapely.make_valid(reproject(shapes, LON_LAT).to_numpy()))
 
 
-def _touching(frame: pd.DataFrame, column: str, places: Places | None, notices: list[str]) -> list[list[str]]:
-    """Two areas are neighbours if any of their units' polygons share a point."""
-    if places is None or places.shapes is None:
+def touching(frame: pd.DataFrame, column: str, shapes: Any, notices: list[str]) -> list[list[str]]:
+    """Two areas are neighbours if any of their rows' polygons share a point."""
+    if shapes is None:
         raise InputError(
             "--neighbours needs the units' polygons. Give a vector file of units, or --boundaries; or put "
             f"{column!r} in --groups."
         )
     codes, _, spellings = labels(frame, column)
-    drawn, names = places.shapes.notna().to_numpy(), np.array(spellings, dtype=object)[codes]
-    areas = places.shapes[drawn].to_frame("(shape)").assign(**{column: names[drawn]})
+    drawn, names = shapes.notna().to_numpy(), np.array(spellings, dtype=object)[codes]
+    areas = shapes[drawn].to_frame("(shape)").assign(**{column: names[drawn]})
     graph = read_neighbours(areas, column)
     pairs = np.unique(graph.pairs[graph.pairs[:, 0] < graph.pairs[:, 1]], axis=0)
     if not len(pairs):

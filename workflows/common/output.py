@@ -1,85 +1,86 @@
 """Write the tables and the report of a fit or a prediction."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from ...errors import InputError
-from ...files.output import separately, write_table, write_workbook
+from ...files.output import output_folder, separately, write_run_record, write_table, write_workbook
 from ...files.output.writers import check_sheet_rows
+from ...options.common import Output
+from ...options.request import Request
+from ...results.result import Result
 from ...spde.threads import background
-from .outcome import Outcome
-
-if TYPE_CHECKING:
-    from .results import Results
-
-FORMATS = ("csv", "xlsx", "gpkg")
 
 
-def check_formats(formats: Sequence[str], placed: bool = True, units: int = 0) -> list[str]:
+def check_formats(formats: Sequence[str], placed: bool, units: int = 0) -> None:
     """Refuse, before the work, a format that could not be written for so many units."""
-    names = [name.lower().lstrip(".") for name in formats]
-    for name in names:
-        if name not in FORMATS:
-            raise InputError(f"There is no format {name!r}. Use any of: {', '.join(FORMATS)}.")
-    if "gpkg" in names and not placed:
+    if "gpkg" in formats and not placed:
         raise InputError(
             "A GeoPackage needs coordinates or polygons. Give them, or leave gpkg out of --formats."
         )
-    if "xlsx" in names:
+    if "xlsx" in formats:
         check_sheet_rows(units)
-    return names
 
 
-def write_tables(
+def optional_folder(
+    request: Output, rescue: Callable[[Path], object] | None = None
+) -> AbstractContextManager[Path | None]:
+    """As `output_folder`, if the request has one."""
+    out = request.out
+    return nullcontext() if out is None else output_folder(out, request.overwrite, request.inputs(), rescue)
+
+
+def write_result(
     folder: Path,
-    result: "Results",
+    result: Result,
     formats: Sequence[str],
     save: Callable[[], object] | None = None,
     **more: pd.DataFrame,
 ) -> None:
     """The CSV files are written, and the fit is saved with `save`, while the report is drawn."""
-    outcome = result._outcome
-    given = {"totals": outcome.totals, "units": outcome.units, "calibration": outcome.calibration, **more}
+    from ...reports.fit.report import write_report
+
+    given = {"totals": result.totals, "units": result.units, "calibration": result.calibration, **more}
     tables = {name: table for name, table in given.items() if table is not None}
     with background() as start:
         tasks = [start(partial(write_table, table, folder / f"{name}.csv")) for name, table in tables.items()]
-        if save:
-            _ = result._fitted.check  # The saved fit and the report both need it.
-            tasks.append(start(save))
-        _write_other_forms(folder, result, formats, tables)
+        notices = pd.DataFrame({"warning": result.all_notices})  # The saved fit needs the check too.
+        tasks += [start(save)] if save else []
+        with separately("report.html"):
+            write_report(result, folder / "report.html")
+        if "xlsx" in formats:
+            with separately("results.xlsx"):
+                write_workbook(tables | {"warnings": notices}, folder / "results.xlsx")
+        if "gpkg" in formats:
+            with separately("the GeoPackages"):
+                for name, layer in _layers(result).items():
+                    write_table(layer, folder / f"{name}.gpkg")
         for task in tasks:
             task()
 
 
-def _write_other_forms(
-    folder: Path, result: "Results", formats: Sequence[str], tables: dict[str, pd.DataFrame]
+def record_result(
+    folder: Path, command: str, request: Request, result: Result, leave_out: Collection[str] = ()
 ) -> None:
-    with separately("report.html"):
-        result.report(folder / "report.html")
-    if "xlsx" in formats:
-        with separately("results.xlsx"):
-            notices = pd.DataFrame({"warning": result.notices})
-            write_workbook(tables | {"warnings": notices}, folder / "results.xlsx")
-    if "gpkg" in formats:
-        with separately("the GeoPackages"):
-            for name, layer in _layers(result._outcome).items():
-                write_table(layer, folder / f"{name}.gpkg")
+    checks = {"passed": result.check.passed, **vars(result.check)}
+    write_run_record(folder, command, request, leave_out=leave_out, checks=checks, notices=result.notices)
 
 
-def _layers(outcome: Outcome) -> dict[str, Any]:
+def _layers(result: Result) -> dict[str, Any]:
     import geopandas as gpd
 
     layers, parts = {}, []
-    if outcome.places is not None:
+    if result.places is not None:
         layers["units"] = gpd.GeoDataFrame(
-            outcome.units.reset_index(drop=True), geometry=outcome.places.geometry()
+            result.units.reset_index(drop=True), geometry=result.places.geometry()
         )
-    for level, (shapes, codes) in outcome.outlines.items():
+    for level, (shapes, codes) in result.outlines.items():
         joined = gpd.GeoDataFrame(geometry=shapes.set_axis(codes)).dissolve(level=0).geometry
-        totals = outcome.totals[outcome.totals["level"] == level].reset_index(drop=True)
+        totals = result.totals[result.totals["level"] == level].reset_index(drop=True)
         parts.append(gpd.GeoDataFrame(totals, geometry=joined.reindex(totals.index)))
     return layers | ({"totals": pd.concat(parts)} if parts else {})

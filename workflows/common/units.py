@@ -1,8 +1,8 @@
-"""Read a table of units for a bottom-up model. `fit` and `validate` both start here."""
+"""Read a table of units for a model. `fit`, `disaggregate`, `validate` and `study` all start here."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -16,12 +16,12 @@ from ...models.data.geography import GivenGeography
 from ...models.data.projection import LON_LAT, PLANAR
 from ...models.data.settings import ModelSettings
 from ...models.draws.levels import names_in_two_places, require_levels, with_parts
-from ...options.fit import MODEL
+from ...options.fit import FitRequest
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
 from ...spde.mesh.memory import require_memory
 from .boundaries import read_shapes
-from .geography import read_geography
+from .geography import read_geography, touching
 
 _COORDINATE = re.compile(r"(.*[ _.-])?(x|y|lon|lng|long|longitude|lat|latitude|easting|northing)", re.I)
 
@@ -34,7 +34,6 @@ class Units:
     settings: ModelSettings
     places: Places | None
     notices: list[str]
-    checksum: str
     geography: GivenGeography
 
 
@@ -44,53 +43,55 @@ def stated_crs(crs: Any) -> str | None:
     return PLANAR if str(crs).strip().lower() == PLANAR else crs_text(crs)
 
 
-def read_units(
-    source: TableSource,
-    choices: Mapping[str, Any],
-    labels: Sequence[str],
-    optional: Collection[str] = (),
-) -> Units:
-    """`choices` are the arguments of `fit` or `validate`.
+def assumed_crs(crs: Any) -> str | None:
+    """That of any shapes or raster that state none."""
+    return None if (stated := stated_crs(crs)) == PLANAR else stated
 
-    `labels` are further columns, such as those to total by. They are read as text, so that
-    `covariates="auto"` never tries them. Without `x` and `y`, the shapes give the coordinates. The
-    `optional` columns may be absent.
+
+def read_units(
+    request: FitRequest, model: str, labels: Sequence[str], optional: Collection[str] = ()
+) -> Units:
+    """`labels` are further columns, such as those to total by.
+
+    They are read as text, so that `covariates="auto"` never tries them. Without `x` and `y`, the shapes give
+    the coordinates. The `optional` columns may be absent.
     """
-    given = {name: choices[name] for name in MODEL if choices[name] is not None}
-    given["crs"], field = stated_crs(choices["crs"]), choices["field"]
-    if "auto" in given.get("building_covariates", ()):
-        raise InputError("--building-covariates is a list of columns. To choose among them, add --select.")
-    if "auto" in given["covariates"] and len(given["covariates"]) > 1:
-        raise InputError(
-            "--covariates is either auto or a list of columns. To choose among a list, add --select."
-        )
+    source, field = request.units, request.field
     # Checked before the file is read, and so before it is known whether shapes will give the coordinates.
-    stand_ins: dict[str, Any] = {} if given.keys() & {"x", "y"} else {"x": CENTRE_X, "y": CENTRE_Y}
-    asked = ModelSettings(**given | stand_ins)
+    named_xy = bool(request.x or request.y)
+    x, y = (request.x, request.y) if named_xy else (CENTRE_X, CENTRE_Y)
+    asked = request.as_a(ModelSettings, model=model, crs=stated_crs(request.crs), x=x, y=y)
     require_memory((asked.mesh_vertices or 0) * field, "fit")
-    boundaries, boundary_id = choices["boundaries"], choices["boundary_id"]
-    table = _read(source, asked, labels, not stand_ins, choices["options"], optional)
+    table = _read(source, asked, labels, named_xy, request.options, optional)
     frame, notices = table.frame, table.notices
     keep_whole_ids(frame, asked.id, source, asked.id)
     notices += [] if asked.id else named(source, _repeated_rows(frame))
     times = frame[asked.time] if asked.time else None
     with about(source):
-        crs = None if asked.crs == PLANAR else asked.crs
-        shapes = read_shapes(frame, table.geometry, asked.id, boundaries, boundary_id, crs, notices, times)
+        crs = assumed_crs(asked.crs)
+        shapes = read_shapes(
+            frame, table.geometry, asked.id, request.boundaries, request.boundary_id, crs, notices, times
+        )
         places = locate(frame, str(asked.x), str(asked.y), asked.crs, shapes, field, notices)
     notices += unused_flags() + names_in_two_places(frame, [*asked.groups, *labels])
     if places is None:
         notices += _unused_coordinates(frame) if field else []
+        settings = replace(asked, x=None, y=None)
     elif not field:
-        given = {name: value for name, value in given.items() if name not in ("x", "y", "crs")}
-        given["exclude"] = [*asked.exclude, asked.x, asked.y]
-    elif stand_ins:
-        frame = frame.assign(**{CENTRE_X: places.x, CENTRE_Y: places.y})
-        given |= stand_ins | {"crs": places.crs}
-    elif places.crs not in (None, LON_LAT):
-        given["crs"] = places.crs
-    geography = read_geography({**choices, "units": source}, frame, places, notices)
-    return Units(frame, ModelSettings(**given), places, notices, table.checksum, geography)
+        settings = replace(asked, x=None, y=None, crs=None, exclude=[*asked.exclude, str(x), str(y)])
+    elif not named_xy:
+        frame, settings = (
+            frame.assign(**{CENTRE_X: places.x, CENTRE_Y: places.y}),
+            replace(asked, crs=places.crs),
+        )
+    else:
+        settings = asked if places.crs in (None, LON_LAT) else replace(asked, crs=places.crs)
+    with about(source):
+        pairs = (
+            touching(frame, asked.neighbours, places and places.shapes, notices) if asked.neighbours else None
+        )
+    geography = read_geography(request, places is not None, places.crs if places else None, pairs, notices)
+    return Units(frame, settings, places, notices, geography)
 
 
 def _read(

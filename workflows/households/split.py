@@ -23,7 +23,7 @@ from ...models.households.tables import cross
 from ...models.population import PopulationFit
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
-from ..common.fitted import Fitted
+from ...results.fitted import Fitted
 from .inputs import Reader
 
 _NUMBERS = ["mean", *QUANTILES]

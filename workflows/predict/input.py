@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,9 @@ from ...grids.places import CENTRE_X, CENTRE_Y, Places, locate
 from ...models.data.projection import LON_LAT, PLANAR, look_like_degrees
 from ...models.data.units import unit_ids
 from ...models.draws.levels import ALL, group_columns, require_levels, with_parts
-from ...options.reading import ReadOptions
-from ...options.types import TableSource
+from ...models.population import PopulationFit
+from ...results.fitted import Fitted
 from ..common.boundaries import read_shapes
-from ..common.fitted import Fitted
 from ..common.units import keep_whole_ids
 from .job import Job
 
@@ -34,11 +34,14 @@ class UnitRows:
     source: object = None
     kept: np.ndarray | None = None  # their positions in the whole table, if they are only some of it
 
+    def checked(self, model: PopulationFit) -> pd.DataFrame:
+        if self.new:
+            return model.preprocessor.apply(self.frame, self.crs)
+        return model.table if self.kept is None else model.table.iloc[self.kept]
 
-def fitted_rows(
-    fitted: Fitted, job: Job, boundaries: TableSource | None, boundary_id: str | None
-) -> UnitRows:
-    frame, id_column, places = fitted.model.frame, fitted.model.settings.id, fitted.places
+
+def fitted_rows(job: Job) -> UnitRows:
+    frame, places = job.model.frame, job.fitted.places
     try:
         require_levels(frame, job.totals_by)
     except InputError as error:
@@ -48,31 +51,18 @@ def fitted_rows(
         ) from None
     if places is not None and places.crs is None:
         places = replace(places, crs=job.crs)
-    shapes = read_shapes(
-        frame, None, id_column, boundaries, boundary_id, job.crs, job.notices, _times(job, frame)
-    )
+    shapes = _shapes(job, frame, None, job.model.settings.id, job.notices)
     if shapes is not None:
         places = (
             Places.of_shapes(shapes) if places is None or places.crs is None else places.with_shapes(shapes)
         )
-    return UnitRows(frame, fitted.model.ids, places, new=False)
+    return UnitRows(frame, job.model.ids, places, new=False)
 
 
-def new_rows(
-    fitted: Fitted,
-    job: Job,
-    source: TableSource,
-    *,
-    x: str | None,
-    y: str | None,
-    crs: str | None,
-    columns: Mapping[str, str],
-    boundaries: TableSource | None,
-    boundary_id: str | None,
-    levels_optional: bool,
-    options: ReadOptions | None,
-) -> UnitRows:
-    """`columns` gives, for a column of the fit, its name in this table."""
+def new_rows(job: Job) -> UnitRows:
+    request, fitted, source = job.request, job.fitted, job.request.units
+    assert source is not None
+    x, y, crs, levels_optional = request.x, request.y, request.crs, request.totals_by is None
     preprocessor, settings = fitted.model.preprocessor, fitted.model.settings
     fitted_xy = [
         settings.x or fitted.arguments.get("x") or CENTRE_X,
@@ -90,7 +80,7 @@ def new_rows(
         *fitted_xy,
         *with_parts(job.totals_by),
     ]
-    theirs = {name: name for name in known} | _renames(columns, known)
+    theirs = {name: name for name in known} | _renames(request.columns or {}, known)
     theirs |= dict(zip(fitted_xy, (x, y), strict=True)) if x and y else {}
     needed = {*numeric, *groups} | {name for name in known if theirs[name] != name}
     needed |= set(fitted_xy if x else ()) | {n for n in job.totals_by if not levels_optional and ":" not in n}
@@ -101,7 +91,7 @@ def new_rows(
         labels=[theirs[name] for name in (*groups, *with_parts(job.totals_by), settings.time) if name],
         optional={theirs[name] for name in known} - {theirs[name] for name in needed},
         others="drop",
-        options=options,
+        options=request.options,
     )
     frame = pd.DataFrame({ours: table.frame[name] for ours, name in theirs.items() if name in table.frame})
     keep_whole_ids(frame, settings.id, source, theirs.get(settings.id or ""))
@@ -111,9 +101,7 @@ def new_rows(
         if levels_optional:
             job.totals_by = _levels_present(frame, job.totals_by, found)
         require_levels(frame, job.totals_by)
-        shapes = read_shapes(
-            frame, table.geometry, id_column, boundaries, boundary_id, job.crs, found, _times(job, frame)
-        )
+        shapes = _shapes(job, frame, table.geometry, id_column, found)
         planar = fitted.places is not None and fitted.places.crs is None
         if crs is None and (shapes is None or planar) and all(name in frame for name in fitted_xy):
             crs = _likely_crs(fitted, frame, fitted_xy, found)
@@ -141,8 +129,11 @@ def new_rows(
     return UnitRows(frame, ids, places, new=True, crs=crs, source=source)
 
 
-def _times(job: Job, frame: pd.DataFrame) -> pd.Series | None:
-    return frame.get(job.model.settings.time)
+def _shapes(job: Job, frame: pd.DataFrame, own: Any, id_column: str | None, notices: list[str]) -> Any:
+    request, times = job.request, frame.get(job.model.settings.time)
+    return read_shapes(
+        frame, own, id_column, request.boundaries, request.boundary_id, job.crs, notices, times
+    )
 
 
 def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]:
@@ -189,7 +180,7 @@ def _check_rows(job: Job, table: pd.DataFrame) -> list[str]:
     if (beyond := job.model.outside_mesh(table)).any():
         rows = name_rows(table.index[beyond])
         fault = f"{beyond.sum():,} of the {len(table):,} units lie outside the mesh ({rows})."
-        if job.outside == "refuse":
+        if job.request.outside == "refuse":
             raise InputError(
                 f"{fault} If their coordinates are in another system or unit than the fit's, name it with "
                 "--crs. Otherwise remove them, or draw their field from its prior with --outside prior."

@@ -1,6 +1,5 @@
-"""What one prediction is asked to do, once its inputs are checked."""
+"""One prediction: its request, its fit, and the totals that it is asked for."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,34 +8,47 @@ import numpy as np
 
 from ...grids.areas import Polygons
 from ...grids.zones import CellZones
-from ...models.population import PopulationFit, Sampler
+from ...models.population import PopulationFit
+from ...models.sampler import Sampler
+from ...options.predict import EstimateRequest
+from ...results.fitted import Fitted
 from ...workers.choice import Workers
+from ..common.units import assumed_crs
 from .observer import Observer
 from .official import Official
 
 
 @dataclass
 class Job:
-    model: PopulationFit
-    draws: int | None
-    seed: int | None
-    crs: str | None  # of any input that states none
-    outside: str
-    within: float
-    progress: Callable[[str], None]
-    notices: list[str]
+    request: EstimateRequest
+    fitted: Fitted
     totals_by: list[str]
+    notices: list[str]
+    workers: Workers = field(default_factory=Workers)  # for the windows of a grid
     polygons: Polygons | None = None
     official: Official | None = None
     observer: Observer | None = None
-    cell_zones: CellZones | None = None
-    level: float | None = None
     time: str | None = None  # if the fit has times, and the prediction is for one
-    workers: Workers = field(default_factory=Workers)  # for the windows of a grid
+
+    @property
+    def model(self) -> PopulationFit:
+        return self.fitted.model
+
+    @property
+    def cell_zones(self) -> CellZones | None:
+        return self.fitted.grid.zones if self.fitted.grid else None
+
+    @property
+    def crs(self) -> str | None:
+        return assumed_crs(self.request.crs)
+
+    @property
+    def within(self) -> float:
+        return self.request.within or 0.0
 
     @cached_property
     def sampler(self) -> Sampler:
-        return self.model.sampler(draws=self.draws, seed=self.seed, level=self.level)
+        return self.model.sampler(draws=self.request.draws, seed=self.request.seed, level=self.request.level)
 
     def outlines(self) -> dict[str, tuple[Any, np.ndarray]]:
         """For each level of polygons: their shapes, and the total that each belongs to."""

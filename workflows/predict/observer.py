@@ -1,28 +1,14 @@
 """How another command takes part in a prediction, as `publish` does."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...files.geo.rasters import Grid, Window
+from ...grids.painted import Painted
 from ...models.draws.units import UnitDraws
 
 Array = np.ndarray
-
-
-@dataclass(frozen=True)
-class Painted:
-    """The cells of one window that have an estimate. A cell's people are the sum of one or more entries."""
-
-    grid: Grid
-    window: Window
-    buildings: Array  # of the whole window
-    cells: Array  # flat within the window
-    summaries: Array  # (cells, SUMMARY_COLUMNS)
-    places: Array  # each entry's position in `cells`
-    people: Array  # each entry's mean
 
 
 class Observer(Protocol):

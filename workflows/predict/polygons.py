@@ -17,14 +17,14 @@ from ...models.draws.totals import Level
 from .job import Job
 
 Array = np.ndarray
-Result = TypeVar("Result")
+Found = TypeVar("Found")
 _MARGIN_KM = 2.0
 _MOST_OUTSIDE, _FEWEST_MOVED = 0.2, 0.8  # shares of all the places, and of those outside
 _PROBES = 5  # along each side of a unit
 _MOST_ELSEWHERE = 0.25  # of a unit's area
 
 
-def with_margin(job: Job, locate_all: Callable[[], Result]) -> Result:
+def with_margin(job: Job, locate_all: Callable[[], Found]) -> Found:
     """Run a pass that fills the polygons' tally, and again if places just outside would escape calibration.
 
     Official totals for every polygon hold those who live on a coast that is drawn a little too far inland.

@@ -9,25 +9,27 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ...errors import InputError, Note, name_some
+from ...errors import InputError, Note
 from ...files.geo.rasters import open_stack
 from ...grids.areas import OUTSIDE, Tally
 from ...grids.canvas import open_canvas
 from ...grids.cells import CellReader, Layers, WindowCells
-from ...labels import label_key, natural_order
+from ...grids.sample import CellSample
+from ...labels import natural_order
+from ...models.checks.estimated import Estimated
 from ...models.draws.calibration import Scaling
 from ...models.draws.levels import ALL, UNNAMED, level_names
 from ...models.draws.totals import Level, members_of
-from ...models.sums.population import SumsPopulation
+from ...results.result import Result
 from ...workers.pools import Pool
 from ...workers.runner import in_order
-from ..common.outcome import Outcome
 from .job import Job
 from .observer import Painted
 from .polygons import blank_unseen, with_margin
 from .tasks import Touched, WindowTask, WindowWork, scaling_at
 
 Array = np.ndarray
+_JUDGED, _MEAN = 20_000, "(mean)"
 _OF_A_PART = "Their totals are of that part alone, and too low if the rest is settled."
 _AS_COUNTED = Note(
     "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
@@ -39,22 +41,17 @@ _OF_CELLS = Note(
 )
 
 
-def refuse_unproportional(job: Job) -> None:
-    if not job.model.method.is_proportional():
-        raise InputError(
-            "This fit's people are not proportional to buildings, so it does not carry from units to "
-            "cells. Share its unit estimates among the cells with --share BUILDINGS.tif, or fit again with "
-            "--rasters or with --exponent 1."
-        )
-
-
-def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) -> Outcome:
+def predict_rasters(job: Job, layers: Layers, folder: Path | None) -> Result:
+    model = job.model
     with open_stack(layers.rasters, job.crs) as stack, ExitStack() as opened:
         run = _Run(
-            job, CellReader(job.model, stack, layers, job.crs, job.within, job.notices, job.cell_zones)
+            job,
+            CellReader(
+                stack, layers, model.settings, model, job.cell_zones, job.crs, job.within, job.notices
+            ),
         )
-        run.check(gaps)
-        pool = opened.enter_context(closing(job.workers.open(run.work, run.settled_windows, job.progress)))
+        run.check()
+        pool = opened.enter_context(closing(job.workers.open(run.work, run.settled_windows, job.request.say)))
         scaling, calibration = run.calibrate(pool)
         with open_canvas(stack.grid, folder) as canvas:
             levels = {
@@ -69,8 +66,10 @@ def predict_rasters(job: Job, layers: Layers, gaps: str, folder: Path | None) ->
             job.notices += job.polygons.notices("settled cells")
             outcome = _OF_A_PART + " Any official total is all put in that part." * bool(job.official)
             job.notices += blank_unseen(job.polygons, kept, stack, outcome)
-        job.notices.append(_OF_CELLS if isinstance(job.model, SumsPopulation) else _AS_COUNTED)
-    return Outcome(kept, overview=canvas.overview(), calibration=calibration, outlines=job.outlines())
+        job.notices.append(_OF_CELLS if model.method.on_cells else _AS_COUNTED)
+    return Result(
+        job.fitted, kept, [], run.estimated(kept[0]), overview=canvas.overview(), calibration=calibration
+    )
 
 
 class _Run:
@@ -78,11 +77,12 @@ class _Run:
         self.job, self.reader = job, reader
         self.names: dict[str, list[str]] = {ALL: [ALL]}
         self.work, self.settled_windows = WindowWork(job, reader.crs), 0
+        self._sample = CellSample(1, _JUDGED)
 
     def _settled(self, task: str) -> Iterator[WindowCells]:
-        return (cells for cells in self.reader.windows(self.job.progress, task) if len(cells.places))
+        return self.reader.settled(self.job.request.say, task)
 
-    def check(self, gaps: str) -> None:
+    def check(self) -> None:
         """Find every fault, and the names of the totals, before the long pass."""
         model, names, groups = self.job.model, defaultdict(set), []
         settled, beyond, far = 0, 0, Counter[str]()
@@ -96,17 +96,16 @@ class _Run:
                 groups.append(table.groupby(self.reader.layers.groups, observed=True).size())
             for level in self.job.totals_by:
                 names[level].update(level_names(cells.frame, level)[1])
-        if not settled:
-            raise InputError("No cell of the raster of buildings holds any. Check that it is the right file.")
-        self._check_gaps(gaps)
+        self._check_gaps()
         self._check_mesh(beyond, settled)
         self.job.notices += [
             f"In {count:,} settled cells, {name} lies far outside what the fitted units show. Check that "
             "the raster is in the same unit of measure, and that the units' column was a mean, not a sum."
             for name, count in far.items()
         ]
-        if self.reader.layers.groups and not self.job.cell_zones:
-            self._report_new_groups(pd.concat(groups))
+        if groups:
+            counts = pd.concat(groups)
+            self.job.notices += model.unseen_groups(counts.index.to_frame(index=False), counts.to_numpy())
         self.names |= {
             level: sorted(names[level], key=lambda name: (name == UNNAMED, natural_order(name), name))
             for level in self.job.totals_by
@@ -114,13 +113,13 @@ class _Run:
         if polygons := self.job.polygons:
             self.names |= {level: polygons.names(level) for level in polygons.levels}
 
-    def _check_gaps(self, gaps: str) -> None:
+    def _check_gaps(self) -> None:
         reader = self.reader
         for name, count in reader.gaps.items():
             fault = f"{name} has no value in {count:,} settled cells, the first at {reader.first_gap[name]}."
             if name not in (*reader.layers.covariates, *reader.layers.groups):
                 self.job.notices.append(f"{fault} They are totalled under {UNNAMED}.")
-            elif gaps == "refuse":
+            elif self.job.request.gaps == "refuse":
                 nearest = ", use --within KM for the nearest polygon" * (name in reader.layers.polygons)
                 raise InputError(
                     f"{fault} Fill them in{nearest}, or give them an average effect with --gaps average."
@@ -130,27 +129,12 @@ class _Run:
 
     def _check_mesh(self, beyond: int, settled: int) -> None:
         fault = f"{beyond:,} of the {settled:,} settled cells lie outside the mesh."
-        if beyond and self.job.outside == "refuse":
+        if beyond and self.job.request.outside == "refuse":
             raise InputError(
                 f"{fault} Check the raster's coordinate system, crop it, or draw their field from its prior "
                 "with --outside prior."
             )
         self.job.notices += [f"{fault} Their field is drawn from its prior."] * bool(beyond)
-
-    def _report_new_groups(self, counts: pd.Series) -> None:
-        model = self.job.model
-        step = model.method.steps["people"]
-        seen = counts.rename("(cells)").reset_index()
-        for columns in step.terms.groups:
-            known = _keys(step.model.frame[columns].drop_duplicates())
-            new = seen[~_keys(seen[columns]).isin(known)]
-            if len(new):
-                labels = sorted(set(new[columns].astype(str).agg(":".join, axis=1)), key=natural_order)
-                self.job.notices.append(
-                    f"No surveyed unit with people lies in {':'.join(columns)} {name_some(labels)}. The "
-                    f"effect there is drawn from the spread between groups, for {new['(cells)'].sum():,} of "
-                    "the cells."
-                )
 
     def _members(self, cells: WindowCells) -> dict[str, csr_array]:
         members = {ALL: members_of(np.zeros(len(cells.places), dtype=np.int64), 1)}
@@ -182,7 +166,7 @@ class _Run:
             for cells in self._settled("Totalling before calibration")
             for members in [self._members(cells)]
         )
-        for _, sums in in_order(self.work, tasks, pool, job.progress):
+        for _, sums in in_order(self.work, tasks, pool, job.request.say):
             sums.add_to({free.name: free})
         if job.polygons:
             job.polygons.tally = Tally()
@@ -200,15 +184,30 @@ class _Run:
         self, pool: Pool, levels: dict[str, Level], scaling: Scaling | None
     ) -> Iterator[tuple[WindowCells, Array, Array]]:
         """Each window, the places of its cells and their summaries. The cells are added to `levels`."""
-        tasks = (self._task(cells, scaling) for cells in self.reader.windows(self.job.progress, "Predicting"))
-        for (cells, members), sums in in_order(self.work, tasks, pool, self.job.progress):
+        tasks = (
+            self._task(cells, scaling) for cells in self.reader.windows(self.job.request.say, "Predicting")
+        )
+        for (cells, members), sums in in_order(self.work, tasks, pool, self.job.request.say):
             if not (sums.summaries < np.finfo(np.float32).max).all():
                 raise InputError(
                     "The estimates overflow in some cells. Check the covariates' units of measure and "
                     "no-data."
                 )
             sums.add_to(levels)
+            if len(means := sums.summaries[:, 0]):
+                rows, frame = np.arange(len(means)), cells.frame.assign(**{_MEAN: means})
+                self._sample.add(frame, rows, np.zeros_like(rows), np.ones(len(rows)), means)
             yield cells, *self._shown(cells, sums.summaries, members)
+
+    def estimated(self, whole: Level) -> Estimated | None:
+        """A sample of the cells, drawn in proportion to their people, which the checks judge."""
+        frame, stands_for = self._sample.result()
+        if not len(frame):
+            return None
+        table, means = self.job.model.preprocessor.apply(frame, self.reader.crs), frame[_MEAN].to_numpy()
+        return Estimated(
+            table, means, *whole.first_moments(), False, self.job.official is not None, stands_for.data
+        )
 
     def _task(
         self, cells: WindowCells, scaling: Scaling | None
@@ -232,7 +231,3 @@ class _Run:
             )
             self.job.observer.see_predicted(painted, {name: of.indices for name, of in members.items()})
         return places, of_cells
-
-
-def _keys(labels: pd.DataFrame) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(labels.astype(object).map(label_key))

@@ -9,17 +9,15 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ...errors import InputError
+from ...grids.owners import DIED
 from ...models.draws.calibration import Calibrated, Scaling
 from ...models.draws.summaries import SUMMARY_COLUMNS
 from ...models.draws.totals import Level, gather
-from ...models.population import Sampler
+from ...models.population import PopulationFit
+from ...models.sampler import Sampler
 from .job import Job
 
 Array = np.ndarray
-DIED = (
-    "A worker died each time it was given one window of the grid. It may have run out of memory: give "
-    "the workers more, or use fewer --draws."
-)
 
 
 class Touched(NamedTuple):
@@ -63,13 +61,13 @@ class WindowWork:
 
     def __init__(self, job: Job, crs: str) -> None:
         self._job: Job | None = job
-        self._crs, self._outside = crs, job.outside
-        self._choices = {"draws": job.draws, "seed": job.seed, "level": job.level}
+        self._crs, self._outside = crs, job.request.outside
+        self._choices = job.request.draws, job.request.seed, job.request.level
         self._sent: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         assert self._job is not None
-        return vars(self) | {"_job": None, "_sent": (type(self._job.model), self._job.model.state())}
+        return vars(self) | {"_job": None, "_sent": self._job.model.state()}
 
     def functions(self) -> list[Callable[..., Any]]:
         return []
@@ -80,8 +78,8 @@ class WindowWork:
     def start(self, task: WindowTask) -> Sampler:
         if self._job is not None:
             return self._job.sampler
-        kind, state = self._sent
-        return kind.from_state(state).sampler(**self._choices)
+        draws, seed, level = self._choices
+        return PopulationFit.from_state(self._sent).sampler(draws=draws, seed=seed, level=level)
 
     def run(self, task: WindowTask, sampler: Sampler) -> WindowSums:
         if not len(task.frame):

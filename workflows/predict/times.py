@@ -10,9 +10,9 @@ from .input import UnitRows
 from .job import Job
 
 
-def choose_time(job: Job, ground: UnitRows | Layers, asked: str | None, needed: bool) -> UnitRows | Layers:
-    """The rows or cells at the time `asked`, or at the latest if one is `needed`. It becomes `job.time`."""
-    times = job.model.preprocessor.times
+def choose_time(job: Job, ground: UnitRows | Layers, needed: bool) -> UnitRows | Layers:
+    """The rows or cells at the time asked, or at the latest if one is `needed`. It becomes `job.time`."""
+    times, asked = job.model.preprocessor.times, job.request.at_time
     if times is None:
         if asked is not None:
             raise InputError("--at-time needs a fit that was made with --time. Leave it out.")
@@ -21,7 +21,7 @@ def choose_time(job: Job, ground: UnitRows | Layers, asked: str | None, needed: 
         codes, names = times.numbered(ground.frame)
         if asked is None and not needed and len(names) > 1:
             return ground
-        job.time = names[0] if asked is None else times.name(times.value(asked))
+        job.time = names[0] if asked is None else times.name(times.value(str(asked)))
         if job.time not in names:
             raise InputError(
                 f"No unit has {times.column} {job.time}. Choose one of {name_some(names[::-1], 12)}, or give "
@@ -34,7 +34,7 @@ def choose_time(job: Job, ground: UnitRows | Layers, asked: str | None, needed: 
                 )
             )
         return _some(ground, np.flatnonzero(codes == names.index(job.time)))
-    job.time = times.names[-1] if asked is None else times.name(times.value(asked))
+    job.time = times.names[-1] if asked is None else times.name(times.value(str(asked)))
     job.notices.append(Note(f"The estimates are for {times.column} {job.time}. --at-time chooses the time."))
     if isinstance(ground, Layers):
         return replace(ground, constants=ground.constants | {times.column: job.time})

@@ -12,34 +12,35 @@ from ...files.geo.rasters import open_stack
 from ...files.sources import about
 from ...grids.areas import OUTSIDE, Polygons
 from ...grids.canvas import open_canvas
+from ...grids.owners import Owners
 from ...grids.places import Places
+from ...grids.sharing import Sharing
 from ...grids.windows import window_count
+from ...models.checks.estimated import Estimated
 from ...models.draws.calibration import Calibrated, scaling_of
-from ...models.draws.estimates import estimate, with_inputs
+from ...models.draws.estimates import estimate
 from ...models.draws.levels import level_names
 from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
 from ...models.draws.units import SomeRows, UnitDraws
-from ...options.types import FilePath
-from ..common.outcome import Outcome
+from ...results.result import Result
 from .input import UnitRows
 from .job import Job
-from .owners import Owners
 from .polygons import blank_unseen, blank_without_units, members_by_point, with_margin
-from .share import Sharing
 
 Array = np.ndarray
 _BY_POINT = "Where it shows no buildings, a border cannot split a unit by them, so those totals are rough."
 
 
-def predict_units(
-    job: Job, rows: UnitRows, share: FilePath | None, reach: float | None, folder: Path | None
-) -> Outcome:
+def predict_units(job: Job, rows: UnitRows, folder: Path | None) -> Result:
+    share, reach, say = job.request.share, job.request.reach, job.request.say
     with ExitStack() as closing:
         with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
             sampler = job.sampler
             draws = (
-                sampler.new(rows.frame, crs=rows.crs, outside=job.outside) if rows.new else sampler.fitted()
+                sampler.new(rows.frame, crs=rows.crs, outside=job.request.outside)
+                if rows.new
+                else sampler.fitted()
             )
             draws = draws if rows.new or rows.kept is None else SomeRows(draws, rows.kept)
         sharing, members = None, None
@@ -52,35 +53,42 @@ def predict_units(
             people = np.nan_to_num(np.where(draws.surveyed, draws.people, draws.plug_in), posinf=0)
             people = job.observer.expected_people(people) if job.observer else people
             owners = Owners(places, reach, stack.grid.crs)
-            pool = job.workers.open(owners, window_count(stack), job.progress)
+            pool = job.workers.open(owners, window_count(stack), say)
             closing.callback(pool.close)
             with about(share):
                 sharing = with_margin(
-                    job, lambda: Sharing(job, stack, places, reach, counted, people, owners, pool)
+                    job,
+                    lambda: Sharing(stack, places, reach, counted, people, owners, pool, job.polygons, say),
                 )
             members = sharing.members() if job.polygons else None
         elif job.polygons:
             members = members_by_point(job, _placed(rows, "--polygons"), rows.ids)
-        job.progress("Drawing")
+        say("Drawing")
         # An overflow is refused, with its rows.
         with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
             draws = job.observer.replace_draws(draws, members) if job.observer else draws
             work = _Work(job, rows, draws, members, sharing)
-            outcome = work.outcome()
+            result = work.result()
         if job.observer:
             pieces = None if work.pieces is None else gather(work.pieces, summarise=True)[:, 0]
-            job.observer.see_units(outcome.units["mean"].to_numpy(), pieces)
+            job.observer.see_units(result.units["mean"].to_numpy(), pieces)
         if sharing is not None:
             with open_canvas(stack.grid, folder) as canvas:
-                sharing.paint(work.pieces or work.draws, canvas, pieces=work.pieces is not None)
-            outcome.overview = canvas.overview()
-            job.notices += [*stack.notices, *sharing.notices(outcome.units)]
+                windows = sharing.paint(
+                    work.pieces or work.draws, work.pieces is not None, bool(job.observer)
+                )
+                for painted, units, polygons in windows:
+                    canvas.paint(painted.window, painted.buildings, painted.cells, painted.summaries)
+                    if job.observer:
+                        job.observer.see_shared(painted, units, polygons)
+            result.overview = canvas.overview()
+            job.notices += [*stack.notices, *sharing.notices(result.units)]
             if job.polygons:
                 job.notices += job.polygons.notices("settled cells")
-                job.notices += blank_unseen(job.polygons, outcome.levels, stack, _BY_POINT)
+                job.notices += blank_unseen(job.polygons, result.levels, stack, _BY_POINT)
         elif job.polygons:
-            job.notices += blank_without_units(job.polygons, outcome.levels)
-    return outcome
+            job.notices += blank_without_units(job.polygons, result.levels)
+    return result
 
 
 def _placed(rows: UnitRows, flag: str) -> Places:
@@ -129,25 +137,22 @@ class _Work:
         self.pieces = self._calibrated(pieces, zones, names)
         self.draws = Mixed(self.pieces, to_units, like=self.draws)
 
-    def outcome(self) -> Outcome:
+    def result(self) -> Result:
         job, rows = self.job, self.rows
-        times, labels = (
-            job.model.times_of(rows.frame),
-            [*job.totals_by, *filter(None, [job.model.settings.time])],
-        )
-        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by, times)
+        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by, job.model.times_of(rows.frame))
         if (overflows := ~np.isfinite(estimates.units["sd"])).any():
             raise InputError(
                 f"The estimate overflows in {name_rows(rows.frame.index[overflows])}. Check the covariates "
                 "there, and their units of measure."
             )
         job.notices += estimates.notices
-        counted = rows.frame[job.model.settings.buildings].to_numpy()
-        levels = [*estimates.levels, *self._polygon_levels()]
-        units = with_inputs(estimates.units, rows.frame, job.model.settings.buildings, labels)
-        return Outcome(
-            levels, units, self.draws, rows.places, counted, job.outlines(), self.calibration, times=times
+        result = Result.of_units(job.fitted, estimates, self.draws, rows.frame, rows.places, job.totals_by)
+        result.levels, result.calibration = result.levels + self._polygon_levels(), self.calibration
+        means, calibrated = estimates.units["mean"].to_numpy(), job.official is not None
+        result.estimated = Estimated(
+            rows.checked(job.model), means, *estimates.whole, not rows.new, calibrated
         )
+        return result
 
     def _polygon_levels(self) -> list[Level]:
         polygons, members = self.job.polygons, self.members

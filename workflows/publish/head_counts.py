@@ -7,11 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.data.units import PEOPLE
-from ...models.draws.calibration import Calibrated, scaling_of
 from ...models.draws.units import UnitDraws
 from ...models.publication.microaggregation import Microaggregated, microaggregate
-from ...models.sums.population import SumsPopulation, ZoneSampler
-from ...models.time.fitting import Panel
 from ..predict.input import UnitRows
 from ..predict.job import Job
 
@@ -22,19 +19,12 @@ class CountProtection:
     """`counts` has each unit's count, or the one of another time that its estimate is carried from."""
 
     def __init__(self, job: Job, rows: UnitRows, fewest: int) -> None:
-        self._job, self._rows, self._fewest = job, rows, fewest
         model = job.model
-        self._zoning = model.zoning if isinstance(model, SumsPopulation) else None
-        self._sampler = job.sampler.unscaled if isinstance(job.sampler, ZoneSampler) else job.sampler
-        self._table = model.preprocessor.apply(rows.frame, rows.crs)
-        self.counts = self._table[PEOPLE].to_numpy(float, copy=True)
-        self._carried = np.isnan(self.counts)
-        if isinstance(model.method, Panel):
-            history = model.method.history
-            others = np.append(history.people, np.nan)[history.nearest(self._table)]
-            self.counts[self._carried] = others[self._carried]
+        self._job, self._fewest, self._table = job, fewest, rows.checked(model)
+        self._carried = self._table[PEOPLE].isna().to_numpy()
+        self.counts = np.where(self._carried, model.method.carried_counts(self._table), self._table[PEOPLE])
         self.held = ~np.isnan(self.counts)
-        if self._zoning and rows.new and (self.held.any() or model.table[PEOPLE].notna().any()):
+        if model.method.zoning and rows.new and (self.held.any() or model.method.head_counts(model.table)):
             raise InputError(
                 "Head counts cannot be protected in new units of a disaggregation, whose zones' factors hold "
                 "them. Leave out the table of units; `popspde disaggregate --keep` saves columns to total by."
@@ -43,7 +33,7 @@ class CountProtection:
 
     @cached_property
     def _modelled(self) -> UnitDraws:
-        return self._sampler.without_counts(self._table, self._job.outside)
+        return self._job.sampler.without_counts(self._table, self._job.request.outside)
 
     def expected_people(self, people: Array) -> Array:
         """How far a crowded unit is spread beyond its buildings would otherwise give its count."""
@@ -56,13 +46,10 @@ class CountProtection:
 
         A zone's total is shared afresh. Its unsurveyed units would else be that total less its counts.
         """
-        self._job.progress("Protecting the head counts")
-        counted = self._sampler.fitted() if self._zoning else draws
+        self._job.request.say("Protecting the head counts")
+        sampler = self._job.sampler
+        counted = sampler.unscaled if self._job.model.method.zoning else draws
         self.protected = microaggregate(
             counted, self._modelled, self.counts, self._carried, areas, self._fewest
         )
-        if self._zoning is None:
-            return self.protected
-        zones = self._zoning.slots(self._table)
-        scaling = scaling_of(self.protected, zones, *self._zoning.targets(self._sampler.settings))
-        return Calibrated(self.protected, zones, scaling)
+        return sampler.scaled_afresh(self.protected)

@@ -11,19 +11,19 @@ from ...grids.zones import CellZones
 from ...models.draws.levels import level_names
 from ...models.draws.zones import positions
 from ...models.publication.hierarchy import AreaLevel
-from ..common.outcome import Outcome
+from ...results.result import Result
 from ..predict.input import UnitRows
 
 Array = np.ndarray
 
 
-def shapes_of(level: AreaLevel, outcome: Outcome, rows: UnitRows | None, zones: CellZones | None) -> Any:
+def shapes_of(level: AreaLevel, result: Result, rows: UnitRows | None, zones: CellZones | None) -> Any:
     """A GeoSeries with a shape, or None, for each area. It is None itself if nothing places the level."""
-    if level.source in outcome.outlines:
-        return _joined(*outcome.outlines[level.source], len(level.names))
+    if level.source in result.outlines:
+        return _joined(*result.outlines[level.source], len(level.names))
     if zones and zones.level == level.source:
         return _joined(zones.shapes, positions(zones.names, level.names)[zones.codes], len(level.names))
-    places = outcome.places
+    places = result.places
     if rows is None or places is None:
         return None
     codes = level_names(rows.frame, level.source)[0]

@@ -2,36 +2,31 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError, Note, name_some
+from ...errors import Note, name_some
 from ...files.output import check_output, output_folder
-from ...files.saved_fit import saved_fit_path
 from ...files.staging import other_files
 from ...models.publication.microaggregation import CLOSE, MOST_CLOSE, Microaggregated
-from ...options.calls import old_takes
-from ...options.publish import PUBLISH
+from ...options.calls import takes
+from ...options.publish import PublishRequest
 from ...options.reading import ReadOptions
-from ...options.types import FilePath, Named, TableSource
+from ...reports.fit.summary import verdict
 from ...reports.release.contents import WITHHELD, Imprint, Protection, ReleaseContents
-from ..common.output import check_formats
-from ..common.results import FitResults
-from ..common.units import stated_crs
+from ...spde.inference.check import Check
 from ..predict.input import UnitRows
-from ..predict.predict import input_files, read_prediction, run_prediction
+from ..predict.stages import estimate, open_fit, read_job, with_fit_path
 from .facts import fit_facts
 from .folder import write_release
 from .grids import ReleaseGrids
 from .head_counts import CountProtection
 from .ledger import Ledger
 from .outlines import shapes_of
-from .shares import read_shares
+from .shares import GroupShares, read_shares
 from .tables import groups_frame, release_tables, totals_frame
 
 
@@ -42,72 +37,18 @@ class Release:
     totals: pd.DataFrame
     age_sex: pd.DataFrame | None = None
     notices: list[str] = field(default_factory=list)
+    check: Check = field(default_factory=Check)
 
     def __repr__(self) -> str:
         whole, withheld = self.totals.iloc[0], (self.totals["status"] == WITHHELD).sum()
         return (
             f"Release of {whole['people']:,} people (interval {whole['lower']:,} to {whole['upper']:,}), "
-            f"with {len(self.totals) - 1:,} areas, of which {withheld:,} are withheld."
+            f"with {len(self.totals) - 1:,} areas, of which {withheld:,} are withheld.\n{verdict(self.check)}"
         )
 
 
-@old_takes(PUBLISH)
-def publish(
-    fit: FitResults | FilePath,
-    units: TableSource | None = None,
-    *,
-    x: str | None = None,
-    y: str | None = None,
-    crs: Any = None,
-    columns: Named = None,
-    boundaries: TableSource | None = None,
-    boundary_id: str | None = None,
-    at_time: str | float | None = None,
-    outside: str = "refuse",
-    totals_by: Sequence[str] | None = None,
-    polygons: TableSource | None = None,
-    polygon_name: Sequence[str] | None = None,
-    polygon_layer: str | None = None,
-    within: float | None = None,
-    overlap: bool = False,
-    threshold: float | Sequence[float] | None = None,
-    calibrate: TableSource | float | None = None,
-    calibrate_by: str | None = None,
-    calibrate_total: str | None = None,
-    calibrate_sd: str | float | None = None,
-    calibrate_cv: str | float | None = None,
-    share: FilePath | None = None,
-    reach: float | None = None,
-    rasters: Named = None,
-    group_polygons: Named = None,
-    constants: Named = None,
-    gaps: str = "refuse",
-    draws: int | None = None,
-    level: float | None = None,
-    seed: int | None = None,
-    formats: Sequence[str] = (),
-    language: str = "en",
-    title: str | None = None,
-    publisher: str | None = None,
-    country: str | None = None,
-    country_name: str | None = None,
-    reference_date: str | None = None,
-    release_date: str | None = None,
-    release_version: str = "1.0",
-    licence: str | None = None,
-    citation: str | None = None,
-    source: Sequence[str] = (),
-    codes: Named = None,
-    age_sex: TableSource | None = None,
-    age_sex_by: str | None = None,
-    disclosure_control: bool = True,
-    min_people: int = 50,
-    min_surveyed: int = 3,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Callable[[str], None] | None = None,
-) -> Release:
+@takes(PublishRequest)
+def publish(request: PublishRequest) -> Release:
     """Make a public release from a fit: tables, grids, a methods note and a page with a map.
 
     Figures are whole numbers that add up. Head counts enter them only as sums of several units, and small
@@ -116,7 +57,7 @@ def publish(
     Returns
     -------
     Release
-        The published tables are in `totals` and `age_sex`. `notices` holds the warnings.
+        The published tables are in `totals` and `age_sex`. `check` and `notices` hold the warnings.
 
     Examples
     --------
@@ -125,57 +66,49 @@ def publish(
     >>> fit = popspde.fit(units, people="people", buildings="buildings", model="bhm")
     >>> totals = popspde.publish(fit, totals_by=["province", "district"], language="fr").totals
     """
-    fit = fit if isinstance(fit, FitResults) else saved_fit_path(fit)
-    crs, formats = stated_crs(crs), check_formats(formats)
-    given = dict(locals())
-    _refuse_contradictions(given)
-    inputs = [*input_files(given), age_sex]
-    check_output(out, overwrite, inputs, ["totals.csv", "index.html"])
-    notices: list[str] = []
-    # The flags of layout describe the table of units, if there is one.
-    reading = ReadOptions(encoding=options.encoding, decimal=options.decimal) if options else None
-    tabled = units is not None or isinstance(calibrate, str | os.PathLike)
-    shares = None if age_sex is None else read_shares(age_sex, reading if tabled else options, notices)
-    fitted, job, ground = read_prediction(given)
+    request, out, notices = with_fit_path(request), request.out, list[str]()
+    check_output(out, request.overwrite, request.inputs(), ["totals.csv", "index.html"])
+    shares = _shares(request, notices)
+    job, ground = read_job(request, open_fit(request))
     rows = ground if isinstance(ground, UnitRows) else None
-    given["reference_date"] = reference_date or job.time
-    imprint, counts = (
-        Imprint.of(given),
-        CountProtection(job, rows, min_surveyed) if rows and disclosure_control else None,
-    )
-    notices += _unstated(given)
+    request = replace(request, reference_date=request.reference_date or job.time)
+    imprint, protects = Imprint.of(request), request.disclosure_control
+    counts = CountProtection(job, rows, request.min_surveyed) if rows and protects else None
+    notices += _unstated(request)
     with ExitStack() as closing:
         spool = None if out is None else closing.enter_context(tempfile.TemporaryFile())
-        job.observer = ledger = Ledger(job, rows, given["codes"] or {}, counts, spool)
-        outcome = run_prediction(job, ground, given, None)
-        job.progress("Rounding")
-        tables = release_tables(outcome, ledger, shares, age_sex_by, min_people * disclosure_control, notices)
+        job.observer = ledger = Ledger(job, rows, request.codes or {}, counts, spool)
+        result = estimate(job, ground, None)
+        request.say("Rounding")
+        tables = release_tables(
+            result, ledger, shares, request.age_sex_by, request.min_people * protects, notices
+        )
         protected = counts.protected if counts else None
         notices += _of_head_counts(protected)
         totals = totals_frame(tables.levels, imprint.country)
         by_group = groups_frame(tables.levels, shares, imprint.country) if shares else None
         if out is not None:
-            folder = closing.enter_context(output_folder(out, overwrite, inputs))
+            folder = closing.enter_context(output_folder(out, request.overwrite, request.inputs()))
             groups = shares.groups if shares else []
             grids = ledger.grid and ReleaseGrids(ledger, tables.figures)
-            facts = fit_facts(fitted, job, given)
+            facts = fit_facts(job, result.check)
             contents = ReleaseContents(
                 imprint=imprint,
                 fit=facts,
-                protection=_protection(given, protected) if disclosure_control else None,
+                protection=_protection(request, protected) if protects else None,
                 tables=tables.levels,
                 totals=totals,
                 shapes={
-                    one.level.name: shapes_of(one.level, outcome, rows, job.cell_zones)
+                    one.level.name: shapes_of(one.level, result, rows, job.cell_zones)
                     for one in tables.levels
                 },
-                grid=grids.write(folder, imprint, facts.level, groups, job.progress) if grids else None,
+                grid=grids.write(folder, imprint, facts.level, groups, request.say) if grids else None,
                 groups=groups,
                 shares_by=tables.shares_by,
                 shares_modelled=bool(shares and shares.from_households),
             )
-            job.progress("Writing the tables and the pages")
-            write_release(folder, contents, by_group, "gpkg" in formats, notices)
+            request.say("Writing the tables and the pages")
+            write_release(folder, contents, by_group, "gpkg" in request.formats, notices)
     if out is not None and (others := other_files(Path(out))):
         notices.append(
             f"{out} also holds {name_some(others)}, which publish did not write and has not checked. Remove "
@@ -186,31 +119,32 @@ def publish(
         f"In column {one.level.name!r}, the same name" for one in tables.levels if any(one.level.codes)
     )
     predicted = [notice for notice in job.notices if not notice.startswith(coded)]
-    return Release(totals, by_group, list(dict.fromkeys([*fitted.check.advice, *predicted, *notices])))
+    return Release(
+        totals, by_group, list(dict.fromkeys([*result.check.advice, *predicted, *notices])), result.check
+    )
 
 
-def _refuse_contradictions(given: dict[str, Any]) -> None:
-    if given["overlap"]:
-        raise InputError(
-            "Areas that overlap do not add up, and their differences disclose small areas. Leave out "
-            "--overlap, so that each place counts in the first polygon that holds it."
-        )
-    for option in (PUBLISH["min_people"], PUBLISH["min_surveyed"]):
-        if not given["disclosure_control"] and given[option.name] != option.default:
-            raise InputError(f"Give {option.flag} or --no-disclosure-control, not both.")
+def _shares(request: PublishRequest, notices: list[str]) -> GroupShares | None:
+    options = request.options
+    # The flags of layout describe the table of units, if there is one.
+    if options and (request.units is not None or isinstance(request.calibrate, str | os.PathLike)):
+        options = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    return None if request.age_sex is None else read_shares(request.age_sex, options, notices)
 
 
-def _protection(given: dict[str, Any], draws: Microaggregated | None) -> Protection:
+def _protection(request: PublishRequest, draws: Microaggregated | None) -> Protection:
     summed, noisy = (bool(draws.groups.max() >= 0), bool(draws.noise)) if draws else (False, False)
-    return Protection(given["min_people"], given["min_surveyed"], summed, noisy)
+    return Protection(request.min_people, request.min_surveyed, summed, noisy)
 
 
-def _unstated(given: dict[str, Any]) -> list[str]:
+def _unstated(request: PublishRequest) -> list[str]:
     missing = [
-        PUBLISH[name].flag for name in ("publisher", "reference_date", "licence", "source") if not given[name]
+        request.declared[name].flag
+        for name in ("publisher", "reference_date", "licence", "source")
+        if not request.values()[name]
     ]
     notices = [f"A release should state these, and this one does not: {', '.join(missing)}."] * bool(missing)
-    if not given["disclosure_control"]:
+    if not request.disclosure_control:
         notices.append(
             "Disclosure control is off. The release may give away the head counts of single units."
         )

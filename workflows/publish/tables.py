@@ -14,7 +14,7 @@ from ...models.publication.figures import WholeFigures, pool_shares
 from ...models.publication.hierarchy import AreaLevel, nearly_nested
 from ...models.publication.suppression import suppress
 from ...reports.release.contents import NO_ESTIMATE, PUBLISHED, WITHHELD, LevelTable
-from ..common.outcome import Outcome
+from ...results.result import Result
 from .ledger import PEOPLE, SIZE, Ledger
 from .shares import GroupShares
 
@@ -30,14 +30,14 @@ class ReleaseTables:
 
 
 def release_tables(
-    outcome: Outcome,
+    result: Result,
     ledger: Ledger,
     shares: GroupShares | None,
     shares_by: str | None,
     fewest: int,
     notices: list[str],
 ) -> ReleaseTables:
-    names = {level.name: level.names for level in outcome.levels if level.name != ALL}
+    names = {level.name: level.names for level in result.levels if level.name != ALL}
     levels, nested = ledger.hierarchy(names, ledger.areas)
     notices += nearly_nested(levels, dict(zip(ledger.levels, ledger.areas.T, strict=True)))
     notices += [
@@ -68,12 +68,10 @@ def release_tables(
         [group.sex for group in groups],
     )
     whole = AreaLevel(ALL, ALL, [ALL], [""])
-    tables = [
-        _table(whole, 0, outcome, figures.people.sum(keepdims=True), figures.by_group.sum(axis=0)[None])
-    ]
+    tables = [_table(whole, 0, result, figures.people.sum(keepdims=True), figures.by_group.sum(axis=0)[None])]
     for at, level in enumerate(levels):
         sums = figures.summed(at, figures.people), figures.summed(at, figures.by_group)
-        tables.append(_table(level, at + 1 if at < nested else None, outcome, *sums))
+        tables.append(_table(level, at + 1 if at < nested else None, result, *sums))
         if (withheld := suppression.withheld[at]).any():
             leftovers = {OUTSIDE, UNNAMED}.intersection(np.array(level.names)[withheld])
             notices.append(
@@ -84,10 +82,8 @@ def release_tables(
     return ReleaseTables(tables, figures, shares_by)
 
 
-def _table(
-    level: AreaLevel, depth: int | None, outcome: Outcome, people: Array, by_group: Array
-) -> LevelTable:
-    drawn = outcome.totals[outcome.totals["level"] == level.source].reset_index(drop=True)
+def _table(level: AreaLevel, depth: int | None, result: Result, people: Array, by_group: Array) -> LevelTable:
+    drawn = result.totals[result.totals["level"] == level.source].reset_index(drop=True)
     status = np.select([np.isnan(people), drawn["mean"].isna()], [WITHHELD, NO_ESTIMATE], PUBLISHED)
     shown = status == PUBLISHED
     lower, upper, mean = drawn["lower"], drawn["upper"], drawn["mean"]

@@ -9,7 +9,8 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ...files.sources import about
 from ...models.data.units import amounts
-from ...options.fit import FIT
+from ...models.registry import DEFAULT_MODEL
+from ...options.fit import FitRequest
 from ...options.study import CENSUS
 from ...simulation.country.sources import Source, checked_points
 from ..common.scenario import scenario_table
@@ -19,9 +20,8 @@ from ..common.units import read_units
 def read_census(arguments: Mapping[str, Any]) -> Source:
     """It is read as `fit` reads its units, so that the study shows what `fit` would do with them."""
     source, level = arguments["census"], arguments["totals_by"]
-    given = {name: arguments[name] for name in (*CENSUS, "x", "y", "options") if name in FIT}
-    choices = {name: option.default for name, option in FIT.items()} | given
-    read = read_units(source, choices, [level] if level else [])
+    given = {name: arguments[name] for name in (*CENSUS, "x", "y", "options") if name in FitRequest.declared}
+    read = read_units(FitRequest(units=source, **given), DEFAULT_MODEL, [level] if level else [])
     frame, settings = read.frame, read.settings
     with about(source):
         people = amounts(frame, settings.people)

@@ -23,7 +23,7 @@ def smooth_canopy(task: Task) -> dict[str, Step]:
     steps = {}
     for name in task.settings.canopy if task.mesh else ():
         values = task.table[name].to_numpy()
-        step = Step(task.terms("gaussian", []), task.table, values, task.mesh).search()
+        step = Step.of(task.terms("gaussian", []), task.table, values, task.mesh).search()
         smooth = step.mean(task.table)
         if min(smooth.std(), (values - smooth).std()) > _LEAST_SHARE:
             steps[_PREFIX + name] = step

@@ -59,7 +59,7 @@ def fit_buildings(
     if credible:
         return _refine_mixture(task, stage, covariates)
     integrate = task.settings.integrate and bool(np.isnan(evidence.logs).any())
-    step = Step(stage.terms("gaussian"), task.table, evidence.logs, task.mesh).infer(integrate, stage.step)
+    step = Step.of(stage.terms("gaussian"), task.table, evidence.logs, task.mesh).infer(integrate, stage.step)
     return {"buildings": step}, _model(stage, _seen_errors(stage, step, np.ones(len(task.table), dtype=bool)))
 
 

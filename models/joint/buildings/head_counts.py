@@ -85,7 +85,7 @@ class HeadCounts:
         terms = task.terms("weighted", covariates, task.settings.groups)
         terms = replace(terms, slope_sds=dict.fromkeys(own, BUILDING_SLOPE_SD))
         response = values - (task.settings.exponent or 0.0) * logs
-        self.step = Step(terms, table, response, task.mesh, weights).search(self.step)
+        self.step = Step.of(terms, table, response, task.mesh, weights).search(self.step)
         learnt = self.step.slope(TRUE_LOGS)
         self.exponent = learnt + (task.settings.exponent or 0.0)
         mean, self._variance, _, _ = self.step.cavity()

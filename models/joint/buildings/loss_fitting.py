@@ -101,7 +101,7 @@ def find_losses(
         surface = trend = linear @ least_squares(linear[counted], values[counted], precision[counted], 1e-6)
         if done:
             task.progress(f"Estimating the hidden buildings from the survey, round {done}")
-            refit = Step(replace(terms, family="weighted"), table, values, task.mesh, precision)
+            refit = Step.of(replace(terms, family="weighted"), table, values, task.mesh, precision)
             step = refit.infer(False, step) if done == _ROUNDS - 1 else refit.search(step)
             surface = step.mean(table)
         gap = np.nan_to_num(surface - logs)

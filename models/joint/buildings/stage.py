@@ -91,7 +91,7 @@ class BuildingStage:
     def _step(self, family: str, response: Array, weights: Array | None = None) -> Step:
         terms, table = self.terms(family), self._task.table
         usable = independent_columns(table[terms.covariates][~np.isnan(response)], terms.covariates)
-        return Step(
+        return Step.of(
             replace(terms, covariates=usable, bounded=usable), table, response, self._task.mesh, weights
         )
 
@@ -139,7 +139,7 @@ class BuildingStage:
             chance, covariates = members @ alone, self.canopy if name == "hiding" else []
             doubtful = name in earlier or chance @ (1 - chance) > _DOUBT_WORTH_A_MAP * chance.sum()
             if np.nansum(members @ chances) >= _FEWEST_TO_MAP and doubtful and (task.mesh or covariates):
-                step = Step(
+                step = Step.of(
                     task.terms("chances", covariates),
                     task.table,
                     (members @ chances).clip(1e-4, 1 - 1e-4),

@@ -64,7 +64,7 @@ def fit_areas(
         residuals = residuals - used @ np.linalg.lstsq(used, residuals, rcond=1e-8)[0]
         terms = task.terms("weighted", [], task.settings.groups)
         terms = replace(terms, precision_prior=(_PRIOR_SHAPE, _PRIOR_SHAPE * typical_sd**2))
-        step = Step(terms, table, residuals / root, task.mesh, precision).infer(integrate=False)
+        step = Step.of(terms, table, residuals / root, task.mesh, precision).infer(integrate=False)
         mean, variance, _, _ = step.cavity()
         means = means * np.exp(mean + WIDENING**2 * variance / 2)
     ratio = (stands_for @ people) / (stands_for @ means)

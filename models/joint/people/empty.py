@@ -35,4 +35,4 @@ def fit_empty(task: Task, table: pd.DataFrame, covariates: list[str], weights: A
         group_sd_prior=_EFFECT_PRIOR,
         field_sd_prior=_EFFECT_PRIOR,
     )
-    return Step(terms, table, np.where(used, empty, np.nan), task.mesh, weights).infer(integrate=False)
+    return Step.of(terms, table, np.where(used, empty, np.nan), task.mesh, weights).infer(integrate=False)

@@ -155,7 +155,7 @@ class PeopleStage:
         terms = task.with_neighbours(task.with_curves(terms, table))
         offset = learner_offset(table[names])
         response = self._logs - offset - (self._fixed or 0.0) * self._true
-        step = Step(terms, table, response, task.mesh, self._precisions())
+        step = Step.of(terms, table, response, task.mesh, self._precisions())
         self.step = step.infer(task.settings.integrate, like) if final else step.search(like)
         mean, self.variance, _, _ = self.step.cavity()
         self.base = mean + offset - self.step.slope(TRUE_LOGS) * self._true

@@ -10,11 +10,12 @@ import pytest
 
 from popspde import InputError
 from popspde.models.data.settings import ModelSettings
+from popspde.models.draws.estimates import estimate
 from popspde.models.population import PopulationFit
-from popspde.models.registry import MODELS
+from popspde.models.registry import unit_models
 
 
-@pytest.fixture(scope="module", params=MODELS)
+@pytest.fixture(scope="module", params=unit_models())
 def fitted(request, country, fit):
     return fit(country(), request.param)
 
@@ -46,7 +47,10 @@ def test_surveyed_units_keep_their_counts(fitted):
 
 
 def test_predicting_the_fitted_table_repeats_the_fit(fitted):
-    again, first = fitted.sampler().estimate(fitted.frame).units, fitted.estimate().units
+    again, first = (
+        estimate(fitted.sampler().new(fitted.frame), fitted.frame, fitted.ids, ()).units,
+        fitted.estimate().units,
+    )
     pd.testing.assert_frame_equal(again.query("~surveyed"), first.query("~surveyed"))
 
 
@@ -69,9 +73,13 @@ def test_the_state_is_plain_and_whole(fitted):
 
 def test_a_new_group_widens_the_total_and_is_named(fitted):
     new = fitted.frame.assign(people=np.nan)
-    known, unknown = (fitted.sampler().estimate(new.assign(district=code)) for code in ("03", "far"))
-    assert unknown.totals["sd"][0] > 1.5 * known.totals["sd"][0]
-    assert not known.notices and "district far" in unknown.notices[0]
+    known, unknown = (new.assign(district=code) for code in ("03", "far"))
+    sds = [
+        fitted.sampler().new(table).at(np.arange(len(new))).sum(axis=0).std() for table in (known, unknown)
+    ]
+    notices = [fitted.unseen_groups(fitted.preprocessor.apply(table)) for table in (known, unknown)]
+    assert sds[1] > 1.5 * sds[0]
+    assert not notices[0] and "district far" in notices[1][0]
 
 
 @pytest.mark.parametrize("model", ["bhm", "tsbhm", "joint"])
@@ -125,7 +133,7 @@ def test_places_give_the_same_answer_in_any_crs_and_across_the_180th_meridian(co
         np.testing.assert_allclose(other.estimate().units["plug_in"], expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", unit_models())
 @pytest.mark.parametrize("size, seed", [(8, 1), (12, 2), (30, 3), (70, 4)])
 def test_tiny_tables_give_finite_ordered_intervals(country, fit, model, size, seed):
     frame = country(size, seed, surveyed=1).assign(people=lambda f: f["people"].iloc[2:])
@@ -135,7 +143,7 @@ def test_tiny_tables_give_finite_ordered_intervals(country, fit, model, size, se
         assert (units["lower"] < units["median"]).all() and (units["upper"] < 300 * units["median"]).all()
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", unit_models())
 @pytest.mark.parametrize(
     "change", [{"buildings": 7}, {"people": lambda f: f["people"] * 0 + 4 * f["buildings"]}]
 )

@@ -7,7 +7,7 @@ import pytest
 from popspde import ConvergenceError, InputError
 from popspde.models.data.settings import ModelSettings
 from popspde.models.population import fit_population
-from popspde.models.registry import MODELS
+from popspde.models.registry import unit_models
 from popspde.models.validation import Split, cross_validate, forecasts
 from popspde.models.validation.baselines import BASELINES, baseline_forecaster
 from popspde.models.validation.folds import make_folds
@@ -26,13 +26,13 @@ def test_held_out_counts_reach_neither_selection_nor_prediction(make_units):
     settings, split = replace(PLAIN, covariates="auto"), Split(scheme="column", by="fold")
     before, after = (cross_validate(table, settings, split) for table in (frame, changed))
     same = (before.units["fold"] == "0").to_numpy()
-    assert set(before.units["model"]) == {*MODELS, *BASELINES}
+    assert set(before.units["model"]) == {*unit_models(), *BASELINES}
     pd.testing.assert_frame_equal(
         before.units[PREDICTED][same], after.units[PREDICTED][same], check_exact=True
     )
     assert (before.units["mean"][~same] != after.units["mean"][~same]).all()
     chosen = after.folds.set_index(["model", "fold"])["covariates"]
-    for model in MODELS:
+    for model in unit_models():
         assert "noise" in chosen[model, "1"] and "noise" not in chosen[model, "0"]
 
 

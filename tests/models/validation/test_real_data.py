@@ -5,7 +5,7 @@ from popspde.models.data.settings import ModelSettings
 from popspde.models.validation import Split
 from popspde.models.validation.baselines import baseline_forecaster
 from popspde.models.validation.folds import make_folds
-from popspde.models.validation.forecasts import model_forecaster
+from popspde.models.validation.forecasts import ModelForecaster
 from popspde.models.validation.held_out import hold_out
 
 COVARIATES = ["conflict", "explosions", "water", "herbaceous", "roads", "markets", "slope", "lights"]
@@ -25,7 +25,7 @@ def first_fold_of_cameroon(shared, method):
     )
     folds = make_folds(frame, frame["people"].notna().to_numpy(), Split(scheme="column", by="fold"), 0)
     forecaster = (
-        baseline_forecaster(method, settings) if method == "survey_median" else model_forecaster(settings)
+        baseline_forecaster(method, settings) if method == "survey_median" else ModelForecaster(settings)
     )
     scores = hold_out(frame, settings, folds, {method: forecaster}).folds.iloc[0]
     assert scores["units"] == 457

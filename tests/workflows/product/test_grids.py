@@ -14,7 +14,7 @@ SUMMARY = ["mean", "sd", "lower", "median", "upper"]
 def small_windows(monkeypatch):
     """Several windows, some of them short."""
     monkeypatch.setattr("popspde.grids.windows.WINDOW_SIDE", 32)
-    monkeypatch.setattr("popspde.models.population.LARGEST_SIDE", 32)
+    monkeypatch.setattr("popspde.models.method.LARGEST_SIDE", 32)
 
 
 @pytest.fixture
@@ -108,7 +108,7 @@ def test_nobody_is_lost_from_units_without_cells(fit, land, write_raster, read_r
 def test_cells_are_predicted_as_a_table_of_them_would_be(
     fit, land, stack, read_raster, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr("popspde.models.population.LARGEST_SIDE", 1)
+    monkeypatch.setattr("popspde.models.method.LARGEST_SIDE", 1)
     result = fit.predict(**stack, totals_by="zone", polygons=land.sides, out=tmp_path)
     rows, columns = np.nonzero(land.counts)
     table = land.frame.loc[land.owner[rows, columns], ["zone", "light"]].reset_index(drop=True)
@@ -132,7 +132,7 @@ def test_totals_of_cells_are_no_surer_than_the_units_they_make_up(fit, land, sta
 
     # Above 1, since a patch shares its cells' counting noise too, which is larger than a unit's.
     assert 0.95 < spread() < 1.3
-    monkeypatch.setattr("popspde.models.population.LARGEST_SIDE", 1)
+    monkeypatch.setattr("popspde.models.method.LARGEST_SIDE", 1)
     assert spread() < 0.85
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import popspde
-from popspde.options.fit import MODEL
+from popspde.options.model import ModelOptions
 
 SHARES = {"West": 0.2, "Middle": 0.0, "East": 0.05}
 PLAIN = {"people": "heads", "buildings": "roofs", "id": "code", "model": "bhm", "draws": 200}
@@ -36,7 +36,7 @@ def frame(land):
     ],
 )
 def test_the_option_is_read(given, read):
-    assert MODEL["undercount"].read(given) == read
+    assert ModelOptions.declared["undercount"].read(given) == read
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_the_option_is_read(given, read):
 )
 def test_a_doubtful_option_is_refused(given):
     with pytest.raises(popspde.InputError, match="undercount cannot be"):
-        MODEL["undercount"].read(given)
+        ModelOptions.declared["undercount"].read(given)
 
 
 @pytest.mark.parametrize("model", ["joint", "tsbhm", "bhm", "no_buildings"])

@@ -1,0 +1,1 @@
+"""The one result of every estimate, and the saved form of a fit."""

@@ -1,0 +1,106 @@
+"""The numbers that every estimate ends with, and their checks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import Note
+from ..grids.places import Places
+from ..models.checks.estimated import Estimated
+from ..models.draws.estimates import Estimates, with_inputs
+from ..models.draws.totals import Level, totals_table
+from ..models.draws.units import UnitDraws
+from ..spde.inference.check import Check, gather
+from .fitted import Fitted
+
+if TYPE_CHECKING:
+    from ..grids.canvas import Overview
+
+
+@dataclass
+class Result:
+    """A result for the cells of rasters has no units, and so no draws, places or buildings."""
+
+    fitted: Fitted
+    levels: list[Level]
+    notices: list[str]
+    estimated: Estimated | None = None  # None for the fit's own rows, which its own check has judged
+    arguments: dict[str, Any] | None = None  # of a prediction
+    units: Any = None
+    draws: UnitDraws | None = None
+    places: Places | None = None
+    buildings: np.ndarray | None = None  # as counted
+    times: tuple[np.ndarray, list[str]] | None = (
+        None  # each unit's, counted back from the latest; their names
+    )
+    outlines: dict[str, tuple[Any, np.ndarray]] = field(default_factory=dict)
+    calibration: pd.DataFrame | None = None
+    overview: "Overview | None" = None
+    thresholds: list[float] = field(default_factory=list)
+
+    @classmethod
+    def of_units(
+        cls,
+        fitted: Fitted,
+        estimates: Estimates,
+        draws: UnitDraws,
+        frame: pd.DataFrame,
+        places: Places | None,
+        totals_by: Sequence[str],
+    ) -> "Result":
+        settings = fitted.model.settings
+        return cls(
+            fitted,
+            list(estimates.levels),
+            list(estimates.notices),
+            units=with_inputs(
+                estimates.units, frame, settings.buildings, [*totals_by, *filter(None, [settings.time])]
+            ),
+            draws=draws,
+            places=places,
+            buildings=frame[settings.buildings].to_numpy(),
+            times=fitted.model.times_of(frame),
+        )
+
+    @classmethod
+    def of_fit(cls, fitted: Fitted) -> "Result":
+        """Of the units or cells that the fit was given."""
+        model = fitted.model
+        if grid := fitted.grid:
+            result = cls(fitted, grid.levels, grid.notices, overview=grid.overview)
+        else:
+            result = cls.of_units(
+                fitted, fitted.estimates, model.unit_draws, model.frame, fitted.places, fitted.totals_by
+            )
+        result.notices = [*fitted.notices, *model.notices, *result.notices]
+        if result.draws is not None and result.draws.certain.all():
+            result.notices.append(
+                Note(
+                    "Every unit is surveyed, so the estimates are the head counts and have no spread. Column "
+                    "plug_in has the model's view; `popspde predict` estimates other units."
+                )
+            )
+        return result
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        return totals_table(self.levels, self.thresholds)
+
+    @cached_property
+    def check(self) -> Check:
+        """The fit's, in which each check of estimates is made again on the rows of this result."""
+        own = self.fitted.check
+        if self.estimated is None:
+            return own
+        advice = iter(own.advice)
+        kept = {name: (name, passed, "" if passed else next(advice)) for name, passed in own.flags.items()}
+        again = {finding[0]: finding for finding in self.fitted.model.judge(self.estimated)}
+        return gather(list((kept | again).values()))
+
+    @property
+    def all_notices(self) -> list[str]:
+        return list(dict.fromkeys([*self.check.advice, *self.notices]))

@@ -1,1 +1,0 @@
-"""`popspde.disaggregate`, and the fit to clusters on rasters: people whose counts are known only as sums."""
