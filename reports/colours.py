@@ -5,7 +5,7 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")  # paired with PALETTE, for print without colour
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"  # as matplotlib names them
+BLACK, WHITE, PALE = "#000000", "#ffffff", "#aaaaaa"
 
 # Colours to pass through: Smith and van der Walt's viridis and magma, and Brewer's blue to red.
 VIRIDIS = "440154 482475 414487 355f8d 2a788e 21918c 22a884 44bf70 7ad151 bddf26 fde725"

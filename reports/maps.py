@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,7 +39,7 @@ class Ground:
         if shapes is not None and not self._dots.all():
             self._outlines = Outlines(shapes[~self._dots], _DETAIL * size)
 
-    def map_of(self, values: Array, scale: ColourScale) -> Chart:
+    def map_of(self, values: Array, scale: ColourScale, title: str = "") -> Chart:
         colouring, marks = scale.fitted(values), list[Mark]()
         if self._outlines:
             marks.append(Choropleth(self._outlines, colouring.shades(values[~self._dots])))
@@ -47,7 +48,7 @@ class Ground:
         area = 1.5 if 2 * len(dots) < len(values) else float(np.clip(14_000 / len(values), 1.2, 30))
         if len(dots):
             marks.append(Dots(self.x[dots], self.y[dots], colouring.shades(values[dots]), math.sqrt(area)))
-        return _with_key(marks, self.extent, self.lon_lat, colouring)
+        return map_chart(marks, self.extent, self.lon_lat, colouring, title)
 
 
 def grid_map(overview: Overview, values: Array, scale: ColourScale) -> Chart:
@@ -56,14 +57,16 @@ def grid_map(overview: Overview, values: Array, scale: ColourScale) -> Chart:
     colouring = scale.fitted(values[peopled])
     shades = colouring.shades(values)
     shades.index[~peopled] = BLANK
-    return _with_key([Bitmap(shades)], overview.extent, overview.lon_lat, colouring)
+    return map_chart([Bitmap(shades)], overview.extent, overview.lon_lat, colouring)
 
 
-def _with_key(marks: Sequence[Mark], extent: tuple[float, ...], lon_lat: bool, colouring: Colouring) -> Chart:
+def map_chart(
+    marks: Sequence[Mark], extent: tuple[float, ...], lon_lat: bool, key: Colouring | None, title: str = ""
+) -> Chart:
     height = float(np.clip(5.2 * height_ratio(extent, lon_lat), 2.6, 5.2))
-    panel = map_panel(Box(0.77, 0.35, 5.2, height), marks, extent, lon_lat)
-    key = Box(panel.box.left + panel.box.width + 0.15, 0.35 + height / 10, 0.13, 0.8 * height)
-    return Chart(height + 0.45, [panel, colouring.key(key)])
+    panel = replace(map_panel(Box(0.77, 0.35, 5.2, height), marks, extent, lon_lat), title=title)
+    beside = Box(panel.box.left + panel.box.width + 0.15, 0.35 + height / 10, 0.13, 0.8 * height)
+    return Chart(height + 0.45 + 0.2 * bool(title), [panel, key.key(beside)] if key else [panel])
 
 
 def height_ratio(extent: tuple[float, ...], lon_lat: bool) -> float:

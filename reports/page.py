@@ -105,16 +105,8 @@ class Page:
             rows=list(zip(*columns, strict=True)),
         )
 
-    def figure(self, figure: Figure | bytes, caption: str) -> Self:
-        """A matplotlib figure, or one already rendered by `png_bytes`."""
-        picture = figure if isinstance(figure, bytes) else png_bytes(figure)
-        return self._picture(picture, "png", caption)
-
     def chart(self, chart: Chart, caption: str) -> Self:
-        return self._picture(svg(chart), "svg+xml", caption)
-
-    def _picture(self, picture: bytes, form: str, caption: str) -> Self:
-        return self._add("figure", form=form, data=base64.b64encode(picture).decode("ascii"), caption=caption)
+        return self._add("chart", data=base64.b64encode(svg(chart)).decode("ascii"), caption=caption)
 
     def html(self) -> str:
         folder = files(__package__) / "templates"

@@ -1,1 +1,1 @@
-"""Charts as plain descriptions. A page draws them as SVG, and needs no matplotlib; `plot` draws a figure."""
+"""Charts as plain descriptions. A page draws them as SVG; matplotlib draws them for files and `plot`."""

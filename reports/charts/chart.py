@@ -14,6 +14,8 @@ from .outlines import Outlines
 Array = np.ndarray
 WIDTH = 7.0  # fills a printed page
 LABEL_SIZE, TICK_SIZE = 9, 8
+LEGEND_ROW = 13  # points
+LINE, DASHES = "-", "--"  # in place of a marker, in a legend
 
 
 class Shades(NamedTuple):
@@ -21,6 +23,10 @@ class Shades(NamedTuple):
 
     palette: Array  # up to 256 rows of red, green, blue and opacity, as bytes. The first is blank.
     index: Array  # type: ignore[assignment]
+
+    def names(self) -> list[str]:
+        names = [f"#{row[:3].tobytes().hex()}" for row in self.palette]
+        return [names[at] for at in self.index.tolist()]
 
 
 class Dots(NamedTuple):
@@ -42,6 +48,7 @@ class Lines(NamedTuple):
     colour: str = GREY
     width: float = 0.8
     opacity: float = 1.0
+    dashed: bool = False
 
 
 class Fills(NamedTuple):
@@ -64,7 +71,18 @@ class Bitmap(NamedTuple):
     colour: Shades
 
 
-Mark = Dots | Lines | Fills | Choropleth | Bitmap
+class Label(NamedTuple):
+    """One line of text, centred on its place, or beside it: to the right if `side` is 1, and left if -1."""
+
+    x: float
+    y: float
+    text: str
+    size: float = TICK_SIZE
+    side: int = 0
+    upright: bool = False
+
+
+Mark = Dots | Lines | Fills | Choropleth | Bitmap | Label
 
 
 class Box(NamedTuple):
@@ -90,6 +108,15 @@ class Subplot:
     title: str = ""
     is_key: bool = False  # A colour key has a frame, and its ticks on the right if it stands upright.
 
+    @property
+    def is_bare(self) -> bool:
+        """A picture with no ticks needs no lines for its axes."""
+        return not (self.x.ticks() or self.y.ticks())
+
+    def is_crowded(self, dots: Dots) -> bool:
+        """Such dots are painted as a picture, which keeps the file small."""
+        return len(dots.x) > min(2000, 300 * self.box.width * self.box.height)
+
 
 class LegendEntry(NamedTuple):
     label: str
@@ -102,12 +129,32 @@ class Chart:
     height: float
     panels: Sequence[Subplot]
     legend: Sequence[LegendEntry] = ()
+    labels: Sequence[Label] = ()  # placed in inches
+    width: float = WIDTH
+    above_legend: float = 0.0  # inches
+
+
+def corners(x: Any, y: Any) -> Any:
+    """Those of `Lines` or `Fills`, as (shapes, corners, 2)."""
+    return np.stack(np.broadcast_arrays(*np.atleast_2d(x, y)), axis=-1)
 
 
 def text_width(text: str, size: float = TICK_SIZE) -> float:
     """In points, and on the generous side, as the reader's font is not known."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@%…" for letter in text)
     return size * (0.62 * len(text) + 0.38 * wide + 0.1 * sum(map(str.isupper, text)))
+
+
+def legend_columns(legend: Sequence[LegendEntry], width: float) -> list[tuple[list[LegendEntry], float]]:
+    """As many columns as fit in `width` inches, each with its own width in points."""
+    columns = []
+    for rows in range(1, len(legend) + 1):
+        parts = np.array_split(np.arange(len(legend)), -(-len(legend) // rows))
+        entries = [[legend[at] for at in part] for part in parts]
+        columns = [(own, 30 + max(text_width(entry.label) for entry in own)) for own in entries]
+        if sum(points for _, points in columns) <= 72 * width:
+            break
+    return columns
 
 
 def grid_of_boxes(whole: Box, rows: int, columns: int, gaps: tuple[float, float]) -> list[Box]:

@@ -40,7 +40,7 @@ class Colouring:
 
 @dataclass(frozen=True)
 class ColourScale:
-    """Colours for values; NaN is grey. Without `limits`, the outer hundredths share the end colours."""
+    """Colours for values. Without `limits`, the outer hundredths share the end colours."""
 
     label: str
     colours: str = VIRIDIS  # to pass through, each as six hexadecimal digits
@@ -48,6 +48,7 @@ class ColourScale:
     limits: tuple[float, float] | None = None
     percent: bool = False
     intervals: int = 6
+    missing: str = "#cfcfcf"  # the colour of NaN
 
     def fitted(self, values: Array) -> Colouring:
         known = values[np.isfinite(values) & ((values > 0) | (not self.log))]
@@ -61,7 +62,6 @@ class ColourScale:
         stops = np.frombuffer(bytes.fromhex(self.colours), np.uint8).reshape(-1, 3)
         along = np.linspace(0, len(stops) - 1, _STEPS)
         ramp = [np.interp(along, np.arange(len(stops)), channel) for channel in stops.T]
-        palette = np.vstack(
-            [(255, 255, 255, 0), (207, 207, 207, 255), np.transpose([*ramp, 255 + 0 * along])]
-        )
+        missing = *bytes.fromhex(self.missing[1:]), 255
+        palette = np.vstack([(255, 255, 255, 0), missing, np.transpose([*ramp, 255 + 0 * along])])
         return Colouring(axis, np.rint(palette).astype(np.uint8))

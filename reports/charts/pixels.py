@@ -1,5 +1,6 @@
 """Marks as a picture, where they are too many to list, and a picture as a PNG file."""
 
+import base64
 import math
 import struct
 import zlib
@@ -46,8 +47,8 @@ def painted_dots(mark: Dots, panel: Subplot) -> Shades:
     return Shades(palette, np.minimum(covered, len(palette) - 1).astype(np.uint8))
 
 
-def png(picture: Shades) -> bytes:
-    """With indexed colours. Each row of pixels starts with a 0, which means that it is not filtered."""
+def png_address(picture: Shades) -> str:
+    """A PNG file with indexed colours, as a data URL. A 0 before each row means that it is not filtered."""
     height, width = picture.index.shape
     chunks = {
         b"IHDR": struct.pack(">IIBBBBB", width, height, 8, 3, 0, 0, 0),
@@ -56,7 +57,8 @@ def png(picture: Shades) -> bytes:
         b"IDAT": zlib.compress(np.pad(picture.index, ((0, 0), (1, 0))).tobytes(), 3),
         b"IEND": b"",
     }
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
+    file = b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
         for kind, data in chunks.items()
     )
+    return "data:image/png;base64," + base64.b64encode(file).decode("ascii")

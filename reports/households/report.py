@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ...models.households.data.roster import EVERYWHERE
 from ...models.households.fit import HouseholdFit
 from ...models.households.posterior.size_distribution import size_profile
 from ...models.households.validation import HouseholdValidation
-from ..page import Page, png_bytes
+from ..charts.chart import Chart
+from ..charts.figure import as_file
+from ..page import Page
 from . import figures
 
 Tables = Mapping[str, pd.DataFrame]
@@ -41,7 +42,7 @@ def household_report(
     checks: Mapping[str, float],
     notices: list[str],
     validation: HouseholdValidation | None,
-    population_map: Figure | None,
+    population_map: Chart | None,
 ) -> tuple[Page, dict[str, bytes]]:
     """The page, and the pyramids as PNG files by name."""
     subtitle = f"From a roster of {checks['persons']:,} persons in {checks['households']:,} households"
@@ -72,10 +73,10 @@ def _first_rows(page: Page, table: pd.DataFrame, caption: str, file: str) -> Non
     page.table(table.head(_MOST_ROWS), caption + more)
 
 
-def _population(page: Page, tables: Tables, picture: Figure, outside: bool) -> None:
+def _population(page: Page, tables: Tables, chart: Chart, outside: bool) -> None:
     page.heading("Population")
     red = " Red marks settled cells outside the polygons, which have no estimate." if outside else ""
-    page.figure(picture, f"Expected people.{red}")
+    page.chart(chart, f"Expected people.{red}")
     totals = tables["totals"][["level", "name", "mean", "lower", "upper"]].rename(columns={"mean": "people"})
     totals["households"] = tables["totals_households"]["mean"]
     _first_rows(page, totals, "People, with 95% predictive intervals.", "totals.csv")
@@ -86,9 +87,9 @@ def _age_and_sex(page: Page, fit: HouseholdFit, tables: Tables) -> dict[str, byt
     files = {}
     for name, whose in (("totals_age_sex", "map"), ("split_totals", "bottom-up estimate")):
         if name in tables and len(whole := tables[name].query("level == 'all'")):
-            picture = png_bytes(figures.pyramids({"": whole}, fit.groups.bands, shares=False))
-            files[f"pyramids/{'population' if whose == 'map' else 'split'}.png"] = picture
-            page.figure(picture, f"The people of the whole {whose}, with 95% intervals.")
+            chart = figures.pyramids({"": whole}, fit.groups.bands, shares=False)
+            files[f"pyramids/{'population' if whose == 'map' else 'split'}.png"] = as_file(chart)
+            page.chart(chart, f"The people of the whole {whose}, with 95% intervals.")
     strata = tables["age_sex"].groupby(["region", "settlement"], sort=False)
     panels = [
         (region if kind == EVERYWHERE else f"{region}, {kind}", strata.get_group((region, kind)))
@@ -96,12 +97,10 @@ def _age_and_sex(page: Page, fit: HouseholdFit, tables: Tables) -> dict[str, byt
         for kind in fit.places.settlements
     ]
     for number, start in enumerate(range(0, len(panels), _PANELS_A_FIGURE), 1):
-        picture = png_bytes(
-            figures.pyramids(dict(panels[start : start + _PANELS_A_FIGURE]), fit.groups.bands)
-        )
-        files[f"pyramids/regions_{number}.png"] = picture
+        chart = figures.pyramids(dict(panels[start : start + _PANELS_A_FIGURE]), fit.groups.bands)
+        files[f"pyramids/regions_{number}.png"] = as_file(chart)
         if number <= _MOST_FIGURES_SHOWN:
-            page.figure(picture, "Each group's share of the people, with 95% intervals.")
+            page.chart(chart, "Each group's share of the people, with 95% intervals.")
     if len(panels) > _MOST_FIGURES_SHOWN * _PANELS_A_FIGURE:
         page.paragraph("The folder pyramids holds the other regions.")
     page.paragraph("A bar is a whole group, so one that spans fewer years is shorter.")
@@ -111,7 +110,7 @@ def _age_and_sex(page: Page, fit: HouseholdFit, tables: Tables) -> dict[str, byt
 def _sizes(page: Page, fit: HouseholdFit, sizes: pd.DataFrame) -> None:
     page.heading("Household size")
     people = sizes[sizes["quantity"] == "people_per_household"]
-    page.figure(figures.by_place(people, "area", "People per household"), "Medians and 95% intervals.")
+    page.chart(figures.by_place(people, "area", "People per household"), "Medians and 95% intervals.")
     types, tallies = len(fit.places.settlements), fit.tallies
     largest = int(min(tallies.sizes.max(), 3 * np.nanmax(people["observed"]) + 2))
     alone = tallies.single.means
@@ -124,8 +123,8 @@ def _sizes(page: Page, fit: HouseholdFit, sizes: pd.DataFrame) -> None:
         (weight * shares.reshape(types, -1, largest)).sum(1) / np.maximum(weight.sum(1), 1e-300)
         for shares in (seen[:, :largest], fitted)
     )
-    picture = figures.size_distributions(fit.places.settlements, observed, expected)
-    page.figure(picture, "The roster's household sizes beside the fitted hurdle model.")
+    chart = figures.size_distributions(fit.places.settlements, observed, expected)
+    page.chart(chart, "The roster's household sizes beside the fitted hurdle model.")
 
 
 def _projections(page: Page, tables: Tables) -> None:
@@ -135,13 +134,13 @@ def _projections(page: Page, tables: Tables) -> None:
         "tail probability is below 1%, given the unit's buildings and the other units' households per "
         "building."
     )
-    page.figure(figures.projections(tables["projections"]), "Medians and 95% intervals by projection unit.")
+    page.chart(figures.projections(tables["projections"]), "Medians and 95% intervals by projection unit.")
     ranked = tables["projections"].sort_values("tail_probability")
     shown = ranked[["unit", "buildings", "projection", "mean", "expected", "tail_probability", "disputed"]]
     shown = shown.rename(columns={"mean": "modelled", "tail_probability": "chance"})
     _first_rows(page, shown, "The least likely projections come first.", "projections.csv")
-    picture = figures.by_place(tables["households_per_building"], "unit", "Households per building")
-    page.figure(picture, "Medians and 95% intervals.")
+    chart = figures.by_place(tables["households_per_building"], "unit", "Households per building")
+    page.chart(chart, "Medians and 95% intervals.")
 
 
 def _validation(page: Page, validation: HouseholdValidation, age_sex_model: str) -> None:
@@ -158,7 +157,7 @@ def _validation(page: Page, validation: HouseholdValidation, age_sex_model: str)
     points = validation.points[validation.points["model"].isin(["hurdle", age_sex_model])]
     names = ("single_person_share", "other_members", "age_sex_share")
     panels = {_QUANTITIES[name]: points[points["quantity"] == name] for name in names}
-    page.figure(figures.held_out(panels), "Predictions and their 95% intervals against held-out values.")
+    page.chart(figures.held_out(panels), "Predictions and their 95% intervals against held-out values.")
 
 
 def _convergence(page: Page, fit: HouseholdFit, tables: Tables) -> None:

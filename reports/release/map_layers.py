@@ -1,7 +1,5 @@
 """The outlines and the picture of the grid for the page, in one plane and small enough for a phone."""
 
-import base64
-import io
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +8,12 @@ import numpy as np
 import rasterio
 import shapely
 from affine import Affine
-from matplotlib import colors, image
 from rasterio import warp
 from rasterio.enums import Resampling
 
 from ...files.geo.longitudes import central_longitude
+from ..charts.chart import Shades
+from ..charts.pixels import png_address
 from .contents import GridFacts
 
 Array = np.ndarray
@@ -106,9 +105,7 @@ def grid_picture(facts: GridFacts, plane: Any) -> dict[str, Any]:
         dst_nodata=np.nan,
     )
     limits = class_limits(people.ravel())
-    pixels = colors.to_rgba_array(RAMP[-len(limits) - 1 :])[np.searchsorted(limits, picture, side="right")]
-    pixels[~(picture > 0)] = 0
-    packed = io.BytesIO()
-    image.imsave(packed, pixels, format="png")
-    address = "data:image/png;base64," + base64.b64encode(packed.getvalue()).decode("ascii")
+    colours = [(*bytes.fromhex(colour[1:]), 255) for colour in RAMP[-len(limits) - 1 :]]
+    classes = np.where(picture > 0, 1 + np.searchsorted(limits, picture, side="right"), 0)
+    address = png_address(Shades(np.array([(0, 0, 0, 0), *colours], np.uint8), classes.astype(np.uint8)))
     return {"picture": address, "bounds": [[south, west], [north, east]], "limits": limits}

@@ -1,8 +1,7 @@
 """The study's page: the paper's tables and figures, drawn from our results."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -10,7 +9,11 @@ from ...simulation.study.built_in import method_label
 from ...simulation.study.edition import mixed_code_warnings
 from ...simulation.study.records import Study
 from ...simulation.study.tables import SCENARIO, StudyTables
+from ..charts.axis import percent
+from ..charts.chart import Chart
 from ..page import Page, format_value
+from . import curves, figures
+from .curves import errors_note
 
 _GEOGRAPHIES = {
     "synthetic": "on a synthetic archipelago",
@@ -24,47 +27,52 @@ _SOURCE = (
     "Table and figure numbers are those of the supplement to Nnanatu et al., Nature Communications 16 "
     "(2025), doi:10.1038/s41467-025-59862-4."
 )
+# The figures of each section, by the names of their files. None means that a study has nothing to show.
+_Figures = dict[str, Callable[[Study, StudyTables], tuple[Chart, str] | None]]
+_COUNTRY: _Figures = {
+    "mesh": lambda study, _: figures.mesh(study),
+    "population": lambda study, _: figures.population(study),
+}
+_ACCURACY: _Figures = {
+    "metrics": curves.accuracy,
+    "metrics_unsurveyed": lambda study, tables: curves.accuracy(study, tables, unsurveyed=True),
+    "predictions_hidden": lambda study, _: figures.predictions(study, hidden=True),
+    "predictions": lambda study, _: figures.predictions(study, hidden=False),
+}
+_UNCERTAINTY: _Figures = {
+    "totals": figures.totals,
+    "reduction": curves.reduction,
+    "intervals": curves.intervals,
+    "draws": lambda study, _: figures.draws(study),
+}
+FIGURES = (*_COUNTRY, *_ACCURACY, *_UNCERTAINTY)
 
 
-class Picture(NamedTuple):
-    png: bytes  # for the page
-    file: bytes
+def study_page(study: Study, tables: StudyTables) -> tuple[Page, dict[str, Chart]]:
+    """The page, and its charts by name."""
+    page, charts = _opening(study, tables.metrics), {}
 
-
-def percent(share: float) -> str:
-    return f"{100 * share:g}%"
-
-
-def drawn_scenario(study: Study) -> tuple[float, float] | None:
-    """The survey and satellite coverages at which the draws of single units are shown."""
-    plan = study.manifest.plan
-    partial = [share for share in plan.survey if share < 1]
-    return (partial[len(partial) // 2], plan.satellite[(len(plan.satellite) - 1) // 2]) if partial else None
-
-
-def study_page(study: Study, tables: StudyTables, pictures: Mapping[str, Picture]) -> str:
-    page = _opening(study, tables.metrics)
-
-    def show(captions: Iterable[tuple[str, str]]) -> None:
-        for name, caption in captions:
-            if name in pictures:
-                page.figure(pictures[name].png, caption)
+    def show(section: _Figures) -> None:
+        for name, draw in section.items():
+            if figure := draw(study, tables):
+                page.chart(*figure)
+                charts[name] = figure[0]
 
     page.paragraph(_SOURCE).heading("The country")
-    show(_country(study))
+    show(_COUNTRY)
     page.table(_observed(tables.summary), "People counted at each survey coverage (Table S3).")
     page.heading("Accuracy")
-    show(_accuracy(study))
-    page.table(_by_method(tables.summary, "mae"), "MAE over all units." + _errors_note(study))
+    show(_ACCURACY)
+    page.table(_by_method(tables.summary, "mae"), "MAE over all units." + errors_note(study))
     if len(paired := _paired(tables.differences, study.manifest.plan.methods[0])):
         page.table(
-            paired, "Paired differences in MAE: below 0, the first named is better." + _errors_note(study)
+            paired, "Paired differences in MAE: below 0, the first named is better." + errors_note(study)
         )
     if (tables.metrics["unsurveyed_units"] > 0).any():
         page.heading("Totals and uncertainty")
-    show(_uncertainty(study))
+    show(_UNCERTAINTY)
     page.heading("Settings").table(_settings(study))
-    return page.html()
+    return page, charts
 
 
 def _opening(study: Study, metrics: pd.DataFrame) -> Page:
@@ -94,56 +102,6 @@ def _opening(study: Study, metrics: pd.DataFrame) -> Page:
         for name, count in warned.items()
     ]
     return page.warnings(missing + failed + mixed_code_warnings(study.records.values()) + notices)
-
-
-def _errors_note(study: Study) -> str:
-    count = study.manifest.plan.replicates
-    if count == 1:
-        return " One replicate, so there are no Monte Carlo errors."
-    return f" Mean of {count} replicates ± one Monte Carlo standard error."
-
-
-def _country(study: Study) -> Iterator[tuple[str, str]]:
-    synthetic = " The islands are synthetic." if study.manifest.settings["geography"] == "synthetic" else ""
-    vertices, total = len(study.mesh.vertices), study.population["people"].sum()
-    yield "mesh", f"The mesh of {vertices:,} vertices, and the units (Figure S3).{synthetic}"
-    yield "population", f"The {total:,.0f} people of replicate 1 (Figure S4).{synthetic}"
-
-
-def _accuracy(study: Study) -> Iterator[tuple[str, str]]:
-    note, satellites = _errors_note(study), study.manifest.plan.satellite
-    yield "metrics", f"Errors in people a unit, over all units (Figure S5).{note}"
-    yield "metrics_unsurveyed", f"The same over the unsurveyed units alone.{note}"
-    for name, share in (("predictions_hidden", satellites[0]), ("predictions", satellites[-1])):
-        caption = (
-            f"True and estimated people in {len(study.manifest.sample_rows):,} units of replicate 1, at "
-            f"satellite coverage {percent(share)} (Figure S6). The line is equality; values below 1 are "
-            "drawn at 1."
-        )
-        yield name, caption
-
-
-def _uncertainty(study: Study) -> Iterator[tuple[str, str]]:
-    note = _errors_note(study)
-    caption = (
-        "National totals of replicate 1 with 95% intervals, each method on its own scale. "
-        "For BHM and TSBHM the point is the published "
-        "plug-in estimate and the bar comes from predictive draws; where they lie apart, the model is "
-        "failing."
-    )
-    yield "totals", caption
-    caption = f"The share of BHM's error rate in the national total that a method removes.{note}"
-    yield "reduction", caption
-    caption = f"95% intervals of unsurveyed units and of provincial totals. The dashed line is 95%.{note}"
-    yield "intervals", caption
-    if scenario := drawn_scenario(study):
-        survey, satellite = scenario
-        caption = (
-            f"Predictive draws for the six units that the survey reaches last, at survey coverage "
-            f"{percent(survey)} and satellite coverage {percent(satellite)} (Figure S7). The built-in "
-            "methods' draws are independent, so there is no burn-in. Values below 1 are drawn at 1."
-        )
-        yield "draws", caption
 
 
 def _observed(summary: pd.DataFrame) -> pd.DataFrame:

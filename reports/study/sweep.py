@@ -2,14 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ...options.sweep import spell
 from ...simulation.study.built_in import method_label
 from ...simulation.study.sweep import StudySweep, folder_name
-from ..colours import MARKERS, PALETTE
+from ..charts.axis import Axis
+from ..charts.chart import Chart
+from ..charts.layout import Plot, laid_out
+from ..charts.marks import curve, series
 from ..page import Page
-from ..style import new_figure
 
 _SCORES = {
     "mae_unsurveyed": "MAE",
@@ -30,7 +31,7 @@ def sweep_page(sweep: StudySweep, metrics: pd.DataFrame, notices: list[str]) -> 
     scored = metrics[metrics["unsurveyed_units"] > 0]
     scored = scored.assign(**{name: scored[name].map(spell) for name in names})
     if scored[list(_SCORES)].notna().any(axis=None):
-        page.figure(
+        page.chart(
             _figure(sweep, scored),
             "Mean scores over the replicates, the coverages and the other settings. MAE is the mean absolute "
             "error of the unsurveyed units. Units covered is the share of them inside their 95% intervals.",
@@ -45,23 +46,15 @@ def sweep_page(sweep: StudySweep, metrics: pd.DataFrame, notices: list[str]) -> 
     return page.bullets(map(folder_name, sweep.combinations())).html()
 
 
-def _figure(sweep: StudySweep, scored: pd.DataFrame) -> Figure:
-    scores = [name for name in _SCORES if scored[name].notna().any()]
-    figure, grid = new_figure(
-        len(scores), len(sweep.values), height=0.9 + 1.7 * len(scores), sharex="col", squeeze=False
-    )
-    for (name, values), column in zip(sweep.values.items(), grid.T, strict=True):
-        labels = [spell(value) for value in sorted(values)]
-        for number, (method, rows) in enumerate(scored.groupby("method", sort=False)):
-            means = rows.groupby(name)[scores].mean().reindex(labels)
-            style = {"color": PALETTE[number % len(PALETTE)], "marker": MARKERS[number % len(MARKERS)]}
-            for score, axes in zip(scores, column, strict=True):
-                axes.plot(
-                    np.arange(len(labels)), means[score], ms=4, label=method_label(str(method)), **style
-                )
-        column[-1].set_xticks(np.arange(len(labels)), labels)
-        column[-1].set_xlabel(name)
-    for score, axes in zip(scores, grid[:, 0], strict=True):
-        axes.set_ylabel(_SCORES[score])
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    return figure
+def _figure(sweep: StudySweep, scored: pd.DataFrame) -> Chart:
+    """A row for each score, and a column for each setting."""
+    methods = scored["method"].unique()
+    looks, plots = series(map(method_label, methods)), []
+    for score in (score for score in _SCORES if scored[score].notna().any()):
+        for name, values in sweep.values.items():
+            labels = [spell(value) for value in sorted(values)]
+            means = scored.groupby(["method", name])[score].mean().unstack().reindex(methods, columns=labels)
+            lines = zip(means.to_numpy(), looks, strict=True)
+            marks = [mark for own, look in lines for mark in curve(np.arange(len(labels)), own, look)]
+            plots.append(Plot(Axis.of_names(labels, name), Axis.around(means, label=_SCORES[score]), marks))
+    return laid_out(plots, len(sweep.values), 1.5, looks)

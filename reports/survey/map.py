@@ -1,19 +1,14 @@
 """Maps of a field survey, in metres with north up. They need no network: there is no background imagery."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
 
 from ...models.surveys.geodesy import Area, LocalPlane
 from ...models.surveys.results import Plan
-from ..colours import BLUE, GREEN, GREY, RED
-from ..style import new_figure
+from ..charts.axis import Axis
+from ..charts.chart import LINE, Box, Chart, Dots, Label, LegendEntry, Lines, Mark, Subplot
+from ..colours import BLACK, BLUE, GREEN, GREY, PALE, RED, WHITE
 
 A4 = (8.27, 11.69)
 _LABEL_POINTS = 7.0
@@ -21,30 +16,101 @@ _PLACES_ON_A_SHEET = 80
 _DIRECTIONS = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1.3, 0), (-1.3, 0), (0, 1.3), (0, -1.3)])
 
 
-def plan_maps(plan: Plan) -> Iterator[Figure]:
+class _Map:
+    """The ground within `extent`, fitted to a box. It collects the marks, and their legend."""
+
+    def __init__(self, plane: LocalPlane, extent: np.ndarray, box: Box) -> None:
+        self._plane, self._box, size = plane, box, np.array([box.width, box.height])
+        self.point = max(1.18 * (np.ptp(extent, axis=0) / size).max(), 20.0) / 72  # in metres
+        centre, half = (extent.min(axis=0) + extent.max(axis=0)) / 2, 36 * self.point * size
+        self._low, self._high = centre - half, centre + half
+        self.marks: list[Mark] = []
+        self.legend: list[LegendEntry] = []
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        return ((self._low < points) & (points < self._high)).all(axis=1)
+
+    def add_dots(self, points: np.ndarray, look: LegendEntry, diameter: float) -> None:
+        self.marks.append(Dots(points[:, 0], points[:, 1], look.colour, diameter, marker=look.marker))
+        self.legend.append(look)
+
+    def add_ground(self, area: Area | None, roofs: np.ndarray) -> None:
+        if area:
+            rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(area.shape)))
+            self.marks += [Lines(ring[:, 0], ring[:, 1], BLACK, 1) for ring in rings]
+            self.legend.append(LegendEntry("Boundary", BLACK, LINE))
+        if len(roofs := roofs[self.holds(roofs)]):
+            self.add_dots(roofs, LegendEntry("Mapped roofs", PALE, "s"), 1.5 if len(roofs) > 2000 else 2.5)
+
+    def panel(self) -> Subplot:
+        """With degrees, a frame, a scale bar and north."""
+        (left, bottom), (right, top), point = self._low, self._high, self.point
+        decade = 10 ** np.floor(np.log10((right - left) / 4))
+        bar = max(step * decade for step in (1, 2, 5) if step * decade <= (right - left) / 4)
+        x, y, north = left + 11 * point, bottom + 9 * point, right - 14 * point
+        furniture: list[Mark] = [
+            _rectangle(self._low, self._high, BLACK),
+            Lines([x, x + bar], y, BLACK, 2.5),
+            Label(x + bar, y, f"{bar:,.0f} m", side=1),
+            Lines(north, [top - 27 * point, top - 10 * point], BLACK, 1),
+            Dots([north], [top - 10 * point], BLACK, 6, marker="^"),
+            Label(north, top - 34 * point, "N", 10),
+        ]
+        return Subplot(self._box, self._degrees(0, "EW"), self._degrees(1, "NS"), self.marks + furniture)
+
+    def _degrees(self, index: int, signs: str) -> Axis:
+        ends = self._plane.to_degrees(np.linspace(self._low, self._high, 3))
+        ends[:, 0] = np.unwrap(ends[:, 0], period=360)
+        degrees = np.array(Axis((ends[0, index], ends[2, index]), intervals=7).ticks())
+        places = np.tile(ends[1], (len(degrees), 1))
+        places[:, index] = degrees
+        digits = len(f"{degrees[1] - degrees[0]:.8f}".rstrip("0").partition(".")[2])
+        names = [f"{abs(d):.{digits}f}°{signs[int(d < 0)]}" for d in (degrees + 180) % 360 - 180]
+        metres = self._plane.to_metres(places)[:, index].tolist()
+        return Axis((self._low[index], self._high[index]), names=names, places=metres, grid=True)
+
+
+def _rectangle(low: np.ndarray, high: np.ndarray, colour: str) -> Lines:
+    (left, bottom), (right, top) = low, high
+    return Lines([left, right, right, left, left], [bottom, bottom, top, top, bottom], colour, 1.2)
+
+
+def plan_maps(plan: Plan) -> list[Chart]:
     """A4 sheets with every place numbered as on the field sheet. Many get a key, then close-ups."""
     places = plan.sample[["longitude", "latitude"]].to_numpy()
     plane = plan._area.plane if plan._area else LocalPlane(places)
-    points = plane.to_metres(places)
+    points, reserve = plane.to_metres(places), plan.sample["reserve"].to_numpy()
     roofs = np.empty((0, 2)) if plan._roofs is None else plane.to_metres(plan._roofs)
-    extent = np.vstack([points, roofs, shapely.get_coordinates(plan._area.shape if plan._area else None)])
+    numbers = plan.sample["name"].str.rsplit("-", n=1).str[-1]
+    names = np.where(reserve, "R" + numbers, numbers)
+
+    def sheet(extent: np.ndarray, title: str, key: list[Mark]) -> Chart:
+        across, up = np.ptp(extent, axis=0)
+        width, height = A4[::-1] if across > up else A4
+        ground = _Map(plane, extent, Box(1, 0.7, width - 1.5, height - 1.8))
+        ground.add_ground(plan._area, roofs)
+        shown = ground.holds(points)
+        ground.add_dots(points[shown & ~reserve], LegendEntry("Visit", BLUE, "o"), 5)
+        if reserve.any():
+            look = LegendEntry("Reserve (R), to be used in order", RED, "^")
+            ground.add_dots(points[shown & reserve], look, 6)
+        ground.marks += key or _labels(points[shown], names[shown].tolist(), ground.point)
+        heading = Label(width / 2, height - 0.6, title, 13)
+        return Chart(height, [ground.panel()], ground.legend, [heading], width, above_legend=0.75)
+
+    whole = np.vstack([points, roofs, shapely.get_coordinates(plan._area.shape if plan._area else None)])
     what = "Random roofs" if plan.method == "roofs" else "Random points for a T-square survey"
     title = what + (f", {plan.area_m2 / 1e4:,.1f} ha" if plan.area_m2 else "") + f" (seed {plan.seed})"
-    groups = _sheets(points)
-    crowded = len(groups) > 1
-    figure = _plan_sheet(
-        plan, plane, points, roofs, extent, title + ": key to the sheets" * crowded, not crowded
-    )
-    for number, group in enumerate(groups if crowded else [], start=1):
-        corner, size = group.min(axis=0), np.ptp(group, axis=0)
-        figure.axes[0].add_patch(Rectangle(corner, *size, fill=False, color=GREEN, lw=1.2, zorder=3))
-        box = {"fc": "white", "ec": GREEN, "pad": 2}
-        figure.axes[0].annotate(str(number), corner + size / 2, ha="center", va="center", bbox=box, zorder=4)
-    yield figure
-    for number, group in enumerate(groups if crowded else [], start=1):
-        yield _plan_sheet(
-            plan, plane, points, roofs, group, f"{title}: sheet {number} of {len(groups)}", True
-        )
+    groups, key, close_ups = _sheets(points), list[Mark](), []
+    if len(groups) == 1:
+        return [sheet(whole, title, [])]
+    for number, group in enumerate(groups, start=1):
+        low, high = group.min(axis=0), group.max(axis=0)
+        x, y = (low + high) / 2
+        tile = [Dots([x], [y], colour, side, marker="s") for colour, side in ((GREEN, 18), (WHITE, 16))]
+        key += [_rectangle(low, high, GREEN), *tile, Label(x, y, str(number), 10)]
+        close_ups.append(sheet(group, f"{title}: sheet {number} of {len(groups)}", []))
+    return [sheet(whole, f"{title}: key to the sheets", key), *close_ups]
 
 
 def _sheets(points: np.ndarray) -> list[np.ndarray]:
@@ -57,114 +123,29 @@ def _sheets(points: np.ndarray) -> list[np.ndarray]:
     return _sheets(points[lower]) + _sheets(points[~lower])
 
 
-def _plan_sheet(
-    plan: Plan,
-    plane: LocalPlane,
-    points: np.ndarray,
-    roofs: np.ndarray,
-    extent: np.ndarray,
-    title: str,
-    numbered: bool,
-) -> Figure:
-    across, up = np.ptp(extent, axis=0)
-    width, height = A4[::-1] if across > up else A4
-    figure, axes = new_figure(width=width, height=height)
-    figure.set_layout_engine("none")
-    box = (width - 1.5, height - 1.9)
-    axes.set_position((1.0 / width, 1.0 / height, box[0] / width, box[1] / height))
-    metres_per_point = _frame(axes, plane, extent, box)
-    _draw_ground(axes, plan._area, roofs[_in_view(axes, roofs)])
-    shown, reserve = _in_view(axes, points), plan.sample["reserve"].to_numpy()
-    axes.plot(*points[shown & ~reserve].T, "o", color=BLUE, ms=4, label="Visit")
-    if reserve.any():
-        label = "Reserve (R), to be used in order"
-        axes.plot(*points[shown & reserve].T, "^", color=RED, mfc="white", ms=5, label=label)
-    if numbered:
-        numbers = plan.sample["name"].str.rsplit("-", n=1).str[-1]
-        _label(
-            axes, points[shown], np.where(reserve, "R" + numbers, numbers)[shown].tolist(), metres_per_point
-        )
-    axes.set_title(title, fontsize=13, pad=10)
-    figure.legend(loc="lower center", bbox_to_anchor=(0.5, 0.35 / height), ncols=4)
-    return figure
-
-
-def _in_view(axes: Axes, points: np.ndarray) -> np.ndarray:
-    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
-    return ((low < points) & (points < high)).all(axis=1)
-
-
-def tsquare_map(area: Area, rows: pd.DataFrame, roofs: np.ndarray | None) -> Figure:
+def tsquare_map(area: Area, rows: pd.DataFrame, roofs: np.ndarray | None) -> Chart:
     """Each walk from point to house to house, with those that break the T rule marked."""
     stops = [
         rows[[f"{stop}_longitude", f"{stop}_latitude"]].to_numpy() for stop in ("point", "first", "second")
     ]
     walks = np.stack([area.plane.to_metres(stop) for stop in stops], axis=1)
-    figure, axes = new_figure(height=5.0)
-    figure.set_layout_engine("none")
-    box = (6.1, 4.2)
-    axes.set_position((0.8 / 7, 0.7 / 5, box[0] / 7, box[1] / 5))
-    _draw_ground(axes, area, np.empty((0, 2)) if roofs is None else area.plane.to_metres(roofs))
+    extent = np.vstack([*walks, shapely.get_coordinates(area.shape)])
+    ground = _Map(area.plane, extent, Box(0.8, 0.35, 6.0, 4.3))
+    ground.add_ground(area, np.empty((0, 2)) if roofs is None else area.plane.to_metres(roofs))
     kept = rows["t_rule_kept"].to_numpy()
     for chosen, colour, marker, label in (
         (kept, BLUE, "o", "T rule kept"),
         (~kept, RED, "X", "T rule broken"),
     ):
         if chosen.any():
-            axes.plot(*walks[chosen].T, color=colour, lw=0.9)
-            axes.plot(*walks[chosen, 0].T, marker, color=colour, ms=4, label=f"{label} ({chosen.sum():,})")
-    _frame(axes, area.plane, np.vstack([*walks, shapely.get_coordinates(area.shape)]), box)
-    figure.legend(loc="lower center", ncols=4)
-    return figure
+            ground.marks.append(Lines(walks[chosen, :, 0], walks[chosen, :, 1], colour, 0.9))
+            ground.add_dots(walks[chosen, 0], LegendEntry(f"{label} ({chosen.sum():,})", colour, marker), 5)
+    return Chart(5.0, [ground.panel()], ground.legend)
 
 
-def _draw_ground(axes: Axes, area: Area | None, roofs: np.ndarray) -> None:
-    for number, ring in enumerate(shapely.get_rings(shapely.get_parts(area.shape)) if area else []):
-        axes.plot(*shapely.get_coordinates(ring).T, color="black", lw=1, label=None if number else "Boundary")
-    if len(roofs):
-        label = "Mapped roofs"
-        axes.plot(
-            *roofs.T,
-            "s",
-            color="#a8a8a8",
-            ms=1.5 if len(roofs) > 2000 else 2.5,
-            mew=0,
-            label=label,
-            rasterized=len(roofs) > 20_000,
-        )
-
-
-def _frame(axes: Axes, plane: LocalPlane, extent: np.ndarray, box: tuple[float, float]) -> float:
-    """Fit the ground to a box in inches; add degrees, a scale bar and north. Gives the metres in a point."""
-    metres_per_inch = max(1.18 * (np.ptp(extent, axis=0) / box).max(), 20.0)
-    centre, half = (extent.min(axis=0) + extent.max(axis=0)) / 2, metres_per_inch * np.array(box) / 2
-    ends = plane.to_degrees(np.array([centre - half, centre, centre + half]))
-    ends[:, 0] = np.unwrap(ends[:, 0], period=360)
-    for index, (axis, signs) in enumerate(((axes.xaxis, "EW"), (axes.yaxis, "NS"))):
-        degrees = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(ends[0, index], ends[2, index])
-        places = np.tile(ends[1], (len(degrees), 1))
-        places[:, index] = degrees
-        digits = max(-int(np.floor(np.log10(degrees[1] - degrees[0]) + 1e-6)), 0)
-        labels = [f"{abs(d):.{digits}f}°{signs[int(d < 0)]}" for d in (np.array(degrees) + 180) % 360 - 180]
-        axis.set_ticks(plane.to_metres(places)[:, index], labels)
-    (left, bottom), (right, top) = centre - half, centre + half
-    axes.set(xlim=(left, right), ylim=(bottom, top))
-    axes.spines[:].set_visible(True)
-    axes.grid(True)
-    decade = 10 ** np.floor(np.log10(half[0] / 2))
-    bar = max(step * decade for step in (1, 2, 5) if step * decade <= half[0] / 2)
-    x, y = left + 0.15 * metres_per_inch, bottom + 0.12 * metres_per_inch
-    axes.plot([x, x + bar], [y, y], color="black", lw=2.5, solid_capstyle="butt")
-    axes.annotate(f"{bar:,.0f} m", (x + bar, y), (4, 0), textcoords="offset points", va="center", fontsize=8)
-    tip = (right - 0.2 * metres_per_inch, top - 0.08 * metres_per_inch)
-    arrow = {"arrowstyle": "-|>", "color": "black"}
-    axes.annotate("N", tip, (0, -30), textcoords="offset points", ha="center", arrowprops=arrow, fontsize=10)
-    return metres_per_inch / 72
-
-
-def _label(axes: Axes, points: np.ndarray, labels: list[str], metres_per_point: float) -> None:
+def _labels(points: np.ndarray, labels: list[str], metres_per_point: float) -> list[Mark]:
     """Put each label in the nearest spot clear of markers and earlier labels, with a line if it is far."""
-    spots = points / metres_per_point
+    spots, marks = points / metres_per_point, list[Mark]()
     centres, halves = np.vstack([spots, spots]), np.full((2 * len(spots), 2), 2.5)
     reaches = np.repeat([2.5, 8, 15], len(_DIRECTIONS))[:, None]
     for number, (spot, label) in enumerate(zip(spots, labels, strict=True)):
@@ -173,15 +154,10 @@ def _label(axes: Axes, points: np.ndarray, labels: list[str], metres_per_point: 
         overlap = half + halves - np.abs((spot + offsets)[:, None] - centres)
         best = int(overlap.clip(0).prod(axis=2).sum(axis=1).argmin())
         centres[len(spots) + number], halves[len(spots) + number] = spot + offsets[best], half
-        line = {"arrowstyle": "-", "color": GREY, "lw": 0.4, "shrinkA": 0, "shrinkB": 2}
-        axes.annotate(
-            label,
-            tuple(points[number]),
-            tuple(offsets[best]),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=_LABEL_POINTS,
-            bbox={"pad": 0, "fc": "none", "ec": "none"},
-            arrowprops=line if best >= len(_DIRECTIONS) else None,
-        )
+        x, y = (spot + offsets[best]) * metres_per_point
+        marks.append(Label(x, y, label, _LABEL_POINTS))
+        if best >= len(_DIRECTIONS):
+            to_its_edge = offsets[best] * (1 - 1 / np.abs(offsets[best] / half).max())
+            x, y = np.transpose([spot, spot + to_its_edge]) * metres_per_point
+            marks.append(Lines(x, y, GREY, 0.4))
+    return marks

@@ -1,9 +1,9 @@
 """The short HTML report of a field survey, and of a sweep of sample sizes."""
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ...models.surveys.results import EVERYONE, Estimate, Sweep
+from ..charts.chart import Chart
 from ..page import Page
 from .figures import ESTIMATOR_NAMES, precision_figure
 
@@ -11,7 +11,7 @@ _INTERVAL_NAMES = {"design": "Design-based", "bootstrap": "Bootstrap", "poisson"
 _PEOPLE = dict.fromkeys(("Estimate", "Lower", "Upper", "Mean", "Standard error"), ",.0f")
 
 
-def survey_report(result: Estimate, source: str, walks: Figure | None = None) -> str:
+def survey_report(result: Estimate, source: str, walks: Chart | None = None) -> str:
     level = f"{100 * result.level:g}%"
     page = Page(
         "Population estimate", f"{'Random roofs' if result.method == 'roofs' else 'T-square'}: {source}"
@@ -26,9 +26,9 @@ def survey_report(result: Estimate, source: str, walks: Figure | None = None) ->
             groups.rename(columns=str.capitalize), f"By group, with {level} intervals", formats=_PEOPLE
         )
     if walks is not None:
-        page.figure(walks, "Each random point, joined to its first house and then its second.")
+        page.chart(walks, "Each random point, joined to its first house and then its second.")
     page.heading("Precision").paragraph(_advice(result))
-    page.figure(precision_figure(result), "The counts, and the margin that they imply at other sample sizes.")
+    page.chart(precision_figure(result), "The counts, and the margin that they imply at other sample sizes.")
     caption = (
         "By every estimator and interval. The Poisson interval ignores sampling error and is too narrow."
     )
@@ -36,14 +36,14 @@ def survey_report(result: Estimate, source: str, walks: Figure | None = None) ->
     return _with_notes(page, result).html()
 
 
-def sweep_report(sweep: Sweep, source: str, picture: bytes) -> str:
+def sweep_report(sweep: Sweep, source: str, chart: Chart) -> str:
     page = Page("Precision against sample size", f"Mock surveys of {source}")
     page.headline(round(sweep.true_total), "people counted").headline(
         sweep.structures, "structures sampled from"
     )
     page.warnings(sweep.warnings)
-    page.figure(
-        picture,
+    page.chart(
+        chart,
         f"Population bootstrap ({sweep.scheme}, {len(sweep.replicates):,} replicates, seed {sweep.seed}). "
         "The lines are the design-based widths, from the variance of the whole count.",
     )

@@ -94,8 +94,8 @@ def _comparison(page: Page, result: Validation) -> None:
         "Differences paired by unit, ± one standard error. Below zero is better. Where whole blocks or "
         "groups were held out, the errors are clustered by them.",
     )
-    page.figure(figures.predicted_and_counted(result), "Held-out counts against their predictive medians.")
-    page.figure(
+    page.chart(figures.predicted_and_counted(result), "Held-out counts against their predictive medians.")
+    page.chart(
         figures.pit_histograms(result),
         "Where each held-out count falls among its draws (PIT). Calibrated predictions give a flat "
         "histogram. A U shape means that the intervals are too narrow, a peak that they are too wide, and a "
@@ -119,7 +119,7 @@ def _totals(page: Page, result: Validation) -> None:
     )
     scores = result.total_scores[["level", "model", "totals", *_SCORES, "relative_error"]]
     _table(page, scores, "The last column is the summed absolute error divided by the people counted.")
-    page.figure(
+    page.chart(
         figures.fold_totals(result),
         f"Each fold's predicted total and its {_percent(result)} interval, as a multiple of the people "
         "counted in the fold.",
@@ -131,14 +131,14 @@ def _residuals(page: Page, result: Validation) -> None:
     if result._places is None:
         page.paragraph("The units have no coordinates, so there is no map and no variogram.")
         return
-    page.figure(
+    page.chart(
         figures.residual_maps(result),
         "Held-out counts divided by their predictive medians, with one person added to each. Red is more "
         "people than predicted. Patches of one colour show something that the model lacks. Units that "
         "overlap on the map are averaged.",
     )
     if len(result.variogram):
-        page.figure(
+        page.chart(
             figures.variograms(result),
             "Semivariogram of the held-out residuals, as normal scores. The band holds 95% of what shuffled "
             "residuals give. Points below it at short distances mean that neighbours share their errors. "

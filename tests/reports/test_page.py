@@ -1,24 +1,21 @@
 import re
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 
-from popspde.reports.page import Page, format_value, png_bytes
-from popspde.reports.style import new_figure
+from popspde.reports.charts.axis import Axis
+from popspde.reports.charts.layout import Plot, laid_out
+from popspde.reports.page import Page, format_value
 
 MARKUP = '<b class="x">{{ 1 + 1 }} & $\\nonsense{$</b>'
 
 
 def full_page(text):
-    figure, axes = new_figure(width=3, height=2)
-    axes.bar([text, "b"], [1, 2000], label=text)
-    axes.set(title=text, xlabel=text, yscale="log")
-    axes.legend()
+    axis = Axis.of_names([text], text)
     page = Page(text, text).headline(text, text).heading(text).paragraph(text).code(text)
     page.warnings([text]).bullets([text]).table(pd.DataFrame({text: [text]}), text)
-    return page.figure(figure, text).html()
+    return page.chart(laid_out([Plot(axis, axis, [], text)], 1, 2), text).html()
 
 
 def test_text_stays_text_in_every_block_and_figure():
@@ -58,12 +55,3 @@ def test_table_formats_and_empty_warnings():
     html = Page("t").warnings([]).table(frame, formats={"share": ".1%"}).html()
     assert '<td class="number">95.1%</td>' in html and '<td class="number"></td>' in html
     assert '<ul class="warnings">' not in html
-
-
-def test_figures_leave_the_users_settings_alone():
-    before = dict(matplotlib.rcParams)
-    figure, axes = new_figure(1, 2, height=2)
-    axes[0].loglog([1, 1e7], [1, 5])
-    assert png_bytes(figure, dpi=50).startswith(b"\x89PNG")
-    assert dict(matplotlib.rcParams) == before
-    assert {"1,000", "10,000"} & {label.get_text() for label in axes[0].get_xticklabels()}

@@ -8,23 +8,12 @@ from ...errors import InputError
 from ...files.output import check_output, output_folder
 from ...options.study import FIGURE_FORMATS
 from ...options.types import FilePath
+from ...reports.study.report import FIGURES
 from ...simulation.study import store
 from ...simulation.study import sweep as sweeps
 from ...simulation.study.sweep import StudySweep, holds_sweep, read_sweep
 
 TABLES = ("metrics", "summary", "differences", "timings")
-FIGURES = (
-    "mesh",
-    "population",
-    "metrics",
-    "metrics_unsurveyed",
-    "predictions",
-    "predictions_hidden",
-    "totals",
-    "reduction",
-    "intervals",
-    "draws",
-)
 PAGE = ["report.html", *(f"figures/{name}.{kind}" for name in FIGURES for kind in FIGURE_FORMATS[:-1])]
 DERIVED = [*(f"{name}.csv" for name in TABLES), *PAGE, "run.json", "settings.toml"]
 # In the order of removal. The manifests go last, so that a removal that is cut short is taken up again.

@@ -15,9 +15,7 @@ from ...simulation.study.records import FitRecord, Study
 from ...simulation.study.sweep import StudySweep
 from ...simulation.study.tables import StudyTables, tabulate
 from ...workers.edition import edition
-from ...workers.pools import Pool
-from .drawing import Drawing
-from .folder import DERIVED, FIGURES, PAGE, TABLES, folders_of
+from .folder import DERIVED, PAGE, TABLES, folders_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,19 +36,13 @@ class StudyResult(StudyTables):
 
 
 def finish_all(
-    sweep: StudySweep,
-    studies: list[Study],
-    root: Path | None,
-    figures: str,
-    fitted: int,
-    notices: list[str],
-    pool: Pool | None = None,
+    sweep: StudySweep, studies: list[Study], root: Path | None, figures: str, fitted: int, notices: list[str]
 ) -> StudyResult:
-    """`studies` are those of the sweep's combinations. `pool` may draw the figures."""
+    """`studies` are those of the sweep's combinations."""
     if not sweep:
-        return _finish(studies[0], root, figures, fitted, notices, pool)
+        return _finish(studies[0], root, figures, fitted, notices)
     pairs = zip(studies, folders_of(sweep, root), strict=True)
-    tables = sweep.join([_finish(study, folder, figures, 0, [], pool) for study, folder in pairs])
+    tables = sweep.join([_finish(study, folder, figures, 0, []) for study, folder in pairs])
     records = [record for study in studies for record in study.records.values()]
     result = StudyResult(
         **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
@@ -102,9 +94,7 @@ def _record(
     )
 
 
-def _finish(
-    study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str], pool: Pool | None
-) -> StudyResult:
+def _finish(study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str]) -> StudyResult:
     tables, records = tabulate(study), list(study.records.values())
     result = StudyResult(
         **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
@@ -113,9 +103,7 @@ def _finish(
         return result
     for name in TABLES:
         write_table(getattr(tables, name), folder / f"{name}.csv")
-    written = (
-        _write_page(Drawing(study, tables, figures), folder, pool) if figures != "none" and records else []
-    )
+    written = _write_page(study, tables, folder, figures) if figures != "none" and records else []
     for stale in set(PAGE) - set(written):
         (folder / stale).unlink(missing_ok=True)
     _record(folder, study.manifest.arguments, [study], result, _files(study, written))
@@ -138,12 +126,12 @@ def _warned(metrics: pd.DataFrame) -> list[str]:
     ]
 
 
-def _write_page(drawing: Drawing, folder: Path, pool: Pool | None) -> list[str]:
-    pictures = drawing.pictures(FIGURES, pool)
-    with atomic_file(folder / "report.html") as staging:
-        staging.write_text(study_page(drawing.study, drawing.tables, pictures), encoding="utf-8")
-    files = {f"figures/{name}.{drawing.kind}": picture.file for name, picture in pictures.items()}
-    for name, content in files.items():
+def _write_page(study: Study, tables: StudyTables, folder: Path, kind: str) -> list[str]:
+    from ...reports.charts.figure import as_file
+
+    page, charts = study_page(study, tables)
+    files = {f"figures/{name}.{kind}": as_file(chart, kind) for name, chart in charts.items()}
+    for name, content in {"report.html": page.html().encode(), **files}.items():
         with atomic_file(folder / name) as staging:
             staging.write_bytes(content)
     return ["report.html", *files]

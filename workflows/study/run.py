@@ -1,7 +1,7 @@
 """Make the fits that a study's folders lack, and save each as it arrives."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,8 @@ from ...simulation.study.resuming import refuse_mixed_code, saved_records
 from ...simulation.study.sweep import StudySweep, read_sweep, write_sweep
 from ...workers.choice import Workers
 from ...workers.edition import edition
-from ...workers.pools import Pool
 from ...workers.runner import Runner
 from ...workers.work import Batch
-from .drawing import can_draw
 from .folder import clear_folder
 
 
@@ -82,14 +80,8 @@ class Saving:
         return False
 
 
-@contextmanager
-def run_fits(
-    parts: list[Part], where: Workers, saving: Saving, say: Callable[[str], None]
-) -> Iterator[tuple[int, Pool | None]]:
-    """Make the shard's fits that are not saved, and add them to their studies.
-
-    Gives their number, and the pool if it stays open to draw the figures.
-    """
+def run_fits(parts: list[Part], where: Workers, saving: Saving, say: Callable[[str], None]) -> int:
+    """Make the shard's fits that are not saved, and add them to their studies. Gives their number."""
     saving.resume(parts)
     left = [(part, batch) for part in parts for batch in part.unfinished()]
     total = sum(len(batch) for part in parts for batch in part.batches())
@@ -98,8 +90,7 @@ def run_fits(
         say(f"Resuming: {total - to_do:,} fits are saved and {to_do:,} are left")
     if not left:
         saving.prepare(parts)
-        yield 0, None
-        return
+        return 0
     if not saving.allow_mixed_code:
         refuse_mixed_code(saving.root, [record for part in parts for record in part.study.records.values()])
     # The pool opens first: a wrong address must not cost the results that --overwrite would remove.
@@ -113,7 +104,4 @@ def run_fits(
             if part.folder is not None:
                 store.write_record(part.folder, part.study.manifest, record)
             say(f"Fitted {count:,} of {total:,}")
-        if can_draw(pool):
-            yield to_do, pool
-            return
-    yield to_do, None
+    return to_do

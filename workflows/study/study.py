@@ -120,13 +120,13 @@ def study(
         for number, (pair, own) in enumerate(zip(begun, folders_of(swept, folder), strict=True))
     ]
     saving = Saving(folder, swept, overwrite, [sites, units, census], allow_mixed_code)
-    with run_fits(parts, where, saving, say) as (fitted, pool):
-        if own_shard.of > 1:
-            figures = "none"
-            if not any(part.batches() for part in parts):
-                notices.append(f"Shard {own_shard} is empty: the study has {batches * len(parts)} batches.")
-            for part in parts:
-                if part.folder is not None:  # Other shards may have saved fits here meanwhile.
-                    part.study.records.update(store.read_records(part.folder, part.study.manifest))
-        say("Writing the results")
-        return finish_all(swept, [part.study for part in parts], folder, figures, fitted, notices, pool)
+    fitted = run_fits(parts, where, saving, say)
+    if own_shard.of > 1:
+        figures = "none"
+        if not any(part.batches() for part in parts):
+            notices.append(f"Shard {own_shard} is empty: the study has {batches * len(parts)} batches.")
+        for part in parts:
+            if part.folder is not None:  # Other shards may have saved fits here meanwhile.
+                part.study.records.update(store.read_records(part.folder, part.study.manifest))
+    say("Writing the results")
+    return finish_all(swept, [part.study for part in parts], folder, figures, fitted, notices)

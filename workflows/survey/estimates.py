@@ -14,7 +14,7 @@ from ...models.surveys.results import EVERYONE, Estimate
 from .settings import Notes, results_folder
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from ...reports.charts.chart import Chart
 
 _FEW = 30
 
@@ -68,7 +68,7 @@ def _check_precision(total: Total, population: int | None, interval: str, notes:
 
 
 def write_estimate(
-    result: Estimate, settings: dict[str, Any], notes: Notes, walks: "Figure | None" = None
+    result: Estimate, settings: dict[str, Any], notes: Notes, walks: "Chart | None" = None
 ) -> None:
     from ...reports.survey.report import survey_report
 

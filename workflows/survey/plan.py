@@ -140,8 +140,7 @@ def _draw_roofs(
 
 
 def _write(result: Plan, folder: Path) -> None:
-    from matplotlib.backends.backend_pdf import PdfPages
-
+    from ...reports.charts.figure import as_file, as_pdf_pages
     from ...reports.survey.map import plan_maps
 
     sample = result.sample.round({"longitude": 7, "latitude": 7})
@@ -161,9 +160,7 @@ def _write(result: Plan, folder: Path) -> None:
         write_table(
             gpd.GeoDataFrame(geometry=[shapely.MultiPolygon(list(outline))], crs=4326), folder / "area.gpkg"
         )
-    with PdfPages(folder / "map.pdf", metadata={"CreationDate": None}) as pages:
-        for number, figure in enumerate(plan_maps(result)):
-            pages.savefig(figure, dpi=300)
-            if not number:
-                with separately("map.png"), atomic_file(folder / "map.png") as path:
-                    figure.savefig(path, dpi=150)
+    sheets = plan_maps(result)
+    (folder / "map.pdf").write_bytes(as_pdf_pages(sheets))
+    with separately("map.png"), atomic_file(folder / "map.png") as path:
+        path.write_bytes(as_file(sheets[0], dpi=150))

@@ -136,7 +136,7 @@ def _sizes(sizes: Sequence[int] | None, steps: int, population: int) -> list[int
 
 
 def _write(result: Sweep, settings: dict[str, Any], notes: Notes) -> None:
-    from ...reports.page import png_bytes
+    from ...reports.charts.figure import as_file
     from ...reports.survey.figures import sweep_figure
     from ...reports.survey.report import sweep_report
 
@@ -146,8 +146,8 @@ def _write(result: Sweep, settings: dict[str, Any], notes: Notes) -> None:
             write_table(result.comparison, folder / "comparison.csv")
         if settings["save_replicates"]:
             write_table(result.replicates, folder / "replicates.csv")
-        picture = png_bytes(sweep_figure(result))
-        (folder / "sweep.png").write_bytes(picture)
+        chart = sweep_figure(result)
+        (folder / "sweep.png").write_bytes(as_file(chart))
         title = settings["title"] or source_name(settings["census"])
         with separately("report.html"), atomic_file(folder / "report.html") as path:
-            path.write_text(sweep_report(result, title, picture), encoding="utf-8")
+            path.write_text(sweep_report(result, title, chart), encoding="utf-8")

@@ -70,16 +70,12 @@ def test_a_method_that_cannot_travel_is_refused_before_anything_is_written(bench
     assert not bench.out.exists()
 
 
-def test_workers_draw_the_same_figures_as_one_process(bench):
+def test_the_page_and_its_figures_do_not_depend_on_the_workers(bench):
     settings = {"figures": "svg", "survey": 0.4, "methods": ["bhm", bench.own]}
-    script = "import sys; from popspde.cli.main import main\n"
-    script += "print(main(sys.argv[1:]), 'matplotlib' in sys.modules)"
     pages = []
     for workers in (1, 2):
         out = bench.folder / str(workers)
-        command = [sys.executable, "-c", script, *bench.flags(**settings, workers=workers, out=out)]
-        shown = subprocess.run(command, capture_output=True, text=True, check=True)
-        assert shown.stdout.splitlines()[-1] == f"0 {workers == 1}"
+        bench.run(**settings, workers=workers, out=out)
         pages.append((out / "report.html").read_text(encoding="utf-8"))
         assert len(list(out.glob("figures/*.svg"))) == pages[-1].count("<img") == 10
     assert pages[0] == pages[1]

@@ -1,4 +1,5 @@
 import zipfile
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import numpy as np
@@ -9,6 +10,7 @@ import shapely
 
 from popspde import InputError, survey
 from popspde.cli.main import main
+from popspde.reports.charts.svg import svg
 from popspde.reports.survey.map import plan_maps
 
 
@@ -63,8 +65,8 @@ def test_a_sample_larger_than_the_frame_is_refused_and_reserves_are_cut(camp):
 
 def test_every_place_is_numbered_on_some_sheet_of_the_map(camp):
     key, *sheets = plan_maps(survey.plan(area=camp.area, size=120, reserves=1))
-    assert "key" in key.axes[0].get_title()
-    numbers = {text.get_text() for sheet in sheets for text in sheet.axes[0].texts}
+    assert b"key to the sheets" in svg(key)
+    numbers = {text for sheet in sheets for text in ElementTree.fromstring(svg(sheet)).itertext()}
     assert numbers >= {"R1", *map(str, range(1, 121))}
 
 
