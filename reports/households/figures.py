@@ -53,7 +53,11 @@ def by_place(table: pd.DataFrame, place: str, label: str) -> Chart:
     """Medians and intervals by `place` and `settlement`, in order of size. Many places go unnamed."""
     order = table.groupby(place)["median"].mean().sort_values().index
     named, kinds = len(order) <= _MOST_NAMED, table["settlement"].unique()
-    y = Axis.of_names(order) if named else Axis((-1, len(order)), f"{len(order):,} {place}s", intervals=0)
+    y = (
+        Axis.of_names(order)
+        if named
+        else Axis.around(0, len(order), label=f"{len(order):,} {place}s", intervals=0)
+    )
     looks, marks = series(map(shortened, kinds)), []
     for kind, look, shift in zip(kinds, looks, dodge(len(kinds)), strict=True):
         own = table[table["settlement"] == kind]
