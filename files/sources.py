@@ -34,6 +34,17 @@ def about(source: object) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def refusing(message: str, *failures: type[Exception]) -> Iterator[None]:
+    """Turn these failures of a library into an InputError. The library's own words go at `{error}`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except failures as error:
+        raise InputError(message.replace("{error}", str(error))) from None
+
+
 def named(source: object, notices: list[str]) -> list[str]:
     """Put the file's name before each notice."""
     if not isinstance(source, str | os.PathLike):
@@ -70,8 +81,7 @@ def checksum(source: FilePath) -> str:
     digest = hashlib.sha256()
     for part in parts_of(Path(source).expanduser()):
         with part.open("rb") as stream:
-            while block := stream.read(1 << 20):
-                digest.update(block)
+            hashlib.file_digest(stream, lambda: digest)
     return digest.hexdigest()
 
 

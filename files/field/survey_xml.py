@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...errors import InputError, name_some
+from ..sources import refusing
 
 
 def parse_xml(content: bytes, root_tag: str) -> ElementTree.Element:
@@ -13,12 +14,9 @@ def parse_xml(content: bytes, root_tag: str) -> ElementTree.Element:
     # Editors re-encode a file and leave its declaration alone. Only numbers are read, so the bytes decide.
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     source = content.decode("utf-16" if wide else "utf-8-sig", errors="replace").lstrip()
-    try:
+    message = f"This is not whole {root_tag.upper()} ({{error}}). Export or copy it again."
+    with refusing(message, ElementTree.ParseError):
         root = ElementTree.fromstring(source)
-    except ElementTree.ParseError as error:
-        raise InputError(
-            f"This is not whole {root_tag.upper()} ({error}). Export or copy it again."
-        ) from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     if root.tag != root_tag:

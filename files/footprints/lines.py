@@ -20,6 +20,8 @@ from .. import limits
 from ..tables.written_shapes import from_text
 from .tags import AREA, TAGS
 
+# How the walk through a JSON document fails, when the document does not hold the shapes that it should.
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError, shapely.errors.ShapelyError)
 _BLOCK_BYTES = 1 << 24
 _PADDING = b"\xef\xbb\xbf\x1e \t\r"
 _GOOGLE = ["latitude", "longitude", AREA, "confidence", "geometry", "full_plus_code"]
@@ -112,14 +114,7 @@ def _features(lines: pd.Series) -> gpd.GeoDataFrame:
             tags[lines.index[place]] = {name: properties[name] for name in TAGS if name in properties}
             if shapes[place] is None and feature.get("geometry", feature) is not None:
                 shapes[place] = shapely.geometry.shape(feature)  # It closes a ring, which GEOS does not.
-        except (
-            ValueError,
-            LookupError,
-            TypeError,
-            AttributeError,
-            RecursionError,
-            shapely.errors.ShapelyError,
-        ):
+        except MALFORMED:
             raise _damaged([lines.index[place]]) from None
     frame = pd.DataFrame(list(tags.values()), list(tags), dtype=object).reindex(lines.index)
     return gpd.GeoDataFrame(frame, geometry=shapely.force_2d(shapes), crs=4326)

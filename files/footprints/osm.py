@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import shapely
 
 from ...errors import InputError
+from ..sources import refusing
 from ..tables.gdal import explained, read_features
+from .lines import MALFORMED
 
 _TAGGED = {
     "multipolygons": "building IS NOT NULL AND building <> 'no'",
@@ -20,29 +21,23 @@ _TAGGED = {
 
 def read_osm(source: str | bytes) -> Iterator[gpd.GeoDataFrame]:
     """The areas that are tagged as buildings, then the nodes."""
-    done = 0
     for layer, condition in _TAGGED.items():
         with explained():
             shapes = read_features(source, layer=layer, where=condition)[["geometry"]]
-        yield shapes.set_axis(np.arange(done + 1, done + len(shapes) + 1))
-        done += len(shapes)
+        yield shapes
 
 
 def read_overpass(data: bytes) -> gpd.GeoDataFrame:
     """An answer to `out geom`, `out center`, or `out body` with the nodes of the ways."""
-    try:
+    with refusing("The answer from Overpass is cut off or damaged. Download it again.", *MALFORMED):
         answer = json.loads(data)
         if "error" in answer.get("remark", ""):
             raise InputError(f"Overpass stopped before the end ({answer['remark']}). Ask for a smaller area.")
         known = {(element["type"], element["id"]): element for element in reversed(answer["elements"])}
         tagged = [element for element in answer["elements"] if "building" in element.get("tags", {})]
         shapes = [_shape(element, known) for element in tagged]
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, shapely.errors.ShapelyError):
-        raise InputError("The answer from Overpass is cut off or damaged. Download it again.") from None
     tags = pd.DataFrame({"building": [element["tags"]["building"] for element in tagged]}, dtype=object)
-    return gpd.GeoDataFrame(tags, geometry=shapes, crs=4326).set_axis(np.arange(1, len(tags) + 1))
+    return gpd.GeoDataFrame(tags, geometry=shapes, crs=4326)
 
 
 def _shape(element: dict[str, Any], known: dict[tuple[str, int], Any]) -> shapely.Geometry | None:

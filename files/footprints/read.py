@@ -7,7 +7,7 @@ import lzma
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -20,11 +20,11 @@ import pyarrow.parquet as pq
 import pyogrio
 import pyproj
 
-from ...errors import InputError
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
 from ..geo.vectors import checked_batches, read_vector
-from ..sources import about, existing_path, named
+from ..sources import about, existing_path, named, refusing
+from ..tables import parquet
 from ..tables.decoding import DAMAGE, unpacked
 from ..tables.gdal import address_of, explained
 from ..tables.headers import SHAPE_COLUMNS, name_key
@@ -36,6 +36,7 @@ from .tags import tag_columns
 from .tiles import LAYER_SUFFIXES, OSM_SUFFIXES, choose, is_tile
 
 Batches = Iterator[gpd.GeoDataFrame]
+_DAMAGED = "It is cut off or damaged ({error}). Copy or download it again."
 _ROWS_AT_ONCE = 100_000
 _HEAD_BYTES = 1 << 20
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -47,7 +48,7 @@ def tile_parts(source: TableSource, layer: str | None, notices: list[str]) -> li
     if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() != ".zip":
         return [None]
     found: list[str] = []
-    with about(source), _unpacking(), zipfile.ZipFile(existing_path(source)) as archive:
+    with about(source), refusing(_DAMAGED, *DAMAGE), zipfile.ZipFile(existing_path(source)) as archive:
         names = list(filter(is_tile, archive.namelist()))
         chosen = choose(names, layer, found) if names else []
     notices += named(source, found)
@@ -84,9 +85,9 @@ def _streamed(path: Path, member: str | None, layer: str | None, notices: list[s
     """None for a layout that is read whole, as any other table is."""
     suffix = PurePosixPath(member or path.name).suffix.lower()
     if suffix in LAYER_SUFFIXES:
-        return _layers(existing_path(path), member, layer, notices)
+        return _numbered(_layers(existing_path(path), member, layer, notices))
     if suffix in OSM_SUFFIXES:
-        return read_osm(address_of(existing_path(path), member))
+        return _numbered(read_osm(address_of(existing_path(path), member)))
     with _opened(existing_path(path), member) as stream:
         head = stream.read(_HEAD_BYTES)
     if _NO_FEATURES.fullmatch(head) and len(head) < _HEAD_BYTES:
@@ -94,25 +95,23 @@ def _streamed(path: Path, member: str | None, layer: str | None, notices: list[s
     if head.startswith(b"PAR1") and member is None:
         return _parquet(path)
     if re.match(rb"\s*(?:<\?xml[^>]*>\s*)?<osm[\s>]", head):
-        return read_osm(unpacked(path, member))
+        return _numbered(read_osm(unpacked(path, member)))
     if re.match(rb'\s*{[^\[]{0,2000}"elements"\s*:\s*\[', head):
-        return iter([read_overpass(unpacked(path, member))])
+        return _numbered([read_overpass(unpacked(path, member))])
     return None if (columns := line_layout(head)) is None else _lines(path, member, columns)
 
 
-@contextmanager
-def _unpacking() -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except DAMAGE as error:
-        raise InputError(f"It is cut off or damaged ({error}). Copy or download it again.") from None
+def _numbered(batches: Iterable[pd.DataFrame]) -> Batches:
+    """With the rows counted from 1, across all the batches."""
+    done = 0
+    for batch in batches:
+        yield batch.set_axis(np.arange(done + 1, done + len(batch) + 1))
+        done += len(batch)
 
 
 @contextmanager
 def _opened(path: Path, member: str | None) -> Iterator[IO[bytes]]:
-    with ExitStack() as closing, _unpacking():
+    with ExitStack() as closing, refusing(_DAMAGED, *DAMAGE):
         stream: Any = closing.enter_context(path.open("rb"))
         if member is not None:
             stream = closing.enter_context(zipfile.ZipFile(stream).open(member))
@@ -132,12 +131,8 @@ def _layers(path: Path, member: str | None, layer: str | None, notices: list[str
         with explained():
             names = [str(name) for name, kind in pyogrio.list_layers(address_of(path, member)) if kind]
         chosen = choose(names, None, notices) if names else chosen
-    done = 0
     for name in chosen:
-        before = done
-        for batch in stream_shapes(path, member, ReadOptions(layer=name), tag_columns, notices):
-            yield batch.set_axis(batch.index + before)
-            done += len(batch)
+        yield from stream_shapes(path, member, ReadOptions(layer=name), tag_columns, notices)
 
 
 def _parquet(path: Path) -> Batches | None:
@@ -156,30 +151,16 @@ def _parquet(path: Path) -> Batches | None:
 
 
 def _parquet_batches(path: Path, name: str, tags: list[str], crs: Any) -> Batches:
-    done = 0
     with _parquet_file(path) as file:
-        for batch in file.iter_batches(_ROWS_AT_ONCE, columns=[name, *tags]):
-            cells = pd.DataFrame(batch.to_pydict(), np.arange(done + 1, done + len(batch) + 1), dtype=object)
+        batches = file.iter_batches(_ROWS_AT_ONCE, columns=[name, *tags])
+        for cells in _numbered(pd.DataFrame(batch.to_pydict(), dtype=object) for batch in batches):
             shapes = from_binary(cells.pop(name))
             yield gpd.GeoDataFrame(
                 cells, geometry=shapes.set_crs(crs, allow_override=True) if crs else shapes
             )
-            done += len(batch)
 
 
 @contextmanager
 def _parquet_file(path: Path) -> Iterator[pq.ParquetFile]:
-    try:
-        with path.open("rb") as stream:
-            yield pq.ParquetFile(stream)
-    except InputError:
-        raise
-    except (
-        pa.ArrowException,
-        OSError,
-        ValueError,
-        LookupError,
-        AttributeError,
-        pyproj.exceptions.CRSError,
-    ) as error:
-        raise InputError(f"The Parquet file is cut off or damaged ({error}). Copy it again.") from None
+    with refusing(parquet.DAMAGED, *parquet.FAILURES, pyproj.exceptions.CRSError), path.open("rb") as stream:
+        yield pq.ParquetFile(stream)

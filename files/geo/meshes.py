@@ -13,7 +13,7 @@ import shapely
 from ...errors import InputError, name_rows
 from ...spde.columns import numbers
 from ...spde.mesh import Mesh
-from ..sources import about, existing_path, source_name
+from ..sources import about, existing_path, refusing, source_name
 from ..tables import read_table
 
 _PARTS = ("vertices", "triangles")
@@ -37,10 +37,8 @@ def read_mesh(source: Any, notices: list[str]) -> MeshFile:
         arrays = _arrays(existing_path(source)) if isinstance(source, str | os.PathLike) else None
         if arrays is None:
             return _of_polygons(source)
-        try:
+        with refusing(f"Its vertices and triangles are not rows of numbers. {_FORMS}", TypeError, ValueError):
             vertices, triangles = (np.asarray(part, dtype=np.float64) for part in arrays)
-        except (TypeError, ValueError):
-            raise InputError(f"Its vertices and triangles are not rows of numbers. {_FORMS}") from None
         if vertices.shape[1:] == (3,) and not vertices[:, 2].any():  # as R's fmesher has them
             vertices = vertices[:, :2]
         if triangles.size and vertices.ndim and (triangles.min(), triangles.max()) == (1, len(vertices)):
@@ -51,18 +49,14 @@ def read_mesh(source: Any, notices: list[str]) -> MeshFile:
 
 def _arrays(path: Path) -> list[Any] | None:
     """None for a file that may hold polygons."""
-    if path.suffix.lower() == ".npz":
-        try:
+    failures = KeyError, ValueError, TypeError, OSError, EOFError, RecursionError, zipfile.BadZipFile
+    with refusing(f"It holds no mesh. {_FORMS}", *failures):
+        if path.suffix.lower() == ".npz":
             with np.load(path, allow_pickle=False) as stored:
                 return [stored[name] for name in _PARTS]
-        except (KeyError, ValueError, TypeError, OSError, EOFError, zipfile.BadZipFile):
-            raise InputError(f"It holds no mesh. {_FORMS}") from None
-    if path.suffix.lower() == ".json":
-        try:
+        if path.suffix.lower() == ".json":
             content = json.loads(path.read_bytes())
             return None if "type" in content else [content[name] for name in _PARTS]
-        except (KeyError, ValueError, TypeError, OSError, RecursionError):
-            raise InputError(f"It holds no mesh. {_FORMS}") from None
     for own in _PARTS:
         if path.stem.endswith(own) and path.suffix.lower() in (".csv", ".tsv", ".txt"):
             pair = [path.with_stem(path.stem.removesuffix(own) + name) for name in _PARTS]

@@ -18,6 +18,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from .. import limits
+from ..sources import refusing
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -55,18 +56,12 @@ def unpacked(path: Path, member: str | None = None) -> bytes:
     packer = next((module for magic, module in _PACKERS.items() if re.match(magic, stored)), None)
     if packer is None and member is None:
         return stored
-    try:
+    with refusing("The compressed file is cut off or damaged ({error}). Copy or download it again.", *DAMAGE):
         if member is not None:
             archive = zipfile.ZipFile(io.BytesIO(stored))
             limits.check_limit(archive.getinfo(member).file_size, limits.TABLE_BYTES, "bytes unpacked")
             return archive.read(member)
         return _unpack_within_limit(packer, stored)
-    except InputError:
-        raise
-    except DAMAGE as error:
-        raise InputError(
-            f"The compressed file is cut off or damaged ({error}). Copy or download it again."
-        ) from None
 
 
 def _unpack_within_limit(packer: Any, stored: bytes) -> bytes:

@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from statistics import multimode
+from typing import Any
 
 from ...errors import InputError, missing_column, name_some
 
@@ -33,9 +34,7 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> in
     if not any(filled):
         raise InputError("The table is empty.")
     widths = [len(names) for names in filled]
-    usual = max(Counter(filter(None, widths[-20:] if any(widths[-20:]) else widths)).items(), key=_by_count)[
-        0
-    ]
+    usual = max(multimode(filter(None, widths[-20:] if any(widths[-20:]) else widths)))
     keys = {name_key(name) for name in wanted}
     hits = [len(keys.intersection(map(name_key, names))) for names in filled]
     wide = [place for place, width in enumerate(widths) if width > usual / 2 and width >= min(usual, 2)]
@@ -54,10 +53,6 @@ def header_notice(row: int) -> str:
         f"Row {row} was taken as the header and the text above it passed over. "
         "If that is wrong, use --header-row."
     )
-
-
-def _by_count(item: tuple[int, int]) -> tuple[int, int]:
-    return item[1], item[0]
 
 
 def distinct_names(header: Iterable[object]) -> tuple[list[str], dict[str, list[str]]]:
@@ -92,6 +87,22 @@ def find_column(name: str, columns: Iterable[str]) -> str | None:
         if matches:
             return matches[0]
     return None
+
+
+def find_named(kind: str, asked: str, names: Collection[str]) -> str:
+    """The sheet or layer that was asked for. `kind` says which."""
+    if (found := find_column(str(asked), names)) is None:
+        raise InputError(f"There is no {kind} {asked!r}. Use one of: {name_some(names, 20)}.")
+    return found
+
+
+def most_likely(kind: str, scores: Mapping[str, Any], notices: list[str]) -> str:
+    """The one sheet or layer with the highest score."""
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1:
+        raise InputError(f"Several {kind}s could be meant: {name_some(best, 20)}. Choose one with --{kind}.")
+    notices.append(f"{kind.title()} {best[0]!r} was read, of {len(scores)}. Choose another with --{kind}.")
+    return best[0]
 
 
 def no_such_column(name: str, columns: Sequence[str]) -> InputError:

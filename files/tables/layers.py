@@ -7,17 +7,16 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 import pyogrio
 
-from ...errors import InputError, name_some
+from ...errors import InputError
 from ...options.reading import ReadOptions
 from .. import limits
 from ..sources import parts_of
 from .decoding import DAMAGE, recoded
 from .gdal import address_of, check_count, explained, read_features
-from .headers import find_column, name_key
+from .headers import find_named, most_likely, name_key
 
 _SHAPES_AT_ONCE = 100_000
 _SHAPEFILE = "ESRI Shapefile"
@@ -38,9 +37,8 @@ def read_layer(
         info = pyogrio.read_info(address, layer=layer, encoding=_UNCHANGED if _is_mapinfo(address) else None)
         limits.check_limit(info["features"], limits.TABLE_ROWS, "features")
         # A GeoPackage's key is not among its fields, though a GIS shows it as one.
-        keyed = name_key(info["fid_column"]) in set(map(name_key, wanted)) - set(
-            map(name_key, info["fields"])
-        )
+        absent = set(map(name_key, wanted)) - set(map(name_key, info["fields"]))
+        keyed = name_key(info["fid_column"]) in absent
         if options.layer and name_key(options.layer) not in name_key(f"{member} {layer}"):
             notices.append(f"It has no layer {options.layer!r}, so its only one, {layer!r}, was read.")
         if info["driver"] == _SHAPEFILE:
@@ -60,7 +58,7 @@ def stream_shapes(
     pick: Callable[[Any], Iterable[str]],
     notices: list[str],
 ) -> Iterator[gpd.GeoDataFrame]:
-    """A layer's shapes and the columns that `pick` chooses from its fields, in batches numbered from 1."""
+    """A layer's shapes and the columns that `pick` chooses from its fields, in batches."""
     address, start, done = _address(path, member), 0, 0
     with explained():
         layer = _choose_layer(address, options.layer, (), notices)
@@ -75,7 +73,7 @@ def stream_shapes(
             batch = read_features(address, layer=layer, fid_as_index=True, **how, **window)
         if not len(batch):
             break
-        yield batch.set_axis(np.arange(done + 1, done + len(batch) + 1))
+        yield batch
         done += len(batch)
         # A shapefile's deleted records take a place but are not read.
         start = int(batch.index[-1]) + 1 if info["driver"] == _SHAPEFILE else done
@@ -160,14 +158,8 @@ def _choose_layer(address: str, asked: str | None, wanted: Collection[str], noti
     if len(layers) == 1 and (asked is None or not address.lower().endswith(".gpkg")):
         return layers[0]
     if asked is not None:
-        if (layer := find_column(asked, layers)) is None:
-            raise InputError(f"There is no layer {asked!r}. Use one of: {name_some(layers, 20)}.")
-        return layer
+        return find_named("layer", asked, layers)
     keys = set(map(name_key, wanted))
     fields = {layer: pyogrio.read_info(address, layer=layer)["fields"] for layer in layers}
     hits = {layer: len(keys.intersection(map(name_key, names))) for layer, names in fields.items()}
-    best = [layer for layer in layers if hits[layer] == max(hits.values())]
-    if len(best) > 1:
-        raise InputError(f"Several layers could be meant: {name_some(best, 20)}. Choose one with --layer.")
-    notices.append(f"Layer {best[0]!r} was read, of {len(layers)}. Choose another with --layer.")
-    return best[0]
+    return most_likely("layer", hits, notices)

@@ -9,15 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from ...errors import InputError
 from .. import limits
+from ..sources import refusing
 
-_DAMAGE = (pa.ArrowException, ValueError, LookupError, TypeError, AttributeError, OSError, struct.error)
+DAMAGED = "The Parquet file is cut off or damaged ({error}). Copy it again."
+FAILURES = (pa.ArrowException, ValueError, LookupError, TypeError, AttributeError, OSError, struct.error)
 _WIDTHS = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}
 
 
 def read_parquet(data: bytes) -> pd.DataFrame:
-    try:
+    unusual = "It holds a kind of data that cannot be read ({error}). Export it again."
+    with refusing(DAMAGED, *FAILURES), refusing(unusual, NotImplementedError):
         file = pq.ParquetFile(pa.BufferReader(data))
         limits.check_limit(file.metadata.num_rows, limits.TABLE_ROWS, "rows")
         _check_unpacked_size(data, file.metadata)
@@ -31,12 +33,6 @@ def read_parquet(data: bytes) -> pd.DataFrame:
             if pa.types.is_integer(file.schema_arrow.field(name).type):
                 frame[name] = pd.array(file.read([name]).column(0).to_pylist(), dtype=object)
         return frame
-    except InputError:
-        raise
-    except NotImplementedError as error:
-        raise InputError(f"It holds a kind of data that cannot be read ({error}). Export it again.") from None
-    except _DAMAGE as error:
-        raise InputError(f"The Parquet file is cut off or damaged ({error}). Copy it again.") from None
 
 
 def _check_unpacked_size(data: bytes, metadata: Any) -> None:

@@ -10,10 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....errors import InputError, name_rows, name_some
+from ....errors import InputError, name_rows
 from ... import limits
 from ..cells import RECALCULATE, UNCALCULATED, RawTable
-from ..headers import SEARCHED_ROWS, find_column, find_header, header_notice, name_key
+from ..headers import (
+    SEARCHED_ROWS,
+    find_column,
+    find_header,
+    find_named,
+    header_notice,
+    most_likely,
+    name_key,
+)
 
 Cell = tuple[int, int, Any]  # Row and column, both from 1, and the value.
 _Rows = dict[int, dict[int, Any]]
@@ -59,21 +67,15 @@ def choose_sheet(
     if not sheets:
         raise InputError("It holds no sheet. Save the table as xlsx or CSV.")
     if asked is not None:
-        title = find_column(str(asked), sheets)
-        if title is None and str(asked).isdecimal() and 1 <= int(asked) <= len(sheets):
-            title = list(sheets)[int(asked) - 1]
-        if title is None:
-            raise InputError(f"There is no sheet {asked!r}. Use one of: {name_some(sheets, 20)}.")
-        return sheets[title]
+        by_place = str(asked).isdecimal() and 1 <= int(asked) <= len(sheets)
+        if by_place and find_column(str(asked), sheets) is None:
+            return list(sheets.values())[int(asked) - 1]
+        return sheets[find_named("sheet", asked, sheets)]
     if len(sheets) == 1:
         return listed[0]
     keys = set(map(name_key, wanted))
     scores = {title: _likelihood(sheet, keys) for title, sheet in sheets.items()}
-    best = [title for title, score in scores.items() if score == max(scores.values())]
-    if len(best) > 1:
-        raise InputError(f"Several sheets could be meant: {name_some(best, 20)}. Choose one with --sheet.")
-    notices.append(f"Sheet {best[0]!r} was read, of {len(sheets)}. Choose another with --sheet.")
-    return sheets[best[0]]
+    return sheets[most_likely("sheet", scores, notices)]
 
 
 def _likelihood(sheet: Worksheet, keys: set[str]) -> tuple[int, bool, bool]:
