@@ -15,9 +15,7 @@ def label_key(value: object) -> str:
     """The form in which labels are compared. A missing or blank label gives the empty string."""
     if value is None or pd.isna(value):
         return ""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        value = int(value)
-    text = " ".join(unicodedata.normalize("NFKC", str(value)).split()).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", _plain(value)).split()).casefold()
     whole = _WHOLE_NUMBER.fullmatch(text)
     return (whole[1].lstrip("0") or "0") if whole else text
 
@@ -39,9 +37,7 @@ def label_codes(values: ArrayLike) -> tuple[np.ndarray, list[str], list[str]]:
         key = label_key(value)
         merged[place] = numbers.setdefault(key, len(numbers))
         if len(spellings) < len(numbers):
-            spellings.append(
-                "" if not key else str(value).strip() if isinstance(value, str) else _plain(value)
-            )
+            spellings.append(_plain(value).strip() if key else "")
     return merged[codes], list(numbers), spellings
 
 
@@ -60,4 +56,5 @@ def combinations(columns: Sequence[tuple[np.ndarray, list[str], list[str]]]) -> 
 
 
 def _plain(value: object) -> str:
+    """A whole number has no decimals, whatever type stored it."""
     return str(int(value)) if isinstance(value, float | np.floating) and value.is_integer() else str(value)

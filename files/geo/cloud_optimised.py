@@ -9,7 +9,7 @@ import rasterio
 import rasterio.shutil
 from rasterio.windows import Window
 
-from .geotiff import check_whole, gdal_cache, keys_that_hold_crs
+from .geotiff import check_whole, gdal_cache, tiled_profile
 from .grids import WINDOW_SIDE, Grid
 
 
@@ -25,24 +25,19 @@ def write_cloud_optimised(
 
     `path` must lie in a staged folder, since it is written in place.
     """
-    dtype, nodata = ("uint8", 255) if mask else ("float32", np.nan)
-    profile = {
-        **{"driver": "GTiff", "count": 1, "dtype": dtype, "nodata": nodata, "crs": grid.crs.to_wkt()},
-        **{"transform": grid.transform, "width": grid.width, "height": grid.height, "bigtiff": "if_safer"},
-        **{"tiled": True, "blockxsize": WINDOW_SIDE, "blockysize": WINDOW_SIDE, "sparse_ok": True},
-    }
-    keys = keys_that_hold_crs(profile)
+    dtype = "uint8" if mask else "float32"
+    profile = tiled_profile(grid, dtype, WINDOW_SIDE)
     path.parent.mkdir(parents=True, exist_ok=True)
     # GDAL can lay out such a file only as a copy of a finished one.
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch, gdal_cache(64 << 20):
         draft, written = Path(scratch) / "draft.tif", 0
         with rasterio.Env(GDAL_PAM_ENABLED=True, COG_TMP_COMPRESSION="NONE"):
-            with rasterio.open(draft, "w", **profile | keys) as raster:
+            with rasterio.open(draft, "w", sparse_ok=True, **profile) as raster:
                 raster.set_band_description(1, description)
                 raster.update_tags(**tags)
                 for window, values in windows:
                     known = ~np.isnan(values)
-                    raster.write(np.where(known, values, nodata).astype(dtype), 1, window=window)
+                    raster.write(np.where(known, values, raster.nodata).astype(dtype), 1, window=window)
                     written += int(known.sum())
             if draft.stat().st_size < written * np.dtype(dtype).itemsize:
                 raise OSError("The raster was cut short; the disk may be full")

@@ -50,18 +50,10 @@ class RasterWriter:
 
 @contextmanager
 def write_rasters(
-    paths: Mapping[str, FilePath], grid: Grid, dtype: str = "float32", nodata: float | None = None
+    paths: Mapping[str, FilePath], grid: Grid, dtype: str = "float32"
 ) -> Iterator[RasterWriter]:
     """Open one GeoTIFF for each name. They appear under their paths only once all are complete."""
-    kind = np.dtype(dtype)
-    if nodata is None:
-        nodata = np.nan if kind.kind == "f" else -1 if kind.kind == "i" else np.iinfo(kind).max
-    profile = {
-        **{"driver": "GTiff", "count": 1, "dtype": kind.name, "nodata": nodata, "crs": grid.crs.to_wkt()},
-        **{"transform": grid.transform, "width": grid.width, "height": grid.height, "bigtiff": "if_safer"},
-        **{"tiled": True, "blockxsize": _TILE, "blockysize": _TILE, "compress": "deflate", "zlevel": 4},
-    }
-    profile |= keys_that_hold_crs(profile)
+    profile = tiled_profile(grid, dtype, _TILE) | {"compress": "deflate", "zlevel": 4}
     with ExitStack() as publishing, gdal_cache(len(paths) << 22), rasterio.Env(GDAL_PAM_ENABLED=True):
         partial = {name: publishing.enter_context(atomic_file(path)) for name, path in paths.items()}
         for path in partial.values():
@@ -81,7 +73,19 @@ def write_rasters(
                 os.replace(_side_file(path), _side_file(Path(paths[name]).expanduser()))
 
 
-def keys_that_hold_crs(profile: dict[str, Any]) -> dict[str, str]:
+def tiled_profile(grid: Grid, dtype: str, tile: int) -> dict[str, Any]:
+    """For a file of one band. Its no-data is NaN, or -1, or the largest value of an unsigned type."""
+    kind = np.dtype(dtype)
+    nodata = np.nan if kind.kind == "f" else -1 if kind.kind == "i" else np.iinfo(kind).max
+    profile = {
+        **{"driver": "GTiff", "count": 1, "dtype": kind.name, "nodata": nodata, "crs": grid.crs.to_wkt()},
+        **{"transform": grid.transform, "width": grid.width, "height": grid.height, "bigtiff": "if_safer"},
+        **{"tiled": True, "blockxsize": tile, "blockysize": tile},
+    }
+    return profile | _keys_that_hold_crs(profile)
+
+
+def _keys_that_hold_crs(profile: dict[str, Any]) -> dict[str, str]:
     """The standard keys lack some projections, such as Equal Earth. Esri's hold them in the file itself."""
     for choice in ({}, {"geotiff_keys_flavor": "ESRI_PE"}):
         with rasterio.Env(GDAL_PAM_ENABLED=False), MemoryFile() as memory:

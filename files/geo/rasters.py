@@ -3,8 +3,6 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from rasterio.windows import Window
 from ...errors import InputError
 from ...options.types import FilePath
 from .. import limits
-from ..sources import about, existing_path, named
+from ..sources import about, existing_path, named, refusing
 from .geotiff import RasterWriter, gdal_cache, write_rasters
 from .grids import WINDOW_SIDE, Grid, ZoneRasteriser, square_windows
 from .nodata import UndeclaredCodes
@@ -28,13 +26,42 @@ _MOST_SCANNED = 2000  # windows, evenly spread, in which a code is compared with
 _TOLERANCE_IN_CELLS = 0.02
 
 
-@dataclass
 class _Layer:
-    source: FilePath
-    dataset: Any
-    column_shift: int = 0
-    row_shift: int = 0
-    holds_zeros: bool = False
+    """One raster. `start` is its column and row at which the stack's grid begins."""
+
+    def __init__(self, source: FilePath, dataset: Any, start: tuple[int, int], notices: list[str]) -> None:
+        self._source, self.dataset, self._start, self._notices = source, dataset, start, notices
+        self._codes = UndeclaredCodes(dataset.dtypes[0], dataset.nodata is not None, self._scan, self._notice)
+        self.holds_zeros = False
+
+    def read(self, window: Window) -> np.ndarray:
+        left, top = window.col_off + self._start[0], window.row_off + self._start[1]
+        columns = max(left, 0), min(left + window.width, self.dataset.width)
+        rows = max(top, 0), min(top + window.height, self.dataset.height)
+        values = np.full((window.height, window.width), np.nan)
+        if columns[0] < columns[1] and rows[0] < rows[1]:
+            part = self._stored(Window.from_slices(rows, columns))
+            self._codes.mask(part)
+            scale, offset = self.dataset.scales[0], self.dataset.offsets[0]
+            part = part if (scale, offset) == (1, 0) else part * scale + offset
+            self.holds_zeros = self.holds_zeros or bool((part == 0).any())
+            values[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left] = part
+        return values
+
+    def _stored(self, window: Window) -> np.ndarray:
+        damaged = "The raster is cut off or damaged. Copy or download it again."
+        with about(self._source), refusing(damaged, RasterioError):
+            stored = self.dataset.read(1, window=window, masked=True)
+        values = stored.data.astype(np.float64)
+        values[np.ma.getmaskarray(stored)] = np.nan
+        return values
+
+    def _scan(self) -> Iterator[np.ndarray]:
+        windows = list(square_windows(self.dataset.width, self.dataset.height))
+        return map(self._stored, windows[:: 1 + len(windows) // _MOST_SCANNED])
+
+    def _notice(self, text: str) -> None:
+        self._notices.extend(notice for notice in named(self._source, [text]) if notice not in self._notices)
 
 
 class RasterStack:
@@ -43,15 +70,6 @@ class RasterStack:
     def __init__(self, layers: dict[str, _Layer], grid: Grid, notices: list[str]) -> None:
         self._layers, self.grid, self.notices = layers, grid, notices
         self.names = list(layers)
-        self._codes = {
-            name: UndeclaredCodes(
-                layer.dataset.dtypes[0],
-                layer.dataset.nodata is not None,
-                partial(_scan, layer),
-                partial(self._notice, layer),
-            )
-            for name, layer in layers.items()
-        }
 
     def holds_zeros(self, name: str) -> bool:
         """Whether any cell read so far is 0. If none is, a raster of counts marks empty land as no-data."""
@@ -60,48 +78,9 @@ class RasterStack:
     def windows(self, side: int = WINDOW_SIDE) -> Iterator[Window]:
         return self.grid.windows(side)
 
-    def read(self, window: Window) -> dict[str, np.ndarray]:
-        return {name: self.read_layer(name, window) for name in self.names}
-
     def read_layer(self, name: str, window: Window) -> np.ndarray:
         """One raster's values in a window, as float64, with NaN for no-data and past its edges."""
-        layer = self._layers[name]
-        left, top = window.col_off + layer.column_shift, window.row_off + layer.row_shift
-        columns = max(left, 0), min(left + window.width, layer.dataset.width)
-        rows = max(top, 0), min(top + window.height, layer.dataset.height)
-        values = np.full((window.height, window.width), np.nan)
-        if columns[0] < columns[1] and rows[0] < rows[1]:
-            part = self._masked(name, Window.from_slices(rows, columns))
-            values[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left] = part
-        return values
-
-    def _masked(self, name: str, window: Window) -> np.ndarray:
-        layer = self._layers[name]
-        values = _stored(layer, window)
-        self._codes[name].mask(values)
-        scale, offset = layer.dataset.scales[0], layer.dataset.offsets[0]
-        values = values if (scale, offset) == (1, 0) else values * scale + offset
-        layer.holds_zeros = layer.holds_zeros or bool((values == 0).any())
-        return values
-
-    def _notice(self, layer: _Layer, text: str) -> None:
-        self.notices.extend(notice for notice in named(layer.source, [text]) if notice not in self.notices)
-
-
-def _stored(layer: _Layer, window: Window) -> np.ndarray:
-    try:
-        stored = layer.dataset.read(1, window=window, masked=True)
-    except RasterioError:
-        with about(layer.source):
-            raise InputError("The raster is cut off or damaged. Copy or download it again.") from None
-    values = stored.data.astype(np.float64)
-    values[np.ma.getmaskarray(stored)] = np.nan
-    return values
-
-
-def _scan(layer: _Layer) -> Iterator[np.ndarray]:
-    windows = list(square_windows(layer.dataset.width, layer.dataset.height))
-    return (_stored(layer, window) for window in windows[:: 1 + len(windows) // _MOST_SCANNED])
+        return self._layers[name].read(window)
 
 
 @contextmanager
@@ -119,19 +98,18 @@ def open_stack(sources: Mapping[str, FilePath], crs: Any = None) -> Iterator[Ras
                 dataset = closing.enter_context(_open(source))
                 grids.append(_grid_of(dataset, crs, source, notices))
                 shifts = _shifts(grids[-1], grids[0], next(iter(sources.values())))
-            layers[name] = _Layer(source, dataset, *shifts)
+            layers[name] = _Layer(source, dataset, shifts, notices)
         closing.enter_context(gdal_cache(sum(_bytes_in_use(layer.dataset) for layer in layers.values())))
         yield RasterStack(layers, grids[0], notices)
 
 
 def _open(source: FilePath) -> Any:
     path = existing_path(source)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            return rasterio.open(path.resolve())
-    except RasterioError:
-        raise InputError("This is not a raster, or it is damaged. Give a GeoTIFF.") from None
+    with (
+        refusing("This is not a raster, or it is damaged. Give a GeoTIFF.", RasterioError),
+        warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+    ):
+        return rasterio.open(path.resolve())
 
 
 def _bytes_in_use(dataset: Any) -> int:

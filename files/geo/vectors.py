@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack
 
 import geopandas as gpd
 import numpy as np
@@ -38,33 +38,32 @@ class Layer:
         return self.frame.geometry
 
 
+class TableArguments(TypedDict, total=False):
+    """The keywords that go on to `read_table`."""
+
+    numeric: Iterable[str]
+    text: Iterable[str]
+    labels: Iterable[str]
+    optional: Collection[str]
+    others: Literal["infer", "text", "drop"]
+    options: ReadOptions | None
+
+
 def read_vector(
-    source: TableSource,
-    *,
-    numeric: Iterable[str] = (),
-    text: Iterable[str] = (),
-    labels: Iterable[str] = (),
-    optional: Collection[str] = (),
-    others: Literal["infer", "text", "drop"] = "infer",
-    polygons: bool = False,
-    crs: Any = None,
-    options: ReadOptions | None = None,
+    source: TableSource, *, polygons: bool = False, crs: Any = None, **how: Unpack[TableArguments]
 ) -> Layer:
     """Read features as `read_table` reads rows, with invalid shapes mended.
 
     `crs` is that of a file that states none. With `polygons`, every feature must have an area.
     """
-    table = read_table(
-        source, numeric=numeric, text=text, labels=labels, optional=optional, others=others, options=options
-    )
+    table = read_table(source, **how)
     notices: list[str] = []
     with about(source):
-        shapes = _with_crs(_shapes(table), crs, notices)
-        shapes = mend(shapes, notices)
+        shapes, mended = _made_valid(_with_crs(_shapes(table), crs, notices))
         if polygons:
             _require_polygons(shapes)
     frame = gpd.GeoDataFrame(table.frame.drop(columns="geometry", errors="ignore"), geometry=shapes)
-    return Layer(frame, table.notices + named(source, notices), table.checksum)
+    return Layer(frame, table.notices + named(source, notices + _mended_notice(mended)), table.checksum)
 
 
 def checked_batches(
@@ -108,14 +107,8 @@ def _is_on_earth(crs: pyproj.CRS) -> bool:
     return bool(crs.is_geographic or crs.is_projected)
 
 
-def mend(shapes: gpd.GeoSeries, notices: list[str]) -> gpd.GeoSeries:
-    """Make every shape valid, keeping polygons as polygons, and say which were changed."""
-    valid, rows = _made_valid(shapes)
-    notices += _mended_notice(rows)
-    return valid
-
-
 def _made_valid(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, list[Any]]:
+    """Every shape made valid, keeping polygons as polygons, and the rows of those that were changed."""
     values = shapes.to_numpy().copy()
     if is_lon_lat(shapes.crs):
         values = join_across_meridian(values)

@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import geopandas as gpd
 import numpy as np
@@ -17,14 +17,16 @@ from .. import limits
 from ..sources import about, checksum, existing_path, named
 from .longitudes import central_longitude, is_lon_lat, shift_towards
 from .rasters import open_stack
-from .vectors import Layer, read_vector
+from .vectors import Layer, TableArguments, read_vector
 
 Array = np.ndarray
 _TIFF = (b"II*\x00", b"II+\x00", b"MM\x00*", b"MM\x00+")
 _SLIVER = 1e-9  # of a polygon's area
 
 
-def read_zones(source: TableSource, *, polygons: bool = True, crs: Any = None, **how: Any) -> Layer:
+def read_zones(
+    source: TableSource, *, polygons: bool = True, crs: Any = None, **how: Unpack[TableArguments]
+) -> Layer:
     """As `read_vector`. The codes of a raster are the first column asked for, or else `id`."""
     with about(source):
         if isinstance(source, str | os.PathLike) and _is_tiff(source):
@@ -120,9 +122,9 @@ class Overlaps:
             shapes[later] = rest if rest.area > _SLIVER * self._areas[later] else shapely.Polygon()
         return gpd.GeoSeries(shapes, self._polygons.index, self._polygons.crs)
 
-    def pairs(self, names: Sequence[Any], least: float = 0.01) -> str:
-        """Those of different names that share this much of the smaller's area, the largest share first."""
-        order = np.argsort(-self._shares, kind="stable")[: (self._shares >= least).sum()]
+    def pairs(self, names: Sequence[Any]) -> str:
+        """Those of different names that share a hundredth of the smaller's area, the largest share first."""
+        order = np.argsort(-self._shares, kind="stable")[: (self._shares >= 0.01).sum()]
         return name_some(
             f"{names[self._later[at]]} with {names[self._first[at]]} ({self._shares[at]:.0%})"
             for at in order

@@ -27,8 +27,7 @@ def address_of(path: Path, member: str | None = None) -> str:
 @contextmanager
 def explained() -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About dropped heights and measures, and repeated feature ids.
+        with warnings.catch_warnings(action="ignore"):  # About dropped heights, and repeated feature ids.
             yield
     except InputError:
         raise

@@ -66,8 +66,7 @@ def read_spss(data: bytes, encoding: str | None, portable: bool) -> RawTable:
 @contextmanager
 def _explained(program: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             yield
     except (InputError, MemoryError):
         raise

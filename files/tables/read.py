@@ -26,9 +26,6 @@ from .margins import trim_margins
 from .numbers import AmbiguousNumbers, NumberStyle, proven_decimal, share_of_numbers, to_numbers
 from .text import may_have_leading_zeros, to_labels, to_text, trimmed, trimmed_chunks
 
-__all__ = ["ReadOptions", "Table", "TableSource", "about", "read_table"]
-
-
 _ROWS_FOR_THREADS = 100_000
 _SAMPLED_ROWS = 2000
 
@@ -44,10 +41,6 @@ class Table:
     # Columns not asked for that look like numbers but were left as text, each with the reason.
     number_errors: dict[str, InputError] = field(default_factory=dict)
 
-    @property
-    def crs(self) -> Any:
-        return None if self.geometry is None else self.geometry.crs
-
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has, whatever its case or spacing."""
         return next(filter(None, (find_column(name, self.frame.columns) for name in names)), None)
@@ -58,15 +51,12 @@ class Table:
             if isinstance(error, AmbiguousNumbers):
                 raise error
 
-    def numeric_columns(self, exclude: Iterable[str] = ()) -> list[str]:
+    def numeric_columns(self) -> list[str]:
         """The columns that hold numbers. Those that nearly do are named in `notices`."""
-        skipped = set(map(name_key, exclude))
         for name, reason in self.number_errors.items():
-            notice = f"Column {name!r} was not used as numbers. {reason}"
-            if name_key(name) not in skipped and notice not in self.notices:
+            if (notice := f"Column {name!r} was not used as numbers. {reason}") not in self.notices:
                 self.notices.append(notice)
-        numeric = self.frame.select_dtypes("number")
-        return [name for name in numeric if name_key(name) not in skipped and numeric[name].notna().any()]
+        return [name for name, column in self.frame.select_dtypes("number").items() if column.notna().any()]
 
 
 def read_table(

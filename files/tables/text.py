@@ -51,9 +51,8 @@ def chunks_of(text: pa.Array | pa.ChunkedArray) -> list[pa.Array]:
 
 
 def in_one_piece(text: pa.ChunkedArray) -> pa.Array:
-    return (
-        text.chunk(0) if text.num_chunks == 1 else pa.concat_arrays(text.chunks or [pa.array([], text.type)])
-    )
+    """`combine_chunks` would copy even a single chunk."""
+    return text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
 
 
 def as_strings(column: pd.Series) -> pa.Array:
