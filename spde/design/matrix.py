@@ -45,10 +45,6 @@ class DesignMatrix:
     def __len__(self) -> int:
         return len(self.offset)
 
-    @property
-    def arrays(self) -> tuple[Array, Array, Array]:
-        return self.index, self.weight, self.dense
-
     def take(self, rows: Array) -> "DesignMatrix":
         parts = (part.take(rows, axis=0) for part in (self.index, self.weight, self.dense, self.offset))
         index, weight, dense, offset = parts

@@ -2,25 +2,14 @@
 
 from ...errors import InputError
 from .binomial import Binomial
-from .family import Family, Observations
+from .family import Family
+from .family import Observations as Observations
 from .gamma import Gamma
 from .gaussian import Gaussian
 from .negative_binomial import NegativeBinomial
 from .poisson import Poisson
 from .student import StudentT
 from .tweedie import Tweedie
-
-__all__ = [
-    "Binomial",
-    "Family",
-    "Gamma",
-    "Gaussian",
-    "NegativeBinomial",
-    "Observations",
-    "Poisson",
-    "StudentT",
-    "Tweedie",
-]
 
 # Each family under the name that `fit(family=...)` takes.
 FAMILIES: dict[str, Family] = {

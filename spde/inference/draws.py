@@ -91,9 +91,7 @@ class Draws:
         if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"The number of draws is {count!r}. Give a whole number from 1 up.")
         self._model, self._posterior = laplace.model, posterior
-        self._laplace = (
-            laplace if laplace.model.has_unit else None
-        )  # It is large, and has no other use later.
+        self._laplace = laplace if laplace.model.has_unit else None  # It is large, and has no other use.
         self._count, self._seed, self._mean = int(count), seed, posterior.latent_mean
         random = Stream(seed, "design").generator()
         ticks = (np.arange(count) + random.uniform()) / count

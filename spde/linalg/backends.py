@@ -13,12 +13,12 @@ def available_backends() -> list[str]:
     return ["embedded", "cholmod"] if find_spec("sksparse") else ["embedded"]
 
 
-def analyse(rows: np.ndarray, columns: np.ndarray, size: int, backend: str | None = None) -> Cholesky:
+def analyse(rows: np.ndarray, columns: np.ndarray, size: int) -> Cholesky:
     """Prepare to factorise a pattern: the diagonal and one of each off-diagonal pair, each listed once.
 
-    Without `backend` or `POPSPDE_CHOLESKY` the embedded one is used, as it is the faster.
+    Without `POPSPDE_CHOLESKY` the embedded one is used, as it is the faster.
     """
-    name = backend or os.environ.get("POPSPDE_CHOLESKY") or "embedded"
+    name = os.environ.get("POPSPDE_CHOLESKY") or "embedded"
     rows, columns = np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64)
     if name == "embedded":
         return Cholesky(rows, columns, size)

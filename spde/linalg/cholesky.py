@@ -62,8 +62,6 @@ class Factor:
 class Cholesky:
     """Orders and analyses a pattern once, then factorises any values on it. Safe to share among threads."""
 
-    name = "embedded"
-
     def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int) -> None:
         self.symbolic = Symbolic(rows, columns, size)
 

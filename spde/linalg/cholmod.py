@@ -15,8 +15,6 @@ from .cholesky import Cholesky, Factor, NotPositiveDefinite
 
 
 class CholmodCholesky(Cholesky):
-    name = "cholmod"
-
     def __init__(self, rows: np.ndarray, columns: np.ndarray, size: int) -> None:
         super().__init__(rows, columns, size)
         ends = self.symbolic.rank[rows], self.symbolic.rank[columns]
@@ -51,8 +49,7 @@ class CholmodCholesky(Cholesky):
         return self.symbolic.supernodes.panel_start[node] + place
 
     def factorise(self, values: np.ndarray) -> Factor:
-        with self._lock, warnings.catch_warnings():
-            warnings.simplefilter("ignore", cholmod.CholmodWarning)
+        with self._lock, warnings.catch_warnings(action="ignore", category=cholmod.CholmodWarning):
             self._matrix.data[:] = values[self._source]
             try:
                 lower = self._lower_factor()

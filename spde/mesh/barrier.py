@@ -48,9 +48,7 @@ def following(draft: Draft, barrier: Geometry, layout: Layout) -> Draft:
     detail = max(_DETAIL * edge, 4 * FINEST)
     barrier = _simplified(barrier.intersection(domain.envelope.buffer(edge, join_style="mitre")), detail)
     network = _noded(domain, barrier, detail)
-    coordinates, line = shapely.get_coordinates(shapely.get_parts(network), return_index=True)
-    fixed, index = np.unique(coordinates, axis=0, return_inverse=True)
-    segments = np.column_stack([index.ravel()[:-1], index.ravel()[1:]])[line[:-1] == line[1:]]
+    fixed, segments = regions.corners_and_segments(shapely.get_parts(network))
     spacing = KDTree(draft.vertices).query(draft.vertices, k=2)[0][:, 1]
     shapely.prepare(network)
     near = shapely.dwithin(network, shapely.points(draft.vertices), np.maximum(0.4 * spacing, 4 * STEP))

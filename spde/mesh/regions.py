@@ -112,14 +112,17 @@ def outline(area: Geometry, longest: float) -> tuple[np.ndarray, np.ndarray, np.
     # Snapping merges nearly equal corners and puts a corner wherever two rings touch.
     area = shapely.set_precision(shapely.set_precision(area, STEP), 0).normalize()
     rings = shapely.segmentize(shapely.get_rings(polygon_parts(area)), longest)
-    coordinates, ring = shapely.get_coordinates(rings, return_index=True)
-    corners, index = np.unique(coordinates, axis=0, return_inverse=True)
-    index = index.ravel()
-    segments = np.column_stack([index[:-1], index[1:]])[ring[:-1] == ring[1:]]
     gaps = polygon_parts(area.envelope.buffer(1, join_style="mitre").difference(area))
     # Triangle clears the outside by itself, and can crash on a hole's point beyond the convex hull.
     holes = gaps[shapely.bounds(gaps)[:, 0] >= area.bounds[0]]
-    return corners, segments, shapely.get_coordinates(shapely.point_on_surface(holes))
+    return *corners_and_segments(rings), shapely.get_coordinates(shapely.point_on_surface(holes))
+
+
+def corners_and_segments(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    coordinates, line = shapely.get_coordinates(lines, return_index=True)
+    corners, index = np.unique(coordinates, axis=0, return_inverse=True)
+    index = index.ravel()
+    return corners, np.column_stack([index[:-1], index[1:]])[line[:-1] == line[1:]]
 
 
 def polygon_parts(geometry: Geometry | np.ndarray) -> np.ndarray:

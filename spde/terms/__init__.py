@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 
-from .bym2 import BYM2
-from .fixed import Categorical, Fixed, FixedTerm, Offset
+from .bym2 import BYM2 as BYM2
+from .fixed import Categorical, FixedTerm, Offset
+from .fixed import Fixed as Fixed
 from .iid import IID, UnitEffect
 from .matern import Matern
 from .random_walk import RandomWalk
@@ -22,17 +23,3 @@ TERMS: dict[str, Callable[..., Term]] = {
     "rw2": partial(RandomWalk, order=2),
     "matern": Matern,
 }
-
-__all__ = [
-    "BYM2",
-    "IID",
-    "TERMS",
-    "Categorical",
-    "Fixed",
-    "FixedTerm",
-    "Matern",
-    "Offset",
-    "RandomWalk",
-    "Term",
-    "UnitEffect",
-]

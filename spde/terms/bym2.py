@@ -16,7 +16,8 @@ from ..columns import labels
 from ..linalg import analyse
 from ..neighbours import adjacency, read_neighbours
 from ..priors import Beta, PrecisionPrior, ResponseScale, bounded
-from .term import Array, Block, Loadings, Precision, PrecisionDerivative, RandomTerm, direct_loadings
+from .iid import Groups
+from .term import Array, Block, Precision, PrecisionDerivative, RandomTerm
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def _flows(links: sp.csr_array, part: Array) -> sp.csr_array:
     )
 
 
-class _Areas(Block):
+class _Areas(Groups):
     """The unknowns are b, and z such that B z is the shared part of b. theta is (logit phi, log 1 / sigma^2).
 
     b - B z and z are independent, with the precisions I / (sigma^2 (1 - phi)) and B'R B / (sigma^2 phi),
@@ -91,7 +92,7 @@ class _Areas(Block):
     """
 
     def __init__(self, term: BYM2, frame: pd.DataFrame, scale: ResponseScale) -> None:
-        self.name = term.column
+        self._columns, self.name = (term.column,), term.column
         links = self._read_graph(term, frame)
         self._count, degree = links.shape[0], links.sum(axis=1)
         part = connected_components(links, directed=False)[1]
@@ -127,18 +128,16 @@ class _Areas(Block):
         ]
 
     def _read_graph(self, term: BYM2, frame: pd.DataFrame) -> sp.csr_array:
-        graph, (codes, keys, spellings) = (
-            read_neighbours(term.neighbours, self.name),
-            labels(frame, self.name),
-        )
+        graph = read_neighbours(term.neighbours, self.name)
+        codes, keys, spellings = labels(frame, self.name)
         spelled = dict(zip(graph.keys, graph.spellings, strict=True))
         given = frame[self.name].iloc[np.unique(codes, return_index=True)[1]]
         spelled |= dict(zip(keys, given, strict=True))
         ordered = sorted(spelled, key=natural_order)
         self._numbers = {key: number for number, key in enumerate(ordered)}
-        self._labels = pd.Series([spelled[key] for key in ordered])
+        self._levels = pd.DataFrame({self.name: pd.Series([spelled[key] for key in ordered])})
         if pd.api.types.is_numeric_dtype(given) and all(key.isdecimal() for key in graph.keys):
-            self._labels = pd.to_numeric(self._labels)
+            self._levels[self.name] = pd.to_numeric(self._levels[self.name])
         links = adjacency(
             np.array([self._numbers[key] for key in graph.keys], int)[graph.pairs], len(ordered)
         )
@@ -166,18 +165,3 @@ class _Areas(Block):
 
         log_determinant = self.size * theta[1] - count * math.log(rest) - rank * math.log(mixing)
         return Precision(values, log_determinant + self._log_determinant, derivatives)
-
-    def loadings(self, frame: pd.DataFrame) -> Loadings:
-        codes, keys, _ = labels(frame, self.name)
-        index = np.array([self._numbers.get(key, -1) for key in keys], dtype=np.int64)[codes, None]
-        return Loadings(np.maximum(index, 0), (index >= 0).astype(np.float64), index[:, 0] < 0)
-
-    def levels(self) -> pd.DataFrame:
-        return pd.DataFrame({self.name: self._labels})
-
-    def level_loadings(self) -> Loadings:
-        return direct_loadings(self._count)
-
-    def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
-        codes, keys, _ = labels(frame, self.name)
-        return [keys[code] for code in codes]

@@ -71,37 +71,22 @@ class IID(RandomTerm):
         self.columns, self.prior = (column, *nested), prior
 
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
-        return _Groups(self, frame, scale)
+        return _Independent(self, frame, scale)
 
 
-class _Groups(Block):
-    def __init__(self, term: IID, frame: pd.DataFrame, scale: ResponseScale) -> None:
-        self._columns, self.name = term.columns, ":".join(term.columns)
-        _, keys, first_rows = self._read(frame)
-        order = sorted(range(len(keys)), key=keys.__getitem__)
-        self._numbers = {keys[level]: number for number, level in enumerate(order)}
-        self._levels = pd.DataFrame(
-            {
-                name: column(frame, name).iloc[first_rows[order]].reset_index(drop=True)
-                for name in self._columns
-            }
-        )
-        self.size = len(keys)
-        self.entries = np.arange(self.size), np.arange(self.size)
-        self.hypers = [scale.precision(f"{self.name}_sd", term.prior, 0.03)]
+class Groups(Block):
+    """A block whose first unknowns are an effect for each group. Rows of other groups are unknown."""
+
+    _columns: tuple[str, ...]
+    _numbers: dict[str, int]  # of each group, by its key
+    _levels: pd.DataFrame
 
     def _read(self, frame: pd.DataFrame) -> tuple[Array, list[str], Array]:
         """Each row's group, and each group's key and first row."""
         read = [labels(frame, name) for name in self._columns]
         groups, first_rows = combinations(read)
-        return (
-            groups,
-            ["\t".join(keys[codes[row]] for codes, keys, _ in read) for row in first_rows],
-            first_rows,
-        )
-
-    def precision(self, theta: Array) -> Precision:
-        return scaled_precision(np.ones(self.size), self.size, theta[0])
+        joined = ["\t".join(keys[codes[row]] for codes, keys, _ in read) for row in first_rows]
+        return groups, joined, first_rows
 
     def loadings(self, frame: pd.DataFrame) -> Loadings:
         groups, keys, _ = self._read(frame)
@@ -112,8 +97,24 @@ class _Groups(Block):
         return self._levels
 
     def level_loadings(self) -> Loadings:
-        return direct_loadings(self.size)
+        return direct_loadings(len(self._levels))
 
     def unknown_keys(self, frame: pd.DataFrame, theta: Array) -> list[str]:
         groups, keys, _ = self._read(frame)
         return [keys[group] for group in groups]
+
+
+class _Independent(Groups):
+    def __init__(self, term: IID, frame: pd.DataFrame, scale: ResponseScale) -> None:
+        self._columns, self.name = term.columns, ":".join(term.columns)
+        _, keys, first_rows = self._read(frame)
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+        self._numbers = {keys[level]: number for number, level in enumerate(order)}
+        firsts = {name: column(frame, name).iloc[first_rows[order]] for name in self._columns}
+        self._levels = pd.DataFrame({name: first.reset_index(drop=True) for name, first in firsts.items()})
+        self.size = len(keys)
+        self.entries = np.arange(self.size), np.arange(self.size)
+        self.hypers = [scale.precision(f"{self.name}_sd", term.prior, 0.03)]
+
+    def precision(self, theta: Array) -> Precision:
+        return scaled_precision(np.ones(self.size), self.size, theta[0])
