@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from .compiling import watch_compilation
+from ..spde.compiling import watch_compilation
 
 _SECONDS_BETWEEN_COUNTS = 5.0
 _COUNTS = re.compile(r"(\d[\d,]*) ?(?:of|/) ?(\d[\d,]*)")

@@ -21,8 +21,9 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
+from .compiling import watchers
+
 _CHECKSUM_BYTES = 32
-unsaved: set[str] = set()  # The kernels that this process compiled and could keep nowhere.
 
 
 class KernelCache(caching.NullCache):
@@ -42,18 +43,23 @@ class KernelCache(caching.NullCache):
                 code = content[_CHECKSUM_BYTES:]
                 if content[:_CHECKSUM_BYTES] == _checksum(name, code):
                     return compiler.CompileResult._rebuild(target_context, *pickle.loads(code))
+        for watcher in watchers:  # numba compiles the kernel, and then calls `save_overload`.
+            watcher.start()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.library.has_dynamic_globals:  # It holds addresses of this process.
-            return
-        for folder in self._folders():
-            with suppress(Exception):
-                name, code = self._file_name(sig, cres.codegen), serialize.dumps(cres._reduce())
-                _write(folder / name, _checksum(name, code) + code)
-                self._remove_outdated(folder)
-                return
-        unsaved.add(self._name)
+        # Code that holds addresses of this process is not saved, and no folder would mend that.
+        kept = cres.library.has_dynamic_globals or any(self._save(at, sig, cres) for at in self._folders())
+        for watcher in watchers:
+            watcher.end(kept)
+
+    def _save(self, folder: Path, signature: Any, compiled: Any) -> bool:
+        with suppress(Exception):
+            name, code = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+            _write(folder / name, _checksum(name, code) + code)
+            self._remove_outdated(folder)
+            return True
+        return False
 
     def _folders(self) -> list[Path]:
         """`NUMBA_CACHE_DIR` or the folder of the source, and then the user's own cache."""

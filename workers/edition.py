@@ -7,7 +7,7 @@ from pathlib import Path
 from .. import __version__
 
 _ROOT = Path(__file__).parents[1]
-_DECIDE_RESULTS = ("spde", "models", "simulation", "options", "workflows")
+_DECIDE_RESULTS = ("spde", "models", "grids", "results", "simulation", "options", "workflows")
 
 
 @cache

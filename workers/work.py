@@ -7,13 +7,18 @@ DIED = "The worker process died in this fit each time it was tried. It may have 
 
 
 class Work(Protocol):
-    """It is sent to each worker once. A result must not depend on which tasks ran there before."""
+    """It is sent to each worker once. A result must not depend on which tasks ran there before.
+
+    A class that inherits from this one has no functions of the user's, and one group for all its tasks.
+    """
 
     def functions(self) -> list[Callable[..., Any]]:
         """The user's functions among its parts. Those that are not installed travel as code."""
+        return []
 
     def group(self, task: Any) -> Hashable:
         """Tasks of one group share a workspace."""
+        return None
 
     def start(self, task: Any) -> Any:
         """The workspace of the task's group."""

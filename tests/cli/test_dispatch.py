@@ -61,7 +61,9 @@ def test_help_and_progress_import_nothing_heavy():
 
 
 def test_compiling_is_announced_on_the_first_run_only(tmp_path):
-    (tmp_path / "kernels.py").write_text("import numba\n@numba.njit(cache=True)\ndef one():\n    return 1\n")
+    (tmp_path / "kernels.py").write_text(
+        "from popspde.spde.compiled import kernel\n@kernel\ndef one():\n    return 1\n"
+    )
     script = (
         "from popspde.cli.progress import progress_display\n"
         "with progress_display() as progress:\n"

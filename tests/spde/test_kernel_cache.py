@@ -10,6 +10,7 @@ import pytest
 
 import popspde
 from popspde.spde import kernel_cache
+from popspde.spde.compiling import watch_compilation
 
 SOURCE = """
 from popspde.spde.compiled import kernel
@@ -27,7 +28,6 @@ def load(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path / "user"))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(kernel_cache, "unsaved", set())
     (tmp_path / "inner.py").write_text(SOURCE.format(imports="", name="double", value="2 * x"))
     (tmp_path / "outer.py").write_text(
         SOURCE.format(imports="from inner import double", name="odd", value="double(x) + 1")
@@ -81,8 +81,15 @@ def test_a_full_disk_costs_only_the_cache(load, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", full)
-    assert [from_disk(load()) for _ in range(2)] == [False, False]
-    assert kernel_cache.unsaved == {"inner.double", "outer.odd"}
+    said = []
+    with watch_compilation(said.append):
+        assert [from_disk(load()) for _ in range(2)] == [False, False]
+    assert [" ".join(line.split()[:2]) for line in said] == [
+        "Compiling kernels",
+        "Compiling took",
+        "The kernels",
+    ]
+    assert "NUMBA_CACHE_DIR" in said[-1]
     assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} == {".py"}
 
 
