@@ -81,9 +81,8 @@ class DaskPool:
         # Later versions of Dask describe only five workers unless they are asked for all.
         every = {"n_workers": -1} if "n_workers" in signature(client.scheduler_info).parameters else {}
         try:
-            return client.sync(client.scheduler.identity, callback_timeout=_ANSWER_SECONDS, **every)[
-                "workers"
-            ]
+            identity = client.sync(client.scheduler.identity, callback_timeout=_ANSWER_SECONDS, **every)
+            return identity["workers"]
         except OSError as error:
             raise InputError(_LOST) from error
 

@@ -1,9 +1,6 @@
 """The footprints of one file, a batch at a time where its format allows."""
 
-import bz2
-import gzip
 import json
-import lzma
 import os
 import re
 import zipfile
@@ -25,7 +22,7 @@ from ...options.types import TableSource
 from ..geo.vectors import checked_batches, read_vector
 from ..sources import about, existing_path, named, refusing
 from ..tables import parquet
-from ..tables.decoding import DAMAGE, unpacked
+from ..tables.decoding import DAMAGE, packer_of, unpacked
 from ..tables.gdal import address_of, explained
 from ..tables.headers import SHAPE_COLUMNS, name_key
 from ..tables.layers import stream_shapes
@@ -39,7 +36,6 @@ Batches = Iterator[gpd.GeoDataFrame]
 _DAMAGED = "It is cut off or damaged ({error}). Copy or download it again."
 _ROWS_AT_ONCE = 100_000
 _HEAD_BYTES = 1 << 20
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _NO_FEATURES = re.compile(rb'\s*(?:{[^\[]{0,500}"features"\s*:\s*\[\s*\]\s*})?\s*')
 
 
@@ -115,8 +111,7 @@ def _opened(path: Path, member: str | None) -> Iterator[IO[bytes]]:
         stream: Any = closing.enter_context(path.open("rb"))
         if member is not None:
             stream = closing.enter_context(zipfile.ZipFile(stream).open(member))
-        start = stream.peek(8)
-        packer = next((module for magic, module in _PACKERS.items() if start.startswith(magic)), None)
+        packer = packer_of(stream.peek(8))
         yield stream if packer is None else closing.enter_context(packer.open(stream))
 
 

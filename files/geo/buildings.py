@@ -50,9 +50,8 @@ def separate(shapes: gpd.GeoSeries, whole: Array | bool = False) -> tuple[Array,
     ]
     positions = np.concatenate([np.flatnonzero(~several), owners[order[starts]]])
     in_order = np.argsort(positions, kind="stable")
-    return np.concatenate([values[~several], np.array(buildings, dtype=object)])[in_order], positions[
-        in_order
-    ]
+    found = np.concatenate([values[~several], np.array(buildings, dtype=object)])
+    return found[in_order], positions[in_order]
 
 
 def inner_radii(shapes: Array) -> Array:

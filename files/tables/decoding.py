@@ -27,7 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ": lzma}
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9](1AY|\x17rE)": bz2, b"\xfd7zXZ": lzma}
 DAMAGE = (
     EOFError,
     OSError,
@@ -48,12 +48,17 @@ _NOT_WESTERN = re.compile(
 )
 
 
+def packer_of(start: bytes) -> Any:
+    """The module that unpacks a file with these first bytes; None if it is not compressed."""
+    return next((module for magic, module in _PACKERS.items() if re.match(magic, start)), None)
+
+
 def unpacked(path: Path, member: str | None = None) -> bytes:
     """The bytes of a plain or compressed file, or of one member of a zip archive."""
     if path.is_file():
         limits.check_limit(path.stat().st_size, limits.TABLE_BYTES, "bytes")
     stored = path.read_bytes()
-    packer = next((module for magic, module in _PACKERS.items() if re.match(magic, stored)), None)
+    packer = packer_of(stored)
     if packer is None and member is None:
         return stored
     with refusing("The compressed file is cut off or damaged ({error}). Copy or download it again.", *DAMAGE):

@@ -223,10 +223,10 @@ def _discretise(term: Matern, points: Array) -> tuple[Mesh, FieldMatrices]:
     mesh = term.mesh or build_mesh(points, barrier=barrier)
     require_memory(len(mesh.vertices), "fit")
     if barrier is None and isinstance(mesh, BarrierMesh):
-        return mesh, BarrierMatrices(mesh, mesh.in_barrier, term.barrier_fraction)
-    return mesh, field_matrices(mesh) if barrier is None else BarrierMatrices(
-        mesh, barrier, term.barrier_fraction
-    )
+        barrier = mesh.in_barrier
+    if barrier is None:
+        return mesh, field_matrices(mesh)
+    return mesh, BarrierMatrices(mesh, barrier, term.barrier_fraction)
 
 
 class SpaceTimeField(Field):

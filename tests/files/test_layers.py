@@ -160,7 +160,7 @@ def test_deleted_records_are_passed_over_and_no_other_is_read_twice(tmp_path, mo
 def test_shapes_as_databases_export_them(tmp_path, column, cells, epsg):
     pd.DataFrame({"id": list("abcde"), column: cells}).to_parquet(tmp_path / "a.parquet")
     read = read_vector(tmp_path / "a.parquet")
-    assert (read.geometry.tolist(), read.crs.to_epsg(), list(read.frame)) == (
+    assert (read.geometry.tolist(), read.geometry.crs.to_epsg(), list(read.frame)) == (
         SQUARES,
         epsg,
         ["id", "geometry"],

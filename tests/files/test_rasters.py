@@ -38,7 +38,7 @@ def saved(tmp_path):
 def test_no_data_is_masked_however_it_is_declared(saved, stored, declared):
     path = saved("a", np.where(VALUES == 5, stored, VALUES).astype("float32"), nodata=declared)
     with open_stack({"a": path}) as stack:
-        np.testing.assert_equal(stack.read(WHOLE)["a"], np.where(VALUES == 5, np.nan, VALUES))
+        np.testing.assert_equal(stack.read_layer("a", WHOLE), np.where(VALUES == 5, np.nan, VALUES))
     assert bool(stack.notices) == (stored < -1 and declared in (None, -1))
 
 
@@ -127,14 +127,14 @@ def test_packed_values_are_unpacked(saved):
     with rasterio.open(path, "r+") as file:
         file.scales, file.offsets = [0.5], [10]
     with open_stack({"a": path}) as stack:
-        np.testing.assert_equal(stack.read(WHOLE)["a"], VALUES / 2 + 10)
+        np.testing.assert_equal(stack.read_layer("a", WHOLE), VALUES / 2 + 10)
 
 
 def test_rasters_with_the_same_cells_and_other_extents_are_aligned(saved):
     with open_stack({"a": saved("a"), "b": saved("b", west=10.5 + 1e-7, north=5.5)}) as stack:
         expected = np.full((3, 4), np.nan)
         expected[:2, 1:] = VALUES[1:, :3]
-        np.testing.assert_equal(stack.read(WHOLE)["b"], expected)
+        np.testing.assert_equal(stack.read_layer("b", WHOLE), expected)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,7 @@ def test_a_cut_off_raster_is_refused(saved):
     path = saved("a", np.ones((200, 200)))
     path.write_bytes(path.read_bytes()[:100_000])
     with pytest.raises(InputError, match=r"a\.tif: .*damaged"), open_stack({"a": path}) as stack:
-        stack.read(next(stack.windows()))
+        stack.read_layer("a", next(stack.windows()))
 
 
 def test_windows_written_one_by_one_make_a_tiled_compressed_copy(saved, tmp_path):
@@ -180,7 +180,7 @@ def test_windows_written_one_by_one_make_a_tiled_compressed_copy(saved, tmp_path
     ):
         assert get_gdal_config("GDAL_CACHEMAX") < 40 << 20
         for window in list(stack.windows())[1:]:
-            writer.write("mean", window, stack.read(window)["a"])
+            writer.write("mean", window, stack.read_layer("a", window))
         assert not paths["mean"].exists()
     assert get_gdal_config("GDAL_CACHEMAX") == cache
     with rasterio.open(paths["mean"]) as file:

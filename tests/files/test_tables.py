@@ -214,7 +214,7 @@ def test_other_columns_are_numbers_unless_they_are_codes_or_doubtful(saved):
     ]
     path = saved("\n".join([",code,height,typo,province,long,slope", *rows]))
     table = read_table(path, numeric=["HEIGHT", "absent"], optional=["absent"])
-    assert table.numeric_columns(exclude=["slope"]) == ["HEIGHT"]
+    assert table.numeric_columns() == ["HEIGHT", "slope"]
     assert table.frame.loc[3, ["code", "province", "long"]].tolist() == ["01", "Nan", "12345678901234561"]
     assert "--missing=-9999" in table.notices[0]
     assert "'typo' is not a number in row 2" in table.notices[1]
@@ -241,7 +241,7 @@ def test_every_format_gives_the_same_table(tmp_path, suffix):
     assert_expected(table)
     assert table.notices == []
     if spatial:
-        assert table.crs.to_epsg() == 32633
+        assert table.geometry.crs.to_epsg() == 32633
         assert table.geometry.x.to_dict() == {1: 1, 2: 2, 3: 3}
 
 

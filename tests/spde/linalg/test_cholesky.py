@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -26,9 +27,14 @@ def grid_matrix(side):
     return (operator @ operator).toarray()
 
 
+def analysed(rows, columns, size, backend):
+    with mock.patch.dict(os.environ, POPSPDE_CHOLESKY=backend):
+        return analyse(rows, columns, size)
+
+
 def hold_to_dense(matrix, backend):
     rows, columns = np.nonzero(np.tril(matrix))
-    factor = analyse(rows, columns, len(matrix), backend).factorise(matrix[rows, columns])
+    factor = analysed(rows, columns, len(matrix), backend).factorise(matrix[rows, columns])
     inverse = np.linalg.inv(matrix)
     right = np.cos(np.arange(len(matrix)))
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
@@ -61,7 +67,7 @@ def test_a_supernode_of_several_panels_matches_dense_algebra(backend, size):
 @pytest.mark.parametrize("corner", [-1.0, np.nan])
 def test_a_matrix_with_no_factor_is_refused(backend, corner):
     with pytest.raises(NotPositiveDefinite):
-        analyse([0, 1, 1], [0, 0, 1], 2, backend).factorise(np.array([1.0, 0.5, corner]))
+        analysed([0, 1, 1], [0, 0, 1], 2, backend).factorise(np.array([1.0, 0.5, corner]))
 
 
 def test_the_order_saves_most_of_the_work_of_a_band():
@@ -100,7 +106,7 @@ def test_subtrees_on_threads_change_no_bit(monkeypatch, islands):
     results = []
     for threads in (1, 2, 5):
         monkeypatch.setenv("POPSPDE_THREADS", str(threads))
-        cholesky = analyse(rows, columns, len(matrix), "embedded")
+        cholesky = analysed(rows, columns, len(matrix), "embedded")
         assert min(threads, 2) <= len(cholesky.symbolic.cut.shares) <= threads
         factor = cholesky.factorise(matrix[rows, columns])
         results.append([factor.log_determinant, *factor.selected_inverse()])

@@ -18,12 +18,13 @@ def backdate(folder, made_by):
         path.write_text(json.dumps(record | made_by))
 
 
-def test_an_edit_changes_the_edition_and_line_ends_do_not(tmp_path, monkeypatch):
+@pytest.mark.parametrize("folder", ["models/joint", "grids"])
+def test_an_edit_changes_the_edition_and_line_ends_do_not(tmp_path, monkeypatch, folder):
     monkeypatch.setattr(editions, "_ROOT", tmp_path)
-    (tmp_path / "models/joint").mkdir(parents=True)
+    (tmp_path / folder).mkdir(parents=True)
     found = []
     for source in (b"prior = 1\n", b"prior = 1\r\n", b"prior = 2\n"):
-        (tmp_path / "models/joint/model.py").write_bytes(source)
+        (tmp_path / folder / "model.py").write_bytes(source)
         found.append(edition.__wrapped__())
     assert found[0] == found[1] != found[2]
 
