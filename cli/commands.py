@@ -19,7 +19,7 @@ COMMANDS = {
     "merge": ("Join the shards of a study", "study:MERGE"),
     "households": (
         "Estimate households and people by age and sex from census microdata",
-        "households:HOUSEHOLDS",
+        "households:HouseholdsRequest",
     ),
     "survey": ("Plan a rapid field survey, and estimate from it", ""),
     "survey size": ("Work out how many roofs to visit", "survey:SIZE"),

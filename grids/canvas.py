@@ -1,6 +1,6 @@
 """The estimates of cells, written as rasters and kept as a small picture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,19 +38,17 @@ class Canvas:
 
     def paint(self, window: Window, counts: Array, cells: Array, summaries: Array) -> None:
         named = dict(zip(SUMMARY_COLUMNS, summaries.T, strict=True))
+        self.add(window, cells, named["mean"], named["upper"] - named["lower"])
+        if self._writer is not None and (len(cells) or not np.isnan(counts).all()):
+            write_cells(self._writer, window, counts == 0, cells, named)
+
+    def add(self, window: Window, cells: Array, people: Array, widths: Array | float) -> None:
+        """Put cells, which are flat within the window, in the small picture alone."""
         rows, columns = np.divmod(cells, window.width)
-        blocks = (rows + window.row_off) // self._step * self._shape[1] + (
-            columns + window.col_off
-        ) // self._step
-        np.add.at(self._sums[0], blocks, named["mean"])
-        np.add.at(self._sums[1], blocks, named["upper"] - named["lower"])
+        rows, columns = (rows + window.row_off) // self._step, (columns + window.col_off) // self._step
+        for sums, values in zip(self._sums, (people, widths), strict=True):
+            np.add.at(sums, rows * self._shape[1] + columns, values)
         self._cells += len(cells)
-        if self._writer is None or (not len(cells) and np.isnan(counts).all()):
-            return
-        values = np.where(counts == 0, 0, np.nan).astype(np.float32)
-        for name, column in named.items():
-            values.ravel()[cells] = column
-            self._writer.write(name, window, values)
 
     def overview(self) -> Overview:
         left, top = self._grid.position(0, 0)
@@ -59,6 +57,17 @@ class Canvas:
         return Overview(
             people, widths, (left, right, bottom, top), self._grid.crs.is_geographic, self._step, self._cells
         )
+
+
+def write_cells(
+    writer: RasterWriter, window: Window, empty: Array, cells: Array, layers: Mapping[str, Array]
+) -> None:
+    """One window of each layer. Beside `cells`, those marked `empty` are 0 and the others are no-data."""
+    picture = np.full((window.height, window.width), np.nan, dtype=np.float32)
+    picture[empty.reshape(picture.shape)] = 0
+    for name, values in layers.items():
+        picture.ravel()[cells] = values
+        writer.write(name, window, picture)
 
 
 @contextmanager

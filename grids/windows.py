@@ -24,18 +24,18 @@ def window_count(stack: RasterStack) -> int:
 
 
 def building_windows(
-    stack: RasterStack, progress: Callable[[str], None], task: str
+    stack: RasterStack, progress: Callable[[str], None], task: str, most: float = _MOST_BUILDINGS
 ) -> Iterator[tuple[Window, Array]]:
-    """The first raster of the stack, which holds the buildings."""
+    """The first raster of the stack, which holds the buildings. No cell may have more than `most`."""
     windows = list(stack.windows(WINDOW_SIDE))
     for number, window in enumerate(windows, start=1):
         progress(f"{task}: window {number:,} of {len(windows):,}")
         counts = stack.read_layer(stack.names[0], window)
-        if (bad := (counts < 0) | (counts > _MOST_BUILDINGS)).any():
+        if (bad := (counts < 0) | (counts > most)).any():
             where = place_name(stack.grid, window, int(bad.argmax()))
             raise InputError(
                 f"The raster of buildings holds {counts[bad][0]:g} at "
                 f"{where}, which is not a count. If that value means no data, "
-                "declare it so in the file."
+                "declare it so in the file (`rio edit-info --nodata` does)."
             )
         yield window, counts

@@ -6,7 +6,8 @@ from importlib.util import find_spec
 import numpy as np
 
 from ...errors import InputError
-from ...options.households import SAMPLER
+from ...options.households import HouseholdsRequest
+from ..draws.groups import pool_shares
 from ..draws.summaries import ratio
 from .data.groups import Groups
 from .data.roster import Roster, RosterPlaces
@@ -21,11 +22,11 @@ _WORKING = ("offset", "shape")
 
 @dataclass(frozen=True)
 class HouseholdSettings:
-    age_sex_model: str = SAMPLER["age_sex_model"].default
+    age_sex_model: str = HouseholdsRequest.declared["age_sex_model"].default
     priors: Priors = field(default_factory=Priors)
-    warmup: int = SAMPLER["warmup"].default
-    samples: int = SAMPLER["samples"].default  # in each chain
-    seed: int = SAMPLER["seed"].default
+    warmup: int = HouseholdsRequest.declared["warmup"].default
+    samples: int = HouseholdsRequest.declared["samples"].default  # in each chain
+    seed: int = HouseholdsRequest.declared["seed"].default
 
     def stream(self, purpose: str) -> np.random.Generator:
         """Random numbers for one purpose, so that asking for more outputs changes none of the others."""
@@ -51,6 +52,15 @@ class HouseholdFit:
         """Evenly spaced draws of one parameter. The same `most` picks the same draws of any other."""
         return self.draws[name][:: -(-self.n_draws // most)]
 
+    def age_sex_shares(self) -> np.ndarray:
+        """(types + 1, regions, draws, groups). The last type is the roster's mixture of the others."""
+        shares = np.moveaxis(self.draws["shares"], 0, 2)
+        mix, region = (
+            settlement_mix(self.tallies.age_sex.weight, self.places),
+            np.indices(shares.shape[:2])[1],
+        )
+        return np.stack([*shares, pool_shares(region.ravel(), np.concatenate(shares), mix.T.ravel())])
+
 
 def require_sampler() -> None:
     missing = [name for name in ("numpyro", "arviz") if find_spec(name) is None]
@@ -61,9 +71,9 @@ def require_sampler() -> None:
         )
 
 
-def settlement_mix(tallies: Tallies, places: RosterPlaces) -> np.ndarray:
-    """Each area's weighted share of households (areas, types); the whole roster's where it has none."""
-    weight = tallies.single.weight.reshape(len(places.settlements), -1).T
+def settlement_mix(weight: np.ndarray, places: RosterPlaces) -> np.ndarray:
+    """The shares (places, types) of each place's `weight`; the whole roster's where it has none."""
+    weight = weight.reshape(len(places.settlements), -1).T
     overall = weight.sum(0) / weight.sum()
     return np.where(weight.any(1, keepdims=True), ratio(weight, weight.sum(1, keepdims=True)), overall)
 
@@ -71,7 +81,9 @@ def settlement_mix(tallies: Tallies, places: RosterPlaces) -> np.ndarray:
 def zone_mix(tallies: Tallies, places: RosterPlaces, zones: Zones) -> np.ndarray:
     """The shares (zones, types) of each zone's households that are of each of the roster's types."""
     same = np.array([[kind == name for name in places.settlements] for kind in zones.kinds])[zones.kind]
-    return np.where(same.any(1, keepdims=True), same, settlement_mix(tallies, places)[zones.area])
+    return np.where(
+        same.any(1, keepdims=True), same, settlement_mix(tallies.single.weight, places)[zones.area]
+    )
 
 
 def fit_households(

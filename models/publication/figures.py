@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..draws.summaries import ratio
 from .rounding import round_controlled
 from .suppression import Suppression
 
@@ -34,16 +33,6 @@ class WholeFigures:
         np.add.at(sums, areas[areas >= 0], values[areas >= 0])
         sums[withheld] = np.nan
         return sums
-
-
-def pool_shares(pools: Array, shares: Array, sizes: Array) -> Array:
-    """The pieces' shares, averaged by their `sizes` in units or cells.
-
-    Weighted by people, the groups of a pool would be equations that give the people of its pieces.
-    """
-    sums = np.zeros((pools.max() + 1, shares.shape[1]))
-    np.add.at(sums, pools, shares * (sizes[:, None] + 1e-12))
-    return ratio(sums, sums.sum(axis=1, keepdims=True))
 
 
 def _round_groups(

@@ -1,7 +1,7 @@
 """Read the roster, the polygons and the projections."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import geopandas as gpd
@@ -14,14 +14,14 @@ from ...files.geo.zones import read_zones
 from ...files.sources import named
 from ...files.tables import Table, about, read_table
 from ...labels import label_codes, label_key
-from ...models.households.data.groups import Groups
+from ...models.households.data.groups import choose_groups
 from ...models.households.data.names import Renamer
 from ...models.households.data.roster import Columns, Roster, build_roster
+from ...options.households import HouseholdsRequest
 from ...options.kinds import listed
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
 
-Pairs = Mapping[Any, Any] | Sequence[str] | str | None
 Read = TypeVar("Read", Table, Layer)
 
 _DESIGN_COLUMNS = {
@@ -38,17 +38,20 @@ class NamedPolygons:
     names: list[str]  # one for each shape; shapes of one name are parts of one place
 
 
-@dataclass
 class Reader:
     """Reads each input, and gathers the notices and checksums."""
 
-    options: ReadOptions | None
-    crs: Any
-    rename: Renamer
-    notices: list[str] = field(default_factory=list)
-    checksums: dict[str, str] = field(default_factory=dict)
+    def __init__(self, request: HouseholdsRequest) -> None:
+        self._request, self.rename = request, Renamer(request.rename)
+        self.notices: list[str] = []
+        self.checksums: dict[str, str] = {}
 
-    def roster(self, source: TableSource, columns: Columns, groups: Groups) -> Roster:
+    def roster(self) -> Roster:
+        request, source = self._request, self._request.persons
+        groups = choose_groups(None if request.age_groups is None else listed(request.age_groups))
+        roles = request.age, request.sex, request.region, request.area, request.settlement
+        codes = map(listed, (request.female, request.male, request.unknown_ages))
+        columns = Columns(listed(request.household), *roles, request.weight, request.cluster, *codes)
         design = [name for names in _DESIGN_COLUMNS.values() for name in names]
         hints = [name for name in design if name not in (*columns.labels, columns.weight)]
         table = read_table(
@@ -57,7 +60,7 @@ class Reader:
             numeric=listed(columns.weight or None),
             optional=hints,
             others="drop",
-            options=self.options,
+            options=request.options,
         )
         self.checksums["persons"] = table.checksum
         with about(source):
@@ -71,11 +74,13 @@ class Reader:
                 self.notices += named(source, [unused])
         return roster
 
-    def polygons(self, role: str, source: TableSource, name_field: str) -> NamedPolygons:
+    def polygons(self, role: str, own: TableSource | None, name_field: str | None) -> NamedPolygons | None:
+        """Without a file of its `own`, a field is one of the regions' file."""
+        source, crs = self._request.regions if own is None else own, self._request.crs
+        if source is None or name_field is None:
+            return None
         layer = self._with_options_if_needed(
-            lambda options: read_zones(
-                source, text=[name_field], others="drop", crs=self.crs, options=options
-            )
+            lambda options: read_zones(source, text=[name_field], others="drop", crs=crs, options=options)
         )
         self.notices += layer.notices
         self.checksums[role] = layer.checksum
@@ -83,14 +88,15 @@ class Reader:
             names = self._names(layer.frame[name_field])
         return NamedPolygons(source, layer.geometry, names)
 
-    def projections(
-        self, source: TableSource, name: str | None, people: str | None, likely_names: list[str]
-    ) -> pd.Series:
+    def projections(self) -> pd.Series:
         """People, by the name of the unit."""
+        request = self._request
+        source, name, people = request.projections, request.projection_name, request.projection_people
+        assert source is not None
         if name is None or people is None:
             whole = self.table(source, others="text")
             with about(source):
-                name, people = _projection_columns(whole, name, people, likely_names)
+                name, people = _projection_columns(whole, request)
         table = self.table(source, text=[name], numeric=[people], others="drop")
         self.notices += table.notices
         self.checksums["projections"] = table.checksum
@@ -105,7 +111,7 @@ class Reader:
         """The reading flags are the roster's. Another file gets only those that its messages ask for."""
 
         def asked_for(message: str) -> dict[str, Any]:
-            given = vars(self.options or ReadOptions()).items()
+            given = vars(self._request.options or ReadOptions()).items()
             spare = {name: value for name, value in given if value is not None and name not in taken}
             return {name: value for name, value in spare.items() if f"--{name.replace('_', '-')}" in message}
 
@@ -126,12 +132,11 @@ class Reader:
         return [spellings[code] for code in codes]
 
 
-def _projection_columns(
-    table: Table, name: str | None, people: str | None, likely_names: list[str]
-) -> tuple[str, str]:
+def _projection_columns(table: Table, request: HouseholdsRequest) -> tuple[str, str]:
     columns = [str(column) for column in table.frame if table.frame[column].notna().any()]
-    name = name or table.find(*likely_names, "unit", "name", "region", "area")
-    people = people or table.find(*_PEOPLE_COLUMNS)
+    likely = request.projection_field, request.area_field, request.area, request.region_field, request.region
+    name = request.projection_name or table.find(*filter(None, likely), "unit", "name", "region", "area")
+    people = request.projection_people or table.find(*_PEOPLE_COLUMNS)
     if len(columns) == 2:
         name = name or next(column for column in columns if column != table.find(people or columns[1]))
         people = people or next(column for column in columns if column != table.find(name))

@@ -1,4 +1,4 @@
-"""Split the estimates in a folder written by `popspde fit` by age and sex."""
+"""Give each unit and total of a saved estimate its place in the roster, and split it by age and sex."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,135 +6,155 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ...errors import InputError, name_repeats, name_rows, name_some
-from ...files.saved_fit import FILE_NAME
-from ...files.tables import Table, about, read_table
+from ...files.sources import about
 from ...files.tables.headers import find_column
+from ...grids.areas import OUTSIDE
 from ...labels import label_codes, label_keys
-from ...models.data.units import unit_ids
-from ...models.draws.levels import level_names
-from ...models.draws.summaries import QUANTILES
+from ...models.draws.groups import Parts, split_people
+from ...models.draws.levels import ALL, UNNAMED, level_names
+from ...models.draws.rebuilt import rebuild_draws
+from ...models.draws.totals import members_of
+from ...models.draws.units import GivenDraws
+from ...models.draws.zones import UNPLACED
 from ...models.households.data.names import find_names, match_names
 from ...models.households.data.roster import RosterPlaces
 from ...models.households.fit import HouseholdFit
-from ...models.households.split import UnitEstimates, split_totals, split_units
 from ...models.households.tables import cross
-from ...models.population import PopulationFit
-from ...options.reading import ReadOptions
-from ...options.types import TableSource
-from ...results.fitted import Fitted
+from ...options.households import HouseholdsRequest
+from ..fit.result import Fit
+from .estimate import SavedEstimate, read_estimate
 from .inputs import Reader
 
-_NUMBERS = ["mean", *QUANTILES]
-_ROWS_COMPARED = 500
+Array = np.ndarray
+Draws = Callable[[Array], Array]
+_REBUILT_DRAWS = {"units": 400, "totals": 1000}
+_NO_PLACE = (OUTSIDE, UNNAMED, UNPLACED)
 
 
 @dataclass(frozen=True)
-class SplitInput:
-    """`estimate` has a row for each of `ids`, and a total for each row of `heads`."""
+class Split:
+    estimate: SavedEstimate
+    rows: pd.DataFrame  # the units, or the totals of one level in their place
+    stratum: Array  # of each row: its settlement type and region, as one number
+    totals: pd.DataFrame  # those that can be split
+    members: csr_array  # (rows, totals)
 
-    estimate: UnitEstimates
-    ids: pd.Series | None  # None when only totals could be placed, and stand in for the units
-    heads: pd.DataFrame
+    def tables(self, fit: HouseholdFit) -> dict[str, pd.DataFrame]:
+        estimate, shares, found = self.estimate, np.concatenate(fit.age_sex_shares()), {}
+
+        def split(what: str, rows: pd.DataFrame, heads: list[str], joint: Draws | None, parts: Parts) -> None:
+            rng, count = fit.settings.stream(f"split {what}"), _REBUILT_DRAWS[what]
+            draws = joint or (lambda at: rebuild_draws(rows.iloc[at], estimate.level, count, rng))
+            people = split_people(rows["mean"].to_numpy(), draws, parts, shares, rng)
+            table = cross(rows[heads], fit.groups.table()).join(people)
+            if "time" in rows:
+                table["time"] = rows["time"].to_numpy().repeat(len(fit.groups))
+            found[f"split_{what}"] = table
+
+        if self.rows is estimate.units:
+            of_rows: Draws | None = estimate.fit.draws if estimate.fit else None
+            split("units", self.rows, ["id"], of_rows, Parts.of_units(self.stratum))
+        else:
+            of_rows = estimate.total_draws(self.rows)
+        of_totals, means = estimate.total_draws(self.totals), self.rows[["mean"]].to_numpy()
+        people = GivenDraws(of_rows if of_rows and of_totals else means.__getitem__, len(means))
+        parts = Parts.of_totals(people, self.stratum, self.members)
+        split("totals", self.totals, ["level", "name"], of_totals, parts)
+        return found
 
 
-def read_split(
-    folder: Path,
-    source: TableSource | None,
-    id_column: str,
-    region: str,
-    settlement: str | None,
-    places: RosterPlaces,
-    reader: Reader,
-) -> SplitInput:
-    units, totals = _read(folder / "units.csv", ["id"]), _read(folder / "totals.csv", ["level", "name"])
-    reader.checksums |= {"split units.csv": units.checksum, "split totals.csv": totals.checksum}
-    rows, ids = units.frame, units.frame["id"]
-    levels = [level for level in totals.frame["level"].unique() if level != "all"]
-    saved = _saved_fit(folder, rows, reader.notices)
-    where = own = pd.DataFrame() if saved is None else _saved_places(saved, [region, settlement], levels)
+def read_split(request: HouseholdsRequest, places: RosterPlaces, reader: Reader) -> Split:
+    folder, source = Path(str(request.split)).expanduser(), request.split_places
+    region, settlement = request.split_region or request.region, request.split_settlement
+    estimate, named = read_estimate(folder, reader), [region, *filter(None, [settlement])]
+    rows, totals = estimate.units, estimate.totals
+    where = own = pd.DataFrame() if rows is None or not estimate.fit else _saved_places(estimate.fit, named)
+    if source is None and not set(named) <= set(own):
+        region = _region_level(folder, totals, region, settlement, places, reader)
+    if rows is None or (source is None and region not in own):
+        level = region if source is None else _level_of_ids(folder, totals, request.split_id)
+        advice = " For each unit, give --split-places." * (rows is not None)
+        if source is None:
+            reader.notices.append(f"Only the totals by {level!r} and the whole were split.{advice}")
+        placeless = totals["mean"].isna() | np.isin(reader.rename(list(totals["name"])), _NO_PLACE)
+        rows = totals[(totals["level"] == level) & ~placeless].assign(id=lambda kept: kept["name"])
+        where, own = rows["name"].to_frame(level), pd.DataFrame()
+    else:
+        placeless = totals["units"] == 0
     if source is not None:
-        where = _unit_places(source, ids, id_column, [region, settlement], levels, reader)
-    elif region not in where or (settlement is not None and settlement not in where):
-        level = _region_level(folder, totals.frame, region, settlement, places, reader)
-        if saved is None:
-            reader.notices.append(
-                f"Only the totals by {level!r} and the whole were split. For each unit, give --split-places."
-            )
-            rows, ids = totals.frame[totals.frame["level"] == level], None
-            where = rows["name"].to_frame(level)
-        region = level
+        where = _unit_places(request, estimate, rows, named, reader)
     with about(folder if source is None else source):
-        regions = _numbers(where[region], places.regions, "regions", reader)
-        types = np.full(len(rows), -1)
+        stratum = _numbers(where[region], places.regions, "regions", reader)
+        types = np.full(len(rows), len(places.settlements))  # the mixture
         if settlement is not None:
             types = _numbers(where[settlement], places.settlements, "settlement types", reader)
         elif len(places.settlements) > 1:
             reader.notices.append(
                 "Without --split-settlement, each unit takes the roster's mixture of settlement types."
             )
-    kept, members = _members(
-        totals.frame, (where if saved is None else own).assign(all="all"), reader.notices
-    )
-    joint = None if saved is None else saved.draws
-    estimate = UnitEstimates(rows[_NUMBERS], regions, types, kept[_NUMBERS], members, joint)
-    return SplitInput(estimate, ids, kept[["level", "name"]])
+    where = (where if own.empty else own).assign(**{ALL: ALL})
+    if not (known := totals["level"].isin(where.columns)).all():
+        levels = name_some(map(repr, totals.loc[~known, "level"].unique()))
+        reader.notices.append(
+            f"The totals by {levels} were not split. Give --split-places a table with that column."
+        )
+    if (known & placeless).any():
+        reader.notices.append(
+            f"The totals of {name_some(totals.loc[known & placeless, 'name'].unique())} are empty or lie in "
+            "no region, and were not split. In the whole, their people take the shares of the others."
+        )
+    totals = totals[known & ~placeless]
+    return Split(estimate, rows, types * len(places.regions) + stratum, totals, _members(rows, where, totals))
 
 
-def split_estimate(
-    fit: HouseholdFit, split: SplitInput, say: Callable[[str], None]
-) -> tuple[pd.DataFrame | None, pd.DataFrame]:
-    say("Splitting the bottom-up estimate")
-    groups = fit.groups.table()
-    totals = cross(split.heads, groups).join(split_totals(fit, split.estimate))
-    if split.ids is None:
-        return None, totals
-    return cross(split.ids.to_frame(), groups).join(split_units(fit, split.estimate)), totals
-
-
-def _read(path: Path, text: list[str]) -> Table:
-    if not path.is_file():
-        raise InputError(f"{path.parent} has no {path.name}. Give --split a folder written by `popspde fit`.")
-    table = read_table(path, text=text, numeric=_NUMBERS, others="drop", options=ReadOptions(missing=()))
-    values = table.frame[_NUMBERS]
-    sound = (np.isfinite(values) & (values >= 0) & (values < 1e15)).all(axis=1)
-    if (bad := ~sound | (values["lower"] > values["median"]) | (values["median"] > values["upper"])).any():
-        with about(path):
-            raise InputError(
-                f"The estimate is empty, out of range or out of order in {name_rows(values.index[bad])}. "
-                "Run `popspde fit` again, and read its warnings."
-            )
-    return table
+def _at_times(names: Array, table: pd.DataFrame, time: str | None = "time") -> pd.Index:
+    """Names, told apart by their times if the table has any."""
+    return pd.MultiIndex.from_arrays([names, label_keys(table[time])]) if time in table else pd.Index(names)
 
 
 def _unit_places(
-    source: TableSource,
-    ids: pd.Series,
-    id_column: str,
-    named: list[str | None],
-    levels: list[str],
-    reader: Reader,
+    request: HouseholdsRequest, estimate: SavedEstimate, rows: pd.DataFrame, named: list[str], reader: Reader
 ) -> pd.DataFrame:
-    """The table's rows in the order of `ids`."""
-    needed = [id_column, *filter(None, named)]
-    optional = set(levels).difference(needed)
-    table = reader.table(source, text=[*needed, *levels], optional=optional, others="drop")
+    """The table's row for each of `rows`. Its times matter only if some unit's place changes."""
+    source, id_column, time = request.split_places, request.split_id or "id", estimate.time_column
+    assert source is not None
+    needed = [id_column, *named]
+    more = [name for name in (*estimate.totals["level"].unique(), time) if name not in (*needed, ALL, None)]
+    table = reader.table(source, text=[*needed, *dict.fromkeys(more)], optional=more, others="drop")
     reader.notices += table.notices
     reader.checksums["split_places"] = table.checksum
-    own = table.frame[id_column]
+    frame, ids = table.frame, rows["id"]
+    if "time" in rows:
+        timeless = frame.loc[:, frame.columns != time].drop_duplicates()
+        frame = timeless if timeless[id_column].is_unique else frame
+    own = frame[id_column]
     # Exact ids first: 01 and 1 may be two units.
-    keys, wanted = (own, ids) if ids.isin(own).all() else (label_keys(own), label_keys(ids))
+    spelt = np.asarray if ids.isin(own).all() else label_keys
+    keys = _at_times(spelt(own), frame, time)
     with about(source):
-        if pd.Index(keys).has_duplicates:
+        if keys.has_duplicates:
             raise InputError(f"Column {id_column!r} repeats {name_repeats(own, keys)}. List each unit once.")
-        found = pd.Index(keys).get_indexer(wanted)
+        found = keys.get_indexer(_at_times(spelt(ids), rows, "time" if time in frame else None))
         if (found < 0).any():
             raise InputError(
                 f"Column {id_column!r} lacks {(found < 0).sum():,} of the fit's {len(ids):,} units: "
                 f"{name_some(ids[found < 0])}. Add them, or name the fit's column of ids with --split-id."
             )
-    return table.frame.iloc[found]
+    where = frame.iloc[found]
+    return where if time is None else where.assign(**{time: rows["time"].to_numpy()})
+
+
+def _level_of_ids(folder: Path, totals: pd.DataFrame, id_column: str | None) -> str:
+    levels = [level for level in totals["level"].unique() if level != ALL]
+    if id_column is None or id_column not in levels:
+        raise InputError(
+            f"{folder} has no units.csv, so --split-places must list the areas of one level of totals.csv. "
+            f"Name that level with --split-id. The levels are: {name_some(levels) or 'none'}."
+        )
+    return id_column
 
 
 def _region_level(
@@ -146,7 +166,8 @@ def _region_level(
     reader: Reader,
 ) -> str:
     """The level of totals.csv that is named as the regions are, or whose names are the regions'."""
-    by_level = {level: list(rows["name"]) for level, rows in totals.groupby("level") if level != "all"}
+    areas = totals[~totals["name"].isin(_NO_PLACE) & totals["mean"].notna() & (totals["level"] != ALL)]
+    by_level = {level: list(rows["name"].unique()) for level, rows in areas.groupby("level")}
     fitting = [level for level in by_level if level.casefold() == region.casefold()] or [
         level
         for level, names in by_level.items()
@@ -173,52 +194,27 @@ def _numbers(column: pd.Series, known: list[str], what: str, reader: Reader) -> 
     return found[codes]
 
 
-def _members(
-    totals: pd.DataFrame, where: pd.DataFrame, notices: list[str]
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The totals whose units are known, and for each of their levels each unit's row among them."""
-    known = totals["level"].isin(where.columns)
-    if not known.all():
-        levels = name_some(map(repr, totals.loc[~known, "level"].unique()))
-        notices.append(
-            f"The totals by {levels} were not split. Give --split-places a table with that column."
-        )
-    kept = totals[known].reset_index(drop=True)
-    members = []
-    for level, rows in kept.groupby("level", sort=False):
-        names = pd.Index(label_keys(rows["name"]))
-        found = names.get_indexer(label_keys(where[level])) if names.is_unique else np.array([-1])
-        if set(found) != set(range(len(rows))):
+def _members(rows: pd.DataFrame, where: pd.DataFrame, totals: pd.DataFrame) -> csr_array:
+    """Each row is in one total of each level, and that total is of the row's own time."""
+    members = csr_array((len(rows), len(totals)))
+    for level, own in totals.reset_index(drop=True).groupby("level", sort=False):
+        names, wanted = _at_times(label_keys(own["name"]), own), _at_times(label_keys(where[level]), rows)
+        found = names.get_indexer(wanted) if names.is_unique else np.array([-1])
+        if set(found) != set(range(len(own))):
             raise InputError(
                 f"The values of {level!r} are not those of the fit's totals.csv. Give --split-places the "
                 "table that was fitted."
             )
-        members.append(rows.index.to_numpy()[found])
-    return kept, np.array(members)
+        members += members_of(own.index.to_numpy()[found], len(totals))
+    return members
 
 
-def _saved_fit(folder: Path, units: pd.DataFrame, notices: list[str]) -> PopulationFit | None:
-    """The folder's fit, if its draws are those behind units.csv."""
-    fault = f"{folder} has no {FILE_NAME}"
-    if (folder / FILE_NAME).is_file():
-        saved = Fitted.load(folder / FILE_NAME).model
-        if np.array_equal(label_keys(unit_ids(saved.frame, saved.settings.id)), label_keys(units["id"])):
-            rows = np.arange(0, len(units), 1 + len(units) // _ROWS_COMPARED)
-            medians = np.median(saved.draws(rows), axis=1)
-            if np.allclose(medians, units["median"].iloc[rows], rtol=1e-3, atol=0.01):
-                return saved
-        fault = f"The rows of units.csv in {folder} are not the estimates of {FILE_NAME} there"
-    notices.append(f"{fault}, so the estimates' uncertainty was rebuilt from their medians and bounds.")
-    return None
-
-
-def _saved_places(saved: PopulationFit, named: list[str | None], levels: list[str]) -> pd.DataFrame:
-    """Each unit's name at each level of the totals, and those named columns that the fit kept."""
-    kept = {name: find_column(name, saved.frame.columns) for name in filter(None, named)}
-    where = pd.DataFrame(
-        {name: saved.frame[found] for name, found in kept.items() if found}, saved.frame.index
-    )
-    for level in levels:
-        codes, names = level_names(saved.frame, level)
+def _saved_places(fit: Fit, named: list[str]) -> pd.DataFrame:
+    """Each unit's name at each level of the fit's totals, and those named columns that the fit kept."""
+    frame = fit._fitted.model.frame
+    kept = {name: find_column(name, frame.columns) for name in named}
+    where = pd.DataFrame({name: frame[found] for name, found in kept.items() if found}, frame.index)
+    for level in fit.totals["level"].unique():
+        codes, names = level_names(frame, level)
         where[level] = np.array(names, dtype=object)[codes]
     return where

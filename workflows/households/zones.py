@@ -5,22 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ...errors import InputError, name_some
-from ...files.geo.rasters import ZoneRasteriser
 from ...files.sources import about
+from ...grids.areas import Areas
+from ...grids.settled import SettledCells
+from ...models.draws.totals import members_of
 from ...models.households.data.names import find_names
 from ...models.households.data.roster import EVERYWHERE
 from ...models.households.data.zones import Zones
 from ...models.households.totals import MapLevel
-from ...options.types import FilePath
-from .cells import NOWHERE, SettledCells, name_codes, snap_cells
-from .inputs import NamedPolygons
-from .places import Geography
+from ...options.households import HouseholdsRequest
+from .places import Division, Geography
 
+NOWHERE = -1
 UNCLASSIFIED = "unclassified"
 FIXED_LEVELS = ("all", "region", "area", "projection_unit", "settlement")
+_MOST_TYPES = 12
 
 
 @dataclass(frozen=True)
@@ -48,38 +49,28 @@ class ZoneMap:
             "buildings_outside": float(self.cells.buildings[~self.placed].sum()),
         }
 
-    def levels(self) -> list[MapLevel]:
+    def levels(self) -> list[tuple[MapLevel, Division | None]]:
+        """Each with its polygons, if it has any."""
         geography, zones = self.geography, self.zones
-        ways = {
-            "all": (["all"], np.zeros_like(zones.area)),
-            "region": (geography.regions.names, zones.region),
-        }
-        if geography.areas is not geography.regions:
-            ways["area"] = geography.areas.names, zones.area
-        if geography.units.what not in ways:
-            ways["projection_unit"] = zones.units, zones.unit
-        if len(zones.kinds) > 1:
-            ways["settlement"] = zones.kinds, zones.kind
+        place = {"projection unit": zones.unit, "area": zones.area, "region": zones.region}
         cells = np.bincount(self.zone[self.placed], minlength=len(zones))
-        return [MapLevel.of_zones(name, *way, cells, zones.buildings) for name, way in ways.items()]
 
-    def polygon_level(self, name: str, polygons: NamedPolygons, notices: list[str]) -> MapLevel:
+        def level(name: str, names: list[str], of_zone: np.ndarray) -> MapLevel:
+            return MapLevel.of_zones(name.replace(" ", "_"), names, of_zone, cells, zones.buildings)
+
+        return [
+            (level("all", ["all"], np.zeros_like(zones.area)), None),
+            *((level(part.what, part.names, place[part.what]), part) for part in geography.divisions),
+            *([(level("settlement", zones.kinds, zones.kind), None)] if len(zones.kinds) > 1 else []),
+        ]
+
+    def polygon_level(self, polygons: Division, notices: list[str]) -> MapLevel:
         """A cell counts towards every named place that lies over its centre, and once in each."""
-        place, names = pd.factorize(pd.Series(polygons.names))
-        burner, placed = ZoneRasteriser(polygons.shapes, self.cells.grid), self.placed
-        cells, lost = np.zeros((2, len(names)), dtype=np.int64)
-        buildings = sparse.lil_array((len(names), len(self.zones)))
-        for patch in self.cells.patches:
-            near, at = burner.near(patch.window), self.cells.position[patch.cells]
-            for number in np.unique(place[near]) if len(at) else ():
-                masks = [burner.mask(part, patch.window).ravel()[at] for part in near[place[near] == number]]
-                inside = patch.cells.start + np.flatnonzero(np.any(masks, axis=0))
-                lost[number] += (~placed[inside]).sum()
-                inside = inside[placed[inside]]
-                cells[number] += len(inside)
-                held = np.bincount(self.zone[inside], self.cells.buildings[inside])
-                for zone in np.flatnonzero(held):
-                    buildings[number, zone] += held[zone]
+        name, names, placed = polygons.what, np.array(polygons.names), self.placed
+        inside = self.cells.locate(Areas(polygons.shapes, overlap=True)).members[:, :-1]
+        inside = (inside @ members_of(polygons.place, len(names))).minimum(1).T.tocsr()
+        cells, lost = (inside @ placed).astype(np.int64), inside @ ~placed
+        of_zones = members_of(self.zone[placed], len(self.zones)) * self.cells.buildings[placed, None]
         for marked, fault in (
             (cells == 0, "hold no settled cell"),
             (lost > 0, "leave out cells that lie outside"),
@@ -87,33 +78,33 @@ class ZoneMap:
             if marked.any():
                 count = f"{marked.sum():,} of the {len(names):,} polygons for totals"
                 notices.append(f"{count} {fault} of the regions: {name_some(names[marked])}.")
-        return MapLevel(
-            f"{name}_polygons" if name in FIXED_LEVELS else name, list(names), cells, buildings.tocsr()
-        )
+        name = f"{name}_polygons" if name in FIXED_LEVELS else name
+        return MapLevel(name, polygons.names, cells, inside[:, placed] @ of_zones)
 
 
 def map_zones(
-    cells: SettledCells,
-    geography: Geography,
-    settlement_raster: FilePath | None,
-    settlement_codes: Mapping[str, str],
-    within: float,
-    notices: list[str],
+    request: HouseholdsRequest, cells: SettledCells, geography: Geography, notices: list[str]
 ) -> ZoneMap:
-    divisions = (geography.regions, geography.areas, geography.units)
-    for division in geography.divisions if within else ():
-        if moved := snap_cells(cells, division, within):
+    divisions, places = (geography.regions, geography.areas, geography.units), {}
+    for division in geography.divisions:
+        located = cells.locate(Areas(division.shapes, request.within))
+        places[division.what] = np.append(division.place, NOWHERE).astype(np.int32)[located.first]
+        if moved := located.moved.sum():
             notices.append(f"{moved:,} settled cells were given to the nearest {division.what}.")
-    placed = np.all([place != NOWHERE for place in cells.place.values()], axis=0)
-    _report_outside(cells, placed, notices)
+    placed = np.all([place != NOWHERE for place in places.values()], axis=0)
+    _report_outside(cells, places, placed, notices)
     kind, kinds = np.zeros(placed.sum(), dtype=np.int64), [EVERYWHERE]
-    if settlement_raster is not None:
-        with about(settlement_raster):
-            kind, kinds = _kinds(cells.code[placed], settlement_codes, geography.places.settlements, notices)
+    if request.settlement_raster is not None:
+        codes, given = cells.values["settlement"][placed], request.settlement_codes or {}
+        with about(request.settlement_raster):
+            kind, kinds = _kinds(codes, given, geography.places.settlements, notices)
+    elif len(geography.places.settlements) > 1:
+        notices.append(
+            "There is no --settlement-raster, so each cell takes the roster's mixture of settlement types in "
+            "its area. If one type was oversampled, that mixture is right only with --weight."
+        )
     shape = (len(kinds), *(len(division.names) for division in divisions))
-    keys = np.ravel_multi_index(
-        [kind, *(cells.place[division.what][placed] for division in divisions)], shape
-    )
+    keys = np.ravel_multi_index([kind, *(places[division.what][placed] for division in divisions)], shape)
     zone = np.full(len(placed), NOWHERE, dtype=np.int32)
     zone[placed], distinct = pd.factorize(keys, sort=True)
     kind, region, area, unit = np.unravel_index(distinct, shape)
@@ -126,7 +117,7 @@ def map_zones(
 def _kinds(
     codes: np.ndarray, given: Mapping[str, str], settlements: list[str], notices: list[str]
 ) -> tuple[np.ndarray, list[str]]:
-    kind, names = name_codes(codes, given)
+    kind, names = _name_codes(codes, given)
     if settlements != [EVERYWHERE]:
         found = find_names(names, settlements)
         if (found < 0).any():
@@ -146,8 +137,29 @@ def _kinds(
     return kind, names
 
 
-def _report_outside(cells: SettledCells, placed: np.ndarray, notices: list[str]) -> None:
-    faults = " or ".join(f"every {what}" for what, place in cells.place.items() if (place == NOWHERE).any())
+def _name_codes(codes: np.ndarray, given: Mapping[str, str]) -> tuple[np.ndarray, list[str]]:
+    """Each cell's settlement type, by number, or `NOWHERE`; and the types' names."""
+    distinct = np.unique(codes[~np.isnan(codes)])
+    if not len(distinct):
+        raise InputError("It has no value in any settled cell. Give a raster of settlement types.")
+    try:
+        meanings = {float(code): name for code, name in given.items()}
+    except ValueError:
+        raise InputError(
+            "Write --settlement-codes with the raster's number first: 1=urban,2=rural."
+        ) from None
+    if missing := [f"{code:g}" for code in distinct if given and code not in meanings]:
+        raise InputError(f"--settlement-codes does not say what {name_some(missing)} stands for. Add it.")
+    names, kind = np.unique([meanings.get(code, f"{code:g}") for code in distinct], return_inverse=True)
+    if len(names) > _MOST_TYPES:
+        raise InputError(f"It has {len(names):,} classes. Merge them into a few with --settlement-codes.")
+    return np.append(kind, NOWHERE)[np.searchsorted(distinct, codes)], names.tolist()
+
+
+def _report_outside(
+    cells: SettledCells, places: Mapping[str, np.ndarray], placed: np.ndarray, notices: list[str]
+) -> None:
+    faults = " or ".join(f"every {what}" for what, place in places.items() if (place == NOWHERE).any())
     if not placed.any():
         raise InputError(
             f"All settled cells lie outside {faults}. Check that the raster and the polygons are of one "

@@ -12,6 +12,7 @@ from ...files.tables import read_table
 from ...files.tables.headers import find_column
 from ...grids.areas import OUTSIDE
 from ...labels import label_codes, label_key
+from ...models.draws.groups import pool_shares
 from ...models.draws.levels import ALL, UNNAMED
 from ...models.households.data.names import find_names
 from ...models.publication.groups import PeopleGroup, is_band, is_total, recognise_groups
@@ -234,9 +235,10 @@ def _of_households(
     shares: pd.DataFrame, totals: pd.DataFrame | None, source: object, notices: list[str]
 ) -> GroupShares:
     """A region's settlement types are mixed as on the model's map, or failing that as in its roster."""
-    weights = shares["persons"].astype(float) + 1e-9
-    by_region = (shares["mean"] * weights).groupby([shares["region"], shares["group"]], sort=False).sum()
-    table = by_region.unstack()
+    strata = shares.pivot(index=["region", "settlement", "persons"], columns="group", values="mean")
+    region, names = pd.factorize(strata.index.get_level_values("region"))
+    persons = strata.index.get_level_values("persons").to_numpy(float)
+    table = pd.DataFrame(pool_shares(region, strata.to_numpy(), persons), names, strata.columns)
     if totals is not None:
         mapped = totals[totals["level"] == "region"].pivot(index="name", columns="group", values="mean")
         table.update(mapped[mapped.sum(axis=1) > 0])

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ...errors import InputError, Note, name_some
 from ...grids.areas import OUTSIDE
+from ...models.draws.groups import pool_shares
 from ...models.draws.levels import ALL, UNNAMED
 from ...models.draws.reliability import reliability
-from ...models.publication.figures import WholeFigures, pool_shares
+from ...models.publication.figures import WholeFigures
 from ...models.publication.hierarchy import AreaLevel, nearly_nested
 from ...models.publication.suppression import suppress
 from ...reports.release.contents import NO_ESTIMATE, PUBLISHED, WITHHELD, LevelTable
@@ -64,6 +65,7 @@ def release_tables(
         suppression,
         np.bincount(suppression.pools, people),
         nested,
+        # Weighted by people, the groups of a pool would be equations that give the people of its pieces.
         pool_shares(suppression.pools, of_pieces, ledger.amounts[:, SIZE]),
         [group.sex for group in groups],
     )

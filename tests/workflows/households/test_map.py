@@ -79,6 +79,18 @@ def test_cells_outside_every_region_are_counted_drawn_and_can_be_snapped(run, di
     )
 
 
+def test_windows_change_no_total_and_no_cell(run, districts, tmp_path, monkeypatch):
+    west, south, east, north = districts.total_bounds
+    given = {"regions": districts.clip((west + 300, south, east, north)), "within": 0.2}
+    given |= {"polygons": districts, "polygon_name": "district"}
+    whole = run(**given, out=tmp_path / "whole")
+    monkeypatch.setattr("popspde.grids.windows.WINDOW_SIDE", 50)
+    pd.testing.assert_frame_equal(run(**given, out=tmp_path / "cut").totals, whole.totals)
+    for name in ("population.tif", "people_per_building_upper.tif", "outside_buildings.tif"):
+        with rasterio.open(tmp_path / "whole" / name) as one, rasterio.open(tmp_path / "cut" / name) as other:
+            np.testing.assert_array_equal(one.read(1), other.read(1))
+
+
 def test_totals_for_polygons_that_overlap_or_hold_nothing(run, districts, buildings):
     coast, first = districts.geometry[:3].union_all(), districts.geometry[0]
     shapes = [coast, first, first, shapely.box(0, 0, 10, 10)]
@@ -216,8 +228,10 @@ def test_bad_rasters_and_polygons(run, raster_like, buildings, districts):
     with pytest.raises(InputError, match="No cell has a building"):
         run(buildings=raster_like(0 * buildings))
     buildings[4, 9] = -7
-    with pytest.raises(InputError, match=r"changed\.tif: The cell in row 5, column 10 has -7 buildings"):
+    with pytest.raises(InputError, match=r"changed\.tif: .* holds -7 at row 5, column 10 .*`rio edit-info"):
         run(buildings=raster_like(buildings))
+    with pytest.raises(InputError, match="holds 70000 at row 5"):
+        run(buildings=raster_like(np.where(buildings < 0, np.int32(70_000), buildings)))
     with pytest.raises(InputError, match="All settled cells lie outside every region"):
         run(regions=districts.set_geometry(districts.translate(1e5)))
 
