@@ -1,7 +1,7 @@
 """Read the roster, the polygons and the projections."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import geopandas as gpd
@@ -19,7 +19,7 @@ from ...models.households.data.names import Renamer
 from ...models.households.data.roster import Columns, Roster, build_roster
 from ...options.households import HouseholdsRequest
 from ...options.kinds import listed
-from ...options.reading import ReadOptions
+from ...options.reading import READING, ReadOptions
 from ...options.types import TableSource
 
 Read = TypeVar("Read", Table, Layer)
@@ -32,10 +32,14 @@ _PEOPLE_COLUMNS = ("population", "people", "projection", "pop", "persons", "tota
 
 
 @dataclass(frozen=True)
-class NamedPolygons:
+class Division:
+    """Polygons that divide the country, each with the number of its place. A place may have several."""
+
+    what: str
     source: TableSource
     shapes: gpd.GeoSeries
-    names: list[str]  # one for each shape; shapes of one name are parts of one place
+    place: np.ndarray
+    names: list[str]
 
 
 class Reader:
@@ -74,7 +78,7 @@ class Reader:
                 self.notices += named(source, [unused])
         return roster
 
-    def polygons(self, role: str, own: TableSource | None, name_field: str | None) -> NamedPolygons | None:
+    def polygons(self, what: str, own: TableSource | None, name_field: str | None) -> Division | None:
         """Without a file of its `own`, a field is one of the regions' file."""
         source, crs = self._request.regions if own is None else own, self._request.crs
         if source is None or name_field is None:
@@ -83,10 +87,10 @@ class Reader:
             lambda options: read_zones(source, text=[name_field], others="drop", crs=crs, options=options)
         )
         self.notices += layer.notices
-        self.checksums[role] = layer.checksum
+        self.checksums[what.replace(" ", "_") + "s"] = layer.checksum
         with about(source):
-            names = self._names(layer.frame[name_field])
-        return NamedPolygons(source, layer.geometry, names)
+            place, names = pd.factorize(pd.Series(self._names(layer.frame[name_field])))
+        return Division(what, source, layer.geometry, place, list(names))
 
     def projections(self) -> pd.Series:
         """People, by the name of the unit."""
@@ -107,22 +111,22 @@ class Reader:
     def table(self, source: TableSource, **columns: Any) -> Table:
         return self._with_options_if_needed(lambda options: read_table(source, **columns, options=options))
 
-    def _with_options_if_needed(self, read: Callable[[ReadOptions], Read], **taken: Any) -> Read:
+    def _with_options_if_needed(self, read: Callable[[ReadOptions], Read]) -> Read:
         """The reading flags are the roster's. Another file gets only those that its messages ask for."""
+        taken = ReadOptions()
+        while True:
+            try:
+                result = read(taken)
+                if (more := self._asked_for(" ".join(result.notices), taken)) == taken:
+                    return result
+            except InputError as error:
+                if (more := self._asked_for(str(error), taken)) == taken:
+                    raise
+            taken = more
 
-        def asked_for(message: str) -> dict[str, Any]:
-            given = vars(self._request.options or ReadOptions()).items()
-            spare = {name: value for name, value in given if value is not None and name not in taken}
-            return {name: value for name, value in spare.items() if f"--{name.replace('_', '-')}" in message}
-
-        try:
-            result = read(ReadOptions(**taken))
-            if not (more := asked_for(" ".join(result.notices))):
-                return result
-        except InputError as error:
-            if not (more := asked_for(str(error))):
-                raise
-        return self._with_options_if_needed(read, **taken, **more)
+    def _asked_for(self, message: str, taken: ReadOptions) -> ReadOptions:
+        given = vars(self._request.options or ReadOptions()).items()
+        return replace(taken, **{name: value for name, value in given if READING[name].flag in message})
 
     def _names(self, column: pd.Series) -> list[str]:
         if column.isna().any():

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ...files.geo.rasters import RasterStack, open_stack
 from ...files.sources import about
@@ -12,19 +11,19 @@ from ...grids.settled import SettledCells
 from ...models.households.data.roster import RosterPlaces
 from ...models.households.totals import MapLevel
 from ...options.households import HouseholdsRequest
-from .inputs import Reader
-from .places import Division, Geography, match_geography
+from .inputs import Division, Reader
+from .places import Geography, match_geography
 from .zones import ZoneMap, map_zones
 
 
 def read_map(
     request: HouseholdsRequest, places: RosterPlaces, reader: Reader
 ) -> tuple[ZoneMap, list[MapLevel]]:
-    notices, regions = reader.notices, reader.polygons("regions", request.regions, request.region_field)
+    notices, regions = reader.notices, reader.polygons("region", request.regions, request.region_field)
     assert regions is not None
-    areas = reader.polygons("areas", request.areas, request.area_field)
-    units = reader.polygons("projection_units", request.projection_units, request.projection_field)
-    own = reader.polygons("polygons", request.polygons, request.polygon_name)
+    areas = reader.polygons("area", request.areas, request.area_field)
+    units = reader.polygons("projection unit", request.projection_units, request.projection_field)
+    own = reader.polygons("polygon", request.polygons, request.polygon_name)
     geography = match_geography(places, regions, areas, units, reader.projections(), notices)
     rasters = {"buildings": request.buildings, "settlement": request.settlement_raster}
     with open_stack({name: path for name, path in rasters.items() if path is not None}, request.crs) as stack:
@@ -34,9 +33,7 @@ def read_map(
         zone_map = map_zones(request, cells, geography, notices)
         levels = zone_map.levels()
         if own is not None:
-            place, names = pd.factorize(pd.Series(own.names))
-            division = Division(str(request.polygon_name), own.shapes, place, list(names))
-            levels.append((zone_map.polygon_level(division, notices), division))
+            levels.append((zone_map.polygon_level(str(request.polygon_name), own, notices), own))
         return zone_map, [
             level if division is None else _with_unknown(level, division, stack, geography, notices)
             for level, division in levels

@@ -13,17 +13,7 @@ from ...files.geo.zones import Overlaps
 from ...files.sources import source_name
 from ...models.households.data.names import find_names, match_names
 from ...models.households.data.roster import RosterPlaces, qualify
-from .inputs import NamedPolygons
-
-
-@dataclass(frozen=True)
-class Division:
-    """Polygons that divide the country, each with the number of the place it belongs to."""
-
-    what: str
-    shapes: gpd.GeoSeries
-    place: np.ndarray
-    names: list[str]
+from .inputs import Division
 
 
 @dataclass(frozen=True)
@@ -44,30 +34,30 @@ class Geography:
 
 def match_geography(
     places: RosterPlaces,
-    regions: NamedPolygons,
-    areas: NamedPolygons | None,
-    units: NamedPolygons | None,
+    regions: Division,
+    areas: Division | None,
+    units: Division | None,
     projections: pd.Series,
     notices: list[str],
 ) -> Geography:
-    by_region = _divide("region", places.regions, regions, notices)
+    by_region = _in_order(places.regions, regions, notices)
     by_area, region_of_area = by_region, np.arange(len(by_region.names))
     if areas is not None:
         within = by_region.place[_largest_overlap(areas.shapes, regions.shapes)]
         known = places.areas
         if places.qualified:
-            areas = replace(areas, names=list(map(qualify, np.array(by_region.names)[within], areas.names)))
-            own = (area.removeprefix(qualify(places.regions[r], "")) for area, r in _with_regions(places))
+            qualified = map(qualify, np.array(by_region.names)[within], np.array(areas.names)[areas.place])
+            place, distinct = pd.factorize(pd.Series(qualified))
+            areas = replace(areas, place=place, names=list(distinct))
+            pairs = zip(places.areas, places.region_of_area, strict=True)
+            own = (area.removeprefix(qualify(places.regions[region], "")) for area, region in pairs)
             known = list(map(qualify, np.array(by_region.names)[places.region_of_area], own))
-        by_area = _divide("area", known, areas, notices)
+        by_area = _in_order(known, areas, notices)
         region_of_area = np.empty(len(by_area.names), dtype=np.int64)
         region_of_area[by_area.place] = within
         region_of_area[: len(known)] = places.region_of_area
     names = list(projections.index)
-    if units is not None:
-        by_unit = _divide("projection unit", [], units, [])
-    else:
-        by_unit = max(by_region, by_area, key=lambda division: (find_names(names, division.names) >= 0).sum())
+    by_unit = units or max(by_region, by_area, key=lambda part: (find_names(names, part.names) >= 0).sum())
     found, loose_matches = match_names(
         names, by_unit.names, "projections' names", f"the {by_unit.what} polygons"
     )
@@ -82,15 +72,11 @@ def match_geography(
     return geography
 
 
-def _with_regions(places: RosterPlaces) -> zip:
-    return zip(places.areas, places.region_of_area, strict=True)
-
-
-def _divide(what: str, known: list[str], polygons: NamedPolygons, notices: list[str]) -> Division:
+def _in_order(known: list[str], polygons: Division, notices: list[str]) -> Division:
     """The roster's places keep their numbers and take the map's spelling. The map's others follow them."""
-    shape, distinct = pd.factorize(pd.Series(polygons.names))
+    what, distinct = polygons.what, pd.Index(polygons.names)
     where = source_name(polygons.source, f"the {what} polygons")
-    found, loose_matches = match_names(known, list(distinct), f"roster's {what}s", where)
+    found, loose_matches = match_names(known, polygons.names, f"roster's {what}s", where)
     extra = np.setdiff1d(np.arange(len(distinct)), found)
     notices += loose_matches
     if len(extra):
@@ -99,7 +85,7 @@ def _divide(what: str, known: list[str], polygons: NamedPolygons, notices: list[
             f"({name_some(distinct[extra])}). They are predicted from the others, with wider intervals."
         )
     order = np.concatenate([found, extra])
-    return Division(what, polygons.shapes, np.argsort(order)[shape], list(distinct[order]))
+    return replace(polygons, place=np.argsort(order)[polygons.place], names=list(distinct[order]))
 
 
 def _largest_overlap(small: gpd.GeoSeries, large: gpd.GeoSeries) -> np.ndarray:

@@ -74,10 +74,10 @@ def read_split(request: HouseholdsRequest, places: RosterPlaces, reader: Reader)
     where = own = pd.DataFrame() if rows is None or not estimate.fit else _saved_places(estimate.fit, named)
     if source is None and not set(named) <= set(own):
         region = _region_level(folder, totals, region, settlement, places, reader)
-    if rows is None or (source is None and region not in own):
+    if rows is None or (source is None and region not in own):  # The totals of one level stand in for units.
         level = region if source is None else _level_of_ids(folder, totals, request.split_id)
-        advice = " For each unit, give --split-places." * (rows is not None)
         if source is None:
+            advice = " For each unit, give --split-places." * (rows is not None)
             reader.notices.append(f"Only the totals by {level!r} and the whole were split.{advice}")
         placeless = totals["mean"].isna() | np.isin(reader.rename(list(totals["name"])), _NO_PLACE)
         rows = totals[(totals["level"] == level) & ~placeless].assign(id=lambda kept: kept["name"])
@@ -87,27 +87,39 @@ def read_split(request: HouseholdsRequest, places: RosterPlaces, reader: Reader)
     if source is not None:
         where = _unit_places(request, estimate, rows, named, reader)
     with about(folder if source is None else source):
-        stratum = _numbers(where[region], places.regions, "regions", reader)
-        types = np.full(len(rows), len(places.settlements))  # the mixture
-        if settlement is not None:
-            types = _numbers(where[settlement], places.settlements, "settlement types", reader)
-        elif len(places.settlements) > 1:
-            reader.notices.append(
-                "Without --split-settlement, each unit takes the roster's mixture of settlement types."
-            )
+        stratum = _strata(where, region, settlement, places, reader)
     where = (where if own.empty else own).assign(**{ALL: ALL})
-    if not (known := totals["level"].isin(where.columns)).all():
-        levels = name_some(map(repr, totals.loc[~known, "level"].unique()))
+    totals = _placed_totals(totals, totals["level"].isin(where.columns), placeless, reader.notices)
+    return Split(estimate, rows, stratum, totals, _members(rows, where, totals))
+
+
+def _strata(
+    where: pd.DataFrame, region: str, settlement: str | None, places: RosterPlaces, reader: Reader
+) -> Array:
+    regions = _numbers(where[region], places.regions, "regions", reader)
+    types = np.full(len(where), len(places.settlements))  # the mixture
+    if settlement is not None:
+        types = _numbers(where[settlement], places.settlements, "settlement types", reader)
+    elif len(places.settlements) > 1:
         reader.notices.append(
+            "Without --split-settlement, each unit takes the roster's mixture of settlement types."
+        )
+    return types * len(places.regions) + regions
+
+
+def _placed_totals(
+    totals: pd.DataFrame, known_level: pd.Series, placeless: pd.Series, notices: list[str]
+) -> pd.DataFrame:
+    if levels := name_some(map(repr, totals.loc[~known_level, "level"].unique())):
+        notices.append(
             f"The totals by {levels} were not split. Give --split-places a table with that column."
         )
-    if (known & placeless).any():
-        reader.notices.append(
-            f"The totals of {name_some(totals.loc[known & placeless, 'name'].unique())} are empty or lie in "
-            "no region, and were not split. In the whole, their people take the shares of the others."
+    if names := name_some(totals.loc[known_level & placeless, "name"].unique()):
+        notices.append(
+            f"The totals of {names} are empty or lie in no region, and were not split. In the whole, their "
+            "people take the shares of the others."
         )
-    totals = totals[known & ~placeless]
-    return Split(estimate, rows, types * len(places.regions) + stratum, totals, _members(rows, where, totals))
+    return totals[known_level & ~placeless]
 
 
 def _at_times(names: Array, table: pd.DataFrame, time: str | None = "time") -> pd.Index:

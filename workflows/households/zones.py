@@ -16,7 +16,8 @@ from ...models.households.data.roster import EVERYWHERE
 from ...models.households.data.zones import Zones
 from ...models.households.totals import MapLevel
 from ...options.households import HouseholdsRequest
-from .places import Division, Geography
+from .inputs import Division
+from .places import Geography
 
 NOWHERE = -1
 UNCLASSIFIED = "unclassified"
@@ -64,9 +65,9 @@ class ZoneMap:
             *([(level("settlement", zones.kinds, zones.kind), None)] if len(zones.kinds) > 1 else []),
         ]
 
-    def polygon_level(self, polygons: Division, notices: list[str]) -> MapLevel:
+    def polygon_level(self, name: str, polygons: Division, notices: list[str]) -> MapLevel:
         """A cell counts towards every named place that lies over its centre, and once in each."""
-        name, names, placed = polygons.what, np.array(polygons.names), self.placed
+        names, placed = np.array(polygons.names), self.placed
         inside = self.cells.locate(Areas(polygons.shapes, overlap=True)).members[:, :-1]
         inside = (inside @ members_of(polygons.place, len(names))).minimum(1).T.tocsr()
         cells, lost = (inside @ placed).astype(np.int64), inside @ ~placed
