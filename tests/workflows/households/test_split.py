@@ -229,3 +229,18 @@ def test_an_estimate_on_rasters_is_split_by_a_level_of_its_totals(run, country, 
         InputError, match=r"Name that level with --split-id\. The levels are: district, region"
     ):
         run(split=out, split_places=table)
+
+
+def test_regions_that_are_polygons_which_the_saved_fit_lacks(run, units, country, tmp_path):
+    districts = gpd.read_file(country / "districts.gpkg")
+    west, south, east, north = districts.total_bounds
+    rng = np.random.default_rng(0)
+    placed = units.assign(x=rng.uniform(west - 900, east, 120), y=rng.uniform(south, north, 120))
+    totals = pd.DataFrame({"band": ["near", "far"], "people": [90_000, 80_000]})
+    given = {"x": "x", "y": "y", "crs": "EPSG:32631", "polygons": districts, "polygon_name": ["region"]}
+    given |= {"zone": "band", "field": False, "validate": False}
+    popspde.disaggregate(placed.drop(columns="people"), totals, **given, out=tmp_path)
+    result = run(split=tmp_path)
+    assert set(result.split_totals["name"]) == {"all", *districts["region"]}
+    assert_groups_add_up(result.split_totals, tmp_path / "totals.csv", ["level", "name"])
+    assert "The totals of (outside) are empty or lie in no region" in " ".join(result.notices)
