@@ -1,6 +1,5 @@
 """The unit that each cell belongs to, found a window at a time by any worker."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError
 from ..models.coordinates import transform
+from ..workers.work import Work
 from .areas import Areas
 from .places import Places, local_plane
 
@@ -19,17 +19,11 @@ DIED = (
 )
 
 
-class Owners:
+class Owners(Work):
     """The unit that a place belongs to; the number of units where it belongs to none."""
 
     def __init__(self, places: Places, reach: float | None, crs: Any) -> None:
         self._places, self._reach, self._crs = places, reach, crs
-
-    def functions(self) -> list[Callable[..., Any]]:
-        return []
-
-    def group(self, task: Centres) -> None:
-        return None
 
     def start(self, task: Centres) -> Areas | tuple[str, KDTree]:
         if self._places.shapes is not None:

@@ -108,12 +108,3 @@ class HouseholdsRequest(Reading, Output):
     def check(self) -> None:
         if self.area is not None and self.buildings is not None and self.area_field is None:
             raise InputError("To map areas, name their polygons with --areas and --area-field.")
-
-    @property
-    def inputs(self) -> list[Any]:
-        """The files and tables that are read."""
-        return [
-            vars(self)[name]
-            for name, one in self.declared.items()
-            if one.kind in (PATH, TABLE, VECTOR) and name != "out"
-        ]

@@ -22,6 +22,7 @@ class Kind:
     python: str  # the type, as a docstring states it
     metavar: str  # what stands for the value in --help
     many: bool = False  # a command line separates its items by commas
+    is_file: bool = False  # whether a value may name a file
 
 
 def _require(holds: object, value: Any) -> Any:
@@ -43,9 +44,11 @@ def listed(value: Any, commas: bool = False) -> list[Any]:
     return [] if value is None else [value]
 
 
-def such_that(holds: Callable[[Any], object], wanted: str, python: str, metavar: str = "") -> Kind:
+def such_that(
+    holds: Callable[[Any], object], wanted: str, python: str, metavar: str = "", is_file: bool = False
+) -> Kind:
     """Values that are passed on as they are."""
-    return Kind(lambda value: _require(holds(value), value), wanted, python, metavar)
+    return Kind(lambda value: _require(holds(value), value), wanted, python, metavar, is_file=is_file)
 
 
 def number(
@@ -97,7 +100,7 @@ def several(kind: Kind, *, count: int | None = None, least: int = 0, commas: boo
         return tuple(items if commas else dict.fromkeys(items))
 
     many = f"{count} values" if count else f"{least} or more values" if least else "a list"
-    return Kind(convert, f"{many}, each {kind.wanted}", f"list of {kind.python}", "A,B", many=True)
+    return Kind(convert, f"{many}, each {kind.wanted}", f"list of {kind.python}", "A,B", True, kind.is_file)
 
 
 def pairs(kind: Kind, *, commas: bool = True, stems: bool = False, last_wins: bool = False) -> Kind:
@@ -115,7 +118,7 @@ def pairs(kind: Kind, *, commas: bool = True, stems: bool = False, last_wins: bo
         return found
 
     wanted = "pairs written NAME=VALUE" + ", with each name once" * (not last_wins)
-    return Kind(convert, wanted, "dict, or list of 'NAME=VALUE'", "NAME=VALUE", many=not kind.many)
+    return Kind(convert, wanted, "dict, or list of 'NAME=VALUE'", "NAME=VALUE", not kind.many, kind.is_file)
 
 
 def either(first: Kind, second: Kind) -> Kind:
@@ -128,7 +131,7 @@ def either(first: Kind, second: Kind) -> Kind:
             return second.convert(value)
 
     wanted, python = f"{first.wanted}, or {second.wanted}", f"{first.python}, or {second.python}"
-    return Kind(convert, wanted, python, second.metavar, second.many)
+    return Kind(convert, wanted, python, second.metavar, second.many, first.is_file or second.is_file)
 
 
 def _switch(value: Any) -> bool:
@@ -162,9 +165,9 @@ CODE = Kind(lambda value: str(value) if _is_bool(value) else _text(value), "a co
 CODES = several(CODE)
 POSITIVE, NOT_NEGATIVE = number(0, above=True), number(0)
 TAIL = Kind(_tail, "two numbers: a bound above 0, then a chance below 1", "(float, float)", "", many=True)
-PATH = such_that(_is_path, "the name of a file or folder", "path", "TIF")
-TABLE = such_that(_is_table, "the name of a file, or a data frame", "path or DataFrame", "TABLE")
-VECTOR = such_that(_is_table, "the name of a file, or a GeoDataFrame", "path or GeoDataFrame", "VECTOR")
+PATH = such_that(_is_path, "the name of a file or folder", "path", "TIF", True)
+TABLE = such_that(_is_table, "the name of a file, or a data frame", "path or DataFrame", "TABLE", True)
+VECTOR = such_that(_is_table, "the name of a file, or a GeoDataFrame", "path or GeoDataFrame", "VECTOR", True)
 CRS = such_that(lambda value: not _is_bool(value), "a code such as EPSG:32633", "str or pyproj.CRS", "CRS")
 METHODS = Kind(
     lambda value: value if isinstance(value, str | Mapping) or callable(value) else tuple(value),

@@ -9,11 +9,6 @@ from .option import Option, Options, changed, read_options
 
 Other = TypeVar("Other", bound="Request")
 _REQUIRED = object()
-# The options of the estimates that name files to read.
-INPUTS = (
-    *("units", "boundaries", "mesh", "barrier", "rasters", "group_polygons", "totals", "zones"),
-    *("fit", "polygons", "calibrate", "share", "age_sex"),
-)
 
 
 def option(kind: Kind, help: str, default: Any = None, **more: Any) -> Any:
@@ -76,8 +71,12 @@ class Request:
 
     def inputs(self) -> list[Any]:
         """Whatever it names to be read. Results must never take the place of one of these."""
-        given = (value for name, value in self.values().items() if name in INPUTS)
-        return [item for value in given for item in (value.values() if isinstance(value, dict) else [value])]
+        found = []
+        for name, value in self.values().items():
+            if self.declared[name].kind.is_file and name != "out":
+                items = value.values() if isinstance(value, dict) else value
+                found += list(items) if isinstance(value, dict | list | tuple) else [value]
+        return found
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

@@ -5,27 +5,27 @@ from typing import Any
 
 import pandas as pd
 
-from ..options.request import INPUTS, Request
+from ..options.common import Output
+from ..options.request import Request
 from ..options.workers import WorkerOptions
 
 
 def plain_arguments(request: Request) -> dict[str, Any]:
     """What a command line would have to say. A file keeps only its name, as reports are handed on."""
     given = request.changed()
-    given |= vars(given.pop("options")) if "options" in given else {}
-    unsaid = ("out", "overwrite", "progress", *WorkerOptions.declared)
+    reading = vars(given.pop("options")) if "options" in given else {}
     return {
-        name: _plain(name, value) for name, value in given.items() if value is not None and name not in unsaid
+        name: _plain(name, value, name in given and request.declared[name].kind.is_file)
+        for name, value in (given | reading).items()
+        if value is not None and name not in Output.declared | WorkerOptions.declared
     }
 
 
-def _plain(name: str, value: Any) -> Any:
-    if isinstance(value, pd.DataFrame) or (
-        name in ("mesh", "barrier") and not isinstance(value, str | os.PathLike)
-    ):
-        return name.upper()
+def _plain(name: str, value: Any, is_file: bool) -> Any:
     if isinstance(value, dict):
-        return [f"{key}={_plain(name, item)}" for key, item in value.items()]
+        return [f"{key}={_plain(name, item, is_file)}" for key, item in value.items()]
     if isinstance(value, str | os.PathLike):
-        return os.path.basename(os.path.normpath(value)) if name in INPUTS else str(value)
-    return [_plain(name, item) for item in value] if pd.api.types.is_list_like(value) else value
+        return os.path.basename(os.path.normpath(value)) if is_file else str(value)
+    if is_file and not pd.api.types.is_number(value):  # a data frame, a mesh or a shape
+        return name.upper()
+    return list(value) if isinstance(value, tuple) else value

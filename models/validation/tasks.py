@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...errors import ConvergenceError
-from ...workers.work import DIED
+from ...workers.work import DIED, Work
 from ..checks.information import criteria_of
 from .forecasts import Forecaster, ModelForecaster
 from .held_out import FIT_FAILURES, FoldScorer, ScoredFold
@@ -31,7 +31,7 @@ class WholeFit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ValidationWork:
+class ValidationWork(Work):
     """All the tasks share one cache, which holds only the fits that use no head count."""
 
     scorer: FoldScorer
@@ -50,9 +50,6 @@ class ValidationWork:
 
     def functions(self) -> list[Callable[..., Any]]:
         return [getattr(other, "function", other) for other in self.others.values()]
-
-    def group(self, task: FitTask) -> None:
-        return None
 
     def start(self, task: FitTask) -> dict[str, Any]:
         return {}

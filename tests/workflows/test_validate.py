@@ -99,7 +99,7 @@ def test_joint_settings_are_kept_from_the_other_models(frame):
         ("--totals-by province", "province"),
         ("--scheme spatial", "need coordinates"),
         ("--folds 500", "only 120"),
-        ("--models bhm --canopy lights", "belong to the joint model"),
+        ("--models bhm --canopy lights", "or use the joint model"),
         ("--covariates zone", "row"),
     ],
 )

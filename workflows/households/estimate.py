@@ -125,7 +125,7 @@ def _same(own: pd.DataFrame | None, written: pd.DataFrame, key: str) -> bool:
 
 
 def _recorded_level(folder: Path) -> float | None:
-    """A prediction that was given no level has that of its fit, which may have been moved or replaced."""
+    """An earlier release recorded no level for a prediction that had that of its fit."""
     with suppress(OSError, ValueError, LookupError, TypeError, InputError):
         record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
         settings = record["settings"]

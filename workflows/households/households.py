@@ -56,7 +56,7 @@ def households(request: HouseholdsRequest) -> HouseholdResult:
     require_sampler()
     priors = choose_priors(request.prior)
     settings = HouseholdSettings(request.age_sex_model, priors, request.warmup, request.samples, request.seed)
-    check_output(request.out, request.overwrite, request.inputs)
+    check_output(request.out, request.overwrite, request.inputs())
 
     request.say("Reading the roster")
     reader = Reader(request)
@@ -100,7 +100,7 @@ def households(request: HouseholdsRequest) -> HouseholdResult:
     )
     if request.out is not None:
         rescue = partial(_write_tables, result)
-        with output_folder(request.out, request.overwrite, request.inputs, rescue) as folder:
+        with output_folder(request.out, request.overwrite, request.inputs(), rescue) as folder:
             _write_results(folder, request, result, fit, held_out, zone_map)
             sampler = {library: version(library) for library in ("numpyro", "jax", "arviz")}
             write_run_record(

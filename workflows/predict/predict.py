@@ -42,7 +42,7 @@ def predict(request: PredictRequest) -> Prediction:
     job, ground = read_job(request, open_fit(request), choose_workers(request, usual=1), one_time=False)
     with optional_folder(request) as folder:
         result, settings = estimate(job, ground, folder), job.sampler.settings
-        request = replace(request, draws=settings.draws, seed=settings.seed)
+        request = replace(request, draws=settings.draws, seed=settings.seed, level=settings.level)
         result.arguments = plain_arguments(request)
         if folder is not None:
             request.say("Writing the results")

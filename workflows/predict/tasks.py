@@ -1,6 +1,5 @@
 """The draws of a grid's windows, as tasks that any worker can run. A worker reads no file."""
 
-from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from ...models.draws.summaries import SUMMARY_COLUMNS
 from ...models.draws.totals import Level, gather
 from ...models.population import PopulationFit
 from ...models.sampler import Sampler
+from ...workers.work import Work
 from .job import Job
 
 Array = np.ndarray
@@ -56,7 +56,7 @@ def scaling_at(scaling: Scaling, zones: Array) -> Scaling:
     return replace(scaling, **{part.name: getattr(scaling, part.name)[zones] for part in fields(scaling)})
 
 
-class WindowWork:
+class WindowWork(Work):
     """The fit travels in its saved form, and each worker draws the same latent effects from the seed."""
 
     def __init__(self, job: Job, crs: str) -> None:
@@ -68,12 +68,6 @@ class WindowWork:
     def __getstate__(self) -> dict[str, Any]:
         assert self._job is not None
         return vars(self) | {"_job": None, "_sent": self._job.model.state()}
-
-    def functions(self) -> list[Callable[..., Any]]:
-        return []
-
-    def group(self, task: WindowTask) -> None:
-        return None
 
     def start(self, task: WindowTask) -> Sampler:
         if self._job is not None:
