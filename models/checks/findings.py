@@ -58,21 +58,22 @@ def estimate_findings(
     method: Method, table: pd.DataFrame, preprocessor: Preprocessor, estimated: Estimated
 ) -> Iterator[Finding]:
     """`table` is the fitted one. The means leave out any undercount, as the head counts do."""
-    step, evidence = method.steps["people"], method.evidence(table)
-    yield range_finding(step, table, evidence, estimated)
-    yield precision_finding(estimated.total_mean, estimated.total_sd)
-    if has_survey := bool(len(evidence.counts)):
-        yield plausibility_finding(evidence.counts, estimated)
+    step, whole = method.steps["people"], method.evidence(table)
+    seen, evidence, latest, has_survey = table, whole, estimated, bool(len(whole.counts))
     if TIME in table:  # Only a survey of the same time can stand for the rows.
-        estimated = estimated.take(latest_rows(estimated.table))
-        at_time = table[table[TIME] == estimated.table[TIME].iloc[0]]
+        latest = estimated.take(latest_rows(estimated.table))
+        at_time = table[table[TIME] == latest.table[TIME].iloc[0]]
         if has_survey := at_time[PEOPLE].count() >= FEWEST_SURVEYED:
-            table, evidence = at_time, method.evidence(at_time)
+            seen, evidence = at_time, method.evidence(at_time)
     alike = estimated.of_cells == method.on_cells  # A cell's buildings are no match for a unit's.
     columns = [BUILDINGS] * alike + preprocessor.among(step.terms.covariates)
+    yield range_finding(step, table, whole, estimated)
     if has_survey and not estimated.calibrated:
-        yield design_finding(evidence.counts, estimated)
-    yield distance_finding(table, evidence, estimated, columns)
+        yield design_finding(evidence.counts, latest)
+    yield precision_finding(estimated.total_mean, estimated.total_sd)
+    if len(whole.counts):
+        yield plausibility_finding(whole.counts, estimated)
+    yield distance_finding(seen, evidence, latest, columns)
     if has_survey and alike:
         settings = preprocessor.settings
         if "weights" not in settings.entry.options:
@@ -81,4 +82,4 @@ def estimate_findings(
             advice = "The weights do not even this out: check them."
         else:
             advice = "If the survey has weights, give them with --weights."
-        yield balance_finding(table, evidence, estimated, columns, settings.weighted, advice)
+        yield balance_finding(seen, evidence, latest, columns, settings.weighted, advice)
