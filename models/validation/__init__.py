@@ -2,7 +2,7 @@
 
 from ...options.fit import Split
 from ..checks.information import criteria
-from .scores import accuracy, crps
+from ..scores import accuracy, crps
 from .validation import Validation, cross_validate
 
 __all__ = ["Split", "Validation", "accuracy", "criteria", "cross_validate", "crps"]

@@ -14,9 +14,10 @@ from ..data.weights import read_weights, score_weights
 from ..draws.levels import ALL, level_names
 from ..draws.summaries import SUMMARY_COLUMNS
 from ..draws.totals import Level, members_of
+from ..scores import crps, pit
 from .folds import Folds
 from .forecasts import Forecast, Forecaster
-from .scores import crps, pit, score_predictions
+from .scores import score_predictions
 
 Array = np.ndarray
 FIT_FAILURES = (InputError, ConvergenceError, ArithmeticError, np.linalg.LinAlgError)

@@ -10,7 +10,7 @@ from ...errors import InputError, name_some
 from ...labels import label_codes, label_keys
 from ...models.draws import estimates
 from ...models.draws.units import GivenDraws
-from ...models.validation.scores import accuracy
+from ...models.scores import accuracy, coverage, width
 from ..interface import Estimate
 
 
@@ -88,8 +88,8 @@ def score(estimate: Estimate, table: pd.DataFrame) -> dict[str, float]:
         }
     if unseen.any() and estimate.lower is not None:
         lower, upper = np.asarray(estimate.lower)[unseen], np.asarray(estimate.upper)[unseen]
-        scores["interval_coverage"] = np.mean((lower <= truth[unseen]) & (truth[unseen] <= upper))
-        scores["interval_width"] = np.mean(upper - lower)
+        scores["interval_coverage"] = coverage(lower, upper, truth[unseen])
+        scores["interval_width"] = width(lower, upper)
     if estimate.totals is not None:
         scores |= _total_scores(estimate.totals, table["province"], truth, unseen)
     return {name: float(value) for name, value in scores.items() if np.isfinite(value)}
@@ -122,5 +122,5 @@ def _total_scores(
         if len(absent_names := bounds.index[bounds.isna().any(axis=1)]):
             raise InputError(f"The method's totals lack the provinces {name_some(sorted(absent_names))}.")
         true, (lower, upper) = np.bincount(codes, truth)[partial], bounds.to_numpy(dtype=float).T
-        scores["province_coverage"] = np.mean((lower <= true) & (true <= upper))
+        scores["province_coverage"] = coverage(lower, upper, true)
     return scores

@@ -5,8 +5,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 from popspde import InputError
+from popspde.models.scores import coverage, pit, relative_error, width
 from popspde.models.validation import accuracy, crps
-from popspde.models.validation.scores import mean_with_error, pit, score_predictions
+from popspde.models.validation.scores import mean_with_error, score_predictions
 
 
 def test_accuracy_by_hand():
@@ -15,6 +16,26 @@ def test_accuracy_by_hand():
         {"mae": 7 / 3, "rmse": 7**0.5, "bias": 1, "correlation": stats.pearsonr([2, 4, 9], [1, 6, 5])[0]}
     )
     assert np.isnan(accuracy([3, 3], [1, 2])["correlation"])
+
+
+def test_a_whole_weight_counts_as_that_many_copies():
+    weights, estimates, counts = [3, 1, 2], np.array([2.0, 4, 9]), np.array([1, 6, 5])
+    copies = np.repeat(np.arange(3), weights)
+    assert accuracy(estimates, counts, weights) == pytest.approx(accuracy(estimates[copies], counts[copies]))
+    assert relative_error(estimates, counts, weights) == pytest.approx(28 / 19 - 1)
+    assert coverage([1, 0, 6], [2, 6, 9], counts, weights) == pytest.approx(4 / 6)
+    assert width([1, 0, 6], [2, 6, 9], weights) == pytest.approx(15 / 6)
+
+
+def test_undefined_scores_are_missing_and_not_zero():
+    assert np.isnan(coverage([np.nan], [np.nan], [1]))
+    assert np.isnan(relative_error([1], [0]))
+
+
+@pytest.mark.parametrize("weights", [[1], [1, -0.5], [0, 0], [1, np.nan], [1, np.inf]])
+def test_unusable_weights_are_refused(weights):
+    with pytest.raises(InputError, match="one weight for every unit"):
+        accuracy([1, 2], [2, 3], weights)
 
 
 def test_shapes_that_would_broadcast_are_refused():
