@@ -4,7 +4,7 @@
 COMMANDS = {
     "prepare": (
         "Build a table of units from boundaries, a survey, footprints and rasters",
-        "prepare:PREPARE",
+        "prepare:PrepareRequest",
     ),
     "fit": ("Estimate the people in every unit and district", "fit:FitRequest"),
     "validate": ("Cross-validate the models and say which to use", "fit:ValidateRequest"),
@@ -14,22 +14,22 @@ COMMANDS = {
         "disaggregate:DisaggregateRequest",
     ),
     "publish": ("Make a public release: tables, grids, a methods note and a map", "publish:PublishRequest"),
-    "simulate": ("Write a simulated country to try the other commands on", "study:SIMULATE"),
-    "study": ("Run the simulation study that compares the methods", "study:STUDY"),
-    "merge": ("Join the shards of a study", "study:MERGE"),
+    "simulate": ("Write a simulated country to try the other commands on", "study:SimulateRequest"),
+    "study": ("Run the simulation study that compares the methods", "study:StudyRequest"),
+    "merge": ("Join the shards of a study", "study:MergeRequest"),
     "households": (
         "Estimate households and people by age and sex from census microdata",
         "households:HouseholdsRequest",
     ),
     "survey": ("Plan a rapid field survey, and estimate from it", ""),
-    "survey size": ("Work out how many roofs to visit", "survey:SIZE"),
+    "survey size": ("Work out how many roofs to visit", "survey:SizeRequest"),
     "survey plan": (
         "Draw random roofs or points, as GPX, KML, shapefile, GeoPackage and a map",
-        "survey:PLAN",
+        "survey:PlanRequest",
     ),
-    "survey roofs": ("Estimate the population from a random sample of roofs", "survey:ROOFS"),
-    "survey tsquare": ("Estimate the population from a T-square survey", "survey:TSQUARE"),
-    "survey sweep": ("Show precision against sample size for a fully counted place", "survey:SWEEP"),
+    "survey roofs": ("Estimate the population from a random sample of roofs", "survey:RoofsRequest"),
+    "survey tsquare": ("Estimate the population from a T-square survey", "survey:TSquareRequest"),
+    "survey sweep": ("Show precision against sample size for a fully counted place", "survey:SweepRequest"),
 }
 
 

@@ -24,7 +24,6 @@ from popspde.options import kinds
 from popspde.options.model import ModelOptions
 from popspde.options.option import read_as
 from popspde.options.reading import READING
-from popspde.simulation.design import Design, Fitting
 
 RUNNABLE = [command for command in COMMANDS if not commands_below(command)]
 DECLARED = [*map(call_of, RUNNABLE), "popspde.simulation.simulate_country"]
@@ -79,9 +78,7 @@ def test_a_command_has_the_options_of_its_call(command):
 
 
 def test_classes_of_settings_have_the_declared_fields():
-    declared = {kind: kind.options for kind in (Design, Fitting)}
-    for kind, options in (declared | {popspde.ReadOptions: READING}).items():
-        assert [field.name for field in fields(kind)] == list(options)
+    assert [field.name for field in fields(popspde.ReadOptions)] == list(READING)
     assert {name for entry in MODELS.values() for name in entry.options} <= set(ModelOptions.declared)
 
 

@@ -14,9 +14,10 @@ from ..models.draws.summaries import SUMMARY_COLUMNS, summary_array
 from ..models.registry import unit_models
 from ..models.validation.baselines import ALL_BASELINES
 from ..models.validation.forecasts import Forecast, ForecastBlock
+from ..options.design import Fitting
 from ..options.kinds import listed
 from ..simulation.country.geography import study_mesh
-from ..simulation.design import Fitting, lengths_for, make_design
+from ..simulation.design import lengths_for, make_design
 from ..simulation.interface import CensusColumns, Estimate, MethodFunction, Scenario
 from ..simulation.study.built_in import BuiltIn
 from ..simulation.study.methods import StudyMethod, find_methods

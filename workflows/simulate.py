@@ -1,7 +1,6 @@
 """Write a simulated country to try the other commands on."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,12 @@ import pandas as pd
 
 from ..errors import InputError
 from ..files.output import check_output, output_folder, write_run_record, write_table
-from ..options.calls import old_takes
-from ..options.study import PAPER_SIZE, SIMULATE
-from ..options.types import FilePath
+from ..options.calls import takes
+from ..options.study import PAPER_SIZE, CountryRequest, SimulateRequest
 from ..simulation.country.country import simulate_country
 from ..simulation.country.hiding import TRUTH, observe
-from ..simulation.country.island import Island, simulate_island
-from ..simulation.design import design_changes, make_design
+from ..simulation.country.island import CELL, NORTH, WEST, Island, simulate_island
+from ..simulation.design import make_design
 
 ISLAND_SIZE, _LARGEST_ISLAND = 1500, 200_000
 _OF_ISLAND = ("hidden_count", "patch_range", "canopy_effect")
@@ -30,37 +28,8 @@ class SimulatedCountry:
     notices: list[str]
 
 
-@old_takes(SIMULATE)
-def simulate(
-    *,
-    design: str = "island",
-    size: int | None = None,
-    hiding: str = "thin",
-    survey: float = 0.3,
-    satellite: float = 0.9,
-    seed: int = 0,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Callable[[str], None] | None = None,
-    provinces: int | None = None,
-    settlement_shares: Sequence[float] | None = None,
-    folded_covariates: bool | None = None,
-    x3_mean: float | None = None,
-    building_coefficients: Sequence[float] | None = None,
-    people_coefficients: Sequence[float] | None = None,
-    field_range: float | None = None,
-    field_sd: float | None = None,
-    building_noise_sd: float | None = None,
-    people_noise_sd: float | None = None,
-    shared_noise: bool | None = None,
-    max_edge: Sequence[float] | None = None,
-    mesh_offset: Sequence[float] | None = None,
-    hidden_count: int | None = None,
-    patch_range: float | None = None,
-    canopy_range: float | None = None,
-    canopy_effect: float | None = None,
-    canopy_noise_sd: float | None = None,
-) -> SimulatedCountry:
+@takes(SimulateRequest)
+def simulate(request: SimulateRequest) -> SimulatedCountry:
     """Simulate a country, survey part of it and hide some of its buildings.
 
     The island has boundaries, rasters and counts of a realistic size. `script` and `table` are the designs
@@ -79,39 +48,44 @@ def simulate(
     >>> len(country.units)
     300
     """
-    say = progress or (lambda message: None)
-    parameters, on_island = design_changes(locals()), design == "island"
-    size = size or (ISLAND_SIZE if on_island else PAPER_SIZE)
-    seen: dict[str, Any] = {"hiding": hiding, "survey": survey, "satellite": satellite, "seed": seed}
-    check_output(out, overwrite)
-    say("Simulating")
-    if on_island:
-        island, table = _observed_island(size, seen, parameters)
+    check_output(request.out, request.overwrite)
+    request.say("Simulating")
+    size = request.size or (ISLAND_SIZE if request.design == "island" else PAPER_SIZE)
+    request = replace(request, size=size)
+    if request.design == "island":
+        island, table = _observed_island(request, size)
     else:
-        island, table = None, simulate_country(size=size, design=design, **seen, **parameters)
+        island, table = None, simulate_country(**request.as_a(CountryRequest).values())
     units = table.drop(columns=TRUTH)
     country = SimulatedCountry(units, table[["id", *TRUTH]], [])
-    if out is not None:
-        say("Writing the files")
-        with output_folder(out, overwrite) as staging:
+    if request.out is not None:
+        request.say("Writing the files")
+        with output_folder(request.out, request.overwrite) as staging:
             write_table(units.astype({"people": "Int64"}), staging / "units.csv")
             write_table(country.truth, staging / "truth.csv")
             if island is not None:
-                _write_sources(island, units, seen["seed"], staging)
-            write_run_record(staging, "simulate", {"design": design, "size": size, **seen, **parameters})
+                _write_sources(island, units, request.seed, staging)
+            write_run_record(staging, "simulate", request, leave_out=["out"])
     return country
 
 
-def _observed_island(
-    size: int, seen: dict[str, Any], parameters: dict[str, Any]
-) -> tuple[Island, pd.DataFrame]:
-    if foreign := [name for name in parameters if name not in _OF_ISLAND]:
+def _observed_island(request: SimulateRequest, size: int) -> tuple[Island, pd.DataFrame]:
+    changes = request.design_changes()
+    if foreign := [name for name in changes if name not in _OF_ISLAND]:
         raise InputError(f"The island has no {', '.join(foreign)}. Use --design script or --design table.")
     if size > _LARGEST_ISLAND:
         raise InputError(f"The island holds at most {_LARGEST_ISLAND:,} units. Use --design script for more.")
-    island = simulate_island(size, seen["seed"])
-    design = make_design("script", **{"patch_range": 0.1 * island.width} | parameters)
-    return island, observe(island.population, design, canopy=island.canopy_scores, **seen)
+    island = simulate_island(size, request.seed)
+    design = make_design("script", **{"patch_range": 0.1 * island.width} | changes)
+    return island, observe(
+        island.population,
+        design,
+        survey=request.survey,
+        satellite=request.satellite,
+        hiding=request.hiding,
+        seed=request.seed,
+        canopy=island.canopy_scores,
+    )
 
 
 def _write_sources(island: Island, units: pd.DataFrame, seed: int, folder: Path) -> None:
@@ -125,7 +99,6 @@ def _write_sources(island: Island, units: pd.DataFrame, seed: int, folder: Path)
 
     from ..files.geo.geotiff import write_rasters
     from ..files.geo.grids import Grid
-    from ..simulation.country.island import CELL, NORTH, WEST
 
     (height, width), transform = island.owner.shape, Affine(CELL, 0, WEST, 0, -CELL, NORTH)
     parts: list[list[Any]] = [[] for _ in range(len(units))]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...options.design import Design
 from ...options.study import PAPER_SIZE
 from ...spde.mesh import Mesh, build_mesh
-from ..design import Design
 from ..streams import stream
 
 # Invented islands: centre (lon, lat), half length, half width, tilt in degrees, share of the villages.

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from ..design import Design
+from ...options.design import Design
 from ..streams import stream
 
 TRUTH = ["true_buildings", "true_people", "true_hidden"]

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...options.design import Design
 from ...spde.field import simulate_field
 from ...spde.mesh import Mesh
-from ..design import COVARIATES, Design
+from ..design import COVARIATES
 from ..streams import stream, whole_seed
 
 _LARGEST_LOG_MEAN = np.log(1e12)

@@ -7,9 +7,8 @@ from ...models.data.projection import LON_LAT
 from ...models.data.settings import ModelSettings
 from ...models.population import fit_population
 from ...models.registry import MODELS, models_taking, unit_models
+from ...options.design import Fitting
 from ...options.option import changed
-from ...options.study import FITTING
-from ..design import Fitting
 from ..interface import Estimate, Scenario
 
 _ORACLE = "_oracle"
@@ -38,7 +37,7 @@ class BuiltIn:
         )
 
     def _settings(self, scenario: Scenario) -> dict[str, Any]:
-        settings = {
+        settings: dict[str, Any] = {
             "model": self.model,
             "people": "people",
             "buildings": "buildings",
@@ -55,7 +54,7 @@ class BuiltIn:
         if scenario.simulated:
             settings |= priors | {"crs": "planar", "building_groups": ("settlement",)}
         else:  # The mesh and the priors are those that `fit` would choose, and lengths are km.
-            settings |= changed(FITTING, priors) | {"crs": LON_LAT}
+            settings |= changed(Fitting.declared, priors) | {"crs": LON_LAT}
         entry = MODELS[self.model]
         if entry.published:
             settings["priors"] = self.fitting.priors
@@ -83,7 +82,7 @@ def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
     model, _, text = name.partition("@")
     if model not in models_taking("own_weight"):
         return None
-    weight = FITTING["own_weight"].read(text, f"The weight in {name}")
+    weight = Fitting.declared["own_weight"].read(text, f"The weight in {name}")
     return BuiltIn(model, replace(fitting, own_weight=weight))
 
 

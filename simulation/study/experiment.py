@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...options.design import Design
 from ...spde.mesh import Mesh
 from ...spde.threads import serial_blas
 from ...workers.work import DIED
 from ..country.hiding import RANKS, TRUTH, observe, with_ranks
 from ..country.population import simulate_population
-from ..design import COVARIATES, Design
+from ..design import COVARIATES
 from ..interface import CensusColumns, Estimate, MethodFunction, Scenario
 from ..streams import stream, whole_seed
 from .methods import StudyMethod

@@ -14,13 +14,11 @@ from types import ModuleType
 from ... import __version__
 from ...errors import InputError
 from ...models.registry import MODELS, models_taking
-from ...options.option import changed
-from ...options.study import FITTING
-from ..design import Fitting
+from ...options.design import Fitting
 from ..interface import MethodFunction
 from .built_in import BuiltIn, built_in, built_in_names
 
-MethodList = str | Iterable[str | MethodFunction] | Mapping[str, str | MethodFunction]
+MethodList = str | MethodFunction | Iterable[str | MethodFunction] | Mapping[str, str | MethodFunction]
 METHOD_NAME = re.compile(r"[^\W_][\w.@+-]{0,59}")  # It also names a folder.
 
 
@@ -60,8 +58,8 @@ def ignored_fitting(fitting: Fitting, methods: Mapping[str, StudyMethod]) -> lis
         "draws": True,  # Every method is told this number.
     }
     return [
-        f"{name} ({FITTING[name].flag}) has no effect on any of the methods, and was ignored."
-        for name in changed(FITTING, vars(fitting))
+        f"{name} ({Fitting.declared[name].flag}) has no effect on any of the methods, and was ignored."
+        for name in fitting.changed()
         if not users.get(name, built)
     ]
 

@@ -6,7 +6,7 @@ from itertools import product
 from typing import NamedTuple, Self
 
 from ...errors import InputError
-from ...options.study import STUDY
+from ...options.study import StudyRequest
 
 
 class FitKey(NamedTuple):
@@ -78,5 +78,5 @@ class StudyPlan:
 
 def _coverages(name: str, values: object) -> tuple[float, ...]:
     # Rounding makes 0.1 * 7 the 0.7 that was meant, in file names and when compared with ranks.
-    rounded = [round(value, 6) for value in STUDY[name].read(values)]
-    return tuple(sorted(set(STUDY[name].read(rounded))))
+    read = StudyRequest.declared[name].read
+    return tuple(sorted(set(read([round(value, 6) for value in read(values)]))))

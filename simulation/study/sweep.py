@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError
-from ...options.study import STUDY
+from ...options.study import StudyRequest
 from ...options.sweep import spell
 from .store import reading, write_json
 from .tables import StudyTables
@@ -86,7 +86,7 @@ def read_sweep(folder: Path) -> StudySweep:
                 "Upgrade popspde."
             )
         try:
-            return StudySweep(STUDY["sweep"].read(dict(content["values"])))
+            return StudySweep(StudyRequest.declared["sweep"].read(dict(content["values"])))
         except InputError as error:
             raise ValueError(error) from None
 

@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 from popspde import InputError
-from popspde.simulation.design import Fitting
+from popspde.options.design import Fitting
 from popspde.simulation.study.methods import find_methods
 
 

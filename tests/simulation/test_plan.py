@@ -3,13 +3,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from popspde import InputError
-from popspde.options.study import STUDY
+from popspde.options.study import StudyRequest
 from popspde.simulation.study.plan import Shard, StudyPlan
 
 
 @given(replicates=st.integers(1, 4), shards=st.integers(1, 40), first=st.sampled_from([0, 1]))
 def test_shards_hold_every_fit_once_whether_counted_from_0_or_1(replicates, shards, first):
-    plan = StudyPlan(("a", "b"), STUDY["survey"].default, STUDY["satellite"].default, replicates)
+    usual = StudyRequest()
+    plan = StudyPlan(("a", "b"), usual.survey, usual.satellite, replicates)
     parts = [plan.batches(Shard.parse(f"{number + first}/{shards}")) for number in range(shards)]
     fits = [key for part in parts for batch in part for key in batch]
     assert len(fits) == 80 * replicates

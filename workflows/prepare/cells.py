@@ -17,15 +17,26 @@ from ...files.geo.longitudes import central_longitude, nearest_turn
 from ...files.geo.rasters import Grid, RasterStack, write_rasters
 from ...files.geo.vectors import reproject
 from ...models.coordinates import transform
+from ...options.prepare import PrepareRequest
 from .footprints import Footprints
 from .shapes import lon_lat
 
 _WIDEST_FOR_UTM = 6.0  # Degrees from the middle, at which UTM's scale is off by about half a percent.
 
 
-def new_grid(cell_size: float, footprints: Footprints, units: gpd.GeoSeries | None) -> Grid:
+def choose_grid(
+    request: PrepareRequest, template: RasterStack | None, footprints: Footprints, units: gpd.GeoSeries | None
+) -> Grid | None:
+    """The template's cells, with more round them if it is to hold every footprint; or new cells."""
+    if template is None:
+        return None if request.cell_size is None else _new_grid(request.cell_size, footprints, units)
+    grid = template.grid
+    return _reaching(grid, *_on_grid(grid, footprints)) if request.extend_grid else grid
+
+
+def _new_grid(cell_size: float, footprints: Footprints, units: gpd.GeoSeries | None) -> Grid:
     """Square cells over the units, or else over the footprints, with corners at multiples of their size."""
-    lon, lat = footprints.buildings["lon"].to_numpy(), footprints.buildings["lat"].to_numpy()
+    lon, lat = footprints.lon_lat
     crs = _metric_crs(lon, lat)
     if units is None:
         x, y = transform(lon, lat, 4326, crs)
@@ -35,11 +46,6 @@ def new_grid(cell_size: float, footprints: Footprints, units: gpd.GeoSeries | No
         cell_size, 0, x.min() // cell_size * cell_size, 0, -cell_size, -(-y.max() // cell_size) * cell_size
     )
     return _reaching(Grid(crs, corner, 1, 1), x, y)
-
-
-def extended(grid: Grid, footprints: Footprints) -> Grid:
-    """The same cells, with as many more round them as it takes to hold every footprint."""
-    return _reaching(grid, *_on_grid(grid, footprints))
 
 
 def count_in_cells(grid: Grid, footprints: Footprints) -> pd.DataFrame:
@@ -76,27 +82,20 @@ def write_counts(folder: Path, grid: Grid, cells: pd.DataFrame, template: Raster
             for name, dtype in types.items()
         }
         for window in grid.windows():
-            band = slice(
-                *np.searchsorted(
-                    flat, np.array([window.row_off, window.row_off + window.height]) * grid.width
-                )
-            )
-            rows, columns = np.divmod(flat[band], grid.width)
+            ends = np.array([window.row_off, window.row_off + window.height]) * grid.width
+            band = cells.iloc[slice(*np.searchsorted(flat, ends))]
+            rows, columns = np.divmod(band.index.to_numpy(), grid.width)
             here = (columns >= window.col_off) & (columns < window.col_off + window.width)
             values = np.zeros((window.height, window.width))
             if template is not None:
                 values *= template.read_layer("grid", template.grid.window_of(grid, window))
             for name, writer in writers.items():
-                values[rows[here] - window.row_off, columns[here] - window.col_off] = cells[name].iloc[band][
-                    here
-                ]
+                values[rows[here] - window.row_off, columns[here] - window.col_off] = band[name][here]
                 writer.write(name, window, values + 0.0)
 
 
 def _on_grid(grid: Grid, footprints: Footprints) -> tuple[np.ndarray, np.ndarray]:
-    x, y = transform(
-        footprints.buildings["lon"].to_numpy(), footprints.buildings["lat"].to_numpy(), 4326, grid.crs
-    )
+    x, y = transform(*footprints.lon_lat, 4326, grid.crs)
     return (nearest_turn(x, grid.centre_x) if grid.crs.is_geographic else x), y
 
 

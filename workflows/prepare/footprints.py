@@ -1,9 +1,8 @@
 """Each building counts once, with all its roof, where its centroid falls."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -19,6 +18,7 @@ from ...files.geo.longitudes import central_longitude
 from ...files.geo.zones import false_corners
 from ...files.tables import about
 from ...models.coordinates import missing_places, transform
+from ...options.prepare import PrepareRequest
 from ...options.types import TableSource
 from .shapes import centres, equal_area, on_equal_area
 
@@ -34,6 +34,10 @@ class Footprints:
     def __init__(self, buildings: pd.DataFrame, files: list[str], notices: list[str]) -> None:
         self.buildings, self.files, self.notices, self.read = buildings, files, notices, len(buildings)
         self._uncounted: list[pd.DataFrame] = []
+
+    @property
+    def lon_lat(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.buildings["lon"].to_numpy(), self.buildings["lat"].to_numpy()
 
     def set_aside(self, which: np.ndarray | pd.Series, reason: str) -> None:
         """Count these footprints nowhere."""
@@ -72,25 +76,18 @@ class Footprints:
             )
 
 
-def read_footprints(
-    tiles: Sequence[TableSource],
-    layer: str | None,
-    crs: Any,
-    area_limits: tuple[float | None, float | None],
-    notices: list[str],
-    progress: Callable[[str], None],
-) -> Footprints:
+def read_footprints(tiles: Sequence[TableSource], request: PrepareRequest, notices: list[str]) -> Footprints:
     parts, files, empty, done = [], list[str](), [], 0
     for name, tile in zip(_names(tiles), tiles, strict=True):
-        for member in tile_parts(tile, layer, notices):
+        for member in tile_parts(tile, request.footprint_layer, notices):
             files.append(f"{name}/{member}" if member else name)
             measured = []
-            for batch in read_tile(tile, member, layer, crs, notices):
+            for batch in read_tile(tile, member, request.footprint_layer, request.crs, notices):
                 with about(tile):
                     measured.append(_measured(batch))
                     done += len(measured[-1])
                     limits.check_limit(done, limits.FOOTPRINTS, "footprints", "Prepare a region at a time.")
-                progress(f"Measured {done:,} footprints")
+                request.say(f"Measured {done:,} footprints")
             if measured:
                 parts.append(_with_reasons(pd.concat(measured)).assign(file=np.int32(len(files) - 1)))
             else:
@@ -102,7 +99,7 @@ def read_footprints(
     del parts, measured  # A country has tens of millions.
     with about(tiles[0] if len(tiles) == 1 else None):
         _set_aside_others(footprints)
-        _keep_within(footprints, *area_limits)
+        _keep_within(footprints, request.min_area, request.max_area)
     _set_aside_copies(footprints)
     _note_oddities(footprints)
     return footprints
@@ -149,9 +146,8 @@ def _set_aside_others(footprints: Footprints) -> None:
     for reason in REASONS:
         footprints.set_aside(footprints.buildings[reason], reason)
     footprints.set_aside(footprints.buildings["lon"].isna(), "no shape")
-    buildings = footprints.buildings
-    missing = missing_places(buildings["lon"].to_numpy(), buildings["lat"].to_numpy(), 4326)
-    footprints.set_aside(missing | buildings["spiked"].to_numpy(), "at 0, 0, far from the rest")
+    missing = missing_places(*footprints.lon_lat, 4326)
+    footprints.set_aside(missing | footprints.buildings["spiked"].to_numpy(), "at 0, 0, far from the rest")
 
 
 def _keep_within(footprints: Footprints, least: float | None, most: float | None) -> None:
@@ -168,9 +164,8 @@ def _keep_within(footprints: Footprints, least: float | None, most: float | None
 
 
 def _set_aside_copies(footprints: Footprints) -> None:
-    lon, lat, areas, radii, files = (
-        footprints.buildings[name].to_numpy() for name in ("lon", "lat", "roof_area", "radius", "file")
-    )
+    lon, lat = footprints.lon_lat
+    areas, radii, files = (footprints.buildings[name].to_numpy() for name in ("roof_area", "radius", "file"))
     places = np.column_stack(transform(lon, lat, 4326, equal_area(central_longitude(lon))))
     originals, nested = find_copies(places, areas, radii.astype(float))
     # Points of one file may be the dwellings of one house, or have rounded coordinates.

@@ -1,53 +1,26 @@
 """From boundaries, a survey, footprints and rasters to the table that `fit` takes."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError
 from ...files import limits
 from ...files.footprints.tiles import list_tiles
 from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.output import check_output, output_folder, separately, write_run_record, write_table
-from ...options.calls import old_takes
-from ...options.prepare import PREPARE
-from ...options.reading import ReadOptions
-from ...options.types import FilePath, TableSource
-from . import cells as prepare_cells
-from .footprints import Footprints, read_footprints
+from ...options.calls import takes
+from ...options.prepare import PrepareRequest
+from ...options.types import TableSource
+from .cells import choose_grid, write_counts
+from .footprints import read_footprints
 from .steps import Preparation, Prepared
-from .zonal import Rasters, raster_columns
+from .zonal import raster_columns
 
 
-@old_takes(PREPARE)
-def prepare(
-    boundaries: TableSource | None = None,
-    *,
-    id: str | None = None,
-    survey: TableSource | None = None,
-    survey_id: str | None = None,
-    add_up: Sequence[str] = (),
-    footprints: TableSource | Sequence[TableSource] | None = None,
-    footprint_layer: str | None = None,
-    min_area: float | None = None,
-    max_area: float | None = None,
-    grid: FilePath | None = None,
-    extend_grid: bool = False,
-    cell_size: float | None = None,
-    raster_mean: Rasters = None,
-    raster_sum: Rasters = None,
-    raster_min: Rasters = None,
-    raster_max: Rasters = None,
-    raster_majority: Rasters = None,
-    crs: Any = None,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Callable[[str], None] | None = None,
-) -> Prepared:
+@takes(PrepareRequest)
+def prepare(request: PrepareRequest) -> Prepared:
     """Build the table of units that `fit` takes, a grid of building counts, or both.
 
     The `survey` is joined to the `boundaries` on `id`. `footprints` are counted in each unit, and in each
@@ -70,40 +43,37 @@ def prepare(
     ...     raster_sum={"buildings": "island/buildings.tif"},
     ... ).units
     """
-    settings = dict(locals())
-    if boundaries is None and grid is None and cell_size is None:
-        raise InputError("Name a file of boundaries, or give --footprints with --grid or --cell-size.")
-    columns = raster_columns(
-        {name[7:]: value for name, value in settings.items() if name.startswith("raster_")}
+    columns, work = raster_columns(request), Preparation(request)
+    tiles = (
+        []
+        if request.footprints is None
+        else list_tiles(request.footprints, request.footprint_layer, work.notices)
     )
-    work = Preparation(progress or (lambda message: None), crs, options or ReadOptions())
-    tiles = [] if footprints is None else list_tiles(footprints, footprint_layer, work.notices)
-    settings |= _recorded(tiles)
-    inputs = [boundaries, survey, *tiles, grid, *(column.path for column in columns)]
-    check_output(out, overwrite, inputs)
-    with ExitStack() as closing:
-        template = None if grid is None else closing.enter_context(open_stack({"grid": grid}, crs))
+    inputs = [request.boundaries, request.survey, *tiles, request.grid, *(column.path for column in columns)]
+    check_output(request.out, request.overwrite, inputs)
+    with (
+        nullcontext() if request.grid is None else open_stack({"grid": request.grid}, request.crs) as template
+    ):
         for column in columns:
-            with open_stack({column.name: column.path}, crs):
+            with open_stack({column.name: column.path}, request.crs):
                 pass  # A faulty raster is refused before the long steps.
-        if boundaries is not None:
-            work.read_units(boundaries, id)
-        if survey is not None:
-            work.join(survey, survey_id or work.id, list(add_up))
+        if request.boundaries is not None:
+            work.read_units(request.boundaries)
+        if request.survey is not None:
+            work.join(request.survey)
         work.measure_units()
-        if footprints is not None:
-            read = read_footprints(
-                tiles, footprint_layer, crs, (min_area, max_area), work.notices, work.progress
-            )
-            work.count(read, _choose_grid(template, extend_grid, cell_size, read, work))
+        if request.footprints is not None:
+            footprints = read_footprints(tiles, request, work.notices)
+            work.count(footprints, choose_grid(request, template, footprints, work.shapes))
         for column in columns:
             work.summarise(column)
         result = work.finish(template)
-        if out is not None:
-            work.progress("Writing")
-            with output_folder(out, overwrite, inputs) as folder:
+        if request.out is not None:
+            request.say("Writing")
+            with output_folder(request.out, request.overwrite, inputs) as folder:
                 _write(folder, result, work.grid, template)
-                write_run_record(folder, "prepare", settings, checks=result.counts, notices=result.notices)
+                recorded = request.values() | _recorded(tiles)
+                write_run_record(folder, "prepare", recorded, checks=result.counts, notices=result.notices)
     return result
 
 
@@ -114,18 +84,6 @@ def _recorded(tiles: list[TableSource]) -> dict[str, Any]:
     files = [tile for tile in tiles if not isinstance(tile, pd.DataFrame)]
     frames = {f"footprints_{at}": tile for at, tile in enumerate(tiles, 1) if isinstance(tile, pd.DataFrame)}
     return {"footprints": files or None, **frames}
-
-
-def _choose_grid(
-    template: RasterStack | None,
-    extend: bool,
-    cell_size: float | None,
-    footprints: Footprints,
-    work: Preparation,
-) -> Grid | None:
-    if template is not None:
-        return prepare_cells.extended(template.grid, footprints) if extend else template.grid
-    return None if cell_size is None else prepare_cells.new_grid(cell_size, footprints, work.shapes)
 
 
 def _write(folder: Path, result: Prepared, grid: Grid | None, template: RasterStack | None) -> None:
@@ -143,7 +101,7 @@ def _write(folder: Path, result: Prepared, grid: Grid | None, template: RasterSt
         with separately("units.gpkg"):
             write_table(layer, folder / "units.gpkg")
     if grid is not None:
-        prepare_cells.write_counts(folder, grid, result.cells, template)
+        write_counts(folder, grid, result.cells, template)
 
 
 def _with_whole_numbers(table: pd.DataFrame) -> pd.DataFrame:

@@ -8,10 +8,11 @@ import shapely
 
 from ...files.geo.longitudes import central_longitude, nearest_turn, shift_towards
 from ...files.geo.vectors import reproject, with_short_edges
+from ...grids.areas import Areas
 from ...grids.places import inner_centres
 from ...models.coordinates import transform
 
-_POINTS_AT_ONCE = 250_000
+_POINTS_AT_ONCE = 1_000_000
 
 
 def lon_lat(x: np.ndarray, y: np.ndarray, crs: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -39,19 +40,13 @@ def on_equal_area(shapes: gpd.GeoSeries, lon: np.ndarray) -> np.ndarray:
 
 def holding_polygon(polygons: gpd.GeoSeries, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, int]:
     """The position of the first polygon that holds each point, or -1; and how many points have several."""
-    x, y = transform(lon, lat, 4326, polygons.crs)
-    shapes = polygons.to_numpy()
-    if polygons.crs.is_geographic:
-        middle = central_longitude(shapely.bounds(shapes)[:, [0, 2]].ravel())
-        x, shapes = nearest_turn(x, middle), shift_towards(shapes, middle)
-    holders = np.full(len(x), len(shapes))
-    shared = 0
-    for start in range(0, len(x), _POINTS_AT_ONCE):
+    areas, holders, shared = Areas(polygons), np.empty(len(lon), dtype=np.int64), 0
+    for start in range(0, len(lon), _POINTS_AT_ONCE):
         part = slice(start, start + _POINTS_AT_ONCE)
-        polygon, point = shapely.STRtree(shapely.points(x[part], y[part])).query(shapes, "intersects")
-        np.minimum.at(holders[part], point, polygon)
-        shared += int((np.bincount(point) > 1).sum())
-    return np.where(holders < len(shapes), holders, -1), shared
+        located = areas.locate(lon[part], lat[part], 4326)
+        holders[part] = np.where(located.outside, -1, located.first)
+        shared += int(located.shared.sum())
+    return holders, shared
 
 
 def beyond_points(shapes: gpd.GeoSeries, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

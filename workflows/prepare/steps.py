@@ -1,10 +1,8 @@
 """The steps of `prepare`, each adding columns to the units and the cells."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -16,11 +14,12 @@ from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import named
 from ...files.tables import about, read_table, unused_flags
+from ...options.prepare import PrepareRequest
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
-from . import cells as prepare_cells
-from . import join as prepare_join
+from .cells import cell_squares, count_in_cells
 from .footprints import Footprints
+from .join import add_columns, by_unit, match, mismatches, one_row_per_unit
 from .shapes import beyond_points, centres, holding_polygon, on_equal_area
 from .zonal import RasterColumn, zonal
 
@@ -43,45 +42,40 @@ class Prepared:
 
 
 class Preparation:
-    def __init__(self, progress: Callable[[str], None], crs: Any, options: ReadOptions) -> None:
-        self.progress, self.crs, self.options = progress, crs, options
+    def __init__(self, request: PrepareRequest) -> None:
+        self.request, self.options = request, request.options or ReadOptions()
         self.result = Prepared()
         self.notices, self.counts = self.result.notices, self.result.counts
-        self.id = "id"
         self.units = pd.DataFrame()
         self.codes = pd.Series()
         self.shapes: gpd.GeoSeries | None = None
         self.grid: Grid | None = None
 
-    def read_units(self, boundaries: TableSource, id: str | None) -> None:
-        self.progress("Reading the boundaries")
-        self.id = id or "id"
+    def read_units(self, boundaries: TableSource) -> None:
+        self.request.say("Reading the boundaries")
+        id, crs = self.request.id, self.request.crs
+        code = id or "id"
         options = ReadOptions(encoding=self.options.encoding, layer=self.options.layer)
-        layer = read_zones(
-            boundaries,
-            text=[self.id],
-            optional=[] if id else ["id"],
-            crs=self.crs,
-            options=options,
-        )
+        layer = read_zones(boundaries, text=[code], optional=[] if id else ["id"], crs=crs, options=options)
         self.notices += layer.notices
-        if self.crs is not None and not layer.crs.equals(self.crs, ignore_axis_order=True):
+        if crs is not None and not layer.crs.equals(crs, ignore_axis_order=True):
             stated = f"It states its own coordinate system, {layer.crs.name}, so --crs was not used for it."
             self.notices += named(boundaries, [stated])
         units = layer.frame
         if id is not None:
             with about(boundaries):
-                units = prepare_join.one_row_per_unit(units, id, self.notices)
+                units = one_row_per_unit(units, id, self.notices)
         self.shapes, self.units = units.geometry, pd.DataFrame(units.drop(columns="geometry"))
         if id is None and not ("id" in units and units["id"].is_unique and units["id"].notna().all()):
             numbers = pd.DataFrame({"id": map(str, range(1, len(units) + 1))}, index=units.index)
             self._add(numbers)
-        self.codes = self.units[self.id]
-        self.units = self.units[[self.id, *self.units.columns.drop(self.id)]]
+        self.codes = self.units[code]
+        self.units = self.units[[code, *self.units.columns.drop(code)]]
         self.counts["units"] = len(units)
 
-    def join(self, survey: TableSource, id: str, add_up: Sequence[str]) -> None:
-        self.progress("Joining the survey")
+    def join(self, survey: TableSource) -> None:
+        self.request.say("Joining the survey")
+        id, add_up = self.request.survey_id or self.request.id or "id", self.request.add_up
         if id in add_up:
             raise InputError(f"{id!r} holds the codes, so it cannot be in --add-up.")
         table = read_table(survey, text=[id], numeric=add_up, options=replace(self.options, layer=None))
@@ -89,10 +83,10 @@ class Preparation:
         with about(survey):
             table.refuse_ambiguity()
             table.numeric_columns()
-            positions = prepare_join.match(self.codes, table.frame[id])
-            rows = prepare_join.by_unit(table.frame, positions, id, add_up, notices)
+            positions = match(self.codes, table.frame[id])
+            rows = by_unit(table.frame, positions, id, add_up, notices)
         self.notices += table.notices + named(survey, notices)
-        self.result.unmatched = prepare_join.mismatches(self.codes, table.frame[id], positions, self.notices)
+        self.result.unmatched = mismatches(self.codes, table.frame[id], positions, self.notices)
         rows = rows.rename(columns={"geometry": "geometry_given"})
         self._add(rows.reindex(range(len(self.units))).set_axis(self.units.index))
         self.counts["units_with_a_survey_row"] = len(rows)
@@ -102,12 +96,8 @@ class Preparation:
     def measure_units(self) -> None:
         if self.shapes is not None:
             lon, lat = centres(self.shapes, inside=True)
-            measures = {
-                "lon": lon,
-                "lat": lat,
-                "area_km2": shapely.area(on_equal_area(self.shapes, lon)) / 1e6,
-            }
-            self._add(pd.DataFrame(measures, index=self.units.index))
+            areas = shapely.area(on_equal_area(self.shapes, lon)) / 1e6
+            self._add(pd.DataFrame({"lon": lon, "lat": lat, "area_km2": areas}, index=self.units.index))
 
     @cached_property
     def overlaps(self) -> Overlaps:
@@ -118,12 +108,12 @@ class Preparation:
         self.notices.append(f"{outcome} Those that overlap most: {pairs}." if pairs else outcome)
 
     def count(self, footprints: Footprints, grid: Grid | None) -> None:
-        self.progress("Counting footprints")
+        self.request.say("Counting footprints")
         self.counts["footprints"] = footprints.read
         if self.shapes is not None:
             self._count_in_units(footprints)
         if grid is not None:
-            self.grid, cells = grid, prepare_cells.count_in_cells(grid, footprints)
+            self.grid, cells = grid, count_in_cells(grid, footprints)
             if self.shapes is not None:
                 holders, _ = holding_polygon(self.shapes, cells["lon"].to_numpy(), cells["lat"].to_numpy())
                 cells.insert(1, "unit", self.codes.reset_index(drop=True).reindex(holders).to_numpy())
@@ -133,7 +123,7 @@ class Preparation:
         self.result.uncounted = footprints.uncounted()
 
     def _count_in_units(self, footprints: Footprints) -> None:
-        lon, lat = footprints.buildings[["lon", "lat"]].to_numpy().T
+        lon, lat = footprints.lon_lat
         holders, shared = holding_polygon(self.shapes, lon, lat)
         if (holders < 0).all():
             raise InputError(
@@ -165,8 +155,8 @@ class Preparation:
         self.notices.append(text)
 
     def summarise(self, column: RasterColumn) -> None:
-        self.progress(f"Summarising {Path(column.path).name}")
-        with open_stack({column.name: column.path}, self.crs) as stack:
+        self.request.say(f"Summarising {Path(column.path).name}")
+        with open_stack({column.name: column.path}, self.request.crs) as stack:
             if self.shapes is not None:
                 values = self._checked(stack, column, zonal(stack, column, self.shapes), self.codes, "units")
                 if column.statistic == "sum":
@@ -193,12 +183,10 @@ class Preparation:
         batches = (
             cells.index[start : start + _CELLS_AT_ONCE] for start in range(0, len(cells), _CELLS_AT_ONCE)
         )
-        parts = np.hstack(
-            [zonal(stack, column, prepare_cells.cell_squares(grid, batch)) for batch in batches]
-        )
+        parts = np.hstack([zonal(stack, column, cell_squares(grid, batch)) for batch in batches])
         values = self._checked(stack, column, parts, cells["id"], "cells")
         new = pd.DataFrame({column.name: values}, index=cells.index)
-        self.result.cells = prepare_join.add_columns(cells, new, self.notices)
+        self.result.cells = add_columns(cells, new, self.notices)
 
     def _checked(
         self, stack: RasterStack, column: RasterColumn, found: np.ndarray, codes: pd.Series, what: str
@@ -235,4 +223,4 @@ class Preparation:
         return self.result
 
     def _add(self, columns: pd.DataFrame) -> None:
-        self.units = prepare_join.add_columns(self.units, columns, self.notices)
+        self.units = add_columns(self.units, columns, self.notices)

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,9 +15,9 @@ from ...files.geo.rasters import Grid, RasterStack, Window, ZoneRasteriser
 from ...files.tables.headers import name_key
 from ...models.draws.summaries import ratio
 from ...options.kinds import listed
+from ...options.prepare import PrepareRequest
 from ...options.types import FilePath
 
-Rasters = FilePath | Iterable[FilePath] | Mapping[str, FilePath] | None
 _MOST_CLASSES = 1000
 
 
@@ -28,20 +28,19 @@ class RasterColumn:
     statistic: str
 
 
-def raster_columns(asked: Mapping[str, Rasters]) -> list[RasterColumn]:
+def raster_columns(request: PrepareRequest) -> list[RasterColumn]:
     """The columns meant by the files given for each statistic, as FILE or NAME=FILE."""
     columns = []
-    for statistic, given in asked.items():
+    for statistic in ("mean", "sum", "min", "max", "majority"):
+        given = getattr(request, f"raster_{statistic}")
         if isinstance(given, Mapping):
             columns += [RasterColumn(name, path, statistic) for name, path in given.items()]
             continue
         for item in listed(given):
             name, equals, path = os.fspath(item).partition("=")
             if not equals or os.path.exists(item):
-                name, path = (
-                    Path(item).stem + ("" if statistic == "mean" else f"_{statistic}"),
-                    os.fspath(item),
-                )
+                name = Path(item).stem + ("" if statistic == "mean" else f"_{statistic}")
+                path = os.fspath(item)
             columns.append(RasterColumn(name.strip(), path, statistic))
     for key, times in Counter(name_key(column.name) for column in columns).items():
         if times > 1 or not key:

@@ -1,8 +1,5 @@
 """Read a complete census as the population that a study surveys."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,17 +8,18 @@ from ...files.sources import about
 from ...models.data.units import amounts
 from ...models.registry import DEFAULT_MODEL
 from ...options.fit import FitRequest
-from ...options.study import CENSUS
+from ...options.study import Census, StudyRequest
 from ...simulation.country.sources import Source, checked_points
 from ..common.scenario import scenario_table
 from ..common.units import read_units
 
 
-def read_census(arguments: Mapping[str, Any]) -> Source:
+def read_census(request: StudyRequest) -> Source:
     """It is read as `fit` reads its units, so that the study shows what `fit` would do with them."""
-    source, level = arguments["census"], arguments["totals_by"]
-    given = {name: arguments[name] for name in (*CENSUS, "x", "y", "options") if name in FitRequest.declared}
-    read = read_units(FitRequest(units=source, **given), DEFAULT_MODEL, [level] if level else [])
+    source, level = request.census, request.totals_by
+    shared = (name for name in (*Census.declared, "x", "y", "options") if name in FitRequest.declared)
+    as_fit = FitRequest(units=source, **{name: getattr(request, name) for name in shared})
+    read = read_units(as_fit, DEFAULT_MODEL, [level] if level else [])
     frame, settings = read.frame, read.settings
     with about(source):
         people = amounts(frame, settings.people)

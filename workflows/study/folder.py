@@ -6,8 +6,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files.output import check_output, output_folder
-from ...options.study import FIGURE_FORMATS
-from ...options.types import FilePath
+from ...options.study import FIGURE_FORMATS, StudyRequest
 from ...reports.study.report import FIGURES
 from ...simulation.study import store
 from ...simulation.study import sweep as sweeps
@@ -20,20 +19,18 @@ DERIVED = [*(f"{name}.csv" for name in TABLES), *PAGE, "run.json", "settings.tom
 _OWN = (*DERIVED, *reversed(store.DESCRIPTION), sweeps.MANIFEST)
 
 
-def checked_folder(out: FilePath | None, overwrite: bool, sweep: StudySweep) -> Path | None:
+def check_folder(request: StudyRequest, sweep: StudySweep) -> None:
     """A folder that holds something is taken only to overwrite it, or to resume the same study."""
-    if out is None:
-        return None
-    folder = Path(out).expanduser()
-    resuming = not overwrite and (store.holds_study(folder) or holds_sweep(folder))
-    check_output(out, overwrite or resuming)
+    if (folder := request.folder) is None:
+        return
+    resuming = not request.overwrite and (store.holds_study(folder) or holds_sweep(folder))
+    check_output(request.out, request.overwrite or resuming)
     if resuming and not sweep.holds(earlier := read_sweep(folder)):
         held = f"a sweep over {'; '.join(earlier.spelt())}" if earlier else "a study with no sweep"
         raise InputError(
             f"{folder} holds {held}. A rerun may add values to a sweep, but not take any away or change "
             "which settings are swept. Give another --out, or --overwrite to start again."
         )
-    return folder
 
 
 def folders_of(sweep: StudySweep, root: Path | None) -> list[Path | None]:

@@ -1,14 +1,12 @@
 """Join the shards of a study."""
 
-from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ...errors import InputError
 from ...files.output import check_output
-from ...options.calls import old_takes
+from ...options.calls import takes
 from ...options.kinds import listed
-from ...options.study import MERGE
-from ...options.types import FilePath
+from ...options.study import MergeRequest
 from ...simulation.study import store
 from ...simulation.study.merging import describe_gaps, merge
 from ...simulation.study.plan import Shard
@@ -18,17 +16,8 @@ from .folder import clear_folder
 from .output import StudyResult, finish_all
 
 
-@old_takes(MERGE)
-def merge_study(
-    folders: FilePath | Iterable[FilePath],
-    *,
-    allow_gaps: bool = False,
-    allow_mixed_code: bool = False,
-    figures: str = "png",
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Callable[[str], None] | None = None,
-) -> StudyResult:
+@takes(MergeRequest)
+def merge_study(request: MergeRequest) -> StudyResult:
     """Join the folders of the shards of a study.
 
     With one folder and no `out`, this opens a finished study without fitting anything.
@@ -43,22 +32,20 @@ def merge_study(
     >>> import popspde
     >>> result = popspde.merge_study(["shard_1", "shard_2"], out="study")  # doctest: +SKIP
     """
-    say = progress or (lambda message: None)
-    paths = [Path(path).expanduser() for path in listed(folders)]
-    folder = None if out is None else Path(out).expanduser()
+    paths, folder = [Path(path).expanduser() for path in listed(request.folders)], request.folder
     in_place = folder is not None and folder.resolve() in [path.resolve() for path in paths]
-    check_output(out, overwrite or in_place)
-    say("Reading the fits")
+    check_output(request.out, request.overwrite or in_place)
+    request.say("Reading the fits")
     sweep = _common_sweep(paths)
-    studies = [merge(same, allow_mixed_code) for same in zip(*map(sweep.folders, paths), strict=True)]
+    studies = [merge(same, request.allow_mixed_code) for same in zip(*map(sweep.folders, paths), strict=True)]
     gaps = _gaps(sweep, studies)
-    if gaps and not allow_gaps:
+    if gaps and not request.allow_gaps:
         raise InputError(
             f"{' '.join(gaps[:3])} Run those shards again, or use --allow-gaps to merge what there is."
         )
     if folder is not None:
-        say("Writing the results")
-        if overwrite and not in_place:
+        request.say("Writing the results")
+        if request.overwrite and not in_place:
             clear_folder(folder)
         if sweep:
             write_sweep(folder, sweep)
@@ -66,7 +53,7 @@ def merge_study(
             if not in_place:
                 store.write_description(own, study)
             _add_records(study, own)
-    return finish_all(sweep, studies, folder, figures, 0, gaps)
+    return finish_all(sweep, studies, folder, request.figures, 0, gaps)
 
 
 def _common_sweep(paths: list[Path]) -> StudySweep:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -43,13 +42,17 @@ def finish_all(
         return _finish(studies[0], root, figures, fitted, notices)
     pairs = zip(studies, folders_of(sweep, root), strict=True)
     tables = sweep.join([_finish(study, folder, figures, 0, []) for study, folder in pairs])
-    records = [record for study in studies for record in study.records.values()]
-    result = StudyResult(
-        **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
-    )
+    result = _result(tables, studies, fitted, notices)
     if root is not None:
-        _write_sweep(sweep, studies, result, root, figures != "none" and bool(records))
+        page = figures != "none" and any(study.records for study in studies)
+        _write_sweep(sweep, studies, result, root, page)
     return result
+
+
+def _result(tables: StudyTables, studies: list[Study], fitted: int, notices: list[str]) -> StudyResult:
+    records = [record for study in studies for record in study.records.values()]
+    notices = notices + _other_code(records) + _warned(tables.metrics)
+    return StudyResult(**vars(tables), fitted=fitted, notices=notices)
 
 
 def _write_sweep(
@@ -68,11 +71,7 @@ def _write_sweep(
     for study, folder in zip(studies, sweep.folders(Path()), strict=True):
         pages = [name for name in PAGE if (root / folder / name).exists()]
         files += [(folder / name).as_posix() for name in _files(study, pages)]
-    # A setting that differs between the combinations follows from the swept ones.
-    first, *others = (study.manifest.arguments for study in studies)
-    common = {name: value for name, value in first.items() if all(one.get(name) == value for one in others)}
-    arguments = {name: value for name, value in common.items() if name not in sweep.values}
-    _record(root, arguments | {"sweep": sweep.spelt()}, studies, result, files)
+    _record(root, sweep, studies, result, files)
 
 
 def _derived(pages: list[str]) -> list[str]:
@@ -85,8 +84,13 @@ def _files(study: Study, pages: list[str]) -> list[str]:
 
 
 def _record(
-    folder: Path, arguments: dict[str, Any], studies: list[Study], result: StudyResult, files: list[str]
+    folder: Path, sweep: StudySweep, studies: list[Study], result: StudyResult, files: list[str]
 ) -> None:
+    # A setting that differs between the combinations follows from the swept ones.
+    first, *others = (study.manifest.arguments for study in studies)
+    common = {name: value for name, value in first.items() if all(one.get(name) == value for one in others)}
+    arguments = {name: value for name, value in common.items() if name not in sweep.values}
+    arguments |= {"sweep": sweep.spelt()} if sweep else {}
     missing = sum(len(study.missing()) for study in studies)
     checks = {"fits": len(result.metrics), "failed": len(result.failures), "missing": missing}
     write_run_record(
@@ -96,9 +100,7 @@ def _record(
 
 def _finish(study: Study, folder: Path | None, figures: str, fitted: int, notices: list[str]) -> StudyResult:
     tables, records = tabulate(study), list(study.records.values())
-    result = StudyResult(
-        **vars(tables), fitted=fitted, notices=notices + _other_code(records) + _warned(tables.metrics)
-    )
+    result = _result(tables, [study], fitted, notices)
     if folder is None:
         return result
     for name in TABLES:
@@ -106,7 +108,7 @@ def _finish(study: Study, folder: Path | None, figures: str, fitted: int, notice
     written = _write_page(study, tables, folder, figures) if figures != "none" and records else []
     for stale in set(PAGE) - set(written):
         (folder / stale).unlink(missing_ok=True)
-    _record(folder, study.manifest.arguments, [study], result, _files(study, written))
+    _record(folder, StudySweep({}), [study], result, _files(study, written))
     return result
 
 

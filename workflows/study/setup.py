@@ -3,70 +3,80 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...options.option import changed, read_options
+from ...options.design import POPULATION, Fitting
+from ...options.option import changed
 from ...options.reading import ReadOptions
-from ...options.study import CENSUS, FITTING, PAPER_SIZE, POPULATION, STUDY
+from ...options.study import PAPER_SIZE, Census, StudyRequest
 from ...options.sweep import spell
 from ...simulation.country.geography import archipelago, resize, study_mesh
 from ...simulation.country.sources import Source, read_population, read_sites
-from ...simulation.design import Fitting, design_changes, lengths_for, make_design
+from ...simulation.design import lengths_for, make_design
 from ...simulation.study.experiment import Experiment, drawn_rows
 from ...simulation.study.methods import find_methods, ignored_fitting
-from ...simulation.study.plan import StudyPlan
+from ...simulation.study.plan import FitKey, Shard, StudyPlan
 from ...simulation.study.records import Manifest, Study
 from ...simulation.study.sweep import StudySweep
 from ..common.units import stated_crs
 from .census import read_census
+from .folder import folders_of
 
-_FILES = ("sites", "units", "census")
 _FEWEST_VERTICES_USED = 15
 
 
-def set_up(given: Mapping[str, Any], sweep: StudySweep) -> tuple[list[tuple[Experiment, Study]], list[str]]:
-    """For each combination, the experiment and the study with no fits yet; and notices.
+@dataclass(frozen=True)
+class Part:
+    """A plain study, or one combination of a sweep."""
 
-    `given` are the arguments of `study`.
-    """
-    if given["sites"] is None and given["census"] is None and (given["x"] or given["y"]):
-        raise InputError(f"{'--x' if given['x'] else '--y'} needs --sites or --census too.")
-    idle = [name for name in sweep.values if name in ("design", *POPULATION)]
-    if idle and (given["units"] is not None or given["census"] is not None):
-        raise InputError(f"The population is given, so {idle[0]} has no effect. StudySweep another setting.")
-    arguments = {name: given[name] for name in STUDY}
+    experiment: Experiment
+    study: Study
+    shard: Shard
+    folder: Path | None
+
+    def batches(self) -> list[list[FitKey]]:
+        return self.study.manifest.plan.batches(self.shard)
+
+    def unfinished(self) -> list[list[FitKey]]:
+        done = {key for key, record in self.study.records.items() if not record.failure}
+        return [left for batch in self.batches() if (left := [key for key in batch if key not in done])]
+
+
+def set_up(request: StudyRequest, sweep: StudySweep, shard: Shard) -> tuple[list[Part], list[str]]:
+    """A part with no fits yet for each combination, and notices."""
     sources: dict[int | None, Source] = {}
     parts = []
     notices = [
         f"{name} is swept, so the value {spell(value)} that was also given for it is not used."
-        for name, value in changed(STUDY, given).items()
+        for name, value in request.changed().items()
         if name in sweep.values
     ]
-    for combination in sweep.combinations():
-        own = read_options(STUDY, arguments | combination)
-        if own["size"] not in sources:
-            sources[own["size"]] = _read(own)
-        experiment, study, said = _one_study(own, sources[own["size"]])
-        parts.append((experiment, study))
+    for combination, folder in zip(sweep.combinations(), folders_of(sweep, request.folder), strict=True):
+        own = replace(request, **combination)
+        if own.size not in sources:
+            sources[own.size] = _read(own)
+        experiment, study, said = _one_study(own, sources[own.size])
+        parts.append(Part(experiment, study, shard, folder))
+        shard = replace(shard, before=shard.before + len(study.manifest.plan.batches()))
         notices += said
     return parts, list(dict.fromkeys(notices))
 
 
-def _read(given: Mapping[str, Any]) -> Source:
-    if given["census"] is not None:
-        return read_census(given)
-    if given["units"] is not None:
-        return read_population(given["units"], given["options"])
-    size = given["size"]
-    if given["sites"] is None:
+def _read(request: StudyRequest) -> Source:
+    if request.census is not None:
+        return read_census(request)
+    if request.units is not None:
+        return read_population(request.units, request.options)
+    size = request.size
+    if request.sites is None:
         return Source(archipelago(size or PAPER_SIZE), [])
-    sites = read_sites(given["sites"], given["x"], given["y"], given["options"])
+    sites = read_sites(request.sites, request.x, request.y, request.options)
     if size is None or size == len(sites.points):
         return sites
     how = "a random part of" if size < len(sites.points) else "jittered copies added to"
@@ -76,17 +86,18 @@ def _read(given: Mapping[str, Any]) -> Source:
     )
 
 
-def _one_study(given: Mapping[str, Any], source: Source) -> tuple[Experiment, Study, list[str]]:
+def _one_study(request: StudyRequest, source: Source) -> tuple[Experiment, Study, list[str]]:
     lengths = lengths_for(source.points) if source.columns else {}
-    design = make_design(given["design"], **lengths | design_changes(given))
-    selecting = {"select": True} if given["covariates"] == ("auto",) else {}
-    fitting = Fitting(**{name: given[name] for name in FITTING} | selecting)
-    methods = find_methods(given["methods"], fitting)
-    plan = StudyPlan.checked(list(methods), given["survey"], given["satellite"], given["replicates"])
+    design = make_design(request.design, **lengths | request.design_changes())
+    fitting = request.as_a(Fitting)
+    if request.covariates == ("auto",):
+        fitting = replace(fitting, select=True)
+    methods = find_methods(request.methods, fitting)
+    plan = StudyPlan.checked(list(methods), request.survey, request.satellite, request.replicates)
     experiment = Experiment(
         design=design,
-        hiding=given["hiding"],
-        seed=given["seed"],
+        hiding=request.hiding,
+        seed=request.seed,
         draws=fitting.draws,
         points=source.points,
         mesh=study_mesh(source.points, design),
@@ -99,11 +110,12 @@ def _one_study(given: Mapping[str, Any], source: Source) -> tuple[Experiment, St
         raise InputError(
             f"A survey coverage of {plan.survey[0]:g} surveys no unit of {len(population):,}. Raise it."
         )
-    settings = {name: given[name] for name in ("design", "hiding", "seed")} | asdict(design) | asdict(fitting)
+    settings = {"design": request.design, "hiding": request.hiding, "seed": request.seed}
+    settings |= design.values() | fitting.values()
     if source.population is not None:
         settings = {name: value for name, value in settings.items() if name not in ("design", *POPULATION)}
     facts = {
-        "geography": next((name for name in _FILES if given[name] is not None), "synthetic"),
+        "geography": next(iter(request.geography), "synthetic"),
         "size": len(population),
         **(source.columns._asdict() if source.columns else {}),
     }
@@ -111,7 +123,7 @@ def _one_study(given: Mapping[str, Any], source: Source) -> tuple[Experiment, St
     manifest = Manifest(
         settings=_as_stored(facts | settings | {"population_checksum": _checksum(population, experiment)}),
         plan=plan,
-        arguments=_as_stored(asdict(plan) | spelt | _reading_arguments(given) | settings),
+        arguments=_as_stored(asdict(plan) | spelt | _reading_arguments(request) | settings),
         sample_rows=experiment.sample_rows().tolist(),
         drawn_rows=drawn_rows(population).tolist(),
     )
@@ -119,22 +131,22 @@ def _one_study(given: Mapping[str, Any], source: Source) -> tuple[Experiment, St
     return experiment, Study(manifest, population, experiment.mesh), notices
 
 
-def _reading_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+def _reading_arguments(request: StudyRequest) -> dict[str, Any]:
     files = {
-        name: os.path.abspath(os.path.expanduser(given[name]))
-        for name in _FILES
-        if isinstance(given[name], str | os.PathLike)
+        name: os.path.abspath(os.path.expanduser(source))
+        for name, source in request.geography.items()
+        if isinstance(source, str | os.PathLike)
     }
-    columns = {name: value for name, value in changed(CENSUS, given).items() if name != "census"}
-    crs = {"crs": stated_crs(columns["crs"])} if "crs" in columns else {}
-    places = {name: given[name] for name in ("size", "x", "y")}
-    return files | columns | crs | places | asdict(given["options"] or ReadOptions())
+    columns = changed(Census.declared, request.values(Census) | {"census": None})
+    crs = {"crs": stated_crs(request.crs)} if "crs" in columns else {}
+    places = {"size": request.size, "x": request.x, "y": request.y}
+    return files | columns | crs | places | asdict(request.options or ReadOptions())
 
 
 def _notices(experiment: Experiment, plan: StudyPlan) -> list[str]:
     notices, design, mesh = [], experiment.design, experiment.mesh
     if experiment.finished is not None:
-        if unused := changed(POPULATION, vars(design)):
+        if unused := [name for name in design.changed() if name in POPULATION]:
             flag = "--census" if experiment.columns else "--units"
             notices.append(f"{flag} gives the population, so the design's {', '.join(unused)} had no effect.")
         if plan.replicates > 1 and not experiment.columns:

@@ -15,7 +15,7 @@ from ...models.surveys.results import EVERYONE
 from ...options.kinds import choice, listed
 from ...options.option import read_as
 from ...options.reading import ReadOptions
-from .settings import Notes
+from .notes import Notes
 
 OCCUPIED, EMPTY, NON_RESIDENTIAL, MISSING, UNUSED = (
     "occupied",

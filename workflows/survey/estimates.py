@@ -1,7 +1,6 @@
 """What the two kinds of estimate share: their tables of intervals and of precision, and their files."""
 
 import json
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,7 +10,8 @@ from ...files.sources import source_name
 from ...models.surveys.fits import Fits, interval_table, precision_table
 from ...models.surveys.intervals import Total
 from ...models.surveys.results import EVERYONE, Estimate
-from .settings import Notes, results_folder
+from ...options.survey import RoofsRequest, TSquareRequest
+from .notes import Notes, results_folder
 
 if TYPE_CHECKING:
     from ...reports.charts.chart import Chart
@@ -25,10 +25,10 @@ def assemble(
     rows: pd.DataFrame,
     details: dict[str, Any],
     population: int | None,
-    settings: Mapping[str, Any],
+    request: RoofsRequest | TSquareRequest,
     notes: Notes,
 ) -> Estimate:
-    estimator, interval, level = (settings[name] for name in ("estimator", "interval", "level"))
+    estimator, interval, level = request.estimator, request.interval, request.level
     total = fits[EVERYONE, estimator][0]
     _check_precision(total, population, interval, notes)
     precision, needed = precision_table(total, population, level)
@@ -41,7 +41,7 @@ def assemble(
         pd.DataFrame({f"{group}_{name}": drawn for (group, name), (_, drawn) in fits.items()}),
         precision,
         rows.rename_axis("row"),
-        {"size": total.size, **details, "size_needed": needed, "seed": settings["seed"]},
+        {"size": total.size, **details, "size_needed": needed, "seed": request.seed},
         notes.checks,
         notes.final(),
         notes.warnings,
@@ -68,20 +68,20 @@ def _check_precision(total: Total, population: int | None, interval: str, notes:
 
 
 def write_estimate(
-    result: Estimate, settings: dict[str, Any], notes: Notes, walks: "Chart | None" = None
+    result: Estimate, request: RoofsRequest | TSquareRequest, notes: Notes, walks: "Chart | None" = None
 ) -> None:
     from ...reports.survey.report import survey_report
 
-    with results_folder(result.method, settings, notes) as folder:
+    with results_folder(result.method, request, notes) as folder:
         write_table(result.groups.reset_index(), folder / "estimates.csv")
         write_table(result.intervals, folder / "intervals.csv")
         write_table(result.precision, folder / "precision.csv")
         write_table(result.rows.reset_index(), folder / "rows.csv")
-        if settings["save_replicates"]:
+        if request.save_replicates:
             write_table(result.replicates, folder / "replicates.csv")
         (folder / "estimate.json").write_text(
             json.dumps({"format": 1, **result.to_dict()}, indent=2), "utf-8"
         )
-        title = settings["title"] or source_name(settings["survey"])
+        title = request.title or source_name(request.survey)
         with separately("report.html"), atomic_file(folder / "report.html") as path:
             path.write_text(survey_report(result, title, walks), encoding="utf-8")

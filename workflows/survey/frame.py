@@ -10,9 +10,10 @@ from ...errors import InputError, name_rows, name_some
 from ...files.tables import about
 from ...labels import label_key, label_keys
 from ...options.kinds import listed
+from ...options.survey import RoofsRequest
 from .counts import EMPTY, NON_RESIDENTIAL, OCCUPIED
-from .ground import GroundFiles
-from .settings import Notes
+from .ground import read_ground
+from .notes import Notes
 
 _UNLIKELY = 0.01
 
@@ -52,33 +53,28 @@ def check_match(sampled: str, scale: str, notes: Notes, evidence: str = "") -> N
     )
 
 
-def read_frame(
-    files: GroundFiles, settings: Mapping[str, Any], notes: Notes
-) -> tuple[dict[str, float], dict[str, float]]:
+def read_frame(request: RoofsRequest, notes: Notes) -> tuple[dict[str, float], dict[str, float]]:
     """The number of structures and their roof area, for all of them and for the residential, where known."""
-    field, use = settings["roof_area_field"], settings["use"]
-    footprints = bool(settings["roof_area"]) and not field and not settings["total_roof_area"]
-    _, mapped = files.read(notes, [field] if field else [], [use] if use else [], locate=footprints)
-    counts = {"all": len(mapped.frame) if mapped else settings["structures"]}
-    totals = {"all": settings["total_roof_area"]} if settings["total_roof_area"] else {}
+    field, use = request.roof_area_field, request.use
+    footprints = bool(request.roof_area) and not field and not request.total_roof_area
+    _, mapped = read_ground(request, notes, field, use, locate=footprints)
+    counts: dict[str, Any] = {"all": len(mapped.frame) if mapped else request.structures}
+    totals = {"all": request.total_roof_area} if request.total_roof_area else {}
     if mapped:
-        with about(files.roofs):
+        with about(request.roofs):
             kind = "all"
             if use:
-                homes = residential_rows(mapped.frame[use], listed(settings["residential"]))
+                homes = residential_rows(mapped.frame[use], listed(request.residential))
                 counts["residential"] = int(homes.sum())
-                if settings["scale"] == "residential":
+                if request.scale == "residential":
                     kind, mapped = "residential", mapped.only(homes)
             areas = mapped.frame[field] if field else mapped.footprint_areas() if footprints else None
             if areas is not None:
                 totals[kind] = measured_areas(areas).sum()
-    for known, share in (
-        (counts, settings["residential_share"]),
-        (totals, settings["residential_area_share"]),
-    ):
+    for known, share in ((counts, request.residential_share), (totals, request.residential_area_share)):
         if share and "all" in known:
             known["residential"] = share * known["all"]
-            if settings["scale"] == "residential":
+            if request.scale == "residential":
                 notes.add("The residential share is taken as exact: the interval leaves out any error in it.")
     return counts, totals
 

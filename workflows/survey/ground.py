@@ -25,8 +25,9 @@ from ...models.coordinates import missing_places, missing_places_text, refuse_mi
 from ...models.surveys.boundary import area_from_polygons, area_from_tracks
 from ...models.surveys.geodesy import Area, LocalPlane
 from ...options.reading import ReadOptions
+from ...options.survey import Ground
 from ...options.types import TableSource
-from .settings import Notes
+from .notes import Notes
 
 _LARGEST_TOWN = 2e9  # m²
 _DIMENSIONS = (2, 1, 0)  # polygons before lines, and lines before points
@@ -64,115 +65,107 @@ class Roofs:
         return pd.Series(shapely.area(flat), self.frame.index)
 
 
-@dataclass(frozen=True)
-class GroundFiles:
-    area: TableSource | None
-    roofs: TableSource | None
-    crs: Any = None
-    area_layer: str | None = None
-    max_gap: float | None = None
-    options: ReadOptions | None = None
-
-    def read(
-        self, notes: Notes, numeric: Sequence[str] = (), text: Sequence[str] = (), locate: bool = False
-    ) -> tuple[Area | None, Roofs | None]:
-        """Roofs outside the area are left out. With no area and no `locate`, they need no CRS."""
-        outline = area = roofs = None
-        if self.area is not None:
-            with about(self.area):
-                outline = self._features("area", self.area, notes)
-                area, notices = _enclose(outline, self.max_gap)
-        if self.roofs is not None:
-            with about(self.roofs):
-                features = self._features("roofs", self.roofs, notes, numeric, text, locate or bool(area))
-                roofs = _as_roofs(features, notes)
-                if outline and area:
-                    area, roofs = self._reconcile(outline, area, features, roofs, notes)
-                elif roofs.places is not None:
-                    refuse_missing_places(roofs.places[:, 0], roofs.places[:, 1], 4326, roofs.frame.index)
-        if area:
-            notes.add(*named(self.area, notices))
-            notes.check(
-                "area_plausible",
-                area.shape.area < _LARGEST_TOWN,
-                f"The area is {area.shape.area / 1e6:,.0f} km², more than a camp or town. Check it and its "
-                "--crs.",
-            )
-        return area, roofs
-
-    def _reconcile(
-        self, outline: Features, area: Area, features: Features, roofs: Roofs, notes: Notes
-    ) -> tuple[Area, Roofs]:
-        assert roofs.places is not None
-        if area.metres_outside(roofs.places).all():
-            if area.metres_outside(roofs.places[:, ::-1]).all():
-                raise InputError(
-                    "No roof lies in the area. Check that both files are of one place, and --crs."
-                )
-            if outline.sure == features.sure:
-                raise InputError(
-                    "The roofs lie in the area only with longitude and latitude swapped, and nothing shows "
-                    "which of the two files is wrong. Swap the axes of the wrong one."
-                )
-            if outline.sure:
-                roofs = _as_roofs(features.swapped(), notes)
-            else:
-                area = _enclose(outline.swapped(), self.max_gap)[0]
-            notes.add(
-                f"Longitude and latitude were swapped in the {'roofs' if outline.sure else 'area'}; mended."
-            )
-        assert roofs.places is not None
-        outside = area.metres_outside(roofs.places) > 0
-        if (missing := missing_places(roofs.places[:, 0], roofs.places[:, 1], 4326) & outside).any():
-            notes.add(missing_places_text(roofs.frame.index[missing]))
+def read_ground(
+    files: Ground, notes: Notes, area_field: str | None = None, use: str | None = None, locate: bool = False
+) -> tuple[Area | None, Roofs | None]:
+    """Roofs outside the area are left out. With no area and no `locate`, they need no CRS."""
+    outline = area = roofs = None
+    if files.area is not None:
+        with about(files.area):
+            outline = _features(files, "area", files.area, notes)
+            area, notices = _enclose(outline, files.max_gap)
+    if files.roofs is not None:
+        with about(files.roofs):
+            numeric, text = [area_field] if area_field else [], [use] if use else []
+            features = _features(files, "roofs", files.roofs, notes, numeric, text, locate or bool(area))
+            roofs = _as_roofs(features, notes)
+            if outline and area:
+                area, roofs = _reconcile(files, outline, area, features, roofs, notes)
+            elif roofs.places is not None:
+                refuse_missing_places(roofs.places[:, 0], roofs.places[:, 1], 4326, roofs.frame.index)
+    if area:
+        notes.add(*named(files.area, notices))
         notes.check(
-            "roofs_in_area",
-            not outside.any(),
-            f"{outside.sum():,} of {len(outside):,} roofs lie outside the area and were left out: "
-            f"{name_rows(roofs.frame.index[outside])}.",
+            "area_plausible",
+            area.shape.area < _LARGEST_TOWN,
+            f"The area is {area.shape.area / 1e6:,.0f} km², more than a camp or town. Check it and its "
+            "--crs.",
         )
-        return area, roofs.only(~outside)
+    return area, roofs
 
-    def _features(
-        self,
-        role: str,
-        source: TableSource,
-        notes: Notes,
-        numeric: Sequence[str] = (),
-        text: Sequence[str] = (),
-        locate: bool = True,
-    ) -> Features:
-        if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".gpx", ".kml", ".kmz"):
-            if numeric or text:
-                raise InputError("Fields are not read from GPX or KML. Save it as a GeoPackage.")
-            shapes = _xml_shapes(existing_path(source), role)
-            sure = Path(source).suffix.lower() == ".gpx"
-            return Features(pd.DataFrame(index=range(1, len(shapes) + 1)), shapes, sure)
-        # The sheet and the header's row are the survey's own; the rest may hold for any file.
-        options = replace(self.options or ReadOptions(), sheet=None, header_row=None)
-        if role == "area" and (self.area_layer or self.roofs is not None):
-            options = replace(options, layer=self.area_layer)
-        if isinstance(source, gpd.GeoSeries | shapely.Geometry):
-            source = gpd.GeoDataFrame(geometry=source if isinstance(source, gpd.GeoSeries) else [source])
-        try:
-            table = read_table(source, numeric=numeric, text=text, others="text", options=options)
-        except InputError as error:
-            error.args = (str(error).replace("--layer", "--area-layer") if role == "area" else str(error),)
-            raise
-        notes.add(*table.notices)
-        notes.checksums[role] = table.checksum
-        geometry = _geometry(table)
-        if geometry is None and role == "area" and not table.find("geometry", "wkt", "geom"):
-            sheet = read_sheet(source, [], options)
-            rings = [on_earth(ring, "Corner") for ring in sheet.geoshapes(self.area_layer) if len(ring) > 1]
-            notes.add(*sheet.notices)
-            return Features(sheet.frame, np.array([shapely.LineString(ring) for ring in rings], dtype=object))
-        if not locate:
-            return Features(table.frame, None if geometry is None else geometry.to_numpy(), located=False)
-        notices: list[str] = []
-        features = _in_degrees(table, geometry, self.crs, notices)
-        notes.add(*named(source, notices))
-        return features
+
+def _reconcile(
+    files: Ground, outline: Features, area: Area, features: Features, roofs: Roofs, notes: Notes
+) -> tuple[Area, Roofs]:
+    assert roofs.places is not None
+    if area.metres_outside(roofs.places).all():
+        if area.metres_outside(roofs.places[:, ::-1]).all():
+            raise InputError("No roof lies in the area. Check that both files are of one place, and --crs.")
+        if outline.sure == features.sure:
+            raise InputError(
+                "The roofs lie in the area only with longitude and latitude swapped, and nothing shows "
+                "which of the two files is wrong. Swap the axes of the wrong one."
+            )
+        if outline.sure:
+            roofs = _as_roofs(features.swapped(), notes)
+        else:
+            area = _enclose(outline.swapped(), files.max_gap)[0]
+        notes.add(
+            f"Longitude and latitude were swapped in the {'roofs' if outline.sure else 'area'}; mended."
+        )
+    assert roofs.places is not None
+    outside = area.metres_outside(roofs.places) > 0
+    if (missing := missing_places(roofs.places[:, 0], roofs.places[:, 1], 4326) & outside).any():
+        notes.add(missing_places_text(roofs.frame.index[missing]))
+    notes.check(
+        "roofs_in_area",
+        not outside.any(),
+        f"{outside.sum():,} of {len(outside):,} roofs lie outside the area and were left out: "
+        f"{name_rows(roofs.frame.index[outside])}.",
+    )
+    return area, roofs.only(~outside)
+
+
+def _features(
+    files: Ground,
+    role: str,
+    source: TableSource,
+    notes: Notes,
+    numeric: Sequence[str] = (),
+    text: Sequence[str] = (),
+    locate: bool = True,
+) -> Features:
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".gpx", ".kml", ".kmz"):
+        if numeric or text:
+            raise InputError("Fields are not read from GPX or KML. Save it as a GeoPackage.")
+        shapes = _xml_shapes(existing_path(source), role)
+        sure = Path(source).suffix.lower() == ".gpx"
+        return Features(pd.DataFrame(index=range(1, len(shapes) + 1)), shapes, sure)
+    # The sheet and the header's row are the survey's own; the rest may hold for any file.
+    options = replace(files.options or ReadOptions(), sheet=None, header_row=None)
+    if role == "area" and (files.area_layer or files.roofs is not None):
+        options = replace(options, layer=files.area_layer)
+    if isinstance(source, gpd.GeoSeries | shapely.Geometry):
+        source = gpd.GeoDataFrame(geometry=source if isinstance(source, gpd.GeoSeries) else [source])
+    try:
+        table = read_table(source, numeric=numeric, text=text, others="text", options=options)
+    except InputError as error:
+        error.args = (str(error).replace("--layer", "--area-layer") if role == "area" else str(error),)
+        raise
+    notes.add(*table.notices)
+    notes.checksums[role] = table.checksum
+    geometry = _geometry(table)
+    if geometry is None and role == "area" and not table.find("geometry", "wkt", "geom"):
+        sheet = read_sheet(source, [], options)
+        rings = [on_earth(ring, "Corner") for ring in sheet.geoshapes(files.area_layer) if len(ring) > 1]
+        notes.add(*sheet.notices)
+        return Features(sheet.frame, np.array([shapely.LineString(ring) for ring in rings], dtype=object))
+    if not locate:
+        return Features(table.frame, None if geometry is None else geometry.to_numpy(), located=False)
+    notices: list[str] = []
+    features = _in_degrees(table, geometry, files.crs, notices)
+    notes.add(*named(source, notices))
+    return features
 
 
 def _xml_shapes(path: Path, role: str) -> np.ndarray:

@@ -1,8 +1,6 @@
 """Draw the points or roofs to visit, and write them for phones, GPS units and paper."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -17,14 +15,12 @@ from ...files.output import atomic_file, check_output, separately, write_table
 from ...files.tables import about
 from ...models.surveys.results import Plan
 from ...models.surveys.sampling import random_points, random_roofs
-from ...options.calls import old_takes
+from ...options.calls import takes
 from ...options.kinds import listed
-from ...options.reading import ReadOptions
-from ...options.survey import PLAN
-from ...options.types import FilePath, TableSource
+from ...options.survey import PlanRequest
 from .frame import residential_rows
-from .ground import GroundFiles, Roofs
-from .settings import Names, Notes, Progress, results_folder
+from .ground import Roofs, read_ground
+from .notes import Notes, results_folder
 
 _TO_FILL = {
     "roofs": ["status", "people"],
@@ -32,26 +28,8 @@ _TO_FILL = {
 }
 
 
-@old_takes(PLAN)
-def plan(
-    *,
-    size: int,
-    area: TableSource | None = None,
-    roofs: TableSource | None = None,
-    method: str | None = None,
-    reserves: int | None = None,
-    use: str | None = None,
-    residential: Names | None = None,
-    roof_area_field: str | None = None,
-    area_layer: str | None = None,
-    max_gap: float | None = None,
-    crs: Any = None,
-    seed: int = 1,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Progress = None,
-) -> Plan:
+@takes(PlanRequest)
+def plan(request: PlanRequest) -> Plan:
     """Draw a random sample of roofs, or of points for a T-square survey, with some more in reserve.
 
     The files in `out` are for phones, GPS units and paper.
@@ -66,26 +44,20 @@ def plan(
     >>> import popspde
     >>> plan = popspde.survey.plan(size=100, roofs="roofs.gpkg", out="plan")  # doctest: +SKIP
     """
-    settings, notes = dict(locals()), Notes()
-    method = method or ("tsquare" if roofs is None else "roofs")
-    _check(settings, method)
-    check_output(out, overwrite, [area, roofs])
-    files = GroundFiles(area, roofs, crs, area_layer, max_gap, options)
-    ground, mapped = files.read(
-        notes, [roof_area_field] if roof_area_field else [], [use] if use else [], True
-    )
-    reserves = -(-size // 10) if reserves is None else reserves
-    with about(roofs):
-        if mapped and use:
-            mapped = mapped.only(residential_rows(mapped.frame[use], listed(residential)))
+    notes, method, size = Notes(), request.chosen_method, request.size
+    check_output(request.out, request.overwrite, [request.area, request.roofs])
+    ground, mapped = read_ground(request, notes, request.roof_area_field, request.use, locate=True)
+    reserves = -(-size // 10) if request.reserves is None else request.reserves
+    with about(request.roofs):
+        if mapped and request.use:
+            mapped = mapped.only(residential_rows(mapped.frame[request.use], listed(request.residential)))
             notes.add("Only residential roofs are sampled, so estimate with --scale residential.")
         if mapped and method == "roofs":
-            sample = _draw_roofs(mapped, size, reserves, seed, roof_area_field, notes)
+            sample = _draw_roofs(mapped, request, reserves, notes)
         else:
             assert ground is not None
-            sample = pd.DataFrame(
-                random_points(ground, size + reserves, seed), columns=["longitude", "latitude"]
-            )
+            places = random_points(ground, size + reserves, request.seed)
+            sample = pd.DataFrame(places, columns=["longitude", "latitude"])
     if ground and method == "roofs" and not notes.checks["roofs_in_area"]:
         notes.add("Give the same --area when estimating, so that the same roofs are counted.")
     stem = "roof" if method == "roofs" else "point"
@@ -97,38 +69,28 @@ def plan(
         sample,
         ground.square_metres() if ground else None,
         len(mapped.frame) if mapped else None,
-        seed,
+        request.seed,
         notes.final(),
         ground,
         mapped.places if mapped else None,
     )
-    if out is not None:
-        with results_folder(
-            "plan", settings, notes, {"area_m2": result.area_m2, "structures": result.structures}
-        ) as folder:
+    if request.out is not None:
+        extra = {"area_m2": result.area_m2, "structures": result.structures}
+        with results_folder("plan", request, notes, extra) as folder:
             _write(result, folder)
     return result
 
 
-def _check(settings: Mapping[str, Any], method: str) -> None:
-    if settings["roofs" if method == "roofs" else "area"] is None:
-        raise InputError("Give --roofs to sample roofs, or --area to sample points for a T-square survey.")
-    if method != "roofs" and (settings["use"] or settings["roof_area_field"]):
-        raise InputError("--use and --roof-area-field are for a sample of roofs.")
-
-
-def _draw_roofs(
-    roofs: Roofs, size: int, reserves: int, seed: int, field: str | None, notes: Notes
-) -> pd.DataFrame:
+def _draw_roofs(roofs: Roofs, request: PlanRequest, reserves: int, notes: Notes) -> pd.DataFrame:
     assert roofs.places is not None
-    population = len(roofs.frame)
+    population, size, field = len(roofs.frame), request.size, request.roof_area_field
     if size > population:
         raise InputError(
             f"A sample of {size:,} is larger than the {population:,} roofs there are. Lower --size."
         )
     if size + reserves > population:
         notes.add(f"Only {population - size:,} roofs are left for the {reserves:,} reserves.")
-    drawn = random_roofs(population, size + reserves, seed)
+    drawn = random_roofs(population, size + reserves, request.seed)
     sample = pd.DataFrame(roofs.places[drawn], columns=["longitude", "latitude"])
     sample["roof_row"] = roofs.frame.index[drawn]
     areas = roofs.frame[field] if field else roofs.footprint_areas()

@@ -1,8 +1,5 @@
 """Estimate a population from a random sample of roofs."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
 from ...errors import InputError, name_rows
@@ -11,54 +8,17 @@ from ...files.tables import about
 from ...models.surveys.fits import fit_roofs, total_if_occupied
 from ...models.surveys.results import EVERYONE, Estimate
 from ...models.surveys.roofs import FrameTotals
-from ...options.calls import old_takes
-from ...options.reading import ReadOptions
-from ...options.survey import ROOFS
-from ...options.types import FilePath, TableSource
+from ...options.calls import takes
+from ...options.survey import RoofsRequest
 from .counts import EMPTY, MISSING, NON_RESIDENTIAL, UNUSED, Houses
 from .estimates import assemble, write_estimate
 from .frame import read_frame, sampled_from
-from .ground import GroundFiles
-from .settings import Names, Notes, Pairs, Progress
+from .notes import Notes
 from .visits import read_visits
 
 
-@old_takes(ROOFS)
-def roofs(
-    survey: TableSource,
-    *,
-    people: Names,
-    roofs: TableSource | None = None,
-    structures: int | None = None,
-    subgroup: Pairs | None = None,
-    status: str | None = None,
-    codes: Pairs | None = None,
-    id: str | None = None,
-    estimator: str = "occupancy",
-    roof_area: str | None = None,
-    roof_area_field: str | None = None,
-    total_roof_area: float | None = None,
-    scale: str = "all",
-    sampled: str | None = None,
-    use: str | None = None,
-    residential: Names | None = None,
-    residential_share: float | None = None,
-    residential_area_share: float | None = None,
-    area: TableSource | None = None,
-    area_layer: str | None = None,
-    max_gap: float | None = None,
-    crs: Any = None,
-    interval: str = "design",
-    level: float = 0.95,
-    replicates: int = 2000,
-    seed: int = 1,
-    save_replicates: bool = False,
-    title: str | None = None,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Progress = None,
-) -> Estimate:
+@takes(RoofsRequest)
+def roofs(request: RoofsRequest) -> Estimate:
     """Estimate a population from a simple random sample of roofs.
 
     The estimate is the mean number of people under a sampled roof, times the number of mapped `roofs` or
@@ -78,13 +38,11 @@ def roofs(
     >>> round(popspde.survey.roofs(sheet, people="people", structures=100).estimate)
     400
     """
-    settings, notes = dict(locals()), Notes()
-    _check(settings)
-    check_output(out, overwrite, [survey, roofs, area])
-    houses, areas = read_visits(settings, notes)
-    files = GroundFiles(area, roofs, crs, area_layer, max_gap, options)
-    counts, totals = read_frame(files, settings, notes)
-    sampled = sampled_from(houses.outcome, counts, sampled, scale, notes)
+    notes, survey, scale = Notes(), request.survey, request.scale
+    check_output(request.out, request.overwrite, [survey, request.roofs, request.area])
+    houses, areas = read_visits(survey, request, notes, request.subgroup, request.id)
+    counts, totals = read_frame(request, notes)
+    sampled = sampled_from(houses.outcome, counts, request.sampled, scale, notes)
     population, visited = round(counts.get(sampled, counts[scale])), int((houses.outcome != UNUSED).sum())
     if visited > population:
         with about(survey):
@@ -100,8 +58,8 @@ def roofs(
         )
     to = FrameTotals(counts[scale], population, totals.get(scale))
     with about(survey):
-        fits = fit_roofs(houses.counts, areas, to, replicates, seed)
-    _check_response(houses, fits[EVERYONE, estimator][0].estimate, notes)
+        fits = fit_roofs(houses.counts, areas, to, request.replicates, request.seed)
+    _check_response(houses, fits[EVERYONE, request.estimator][0].estimate, notes)
     _check_areas(areas, to, notes)
     details = {
         "people_per_house": houses.counts[EVERYONE].mean(),
@@ -114,20 +72,10 @@ def roofs(
     }
     rows = houses.counts.add_prefix("people_").rename(columns={f"people_{EVERYONE}": "people"})
     rows = rows.assign(outcome=houses.outcome, **({} if areas is None else {"roof_area": areas}))
-    result = assemble("roofs", fits, rows, details, population, settings, notes)
-    if out is not None:
-        write_estimate(result, settings, notes)
+    result = assemble("roofs", fits, rows, details, population, request, notes)
+    if request.out is not None:
+        write_estimate(result, request, notes)
     return result
-
-
-def _check(settings: Mapping[str, Any]) -> None:
-    given = {name for name, value in settings.items() if value is not None}
-    if not given & {"roofs", "structures"}:
-        raise InputError("Give either the mapped roofs (--roofs) or their number (--structures).")
-    if settings["estimator"] == "area" and "roof_area" not in given:
-        raise InputError("--estimator area needs --roof-area, the survey's column of roof areas.")
-    if settings["scale"] == "residential" and not given & {"use", "residential_share"}:
-        raise InputError("--scale residential needs --use and --residential, or --residential-share.")
 
 
 def _check_response(houses: Houses, estimate: float, notes: Notes) -> None:

@@ -1,7 +1,6 @@
 """Run mock surveys of a fully counted place, to see how precision grows with the sample."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,42 +13,18 @@ from ...files.tables import about
 from ...models.surveys.results import EVERYONE, Sweep
 from ...models.surveys.roofs import FrameTotals
 from ...models.surveys.sweep import compare_estimators, even_sizes, sweep_replicates, sweep_table
-from ...options.calls import old_takes
+from ...options.calls import takes
 from ...options.kinds import listed, whole
 from ...options.option import read_as
-from ...options.reading import ReadOptions
-from ...options.survey import SWEEP
-from ...options.types import FilePath, TableSource
+from ...options.survey import SweepRequest
 from .counts import NON_RESIDENTIAL
 from .frame import check_match, residential_rows
-from .settings import Names, Notes, Pairs, Progress, results_folder
+from .notes import Notes, results_folder
 from .visits import read_visits
 
 
-@old_takes(SWEEP)
-def sweep(
-    census: TableSource,
-    *,
-    people: Names,
-    roof_area: str | None = None,
-    status: str | None = None,
-    codes: Pairs | None = None,
-    use: str | None = None,
-    residential: Names | None = None,
-    sampled: str | None = None,
-    scale: str = "all",
-    sizes: Sequence[int] | None = None,
-    steps: int = 16,
-    scheme: str = "centred",
-    replicates: int = 2000,
-    seed: int = 1,
-    save_replicates: bool = False,
-    title: str | None = None,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Progress = None,
-) -> Sweep:
+@takes(SweepRequest)
+def sweep(request: SweepRequest) -> Sweep:
     """Show how precision grows with the sample size, by mock surveys of a fully counted place.
 
     Each size is bootstrapped from the `census`, for the occupancy estimator and, with `roof_area`, for the
@@ -68,20 +43,18 @@ def sweep(
     >>> popspde.survey.sweep(census, people="people", sizes=[20, 50]).true_total
     360.0
     """
-    settings, notes = dict(locals()), Notes()
-    _check(settings)
-    check_output(out, overwrite, [census])
-    with about(census):
-        values, homes = _read_census(settings, notes)
+    notes, sampled = Notes(), request.sampled or request.scale
+    check_output(request.out, request.overwrite, [request.census])
+    with about(request.census):
+        values, homes = _read_census(request, notes)
         kinds = {"all": values, "residential": values[homes]}
-        frame, scaled = kinds[sampled or scale], kinds[scale]
-        sizes = _sizes(sizes, steps, len(frame))
+        frame, scaled = kinds[sampled], kinds[request.scale]
+        sizes = _sizes(request.sizes or (), request.steps, len(frame))
     if not homes.all():
-        check_match(sampled or scale, scale, notes)
-    to = FrameTotals(len(scaled), len(frame), scaled[:, 1].sum() if roof_area else None)
-    if progress:
-        progress(f"Bootstrapping {len(sizes)} sample sizes")
-    totals = sweep_replicates(frame, to, sizes, replicates, seed, scheme)
+        check_match(sampled, request.scale, notes)
+    to = FrameTotals(len(scaled), len(frame), scaled[:, 1].sum() if request.roof_area else None)
+    request.say(f"Bootstrapping {len(sizes)} sample sizes")
+    totals = sweep_replicates(frame, to, sizes, request.replicates, request.seed, request.scheme)
     table = sweep_table(totals, frame, to)
     result = Sweep(
         table,
@@ -89,29 +62,20 @@ def sweep(
         pd.DataFrame({f"{estimator}_{size}": drawn for (estimator, size), drawn in totals.items()}),
         float(values[:, 0].sum()),
         len(frame),
-        scheme,
-        seed,
+        request.scheme,
+        request.seed,
         notes.final(),
         notes.warnings,
     )
-    if out is not None:
-        _write(result, settings, notes)
+    if request.out is not None:
+        _write(result, request, notes)
     return result
 
 
-def _check(settings: Mapping[str, Any]) -> None:
-    if "residential" in (settings["scale"], settings["sampled"]) and not (
-        settings["use"] or settings["status"]
-    ):
-        raise InputError(
-            "To tell residential structures from the rest, give --use and --residential, or --status."
-        )
-
-
-def _read_census(settings: Mapping[str, Any], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+def _read_census(request: SweepRequest, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """People and any roof area for each structure, and which structures are residential."""
-    houses, areas = read_visits({**settings, "survey": settings["census"]}, notes)
-    people, use = houses.counts[EVERYONE], settings["use"]
+    houses, areas = read_visits(request.census, request, notes)
+    people, use = houses.counts[EVERYONE], request.use
     if people.isna().any():
         raise InputError(
             f"There is no count in {name_rows(people.index[people.isna()])}, and a sweep needs every "
@@ -120,34 +84,34 @@ def _read_census(settings: Mapping[str, Any], notes: Notes) -> tuple[np.ndarray,
         )
     homes = (houses.outcome != NON_RESIDENTIAL).to_numpy()
     if use:
-        uses = read_sheet(settings["census"], [use], settings["options"]).text(use)
-        homes = residential_rows(uses, listed(settings["residential"]))
+        uses = read_sheet(request.census, [use], request.options).text(use)
+        homes = residential_rows(uses, listed(request.residential))
     if (occupied := ~homes & (people > 0)).any():
         notes.add(f"People live in structures that are not residential: {name_rows(people.index[occupied])}.")
     return np.column_stack([people] if areas is None else [people, areas]), homes
 
 
-def _sizes(sizes: Sequence[int] | None, steps: int, population: int) -> list[int]:
+def _sizes(sizes: Sequence[int], steps: int, population: int) -> list[int]:
     if population < 2:
         raise InputError(f"A sweep needs at least 2 structures to sample from, and there are {population}.")
-    for size in [] if sizes is None else sizes:
+    for size in sizes:
         read_as(whole(2, population), size, f"With {population:,} structures to sample from, one of --sizes")
-    return sorted(set(map(int, sizes))) if sizes is not None and len(sizes) else even_sizes(population, steps)
+    return sorted(set(sizes)) or even_sizes(population, steps)
 
 
-def _write(result: Sweep, settings: dict[str, Any], notes: Notes) -> None:
+def _write(result: Sweep, request: SweepRequest, notes: Notes) -> None:
     from ...reports.charts.figure import as_file
     from ...reports.survey.figures import sweep_figure
     from ...reports.survey.report import sweep_report
 
-    with results_folder("sweep", settings, notes) as folder:
+    with results_folder("sweep", request, notes) as folder:
         write_table(result.table, folder / "sweep.csv")
         if len(result.comparison):
             write_table(result.comparison, folder / "comparison.csv")
-        if settings["save_replicates"]:
+        if request.save_replicates:
             write_table(result.replicates, folder / "replicates.csv")
         chart = sweep_figure(result)
         (folder / "sweep.png").write_bytes(as_file(chart))
-        title = settings["title"] or source_name(settings["census"])
+        title = request.title or source_name(request.census)
         with separately("report.html"), atomic_file(folder / "report.html") as path:
             path.write_text(sweep_report(result, title, chart), encoding="utf-8")

@@ -1,6 +1,6 @@
 """Estimate a population from a T-square survey."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,64 +12,21 @@ from ...files.output import check_output
 from ...files.tables import about
 from ...models.surveys.fits import fit_tsquare, require_answers
 from ...models.surveys.results import EVERYONE, Estimate
-from ...models.surveys.tsquare import (
-    Distances,
-    area_per_house,
-    randomness_test,
-    tsquare_total,
-)
-from ...options.calls import old_takes
+from ...models.surveys.tsquare import Distances, area_per_house, randomness_test, tsquare_total
+from ...options.calls import takes
 from ...options.kinds import listed
-from ...options.reading import ReadOptions
-from ...options.survey import TSQUARE
-from ...options.types import FilePath, TableSource
+from ...options.survey import TSquareRequest
 from .counts import MISSING, UNUSED, Houses, meanings_of, read_houses
 from .estimates import assemble, write_estimate
-from .ground import GroundFiles
-from .settings import (
-    Names,
-    Notes,
-    Pairs,
-    Progress,
-    distinct,
-)
+from .ground import read_ground
+from .notes import Notes, distinct
 from .walks import read_walks
 
 _HOUSES = ("first", "second")
 
 
-@old_takes(TSQUARE)
-def tsquare(
-    survey: TableSource,
-    *,
-    area: TableSource,
-    people: Names,
-    point: Names | None = None,
-    first: Names | None = None,
-    second: Names | None = None,
-    distances: Names | None = None,
-    subgroup: Pairs | None = None,
-    status: Names | None = None,
-    codes: Pairs | None = None,
-    estimator: str = "tutorial",
-    roofs: TableSource | None = None,
-    structures: int | None = None,
-    earth: str = "wgs84",
-    axis_order: str | None = None,
-    area_layer: str | None = None,
-    max_gap: float | None = None,
-    crs: Any = None,
-    interval: str = "design",
-    level: float = 0.95,
-    replicates: int = 2000,
-    seed: int = 1,
-    save_replicates: bool = False,
-    title: str | None = None,
-    options: ReadOptions | None = None,
-    out: FilePath | None = None,
-    overwrite: bool = False,
-    progress: Progress = None,
-) -> Estimate:
+@takes(TSquareRequest)
+def tsquare(request: TSquareRequest) -> Estimate:
     """Estimate a population from a T-square survey.
 
     The distances from each random point to the nearest house, and from that house to its neighbour beyond
@@ -89,64 +46,55 @@ def tsquare(
     ...     "walks.csv", area="camp.gpx", people=["people_1", "people_2"], distances=["d1", "d2"]
     ... )  # doctest: +SKIP
     """
-    settings, notes = dict(locals()), Notes()
-    stops = {name: listed(settings[name]) for name in ("point", *_HOUSES)}
-    _check(settings, stops)
-    check_output(out, overwrite, [survey, roofs, area])
-    ground, mapped = GroundFiles(area, roofs, crs, area_layer, max_gap, options).read(notes)
+    notes, survey, distances = Notes(), request.survey, request.distances
+    if not distances:
+        distinct(map(",".join, request.stops.values()), "Each of --point, --first and --second")
+    check_output(request.out, request.overwrite, [survey, request.roofs, request.area])
+    ground, mapped = read_ground(request, notes)
     assert ground is not None
-    wanted = [name for names in (people, status, distances, *stops.values()) for name in listed(names)]
-    sheet = read_sheet(survey, wanted, options)
+    columns = (request.people, request.status, distances, *request.stops.values())
+    sheet = read_sheet(survey, [name for names in columns for name in listed(names)], request.options)
     with about(survey):
-        houses = _read_pairs(sheet, settings, notes)
-        rows = (
-            _taped(sheet, listed(distances), notes)
-            if distances
-            else read_walks(sheet, stops, ground, settings, notes)
-        )
-        walked, square_metres = _distances(rows), ground.square_metres(earth)
-        fits = fit_tsquare([house.counts for house in houses], walked, square_metres, replicates, seed)
+        houses = _read_pairs(sheet, request, notes)
+        rows = _taped(sheet, distances, notes) if distances else read_walks(sheet, ground, request, notes)
+        walked, square_metres = _distances(rows), ground.square_metres(request.earth)
+        counts = [house.counts for house in houses]
+        fits = fit_tsquare(counts, walked, square_metres, request.replicates, request.seed)
     notes.add(*sheet.notices)
     notes.checksums["survey"] = sheet.checksum
     for name, house in zip(_HOUSES, houses, strict=True):
         rows[[f"{name}_people", f"{name}_outcome"]] = house.counts[[EVERYONE]].assign(outcome=house.outcome)
-    details = _describe(walked, square_metres, len(mapped.frame) if mapped else structures, settings, notes)
+    structures = len(mapped.frame) if mapped else request.structures
+    details = _describe(walked, square_metres, structures, request, notes)
     details["people_per_house"] = np.nanmean(rows[["first_people", "second_people"]])
     details["t_rule_broken"] = None if distances else int((~rows["t_rule_kept"]).sum())
-    if estimator == "tutorial":
+    if request.estimator == "tutorial":
         notes.add(
             "The tutorial's estimator is a third too high where houses lie at random, and can be far too "
             "low where they are clumped. Byth's (--estimator byth) gives "
             f"{fits[EVERYONE, 'byth'][0].estimate:,.0f} people."
         )
-    result = assemble("tsquare", fits, rows, details, None, settings, notes)
-    if out is not None:
+    result = assemble("tsquare", fits, rows, details, None, request, notes)
+    if request.out is not None:
         from ...reports.survey.map import tsquare_map
 
         walks = None if distances else tsquare_map(ground, rows, mapped.places if mapped else None)
-        write_estimate(result, settings, notes, walks)
+        write_estimate(result, request, notes, walks)
     return result
 
 
-def _check(settings: Mapping[str, Any], stops: Mapping[str, list[str]]) -> None:
-    if any(stops.values()) if settings["distances"] else not all(stops.values()):
-        raise InputError("Give either all of --point, --first and --second, or --distances.")
-    if not settings["distances"]:
-        distinct(map(",".join, stops.values()), "Each of --point, --first and --second")
+def _two(names: Sequence[str], flag: str) -> list[str]:
+    if len(names) != 2:
+        raise InputError(f"{flag} takes two columns, for the first house and the second, not {len(names)}.")
+    return distinct(names, flag)
 
 
-def _two(names: Names | None, flag: str) -> list[str]:
-    if len(columns := listed(names)) != 2:
-        raise InputError(f"{flag} takes two columns, for the first house and the second, not {len(columns)}.")
-    return distinct(columns, flag)
-
-
-def _read_pairs(sheet: Sheet, settings: Mapping[str, Any], notes: Notes) -> list[Houses]:
+def _read_pairs(sheet: Sheet, request: TSquareRequest, notes: Notes) -> list[Houses]:
     """The first houses and the second. Reserve points that were never used leave the sheet."""
-    people = _two(settings["people"], "--people")
-    status = _two(settings["status"], "--status") if settings["status"] else [None, None]
-    subgroups = {name: _two(names, "--subgroup") for name, names in (settings["subgroup"] or {}).items()}
-    meanings = meanings_of(settings["codes"], settings["options"])
+    people = _two(request.people, "--people")
+    status = _two(request.status, "--status") if request.status else [None, None]
+    subgroups = {name: _two(names, "--subgroup") for name, names in (request.subgroup or {}).items()}
+    meanings = meanings_of(request.codes, request.options)
     houses = [
         read_houses(
             sheet,
@@ -176,7 +124,7 @@ def _read_pairs(sheet: Sheet, settings: Mapping[str, Any], notes: Notes) -> list
     return [Houses(house.counts[used], house.outcome[used]) for house in houses]
 
 
-def _taped(sheet: Sheet, names: list[str], notes: Notes) -> pd.DataFrame:
+def _taped(sheet: Sheet, names: Sequence[str], notes: Notes) -> pd.DataFrame:
     columns = zip(_HOUSES, _two(names, "--distances"), strict=True)
     rows = pd.DataFrame({f"{house}_distance": sheet.numbers(name) for house, name in columns})
     if (wrong := ~(rows >= 0).all(axis=1)).any():
@@ -200,10 +148,10 @@ def _distances(rows: pd.DataFrame) -> Distances:
 
 
 def _describe(
-    walked: Distances, area: float, mapped: int | None, settings: Mapping[str, Any], notes: Notes
+    walked: Distances, area: float, mapped: int | None, request: TSquareRequest, notes: Notes
 ) -> dict[str, Any]:
     """The houses implied, set against the mapped roofs and against a random scatter."""
-    houses = tsquare_total(walked, area, settings["estimator"])
+    houses = tsquare_total(walked, area, request.estimator)
     lower, upper = houses.design_interval(0.95)
     index, p_value = randomness_test(walked)
     notes.check(
@@ -227,8 +175,8 @@ def _describe(
         )
     return {
         "area_m2": area,
-        "earth": settings["earth"],
-        "area_per_house": area_per_house(walked, settings["estimator"]),
+        "earth": request.earth,
+        "area_per_house": area_per_house(walked, request.estimator),
         "houses": houses.estimate,
         "houses_lower": lower,
         "houses_upper": upper,

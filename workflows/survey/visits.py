@@ -1,7 +1,6 @@
 """Read a sheet that has one roof in each row."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -9,21 +8,28 @@ from ...files.field.odk import read_sheet, refuse_repeats
 from ...files.tables import about
 from ...models.surveys.results import EVERYONE
 from ...options.kinds import listed
+from ...options.survey import Counts
+from ...options.types import TableSource
 from .counts import Houses, meanings_of, read_houses
 from .frame import measured_areas
-from .settings import Notes, distinct
+from .notes import Notes, distinct
 
 
-def read_visits(settings: Mapping[str, Any], notes: Notes) -> tuple[Houses, pd.Series | None]:
+def read_visits(
+    source: TableSource,
+    request: Counts,
+    notes: Notes,
+    subgroups: Mapping[str, Sequence[str]] | None = None,
+    id_column: str | None = None,
+) -> tuple[Houses, pd.Series | None]:
     """The counts, and the roof areas if asked for. Each of several `people` columns is a subgroup too."""
-    people = distinct(listed(settings["people"]), "--people")
-    subgroups = {name: [name] for name in people if len(people) > 1 and name != EVERYONE}
-    subgroups |= settings.get("subgroup") or {}
-    status, roof_area, id_column = (settings.get(name) for name in ("status", "roof_area", "id"))
-    meanings = meanings_of(settings.get("codes"), settings["options"])
+    people = distinct(listed(request.people), "--people")
+    parts = {name: [name] for name in people if len(people) > 1 and name != EVERYONE}
+    subgroups, status, roof_area = {**parts, **(subgroups or {})}, request.status, request.roof_area
+    meanings = meanings_of(request.codes, request.options)
     wanted = [*people, *filter(None, (status, roof_area, id_column))]
-    sheet = read_sheet(settings["survey"], wanted, settings["options"])
-    with about(settings["survey"]):
+    sheet = read_sheet(source, wanted, request.options)
+    with about(source):
         if id_column:
             refuse_repeats(sheet.text(id_column))
         houses = read_houses(sheet, people, subgroups, status, meanings, notes)

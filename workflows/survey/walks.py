@@ -1,6 +1,5 @@
 """Place a T-square survey's points and houses on the ground, and check that the field rules were kept."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,21 @@ from ...files.field.odk import LAT_LON, LON_LAT, CoordinatePairs, Sheet
 from ...files.geo.vectors import parse_crs
 from ...models.coordinates import transform
 from ...models.surveys.geodesy import Area, angle_at, metres_between
-from .settings import Notes
+from ...options.survey import TSquareRequest
+from .notes import Notes
 
 ORDERS = {LON_LAT: "longitude then latitude", LAT_LON: "latitude then longitude"}
 _GPS_ERROR = 15.0  # metres that a handheld receiver may be out by
 _HOUSE_REACH = 200.0  # metres outside the area beyond which a house is a slip of the pen
 
 
-def read_walks(
-    sheet: Sheet, stops: Mapping[str, Sequence[str]], area: Area, settings: Mapping[str, Any], notes: Notes
-) -> pd.DataFrame:
+def read_walks(sheet: Sheet, area: Area, request: TSquareRequest, notes: Notes) -> pd.DataFrame:
     """The place of each point and its two houses, the distances between them, and the angle at the first."""
     walks, places = pd.DataFrame(index=sheet.frame.index), []
     read: dict[str, list[str]] = {}
-    for stop, names in stops.items():
+    for stop, names in request.stops.items():
         written = sheet.coordinates(names)
-        located, order = _locate(written, area, settings["axis_order"], settings["crs"], walks.index, notes)
+        located, order = _locate(written, area, request.axis_order, request.crs, walks.index, notes)
         _check_inside(area.metres_outside(located), stop == "point", written.label, walks.index, notes)
         walks[[f"{stop}_longitude", f"{stop}_latitude"]] = located
         places.append(located)
@@ -35,8 +33,8 @@ def read_walks(
         *(f"Coordinates in {', '.join(labels)} were read as {order}." for order, labels in read.items())
     )
     point, first, second = places
-    walks["first_distance"] = metres_between(point, first, settings["earth"])
-    walks["second_distance"] = metres_between(first, second, settings["earth"])
+    walks["first_distance"] = metres_between(point, first, request.earth)
+    walks["second_distance"] = metres_between(first, second, request.earth)
     walks["angle"] = angle_at(first, point, second)
     walks["t_rule_kept"] = ~(walks["angle"] < 90)
     broken, repeated = ~walks["t_rule_kept"], walks.duplicated(["point_longitude", "point_latitude"])

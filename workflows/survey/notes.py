@@ -1,6 +1,6 @@
 """Gather the notices of the survey calls, and write their folders."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,10 +9,7 @@ from typing import Any
 from ...errors import InputError
 from ...files.output import output_folder, write_run_record
 from ...files.tables import unused_flags
-
-Names = str | Sequence[str]
-Pairs = Mapping[str, Names] | Sequence[str] | str
-Progress = Callable[[str], None] | None
+from ...options.common import Output
 
 
 @dataclass
@@ -41,13 +38,13 @@ class Notes:
 
 @contextmanager
 def results_folder(
-    command: str, settings: dict[str, Any], notes: Notes, extra: Mapping[str, Any] | None = None
+    command: str, request: Output, notes: Notes, extra: Mapping[str, Any] | None = None
 ) -> Iterator[Path]:
     """A staging folder, which gains the record of the run and then takes the place of `out`."""
-    if settings["progress"]:
-        settings["progress"]("Writing the results")
-    recorded = {name: _as_flag(value) for name, value in settings.items()}
-    with output_folder(settings["out"], settings["overwrite"]) as folder:
+    assert request.out is not None
+    request.say("Writing the results")
+    recorded = {name: _as_flag(value) for name, value in request.values().items()}
+    with output_folder(request.out, request.overwrite) as folder:
         yield folder
         write_run_record(
             folder,
