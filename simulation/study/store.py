@@ -65,13 +65,7 @@ def read_manifest(folder: Path) -> Manifest:
     if not holds_study(folder):
         cause = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
         raise InputError(f"{folder} {cause}. Give the folder that `popspde study --out` wrote.")
-    with reading(folder / MANIFEST, "Restore it from a copy or from another shard.") as path:
-        content = json.loads(path.read_text(encoding="utf-8-sig"))
-        if content["format"] > FORMAT:
-            raise InputError(
-                f"{folder} is in study format {content['format']}, and this popspde reads up to {FORMAT}. "
-                "Upgrade popspde."
-            )
+    with reading_manifest(folder / MANIFEST, "study", FORMAT) as content:
         listed = content["plan"]
         plan = StudyPlan.checked(
             listed["methods"], listed["survey"], listed["satellite"], listed["replicates"]
@@ -94,18 +88,18 @@ def read_records(folder: Path, manifest: Manifest) -> dict[FitKey, FitRecord]:
 
 def read_study(folder: Path) -> Study:
     manifest, mend = read_manifest(folder), "Run the study's command again to restore it."
-    with reading(folder / "mesh.json", mend) as path:
-        content = json.loads(path.read_text(encoding="utf-8-sig"))
+    with _reading(folder / "mesh.json", mend) as path:
+        content = _read_json(path)
         mesh = Mesh(content["vertices"], content["triangles"])
-    with reading(folder / "population.parquet", mend) as path:
+    with _reading(folder / "population.parquet", mend) as path:
         population = pd.read_parquet(path)
     return Study(manifest, population, mesh, read_records(folder, manifest))
 
 
 def _read_record(path: Path, key: FitKey, fingerprint: str) -> FitRecord:
     mend = "Delete it and run the study's command again."
-    with reading(path, mend):
-        content = json.loads(path.read_text(encoding="utf-8-sig"))
+    with _reading(path, mend):
+        content = _read_json(path)
         if content.pop("study") != fingerprint:
             raise InputError(f"{path} was made with other settings than those in {MANIFEST}. {mend}")
         if (named := FitKey(*(content.pop(name) for name in _KEY))) != key:
@@ -118,13 +112,30 @@ def _fingerprint(manifest: Manifest) -> str:
 
 
 @contextmanager
-def reading(path: Path, mend: str) -> Iterator[Path]:
+def _reading(path: Path, mend: str) -> Iterator[Path]:
     try:
         yield path
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is missing or damaged ({type(error).__name__}: {error}). {mend}") from error
+
+
+@contextmanager
+def reading_manifest(path: Path, kind: str, newest: int) -> Iterator[dict[str, Any]]:
+    """The content of study.json or sweep.json, unless its format is later than `newest`."""
+    with _reading(path, "Restore it from a copy or from another shard."):
+        content = _read_json(path)
+        if content["format"] > newest:
+            raise InputError(
+                f"{path.parent} is in {kind} format {content['format']}, and this popspde reads up to "
+                f"{newest}. Upgrade popspde."
+            )
+        yield content
+
+
+def _read_json(path: Path) -> Any:
+    return json.loads(path.read_text(encoding="utf-8-sig"))
 
 
 def write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:

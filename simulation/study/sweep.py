@@ -1,7 +1,6 @@
 """A sweep: one whole study for each combination of the values of some settings."""
 
 import hashlib
-import json
 from dataclasses import dataclass, fields
 from itertools import product
 from pathlib import Path
@@ -12,7 +11,7 @@ import pandas as pd
 from ...errors import InputError
 from ...options.study import StudyRequest
 from ...options.sweep import spell
-from .store import reading, write_json
+from .store import reading_manifest, write_json
 from .tables import StudyTables
 
 FORMAT = 1
@@ -78,13 +77,7 @@ def read_sweep(folder: Path) -> StudySweep:
     """The folder's sweep, which is empty if it holds none."""
     if not holds_sweep(folder):
         return StudySweep({})
-    with reading(folder / MANIFEST, "Restore it from a copy or from another shard.") as path:
-        content = json.loads(path.read_text(encoding="utf-8-sig"))
-        if content["format"] > FORMAT:
-            raise InputError(
-                f"{folder} is in sweep format {content['format']}, and this popspde reads up to {FORMAT}. "
-                "Upgrade popspde."
-            )
+    with reading_manifest(folder / MANIFEST, "sweep", FORMAT) as content:
         try:
             return StudySweep(StudyRequest.declared["sweep"].read(dict(content["values"])))
         except InputError as error:

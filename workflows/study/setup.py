@@ -174,6 +174,6 @@ def _checksum(population: pd.DataFrame, experiment: Experiment) -> str:
     return digest.hexdigest()[:16]
 
 
-def _as_stored(settings: dict[str, Any]) -> dict[str, Any]:
+def _as_stored(content: dict[str, Any]) -> dict[str, Any]:
     """Tuples become lists, so that settings compare equal to their saved copy."""
-    return json.loads(json.dumps(settings))
+    return json.loads(json.dumps(content))

@@ -38,25 +38,10 @@ def roofs(request: RoofsRequest) -> Estimate:
     >>> round(popspde.survey.roofs(sheet, people="people", structures=100).estimate)
     400
     """
-    notes, survey, scale = Notes(), request.survey, request.scale
+    notes, survey = Notes(), request.survey
     check_output(request.out, request.overwrite, [survey, request.roofs, request.area])
     houses, areas = read_visits(survey, request, notes, request.subgroup, request.id)
-    counts, totals = read_frame(request, notes)
-    sampled = sampled_from(houses.outcome, counts, request.sampled, scale, notes)
-    population, visited = round(counts.get(sampled, counts[scale])), int((houses.outcome != UNUSED).sum())
-    if visited > population:
-        with about(survey):
-            raise InputError(
-                f"The survey has {visited:,} roofs (to row {houses.outcome.index[-1]}), but there are only "
-                f"{population:,} to sample from. Check --roofs or --structures, and look for repeated rows."
-            )
-    if areas is not None and scale not in totals:
-        raise InputError(
-            f"--roof-area needs the roof area of {scale} structures: give --roof-area-field, "
-            "--total-roof-area or roofs as "
-            f"polygons{', with --use or --residential-area-share' if scale == 'residential' else ''}."
-        )
-    to = FrameTotals(counts[scale], population, totals.get(scale))
+    to, sampled = _sampling_frame(houses, request, notes)
     with about(survey):
         fits = fit_roofs(houses.counts, areas, to, request.replicates, request.seed)
     _check_response(houses, fits[EVERYONE, request.estimator][0].estimate, notes)
@@ -67,15 +52,36 @@ def roofs(request: RoofsRequest) -> Estimate:
         "missing": int((houses.outcome == MISSING).sum()),
         "structures": to.structures,
         "total_roof_area": to.area,
-        "scale": scale,
+        "scale": request.scale,
         "sampled": sampled,
     }
     rows = houses.counts.add_prefix("people_").rename(columns={f"people_{EVERYONE}": "people"})
     rows = rows.assign(outcome=houses.outcome, **({} if areas is None else {"roof_area": areas}))
-    result = assemble("roofs", fits, rows, details, population, request, notes)
+    result = assemble("roofs", fits, rows, details, to.population, request, notes)
     if request.out is not None:
         write_estimate(result, request, notes)
     return result
+
+
+def _sampling_frame(houses: Houses, request: RoofsRequest, notes: Notes) -> tuple[FrameTotals, str]:
+    """What the sample is scaled up to, and which structures it was drawn from."""
+    scale = request.scale
+    counts, totals = read_frame(request, notes)
+    sampled = sampled_from(houses.outcome, counts, request.sampled, scale, notes)
+    population, visited = round(counts.get(sampled, counts[scale])), int((houses.outcome != UNUSED).sum())
+    if visited > population:
+        with about(request.survey):
+            raise InputError(
+                f"The survey has {visited:,} roofs (to row {houses.outcome.index[-1]}), but there are only "
+                f"{population:,} to sample from. Check --roofs or --structures, and look for repeated rows."
+            )
+    if request.roof_area and scale not in totals:
+        raise InputError(
+            f"--roof-area needs the roof area of {scale} structures: give --roof-area-field, "
+            "--total-roof-area or roofs as "
+            f"polygons{', with --use or --residential-area-share' if scale == 'residential' else ''}."
+        )
+    return FrameTotals(counts[scale], population, totals.get(scale)), sampled
 
 
 def _check_response(houses: Houses, estimate: float, notes: Notes) -> None:

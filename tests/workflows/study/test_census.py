@@ -93,7 +93,7 @@ def test_the_command_thins_real_counts_and_repeats_from_its_settings(census, tmp
         ({"people": "gappy"}, "'gappy' is empty in row.* true people of every unit"),
         ({"x": None, "y": None, "crs": None}, "needs the place of each unit"),
         ({"crs": None}, "Name it with --crs"),
-        ({"sweep": {"field_sd": [1, 2]}}, "population is given, so field_sd has no effect"),
+        ({"sweep": {"field_sd": [1, 2]}}, "population is given, so field_sd has no effect. Sweep another"),
         ({"sweep": {"size": [100]}}, "--census or --size, not both"),
     ],
 )
