@@ -1,6 +1,6 @@
 """The commands. This file imports nothing, so that `popspde --help` is instant."""
 
-# Each has its purpose, and its declarations as MODULE:NAME within `popspde.options`.
+# Each has its purpose, and its request as MODULE:CLASS within `popspde.options`.
 COMMANDS = {
     "prepare": (
         "Build a table of units from boundaries, a survey, footprints and rasters",

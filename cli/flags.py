@@ -14,8 +14,7 @@ _JSON = section("output", Option("json", SWITCH, "print the result as JSON, and 
 
 
 def flags_of(command: str) -> Options:
-    declared: Options = resolve_name(f"popspde.options.{COMMANDS[command][1]}")
-    declared = getattr(declared, "declared", declared)
+    declared: Options = resolve_name(f"popspde.options.{COMMANDS[command][1]}").declared
     flags = {name: option for name, option in declared.items() if not option.python_only}
     return (
         flags | (_JSON if command.startswith("survey") else {}) | (READING if "options" in declared else {})

@@ -160,15 +160,15 @@ class PopulationFit:
         """The latest total by the survey's weighted people per building, with no model and no undercount."""
         return design_estimate(self.table)
 
-    def score_weights(self, rows: Array) -> Array | None:
-        """Weights that let the head counts at these positions stand for the unsurveyed places, if any."""
-        weights = score_weights(self.evidence.counts[WEIGHTS].to_numpy())
-        return None if weights is None else weights[rows]
-
     def pointwise(self) -> pd.DataFrame:
-        """For each surveyed unit with people: its leave-one-out scores, and the parts of WAIC and DIC."""
+        """For each head count above 0: its leave-one-out scores, and the parts of WAIC and DIC.
+
+        With unequal survey weights, the column `weight` lets them stand for the unsurveyed places.
+        """
         with serial_blas():
-            return judged_pointwise(self.method, self.evidence.counts)
+            table = judged_pointwise(self.method, self.evidence.counts)
+        weights = score_weights(self.evidence.counts[WEIGHTS].to_numpy())
+        return table if weights is None else table.assign(weight=weights[table["position"]])
 
     def sampler(
         self, *, draws: int | None = None, seed: int | None = None, level: float | None = None

@@ -10,9 +10,8 @@ from functools import wraps
 from inspect import Parameter
 from typing import Any, ParamSpec, TypeVar, cast
 
-from .option import Option, Options, read_options, refuse_unknown
+from .option import Option, Options, refuse_unknown
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
 Asked = TypeVar("Asked")
 Result = TypeVar("Result")
@@ -72,32 +71,6 @@ def _parameter(option: Option) -> Parameter:
     kind = Parameter.POSITIONAL_OR_KEYWORD if option.positional_in_python else Parameter.KEYWORD_ONLY
     default = Parameter.empty if option.required else option.default
     return Parameter(option.name, kind, default=default, annotation=option.type)
-
-
-def old_takes(options: Options) -> Callable[[Function], Function]:
-    """Check a function's arguments before it runs, and write the Parameters section of its docstring."""
-
-    def decorate(function: Function) -> Function:
-        signature = inspect.signature(function)
-
-        @wraps(function)
-        def checked(*args: Any, **given: Any) -> Any:
-            for name in given:
-                refuse_unknown(name, options)
-            arguments = read_options(options, signature.bind(*args, **given).arguments)
-            token = _RUNNING.set(Call(arguments))
-            try:
-                return function(**arguments)
-            finally:
-                _RUNNING.reset(token)
-
-        entries = "\n".join(_entry(options[name]) for name in signature.parameters)
-        text = inspect.getdoc(function) or ""
-        checked.__doc__ = text.replace("\nReturns\n", f"\nParameters\n----------\n{entries}\n\nReturns\n", 1)
-        checked.options = options  # type: ignore[attr-defined]
-        return cast(Function, checked)
-
-    return decorate
 
 
 def _entry(option: Option) -> str:

@@ -5,7 +5,6 @@ from typing import Any
 
 from ..errors import InputError
 from .kinds import COLUMN, CRS, PATH, SWITCH, TEXT, VECTOR, several, share, such_that, whole
-from .option import Option
 from .reading import ReadOptions
 from .request import Request, option
 from .types import FilePath, Progress, TableSource
@@ -42,10 +41,6 @@ class Output(Request):
             self.progress(message)
 
 
-READ_OPTIONS, OUTPUT = Reading.declared, Output.declared
-OPTIONAL_OUTPUT = OUTPUT | {"out": replace(OUTPUT["out"], required_flag=False)}
-
-
 class Boundaries(Request):
     boundaries: TableSource | None = option(
         VECTOR, "polygons of the units, joined on their id", section="units"
@@ -66,8 +61,8 @@ LEVEL = share()
 FORMATS = option(
     several(replace(TEXT, convert=_format), commas=False), "formats to write as well as CSV: xlsx, gpkg", ()
 )
-ASSUMED_CRS = Option("crs", CRS, "coordinate system of any input that states none, such as EPSG:32633")
+ASSUMED_CRS = option(CRS, "coordinate system of any input that states none, such as EPSG:32633")
 
 
 def seed(default: int) -> Any:
-    return Option("seed", whole(0), "seed of all random numbers", default)
+    return option(whole(0), "seed of all random numbers", default)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from difflib import get_close_matches
-from typing import Any, ClassVar
+from typing import Any
 
 from ..errors import InputError, name_some
 from ..models.registry import models_taking, unit_models
@@ -114,16 +114,3 @@ def changed(options: Options, values: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_empty(value: object) -> bool:
     return isinstance(value, tuple | dict) and not value
-
-
-class Settings:
-    """The base of a frozen dataclass whose fields take their defaults and checks from `options`."""
-
-    options: ClassVar[Options]
-
-    def __init__(self, **given: Any) -> None:
-        vars(self).update(read_options(self.options, given))
-        self.check()
-
-    def check(self) -> None:
-        """Refuse values that cannot go together."""

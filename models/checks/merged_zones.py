@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...spde.inference.check import Finding
+from .. import scores
 
 METHODS = {"model": "This model", "buildings": "Shares by buildings", "forest": "Random forest"}
 FEWEST_ZONES, FEWEST_TO_JUDGE = 6, 30
@@ -13,14 +14,12 @@ _MUCH_WORSE = 1.15
 
 def validation_scores(zones: pd.DataFrame) -> pd.DataFrame:
     """For each method: its mean absolute error, that over the mean total, and the model's coverage."""
-    errors = zones[list(METHODS)].sub(zones["total"], axis=0).abs().mean()
-    held = zones["total"].between(zones["lower"] - 0.5, zones["upper"] + 0.5).mean()
-    scores = {
-        "mae": errors,
-        "relative_mae": errors / zones["total"].mean(),
-        "coverage": pd.Series({"model": held}),
-    }
-    return pd.DataFrame(scores, index=list(METHODS)).rename_axis("method").reset_index()
+    totals = zones["total"]
+    table = pd.DataFrame(
+        {"method": list(METHODS), "mae": [scores.mae(zones[name], totals) for name in METHODS]}
+    )
+    held = scores.coverage(zones["lower"] - 0.5, zones["upper"] + 0.5, totals)
+    return table.assign(relative_mae=table["mae"] / totals.mean(), coverage=pd.Series([held]))
 
 
 def validation_findings(zones: pd.DataFrame | None) -> Iterator[Finding]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from .. import scores
 from ..draws.summaries import ratio
 from .data.design import StratumMeans
 from .data.roster import Roster
@@ -143,23 +144,13 @@ def _projections(fit: HouseholdFit, rng: np.random.Generator) -> pd.DataFrame:
 def _score(points: pd.DataFrame) -> dict[str, float]:
     """The paper's measures of observed minus predicted, also as shares of the prediction."""
     count, observed, predicted = (points[name].to_numpy() for name in ("count", "observed", "predicted"))
-
-    def mean(values: np.ndarray) -> float:
-        return float(np.average(values, weights=count))
-
-    def covariance(one: np.ndarray, other: np.ndarray) -> float:
-        total = count.sum()
-        return mean((one - mean(one)) * (other - mean(other))) * total / (total - 1) if total > 1 else np.nan
-
-    scores: dict[str, float] = {"count": int(count.sum())}
-    for suffix, residual in (("", observed - predicted), ("_relative", ratio(observed, predicted) - 1)):
-        scores[f"bias{suffix}"] = mean(residual)
-        scores[f"imprecision{suffix}"] = covariance(residual, residual) ** 0.5
-        scores[f"inaccuracy{suffix}"] = mean(np.abs(residual))
-    varies = np.ptp(observed) > 0 and np.ptp(predicted) > 0
-    spreads = covariance(observed, observed) * covariance(predicted, predicted)
-    scores["r_squared"] = covariance(observed, predicted) ** 2 / spreads if varies else np.nan
-    for name, bounds in (("coverage_95", ["lower", "upper"]), ("coverage_50", ["lower_50", "upper_50"])):
-        lower, upper = points[bounds].to_numpy().T
-        scores[name] = np.nan if np.isnan(lower).any() else mean((lower <= observed) & (observed <= upper))
-    return scores
+    found: dict[str, float] = {"count": (total := int(count.sum()))}
+    for suffix, pair in (("", (observed, predicted)), ("_relative", (ratio(observed, predicted), 1))):
+        found[f"bias{suffix}"] = bias = scores.bias(*pair, count)
+        spread = scores.rmse(pair[0] - bias, pair[1], count)
+        found[f"imprecision{suffix}"] = spread * (total / (total - 1)) ** 0.5 if total > 1 else np.nan
+        found[f"inaccuracy{suffix}"] = scores.mae(*pair, count)
+    found["r_squared"] = scores.correlation(observed, predicted, count) ** 2
+    for name, lower, upper in (("coverage_95", "lower", "upper"), ("coverage_50", "lower_50", "upper_50")):
+        found[name] = scores.coverage(points[lower], points[upper], observed, count)
+    return found

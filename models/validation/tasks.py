@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import ConvergenceError
 from ...workers.work import DIED, Work
-from ..checks.information import criteria_of
+from ..checks.information import criteria
 from .forecasts import Forecaster, ModelForecaster
 from .held_out import FIT_FAILURES, FoldScorer, ScoredFold
 
@@ -74,6 +74,7 @@ class ValidationWork(Work):
             pointwise = fit.pointwise().set_index("position")
         except FIT_FAILURES as error:
             return WholeFit.failed(model, error)
-        criteria = criteria_of(pointwise, fit.score_weights(pointwise.index.to_numpy()))
         columns = ["model", "people", "loo_mean", "loo_typical", "log_cpo", "pit"]
-        return WholeFit({"model": model, **criteria}, pointwise.assign(model=model)[columns], (*fit.notices,))
+        return WholeFit(
+            {"model": model, **criteria(pointwise)}, pointwise.assign(model=model)[columns], (*fit.notices,)
+        )

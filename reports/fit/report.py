@@ -11,7 +11,7 @@ import pandas as pd
 from ... import __version__
 from ...errors import name_some
 from ...files.output import atomic_file
-from ...models.checks.information import criteria_of
+from ...models.checks.information import criteria
 from ...models.data.units import UNDERCOUNT
 from ...models.data.weights import weighted_median
 from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
@@ -258,8 +258,8 @@ def _by_name(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _validation(page: Page, contents: Contents, figures: dict[str, Callable[[], Captioned]]) -> None:
     pointwise = contents.fitted.pointwise
-    weights = contents.fit.score_weights(pointwise["position"].to_numpy())
-    scores, counted = criteria_of(pointwise, weights), pointwise["people"].to_numpy()
+    weights = pointwise["weight"].to_numpy() if "weight" in pointwise else None
+    scores, counted = criteria(pointwise), pointwise["people"].to_numpy()
     mean = float(np.average(counted, weights=weights))
     page.heading("Validation").paragraph(
         f"Each of the {len(pointwise):,} surveyed {contents.counted} with people was predicted as if it "

@@ -1,11 +1,10 @@
 """What the methods note says of the fit. No figure here is of a single unit."""
 
-import numpy as np
-
-from ...models.checks.information import criteria_of
+from ...models.checks.information import criteria
 from ...models.checks.merged_zones import validation_scores
 from ...models.data.units import PEOPLE, UNIT
 from ...models.draws.zones import Zoning
+from ...models.scores import mean, relative_error
 from ...reports.release.contents import FitFacts, Scores
 from ...results.fitted import Fitted
 from ...spde.inference.check import Check
@@ -55,7 +54,9 @@ def _scores(fitted: Fitted) -> Scores | None:
     pointwise = fitted.pointwise
     if len(pointwise) < _FEWEST_SCORED:
         return None
-    weights = fitted.model.score_weights(pointwise["position"].to_numpy())
-    scores, counted = criteria_of(pointwise, weights), np.average(pointwise["people"], weights=weights)
-    bias = np.average(pointwise["loo_mean"], weights=weights) / counted - 1
-    return Scores(len(pointwise), scores["loo_mae"] / counted, bias, scores["pit_coverage"])
+    found, people, weights = criteria(pointwise), pointwise["people"], pointwise.get("weight")
+    error, bias = (
+        found["loo_mae"] / mean(people, weights),
+        relative_error(pointwise["loo_mean"], people, weights),
+    )
+    return Scores(len(pointwise), error, bias, found["pit_coverage"])
