@@ -1,35 +1,31 @@
 """The default model on small jobs cut from complete censuses: one region, and at most 600 units.
 
-python benchmarks/accuracy/small_jobs.py SHARED_DIR [--jobs 300] [--seed 0]
+python benchmarks/accuracy/small_jobs.py FOLDER [--tables A,B] [--jobs 300] [--seed 101]
+
+FOLDER holds a CSV table for each census, in the form that census_tables.py states.
 """
 
-import argparse
 import os
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from censuses import scoring
+from census_tables import coordinate_options, covariates_of, find_tables, parser_for, present, read_census
 
 import popspde
 
 MOST_UNITS, FEWEST_SURVEYED = 600, 30
 
 
-@cache
-def census(shared, name):
-    return scoring(shared).load(name)
-
-
-def one_job(shared, seed, number):
+def one_job(paths, seed, number):
     """Half of the jobs survey 30 units, and the others up to half of their units."""
-    score, random = scoring(shared), np.random.default_rng([seed, number])
-    name = random.choice(sorted(path.name.split(".")[0] for path in score.TABLES.iterdir()))
-    sizes = census(shared, name)["region"].value_counts().sort_index()
+    random = np.random.default_rng([seed, number])
+    name = random.choice(list(paths))
+    census = read_census(paths[name])
+    sizes = census["region"].value_counts().sort_index()
     region = random.choice(sizes.index[sizes >= 2 * FEWEST_SURVEYED])
-    units = census(shared, name).query("region == @region")
+    units = census[census["region"] == region]
     units = units.iloc[np.sort(random.permutation(len(units))[:MOST_UNITS])]
     count = FEWEST_SURVEYED if number % 2 else random.integers(FEWEST_SURVEYED, len(units) // 2 + 1)
     surveyed, truth = random.permutation(len(units)) < count, units["people"].to_numpy()
@@ -37,9 +33,9 @@ def one_job(shared, seed, number):
         units.assign(people=units["people"].where(surveyed)),
         people="people",
         buildings="buildings",
-        covariates=[column for column in score.covariates(units) if units[column].nunique() > 1],
-        groups=[column for column in ("district", "settlement") if column in units],
-        **({"x": "lon", "y": "lat"} if "lon" in units else {}),
+        covariates=[column for column in covariates_of(units) if units[column].nunique() > 1],
+        groups=present(units, "district", "settlement"),
+        **coordinate_options(units),
     )
     ratio, whole = fit.units["mean"].to_numpy()[~surveyed].sum() / truth[~surveyed].sum(), fit.totals.iloc[0]
     covered = whole["lower"] <= truth.sum() <= whole["upper"]
@@ -47,14 +43,13 @@ def one_job(shared, seed, number):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder that holds censuses/")
+    parser = parser_for(__doc__)
     parser.add_argument("--jobs", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=101)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args()
     with ProcessPoolExecutor(args.workers) as pool:
-        jobs = pd.DataFrame(pool.map(partial(one_job, args.shared, args.seed), range(args.jobs)))
+        jobs = pd.DataFrame(pool.map(partial(one_job, find_tables(args), args.seed), range(args.jobs)))
     factor = np.maximum(jobs["ratio"], 1 / jobs["ratio"])
     print(f"{len(jobs)} jobs ended in an estimate. The unsurveyed people are off by a factor of")
     print(f"{factor.median():.3f} in the median, and {factor.max():.2f} at worst.")
