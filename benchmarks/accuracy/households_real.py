@@ -1,10 +1,20 @@
 """The household model on real files: held-out coverage in Pakistan, and memory and sums in Ghana.
 
-    python benchmarks/accuracy/households_real.py ../shared/data [pakistan|ghana]
+    python benchmarks/accuracy/households_real.py pakistan ROSTER
+    python benchmarks/accuracy/households_real.py ghana FOLDER
+
+ROSTER is a CSV table of persons with the columns hhcode, age, sex, Province, Region (urban or rural) and PSU.
+FOLDER holds four files:
+
+    persons_synthetic.csv.gz      Persons, with the columns hhid, age, sex and region.
+    buildings.tif                 Buildings in each cell.
+    regions.geojson               The regions' polygons, with the column name.
+    region_population_2010.csv    A column of the regions' names, and one of their people.
 
 The exit status is 1 if a target is missed.
 """
 
+import argparse
 import resource
 import subprocess
 import sys
@@ -26,8 +36,8 @@ from popspde.models.households.validation import validate
 SPLITS = 5
 
 
-def pakistan(data: Path) -> bool:
-    persons = pd.read_csv(data / "pakistan/persons.csv.gz")
+def pakistan(roster_file: Path) -> bool:
+    persons = pd.read_csv(roster_file)
     columns, met = Columns(["hhcode"], "age", "sex", "Province", settlement="Region"), True
     for cluster in (None, "PSU"):
         roster = build_roster(persons, replace(columns, cluster=cluster))
@@ -44,8 +54,7 @@ def pakistan(data: Path) -> bool:
     return met
 
 
-def ghana(data: Path) -> bool:
-    files = data / "ghana"
+def ghana(files: Path) -> bool:
     flags = {"household": "hhid", "age": "age", "sex": "sex", "region": "region", "region-field": "name"}
     flags |= {"buildings": files / "buildings.tif", "regions": files / "regions.geojson"}
     flags |= {"projections": files / "region_population_2010.csv"}
@@ -78,5 +87,8 @@ def sum_errors(out: Path, regions: gpd.GeoDataFrame) -> tuple[float, float]:
 
 if __name__ == "__main__":
     checks = {"pakistan": pakistan, "ghana": ghana}
-    outcomes = [checks[name](Path(sys.argv[1])) for name in sys.argv[2:] or checks]
-    sys.exit(0 if all(outcomes) else 1)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("case", choices=checks)
+    parser.add_argument("data", type=Path, help="ROSTER or FOLDER")
+    args = parser.parse_args()
+    sys.exit(0 if checks[args.case](args.data) else 1)

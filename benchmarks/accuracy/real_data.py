@@ -1,10 +1,17 @@
 """Held-out accuracy on real data, as the Markdown tables of docs/accuracy.md.
 
-python benchmarks/accuracy/real_data.py SHARED_DIR [--only cameroon|png|nigeria|refits]
+python benchmarks/accuracy/real_data.py cameroon|refits|png|nigeria TABLE
+
+TABLE is a CSV file with one row for each unit, and these columns. docs/accuracy.md names the sources.
+
+    cameroon    people, buildings, lon, lat; the labels region, settlement, source (the survey) and fold;
+                the covariates conflict, explosions, water, herbaceous, roads, markets, slope and lights.
+    refits      The same table. This case compares leave-one-out scores with those of real refits.
+    png         TOTPOP2000 (people), REGHH (households), PROV_KEY, geom_lon and geom_lat.
+    nigeria     N (people), A (settled hectares), x1 to x6, and the labels type, region, state and local.
 """
 
 import argparse
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -111,8 +118,8 @@ def overall(result, level=None):
         yield row
 
 
-def cameroon_inputs(shared):
-    frame = pd.read_csv(shared / "reference/tables/cameroon.csv.gz")
+def cameroon_inputs(path):
+    frame = pd.read_csv(path)
     settings = ModelSettings(
         people="people",
         buildings="buildings",
@@ -124,8 +131,8 @@ def cameroon_inputs(shared):
     return frame, settings
 
 
-def cameroon(shared):
-    frame, settings = cameroon_inputs(shared)
+def cameroon(path):
+    frame, settings = cameroon_inputs(path)
     folds = make_folds(frame, np.ones(len(frame), dtype=bool), Split(scheme="column", by="fold"), 0)
     _, result = compare(frame, settings, folds, ["region"])
     places = Projection.suited_to(frame, "lon", "lat", None).apply(frame, "lon", "lat")
@@ -145,9 +152,9 @@ def hidings(households, random):
     }
 
 
-def png(shared):
+def png(path):
     columns = {"TOTPOP2000": "people", "REGHH": "households", "PROV_KEY": "province"}
-    frame = pd.read_csv(shared / "data/png/census_units_2000.csv.gz").rename(columns=columns)
+    frame = pd.read_csv(path).rename(columns=columns)
     frame = frame[[*columns.values(), "geom_lon", "geom_lat"]].dropna().reset_index(drop=True)
     settings = ModelSettings(
         people="people", buildings="buildings", x="geom_lon", y="geom_lat", groups=["province"]
@@ -183,8 +190,8 @@ def flag_scores(flagged, hidden):
     }
 
 
-def nigeria(shared):
-    frame = pd.read_csv(shared / "data/nigeria/microcensus.csv")
+def nigeria(path):
+    frame = pd.read_csv(path)
     settings = ModelSettings(
         people="N",
         buildings="A",
@@ -195,9 +202,9 @@ def nigeria(shared):
     show(f"Nigeria: {folds.description}.", overall(compare(frame, settings, folds, ["region"])[1], "region"))
 
 
-def refits(shared):
+def refits(path):
     """CPO and PIT from one fit, against a new fit without each unit."""
-    frame, settings = cameroon_inputs(shared)
+    frame, settings = cameroon_inputs(path)
     frame = frame.sample(REFITTED, random_state=0).reset_index(drop=True)
     rows = []
     for model in ("bhm", "joint"):
@@ -226,15 +233,12 @@ def refits(shared):
 
 
 def main():
-    parts = {"cameroon": cameroon, "png": png, "nigeria": nigeria}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder that holds data/ and reference/")
-    parser.add_argument("--only", choices=[*parts, "refits"], help="refits runs only when asked for")
+    cases = {case.__name__: case for case in (cameroon, refits, png, nigeria)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("case", choices=cases)
+    parser.add_argument("table", type=Path)
     args = parser.parse_args()
-    if not (args.shared / "data").is_dir() or not (args.shared / "reference").is_dir():
-        sys.exit(f"{args.shared} does not hold data/ and reference/.")
-    for name in [args.only] if args.only else parts:
-        parts.get(name, refits)(args.shared)
+    cases[args.case](args.table)
 
 
 if __name__ == "__main__":

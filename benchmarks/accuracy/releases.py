@@ -1,6 +1,17 @@
-"""What can be read back from a release, and its peak memory and page size, for docs/publish.md.
+"""What can be read back from a release, and its peak memory and page size, for docs/accuracy.md.
 
-python benchmarks/accuracy/releases.py SHARED_DIR island|cameroon|png|ghana [--keep FOLDER]
+python benchmarks/accuracy/releases.py island|cameroon|png|ghana [DATA] [--keep FOLDER]
+
+The island is simulated and needs no DATA. docs/accuracy.md names the sources of the others.
+
+    cameroon    A folder. enumeration_areas.gpkg has the polygons and their ID. enumeration_areas.csv has ID,
+                Imputed_LHHSIZE (people), Total_Building_Count, lon, lat, Settlement_Type, Region_Name,
+                Department, mean.CMR_viirs_100m_2020, mean.CMR_osm_dst_mktplaces and
+                mean.CMR_buildings_mean_area.
+    png         A CSV table with OBJECTID, TOTPOP2000 (people), REGHH (households), geom_lon, geom_lat,
+                PROV_KEY, DIST_NO, LLG_NO, WARD_NO and WARD_NAME.
+    ghana       A folder with buildings.tif (counts), regions.geojson (name, adm1_code) and
+                persons_synthetic.csv.gz (region, age, sex).
 
 Cameroon has no raster of buildings, so each area's buildings are spread evenly over its cells. Ghana has no
 survey, so its units are squares of cells with simulated counts; its shares come from the synthetic roster.
@@ -64,7 +75,7 @@ def read_back(work, fit, shapes, buildings):
         )
 
 
-def island(shared, work):
+def island(data, work):
     units = popspde.simulate(out=work / "island", overwrite=True).units
     boundaries = work / "island/boundaries.gpkg"
     choices = {"covariates": "auto", "canopy": "canopy", "totals_by": ["province", "district"]}
@@ -73,10 +84,10 @@ def island(shared, work):
     read_back(work, fit, shapes, work / "island/buildings.tif")
 
 
-def cameroon(shared, work):
+def cameroon(data, work):
     names = {"ID": "id", "Imputed_LHHSIZE": "people", "Total_Building_Count": "buildings"}
-    units = pd.read_csv(shared / "data/cameroon/enumeration_areas.csv").rename(columns=names)
-    areas = gpd.read_file(shared / "data/cameroon/enumeration_areas.gpkg").to_crs(4326).set_index("ID")
+    units = pd.read_csv(data / "enumeration_areas.csv").rename(columns=names)
+    areas = gpd.read_file(data / "enumeration_areas.gpkg").to_crs(4326).set_index("ID")
     shapes = areas.geometry.make_valid()[units["id"].astype(areas.index.dtype)].to_numpy()
     (west, south, east, north), side = shapely.total_bounds(shapes), 3 / 3600
     transform = from_origin(west, north, side, side)
@@ -96,16 +107,16 @@ def cameroon(shared, work):
         covariates=["mean.CMR_viirs_100m_2020", "mean.CMR_osm_dst_mktplaces", "mean.CMR_buildings_mean_area"],
         groups=["Settlement_Type"],
         totals_by=["Region_Name", "Department"],
-        boundaries=shared / "data/cameroon/enumeration_areas.gpkg",
+        boundaries=data / "enumeration_areas.gpkg",
         boundary_id="ID",
     )
     read_back(work, fit, shapes, work / "buildings.tif")
 
 
-def png(shared, work):
+def png(data, work):
     names = {"OBJECTID": "id", "TOTPOP2000": "people", "REGHH": "buildings", "WARD_NAME": "ward"}
     levels = {"province": "PROV_KEY", "district": "DIST_NO", "llg": "LLG_NO", "ward_code": "WARD_NO"}
-    units = pd.read_csv(shared / "data/png/census_units_2000.csv.gz", na_values=" ").rename(columns=names)
+    units = pd.read_csv(data, na_values=" ").rename(columns=names)
     units = units.dropna(subset=["buildings", *levels.values()]).reset_index(drop=True)
     units["people"] = units["people"].where(np.random.default_rng(0).random(len(units)) < 0.2)
     code = "PG"
@@ -117,8 +128,8 @@ def png(shared, work):
     print(f"{len(units):,} units.", publish(work).groupby(["level", "status"]).size())
 
 
-def ghana(shared, work, side=40):
-    data, random = shared / "data/ghana", np.random.default_rng(0)
+def ghana(data, work, side=40):
+    random = np.random.default_rng(0)
     with rasterio.open(data / "buildings.tif") as raster:
         counts, transform, crs = raster.read(1, masked=True).filled(0), raster.transform, raster.crs
     rows, columns = np.nonzero(counts > 0)
@@ -146,11 +157,13 @@ def ghana(shared, work, side=40):
 
 if __name__ == "__main__":
     cases = {case.__name__: case for case in (island, cameroon, png, ghana)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder that holds data/")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("case", choices=cases)
+    parser.add_argument("data", type=Path, nargs="?", help="the file or folder of that case")
     parser.add_argument("--keep", type=Path, help="a folder in which to leave the files")
     args = parser.parse_args()
+    if args.data is None and args.case != "island":
+        parser.error(f"the case {args.case} needs DATA")
     with tempfile.TemporaryDirectory() as scratch:
         (folder := args.keep or Path(scratch)).mkdir(parents=True, exist_ok=True)
-        cases[args.case](args.shared, folder)
+        cases[args.case](args.data, folder)

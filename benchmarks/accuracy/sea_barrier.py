@@ -1,6 +1,9 @@
-"""Papua New Guinea's held-out scores with its sea as the barrier and without, as in docs/terms.md.
+"""Papua New Guinea's held-out scores with its sea as the barrier and without, as in docs/accuracy.md.
 
-python benchmarks/accuracy/sea_barrier.py SHARED_DIR [--seeds 0,1,2] [--surveyed 2000]
+python benchmarks/accuracy/sea_barrier.py CENSUS LAND [--seeds 0,1,2] [--surveyed 2000]
+
+CENSUS is a CSV table of census units with the columns people, buildings, lon, lat and district. LAND is a
+vector file whose polygons cover the country, such as its provinces.
 
 A random sample of the census units is surveyed, and all the others are scored.
 """
@@ -21,12 +24,13 @@ _SCORED = 5000  # units whose draws are kept for the CRPS
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder that holds censuses/ and data/")
+    parser.add_argument("census", type=Path, help="a CSV table of census units")
+    parser.add_argument("land", type=Path, help="polygons that cover the country")
     parser.add_argument("--seeds", default="0,1,2")
     parser.add_argument("--surveyed", type=int, default=2000)
     args, rows = parser.parse_args(), {}
-    census = pd.read_csv(args.shared / "censuses/tables/papua_new_guinea.csv.gz")
-    land = gpd.read_file(args.shared / "data/png/provinces.gpkg").to_crs(4326).make_valid().union_all()
+    census = pd.read_csv(args.census)
+    land = gpd.read_file(args.land).to_crs(4326).make_valid().union_all()
     # The border with Indonesia is not a shore.
     sea = shapely.box(141, -25, 170, 10).difference(land)
     columns = {"people": "people", "buildings": "buildings", "x": "lon", "y": "lat", "draws": 400}

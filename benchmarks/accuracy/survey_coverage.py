@@ -1,8 +1,8 @@
 """How often each kind of 95% interval covers the truth, in samples from a real household roster.
 
-    python benchmarks/accuracy/survey_coverage.py ../shared/data/pakistan/persons.csv.gz [SAMPLES]
+    python benchmarks/accuracy/survey_coverage.py ROSTER [SAMPLES]
 
-The roster has one row for each person, with the household in `hhcode` and the age in `age`.
+ROSTER is a CSV table with one row for each person, with the household in `hhcode` and the age in `age`.
 """
 
 import sys

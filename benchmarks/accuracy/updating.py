@@ -1,31 +1,33 @@
-"""Updating an old census from a new survey with --time, beside simpler ways, as in docs/time.md.
+"""Updating an old census from a new survey with --time, beside simpler ways, as in docs/accuracy.md.
 
-python benchmarks/accuracy/updating.py SHARED_DIR [--seeds 0,1,2] [--tables A,B] [--share 0.1] [--model NAME]
+python benchmarks/accuracy/updating.py FOLDER [--seeds 0,1,2] [--tables A,B] [--share 0.1] [--model NAME]
+
+FOLDER holds a CSV table for each census, in the form that census_tables.py states. Those with a later census
+are used. They need id, lon, lat, district and people_YEAR, which may have gaps. Without buildings_YEAR, the
+first buildings serve at both times.
 
 The first census is whole, and a random share of the units is surveyed at the second. Errors are those of the
 median over the unsurveyed units, or of the mean over districts, divided by that of one growth rate for all.
 Exits with 1 unless the fit with --time has the least unit error in every run.
 """
 
-import argparse
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from census_tables import find_tables, parser_for, read_census
 
 import popspde
 
-YEARS = {"massachusetts": (2010, 2020), "sri_lanka": (2012, 2024)}
 
-
-def two_censuses(shared, name):
-    """Sri Lanka has no second count of buildings, and some units have no second head count."""
-    old, (first, second) = pd.read_csv(shared / f"censuses/tables/{name}.csv.gz"), YEARS[name]
-    buildings = old.get(f"buildings_{second}", old["buildings"])
-    return old.assign(year=first), old.assign(
-        year=second, people=old[f"people_{second}"], buildings=buildings
-    )
+def two_censuses(old):
+    """The rows of the two times, or None. Both are surveyed, so the years between them do not matter."""
+    later = old.filter(regex=r"^people_\d{4}$").columns
+    if later.empty:
+        return None
+    year = int(later[0][-4:])
+    buildings = old.get(f"buildings_{year}", old["buildings"])
+    return old.assign(year=year - 10), old.assign(year=year, people=old[later[0]], buildings=buildings)
 
 
 def run(old, new, share, seed, model):
@@ -62,17 +64,17 @@ def run(old, new, share, seed, model):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder that holds censuses/")
+    parser = parser_for(__doc__)
     parser.add_argument("--seeds", default="0,1,2")
-    parser.add_argument("--tables", default=",".join(YEARS))
     parser.add_argument("--share", type=float, default=0.1)
     parser.add_argument("--model", default="joint")
     args, rows = parser.parse_args(), {}
-    for name in args.tables.split(","):
-        old, new = two_censuses(args.shared, name)
-        for seed in map(int, args.seeds.split(",")):
-            rows[name, seed] = run(old, new, args.share, seed, args.model)
+    for name, path in find_tables(args).items():
+        if times := two_censuses(read_census(path, later=True)):
+            for seed in map(int, args.seeds.split(",")):
+                rows[name, seed] = run(*times, args.share, seed, args.model)
+    if not rows:
+        parser.error("no table has a later census, in a column such as people_2020")
     runs = pd.DataFrame(rows).T
     print(runs.round(3).to_string(), runs.groupby(level=0).mean().round(3).to_string(), sep="\n\n")
     return int(not (runs["unit"] < runs["unit, one year"].clip(upper=1)).all())
