@@ -98,6 +98,12 @@ def report(runs):
     print_markdown("Error as a share of the uncounted people", shares)
     flagged = runs["flagged"].drop("hidden", level="design", errors="ignore")
     print_markdown("Flagged with nothing hidden", flagged.groupby("table").agg(["mean", "max"]))
+    passed = runs.groupby(runs["Checks passed"].map({1: "yes", 0: "no"}))
+    print_markdown("Every check passed", passed[["regions", "nation"]].mean())
+    errors = runs.filter(regex="^(unit|regional) ").groupby(["design", "table"]).mean()
+    for column in errors.columns[~errors.columns.str.endswith("popspde")]:
+        ratios = errors[f"{column.split()[0]} popspde"] / errors[column]
+        print(f"Error over that of {column}: {np.exp(np.log(ratios).mean()):.3f}")
     for column in ("Unit error", "Regional error"):
         print(f"Worst {column.lower()}: {cases[column].max():.3f}, in {cases[column].idxmax()}")
 

@@ -3,8 +3,8 @@
 python benchmarks/accuracy/top_down_censuses.py FOLDER [--tables A,B] [--surveyed 0.05] [--seed 101]
 
 FOLDER holds a CSV table for each census, in the form that census_tables.py states. The zones are the finest
-of parent, district and region. Errors are divided by that of the better peer. Both fits are scored on the same
-units: those that the survey left out. Coverage also leaves out a unit that is alone in its zone.
+of parent, district and region. Errors are divided by that of the better peer. Both fits are scored on the
+same units: those that the survey left out. Coverage also leaves out a unit that is alone in its zone.
 """
 
 import numpy as np
