@@ -4,7 +4,7 @@ DEMO ?= demo
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
-.PHONY: demo test lint lowest
+.PHONY: demo test released lint lowest
 
 demo: $(VENV)/plain.installed
 	$(BIN)/popspde simulate --hiding patches --satellite 0.85 --out $(DEMO)/country --overwrite
@@ -21,6 +21,13 @@ demo: $(VENV)/plain.installed
 # The cores go to the test processes, so each keeps to one thread.
 test: $(VENV)/test.installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+# The examples in the manual of each release that tests/released describes, on today's code.
+released: $(VENV)/test.installed
+	for release in $(basename $(notdir $(wildcard tests/released/*.json))); do \
+		folder=$$(mktemp -d) && git archive $$release README.md docs examples | tar -x -C "$$folder" \
+		&& MANUAL="$$folder" $(MAKE) test TESTS="tests/test_docs.py::test_examples_run" && rm -r "$$folder" || exit 1; \
+	done
 
 # The demonstration and a quick part of the tests, on the lowest version of each dependency that is allowed.
 LOWEST := $(VENV)/lowest

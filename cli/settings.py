@@ -30,6 +30,11 @@ def parse_arguments(command: str, words: list[str]) -> tuple[str, dict[str, Any]
             written_by = settings.pop("command", command)
             if (written_by, command) == ("fit", "validate"):
                 settings.pop("out", None)  # The fit's own results are there.
+            elif (written_by, command) == ("disaggregate", "validate"):
+                raise InputError(
+                    "These are settings for `popspde disaggregate`. A total that is held out has nothing to "
+                    "share, so the fit validates itself by merging zones. Read its validation.csv."
+                )
             else:
                 command = _full_command(command, written_by)
             stored = _read_settings(flags_of(command), settings, Path(file).parent)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
+# `make released` points this at the pages and examples of an earlier release.
+ROOT = Path(os.environ.get("MANUAL") or Path(__file__).resolve().parents[1])
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -54,7 +55,7 @@ def test_links_lead_somewhere(page):
             ]
 
 
-@pytest.mark.parametrize("name", ["how-a-fit-works.md", "extending.md"])
+@pytest.mark.parametrize("name", ["development.md"])
 def test_the_source_files_named_exist(name):
     files = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs" / name).read_text(encoding="utf-8"))
     assert files and [file for file in files if not (ROOT / file).exists()] == []

@@ -142,14 +142,14 @@ def test_totals_over_a_large_grid(fit, monkeypatch, tmp_path):
     monkeypatch.setattr("popspde.grids.canvas._OVERVIEW_SIDE", 50)
     monkeypatch.setenv("POPSPDE_THREADS", "1")
     peaks = []
-    for side in (10, 64, 256):  # The first loads the kernels.
+    for side in (10, 128, 256):  # The first loads the kernels. The others have 4 windows and 16.
         grid = raster(tmp_path / "buildings.tif", np.ones((side, side)))
         tracemalloc.start()
         result = fit.predict(rasters=grid, constants={"light": 0.5, "zone": 1})
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     all_draws = 256**2 * 100 * 8
-    assert result.totals["units"][0] == 256**2 and peaks[2] < min(1.5 * peaks[1], all_draws / 10)
+    assert result.totals["units"][0] == 256**2 and peaks[2] < min(1.2 * peaks[1], all_draws / 10)
 
 
 def test_a_fit_saved_by_an_older_version(monkeypatch):

@@ -25,7 +25,7 @@ from popspde.models.data.projection import Projection
 from popspde.models.data.settings import ModelSettings
 from popspde.models.draws.summaries import SUMMARY_COLUMNS, summary_array
 from popspde.models.population import fit_population
-from popspde.models.registry import MODELS
+from popspde.models.registry import unit_models
 from popspde.models.validation import Split
 from popspde.models.validation.baselines import BASELINES, baseline_forecaster
 from popspde.models.validation.comparison import Comparison
@@ -33,8 +33,8 @@ from popspde.models.validation.folds import Folds, make_folds
 from popspde.models.validation.forecasts import (
     Forecast,
     ForecastBlock,
+    ModelForecaster,
     forecast_of,
-    model_forecaster,
     settings_for,
 )
 from popspde.models.validation.held_out import hold_out
@@ -82,7 +82,7 @@ def _forest_blocks(rows, centres, residuals, count):
 
 def compare(frame, settings, folds, totals_by=(), **replaced):
     cache = {}
-    forecasters = {model: model_forecaster(settings_for(model, settings), cache) for model in MODELS}
+    forecasters = {model: ModelForecaster(settings_for(model, settings), cache) for model in unit_models()}
     forecasters |= {name: forest_forecaster(settings, ratio) for name, ratio in FORESTS.items()}
     forecasters |= {name: baseline_forecaster(name, settings) for name in BASELINES}
     held = hold_out(frame, settings, folds, forecasters | replaced, totals_by)

@@ -1,6 +1,6 @@
 """Memory and time of `popspde disaggregate` on Ghana, on ten times its cells, and beside a random forest.
 
-    python benchmarks/speed/disaggregate_scale.py SHARED_DIR/data/ghana [--draws 1000] [--once]
+    python benchmarks/speed/disaggregate_scale.py GHANA_FOLDER [--draws 1000] [--once]
 
 The covariate is simulated. The larger raster covers the same ground: each cell becomes 2 by 5 cells. The
 forest works as popRF does, with 500 trees: it learns from the zones' means, predicts each settled cell, and

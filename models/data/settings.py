@@ -7,7 +7,7 @@ from ...labels import label_key
 from ...options.kinds import TEXT
 from ...options.model import ModelOptions
 from ...options.request import like
-from ..registry import MODELS, ModelEntry, models_taking, unit_models
+from ..registry import MODELS, UNITS, ModelEntry, models_taking, unit_model, unit_models
 
 SHARE_OVER_SD = 1.5  # An undercount is at least this many times its standard deviation.
 
@@ -18,6 +18,8 @@ class ModelSettings(ModelOptions):
     model: str = like(ModelOptions.model, kind=TEXT)  # It may be a model of sums too.
 
     def check(self) -> None:
+        if self.model not in MODELS or self.entry.counts == UNITS:
+            self.refuse_for(unit_model(self.model))
         self._check_undercount()
         if (self.x is None) != (self.y is None):
             raise InputError("Only one coordinate is named. Give both x and y, or neither.")

@@ -126,3 +126,25 @@ def test_a_new_model_is_studied(units):
 def test_an_unknown_name_is_refused(units):
     with pytest.raises(popspde.InputError, match=r"no model 'jiont'.*toy"):
         popspde.fit(units, **COLUMNS, model="jiont")
+
+
+def test_a_new_model_predicts_and_is_checked(units):
+    fit = popspde.fit(units, **COLUMNS, model="toy")
+    new = units.drop(columns="people")
+    assert fit.predict(new).units["plug_in"].to_numpy() == pytest.approx(fit.units["plug_in"].to_numpy())
+    assert fit.predict(new, calibrate=1e5).totals["mean"][0] == pytest.approx(1e5)
+    assert not fit.predict(new.assign(buildings=1e5)).check.flags["near_survey"]
+
+
+def near(published, counts):
+    """The share of the counts that a release of single units gives away."""
+    people = published.totals.query("level == 'id'").set_index("name")["people"].astype(float)
+    return (abs(people[counts.index.astype(str)].to_numpy() / counts.to_numpy() - 1) < 0.01).mean()
+
+
+def test_the_head_counts_of_a_new_model_are_protected(units):
+    fit = popspde.fit(units, **COLUMNS, model="toy", id="id", totals_by=["id"])
+    counts = units.set_index("id")["people"].pipe(lambda people: people[people > 100])
+    release = popspde.publish(fit, min_people=0)
+    assert near(popspde.publish(fit, disclosure_control=False), counts) == 1 and near(release, counts) < 0.1
+    assert release.totals["people"][0] == pytest.approx(fit.totals["mean"][0], abs=1)

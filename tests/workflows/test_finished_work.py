@@ -114,7 +114,7 @@ def test_what_could_not_be_written_is_refused_before_the_fit(units, tmp_path, mo
     fit = popspde.fit(units, **ASKED)
     monkeypatch.setattr("popspde.workflows.fit.stages.fit_population", failing(AssertionError("fitted")))
     monkeypatch.setattr(
-        "popspde.workflows.predict.predict.predict_units", failing(AssertionError("predicted"))
+        "popspde.workflows.predict.stages.predict_units", failing(AssertionError("predicted"))
     )
     monkeypatch.setattr(limits, "SHEET_ROWS", 80)
     with pytest.raises(popspde.InputError, match=r"at most 79 rows.* Leave xlsx out"):

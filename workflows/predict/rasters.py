@@ -29,7 +29,7 @@ from .polygons import blank_unseen, with_margin
 from .tasks import Touched, WindowTask, WindowWork, scaling_at
 
 Array = np.ndarray
-_JUDGED, _MEAN = 20_000, "(mean)"
+_JUDGED, _MEAN = 2000, "(mean)"
 _OF_A_PART = "Their totals are of that part alone, and too low if the rest is settled."
 _AS_COUNTED = Note(
     "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
@@ -194,10 +194,14 @@ class _Run:
                     "no-data."
                 )
             sums.add_to(levels)
-            if len(means := sums.summaries[:, 0]):
-                rows, frame = np.arange(len(means)), cells.frame.assign(**{_MEAN: means})
-                self._sample.add(frame, rows, np.zeros_like(rows), np.ones(len(rows)), means)
+            self._offer(cells.frame, sums.summaries[:, 0])
             yield cells, *self._shown(cells, sums.summaries, members)
+
+    def _offer(self, frame: pd.DataFrame, means: Array) -> None:
+        if len(rows := np.arange(len(means))):
+            self._sample.add(
+                frame.assign(**{_MEAN: means}), rows, np.zeros_like(rows), np.ones(len(rows)), means
+            )
 
     def estimated(self, whole: Level) -> Estimated | None:
         """A sample of the cells, drawn in proportion to their people, which the checks judge."""

@@ -1,12 +1,7 @@
 import runpy
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
-
-from popspde.models.households.posterior import sampler
-from popspde.models.households.posterior.diagnostics import Diagnostics
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 
@@ -43,33 +38,3 @@ def mapped(country, tables_only):
         "settlement_raster": country / "settlement.tif",
         "settlement_codes": "1=urban,2=rural",
     }
-
-
-@pytest.fixture
-def without_nuts(monkeypatch):
-    """Stand rough independent draws in for the chains, where a test is about what comes before and after."""
-
-    def sample(model, warmup, samples, rng):
-        def around(value, shape=()):
-            return value * rng.lognormal(0, 0.01, (400, *shape))
-
-        sizes = model.sizes
-        cells, types = sizes.households.shape, sizes.households.shape[:1]
-        draws = {"alpha_mean": around(0.2, types), "alpha_spread": around(0.02), "others": around(4.0, cells)}
-        draws |= {"mu": around(1.3, cells), "sigma": around(0.4, cells)}
-        if model.age_sex is not None:
-            groups = model.age_sex.counts.shape[-1]
-            draws |= {"concentration": around(10.0), "pyramid": around(1 / groups, (*types, groups))}
-        if model.buildings is not None:
-            kinds, units = len(model.buildings.contrasts), len(model.buildings.projected)
-            draws |= {"offset": np.zeros((400, kinds)), "shape": np.zeros((400, kinds, units))}
-            draws |= {"per_building_spread": around(0.3), "projection_error": around(0.15, (units,))}
-        return draws, 0
-
-    monkeypatch.setattr(sampler, "sample", sample)
-    monkeypatch.setattr("popspde.models.households.fit.diagnose", _passing)
-
-
-def _passing(draws, chains, divergences):
-    table = pd.DataFrame({"parameter": ["mu"], "count": 1, "rhat": 1.0, "ess_bulk": 400.0, "ess_tail": 400.0})
-    return Diagnostics(table, chains, len(draws["mu"]), divergences)

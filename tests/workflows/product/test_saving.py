@@ -79,8 +79,11 @@ def test_a_failed_write_leaves_earlier_results_whole(
     for name, words in runs.items():
         assert command(name, *words, "--out", tmp_path / name).status == 0
         before = contents(tmp_path / name)
-        monkeypatch.setattr(f"popspde.workflows.{name}.{name}.write_run_record", fail)
-        assert command(name, *words, "--seed", 1, "--out", tmp_path / name, "--overwrite").status == status
+        with monkeypatch.context() as patch:
+            patch.setattr("popspde.workflows.common.output.write_run_record", fail)
+            assert (
+                command(name, *words, "--seed", 1, "--out", tmp_path / name, "--overwrite").status == status
+            )
         assert contents(tmp_path / name) == before
 
 

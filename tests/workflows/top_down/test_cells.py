@@ -141,7 +141,8 @@ def test_clusters_carry_to_cells_with_no_exponent(country, clusters, tmp_path):
     np.testing.assert_allclose(
         by_zone(country, country.read(tmp_path / "out/mean.tif")), ours["mean"], rtol=1e-6
     )
-    assert popspde.load_fit(tmp_path / "out")._fitted.model.patch_side == 4  # The clusters are 4 by 5 cells.
+    model = popspde.load_fit(tmp_path / "out")._fitted.model
+    assert model.method.patches(model.table)[1] == 4  # The clusters are 4 by 5 cells.
     again = popspde.predict(tmp_path / "out", rasters=country.rasters)
     assert again.totals["mean"][0] == pytest.approx(result.totals["mean"][0])
 
@@ -176,7 +177,7 @@ def test_bad_input_is_named(country, clusters):
     for call, message in [
         (lambda: share(country, zones=None), "needs --zones"),
         (lambda: share(country, zones=elsewhere), "No settled cell lies in any zone"),
-        (lambda: share(country, covariates=["slope"]), "one source of slope"),
+        (lambda: share(country, covariates=["slope"]), "The cells need slope"),
         (lambda: share(country, rasters={"a": "a.tif", "b": "b.tif"}), "buildings=FILE"),
         (lambda: popspde.fit(clusters, exponent=1, **fit), "does not take --exponent"),
         (lambda: popspde.fit(clusters.assign(geometry=clusters.centroid), **fit), "needs its polygon"),

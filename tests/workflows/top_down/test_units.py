@@ -187,7 +187,7 @@ def test_the_command_writes_a_folder_that_repeats(country, tmp_path, monkeypatch
         ({"zone": [1], "people": [-5]}, {}, "is negative"),
         ({"zone": [1], "people": [0]}, {}, "both people and buildings"),
         ({"zone": [1], "total": [5]}, {}, "'people'"),
-        ({"zone": [1], "people": [5]}, {"covariates": ["auto"]}, "Name the covariates"),
+        ({"zone": [1], "people": [5]}, {"covariates": ["auto"]}, "does not take --covariates auto"),
         ({"zone": [1], "people": [5]}, {"total_sd": 1, "total_cv": 0.1}, "not both"),
     ],
 )
