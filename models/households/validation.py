@@ -145,11 +145,11 @@ def _score(points: pd.DataFrame) -> dict[str, float]:
     """The paper's measures of observed minus predicted, also as shares of the prediction."""
     count, observed, predicted = (points[name].to_numpy() for name in ("count", "observed", "predicted"))
     found: dict[str, float] = {"count": (total := int(count.sum()))}
-    for suffix, pair in (("", (observed, predicted)), ("_relative", (ratio(observed, predicted), 1))):
-        found[f"bias{suffix}"] = bias = scores.bias(*pair, count)
-        spread = scores.rmse(pair[0] - bias, pair[1], count)
+    for suffix, values, expected in (("", observed, predicted), ("_relative", ratio(observed, predicted), 1)):
+        found[f"bias{suffix}"] = bias = scores.bias(values, expected, count)
+        spread = scores.rmse(values - bias, expected, count)
         found[f"imprecision{suffix}"] = spread * (total / (total - 1)) ** 0.5 if total > 1 else np.nan
-        found[f"inaccuracy{suffix}"] = scores.mae(*pair, count)
+        found[f"inaccuracy{suffix}"] = scores.mae(values, expected, count)
     found["r_squared"] = scores.correlation(observed, predicted, count) ** 2
     for name, lower, upper in (("coverage_95", "lower", "upper"), ("coverage_50", "lower_50", "upper_50")):
         found[name] = scores.coverage(points[lower], points[upper], observed, count)
