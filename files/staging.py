@@ -210,8 +210,7 @@ def _complete(staged: Path, unwritten: Iterable[str]) -> list[str]:
 def _add_to_record(staged: Path, **entries: Any) -> None:
     if record := _record(staged):
         record |= {key: value for key, value in entries.items() if value}
-        with atomic_file(staged / RECORD) as partial:
-            partial.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+        write_text(staged / RECORD, json.dumps(record, indent=2, ensure_ascii=False) + "\n")
 
 
 def _publish(work: Path, folder: Path, names: list[str], inputs: list[Path]) -> None:
@@ -256,3 +255,9 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
             if not os.path.lexists(source):
                 os.replace(target, source)
         raise
+
+
+def write_text(path: FilePath, text: str) -> None:
+    """The file appears whole or not at all. A character that UTF-8 cannot hold is replaced."""
+    with atomic_file(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace")

@@ -26,6 +26,19 @@ class Overview:
     cells: int
 
 
+@dataclass(frozen=True)
+class Painted:
+    """The cells of one window that have an estimate. A cell's people are the sum of one or more entries."""
+
+    grid: Grid
+    window: Window
+    buildings: Array  # of the whole window
+    cells: Array  # flat within the window
+    summaries: Array  # (cells, SUMMARY_COLUMNS)
+    places: Array  # each entry's position in `cells`
+    people: Array  # each entry's mean
+
+
 class Canvas:
     """Takes cells' `SUMMARY_COLUMNS`. Other cells are 0 where the buildings are 0, and else no-data."""
 

@@ -16,8 +16,8 @@ from ..models.draws.units import UnitDraws
 from ..workers.pools import Pool
 from ..workers.runner import in_order
 from .areas import Polygons
+from .canvas import Painted
 from .owners import Centres, Owners
-from .painted import Painted
 from .places import Places
 from .portions import MOST_CROWDED, EvenSpread, Portions, cell_centres
 from .windows import building_windows

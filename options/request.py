@@ -63,6 +63,11 @@ class Request:
         """Every option by name, or those of a base class."""
         return {name: vars(self)[name] for name in (part or self).declared}
 
+    def recorded(self, *leave_out: str) -> dict[str, Any]:
+        """Defaults are spelt out too, so that a run repeats even if they change."""
+        kept = (name for name, one in self.declared.items() if not one.hidden and name not in leave_out)
+        return {name: vars(self)[name] for name in kept}
+
     def as_a(self, kind: type[Other], **changes: Any) -> Other:
         """A request of another class, with the options that both have."""
         return kind(

@@ -65,7 +65,7 @@ def simulate(request: SimulateRequest) -> SimulatedCountry:
             write_table(country.truth, staging / "truth.csv")
             if island is not None:
                 _write_sources(island, units, request.seed, staging)
-            write_run_record(staging, "simulate", request, leave_out=["out"])
+            write_run_record(staging, "simulate", request.recorded("out"))
     return country
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..files.output import atomic_file, check_output, separately, write_run_record, write_table
+from ..files.output import check_output, separately, write_run_record, write_table, write_text
 from ..files.sources import about, source_name
 from ..files.tables.headers import find_column
 from ..grids.places import Places
@@ -60,25 +60,16 @@ def validate(request: ValidateRequest) -> Validation:
     >>> scores = result.comparison
     """
     check_output(request.out, request.overwrite, request.inputs())
-    asked = request.model or request.models
+    asked, workers = request.model or request.models, choose_workers(request, usual=1)
     names, own = split_methods(asked, request.methods)
     chosen = choose_models(names or ([DEFAULT_MODEL] if (own and asked) or request.rasters else asked))
-    methods = [method.spelling for method in own.values()] or None
-    workers, labels = (
-        choose_workers(request, usual=1),
-        [*request.totals_by, *request.keep, *listed(request.by)],
-    )
-    # As a request of `fit`, it is refused whatever a fit of the most general of these models would be.
-    model = (
-        next((name for name in chosen if name != DEFAULT_MODEL), DEFAULT_MODEL)
-        if request.rasters
-        else most_general(chosen)
-    )
-    fitting = request.as_a(FitRequest, model=model)
-    fitting.refuse_for(CLUSTER_SUMS if request.rasters else model)
-    read, cells = (
-        _read_clusters(fitting, labels) if request.rasters else (read_units(fitting, model, labels), None)
-    )
+    labels, cells = [*request.totals_by, *request.keep, *listed(request.by)], None
+    if request.rasters:  # The default model stands for no choice, as it does in `fit`.
+        for model in chosen:
+            request.as_a(FitRequest, model=model).refuse_for(CLUSTER_SUMS)
+        read, cells = _read_clusters(request, labels)
+    else:
+        read = read_units(request, most_general(chosen), labels)
     places = read.places
     with about(request.units):
         result = cross_validate(
@@ -94,17 +85,20 @@ def validate(request: ValidateRequest) -> Validation:
             forecasters=own_forecasters(own, read, next(iter(request.totals_by), None)),
             workers=workers,
         )
-    result.notices.extend(read.notices + ignored_options(fitting, chosen))
+    result.notices.extend(read.notices + ignored_options(request, chosen))
     with optional_folder(request, partial(_write_tables, result)) as folder:
         if folder is not None:
             request.say("Writing the results")
             _write_tables(result, folder)
             _write_report(result, folder, source_name(request.units, ""))
+            methods = [method.spelling for method in own.values()] or None
+            request = replace(
+                request, crs=stated_crs(request.crs), model=None, models=chosen, methods=methods
+            )
             write_run_record(
                 folder,
                 "validate",
-                replace(request, crs=stated_crs(request.crs), model=None, models=chosen, methods=methods),
-                leave_out=WorkerOptions.declared,
+                request.recorded(*WorkerOptions.declared),
                 checks={
                     "every_fold_fitted": not result.comparison["failed_folds"].any(),
                     "a_model_beats_the_baselines": result.recommended is not None,
@@ -146,5 +140,5 @@ def _write_tables(result: Validation, folder: Path) -> None:
 def _write_report(result: Validation, folder: Path, source: str) -> None:
     from ..reports.validation.report import validation_page
 
-    with separately("report.html"), atomic_file(folder / "report.html") as path:
-        path.write_text(validation_page(result, source).html(), encoding="utf-8", errors="replace")
+    with separately("report.html"):
+        write_text(folder / "report.html", validation_page(result, source).html())

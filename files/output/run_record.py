@@ -5,7 +5,7 @@ import json
 import math
 import os
 import platform
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -15,10 +15,10 @@ import pandas as pd
 import tomli_w
 
 from ... import __version__
-from ...options.request import Request
+from ...options.reading import ReadOptions
 from ...options.types import FilePath
 from ..sources import checksum, names_a_file
-from ..staging import RECORD, atomic_file
+from ..staging import RECORD, write_text
 from ..tables.formats import from_frame
 
 RECORD_FORMAT = 1
@@ -29,9 +29,8 @@ _NOT_SETTINGS = {"overwrite", "progress", "settings", "quiet"}
 def write_run_record(
     folder: FilePath,
     command: str,
-    request: Request | Mapping[str, Any],
+    settings: Mapping[str, object],
     *,
-    leave_out: Collection[str] = (),
     inputs: Mapping[str, str] | None = None,
     seed: int | None = None,
     checks: Any = None,
@@ -40,19 +39,12 @@ def write_run_record(
 ) -> None:
     """Write run.json and settings.toml. `command` is as typed: "fit", or "survey roofs".
 
-    Every option of the request is spelt out, so that the run repeats even if a default changes.
-    Files among them are made absolute and their checksums recorded. `inputs` adds checksums by name,
-    for data frames. `notices` are the adjustments made to the input; `extra` adds keys to run.json.
+    `settings` come from `Request.recorded`. Files among them are made absolute and their checksums recorded.
+    `inputs` adds checksums by name, for data frames. `notices` are the adjustments made to the input; `extra`
+    adds keys to run.json.
     """
     files: dict[str, str] = {}
-    settings = request.values() if isinstance(request, Request) else request
-    if isinstance(request, Request):
-        leave_out = [*leave_out, *(name for name, one in request.declared.items() if one.hidden)]
-    given = {
-        name: _located(name, value, files)
-        for name, value in _spread(settings).items()
-        if name not in leave_out
-    }
+    given = {name: _located(name, value, files) for name, value in _spread(settings).items()}
     sources = [{"name": name, "path": path, "sha256": checksum(path)} for path, name in files.items()]
     frames = [name for name, value in given.items() if _is_table(value)]
     sources += [
@@ -78,19 +70,14 @@ def write_run_record(
         "adjustments": list(notices),
         **(extra or {}),
     }
-    _write(Path(folder) / RECORD, json.dumps(_plain(record), indent=2, ensure_ascii=False) + "\n")
-    _write(Path(folder) / "settings.toml", _settings_text(command, repeatable, frames))
-
-
-def _write(path: Path, text: str) -> None:
-    with atomic_file(path) as partial:
-        partial.write_text(text, encoding="utf-8", errors="replace")
+    write_text(Path(folder) / RECORD, json.dumps(_plain(record), indent=2, ensure_ascii=False) + "\n")
+    write_text(Path(folder) / "settings.toml", _settings_text(command, repeatable, frames))
 
 
 def _spread(settings: Mapping[str, Any]) -> dict[str, Any]:
     spread: dict[str, Any] = {}
     for name, value in settings.items():
-        if dataclasses.is_dataclass(value) and type(value).__name__ == "ReadOptions":
+        if isinstance(value, ReadOptions):
             spread |= vars(value)
         elif name not in _NOT_SETTINGS and not callable(value):
             spread[name.replace("-", "_")] = value

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ... import __version__
 from ...errors import name_some
-from ...files.output import atomic_file
+from ...files.output import write_text
 from ...models.checks.information import criteria
 from ...models.data.units import UNDERCOUNT
 from ...models.data.weights import weighted_median
@@ -44,8 +44,7 @@ def _headings(percent: str) -> dict[str, str]:
 
 def write_report(result: Result, path: Path) -> None:
     page = _page(Contents(result)).html()
-    with atomic_file(path) as partial:
-        partial.write_text(page, encoding="utf-8", errors="replace")
+    write_text(path, page)
 
 
 def _page(contents: Contents) -> Page:

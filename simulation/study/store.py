@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...files.output import atomic_file
+from ...files.staging import write_text
 from ...models.saved_keys import SavedKeys
 from ...spde.mesh import Mesh
 from .methods import METHOD_NAME
@@ -139,5 +140,4 @@ def _read_json(path: Path) -> Any:
 
 
 def write_json(path: Path, content: dict[str, Any], indent: int | None = None) -> None:
-    with atomic_file(path) as staging:
-        staging.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n", encoding="utf-8")
+    write_text(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")

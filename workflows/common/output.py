@@ -68,7 +68,7 @@ def record_result(
     folder: Path, command: str, request: Request, result: Result, leave_out: Collection[str] = ()
 ) -> None:
     checks = {"passed": result.check.passed, **vars(result.check)}
-    write_run_record(folder, command, request, leave_out=leave_out, checks=checks, notices=result.notices)
+    write_run_record(folder, command, request.recorded(*leave_out), checks=checks, notices=result.notices)
 
 
 def _layers(result: Result) -> dict[str, Any]:

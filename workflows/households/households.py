@@ -106,7 +106,7 @@ def households(request: HouseholdsRequest) -> HouseholdResult:
             write_run_record(
                 folder,
                 "households",
-                request,
+                request.recorded(),
                 inputs=reader.checksums,
                 checks=result.checks,
                 notices=notices,

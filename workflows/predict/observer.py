@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...grids.painted import Painted
+from ...grids.canvas import Painted
 from ...models.draws.units import UnitDraws
 
 Array = np.ndarray

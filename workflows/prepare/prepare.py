@@ -72,7 +72,7 @@ def prepare(request: PrepareRequest) -> Prepared:
             request.say("Writing")
             with output_folder(request.out, request.overwrite, inputs) as folder:
                 _write(folder, result, work.grid, template)
-                recorded = request.values() | _recorded(tiles)
+                recorded = request.recorded() | _recorded(tiles)
                 write_run_record(folder, "prepare", recorded, checks=result.counts, notices=result.notices)
     return result
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...files.output import atomic_file, write_run_record, write_table
+from ...files.output import atomic_file, write_run_record, write_table, write_text
 from ...reports.study.report import study_page
 from ...simulation.study import store
 from ...simulation.study import sweep as sweeps
@@ -63,8 +63,7 @@ def _write_sweep(
     if page:
         from ...reports.study.sweep import sweep_page
 
-        with atomic_file(root / "report.html") as staging:
-            staging.write_text(sweep_page(sweep, result.metrics, result.notices), encoding="utf-8")
+        write_text(root / "report.html", sweep_page(sweep, result.metrics, result.notices))
     else:
         (root / "report.html").unlink(missing_ok=True)
     files = [sweeps.MANIFEST, *_derived(["report.html"] * page)]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ...files.output import atomic_file, separately, write_table
+from ...files.output import separately, write_table, write_text
 from ...files.sources import source_name
 from ...models.surveys.fits import Fits, interval_table, precision_table
 from ...models.surveys.intervals import Total
@@ -83,5 +83,5 @@ def write_estimate(
             json.dumps({"format": 1, **result.to_dict()}, indent=2), "utf-8"
         )
         title = request.title or source_name(request.survey)
-        with separately("report.html"), atomic_file(folder / "report.html") as path:
-            path.write_text(survey_report(result, title, walks), encoding="utf-8")
+        with separately("report.html"):
+            write_text(folder / "report.html", survey_report(result, title, walks))

@@ -43,7 +43,7 @@ def results_folder(
     """A staging folder, which gains the record of the run and then takes the place of `out`."""
     assert request.out is not None
     request.say("Writing the results")
-    recorded = {name: _as_flag(value) for name, value in request.values().items()}
+    recorded = {name: _as_flag(value) for name, value in request.recorded().items()}
     with output_folder(request.out, request.overwrite) as folder:
         yield folder
         write_run_record(

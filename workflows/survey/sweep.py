@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.field.odk import read_sheet
-from ...files.output import atomic_file, check_output, separately, write_table
+from ...files.output import check_output, separately, write_table, write_text
 from ...files.sources import source_name
 from ...files.tables import about
 from ...models.surveys.results import EVERYONE, Sweep
@@ -113,5 +113,5 @@ def _write(result: Sweep, request: SweepRequest, notes: Notes) -> None:
         chart = sweep_figure(result)
         (folder / "sweep.png").write_bytes(as_file(chart))
         title = request.title or source_name(request.census)
-        with separately("report.html"), atomic_file(folder / "report.html") as path:
-            path.write_text(sweep_report(result, title, chart), encoding="utf-8")
+        with separately("report.html"):
+            write_text(folder / "report.html", sweep_report(result, title, chart))
