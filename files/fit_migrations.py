@@ -32,6 +32,7 @@ def _from_format_2(content: Content) -> Content:
         model["recipe"]["settings"]["model"] = TOP_DOWN if sums["zoning"] else CLUSTER_SUMS
         model["method"] |= {
             "weights": np.ones(sums["surveyed"]),
+            "level": 0.0,
             "level_variance": 0.0,
             "zoning": sums["zoning"],
         }

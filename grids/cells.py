@@ -70,12 +70,15 @@ def match_layers(
     times = Counter(spelt[name] for name in offered)
     if repeated := [name for name in needed if times[name] > 1]:
         raise InputError(f"{name_some(repeated)} is given more than once. Give each one source.")
+    unused = [name for name in offered if not spelt[name]]
     if lacking := [name for name in needed if not times[name]]:
         raise InputError(
             f"The cells need {name_some(lacking, 30)}. Give each as --rasters NAME=FILE. A group may "
             "also come from --group-polygons NAME=FILE, and a prediction takes --constants NAME=VALUE."
+            + f" These were given and match nothing: {name_some(unused)}."
+            * bool(unused)
         )
-    if unused := [name for name in offered if not spelt[name]]:
+    if unused:
         notices.append(Note(f"The model of people does not use {name_some(unused)}, so that was not read."))
     found: list[dict[str, Any]] = [
         {name: source[given] for name in needed for given in source if spelt[given] == name}

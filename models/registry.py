@@ -17,8 +17,8 @@ _WITHOUT_HIDING = dict.fromkeys(
 WITHOUT_SELECTION = "Sums say too little to choose among covariates, so the priors shrink those of little use"
 _OF_SUMS = {
     "model": "The other models need the head counts of single units, and these counts are sums",
-    "time": "A count is carried from one time to the next unit by unit, and sums count no single place",
-    "exponent": "A power of buildings that holds for a sum does not hold for its parts",
+    "time": "The model of times follows each unit's own count, and these counts are sums",
+    "exponent": "An exponent that holds for large areas does not hold for the small places within them",
     "priors": "Vague priors would carry a trend between the sums into their parts",
     **dict.fromkeys(("select", "exclude"), WITHOUT_SELECTION),
     **dict.fromkeys(

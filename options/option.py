@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from ..errors import InputError, name_some
-from ..models.registry import models_taking, unit_models
+from ..models.registry import MODELS, models_taking, unit_models
 from .kinds import Kind
 
 
@@ -46,7 +46,12 @@ class Option:
     def purpose(self) -> str:
         """The help, with the population models that take the option if some do not."""
         models = models_taking(self.name) if self.of_model else unit_models()
-        return self.help if models == unit_models() else f"{self.help}; for {', '.join(models)}"
+        if models == unit_models():
+            return self.help
+        models += [
+            name for name, entry in MODELS.items() if self.name in entry.options and name not in models
+        ]
+        return f"{self.help}; for {', '.join(models)}"
 
     @property
     def meaning(self) -> str:

@@ -133,6 +133,6 @@ def range_finding(step: Step, table: pd.DataFrame, evidence: Evidence, estimated
     return (
         "covariates_within_survey",
         not names,
-        f"In {estimated.name(beyond)}, {', '.join(names)} lies far outside what the surveyed units "
+        f"In {estimated.name(beyond)}, {' or '.join(names)} lies far outside what the surveyed units "
         f"show, {advice}",
     )

@@ -53,7 +53,8 @@ class SumsMethod(Method):
     scales: dict[str, CovariateScale]
     spread: Spread
     weights: Array  # of the head counts, which are the last sums; their mean is 1
-    level_variance: float  # of the logarithm of the whole, which unequal weights add to the posterior's
+    level: float  # the log of the factor that calibrates the cells to a survey with unequal weights
+    level_variance: float  # beyond that of the posterior
     zoning: Zoning | None = None
 
     def __post_init__(self) -> None:
@@ -72,17 +73,17 @@ class SumsMethod(Method):
     def predictor(self, draws: int, seed: int) -> Predictor:
         latent, spread = self.step.draws(draws, f"{seed} people"), self.spread
         level_sd = np.sqrt(self.level_variance)
-        level = level_sd * (Stream(seed, "level").generator().standard_normal(draws) - level_sd / 2)
+        level_errors = level_sd * (Stream(seed, "level").generator().standard_normal(draws) - level_sd / 2)
         own, patches = Stream(seed, "errors"), Stream(seed, "patches")
         of_patch = float(log_variance(np.array(spread.cv**2))) * spread.on_cells
 
         def predict(table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
             smooth = self.step.smooth(latent, self.regressors.design(table, self.scales), outside)
             exposure = self.regressors.exposure(table)
-            plug_in = exposure * np.exp(smooth.mean)
+            plug_in = exposure * np.exp(smooth.mean + self.level)
             # A count of buildings that is missing could be that of any other unit.
             variance = log_variance(spread.of_rows(exposure, plug_in) + table[BUILDINGS].isna().to_numpy())
-            shift, sd = np.log(exposure) - (variance + of_patch) / 2, np.sqrt(variance)
+            shift, sd = np.log(exposure) + self.level - (variance + of_patch) / 2, np.sqrt(variance)
 
             def people(rows: Array, keys: Array) -> Array:
                 """The keys of cells are those of their patches, and their index is their number."""
@@ -91,7 +92,7 @@ class SumsMethod(Method):
                 out += (smooth.mean[rows] + shift[rows])[:, None]
                 smooth.add_gaps(out, rows, np.ones(len(rows)))
                 if level_sd:
-                    out += level
+                    out += level_errors
                 if of_patch:
                     patches.add_normals(out, keys, np.full(draws, of_patch**0.5))
                 return np.exp(out, out=out)
@@ -127,7 +128,8 @@ class SumsMethod(Method):
         return np.flatnonzero(self.step.model.data.values > HALF_A_PERSON)
 
     def cavity(self) -> Cavity:
-        return Cavity(*(part[self.peopled_rows()] for part in self.step.cavity()))
+        own = Cavity(*(part[self.peopled_rows()] for part in self.step.cavity()))
+        return own._replace(mean=own.mean + self.level, fitted_mean=own.fitted_mean + self.level)
 
     def errors(self, table: pd.DataFrame, which: Array) -> Errors:
         squared_cv = self.spread.cv**2 + self.spread.counting * np.exp(-self.cavity().mean[which])
@@ -151,6 +153,7 @@ class SumsMethod(Method):
             "regressors": REGRESSORS_KEYS.write(self.regressors),
             "spread": SPREAD_KEYS.write(self.spread),
             "weights": self.weights,
+            "level": self.level,
             "level_variance": self.level_variance,
             "zoning": self.zoning and self.zoning.state(),
         }
@@ -162,4 +165,5 @@ class SumsMethod(Method):
         design = regressors.design(saved.preprocessor.apply(saved.frame), scales)
         step = SumStep.restored(saved.saved_steps["people"], design, saved.mesh)
         zoning = state["zoning"] and Zoning.from_state(state["zoning"])
-        return cls(step, regressors, scales, spread, state["weights"], state["level_variance"], zoning)
+        level = state["level"], state["level_variance"]
+        return cls(step, regressors, scales, spread, state["weights"], *level, zoning)

@@ -34,8 +34,8 @@ def fit_in_rounds(task: Task, sums: Sums, on_cells: bool, cv: float | None = Non
             f"Nowhere are there both people and buildings, so there is nothing to fit. Check that "
             f"{settings.people!r} and {settings.buildings!r} are the right ones, and cover the same ground."
         )
-    level = None if sums.surveyed.all() else settings.groups[0]
-    regressors = learn_regressors(table, scales, sums, on_cells, level, settings.smooth)
+    zone = None if sums.surveyed.all() else settings.groups[0]
+    regressors = learn_regressors(table, scales, sums, on_cells, zone, settings.smooth)
     exposure, mapping = regressors.exposure(table), sums.members.copy()
     mapping.data *= exposure[mapping.indices]
     buildings, (rate, scale) = mapping.sum(axis=1), sums.rate_and_scale(exposure)
@@ -84,10 +84,21 @@ def fit_in_rounds(task: Task, sums: Sums, on_cells: bool, cv: float | None = Non
         )
     else:
         spread = replace(spread, source=OF_TOTALS if len(sums) >= _FEWEST_FOR_SPREAD else ASSUMED)
-    # The posterior takes a weight for so many counts. The variance of a weighted mean is larger than that.
-    precisions = weights / noise
-    level_variance = max(precisions @ (weights - 1), 0) / precisions.sum() ** 2 if surveyed.all() else 0.0
-    return SumsMethod(step, regressors, scales, spread, weights[surveyed], float(level_variance))
+    level = level_variance = 0.0
+    if surveyed.all() and np.ptp(weights):
+        level, variance = _weighted_level(sums.people, np.exp(log_means + variances / 2), weights)
+        level_variance = max(variance - 1 / (weights / noise).sum(), 0.0)  # The posterior has the rest.
+    return SumsMethod(step, regressors, scales, spread, weights[surveyed], level, float(level_variance))
+
+
+def _weighted_level(people: Array, predicted: Array, weights: Array) -> tuple[float, float]:
+    """The log of the weighted ratio of counted to predicted people, and its variance by linearisation.
+
+    The gamma fit makes the mean of the clusters' ratios 1, but a total needs the ratio of their sums to be 1.
+    """
+    ratio = (weights @ people) / (weights @ predicted)
+    residuals = weights * (people - ratio * predicted) / (weights @ people)
+    return float(np.log(ratio)), float(residuals @ residuals)
 
 
 def _excess(log_residuals: Array, variances: Array, limit: float) -> Array:

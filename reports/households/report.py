@@ -87,6 +87,9 @@ def _age_and_sex(page: Page, fit: HouseholdFit, tables: Tables) -> dict[str, byt
     files = {}
     for name, whose in (("totals_age_sex", "map"), ("split_totals", "bottom-up estimate")):
         if name in tables and len(whole := tables[name].query("level == 'all'")):
+            if "time" in whole:
+                latest = whole["time"].iloc[0]
+                whole, whose = whole[whole["time"] == latest], f"{whose} of {latest}"
             chart = figures.pyramids({"": whole}, fit.groups.bands, shares=False)
             files[f"pyramids/{'population' if whose == 'map' else 'split'}.png"] = as_file(chart)
             page.chart(chart, f"The people of the whole {whose}, with 95% intervals.")

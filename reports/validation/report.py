@@ -38,8 +38,8 @@ _GAPS = ["crps_over_best", "crps_over_baseline", "mae_over_baseline"]
 
 def validation_page(result: Validation, source: str = "") -> Page:
     page = Page("Model validation", f"{source}{': ' * bool(source)}{result.scheme}")
-    page.headline(result.recommended or "None", "model to use")
     if result.recommended:
+        page.headline(result.recommended, "model to use")
         chosen = result.comparison.set_index("model").loc[result.recommended]
         page.headline(chosen["mae"], "people: its mean error in a held-out unit")
         page.headline(

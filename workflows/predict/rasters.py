@@ -35,10 +35,8 @@ _AS_COUNTED = Note(
     "Each cell has its buildings as counted times the fitted density. Hidden buildings are not made up for, "
     "and surveyed units do not keep their counts. Where there are units, prefer --share."
 )
-_OF_CELLS = Note(
-    "People are put only where the raster shows buildings, so hidden buildings are not made up for. The "
-    "cells of a surveyed cluster do not keep its count."
-)
+_OF_CELLS = "People are put only where the raster shows buildings, so hidden buildings are not made up for."
+_OF_CLUSTERS = " The cells of a surveyed cluster do not keep its count."
 
 
 def predict_rasters(job: Job, layers: Layers, folder: Path | None) -> Result:
@@ -66,7 +64,8 @@ def predict_rasters(job: Job, layers: Layers, folder: Path | None) -> Result:
             job.notices += job.polygons.notices("settled cells")
             outcome = _OF_A_PART + " Any official total is all put in that part." * bool(job.official)
             job.notices += blank_unseen(job.polygons, kept, stack, outcome)
-        job.notices.append(_OF_CELLS if model.method.on_cells else _AS_COUNTED)
+        of_cells = Note(_OF_CELLS + _OF_CLUSTERS * bool(model.method.head_counts(model.table)))
+        job.notices.append(of_cells if model.method.on_cells else _AS_COUNTED)
     return Result(
         job.fitted, kept, [], run.estimated(kept[0]), overview=canvas.overview(), calibration=calibration
     )

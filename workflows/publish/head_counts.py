@@ -26,9 +26,9 @@ class CountProtection:
         self.held = ~np.isnan(self.counts)
         if model.method.zoning and rows.new and (self.held.any() or model.method.head_counts(model.table)):
             raise InputError(
-                "Head counts cannot be protected in new units of a disaggregation. The zones' factors would "
-                "give the head counts away. Leave out the table of units; `popspde disaggregate --keep` "
-                "saves columns to total by."
+                "Head counts cannot be protected in new units of a disaggregation. A reader could work them "
+                "out from the factors that scale the zones. Leave out the table of units; "
+                "`popspde disaggregate --keep` saves columns to total by."
             )
         self.protected: Microaggregated | None = None
 

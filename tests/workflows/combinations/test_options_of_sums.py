@@ -67,6 +67,28 @@ def test_weights_undo_a_survey_of_crowded_clusters(crowded):
     assert rescaled.totals["mean"][0] == pytest.approx(weighted.totals["mean"][0], rel=1e-3)
 
 
+def test_weighted_clusters_add_up_when_large_ones_are_sparse(make_land):
+    """The mean of the clusters' people per building is then well above that of the whole."""
+    land = make_land(lambda land: 1.5 - 0.8 * (land.zone % 3 > 0), height=108, width=120)
+    sparse = (land.zones["zone"] - 1) % 3 > 0
+    small = land.units[~land.units["zone"].isin(land.zones["zone"][sparse])]
+    survey = pd.concat([land.zones[sparse].assign(weight=1), small[::2].assign(weight=2)], ignore_index=True)
+    mean_of_ratios = np.average(survey["people"] / survey["buildings"], weights=survey["weight"])
+    assert mean_of_ratios > 1.3 * land.people.sum() / land.buildings.sum()
+    fit = estimate(land, "clusters", survey, weights="weight")[0]
+    assert fit.totals["mean"][0] == pytest.approx(land.people.sum(), rel=0.05)
+    assert fit.totals["lower"][0] < land.people.sum() < fit.totals["upper"][0]
+    assert fit.check.flags["mean_matches_survey"]
+
+
+def test_a_prediction_has_the_levels_whose_layers_are_given_again(crowded):
+    fit, means = estimate(crowded, "clusters", crowded.survey(0.3))
+    rasters = [crowded.rasters["buildings"]]
+    again = fit.predict(rasters=rasters, group_polygons={"id": crowded.units})
+    assert again.totals.query("level == 'id'")["mean"].sum() == pytest.approx(means.sum())
+    assert list(fit.predict(rasters=rasters).totals["level"]) == ["all"]
+
+
 @pytest.mark.parametrize("kind", KINDS[1:])
 def test_weights_undo_a_survey_that_makes_a_covariate_seem_to_matter(crowded, kind):
     """Crowded units are surveyed where the light is high, and the others where it is low."""

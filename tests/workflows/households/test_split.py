@@ -137,6 +137,8 @@ def test_the_level_of_a_fit_does_not_change_the_intervals(run, units, fitted, tm
     popspde.predict(tmp_path / "fit", out=tmp_path / "inherited")
     popspde.predict(fitted, level=level, out=tmp_path / "given")
     popspde.predict(popspde.load_fit(tmp_path / "fit"), out=tmp_path / "unrecorded")
+    record = tmp_path / "unrecorded/run.json"  # An earlier release left the level of a prediction empty.
+    record.write_text(record.read_text("utf-8").replace(f'"level": {level}', '"level": null'), "utf-8")
     without_fit(tmp_path / "fit")
     for folder in ("fit_tables", "inherited", "given", "unrecorded"):
         result = run(split=tmp_path / folder, split_places=units, **PLACES)
@@ -244,3 +246,10 @@ def test_regions_that_are_polygons_which_the_saved_fit_lacks(run, units, country
     assert set(result.split_totals["name"]) == {"all", *districts["region"]}
     assert_groups_add_up(result.split_totals, tmp_path / "totals.csv", ["level", "name"])
     assert "The totals of (outside) are empty or lie in no region" in " ".join(result.notices)
+
+
+def test_the_report_shows_the_latest_time(run, timed, rounds, tmp_path):
+    run(split=timed / "fit", out=tmp_path / "out")
+    assert f"bottom-up estimate of {rounds['year'].max()}," in (tmp_path / "out/report.html").read_text(
+        "utf-8"
+    )
