@@ -7,10 +7,9 @@ from typing import TypeVar
 from ...errors import InputError, Note
 from ...files.saved_fit import saved_fit_path
 from ...files.tables import unused_flags
-from ...files.tables.headers import find_column
 from ...grids.areas import read_polygons
 from ...grids.cells import CellSources, Layers, match_layers
-from ...models.draws.levels import ALL, UNNAMED, group_columns, names_in_two_places
+from ...models.draws.levels import ALL, UNNAMED, names_in_two_places
 from ...options.kinds import listed
 from ...options.predict import EstimateRequest
 from ...options.reading import ReadOptions
@@ -45,7 +44,10 @@ def read_job(
 ) -> tuple[Job, UnitRows | Layers]:
     """What is asked, and the units or the rasters. With `one_time`, a fit with times is kept to one."""
     _check_ground(request, fitted)
-    levels = _levels_of_fit(request, fitted) if request.totals_by is None else listed(request.totals_by)
+    levels = listed(request.totals_by)
+    if request.totals_by is None:
+        zones = fitted.grid.zones if fitted.grid else None
+        levels = ([zones.level] if zones else []) if request.rasters else fitted.totals_by
     job = Job(request, fitted, [level for level in levels if level != ALL], [], workers or Workers())
     job.notices += _idle_options(job) + _of_zones(job)
     ground = _layers(job) if request.rasters else fitted_rows(job) if request.units is None else new_rows(job)
@@ -73,21 +75,6 @@ def estimate(job: Job, ground: UnitRows | Layers, folder: Path | None) -> Result
     result.notices, result.thresholds = job.notices, listed(job.request.threshold)
     result.outlines = job.outlines()
     return result
-
-
-def _levels_of_fit(request: EstimateRequest, fitted: Fitted) -> list[str]:
-    """Cells have only the fit's zones, and those levels of a fit to rasters whose layers are given again."""
-    if not request.rasters:
-        return fitted.totals_by
-    if not fitted.grid:
-        return []
-    zones = [fitted.grid.zones.level] if fitted.grid.zones else []
-    offered = [*request.rasters, *(request.group_polygons or {})]
-    return zones + [
-        level
-        for level in fitted.totals_by
-        if level not in zones and all(find_column(name, offered) for name in group_columns(level, offered))
-    ]
 
 
 def _check_ground(request: EstimateRequest, fitted: Fitted) -> None:
@@ -126,6 +113,12 @@ def _idle_options(job: Job) -> list[str]:
         notices.append("The workers had no effect. They serve the grids of --rasters and --share.")
     if request.gaps != "refuse" and not request.rasters:
         notices.append("--gaps had no effect. It applies to --rasters.")
+    lost = [level for level in job.fitted.totals_by if level not in job.totals_by]
+    if job.fitted.grid and lost and request.totals_by is None and request.polygons is None:
+        notices.append(
+            f"Cells are not totalled by the fit's levels unless you ask. Add --totals-by {','.join(lost)}, "
+            "with the layers."
+        )
     return notices
 
 

@@ -81,12 +81,12 @@ def test_weighted_clusters_add_up_when_large_ones_are_sparse(make_land):
     assert fit.check.flags["mean_matches_survey"]
 
 
-def test_a_prediction_has_the_levels_whose_layers_are_given_again(crowded):
+def test_a_prediction_says_how_to_get_the_levels_of_the_fit(crowded):
     fit, means = estimate(crowded, "clusters", crowded.survey(0.3))
-    rasters = [crowded.rasters["buildings"]]
-    again = fit.predict(rasters=rasters, group_polygons={"id": crowded.units})
+    layers = {"rasters": [crowded.rasters["buildings"]], "group_polygons": {"id": crowded.units}}
+    assert "Add --totals-by id" in " ".join(fit.predict(**layers).notices)
+    again = fit.predict(**layers, totals_by=["id"])
     assert again.totals.query("level == 'id'")["mean"].sum() == pytest.approx(means.sum())
-    assert list(fit.predict(rasters=rasters).totals["level"]) == ["all"]
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])
