@@ -26,7 +26,7 @@ test: $(VENV)/test.installed
 released: $(VENV)/test.installed
 	for release in $(basename $(notdir $(wildcard tests/released/*.json))); do \
 		folder=$$(mktemp -d) && git archive $$release README.md docs examples | tar -x -C "$$folder" \
-		&& MANUAL="$$folder" $(MAKE) test TESTS="tests/test_docs.py::test_examples_run" && rm -r "$$folder" || exit 1; \
+		&& PATH="$(abspath $(BIN)):$$PATH" MANUAL="$$folder" $(MAKE) test TESTS="tests/test_docs.py::test_examples_run" && rm -r "$$folder" || exit 1; \
 	done
 
 # The demonstration and a quick part of the tests, on the lowest version of each dependency that is allowed.

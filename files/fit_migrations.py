@@ -26,7 +26,10 @@ def _from_format_1(content: Content) -> Content:
 
 
 def _from_format_2(content: Content) -> Content:
-    """A fit to sums had the default model's name, kept its zones apart, and took no weights."""
+    """A fit to sums had the default model's name, kept its zones apart, and took no weights.
+
+    The totals of a grid did not say how many of their people live far from the survey.
+    """
     model = content["model"]
     if sums := model.pop("sums", None):
         model["recipe"]["settings"]["model"] = TOP_DOWN if sums["zoning"] else CLUSTER_SUMS
@@ -36,6 +39,9 @@ def _from_format_2(content: Content) -> Content:
             "level_variance": 0.0,
             "zoning": sums["zoning"],
         }
+    for level in content["grid"]["levels"] if "grid" in content else ():
+        none = np.zeros(len(level["names"]))
+        level |= {"counted": none, "unsurveyed": level["plug_in"], "far": none}
     return content
 
 

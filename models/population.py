@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import name_rows, name_some
+from ..errors import Note, name_rows, name_some
 from ..spde.inference.check import Check, Finding, gather
 from ..spde.mesh import Mesh
 from ..spde.threads import serial_blas
-from .checks.coverage import FAR_SD
+from .checks.coverage import FAR_SD, far_rows
 from .checks.estimated import Estimated
-from .checks.findings import design_estimate, estimate_findings, left_out_findings
+from .checks.findings import compared_columns, design_estimate, estimate_findings, left_out_findings
 from .checks.pointwise import judged_pointwise
 from .data.geography import GivenGeography, mesh_from_state, mesh_of, mesh_state
 from .data.settings import ModelSettings
@@ -44,6 +44,7 @@ from .registry import MODELS, OVER_TIME, ModelEntry
 from .sampler import Sampler
 
 Array = np.ndarray
+_REMARKS = ("mesh_fine_enough", "range_within_data", "one_clear_mode", "hyperparameters_identified")
 
 
 def _fitted_by(settings: ModelSettings) -> ModelEntry:
@@ -144,6 +145,15 @@ class PopulationFit:
         if self._estimated:
             yield from self.judge(self._estimated)
         yield from self.method.findings()
+        yield from (finding for finding in self._step_findings() if not finding[0].endswith(_REMARKS))
+
+    @property
+    def remarks(self) -> list[str]:
+        """What the engine notes of the parameters. None of it means that the estimates may be wrong."""
+        found = self._step_findings()
+        return [Note(advice) for name, passed, advice in found if name.endswith(_REMARKS) and not passed]
+
+    def _step_findings(self) -> Iterator[Finding]:
         for purpose in (name for name in ("buildings", "people") if name in self.method.steps):
             for name, passed, advice in self.method.steps[purpose].findings(self._length):
                 yield f"{purpose}_{name}", passed, f"Model of {purpose}: {advice[0].lower()}{advice[1:]}"
@@ -154,6 +164,11 @@ class PopulationFit:
         return list(
             estimate_findings(self.method, self.table, self.preprocessor, replace(estimated, means=counted))
         )
+
+    def far_rows(self, table: pd.DataFrame, cells: bool = False) -> Array:
+        """Which rows of a checked table lie far from the counts, in place, buildings or a covariate."""
+        columns = compared_columns(self.method, self.preprocessor, cells)
+        return far_rows(self.table, self.evidence, table, columns)
 
     @property
     def design_estimate(self) -> RatioEstimate | None:
@@ -196,7 +211,8 @@ class PopulationFit:
 
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
         """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
-        result = estimate(self.unit_draws, self.frame, self.ids, totals_by, self.times_of(self.frame))
+        times, far = self.times_of(self.frame), self.far_rows(self.table, self.method.on_cells)
+        result = estimate(self.unit_draws, self.frame, self.ids, totals_by, times, far)
         self._estimated = Estimated(self.table, result.units["mean"].to_numpy(), *result.whole)
         if not (zoning := self.method.zoning):
             return result

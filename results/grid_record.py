@@ -6,10 +6,10 @@ from typing import Any
 from ..grids.canvas import Overview
 from ..grids.cells import Layers
 from ..grids.zones import CellZones
-from ..models.draws.totals import Level
+from ..models.draws.totals import SUMS, Level
 from ..models.saved_keys import SavedKeys
 
-_LEVEL = SavedKeys(Level, "name", "names", "units", "plug_in", "draws", "surveyed", "interval", "times")
+_LEVEL = SavedKeys(Level, "name", "names", *SUMS, "interval", "times")
 _OVERVIEW = SavedKeys(Overview, "people", "widths", "extent", "lon_lat", "step", "cells")
 
 

@@ -11,9 +11,12 @@ import pandas as pd
 from ..errors import Note
 from ..grids.places import Places
 from ..models.checks.estimated import Estimated
+from ..models.checks.grades import clustering_notices, graded
+from ..models.data.units import PEOPLE, TIME
 from ..models.draws.estimates import Estimates, with_inputs
 from ..models.draws.totals import Level, totals_table
 from ..models.draws.units import UnitDraws
+from ..models.draws.zones import positions
 from ..spde.inference.check import Check, gather
 from .fitted import Fitted
 
@@ -76,7 +79,11 @@ class Result:
             result = cls.of_units(
                 fitted, fitted.estimates, model.unit_draws, model.frame, fitted.places, fitted.totals_by
             )
-        result.notices = [*fitted.notices, *model.notices, *result.notices]
+        result.notices = [*fitted.notices, *model.notices, *result.notices, *model.remarks]
+        if not model.method.zoning:
+            result.notices += clustering_notices(
+                result.levels, [*model.settings.groups, model.settings.neighbours]
+            )
         if result.draws is not None and result.draws.certain.all():
             result.notices.append(
                 Note(
@@ -88,7 +95,26 @@ class Result:
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        return totals_table(self.levels, self.thresholds)
+        model, totals = self.fitted.model, totals_table(self.levels, self.thresholds)
+        times = model.preprocessor.times
+        surveyed = map(times.name, model.table[TIME][model.table[PEOPLE].notna()].unique()) if times else ()
+        totals = graded(totals, self.levels, self.check.flags, self._official(totals), list(surveyed))
+        # The head counts of clusters are in no single cell.
+        return totals.assign(counted=np.nan) if self.units is None and len(model.evidence.counts) else totals
+
+    def _official(self, totals: pd.DataFrame) -> np.ndarray | None:
+        """Which totals were given, if the estimates were scaled to any."""
+        zoning, own = self.fitted.model.method.zoning, self.estimated is None or self.estimated.own
+        if self.calibration is not None:
+            level, names = (
+                self.calibration["level"].iloc[0],
+                list(self.calibration.dropna(subset="official")["name"]),
+            )
+        elif zoning:  # Other rows than the fit's need not add up to its zones' totals.
+            level, names = zoning.totals.level, zoning.totals.names * own
+        else:
+            return None
+        return (totals["level"] == level).to_numpy() & (positions(list(totals["name"]), names) >= 0)
 
     @cached_property
     def check(self) -> Check:

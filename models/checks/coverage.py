@@ -15,7 +15,7 @@ from .estimated import Estimated
 Array = np.ndarray
 FAR_SD = 3.0
 _SIGNIFICANT, _LEAST_DIFFERENCE = 4.0, 0.25  # in standard errors, and in standard deviations of the ranks
-_BEYOND_SD = 0.25
+_BEYOND_SD = 0.5
 _FAR_TIMES = 3.0
 _MOST_SHARE = 0.25
 
@@ -63,13 +63,13 @@ def balance_finding(
     )
 
 
-def _beyond_range(seen: pd.DataFrame, others: pd.DataFrame, columns: list[str]) -> Array:
+def _beyond_range(seen: pd.DataFrame, others: pd.DataFrame, fitted: pd.DataFrame) -> Array:
     beyond = np.zeros(len(others), dtype=bool)
-    for name in columns:
-        ours, theirs = (part[name].to_numpy() for part in (seen, others))
-        ours, theirs = (np.log1p(ours), np.log1p(theirs)) if name == BUILDINGS else (ours, theirs)
+    for name in fitted:
+        parts = (part[name].to_numpy() for part in (seen, others, fitted))
+        ours, theirs, every = map(np.log1p, parts) if name == BUILDINGS else parts
         if not np.isnan(ours).all():
-            margin = _BEYOND_SD * np.nanstd(np.append(ours, theirs))
+            margin = _BEYOND_SD * np.nanstd(every)
             beyond |= (theirs > np.nanmax(ours) + margin) | (theirs < np.nanmin(ours) - margin)
     return beyond
 
@@ -92,17 +92,23 @@ def far_away(seen: Array, centres: Array, places: Array) -> Array:
     return far
 
 
-def distance_finding(
-    table: pd.DataFrame, evidence: Evidence, estimated: Estimated, columns: list[str]
-) -> Finding:
+def far_rows(table: pd.DataFrame, evidence: Evidence, rows: pd.DataFrame, columns: list[str]) -> Array:
+    """Which `rows` have no head count, and lie far from all that were seen in place or in any column."""
     placed = [EAST, NORTH] * (EAST in table)
-    far, seen = estimated.modelled.copy(), table[[*columns, *placed]].iloc[evidence.seen]
-    others = estimated.table[[*columns, *placed]][far]
-    beyond = _beyond_range(seen, others, columns)
+    far, seen = rows[PEOPLE].isna().to_numpy(copy=True), table[[*columns, *placed]].iloc[evidence.seen]
+    others = rows[[*columns, *placed]][far]
+    beyond = _beyond_range(seen, others, table[columns])
     if placed and len(others):
         centres = seen if evidence.members is None else evidence.counts
         beyond |= far_away(*(part[placed].to_numpy() for part in (seen, centres, others)))
     far[far] = beyond
+    return far
+
+
+def distance_finding(
+    table: pd.DataFrame, evidence: Evidence, estimated: Estimated, columns: list[str]
+) -> Finding:
+    far = far_rows(table, evidence, estimated.table, columns)
     people = estimated.copies * estimated.means
     share = people[far].sum() / people.sum() if people.any() else 0
     return (

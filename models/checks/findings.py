@@ -11,6 +11,7 @@ from ..data.weights import RatioEstimate, ratio_estimate, unsurveyed_weights
 from ..method import Method
 from .coverage import balance_finding, distance_finding, range_finding
 from .estimated import Estimated
+from .influence import influence_finding
 from .pointwise import pointwise
 from .totals import area_finding, design_finding, plausibility_finding, precision_finding
 from .trust import trust_findings
@@ -46,11 +47,23 @@ def left_out_findings(
     rows = left_out["position"].to_numpy().astype(int)
     yield from trust_findings(left_out.assign(weight=weights[rows] / weights[rows].mean()))
 
+    expected = plug_in[positions] if method.zoning is None else np.full(len(table), np.nan)
+    expected = np.where(people > 0, expected, np.nan)
+    expected[rows] = left_out["loo_typical"]
+    yield influence_finding(table.index, people, expected, weights)
+
     empty = np.flatnonzero(people == 0)[:: -(-np.count_nonzero(people > 0) // _JUDGED)]
     means = np.r_[left_out["loo_mean"] * method.peopled_chance(table, rows), plug_in[positions[empty]]]
     judged, groups = np.r_[rows, empty], [name for names in preprocessor.groups.values() for name in names]
     yield area_finding(
         table.iloc[judged], list(dict.fromkeys(groups)), means.clip(max=1e100), weights[judged]
+    )
+
+
+def compared_columns(method: Method, preprocessor: Preprocessor, cells: bool) -> list[str]:
+    """Those in which rows may be unlike the survey. A cell's buildings are no match for a unit's."""
+    return [BUILDINGS] * (cells == method.on_cells) + preprocessor.among(
+        method.steps["people"].terms.covariates
     )
 
 
@@ -65,8 +78,7 @@ def estimate_findings(
         at_time = table[table[TIME] == latest.table[TIME].iloc[0]]
         if has_survey := at_time[PEOPLE].count() >= FEWEST_SURVEYED:
             seen, evidence = at_time, method.evidence(at_time)
-    alike = estimated.of_cells == method.on_cells  # A cell's buildings are no match for a unit's.
-    columns = [BUILDINGS] * alike + preprocessor.among(step.terms.covariates)
+    columns = compared_columns(method, preprocessor, estimated.of_cells)
     yield range_finding(step, table, whole, estimated)
     if has_survey and not estimated.calibrated:
         yield design_finding(evidence.counts, latest)
@@ -74,7 +86,7 @@ def estimate_findings(
     if len(whole.counts):
         yield plausibility_finding(whole.counts, estimated)
     yield distance_finding(seen, evidence, latest, columns)
-    if has_survey and alike:
+    if has_survey and BUILDINGS in columns:
         settings = preprocessor.settings
         if "weights" not in settings.entry.options:
             advice = "This model takes no survey weights: use one that does."

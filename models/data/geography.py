@@ -73,7 +73,7 @@ def _those_that(lie: str, which: Array, rows: pd.Index | None) -> str:
 
 
 def _placed(mesh: Mesh, projection: Projection, points: Array, rows: pd.Index | None) -> Mesh:
-    mend = "Check that the mesh states its coordinate system or is in that of the units or rasters"
+    mend = "Check that the mesh states its CRS, or is in the coordinate system of the units or rasters"
     if projection.plane:
         try:
             vertices = projection.apply(pd.DataFrame(mesh.vertices, columns=["x", "y"]), "x", "y")

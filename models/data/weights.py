@@ -9,6 +9,7 @@ from ...spde.columns import numbers, refuse
 
 Array = np.ndarray
 _LEAST_SHARE = 1e-3  # of the mean weight; a unit that was certain to be surveyed stands for no other
+_MOST_IMPOSSIBLE = 0.1  # the sum of what the weights lack of 1, as a share of the unsurveyed units
 
 
 def read_weights(frame: pd.DataFrame, name: str | None, surveyed: Array) -> Array:
@@ -26,16 +27,18 @@ def read_weights(frame: pd.DataFrame, name: str | None, surveyed: Array) -> Arra
 def unsurveyed_weights(weights: Array, surveyed: Array) -> Array:
     """How many unsurveyed units each surveyed one stands for, w - 1, scaled to a mean of 1.
 
-    Weights that are too small to be inverse probabilities, as normalised ones are, are first scaled to add
-    up to the number of units. Without weights, all are 1. The result has one value for each surveyed unit.
+    Weights that cannot be inverse probabilities for this table, as normalised ones cannot, are first scaled
+    to add up to the number of units. Without weights, all are 1. There is one value for each surveyed unit.
     """
     weights = weights[surveyed]
     if np.isnan(weights).all() or not np.ptp(weights):
         return np.ones(len(weights))
-    if weights.min() < 1 - 1e-6 or weights.sum() < len(surveyed) / 2:
+    unsurveyed = len(surveyed) - len(weights)
+    if weights.min() < 1 - 1e-6 or not unsurveyed / 1.5 <= (weights - 1).sum() <= unsurveyed * 1.5:
         weights = weights * len(surveyed) / weights.sum()
-    # Where the table holds little else than the survey, the weights refer to units outside it.
-    others = weights if weights.mean() < 1.02 else np.maximum(weights - 1, 0)
+    # No probability exceeds 1. If many now do, the weights refer to a population that is not in the table.
+    of_table = np.maximum(1 - weights, 0).sum() < _MOST_IMPOSSIBLE * unsurveyed
+    others = np.maximum(weights - 1, 0) if of_table else weights
     others = np.maximum(others, _LEAST_SHARE * others.mean())
     return others / others.mean()
 

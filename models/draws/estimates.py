@@ -9,11 +9,11 @@ import pandas as pd
 
 from ...errors import InputError, Note, name_some
 from .levels import ALL, UNNAMED, group_columns, level_names
+from .reliability import LARGEST_MEAN_OVER_MEDIAN
 from .summaries import SUMMARY_COLUMNS
 from .totals import Level, gather, members_of, totals_table
 from .units import UnitDraws
 
-_LARGEST_MEAN_OVER_MEDIAN = 1.25
 _OF_A_GEOPACKAGE = ("geometry", "geom", "fid")
 
 
@@ -38,8 +38,12 @@ def estimate(
     ids: np.ndarray,
     totals_by: Sequence[str],
     times: tuple[np.ndarray, list[str]] | None = None,
+    far: np.ndarray | None = None,
 ) -> Estimates:
-    """`times` are each row's time, as a number, and the times' names. Every total is then of one time."""
+    """`times` are each row's time, as a number, and the times' names. Every total is then of one time.
+
+    `far` marks the rows that are far from the survey.
+    """
     pairs = []
     for name in dict.fromkeys([ALL, *([totals_by] if isinstance(totals_by, str) else totals_by)]):
         codes, names = level_names(frame, name)
@@ -52,7 +56,7 @@ def estimate(
             names = [names[at] for at in present % len(names)]
         level = replace(Level.empty(name, names, draws.count), times=at_times)
         pairs.append((level, members_of(codes, len(names))))
-    summaries, levels = gather(draws, pairs, summarise=True), [level for level, _ in pairs]
+    summaries, levels = gather(draws, pairs, summarise=True, far=far), [level for level, _ in pairs]
     head = {"id": ids, "surveyed": draws.surveyed, "plug_in": draws.plug_in}
     units = pd.DataFrame(
         head | dict(zip(SUMMARY_COLUMNS, summaries.T, strict=True)) | draws.extras, index=frame.index
@@ -62,7 +66,7 @@ def estimate(
     if unnamed:
         notices.append(Note(f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."))
     mean, median = levels[0].draws[0].mean(), np.median(levels[0].draws[0])
-    if not mean <= _LARGEST_MEAN_OVER_MEDIAN * median and median > 0:
+    if not mean <= LARGEST_MEAN_OVER_MEDIAN * median and median > 0:
         notices.append(
             f"The total's mean is {mean / median:.3g} times its median, so it rests on a few huge draws and "
             "cannot be trusted. Read the median and the interval, and try a simpler model or a larger "

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ...spde.compiled import kernel
 from .levels import ALL
-from .reliability import coefficient_of_variation, reliability
+from .reliability import reliability, robust_cv
 from .summaries import SUMMARY_COLUMNS, summarise_draws
 from .units import UnitDraws
 
@@ -30,6 +30,9 @@ def members_of(slots: Array, count: int) -> csr_array:
     return csr_array((np.ones(len(slots)), slots, np.arange(len(slots) + 1)), shape=(len(slots), count))
 
 
+SUMS = ("units", "plug_in", "draws", "surveyed", "counted", "unsurveyed", "far")  # the arrays of a `Level`
+
+
 @dataclass
 class Level:
     """The totals of one level. `members` arguments are (rows, totals) matrices of shares."""
@@ -40,13 +43,17 @@ class Level:
     plug_in: Array
     draws: Array  # (totals, draws)
     surveyed: Array  # how many of `units` have a head count
+    counted: Array  # the people of those head counts
+    unsurveyed: Array  # the part of `plug_in` in the other units
+    far: Array  # the part of that in units that are far from the survey
     interval: float = 0.95  # the level of the intervals
     times: list[str] | None = None  # of each total
 
     @classmethod
     def empty(cls, name: str, names: Sequence[str], draws: int) -> "Level":
-        none = np.zeros(len(names), np.int64)
-        return cls(name, list(names), none, np.zeros(len(names)), np.zeros((len(names), draws)), none.copy())
+        units, surveyed = np.zeros((2, len(names)), np.int64)
+        (plug_in, counted, unsurveyed, far), drawn = np.zeros((4, len(names))), np.zeros((len(names), draws))
+        return cls(name, list(names), units, plug_in, drawn, surveyed, counted, unsurveyed, far)
 
     @property
     def labels(self) -> list[str]:
@@ -62,8 +69,15 @@ class Level:
         self.units += np.bincount(members.indices, minlength=len(self.names))
         self.plug_in += plug_in @ members
 
-    def surveyed_among(self, members: csr_array, surveyed: Array) -> Array:
-        return np.bincount(members[np.flatnonzero(surveyed)].indices, minlength=len(self.names))
+    def count_survey(self, members: csr_array, draws: UnitDraws, far: Array | None) -> None:
+        """`far` marks the rows that are far from the survey."""
+        self.surveyed += np.bincount(
+            members[np.flatnonzero(draws.surveyed)].indices, minlength=len(self.names)
+        )
+        self.counted += np.where(draws.surveyed, np.nan_to_num(draws.people), 0) @ members
+        self.unsurveyed += np.where(draws.surveyed, 0, draws.plug_in) @ members
+        if far is not None:
+            self.far += np.where(far & ~draws.surveyed, draws.plug_in, 0) @ members
 
     def add(self, members: csr_array, rows: Array, block: Array) -> None:
         _add_members(members.indptr, members.indices, members.data, rows, block, self.draws)
@@ -80,7 +94,7 @@ class Level:
         kept = np.flatnonzero((self.units > 0) | (np.array(self.names, dtype=object) != name))
         if len(kept) == len(self.names):
             return self
-        parts = {part: getattr(self, part)[kept] for part in ("units", "plug_in", "draws", "surveyed")}
+        parts = {part: getattr(self, part)[kept] for part in SUMS}
         return replace(self, names=[self.names[at] for at in kept], **parts)
 
     def table(self, thresholds: Sequence[float] = ()) -> pd.DataFrame:
@@ -93,7 +107,7 @@ class Level:
 def totals_table(levels: Sequence[Level], thresholds: Sequence[float] = ()) -> pd.DataFrame:
     """The table of totals of a fit or a prediction."""
     table = pd.concat([level.table(thresholds) for level in levels], ignore_index=True)
-    cv = coefficient_of_variation(table["mean"].to_numpy(), table["sd"].to_numpy())
+    cv = np.concatenate([robust_cv(level.draws) for level in levels])
     surveyed = np.concatenate([level.surveyed for level in levels])
     table = table.assign(surveyed_units=surveyed, cv=cv, reliability=reliability(cv))
     times = [time for level in levels for time in level.times or ()]
@@ -106,7 +120,10 @@ def chance_above(draws: Array, threshold: float) -> Array:
 
 
 def gather(
-    draws: UnitDraws, levels: Sequence[tuple[Level, csr_array]] = (), summarise: bool = False
+    draws: UnitDraws,
+    levels: Sequence[tuple[Level, csr_array]] = (),
+    summarise: bool = False,
+    far: Array | None = None,
 ) -> Array:
     """Add every row of `draws` to each level. With `summarise`, return the rows' `SUMMARY_COLUMNS`."""
     known = draws.known
@@ -114,7 +131,7 @@ def gather(
     for level, members in levels:
         level.interval = draws.level
         level.count(members, draws.plug_in)
-        level.surveyed += level.surveyed_among(members, draws.surveyed)
+        level.count_survey(members, draws, far)
         level.draws += (known @ members)[:, None]
     for rows, block, summary in draws.blocks(np.flatnonzero(~draws.certain), summarise):
         summaries[rows] = summary

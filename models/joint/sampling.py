@@ -13,7 +13,7 @@ from .buildings.canopy import with_smooth_canopy
 from .buildings.mixture import VACANT
 from .buildings.model import View
 from .buildings.outcomes import certain
-from .columns import EXPECTED_LOGS, NO_BUILDINGS, SURFACE, TRUE_LOGS
+from .columns import EXPECTED_LOGS, NO_BUILDINGS, TRUE_LOGS
 from .model import JointPosterior
 from .people.areas import WIDENING
 from .people.model import learner_offset
@@ -82,7 +82,8 @@ class JointPredictor:
         view = self._cell_view(table, outside) if cells else model.view(table, outside)
         learnt = model.people.learners.columns(view.table) if model.people.learners else {}
         table = view.table.assign(**{TRUE_LOGS: 0.0}, **learnt)
-        leaning = step.slope(SURFACE) + exponent * view.outcomes.leaning
+        # As a covariate, the surface is its estimate, whose error the residuals of people already hold.
+        leaning = exponent * view.outcomes.leaning
         smooth = {
             name: model.steps[name].smooth(draws, table, outside)
             for name, draws in self._draws.items()

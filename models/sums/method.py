@@ -13,6 +13,7 @@ from ...spde.inference.cavity import Cavity
 from ...spde.inference.check import Finding
 from ...spde.noise import Stream
 from ...spde.sums.iteration import linearisation_finding
+from ..checks.influence import zone_influence_finding
 from ..checks.merged_zones import validation_findings
 from ..data.covariates import CovariateScale
 from ..data.sums import HALF_A_PERSON
@@ -24,6 +25,7 @@ from .spread import SPREAD_KEYS, Spread, log_variance
 from .step import SumStep
 
 Array = np.ndarray
+_VAGUE = 2.0  # a variance of log people
 
 
 class _LogNormalErrors(NamedTuple):
@@ -140,7 +142,17 @@ class SumsMethod(Method):
         if self.zoning:
             yield from mismatch_findings(self.zoning.mismatches, self.on_cells)
             yield from validation_findings(self.zoning.validation)
+            yield self._zone_influence(self.zoning.totals.level)
         yield linearisation_finding(self.step.model, self.step.posterior)
+
+    def _zone_influence(self, level: str) -> Finding:
+        """An empty zone is not judged, nor one of which the others say almost nothing."""
+        model, left_out = self.step.model, self.step.cavity()
+        zones = slice(len(model.data.values) - len(self.weights))
+        judged = (model.data.values > HALF_A_PERSON) & (left_out.variance < _VAGUE)
+        names = model.frame[level].to_numpy()[model.mapping.argmax(axis=1)]
+        expected = np.exp(left_out.mean, where=judged, out=np.full(len(judged), np.nan))
+        return zone_influence_finding(names[zones], model.data.values[zones], expected[zones])
 
     def parameters(self, length: str) -> dict[str, pd.DataFrame]:
         """The gamma's shape weighs the sums in the fit. The draws use `spread`, which is reported instead."""

@@ -75,6 +75,11 @@ def _page(contents: Contents) -> Page:
         add_validation(page, zoning, contents.fit.settings.level)
     else:
         _validation(page, contents, figures)
+    verdicts = [
+        (name.replace("_", " ").capitalize(), "passed" if passed else "failed")
+        for name, passed in flags.items()
+    ]
+    page.heading("Checks").table(pd.DataFrame(verdicts, columns=["Check", "Verdict"]), "")
     page.heading("Parameters").table(
         contents.fit.parameters.rename(
             columns=_headings(f"{100 * contents.fit.settings.level:g}%")
@@ -213,12 +218,13 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
     )
     plug_in = {"plug_in": "Plug-in"} if contents.reproduces_papers else {}
     ends = _headings(contents.percent)
-    headings = {"name": "Name"} | ends | {"cv": "CV", "reliability": "Reliability"} | counts
-    headings |= plug_in | chances
+    headings = {"name": "Name"} | ends | {"cv": "CV", "reliability": "Reliability", "basis": "Basis"} | counts
+    headings |= plug_in | chances | ({"reason": "Reason"} if any(contents.result.totals["reason"]) else {})
     page.paragraph(
         "The coefficient of variation (CV) is the standard deviation of the draws divided by the estimate. "
         f"A total is graded reliable up to a CV of {CAUTION_ABOVE:.1%}, to be used with caution up to "
-        f"{UNRELIABLE_ABOVE:.1%}, and unreliable above that." + _PLUG_IN * bool(plug_in)
+        f"{UNRELIABLE_ABOVE:.1%}, and unreliable above that. A failed check, or distance from the survey, "
+        "lowers the grade further, and the table then gives the reason." + _PLUG_IN * bool(plug_in)
     )
     formats = dict.fromkeys(chances.values(), ".0%") | {"CV": ".1%"}
     if contents.totals["mean"].max() < 1e15:

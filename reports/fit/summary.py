@@ -58,6 +58,7 @@ def summary_text(result: Result) -> str:
             f"{contents.model.title}: {extent(contents)}.",
             f"People: {people(whole['mean'])} ({contents.percent} interval {people(whole['lower'])} to "
             f"{people(whole['upper'])}).",
+            *[f"Reliability: {whole['reliability']}. {whole['reason']}"] * bool(whole["reason"]),
             *_earlier(contents),
             *ratio_sentences(contents),
             verdict(result.check),

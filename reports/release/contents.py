@@ -12,6 +12,7 @@ import pandas as pd
 from ... import __version__
 from ...files.geo.rasters import Grid
 from ...labels import natural_order
+from ...models.checks.grades import COUNTED, OFFICIAL
 from ...models.draws.levels import ALL, UNNAMED
 from ...models.draws.reliability import CAUTION, RELIABLE, UNRELIABLE
 from ...models.publication.groups import PeopleGroup
@@ -105,8 +106,15 @@ class LevelTable:
 
     level: AreaLevel
     depth: int | None
-    rows: pd.DataFrame  # people, lower, upper, cv, reliability, status, and any probabilities
+    rows: pd.DataFrame  # people, lower, upper, cv, reliability, status, any probabilities, basis, reason
     by_group: np.ndarray  # (areas, groups), with NaN where the people are not published
+
+    @property
+    def grades(self) -> pd.Series:
+        """The basis of a figure that is known exactly, the status of a missing one, or the reliability."""
+        rows = self.rows
+        exact = rows["basis"].isin([COUNTED, OFFICIAL]) & (rows["cv"] == 0)
+        return rows["reliability"].mask(exact, rows["basis"]).fillna(rows["status"])
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -193,9 +201,11 @@ class ReleaseContents:
 
     @property
     def grades(self) -> dict[str, str]:
-        """The words for each reliability, and for each reason why there is no figure."""
+        """The words for each of `LevelTable.grades`."""
         _ = self.imprint.language
         return {
+            OFFICIAL: _("Official total"),
+            COUNTED: _("Counted"),
             RELIABLE: _("Reliable"),
             CAUTION: _("Use with caution"),
             UNRELIABLE: _("Unreliable"),

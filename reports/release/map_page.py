@@ -50,7 +50,8 @@ def map_page(contents: ReleaseContents, files: Sequence[str], notices: list[str]
             lower=_.number(whole["lower"]),
             upper=_.number(whole["upper"]),
         ),
-        grade=whole["reliability"],
+        grade=contents.tables[0].grades.iloc[0],
+        exact=whole["cv"] == 0,
         reference=_("Reference date: {date}", date=_.date(contents.imprint.reference_date)),
         warnings=failed_checks(contents),
         groups=_groups(contents),
@@ -81,7 +82,7 @@ def _level(contents: ReleaseContents, table: LevelTable, outlines: list[Any] | N
         parents,
         *figures.where(figures.notna(), None).to_numpy().T,
     ]
-    columns += [rows["reliability"].fillna(rows["status"]).tolist(), outlines or [None] * len(rows)]
+    columns += [table.grades.tolist(), outlines or [None] * len(rows)]
     return {
         "name": contents.names(level)[0] if table.depth == 0 else level.name,
         "limits": class_limits(rows["people"].to_numpy(float, na_value=np.nan)),

@@ -21,6 +21,10 @@ def reading_the_figures(contents: ReleaseContents) -> list[str]:
             unreliable=_.percent(UNRELIABLE_ABOVE),
         ),
         _(
+            "The grade is lower where a check of the model failed, or where the survey did not reach. The "
+            "file totals.csv gives the reason."
+        ),
+        _(
             "Estimates are rounded to whole people so that they add up exactly from each level to the next, "
             "except where a figure is withheld. The limits of intervals do not add up."
         ),

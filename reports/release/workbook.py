@@ -62,7 +62,7 @@ def _columns(contents: ReleaseContents, table: LevelTable) -> list[tuple[str, An
         ("T_TL_LOWER", rows["lower"], people),
         ("T_TL_UPPER", rows["upper"], people),
         ("CV", rows["cv"], "0.0%"),
-        ("RELIABILITY", rows["reliability"].fillna(rows["status"]).map(contents.grades), ""),
+        ("RELIABILITY", table.grades.map(contents.grades), ""),
     ]
     columns += [(name.upper(), rows[name], "0%") for name in rows if name.startswith("chance_above_")]
     columns += [(group.name, table.by_group[:, at], people) for at, group in enumerate(contents.groups)]

@@ -219,7 +219,10 @@ class _Run:
         touched = {name: Touched.of(shares) for name, shares in members.items()}
         if members and scaling is not None and (official := self.job.official):
             calibration = official.level, scaling_at(scaling, touched[official.level].totals)
-        return (cells, members), WindowTask(cells.frame, cells.patches, touched, True, calibration)
+        model, far = self.job.model, None
+        if members and not model.method.zoning:
+            far = model.far_rows(model.preprocessor.apply(cells.frame, self.reader.crs), cells=True)
+        return (cells, members), WindowTask(cells.frame, cells.patches, touched, True, calibration, far)
 
     def _shown(
         self, cells: WindowCells, summaries: Array, members: dict[str, csr_array]

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...grids.owners import DIED
 from ...models.draws.calibration import Calibrated, Scaling
 from ...models.draws.summaries import SUMMARY_COLUMNS
-from ...models.draws.totals import Level, gather
+from ...models.draws.totals import SUMS, Level, gather
 from ...models.population import PopulationFit
 from ...models.sampler import Sampler
 from ...workers.work import Work
@@ -38,6 +38,7 @@ class WindowTask(NamedTuple):
     levels: dict[str, Touched]
     summarise: bool
     calibration: tuple[str, Scaling] | None = None  # a level, and the scaling of its touched totals
+    far: Array | None = None  # which cells are far from the survey
 
 
 class WindowSums(NamedTuple):
@@ -48,7 +49,7 @@ class WindowSums(NamedTuple):
         for totals, part in self.levels:
             whole = levels[part.name]
             whole.interval = part.interval
-            for name in ("units", "plug_in", "draws", "surveyed"):
+            for name in SUMS:
                 getattr(whole, name)[totals] += getattr(part, name)
 
 
@@ -86,7 +87,9 @@ class WindowWork(Work):
             (Level.empty(name, [""] * len(touched.totals), draws.count), touched)
             for name, touched in task.levels.items()
         ]
-        summaries = gather(draws, [(part, touched.members) for part, touched in parts], task.summarise)
+        summaries = gather(
+            draws, [(part, touched.members) for part, touched in parts], task.summarise, task.far
+        )
         return WindowSums(summaries, [(touched.totals, part) for part, touched in parts])
 
     def lost(self, task: WindowTask) -> WindowSums:

@@ -1,6 +1,7 @@
 """Predict units: calibrate them, total them by columns and polygons, and share them among cells."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -139,7 +140,9 @@ class _Work:
 
     def result(self) -> Result:
         job, rows = self.job, self.rows
-        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by, job.model.times_of(rows.frame))
+        table, times = rows.checked(job.model), job.model.times_of(rows.frame)
+        far = job.model.far_rows(table)
+        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by, times, far)
         if (overflows := ~np.isfinite(estimates.units["sd"])).any():
             raise InputError(
                 f"The estimate overflows in {name_rows(rows.frame.index[overflows])}. Check the covariates "
@@ -147,14 +150,12 @@ class _Work:
             )
         job.notices += estimates.notices
         result = Result.of_units(job.fitted, estimates, self.draws, rows.frame, rows.places, job.totals_by)
-        result.levels, result.calibration = result.levels + self._polygon_levels(), self.calibration
+        result.levels, result.calibration = result.levels + self._polygon_levels(far), self.calibration
         means, calibrated = estimates.units["mean"].to_numpy(), job.official is not None
-        result.estimated = Estimated(
-            rows.checked(job.model), means, *estimates.whole, not rows.new, calibrated
-        )
+        result.estimated = Estimated(table, means, *estimates.whole, not rows.new, calibrated)
         return result
 
-    def _polygon_levels(self) -> list[Level]:
+    def _polygon_levels(self, far: Array) -> list[Level]:
         polygons, members = self.job.polygons, self.members
         if polygons is None or members is None:
             return []
@@ -167,7 +168,9 @@ class _Work:
             of_pieces = members_of(members.indices, members.shape[1])
             of_rows = [polygons.members(name, of_pieces) for name in polygons.levels]
         gather(self.pieces or self.draws, list(zip(levels, of_rows, strict=True)))
-        for level, shares in zip(levels, of_units, strict=True):
-            level.units = np.bincount(shares.indices, minlength=len(level.names))
-            level.surveyed = level.surveyed_among(shares, self.draws.surveyed)
+        for at, (drawn, shares) in enumerate(zip(levels, of_units, strict=True)):
+            level = Level.empty(drawn.name, drawn.names, 0)
+            level.count(shares, self.draws.plug_in)
+            level.count_survey(shares, self.draws, far)
+            levels[at] = replace(level, plug_in=drawn.plug_in, draws=drawn.draws, interval=drawn.interval)
         return [level.without_empty(OUTSIDE) for level in levels]

@@ -10,7 +10,6 @@ from ...errors import InputError, Note, name_some
 from ...grids.areas import OUTSIDE
 from ...models.draws.groups import pool_shares
 from ...models.draws.levels import ALL, UNNAMED
-from ...models.draws.reliability import reliability
 from ...models.publication.figures import WholeFigures
 from ...models.publication.hierarchy import AreaLevel, nearly_nested
 from ...models.publication.suppression import suppress
@@ -95,9 +94,10 @@ def _table(level: AreaLevel, depth: int | None, result: Result, people: Array, b
     cv = np.where(shown, np.ceil((1e4 * drawn["cv"]).round(6)) / 1e4, np.nan)
     whole = {"people": people, "lower": lower, "upper": upper}
     rows = pd.DataFrame({name: _whole_numbers(values, shown) for name, values in whole.items()})
-    rows = rows.assign(cv=cv, reliability=reliability(cv), status=status)
-    chances = drawn.filter(regex="^chance_above_").round(3).where(pd.Series(shown), axis=0)
-    return LevelTable(level, depth, rows.join(chances), np.where(shown[:, None], by_group, np.nan))
+    drawn = drawn.where(pd.Series(shown), axis=0)
+    rows = rows.assign(cv=cv, reliability=np.where(shown, drawn["reliability"], None), status=status)
+    rows = rows.join(drawn.filter(regex="^chance_above_").round(3)).join(drawn[["basis", "reason"]])
+    return LevelTable(level, depth, rows, np.where(shown[:, None], by_group, np.nan))
 
 
 def _whole_numbers(values: Array, shown: Array) -> pd.Series:

@@ -15,6 +15,8 @@ from .outcomes import Outcomes
 
 Array = np.ndarray
 _LEAST_EXPONENT = 0.2  # Where people hardly follow buildings, they say nothing of the missing ones.
+_VAGUE_EXPONENT, _CLEARLY_FALLING = 0.25, -2.0  # a standard error, and a number of them
+_MIDPOINT = np.array([0.5, 1])
 _MOST_OVERLAP = 0.15
 _MOSTLY, _FEWEST_SUSPECTS = 0.8, 5
 
@@ -41,16 +43,21 @@ def support_for_hiding(
         return 0.0
     true, response, weights = found.take(rows).expected, np.log(people[rows]), weights[rows]
     design = np.column_stack([true, true - logs[rows], surface[rows], table[covariates].to_numpy()[rows]])
+    weights = weights / weights.mean()
     # Covariates can leave the buildings nothing to explain. The test is then made without them.
     for columns in (design, design[:, :2]):
-        exponent, statistic = _midpoint_test(columns, response, weights / weights.mean())
-        if exponent > _LEAST_EXPONENT:
-            return statistic
+        slopes, covariance = _regression(columns, response, weights)
+        # Units that were cut to one size show no exponent, but can show that people fall with the count.
+        falling = (slopes[1] + 0.5) / np.sqrt(covariance[1, 1])
+        if np.sqrt(covariance[0, 0]) > _VAGUE_EXPONENT and falling < _CLEARLY_FALLING:
+            return float(falling)
+        if slopes[0] > _LEAST_EXPONENT:
+            return float(_MIDPOINT @ slopes / np.sqrt(_MIDPOINT @ covariance @ _MIDPOINT))
     return 0.0
 
 
-def _midpoint_test(design: Array, response: Array, weights: Array) -> tuple[float, float]:
-    """The exponent, and (c + exponent / 2) over its standard error. The errors are Student t."""
+def _regression(design: Array, response: Array, weights: Array) -> tuple[Array, Array]:
+    """The exponent and c, and their covariance. The errors are Student t."""
     design = np.column_stack([np.ones(len(design)), design - design.mean(axis=0)])
     penalties, precisions = np.r_[1e-9, 1e-3, 1e-3, np.ones(design.shape[1] - 3)], weights
     for _ in range(5):
@@ -58,9 +65,6 @@ def _midpoint_test(design: Array, response: Array, weights: Array) -> tuple[floa
         residuals = response - design @ slopes
         scale = student_scale(residuals, design[:, 2:3], weights)
         precisions = weights * student_precisions(residuals, scale)
-    contrast = np.r_[0, 0.5, 1, np.zeros(design.shape[1] - 3)]
     # 5 / 7 is the Fisher information of a standard Student t with 4 degrees of freedom.
     information = 5 / 7 * (design.T * weights / scale**2) @ design + np.diag(penalties) * precisions.mean()
-    return float(slopes[1]), float(
-        contrast @ slopes / np.sqrt(contrast @ np.linalg.solve(information, contrast))
-    )
+    return slopes[1:3], np.linalg.inv(information)[1:3, 1:3]

@@ -42,9 +42,11 @@ function placeOf(area) {
 function describe(area) {
   const head = element("h3", [area.name, element("small", placeOf(area))]);
   if (area.people === null) return [head, element("p", gradeOf(area))];
+  const people = element("p", element("strong", number(area.people)));
+  if (area.cv === 0) return [head, people, element("p", gradeOf(area))];
   return [
     head,
-    element("p", element("strong", number(area.people))),
+    people,
     element("p", fill(text.interval, { lower: number(area.lower), upper: number(area.upper) })),
     element("p", [`${text.cv} ${percent(area.cv)} `, gradeOf(area)]),
   ];

@@ -1,6 +1,7 @@
 // The map is a plane in metres, with no tiles behind it.
 const GRADE_COLOURS = {
   reliable: "#8fc3e0", caution: "#f6ce6b", unreliable: "#d9694a", withheld: "#b8b8b8", no_estimate: "#ffffff",
+  official: "#4a86b0", counted: "#6fb59a",
 };
 
 class AreaMap {
@@ -81,8 +82,11 @@ class AreaMap {
 
   legend(level) {
     const grades = (names) => names.map((name) => [GRADE_COLOURS[name], data.grades[name]]);
-    const blank = grades(["withheld", "no_estimate"].filter((name) => level.areas.some((one) => one.grade === name)));
-    if (this.colour === "reliability") return [...grades(["reliable", "caution", "unreliable"]), ...blank];
+    const present = (names) => grades(names.filter((name) => level.areas.some((one) => one.grade === name)));
+    const blank = present(["withheld", "no_estimate"]);
+    if (this.colour === "reliability") {
+      return [...present(["official", "counted"]), ...grades(["reliable", "caution", "unreliable"]), ...blank];
+    }
     const limits = (this.colour === "cells" ? data.grid : level).limits.map(number);
     const classes = data.ramp.slice(-limits.length - 1).map((fillColor, at) => [
       fillColor,
