@@ -44,7 +44,12 @@ from .registry import MODELS, OVER_TIME, ModelEntry
 from .sampler import Sampler
 
 Array = np.ndarray
-_REMARKS = ("mesh_fine_enough", "range_within_data", "one_clear_mode", "hyperparameters_identified")
+_REMARKS = (
+    "buildings_field_mesh_fine_enough",
+    "range_within_data",
+    "one_clear_mode",
+    "hyperparameters_identified",
+)
 
 
 def _fitted_by(settings: ModelSettings) -> ModelEntry:

@@ -71,6 +71,11 @@ def one_run(path, design, seed):
         areas[level] = estimated_totals(fit, census, level)
     row |= {COVERAGES[level]: holds(own, own["truth"].to_numpy()).mean() for level, own in areas.items()}
     row["width"] = (areas["region"]["upper"] - areas["region"]["lower"]).sum() / truth.sum()
+    reliable, inside = (
+        areas["region"]["reliability"] == "reliable",
+        holds(areas["region"], areas["region"]["truth"].to_numpy()),
+    )
+    row |= {"reliable": reliable.mean(), "reliable and held": (reliable & inside).mean()}
     row["Checks passed"] = float(fit.check.passed)
     row["flagged"] = (fit.units["hidden_chance"] > 0.5).mean()
     return row, (areas["units"][["truth", "median"]], areas["region"])
@@ -92,6 +97,9 @@ def report(runs):
     for level in ("design", "table"):
         rows = {name: pool(own) for name, own in cases.groupby(level, sort=False)} | {"all": pool(cases)}
         print_markdown(level.title(), pd.DataFrame(rows).T)
+    grades = runs[["reliable", "reliable and held"]].groupby("design", sort=False).mean()
+    grades.loc["all"] = grades.mean()
+    print_markdown("Regions", grades.assign(coverage=grades.pop("reliable and held") / grades["reliable"]))
     shares = runs[["regional popspde", "national popspde"]].abs().groupby("design", sort=False)
     shares = shares.agg(["median", "max"])
     shares.columns = [f"{score.split()[0]}, {summary}" for score, summary in shares.columns]

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ...errors import InputError, Note, name_some
 from .levels import ALL, UNNAMED, group_columns, level_names
-from .reliability import LARGEST_MEAN_OVER_MEDIAN
 from .summaries import SUMMARY_COLUMNS
 from .totals import Level, gather, members_of, totals_table
 from .units import UnitDraws
 
+_LARGEST_MEAN_OVER_MEDIAN = 1.25
 _OF_A_GEOPACKAGE = ("geometry", "geom", "fid")
 
 
@@ -66,7 +66,7 @@ def estimate(
     if unnamed:
         notices.append(Note(f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."))
     mean, median = levels[0].draws[0].mean(), np.median(levels[0].draws[0])
-    if not mean <= LARGEST_MEAN_OVER_MEDIAN * median and median > 0:
+    if not mean <= _LARGEST_MEAN_OVER_MEDIAN * median and median > 0:
         notices.append(
             f"The total's mean is {mean / median:.3g} times its median, so it rests on a few huge draws and "
             "cannot be trusted. Read the median and the interval, and try a simpler model or a larger "

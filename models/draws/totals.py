@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from ...spde.compiled import kernel
 from .levels import ALL
-from .reliability import reliability, robust_cv
+from .reliability import coefficient_of_variation, reliability
 from .summaries import SUMMARY_COLUMNS, summarise_draws
 from .units import UnitDraws
 
@@ -107,7 +107,7 @@ class Level:
 def totals_table(levels: Sequence[Level], thresholds: Sequence[float] = ()) -> pd.DataFrame:
     """The table of totals of a fit or a prediction."""
     table = pd.concat([level.table(thresholds) for level in levels], ignore_index=True)
-    cv = np.concatenate([robust_cv(level.draws) for level in levels])
+    cv = coefficient_of_variation(table["mean"].to_numpy(), table["sd"].to_numpy())
     surveyed = np.concatenate([level.surveyed for level in levels])
     table = table.assign(surveyed_units=surveyed, cv=cv, reliability=reliability(cv))
     times = [time for level in levels for time in level.times or ()]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, ndtr, ndtri
 
 from ...errors import InputError
 from ...spde.compiled import kernel
@@ -19,12 +19,24 @@ from .people.areas import WIDENING
 from .people.model import learner_offset
 
 Array = np.ndarray
+_TAIL = 0.005  # the probability of the largest errors of a component, which are replaced by their mean
+
+
+def _tails(shares: Array, sds: Array) -> tuple[Array, Array]:
+    """The normal score z at which each component's tail begins, and the score that has the tail's mean.
+
+    The mean of exp(sd Z) beyond z is exp(sd^2 / 2) Phi(sd - z) / Phi(-z). Putting it in place of such draws
+    keeps every mean, and stops a single draw from setting the sd of a total. No tail is more than a half.
+    """
+    tail = np.minimum(_TAIL / shares, 0.5)
+    start = -ndtri(tail)
+    return start, sds / 2 + np.log(ndtr(sds - start[:, None]) / tail[:, None]) / sds
 
 
 @kernel(fast=True)
 def _add_errors(by_row: tuple, by_draw: tuple, random: tuple, out: Array) -> None:
     """Pick each draw's outcome and error component, and add what they give to log people."""
-    chance, true_logs, leaning, cumulative_shares, offset, sd, vacant = by_row
+    chance, true_logs, leaning, cumulative_shares, offset, sd, tail_start, tail_mean, vacant = by_row
     exponent, level, scale = by_draw
     pick, normal, surface = random
     for row in range(out.shape[0]):
@@ -36,11 +48,12 @@ def _add_errors(by_row: tuple, by_draw: tuple, random: tuple, out: Array) -> Non
                 outcome += 1
             for earlier in range(cumulative_shares.shape[0] - 1):
                 error += left >= cumulative_shares[earlier, row] * chance[outcome, row]
-            own = sd[error, outcome, row]
+            own, score = sd[error, outcome, row], normal[row, draw]
+            score = tail_mean[error, outcome, row] if score > tail_start[error, row] else score
             value = exponent[draw] * true_logs[outcome, row] + leaning[outcome, row] * surface[row, draw]
             value += offset[error, outcome, row] + level[draw]
             # A wider or narrower error leaves the mean count as it is; `level` holds the uncertainty of that.
-            value += own * (scale[draw] * normal[row, draw] + 0.5 * own * (1 - scale[draw] ** 2))
+            value += own * (scale[draw] * score + 0.5 * own * (1 - scale[draw] ** 2))
             out[row, draw] = -np.inf if vacant[outcome] else out[row, draw] + value
 
 
@@ -103,8 +116,9 @@ class JointPredictor:
             offset = (
                 centre - exponent * found.mean - leaning[:, which] ** 2 * view.surface_variance[which] / 2
             )
-            shares = np.cumsum(mine.errors.shares, axis=0)
-            by_row = found.chance, found.mean, leaning[:, which], shares, offset, np.sqrt(variance), vacant
+            shares, sd = np.cumsum(mine.errors.shares, axis=0), np.sqrt(variance)
+            tails = _tails(mine.errors.shares, sd)
+            by_row = found.chance, found.mean, leaning[:, which], shares, offset, sd, *tails, vacant
             out, surface = np.zeros((2, len(which), self._count))
             for name, target, times in (
                 ("people", out, 1),

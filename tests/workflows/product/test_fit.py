@@ -22,6 +22,9 @@ def test_the_folder_holds_the_promised_files_and_columns(results, land):
         "surveyed_units",
         "cv",
         "reliability",
+        "basis",
+        "reason",
+        "counted",
     ]
     assert list(pd.read_csv(results / "parameters.csv")) == ["step", "name", "mean", "sd", "lower", "upper"]
     assert list(units["id"]) == list(land.frame["code"])

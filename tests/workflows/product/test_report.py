@@ -20,6 +20,7 @@ def test_the_report_has_its_sections_and_asks_nothing_of_the_network(fit, tmp_pa
         "Totals",
         "Maps",
         "Validation",
+        "Checks",
         "Parameters",
         "Assumptions and adjustments",
         "How to repeat this",
@@ -133,7 +134,7 @@ def test_the_ratio_estimate_stands_beside_the_total_of_the_fitted_units_only(fit
 def test_totals_have_their_surveyed_units_cv_and_grade(fit, land):
     surveyed = land.frame["heads"].notna()
     totals = fit.totals.set_index("name")
-    assert list(totals)[-3:] == ["surveyed_units", "cv", "reliability"]
+    assert list(totals)[-6:] == ["surveyed_units", "cv", "reliability", "basis", "reason", "counted"]
     assert totals["surveyed_units"].to_dict() == {
         "all": surveyed.sum(),
         **surveyed.groupby(land.frame["zone"]).sum(),
