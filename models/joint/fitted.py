@@ -7,9 +7,9 @@ from ..method import Predictor, SavedMethod
 from ..saved_keys import SavedKeys
 from .buildings.canopy import Thinning
 from .buildings.losses import Losses
-from .buildings.mixture import Mixture
 from .buildings.model import BuildingModel
 from .buildings.outcomes import CountScale
+from .mixture import Mixture
 from .model import JointPosterior
 from .neighbours import Neighbours, Surroundings
 from .people.error_classes import ErrorClasses
@@ -35,12 +35,12 @@ _MIXTURE = SavedKeys(Mixture, "kinds", "shares", "means", "sds", "counting")
 _NEIGHBOURS = SavedKeys(Neighbours, "points")
 _LOSSES = SavedKeys(
     Losses,
-    *("shift", "variance", "coefficients", "canopy", "unit_values", "surveyed_values"),
+    *("shift", "variance", "coefficients", "canopy", "unit_values", "surveyed_values", "of_flagged"),
     parts={"surveyed": _NEIGHBOURS},
 )
 _BUILDINGS = SavedKeys(
     BuildingModel,
-    *("centre", "map_levels", "use_flags", "settled", "kind_shares", "surveyed_chances"),
+    *("centre", "limit", "map_levels", "use_flags", "settled", "kind_shares", "surveyed_chances"),
     parts={
         "errors": _MIXTURE,
         "scale": SavedKeys(CountScale, "least", "whole"),

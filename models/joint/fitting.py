@@ -7,13 +7,11 @@ import numpy as np
 from ...errors import InputError, name_rows, name_some
 from ...spde.terms.fixed import refuse_collinear
 from ..data.covariates import independent_columns
-from ..data.units import BUILDINGS, PEOPLE
+from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE
 from ..method import Task
 from .buildings.canopy import learn_thinning, smooth_canopy, with_smooth_canopy
-from .buildings.fitting import fit_buildings
+from .buildings.fitting import BuildingCounts, fit_buildings
 from .buildings.model import View
-from .buildings.stage import BuildingStage
-from .buildings.survey_test import clearly_separated
 from .columns import EXPECTED_LOGS, NEIGHBOURS_LOGS, SURFACE
 from .fitted import Joint
 from .neighbours import MOST_NEIGHBOURS, Nearest, Neighbours, Surroundings
@@ -42,19 +40,14 @@ def fit_joint(task: Task) -> Joint:
     distances = surroundings.columns(nearest) if surroundings and nearest else {}
     task = replace(task, table=with_smooth_canopy(given, smoothers).assign(**distances))
     canopy = [*task.settings.canopy, *smoothers]
-    stage = BuildingStage(task, canopy)
-    first = stage.outcomes()
-    logs = np.where(
-        np.isnan(stage.evidence.logs) | clearly_separated(first), first.expected, stage.evidence.logs
-    )
-    covariates = _people_covariates(task, logs, canopy)
-    steps, buildings = fit_buildings(task, stage, covariates, list(distances), around)
+    counts = BuildingCounts(task)
+    covariates = _people_covariates(task, counts.seen_logs, canopy)
+    surface, buildings = fit_buildings(task, counts, canopy, covariates, list(distances), around)
 
     task.progress("Fitting the people")
+    steps = {"buildings": surface} | smoothers
     view = buildings.view(steps, task.table, nearest, "refuse")
-    rough = stage.people
-    del stage, first
-    for fitted in filter(None, (rough, *steps.values(), *smoothers.values())):
+    for fitted in steps.values():
         fitted.release()
     counted = given[BUILDINGS].notna().to_numpy()
     buildings.kind_shares = [float(view.by_kind.chance_of(kind)[counted].mean()) for kind in range(4)]
@@ -64,14 +57,14 @@ def fit_joint(task: Task) -> Joint:
         view = view._replace(table=view.table.assign(**surroundings.columns(around[1])))
     neighbours = around[0] if around and (surroundings or buildings.losses) else None
     del around, nearest  # Every unit's neighbours take more memory than the table does.
-    people = fit_people(task, view, covariates, rough)
+    people = fit_people(task, view, covariates)
     step, buildings.surveyed_chances = people.steps["people"], people.chances
     # A loss that all the units of an area share acts through the surface and the neighbours too.
     exponent = people.model.exponent(step) + sum(map(step.slope, (SURFACE, *NEIGHBOURS_LOGS)))
     buildings.thinning = learn_thinning(
         step, task.table, [n for n in canopy if n in step.terms.covariates], exponent
     )
-    model = Joint(steps | smoothers | people.steps, people.model, buildings, neighbours, surroundings)
+    model = Joint(steps | people.steps, people.model, buildings, neighbours, surroundings)
     model.remember(given, view)
     return model
 
@@ -99,10 +92,10 @@ def _people_covariates(task: Task, logs: Array | None, canopy: list[str]) -> lis
     table, people = task.table, task.table[PEOPLE].to_numpy()
     rows = people > 0
     response = np.log(np.where(rows, people, np.nan))
-    if logs is not None:
-        counts, fixed = np.column_stack([np.ones(rows.sum()), logs[rows]]), task.settings.exponent
-        response[rows] -= counts @ (
-            np.linalg.lstsq(counts, response[rows])[0] if fixed is None else [0, fixed]
+    if logs is not None and (seen := rows & ~np.isnan(logs)).sum() >= FEWEST_SURVEYED:
+        counts, fixed = np.column_stack([np.ones(len(logs)), logs]), task.settings.exponent
+        response -= counts @ (
+            np.linalg.lstsq(counts[seen], response[seen])[0] if fixed is None else [0, fixed]
         )
     names = [*task.covariates(response, "gaussian", "people"), *canopy]
     if rows.sum() < len(names) + 3:

@@ -12,13 +12,13 @@ from ..data.units import BUILDINGS, HIDDEN, PEOPLE
 from ..method import Errors, Method
 from ..step import Step
 from .buildings.canopy import with_smooth_canopy
-from .buildings.mixture import VACANT
 from .buildings.model import BuildingModel, View
-from .buildings.shape_table import error_table, shape_table
 from .columns import FOREST, KERNEL, SURFACE, TRUE_LOGS
+from .mixture import VACANT
 from .neighbours import Neighbours, Surroundings
 from .people.areas import WIDENING
 from .people.model import LEARNER_WEIGHT, PeopleModel, learner_offset
+from .shape_table import error_table, shape_table
 
 Array = np.ndarray
 _NAMES = {TRUE_LOGS: "building_exponent", SURFACE: "building_surface", "noise_sd": "error_scale"}

@@ -10,10 +10,10 @@ from ...spde.noise import Stream
 from ..data.units import BUILDINGS
 from ..method import ModelPrediction
 from .buildings.canopy import with_smooth_canopy
-from .buildings.mixture import VACANT
 from .buildings.model import View
 from .buildings.outcomes import certain
 from .columns import EXPECTED_LOGS, NO_BUILDINGS, TRUE_LOGS
+from .mixture import VACANT
 from .model import JointPosterior
 from .people.areas import WIDENING
 from .people.model import learner_offset

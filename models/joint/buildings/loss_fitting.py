@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...data.units import HIDDEN, PEOPLE
+from ...data.units import PEOPLE
 from ...method import Task
 from ...step import Step, Terms
 from ...subsample import evenly_spread
 from ..neighbours import Nearest, Neighbours
 from ..regression import least_squares, ridge
+from ..weighting import regression_weights
 from .losses import Losses, MixtureFit, SurveyedMixture, own_and_nearby
 
 Array = np.ndarray
@@ -69,14 +70,13 @@ def _corrected(logs: Array, gap: Array, chance: Array, deficit: float) -> tuple[
 def find_losses(
     task: Task,
     logs: Array,
-    weights: Array,
+    flags: Array,
     terms: Terms,
     covariates: list[str],
     canopy: list[str],
     around: tuple[Neighbours, Nearest] | None,
-    least_share: float,
 ) -> FoundLosses | None:
-    """None unless the survey shows losses in more than `least_share` of the units.
+    """None unless the survey shows losses.
 
     `terms` are those of the surface, and `covariates` those of people.
     """
@@ -84,6 +84,7 @@ def find_losses(
     rows = np.flatnonzero((people > 0) & counted)
     if len(rows) < 2 * FEWEST_HIDDEN:
         return None
+    weights = regression_weights(table, np.nan_to_num(logs, nan=np.nanmean(logs)), covariates)
     rows = rows[evenly_spread(np.array([people[rows], logs[rows]]), _MOST_SURVEYED)]
     own, log_people, weights = table.iloc[rows], np.log(people[rows]), weights[rows] / weights[rows].mean()
     surveyed = Neighbours.of(own) if around else None
@@ -91,11 +92,12 @@ def find_losses(
     nearest_surveyed = surveyed.find(own, _SMOOTHED_OVER) if surveyed else None
     nearest = around[1] if around else None
     linear = np.column_stack([np.ones(len(table)), table[terms.covariates].to_numpy()])
-    others, may_hide = own[covariates].to_numpy(), counted & (table[HIDDEN].to_numpy() != 0)
+    others = own[covariates].to_numpy()
 
     excess = log_people - logs[rows]
     excess -= ridge(others, excess, weights).predict(others)
     hidden = expit((excess - np.quantile(excess, 0.8)) / (0.2 * excess.std() + 1e-6))
+    hidden = np.where(np.isnan(flags[rows]), hidden, flags[rows])
     values, precision, chance, step = logs, np.ones(len(logs)), np.zeros(len(logs)), None
     for done in range(_ROUNDS):
         surface = trend = linear @ least_squares(linear[counted], values[counted], precision[counted], 1e-6)
@@ -109,11 +111,11 @@ def find_losses(
         unit_values = [around[0].by_point(table, part) for part in shown] if around else []
         columns = np.array(own_and_nearby(table, gap, canopy, unit_values, nearest))[:, rows]
         design = np.column_stack([logs[rows], surface[rows], others])
-        fit = SurveyedMixture(own, log_people, weights, design, surveyed, nearest_surveyed).fit(
+        fit = SurveyedMixture(own, log_people, weights, design, flags[rows], surveyed, nearest_surveyed).fit(
             gap[rows], columns, hidden
         )
         evidence = _evidence_of_hiding(fit, gap[rows], (trend - logs)[rows], weights)
-        if evidence < (1 if done == _ROUNDS - 1 else _FIRST_ROUND_SHARE) or fit.hidden.mean() < least_share:
+        if evidence < (1 if done == _ROUNDS - 1 else _FIRST_ROUND_SHARE):
             return None
         shift = fit.surplus / fit.exponent
         losses = Losses(
@@ -124,10 +126,11 @@ def find_losses(
             unit_values,
             surveyed,
             fit.surveyed_values,
+            bool((flags[rows] == 1).any()),
         )
-        hidden, chance = fit.hidden, losses.chance(table, gap, nearest) * may_hide
+        hidden, chance = fit.hidden, losses.chance(table, gap, nearest, flags) * counted
         posterior = chance.copy()
-        posterior[rows] = hidden * may_hide[rows]
+        posterior[rows] = hidden
         values, precision = _corrected(logs, gap, posterior, _deficit(fit, gap[rows], weights))
     assert step is not None
     return FoundLosses(losses, step, chance)

@@ -19,9 +19,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from ..mixture import PARTLY_HIDDEN, SEEN
 from ..neighbours import Nearest, Neighbours
 from ..regression import least_squares, student_log_density, student_precisions, student_scale
-from .mixture import PARTLY_HIDDEN, SEEN
 from .outcomes import Outcomes
 
 Array = np.ndarray
@@ -40,12 +40,14 @@ class Losses:
     unit_values: list[Array]  # at the points of all units
     surveyed: Neighbours | None
     surveyed_values: Array | None  # how much each surveyed point looks hidden
+    of_flagged: bool = False  # whether the shift was learnt from flagged units too, and so holds for them
 
-    def chance(self, table: pd.DataFrame, gap: Array, nearest: Nearest | None) -> Array:
+    def chance(self, table: pd.DataFrame, gap: Array, nearest: Nearest | None, flags: Array) -> Array:
         columns = own_and_nearby(table, gap, self.canopy, self.unit_values, nearest)
         if self.surveyed and self.surveyed_values is not None:
             columns += self.surveyed.find(table, max(SURVEY_SIZES)).means(self.surveyed_values, SURVEY_SIZES)
-        return expit(self.coefficients[0] + self.coefficients[1:] @ np.array(columns))
+        chance = expit(self.coefficients[0] + self.coefficients[1:] @ np.array(columns))
+        return np.where(np.isnan(flags), chance, flags)
 
     def split(self, found: Outcomes, chance: Array, gap: Array) -> Outcomes:
         """Give that share of the seen outcome to a partly hidden one."""
@@ -104,6 +106,7 @@ class SurveyedMixture(NamedTuple):
     log_people: Array
     weights: Array
     design: Array
+    flags: Array
     neighbours: Neighbours | None
     nearest: Nearest | None
 
@@ -114,6 +117,7 @@ class SurveyedMixture(NamedTuple):
         design = np.column_stack([self.design - self.design.mean(axis=0), np.ones(count), np.zeros(count)])
         precisions, variance, alone, values = np.ones((2, count)), 0.1, hidden, None
         coefficients = np.zeros(1 + len(covariates) + len(SURVEY_SIZES) * bool(self.neighbours))
+        unflagged = np.isnan(self.flags)
         for iteration in range(_ITERATIONS):
             slopes, residuals = self._regress(
                 design, shifts, self.weights * precisions * [1 - hidden, hidden]
@@ -133,8 +137,8 @@ class SurveyedMixture(NamedTuple):
                     seen = (1 - hidden) * precisions[0]
                     design[:, -1] = self._local_mean(residuals[0] + slopes[-3] * design[:, -1], seen)
                 inputs = np.vstack([np.ones(count), covariates, *nearby]).T
-            coefficients = _logistic_steps(inputs, hidden, self.weights, coefficients)
-            hidden = expit(inputs @ coefficients + log_ratio)
+            coefficients = _logistic_steps(inputs, hidden, self.weights * unflagged, coefficients)
+            hidden = np.where(unflagged, expit(inputs @ coefficients + log_ratio), self.flags)
             # Neighbours are told only what a unit's own head count shows, so that no evidence returns to it.
             alone = expit(logit(hidden.mean().clip(0.01, 0.99)) + log_ratio)
         return MixtureFit(slopes[0], slopes[-2:], variance, coefficients, hidden, values)

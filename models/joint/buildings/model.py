@@ -10,25 +10,20 @@ from scipy.special import ndtr
 from ...data.units import BUILDINGS, HIDDEN
 from ...step import Step
 from ..columns import COUNTED_LOGS, EXPECTED_LOGS, HIDDEN_CHANCE, NO_BUILDINGS, SURFACE
+from ..mixture import SEEN, VACANT, Mixture
 from ..neighbours import Nearest
 from .canopy import Thinning
 from .losses import Losses, merge_losses
-from .mixture import HIDDEN_KINDS, SEEN, VACANT, Mixture
-from .outcomes import CountScale, Outcomes, certain, outcomes
+from .outcomes import HIDDEN_KINDS, CountScale, Outcomes, certain, stacked, unseen
+from .released import outcomes_by_mixture
 
 Array = np.ndarray
-MAPPED = {"hiding": HIDDEN_KINDS, "vacancy": (VACANT,)}  # steps that give these kinds' probabilities by place
 _MATERIAL_LOSS = -np.log(0.75)
 
 
-def place_odds(
-    steps: dict[str, Step], levels: dict[str, float], table: pd.DataFrame, outside: str = "refuse"
-) -> Array | None:
-    """(kinds, rows): how much likelier than usual each kind of count is, by place and canopy."""
-    odds = np.ones((4, len(table)))
-    for name, level in levels.items():
-        odds[list(MAPPED[name])] = np.exp((steps[name].mean(table, outside) - level).clip(-12, 12))
-    return odds if levels else None
+def uninformative(counts: Array, flags: Array, limit: float | None) -> Array:
+    """The counts that are missing, or at most the limit and not known to be seen."""
+    return np.isnan(counts) | ((counts <= (-1 if limit is None else limit)) & (flags != 0))
 
 
 class View(NamedTuple):
@@ -76,10 +71,12 @@ class BuildingModel:
     errors: Mixture
     scale: CountScale
     centre: float  # of the log counts, taken off before they serve as covariates
-    map_levels: dict[str, float] = field(default_factory=dict)  # log odds that the shares stand for
+    limit: float | None = None  # the count up to which buildings are wholly hidden
     losses: Losses | None = None
     thinning: Thinning | None = None
     use_flags: bool = True
+    # Only formats 1 and 2 set these: the log odds that the mixture's shares stand for, and its convergence.
+    map_levels: dict[str, float] = field(default_factory=dict)
     settled: bool = True
     kind_shares: list[float] = field(default_factory=lambda: [1.0, 0.0, 0.0, 0.0])  # of the fitted units
     # The outcomes' probabilities in the surveyed units, given their head counts too.
@@ -94,19 +91,26 @@ class BuildingModel:
         """From the building counts, and from other units' head counts where there are `losses`."""
         counts, flags, step = table[BUILDINGS].to_numpy(), self.flags(table), steps["buildings"]
         surface, variance = step.mean(table, outside), np.zeros(len(table))
+        blank = uninformative(counts, flags, self.limit) | ((flags == 1) & ~self._corrects_flagged)
+        logs, by_mixture = self.scale.logs(counts), (self.errors.kinds != SEEN).any()
         # The variance is slow to find, and matters only where the surface may stand in for the count.
-        if (unsure := np.isnan(counts) | (flags == 1) | (self.errors.kinds != SEEN).any()).any():
+        if (unsure := blank | by_mixture).any():
             variance[unsure] = step.predictor_moments(table[unsure], outside)[1]
-        odds = place_odds(steps, self.map_levels, table, outside)
-        evidence = self.scale.evidence(counts, surface, variance, flags)._replace(odds=odds)
-        found = outcomes(self.errors, evidence, flags)
+        if by_mixture:
+            maps = {name: steps[name].mean(table, outside) - level for name, level in self.map_levels.items()}
+            found = outcomes_by_mixture(self.errors, self.scale, counts, flags, surface, variance, maps)
+        else:
+            listed = [(SEEN, 1.0 - blank, np.where(blank, surface, logs), 0.0, 0.0)]
+            found = stacked(listed + unseen(self.errors, surface, blank) * int(blank.any()), len(table))
         if self.losses:
-            gap = np.nan_to_num(surface - evidence.logs)
-            found = self.losses.split(found, self.losses.chance(table, gap, nearest) * (flags != 0), gap)
+            gap = np.where(blank, 0, surface - logs)
+            found = self.losses.split(found, self.losses.chance(table, gap, nearest, flags), gap)
         found = found._replace(mean=found.mean - self.centre)
-        return View.of(
-            table, found, evidence.logs - self.centre, surface - self.centre, variance, bool(self.losses)
-        )
+        return View.of(table, found, logs - self.centre, surface - self.centre, variance, bool(self.losses))
+
+    @property
+    def _corrects_flagged(self) -> np.bool_:
+        return np.bool_(self.losses is not None and self.losses.of_flagged)
 
     def extras(self, table: pd.DataFrame, found: Outcomes, peopled: Array | float) -> dict[str, Array]:
         """A unit counts as hidden when more than a quarter of its buildings are.
@@ -130,7 +134,8 @@ class BuildingModel:
         )
         # The survey shows losses only in units with people. With neither people nor buildings, none is
         # hidden.
-        applies = np.where((counts == 0) & bool(self.losses), peopled, 1.0)
+        doubtful = counts <= self.limit if self.limit is not None else (counts == 0) & bool(self.losses)
+        applies = np.where(doubtful, peopled, 1.0)
         return {
             "hidden_chance": np.where(np.isnan(flags), applies * hidden.clip(0, 1), flags),
             "corrected_buildings": applies * (found.chance * true).sum(axis=0) * np.exp(loss),

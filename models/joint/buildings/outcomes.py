@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .mixture import HIDDEN_KINDS, PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Evidence, Mixture
+from ..mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Mixture, count_variance
 
 Array = np.ndarray
+HIDDEN_KINDS = (PARTLY_HIDDEN, WHOLLY_HIDDEN)
 RULED_OUT = -1e4
 
 
@@ -26,24 +27,6 @@ class CountScale:
 
     def logs(self, counts: Array) -> Array:
         return np.log(np.where(counts < self.least, self.least / np.sqrt(2), counts))
-
-    def evidence(self, counts: Array, surface: Array, surface_variance: Array, flags: Array) -> Evidence:
-        """A missing count has a missing log, and a zero's interval."""
-        counted = counts >= self.least
-        half = 0.5 if self.whole else counts * 1e-4
-        low = np.where(counted, np.maximum(counts - half, self.least / 2), self.least / 2)
-        edges = np.log([low, np.where(counted, counts + half, self.least)])
-        # At this variance a normal's height, times the interval's width, is a chance of at most 1.
-        rounding = (edges[1] - edges[0]) ** 2 / (2 * np.pi)
-        return Evidence(self.logs(counts), surface, surface_variance, rounding, flag_tilt(flags), edges=edges)
-
-
-def flag_tilt(flags: Array) -> Array:
-    """A known hidden flag rules the other kinds out."""
-    tilt = np.zeros((4, len(flags)))
-    tilt[np.ix_([SEEN, VACANT], flags == 1)] = RULED_OUT
-    tilt[np.ix_(HIDDEN_KINDS, flags == 0)] = RULED_OUT
-    return tilt
 
 
 class Outcomes(NamedTuple):
@@ -74,13 +57,6 @@ class Outcomes(NamedTuple):
     def peopled(self) -> "Outcomes":
         return self.given(np.where(self.kinds == VACANT, RULED_OUT, 0.0)[:, None])
 
-    def head_count_likelihood(self, peopled: Array, densities: Array, empty: Array | float) -> Array:
-        """(outcomes, rows). `densities` are of the `peopled` rows; `empty` is P(0 people | not vacant)."""
-        out = np.zeros(self.chance.shape) + np.log(np.where(peopled, 1 - empty, empty))
-        out[:, peopled] += densities
-        out[self.kinds == VACANT] = np.where(peopled, RULED_OUT, 0.0)
-        return out
-
     def regressor(self, exponent: float, error_variance: Array | float) -> tuple[Array, Array]:
         """One log count for each row that stands for its outcomes, and the variance that this leaves out."""
         weights = self.chance / (error_variance + exponent**2 * self.variance)
@@ -93,47 +69,18 @@ def certain(logs: Array) -> Outcomes:
     return Outcomes(np.array([SEEN]), none + 1, logs[None], none, none)
 
 
-def _stacked(listed: list[tuple], count: int) -> Outcomes:
+def stacked(listed: list[tuple], count: int) -> Outcomes:
+    """From the fields of each outcome."""
     kinds, *parts = zip(*listed, strict=True)
     return Outcomes(
         np.array(kinds), *(np.array([np.broadcast_to(row, count) for row in part]) for part in parts)
     )
 
 
-def _unseen(mixture: Mixture, evidence: Evidence, chance: Array | float) -> list[tuple]:
+def unseen(mixture: Mixture, surface: Array, chance: Array) -> list[tuple]:
     """A count that says nothing leaves the true one scattered like those that are seen."""
-    seen, counted = mixture.seen(), mixture.count_variance(evidence.surface)
+    seen, counted = mixture.seen(), count_variance(mixture.counting, surface)
     return [
-        (WHOLLY_HIDDEN, share * chance, evidence.surface + offset - counted / 2, sd**2 + counted, 1.0)
+        (WHOLLY_HIDDEN, share * chance, surface + offset - counted / 2, sd**2 + counted, 1.0)
         for share, offset, sd in zip(seen.shares, seen.means, seen.sds, strict=True)
     ]
-
-
-def possibilities(mixture: Mixture, evidence: Evidence) -> Outcomes:
-    """Seen, vacant, and unseen, each as if it were certain, for a head count to weigh."""
-    logs = np.where(np.isnan(evidence.logs), evidence.surface, evidence.logs)
-    return _stacked(
-        [(SEEN, 1.0, logs, 0.0, 0.0), (VACANT, 1.0, logs, 0.0, 0.0), *_unseen(mixture, evidence, 1.0)],
-        len(logs),
-    )
-
-
-def outcomes(mixture: Mixture, evidence: Evidence, flags: Array) -> Outcomes:
-    """A count that is missing, or flagged as hidden where no component stands for that, says nothing."""
-    blank = np.isnan(evidence.logs) | ((flags == 1) & (not mixture.hidden.any()))
-    logs = np.where(blank, evidence.surface, evidence.logs)
-    at = mixture.expand(evidence._replace(logs=logs))
-    chance = {kind: (mixture.kinds == kind) @ at.chance * ~blank for kind in range(4)}
-    listed: list[tuple] = [
-        (kind, chance[kind], logs, 0.0, 0.0) for kind in (SEEN, VACANT) if kind in mixture.kinds
-    ]
-    for component in np.flatnonzero(mixture.kinds == PARTLY_HIDDEN):
-        mean, variance = mixture.truth(evidence)
-        kept = variance / at.variance[component]
-        left = (variance - evidence.surface_variance * (1 - kept)) * (1 - kept)
-        listed.append(
-            (PARTLY_HIDDEN, chance[PARTLY_HIDDEN], mean + variance * at.score[component], left, 1 - kept)
-        )
-    if WHOLLY_HIDDEN in mixture.kinds or blank.any():
-        listed += _unseen(mixture, evidence, chance[WHOLLY_HIDDEN] + blank)
-    return _stacked(listed, len(logs))

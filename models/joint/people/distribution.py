@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from ..buildings.mixture import Mixture, count_variance
 from ..buildings.outcomes import Outcomes
+from ..mixture import Mixture, count_variance
 
 Array = np.ndarray
 _NO_SHARE, _NEWTON_STEPS = 1e-300, 4
@@ -85,22 +85,6 @@ class PeopleErrors:
         centre, spread = self.components(mean, variance)
         each = -0.5 * ((self.log_people - centre) ** 2 / spread + np.log(2 * np.pi * spread))
         return np.logaddexp.reduce(each + np.log(self.errors.shares)[:, None])
-
-    def implied_buildings(self, mean: Array, variance: Array) -> Array:
-        """(2, rows): the mean and variance of the true log count, now that the people are known too."""
-        centre, spread = self.components(mean, variance)
-        weights = -0.5 * ((self.log_people - centre) ** 2 / spread + np.log(spread))
-        weights = (
-            np.exp(weights - weights.max(axis=(0, 1))) * self.errors.shares[:, None] * self.outcomes.chance
-        )
-        weights /= weights.sum(axis=(0, 1))
-        gain = self.exponent * self.outcomes.variance / spread
-        means, left = (
-            self.outcomes.mean + gain * (self.log_people - centre),
-            self.outcomes.variance * (1 - gain * self.exponent),
-        )
-        implied = (weights * means).sum(axis=(0, 1))
-        return np.array([implied, (weights * (left + (means - implied) ** 2)).sum(axis=(0, 1))])
 
     def log_density(self, mean: Array, variance: Array) -> Array:
         return logsumexp(self.by_outcome(mean, variance), b=self.outcomes.chance, axis=0) - self.log_people

@@ -19,12 +19,12 @@ _EFFECT_PRIOR = (4.0, 0.05)  # A whole area may be empty, which takes a large ef
 
 
 def fit_empty(task: Task, table: pd.DataFrame, covariates: list[str], weights: Array) -> Step | None:
-    """For the surveyed rows, each weighted by its probability of not being vacant. None if few are empty."""
-    empty, used = (table[PEOPLE] == 0).to_numpy(), weights > 1e-3
-    count = np.minimum(weights, 1)[empty].sum()
+    """For the surveyed rows. None if few are empty."""
+    empty = (table[PEOPLE] == 0).to_numpy(dtype=float)
+    count = np.minimum(weights, 1) @ empty
     if count < _FEWEST_EMPTY:
         return None
-    names = independent_columns(table[used], [*_SLOPE_SDS, *covariates])[: used.sum() - 3]
+    names = independent_columns(table, [*_SLOPE_SDS, *covariates])[: len(table) - 3]
     terms = task.terms("chances", names, task.settings.groups)
     terms = replace(
         terms,
@@ -35,4 +35,4 @@ def fit_empty(task: Task, table: pd.DataFrame, covariates: list[str], weights: A
         group_sd_prior=_EFFECT_PRIOR,
         field_sd_prior=_EFFECT_PRIOR,
     )
-    return Step.of(terms, table, np.where(used, empty, np.nan), task.mesh, weights).infer(integrate=False)
+    return Step.of(terms, table, empty, task.mesh, weights).infer(integrate=False)

@@ -5,14 +5,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ...subsample import evenly_spread
-from ..buildings.mixture import SEEN, Evidence, Mixture
-from ..buildings.shapes import fit_errors
 from ..columns import HIDDEN_CHANCE, NO_BUILDINGS
+from ..mixture import Mixture, Residuals, fit_mixture
 from .distribution import RowErrors
 
 Array = np.ndarray
-_ROWS_PER_CLASS, _MOST_CLASSES, _FEWEST_IN_CLASS, _MOST_ROWS = 150, 6, 8, 1000
+_ROWS_PER_CLASS, _MOST_CLASSES, _FEWEST_IN_CLASS = 150, 6, 8
 _MAY_BE_HIDDEN, _FEWEST_HIDDEN = 0.2, 20
 _MOST_COMPONENTS = 3
 _OUTLIER_SD = 1.0
@@ -50,12 +48,12 @@ class ErrorClasses:
     def with_unseen_outliers(self, rows: int) -> "ErrorClasses":
         """Allow for outliers so rare that a survey of this size would hold about one of them."""
         share = 1 / (rows + 10)
-        wider = [mixture.adding(SEEN, share, mixture.means[0], _OUTLIER_SD) for mixture in self.mixtures]
+        wider = [mixture.with_tail(share, _OUTLIER_SD) for mixture in self.mixtures]
         return replace(self, mixtures=wider)
 
 
 def fit_error_classes(
-    evidence: Evidence, special: Array, by_size: bool, start: ErrorClasses | None = None
+    residuals: Residuals, special: Array, by_size: bool, start: ErrorClasses | None = None
 ) -> ErrorClasses:
     """From leave-one-out residuals. With `start`, its classes and their components are kept."""
     fewest = {1: 1, 2: _FEWEST_HIDDEN} if (special == 0).sum() >= _FEWEST_HIDDEN else {}
@@ -66,15 +64,14 @@ def fit_error_classes(
     else:
         count = np.clip(ordinary.sum() // _ROWS_PER_CLASS, 1, _MOST_CLASSES) if by_size else 1
         # An edge lies between rows, so that rounding cannot move one across it.
-        sizes = np.sort(evidence.surface[ordinary])
+        sizes = np.sort(residuals.predicted[ordinary])
         above = np.arange(1, count) * len(sizes) // count
         edges = ((sizes[above - 1] + sizes[above]) / 2)[sizes[above] - sizes[above - 1] > 1e-9]
-    classes, mixtures = ErrorClasses(edges, [], apart).classes(evidence.surface, special), []
+    classes, mixtures = ErrorClasses(edges, [], apart).classes(residuals.predicted, special), []
     for number in range(len(edges) + 1 + len(apart)):
         rows = np.flatnonzero(classes == number)
         rows = rows if len(rows) >= _FEWEST_IN_CLASS else np.arange(len(classes))
-        own = evidence.take(rows[evenly_spread((evidence.logs - evidence.surface)[None, rows], _MOST_ROWS)])
-        own = own._replace(weight=None if own.weight is None else own.weight / own.weight.mean())
-        mixture = fit_errors(own, start.mixtures[number] if start else None, 1 if start else _MOST_COMPONENTS)
+        own = residuals.take(rows)
+        mixture = fit_mixture(own, 1, start.mixtures[number]) if start else fit_mixture(own, _MOST_COMPONENTS)
         mixtures.append(replace(mixture, sds=np.minimum(mixture.sds, _WIDEST_SD)))
     return ErrorClasses(edges, mixtures, apart)

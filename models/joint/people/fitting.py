@@ -10,9 +10,9 @@ from ...data.units import PEOPLE, WEIGHTS
 from ...data.weights import unsurveyed_weights
 from ...method import Task
 from ...step import Step
-from ..buildings.mixture import VACANT, WHOLLY_HIDDEN
 from ..buildings.model import View
 from ..columns import EXPECTED_LOGS, TRUE_LOGS
+from ..mixture import WHOLLY_HIDDEN
 from ..weighting import regression_weights
 from .areas import fit_areas
 from .empty import fit_empty
@@ -28,40 +28,31 @@ class FittedPeople(NamedTuple):
     chances: Array  # of the surveyed units' outcomes, given their head counts too
 
 
-def fit_people(task: Task, view: View, covariates: list[str], like: Step | None = None) -> FittedPeople:
-    """The search starts from the hyperparameters of `like`, a rougher fit of the same head counts."""
+def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     known = view.table[PEOPLE].notna().to_numpy()
     surveyed, stands_for = np.flatnonzero(known), unsurveyed_weights(view.table[WEIGHTS].to_numpy(), known)
     weights = regression_weights(view.table, view.table[EXPECTED_LOGS].to_numpy(), covariates)[surveyed]
     view = view.take(surveyed)
-    table, found, people = view.table, view.outcomes, view.table[PEOPLE].to_numpy()
+    table, people = view.table, view.table[PEOPLE].to_numpy()
     peopled = people > 0
     rows, logs = np.flatnonzero(peopled), np.log(people[peopled])
     stage = PeopleStage(task, view.take(rows), logs, covariates, weights[rows] / weights[rows].mean())
-    model, step = stage.fit(like), stage.step
+    model, step = stage.fit(), stage.step
     steps = {"people": step}
 
     base, variance = _left_out(stage, model, view, peopled)
-    by_kind = stage.view._replace(outcomes=stage.view.by_kind.peopled())
-    densities = model.distribution(step, by_kind, stage.base, log_people=logs).by_outcome(
-        stage.base, stage.variance
-    )
-    empty = np.full(len(people), (np.count_nonzero(~peopled) + 0.5) / (len(people) + 1))
-    for _ in range(20 if VACANT in found.kinds else 1):
-        given = view.by_kind.given(view.by_kind.head_count_likelihood(peopled, densities, empty))
-        occupied = weights * (1 - given.chance_of(VACANT))
-        empty[:] = (occupied[~peopled].sum() + 0.5) / (occupied.sum() + 1)
-    model.empty = float(occupied[~peopled].sum()), float(occupied[peopled].sum())
-    empty[:] = model.empty[0] / sum(model.empty)
-    if logistic := fit_empty(task, table, covariates, occupied):
+    by_kind, densities = stage.view._replace(outcomes=stage.view.by_kind), np.zeros(view.by_kind.chance.shape)
+    of_kinds = model.distribution(step, by_kind, stage.base, log_people=logs)
+    densities[:, rows] = of_kinds.by_outcome(stage.base, stage.variance)
+    model.empty = float(weights[~peopled].sum()), float(weights[peopled].sum())
+    empty = np.full(len(people), model.empty[0] / sum(model.empty))
+    if logistic := fit_empty(task, table, covariates, weights):
         mean, spread = logistic.left_out(table)
         # The mean of a logit-normal, by the probit approximation, since the draws average over it too.
         steps["empty"], empty = logistic, expit(mean / np.sqrt(1 + np.pi * spread / 8))
 
-    lived_in = view._replace(outcomes=found._replace(chance=found.chance * (found.kinds != VACANT)[:, None]))
-
     def left_out_means() -> Array:
-        return (1 - empty) * model.distribution(step, lived_in, base).typical(base, variance)[0]
+        return (1 - empty) * model.distribution(step, view, base).typical(base, variance)[0]
 
     classes = model.classes(step, view, base)
     model.errors = model.errors.with_means(classes, stands_for * people, stands_for * left_out_means())
@@ -78,7 +69,7 @@ def fit_people(task: Task, view: View, covariates: list[str], like: Step | None 
             own.rows = surveyed[among][own.rows]
             own.release()
     model = replace(model, level=areas.level, level_variance=max(areas.level_variance - modelled, 0.0))
-    return FittedPeople(steps, model, given.chance)
+    return FittedPeople(steps, model, view.by_kind.given(densities).chance)
 
 
 def _variances(stage: PeopleStage, model: PeopleModel, view: View) -> Array:

@@ -8,8 +8,6 @@ from ....spde.mesh.barrier import BarrierMesh
 from ...data.covariates import independent_columns
 from ...method import Task
 from ...step import Step
-from ..buildings.head_counts import BUILDING_SLOPE_SD, LEAST_SPREAD
-from ..buildings.mixture import Evidence
 from ..buildings.model import View
 from ..columns import (
     COUNTED_LOGS,
@@ -21,6 +19,7 @@ from ..columns import (
     SURFACE,
     TRUE_LOGS,
 )
+from ..mixture import Residuals
 from ..regression import ridge, student_log_density, student_precisions, student_scale
 from .error_classes import ErrorClasses, fit_error_classes, special_units
 from .learners import Inputs, Learners, fit_learners
@@ -28,7 +27,8 @@ from .model import PeopleModel, learner_offset
 
 Array = np.ndarray
 _FEWEST_FOR_LEARNERS = 50
-_LEARNER_SLOPE_SD = 0.2
+_LEARNER_SLOPE_SD, _BUILDING_SLOPE_SD = 0.2, 1.5
+_LEAST_SPREAD = 0.02  # of a log count, beyond what the other covariates explain
 _UNPENALISED = 100.0  # A column scaled by so much is almost free of a ridge penalty.
 
 
@@ -45,7 +45,7 @@ class PeopleStage:
         self, task: Task, view: View, log_people: Array, covariates: list[str], weights: Array
     ) -> None:
         self._task, self._logs, self._weights = task, log_people, weights
-        self.view = view._replace(outcomes=view.outcomes.peopled())
+        self.view = view
         self._table, self._no_buildings = view.table, view.table[NO_BUILDINGS].to_numpy()
         self._fixed = task.settings.exponent
         self._columns = self._linear_columns(covariates)
@@ -60,9 +60,9 @@ class PeopleStage:
         """With a fixed exponent nothing else may depend on buildings, so that the model holds for cells."""
         own = [EXPECTED_LOGS] if self._fixed is None else []
         around = [name for name in (SURFACE, *DISTANCES, *NEIGHBOURS_LOGS) if own and name in self._table]
-        own = independent_columns(self._table, own, LEAST_SPREAD)
+        own = independent_columns(self._table, own, _LEAST_SPREAD)
         columns = independent_columns(self._table, [*own, *covariates])
-        further = independent_columns(self._table, [*columns, *around], LEAST_SPREAD)
+        further = independent_columns(self._table, [*columns, *around], _LEAST_SPREAD)
         further = [name for name in further if name in around]
         return columns + further[: max(len(self._logs) - len(columns) - 10, 0)]
 
@@ -142,27 +142,27 @@ class PeopleStage:
         self._slope_sds |= dict.fromkeys(columns, _LEARNER_SLOPE_SD)
         return learners
 
-    def _fit(self, like: Step | None, final: bool) -> None:
+    def _fit(self, first: Step | None) -> None:
         task, table = self._task, self._table.assign(**{TRUE_LOGS: self._true})
         names = [TRUE_LOGS] * (EXPECTED_LOGS in self._columns) + list(self._slope_sds)
         names = independent_columns(table, names)
         wide = [TRUE_LOGS, *(name for name in names if name.removeprefix("smooth ") in task.settings.canopy)]
         terms = replace(
             task.terms("weighted", names, task.settings.groups),
-            slope_sds=self._slope_sds | dict.fromkeys(wide, BUILDING_SLOPE_SD),
+            slope_sds=self._slope_sds | dict.fromkeys(wide, _BUILDING_SLOPE_SD),
             bounded=[name for name in names if name != TRUE_LOGS],
         )
         terms = task.with_neighbours(task.with_curves(terms, table))
         offset = learner_offset(table[names])
         response = self._logs - offset - (self._fixed or 0.0) * self._true
         step = Step.of(terms, table, response, task.mesh, self._precisions())
-        self.step = step.infer(task.settings.integrate, like) if final else step.search(like)
+        self.step = step.infer(task.settings.integrate, first) if first else step.search()
         mean, self.variance, _, _ = self.step.cavity()
         self.base = mean + offset - self.step.slope(TRUE_LOGS) * self._true
 
-    def _evidence(self) -> Evidence:
+    def _left_out(self) -> Residuals:
         surface = self.base + (self.step.slope(TRUE_LOGS) + (self._fixed or 0.0)) * self._true
-        return Evidence(self._logs, surface, self.variance, self._left, weight=self._weights)
+        return Residuals(self._logs - surface, surface, self.variance + self._left, self._weights)
 
     def _model(self, errors: ErrorClasses) -> PeopleModel:
         reach = float(self._true.min()), float(self._true.max()), self._outer_slope
@@ -174,17 +174,17 @@ class PeopleStage:
             typical_logs=float(np.average(self._true, weights=np.exp(self._logs))),
         )
 
-    def fit(self, like: Step | None) -> PeopleModel:
+    def fit(self) -> PeopleModel:
         """Two fits by the engine: the second weights each row by its leave-one-out residual in the first."""
         by_size = self._fixed is None
-        self._fit(like, final=False)
-        errors = fit_error_classes(self._evidence(), special_units(self._table), by_size)
+        self._fit(None)
+        errors = fit_error_classes(self._left_out(), special_units(self._table), by_size)
         if self.view.outcomes.variance.any():
             people = self._model(errors).distribution(self.step, self.view, self.base, log_people=self._logs)
             given = self.view.outcomes.given(people.by_outcome(self.base, self.variance))
             self._true, self._left = given.regressor(people.exponent, self.error_variance)
-        self._reweigh(self._evidence().surface)
-        self._fit(self.step, final=True)
-        self.scores = self._precisions() / self._weights * (self._logs - self._evidence().surface)
-        errors = fit_error_classes(self._evidence(), special_units(self._table), by_size, errors)
+        self._reweigh(self._left_out().predicted)
+        self._fit(self.step)
+        self.scores = self._precisions() / self._weights * self._left_out().values
+        errors = fit_error_classes(self._left_out(), special_units(self._table), by_size, errors)
         return self._model(errors.with_unseen_outliers(len(self._logs)))

@@ -1,10 +1,7 @@
 import numpy as np
 import pytest
-from scipy import integrate, stats
 
 from popspde import InputError
-from popspde.models.joint.buildings.likelihood import _Coordinates
-from popspde.models.joint.buildings.mixture import Evidence, Mixture
 
 LOSSES = {
     "to 0": lambda counts, random: 0 * counts,
@@ -112,51 +109,3 @@ def test_it_runs_on_areas_without_coordinates(country, fit, scores):
     frame = country()
     error, covered, _ = scores(fit(frame.assign(buildings=frame["buildings"] / 37), x=None))
     assert abs(error) < 0.04 and 0.92 < covered < 0.98
-
-
-MIXTURE = Mixture(
-    np.array([0, 0, 1, 2, 3]),
-    np.array([0.5, 0.2, 0.1, 0.15, 0.05]),
-    np.array([0.1, -0.2, -1.5, 0.5, 0]),
-    np.array([0.3, 0.9, 0.5, 0.4, 0.2]),
-    2.0,
-)
-
-
-def test_the_mixture_s_scores_match_differences():
-    random = np.random.default_rng(0)
-    logs, surface, variance, rounding = random.uniform(0, [[5], [6], [0.1], [0.05]], (4, 50))
-    evidence = Evidence(
-        logs,
-        surface,
-        variance,
-        rounding,
-        random.normal(size=(4, 50)),
-        random.uniform(0.2, 3, (4, 50)),
-        np.array([logs - rounding * 5, logs + 0.01]),
-        random.uniform(0.5, 3, (2, 50)),
-    )
-    coordinates = _Coordinates(MIXTURE.kinds, evidence)
-    place = coordinates.of(MIXTURE)
-
-    def log_density(at):
-        return coordinates.mixture(at).expand(evidence).log_density
-
-    differences = [
-        (log_density(place + step) - log_density(place - step)) / 2e-6 for step in 1e-6 * np.eye(len(place))
-    ]
-    np.testing.assert_allclose(
-        coordinates.scores(MIXTURE, MIXTURE.expand(evidence), evidence), differences, atol=1e-6
-    )
-
-
-def test_the_information_matches_its_integral():
-    seen, extra = MIXTURE.seen(), np.array([0.0, 0.07, 0.5])
-
-    def squared_score(x, added):
-        sds = np.sqrt(seen.sds**2 + added)
-        each = seen.shares * stats.norm.pdf(x, seen.means, sds)
-        return (each @ ((x - seen.means) / sds**2)) ** 2 / each.sum()
-
-    exact = [integrate.quad(squared_score, -9, 9, args=(added,))[0] for added in extra]
-    np.testing.assert_allclose(MIXTURE.information(extra), exact, rtol=2e-3)

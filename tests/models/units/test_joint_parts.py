@@ -14,7 +14,7 @@ from popspde.models.data.units import EAST, NORTH
 from popspde.models.data.weights import ratio_estimate, unsurveyed_weights
 from popspde.models.forest.forest import Forest, grow_forest
 from popspde.models.forest.tree import grow_tree
-from popspde.models.joint.buildings.mixture import Mixture
+from popspde.models.joint.mixture import Mixture
 from popspde.models.joint.neighbours import Neighbours
 from popspde.models.joint.people.distribution import RowErrors
 from popspde.models.joint.people.kernel_regression import _similarities

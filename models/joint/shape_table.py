@@ -6,7 +6,7 @@ Each sd is the sampling error that the value would have, were every unit's kind 
 import numpy as np
 import pandas as pd
 
-from ....spde.inference.fitted import normal_table
+from ...spde.inference.fitted import normal_table
 from .mixture import PARTLY_HIDDEN, SEEN, VACANT, WHOLLY_HIDDEN, Mixture
 
 _NAMES = {PARTLY_HIDDEN: "partly_hidden", WHOLLY_HIDDEN: "wholly_hidden", VACANT: "vacant"}

@@ -1,0 +1,44 @@
+"""Counts that say nothing, because they lie apart from all the others, as under a cloud."""
+
+import numpy as np
+
+from .outcomes import CountScale
+
+Array = np.ndarray
+# Few counts lie between the limit and three times it: at most this share of those on either side.
+_APART, _CLEARLY_APART = 0.5, 0.1
+_EMPTY_TO_PEOPLED = 4  # Above this ratio in the survey, low counts are those of empty units.
+
+
+def uninformative_limit(counts: Array, people: Array, scale: CountScale) -> float | None:
+    """The count up to which buildings are taken as wholly hidden, if there is one.
+
+    The survey must confirm it at two standard errors. If the counts lie clearly apart, it need only not
+    contradict it.
+    """
+    known = np.sort(counts[~np.isnan(counts)])
+    limits = np.unique(known)[::-1]
+    below, within = np.searchsorted(known, [limits, 3 * (limits + scale.least)], side="right")
+    overlap = (within - below + 1) / np.minimum(below, len(known) - within + 1e-9)
+    if overlap.min() > _APART:
+        return None
+    limit = float(limits[overlap.argmin()])
+    support = _support(scale.logs(counts), people, counts <= limit, counts > limit)
+    return limit if support > 2 or (support >= 0 and overlap.min() < _CLEARLY_APART) else None
+
+
+def _support(logs: Array, people: Array, low: Array, others: Array) -> float:
+    """How many standard errors the log people of the `low` units lie above a midpoint.
+
+    The midpoint lies between the other units' mean and what their regression on log counts gives.
+    """
+    ours, theirs = low & (people > 0), others & (people > 0)
+    if np.count_nonzero(low & (people == 0)) > _EMPTY_TO_PEOPLED * ours.sum():
+        return -np.inf
+    if not ours.any() or theirs.sum() < 3:
+        return 0.0
+    own, usual, centred = np.log(people[ours]), np.log(people[theirs]), logs[theirs] - logs[theirs].mean()
+    exponent = np.clip(centred @ usual / (centred @ centred + 1e-9), 0, 1)
+    midpoint = usual.mean() + exponent * (logs[ours].mean() - logs[theirs].mean()) / 2
+    error = max(own.std(), usual.std(), 1e-9) * np.sqrt(1 / len(own) + 1 / len(usual))
+    return float((own.mean() - midpoint) / error)
