@@ -10,7 +10,7 @@ from ..subsample import evenly_spread
 from .tree import grow_tree
 
 Array = np.ndarray
-_TREES, _LEAF_ROWS, _SHARE_OF_COLUMNS = 64, 5, 1 / 3
+_TREES, _LEAF_ROWS, _SHARE_OF_COLUMNS = 64, 3, 1 / 3
 _SHARE_OF_ROWS, _MOST_ROWS = 0.63, 2500  # in one tree
 _BLOCK = 8192
 

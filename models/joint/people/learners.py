@@ -58,7 +58,7 @@ class Learners:
     forest: Forest
     index: Array  # the slopes of a linear fit, whose prediction is one more input of the trees
     placed: bool  # whether the trees use coordinates
-    linear_parts: Array  # (1 + the first inputs, 2)
+    linear_parts: Array  # (1 + inputs, 2): what is taken off each prediction
 
     def columns(self, table: pd.DataFrame) -> dict[str, Array]:
         matrix = self.inputs.matrix(table)
@@ -108,11 +108,13 @@ def fit_learners(
     )
     winsorised = of_kernel + (response - of_kernel).clip(-_WINSORISED * scale, _WINSORISED * scale)
     design = np.column_stack([np.ones(len(matrix)), matrix])
-    index = least_squares(design, winsorised, weights / scale**2, np.r_[1e-9, np.full(matrix.shape[1], 3.0)])[
-        1:
-    ]
-    forest, of_forest = grow_forest(_tree_inputs(table, matrix, index, placed), winsorised, weights / scale)
-    predictions = np.column_stack([of_kernel, of_forest])
-    linear_parts = least_squares(design[:, : 1 + linear], predictions, weights / scale**2, 1e-6)
+    penalties = np.r_[1e-9, np.full(matrix.shape[1], 3.0)]
+    index = least_squares(design, winsorised, weights / scale**2, penalties)[1:]
+    # A tree cannot follow a slope beyond its rows, so the trees learn only what the linear fit leaves.
+    cuts, left = _tree_inputs(table, matrix, index, placed), winsorised - matrix @ index
+    forest, of_forest = grow_forest(cuts, left, weights / scale)
+    whole, linear_parts = np.column_stack([of_kernel, of_forest + matrix @ index]), np.zeros((len(penalties), 2))
+    linear_parts[: 1 + linear] = least_squares(design[:, : 1 + linear], whole, weights / scale**2, 1e-6)
+    linear_parts[1:, 1] -= index
     learners = Learners(inputs, kernel, forest, index, placed, linear_parts)
-    return learners, learners.non_linear(matrix, predictions)
+    return learners, learners.non_linear(matrix, np.column_stack([of_kernel, of_forest]))

@@ -29,6 +29,7 @@ Array = np.ndarray
 _FEWEST_FOR_LEARNERS = 50
 _LEARNER_SLOPE_SD, _BUILDING_SLOPE_SD = 0.2, 1.5
 _LEAST_SPREAD = 0.02  # of a log count, beyond what the other covariates explain
+_SIZE_POWER = 1 / 3  # A row's weight grows with its predicted people, since its error does too.
 _UNPENALISED = 100.0  # A column scaled by so much is almost free of a ridge penalty.
 
 
@@ -102,6 +103,7 @@ class PeopleStage:
         """From leave-one-out predictions. The errors' scale depends on the unit's size."""
         above, self._residuals = np.maximum(predicted - np.median(predicted), 0), self._logs - predicted
         inputs = np.column_stack([predicted, above, 2 * self._no_buildings, 3 * np.sqrt(self._left)])
+        self._importance = np.exp(X.get('W',_SIZE_POWER) * (predicted - np.median(predicted))).clip(0.5, 3)
         self._scale = student_scale(self._residuals, inputs, np.ones(len(predicted)))
 
     @property
@@ -132,7 +134,7 @@ class PeopleStage:
             inputs,
             len(linear),
             response - self._curves,
-            self._weights,
+            self._weights * self._importance,
             self._scale,
             self._residuals,
             placed,
@@ -155,7 +157,7 @@ class PeopleStage:
         terms = task.with_neighbours(task.with_curves(terms, table))
         offset = learner_offset(table[names])
         response = self._logs - offset - (self._fixed or 0.0) * self._true
-        step = Step.of(terms, table, response, task.mesh, self._precisions())
+        step = Step.of(terms, table, response, task.mesh, self._precisions() * self._importance)
         self.step = step.infer(task.settings.integrate, first) if first else step.search()
         mean, self.variance, _, _ = self.step.cavity()
         self.base = mean + offset - self.step.slope(TRUE_LOGS) * self._true
@@ -185,6 +187,6 @@ class PeopleStage:
             self._true, self._left = given.regressor(people.exponent, self.error_variance)
         self._reweigh(self._left_out().predicted)
         self._fit(self.step)
-        self.scores = self._precisions() / self._weights * self._left_out().values
+        self.scores = self._precisions() * self._importance / self._weights * self._left_out().values
         errors = fit_error_classes(self._left_out(), special_units(self._table), by_size, errors)
         return self._model(errors.with_unseen_outliers(len(self._logs)))
