@@ -85,6 +85,11 @@ class Task:
             inla_field=settings.priors == "inla" and not (settings.range_prior or settings.field_sd_prior),
         )
 
+    def terms_with_levels(self, family: str, covariates: list[str]) -> Terms:
+        """With the effects of the groups, and of the levels that are totalled."""
+        terms = self.terms(family, covariates, self.settings.groups)
+        return replace(terms, groups=terms.groups + [[name] for name in self.preprocessor.level_names])
+
     def with_curves(self, terms: Terms, table: pd.DataFrame) -> Terms:
         """Give the covariates of `settings.smooth` their curves. `table` holds the rows to be fitted."""
         named = (name for name in terms.covariates if name in self.settings.smooth)

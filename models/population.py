@@ -22,6 +22,7 @@ from .data.geography import GivenGeography, mesh_from_state, mesh_of, mesh_state
 from .data.settings import ModelSettings
 from .data.sums import GivenSums
 from .data.times import with_nearest_values
+from .data.total_levels import levels_with_effects
 from .data.units import (
     BUILDINGS,
     EAST,
@@ -36,6 +37,7 @@ from .data.units import (
 )
 from .data.weights import RatioEstimate, score_weights
 from .draws.estimates import Estimates, estimate
+from .draws.levels import group_columns
 from .draws.units import UnitDraws
 from .frames import frame_from_state, frame_state
 from .intervals import at_level
@@ -66,11 +68,13 @@ def fit_population(
     cache: dict[str, Any] | None = None,
     progress: Callable[[str], None] | None = None,
     held_out: Array | None = None,
+    totals_by: Sequence[str] = (),
 ) -> "PopulationFit":
     """The counts are the head counts of the table's rows, or else `sums` over them.
 
     `mesh` is short for a `geography` with no more. Fits given one `cache` share TSBHM's first step.
     `held_out` are the positions of surveyed units whose counts a cross-validation has blanked.
+    A model may give effects to the areas of `totals_by`.
     """
     progress, geography = progress or (lambda _: None), geography or GivenGeography(mesh)
     frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
@@ -80,6 +84,10 @@ def fit_population(
     else:
         preprocessor, notices = fit_preprocessor(frame, settings, held_out)
     notices += filled
+    if settings.entry.level_effects:
+        in_use = {*settings.role_columns, *preprocessor.scales}
+        levels = levels_with_effects(frame, totals_by, preprocessor.groups, in_use)
+        preprocessor = preprocessor.with_levels(levels, frame)
     check_ids(frame, settings.id, settings.time)
     table = preprocessor.fitted_table(frame)
     if settings.entry.uses_buildings and (missing := table[BUILDINGS].isna().to_numpy()).any():
@@ -253,6 +261,7 @@ class PopulationFit:
         grouped = {":".join(names) for names in step.terms.labelled()} - {
             self.method.zoning and self.method.zoning.totals.level
         }
+        grouped -= set(self.preprocessor.level_names)
         for block in (placed.block for placed in step.model.blocks):
             if block.name in grouped and (unknown := block.loadings(table).unknown).any():
                 labels = table.loc[unknown, block.levels().columns].drop_duplicates().astype(str)
@@ -271,6 +280,11 @@ class PopulationFit:
             *settings.role_columns,
             *preprocessor.scales,
             *(n for names in preprocessor.groups.values() for n in names),
+            *(
+                name
+                for level in preprocessor.level_names
+                for name in group_columns(level, self.frame.columns)
+            ),
             *keep,
         ]
         return {
@@ -284,11 +298,9 @@ class PopulationFit:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "PopulationFit":
-        preprocessor = Preprocessor.from_state(state["recipe"])
-        mesh = state["mesh"] and mesh_from_state(state["mesh"])
-        saved = SavedMethod(
-            state["method"], state["steps"], frame_from_state(state["units"]), preprocessor, mesh
-        )
+        frame, mesh = frame_from_state(state["units"]), state["mesh"] and mesh_from_state(state["mesh"])
+        preprocessor = Preprocessor.from_state(state["recipe"], frame)
+        saved = SavedMethod(state["method"], state["steps"], frame, preprocessor, mesh)
         with serial_blas():
             method = resolve_name(_fitted_by(preprocessor.settings).restore)(saved)
-        return cls(saved.frame, preprocessor, mesh, method, state["notices"])
+        return cls(frame, preprocessor, mesh, method, state["notices"])

@@ -46,6 +46,7 @@ class ModelEntry(NamedTuple):
     uses_buildings: bool = True
     corrects_buildings: bool = False  # whether it allows for buildings that the imagery missed
     adapts_covariates: bool = False  # whether skewed ones are logged, and `auto` tries those with gaps
+    level_effects: bool = False  # whether the areas of each level that is totalled get effects
     # With times: how to fit, and to restore, the regression on each unit's count at another time.
     update: tuple[str, str] | None = None
     published: bool = False  # if so, a study gives it the paper's priors and scores its plug-in estimate
@@ -65,6 +66,7 @@ MODELS = {
         options=("canopy", "hidden", "exponent", "building_covariates", "building_groups", "weights"),
         refuses={},
         adapts_covariates=True,
+        level_effects=True,
         update=_UPDATE,
         corrects_buildings=True,
     ),
@@ -95,6 +97,7 @@ MODELS = {
         restore=f"{_JOINT}:Joint.restore",
         options=("weights",),
         uses_buildings=False,
+        level_effects=True,
         update=_UPDATE,
         adapts_covariates=True,
     ),

@@ -82,7 +82,8 @@ class Result:
         result.notices = [*fitted.notices, *model.notices, *result.notices, *model.remarks]
         if not model.method.zoning:
             result.notices += clustering_notices(
-                result.levels, [*model.settings.groups, model.settings.neighbours]
+                result.levels,
+                [*model.settings.groups, model.settings.neighbours, *model.preprocessor.level_names],
             )
         if result.draws is not None and result.draws.certain.all():
             result.notices.append(

@@ -17,6 +17,7 @@ from .covariates import CovariateScale, gap_indicator, learn_scale, read_covaria
 from .projection import PLANAR, Projection
 from .settings import ModelSettings
 from .times import Times, unit_keys
+from .total_levels import TotalLevels
 from .undercount import check_undercount, read_shares
 from .weights import read_weights
 
@@ -99,6 +100,7 @@ class Preprocessor:
     of_buildings_alone: frozenset[str] = (
         frozenset()
     )  # covariates; only fitting needs this, so it is not saved
+    levels: TotalLevels | None = None  # those that have effects, though they are no groups
 
     def apply(self, frame: pd.DataFrame, crs: str | None = None) -> pd.DataFrame:
         """People and the hidden flag may be absent. Covariates become z-scores."""
@@ -114,8 +116,10 @@ class Preprocessor:
             columns[TIME], columns[UNIT] = self.times.read(frame), unit_keys(frame, settings)
         if settings.undercount_column:
             columns[UNDERCOUNT] = read_shares(frame, settings)
-        if self.projection and settings.x and settings.y:
-            columns[EAST], columns[NORTH] = self.projection.apply(frame, settings.x, settings.y, crs).T
+        if (places := self._places(frame, crs)) is not None:
+            columns[EAST], columns[NORTH] = places.T
+        if self.levels:
+            columns |= self.levels.columns(frame, places)
         for name, scale in self.scales.items():
             values = read_covariate(frame, name)
             columns[name] = scale.standardise(values)
@@ -125,6 +129,18 @@ class Preprocessor:
             codes, _, spellings = labels(frame, name)
             columns[name] = pd.Categorical.from_codes(codes, spellings)
         return pd.DataFrame(columns, index=frame.index)
+
+    def _places(self, frame: pd.DataFrame, crs: str | None = None) -> Array | None:
+        x, y = self.settings.x, self.settings.y
+        return self.projection.apply(frame, x, y, crs) if self.projection and x and y else None
+
+    def with_levels(self, names: list[str], frame: pd.DataFrame) -> "Preprocessor":
+        """`frame` is the fitted table."""
+        return replace(self, levels=TotalLevels(names, frame, self._places(frame))) if names else self
+
+    @property
+    def level_names(self) -> list[str]:
+        return self.levels.names if self.levels else []
 
     def fitted_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`apply`, with the survey weights that only the fitted table needs. They are NaN if not given."""
@@ -161,17 +177,19 @@ class Preprocessor:
             "settings": asdict(self.settings),
             "scales": {name: SCALE_KEYS.write(scale) for name, scale in self.scales.items()},
             "groups": self.groups,
+            "levels": self.level_names,
             "projection": projection,
             "times": self.times and _TIMES.write(self.times),
         }
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Preprocessor":
+    def from_state(cls, state: dict[str, Any], frame: pd.DataFrame) -> "Preprocessor":
         plane = state["projection"]
         projection = plane and Projection(plane["crs"], plane["centre"])
         scales = {name: SCALE_KEYS.read(scale) for name, scale in state["scales"].items()}
         times = _TIMES.read(state["times"]) if state.get("times") else None
-        return cls(ModelSettings(**state["settings"]), scales, state["groups"], projection, times)
+        read = cls(ModelSettings(**state["settings"]), scales, state["groups"], projection, times)
+        return read.with_levels(state.get("levels", []), frame)
 
 
 def fit_preprocessor(

@@ -60,6 +60,7 @@ _LEARNERS = SavedKeys(
 _PEOPLE = SavedKeys(
     PeopleModel,
     *("fixed_exponent", "empty", "level", "level_variance", "surveyed_range", "typical_logs"),
+    *("widening", "area_scale"),
     parts={
         "errors": SavedKeys(ErrorClasses, "edges", "apart", parts={"mixtures": _MIXTURE}),
         "learners": _LEARNERS,

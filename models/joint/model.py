@@ -16,7 +16,6 @@ from .buildings.model import BuildingModel, View
 from .columns import FOREST, KERNEL, SURFACE, TRUE_LOGS
 from .mixture import VACANT
 from .neighbours import Neighbours, Surroundings
-from .people.areas import WIDENING
 from .people.model import LEARNER_WEIGHT, PeopleModel, learner_offset
 from .shape_table import error_table, shape_table
 
@@ -83,7 +82,7 @@ class JointPosterior(Method):
         effects, variance = None, self.people.level_variance
         if areas:
             own, cavity = np.searchsorted(areas.rows, rows), areas.cavity()
-            effects, variance = cavity.mean[own], variance + WIDENING**2 * cavity.variance[own]
+            effects, variance = cavity.mean[own], variance + self.people.area_scale**2 * cavity.variance[own]
         people = self.people.distribution(
             step,
             view._replace(outcomes=view.outcomes.peopled()),

@@ -15,11 +15,11 @@ from .buildings.outcomes import certain
 from .columns import EXPECTED_LOGS, NO_BUILDINGS, TRUE_LOGS
 from .mixture import VACANT
 from .model import JointPosterior
-from .people.areas import WIDENING
 from .people.model import learner_offset
 
 Array = np.ndarray
 _TAIL = 0.005  # the probability of the largest errors of a component, which are replaced by their mean
+_MOST_WIDENED = 4.0  # a row's added variance, over that of the typical row
 
 
 def _tails(shares: Array, sds: Array) -> tuple[Array, Array]:
@@ -31,6 +31,20 @@ def _tails(shares: Array, sds: Array) -> tuple[Array, Array]:
     tail = np.minimum(_TAIL / shares, 0.5)
     start = -ndtri(tail)
     return start, sds / 2 + np.log(ndtr(sds - start[:, None]) / tail[:, None]) / sds
+
+
+@kernel(fast=True)
+def _widen(exponent_gaps: Array, true_logs: Array, widening: tuple, out: Array) -> None:
+    """Scale each row's effects to add variance in proportion to their own, and keep their mean of exp."""
+    added, typical = widening
+    for row in range(out.shape[0]):
+        variance = 1e-12
+        for draw in range(out.shape[1]):
+            variance += (out[row, draw] + exponent_gaps[draw] * true_logs[row]) ** 2 / out.shape[1]
+        more = added * min(variance / typical, _MOST_WIDENED)
+        factor = np.sqrt(1 + more / variance) - 1
+        for draw in range(out.shape[1]):
+            out[row, draw] += factor * (out[row, draw] + exponent_gaps[draw] * true_logs[row]) - more / 2
 
 
 @kernel(fast=True)
@@ -68,9 +82,9 @@ class JointPredictor:
         people, random = self._draws["people"], Stream(seed, "shape").generator()
         exponent = people.fixed.get(TRUE_LOGS, np.full(draws, model.exponent))
         level = np.sqrt(model.people.level_variance) * random.standard_normal(draws)
-        if "areas" in self._draws:
-            # Only the differences between areas are widened, since the level has its own variance.
-            level -= (WIDENING - 1) * model.steps["areas"].mean_gaps(self._draws["areas"])
+        if "areas" in self._draws and model.people.area_scale != 1:
+            # Only the differences between areas are scaled, since the level has its own variance.
+            level -= (model.people.area_scale - 1) * model.steps["areas"].mean_gaps(self._draws["areas"])
         scale = people.hyperparameters["noise_sd"] / np.exp(-model.steps["people"].hypers()["noise_sd"] / 2)
         self._by_draw = tuple(np.array(part, dtype=np.float64) for part in (exponent, level, scale))
         self._empty = random.beta(*model.people.empty, draws) if model.people.empty[0] > 0.05 else None
@@ -93,8 +107,7 @@ class JointPredictor:
     def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
         model, step, exponent = self._model, self._model.steps["people"], self._model.exponent
         view = self._cell_view(table, outside) if cells else model.view(table, outside)
-        learnt = model.people.learners.columns(view.table) if model.people.learners else {}
-        table = view.table.assign(**{TRUE_LOGS: 0.0}, **learnt)
+        table = model.people.with_learners(view.table)
         # As a covariate, the surface is its estimate, whose error the residuals of people already hold.
         leaning = exponent * view.outcomes.leaning
         smooth = {
@@ -122,11 +135,12 @@ class JointPredictor:
             out, surface = np.zeros((2, len(which), self._count))
             for name, target, times in (
                 ("people", out, 1),
-                ("areas", out, WIDENING),
+                ("areas", out, model.people.area_scale),
                 ("buildings", surface, 1),
             ):
                 if name in smooth:
                     smooth[name].add_gaps(target, which, np.full(len(which), float(times)))
+            _widen(self._by_draw[0] - exponent, found.expected, tuple(model.people.widening), out)
             random = picks.uniforms(keys, self._count), errors.normals(keys, self._count), surface
             _add_errors(tuple(map(np.ascontiguousarray, by_row)), self._by_draw, random, out)
             np.exp(out, out=out)

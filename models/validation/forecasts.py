@@ -60,6 +60,7 @@ class ModelForecaster:
     cache: dict[str, Any] | None = None
     geography: GivenGeography | None = None
     cells: ClusterCells | None = None
+    totals_by: Sequence[str] = ()
 
     def fit(self, training: pd.DataFrame, held_out: Array | None = None) -> PopulationFit:
         frame, sums = training, None
@@ -67,7 +68,13 @@ class ModelForecaster:
             frame, _, given = self.cells
             sums = replace(given, sums=replace(given.sums, people=training[self.settings.people].to_numpy()))
         return fit_population(
-            frame, self.settings, sums=sums, geography=self.geography, cache=self.cache, held_out=held_out
+            frame,
+            self.settings,
+            sums=sums,
+            geography=self.geography,
+            cache=self.cache,
+            held_out=held_out,
+            totals_by=self.totals_by,
         )
 
     def __call__(self, training: pd.DataFrame, rows: Array) -> Forecast:

@@ -94,7 +94,10 @@ def cross_validate(
     if split.by:
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
     modelled = cells.settings if cells else settings
-    each = {model: ModelForecaster(settings_for(model, modelled), None, geography, cells) for model in models}
+    each = {
+        model: ModelForecaster(settings_for(model, modelled), None, geography, cells, totals_by)
+        for model in models
+    }
     frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
     preprocessor, _ = fit_preprocessor(frame, settings if cells else each[most_general(models)].settings)
     table, ids = (

@@ -43,7 +43,12 @@ def fit_units(request: FitRequest, read: Units, sums: GivenSums | None) -> Fitte
     check_formats(request.formats, read.places is not None, len(read.frame))
     with about(request.units):
         model = fit_population(
-            read.frame, read.settings, sums=sums, geography=read.geography, progress=request.say
+            read.frame,
+            read.settings,
+            sums=sums,
+            geography=read.geography,
+            progress=request.say,
+            totals_by=request.totals_by,
         )
     return Fitted(model, read.places, plain_arguments(request), read.notices)
 

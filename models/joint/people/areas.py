@@ -24,9 +24,6 @@ _LEAST_MEAN = 0.05  # of the average, in the weights
 _WINSORISED, _LARGEST_QUANTILE = 2.5, 0.99
 # A gamma prior on each precision keeps the effects' sd away from zero, near this share of the residuals' sd.
 _PRIOR_SD, _PRIOR_SHAPE = 0.1, 2.0
-# The draws' sd over the posterior sd. An area's outliers are mostly unsurveyed, and winsorising hides the
-# others. The value was chosen for the coverage of regional totals on complete censuses.
-WIDENING = 2.0
 
 
 class AreaEffects(NamedTuple):
@@ -50,7 +47,8 @@ def fit_areas(
     `variances` are relative. They exceed 1 where a count of buildings is wholly hidden or missing.
     """
     step, count = None, len(people)
-    if task.settings.groups or task.mesh:
+    terms = task.terms_with_levels("weighted", [])
+    if terms.groups or task.mesh:
         sizes = np.maximum(means, _LEAST_MEAN * means.mean())
         precision = weights * sizes / variances / np.mean(weights * sizes / variances)
         root = np.sqrt(precision)
@@ -62,11 +60,10 @@ def fit_areas(
         limit = np.quantile(np.abs(residuals), _LARGEST_QUANTILE, method="lower")
         residuals = residuals.clip(-limit, limit)
         residuals = residuals - used @ np.linalg.lstsq(used, residuals, rcond=1e-8)[0]
-        terms = task.terms("weighted", [], task.settings.groups)
         terms = replace(terms, precision_prior=(_PRIOR_SHAPE, _PRIOR_SHAPE * typical_sd**2))
         step = Step.of(terms, table, residuals / root, task.mesh, precision).infer(integrate=False)
         mean, variance, _, _ = step.cavity()
-        means = means * np.exp(mean + WIDENING**2 * variance / 2)
+        means = means * np.exp(mean + variance / 2)
     ratio = (stands_for @ people) / (stands_for @ means)
     variance = np.square(stands_for * (people - ratio * means)).sum() / (stands_for @ people) ** 2
     # The factor gives the normal the variance of a Student t.

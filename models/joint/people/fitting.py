@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...data.units import PEOPLE, WEIGHTS
+from ...data.units import EAST, PEOPLE, WEIGHTS
 from ...data.weights import unsurveyed_weights
 from ...method import Task
 from ...step import Step
+from ...subsample import evenly_spread
 from ..buildings.model import View
 from ..columns import EXPECTED_LOGS, TRUE_LOGS
 from ..mixture import WHOLLY_HIDDEN
@@ -18,8 +19,10 @@ from .areas import fit_areas
 from .empty import fit_empty
 from .model import PeopleModel, learner_offset
 from .stage import PeopleStage
+from .widening import between_variance, missed_share
 
 Array = np.ndarray
+_SAMPLED = 200  # unsurveyed units
 
 
 class FittedPeople(NamedTuple):
@@ -32,7 +35,7 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     known = view.table[PEOPLE].notna().to_numpy()
     surveyed, stands_for = np.flatnonzero(known), unsurveyed_weights(view.table[WEIGHTS].to_numpy(), known)
     weights = regression_weights(view.table, view.table[EXPECTED_LOGS].to_numpy(), covariates)[surveyed]
-    view = view.take(surveyed)
+    whole, view = view, view.take(surveyed)
     table, people = view.table, view.table[PEOPLE].to_numpy()
     peopled = people > 0
     rows, logs = np.flatnonzero(peopled), np.log(people[peopled])
@@ -64,12 +67,28 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     areas = fit_areas(task, table, people, means, scores, weights, stands_for, _variances(stage, model, view))
     if areas.step:
         steps["areas"], modelled = areas.step, modelled + areas.step.variance_of_sum(shares)
+    groups = step.terms.labelled()
+    local = np.zeros(len(people))
+    local[rows] = stage.local - stage.local.mean()
+    added = between_variance(table, groups, means, stands_for, local, missed_share(whole.table, groups))
+    model.widening = added, _typical_variance(model, step, areas.step, whole)
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
         if own:
             own.rows = surveyed[among][own.rows]
             own.release()
     model = replace(model, level=areas.level, level_variance=max(areas.level_variance - modelled, 0.0))
     return FittedPeople(steps, model, view.by_kind.given(densities).chance)
+
+
+def _typical_variance(model: PeopleModel, people: Step, areas: Step | None, view: View) -> float:
+    """The mean variance of the effects in the unsurveyed units, or in all if every unit is surveyed."""
+    unknown = view.table[PEOPLE].isna().to_numpy()
+    table = view.table[unknown] if unknown.any() else view.table
+    keys = table[[name for name in (EAST, EXPECTED_LOGS) if name in table]]
+    table = table.iloc[evenly_spread(keys.to_numpy().T, _SAMPLED)]
+    table = model.with_learners(table).assign(**{TRUE_LOGS: table[EXPECTED_LOGS]})
+    variance = sum(step.predictor_moments(table)[1] for step in (people, areas) if step)
+    return float(np.average(variance, weights=np.exp(table[EXPECTED_LOGS])))
 
 
 def _variances(stage: PeopleStage, model: PeopleModel, view: View) -> Array:
@@ -88,7 +107,6 @@ def _left_out(stage: PeopleStage, model: PeopleModel, view: View, peopled: Array
     base, variance = np.empty(len(peopled)), np.full(len(peopled), np.median(stage.variance))
     base[peopled], variance[peopled] = stage.base, stage.variance
     if not peopled.all():
-        table = view.table[~peopled]
-        table = table.assign(**{TRUE_LOGS: 0.0}, **(model.learners.columns(table) if model.learners else {}))
+        table = model.with_learners(view.table[~peopled])
         base[~peopled] = stage.step.mean(table) + learner_offset(stage.step.bounded(table))
     return base, variance

@@ -35,9 +35,16 @@ class PeopleModel:
     surveyed_range: tuple[float, float, float] | None = None
     learners: Learners | None = None
     typical_logs: float = 0.0  # the true log count of the unit in which the typical person lives
+    # The variance that the draws add to the effects of a typical unsurveyed unit, and that which these have.
+    widening: tuple[float, float] = (0.0, 1.0)
+    area_scale: float = 2.0  # of the sd of the area effects. It is 1, except in formats 1 and 2.
 
     def exponent(self, step: Step) -> float:
         return step.slope(TRUE_LOGS) if self.fixed_exponent is None else self.fixed_exponent
+
+    def with_learners(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the columns that the step reads, from which it gives the predictor without the buildings' part."""
+        return table.assign(**{TRUE_LOGS: 0.0}, **(self.learners.columns(table) if self.learners else {}))
 
     def _within_survey(self, found: Outcomes) -> tuple[Outcomes, Array]:
         """The outcomes held within the surveyed range, and what the rest of each adds to log people."""

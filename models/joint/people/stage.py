@@ -13,7 +13,9 @@ from ..columns import (
     COUNTED_LOGS,
     DISTANCES,
     EXPECTED_LOGS,
+    FOREST,
     HIDDEN_CHANCE,
+    KERNEL,
     NEIGHBOURS_LOGS,
     NO_BUILDINGS,
     SURFACE,
@@ -103,7 +105,7 @@ class PeopleStage:
         """From leave-one-out predictions. The errors' scale depends on the unit's size."""
         above, self._residuals = np.maximum(predicted - np.median(predicted), 0), self._logs - predicted
         inputs = np.column_stack([predicted, above, 2 * self._no_buildings, 3 * np.sqrt(self._left)])
-        self._importance = np.exp(X.get('W',_SIZE_POWER) * (predicted - np.median(predicted))).clip(0.5, 3)
+        self._importance = np.exp(_SIZE_POWER * (predicted - np.median(predicted))).clip(0.5, 3)
         self._scale = student_scale(self._residuals, inputs, np.ones(len(predicted)))
 
     @property
@@ -150,7 +152,7 @@ class PeopleStage:
         names = independent_columns(table, names)
         wide = [TRUE_LOGS, *(name for name in names if name.removeprefix("smooth ") in task.settings.canopy)]
         terms = replace(
-            task.terms("weighted", names, task.settings.groups),
+            task.terms_with_levels("weighted", names),
             slope_sds=self._slope_sds | dict.fromkeys(wide, _BUILDING_SLOPE_SD),
             bounded=[name for name in names if name != TRUE_LOGS],
         )
@@ -166,6 +168,17 @@ class PeopleStage:
         surface = self.base + (self.step.slope(TRUE_LOGS) + (self._fixed or 0.0)) * self._true
         return Residuals(self._logs - surface, surface, self.variance + self._left, self._weights)
 
+    @property
+    def local(self) -> Array:
+        """What the learners, the groups and the field add to each row's predictor from the other rows."""
+        frame, skipped = self.step.model.frame, (TRUE_LOGS, KERNEL, FOREST)
+        linear = [name for name in self.step.terms.covariates if name not in skipped]
+        return (
+            self.base
+            - frame[linear].to_numpy() @ np.array([self.step.slope(name) for name in linear])
+            - self._curves
+        )
+
     def _model(self, errors: ErrorClasses) -> PeopleModel:
         reach = float(self._true.min()), float(self._true.max()), self._outer_slope
         return PeopleModel(
@@ -174,6 +187,7 @@ class PeopleStage:
             surveyed_range=reach if self._fixed is None else None,
             learners=self.learners,
             typical_logs=float(np.average(self._true, weights=np.exp(self._logs))),
+            area_scale=1.0,
         )
 
     def fit(self) -> PeopleModel:

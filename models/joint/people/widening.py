@@ -1,0 +1,64 @@
+"""How much areas differ beyond what the fitted effects allow for, learnt from the survey and its design.
+
+Near the survey, the learners and the effects follow each place. Where the survey missed whole areas they have
+nothing to follow. So their part is put back into the leave-one-out residuals, and the variance t between
+blocks of the survey is estimated by moments. A block whose surveyed mean has the variance v is then left with
+t v / (t + v). A missed block is left with all of t.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ...data.units import EAST, NORTH, PEOPLE
+
+Array = np.ndarray
+_SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 15, 8, 64
+_EXPECTED_IN_GAP = 3  # surveyed units, in the blocks by which missed areas are found
+# A few blocks show too little of how areas can differ, so a missed one has this share of a unit's variance too.
+_PRIOR_SHARE = 0.15
+
+
+def _divisions(table: pd.DataFrame, groups: list[list[str]], blocks: float) -> Iterator[Array]:
+    """Each row's area in about so many compact blocks of equal size, and then in each group."""
+    if EAST in table:
+        places, count = table[[EAST, NORTH]].to_numpy(), 2 ** int(np.log2(max(blocks, 1)))
+        order, codes = np.lexsort(places.T), np.empty(len(table), dtype=int)
+        tree = KDTree(places[order], leafsize=max(len(table) // (2 * count), 1))
+        codes[order[tree.indices]] = np.arange(len(table)) * count // len(table)
+        yield codes
+    for names in groups:
+        yield table.groupby(names, observed=True).ngroup().to_numpy()
+
+
+def missed_share(table: pd.DataFrame, groups: list[list[str]]) -> float:
+    """The share of the unsurveyed units whose area has no head count, beyond a simple random sample's."""
+    surveyed, shares = table[PEOPLE].notna().to_numpy(), [0.0]
+    for codes in _divisions(table, groups, surveyed.sum() / _EXPECTED_IN_GAP) if not surveyed.all() else ():
+        units, counted = np.bincount(codes), np.bincount(codes, surveyed)
+        by_chance = np.average((1 - surveyed.mean()) ** (units - 1), weights=units)
+        missed = units[counted == 0].sum() / np.count_nonzero(~surveyed)
+        shares.append((missed - by_chance) / max(1 - by_chance, 0.5))
+    return float(max(shares))
+
+
+def between_variance(
+    surveyed: pd.DataFrame, groups: list[list[str]], means: Array, weights: Array, local: Array, missed: float
+) -> float:
+    """Of the log mean of an unsurveyed unit. `local` is the part of log `means` that follows the place."""
+    people, blind = weights * surveyed[PEOPLE].to_numpy(), weights * means * np.exp(-local)
+    blind, means = (part * people.sum() / part.sum() for part in (blind, weights * means))
+    blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
+    # Without coordinates, the finest group stands for the blocks.
+    divisions = list(_divisions(surveyed, groups, blocks)) or [np.zeros(len(people), dtype=int)]
+    codes = divisions[0] if EAST in surveyed else max(divisions, key=np.max)
+    errors = people - blind
+    error, squares, size, sizes = (np.bincount(codes, part) for part in (errors, errors**2, blind, blind**2))
+    size = size + 1e-9 * size.mean()
+    pairs = np.sum(size - sizes / size)  # Only pairs of units within a block tell of its effect.
+    between = max(np.sum((error**2 - squares) / size) / max(pairs, size.sum() / 4), 0)
+    within, of_unit = np.sum(squares / size) / size.sum(), np.square(people - means).sum() / (means @ means)
+    left = between * within / (between + within + 1e-12)
+    return float(missed * (between + _PRIOR_SHARE * of_unit) + (1 - missed) * left)
