@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.covariates import independent_columns
-from ...data.units import BUILDINGS, HIDDEN, PEOPLE
+from ...data.units import BUILDINGS, HIDDEN, PEOPLE, WEIGHTS
 from ...method import Task
 from ...step import Step, Terms
 from ..mixture import Residuals, fit_mixture
@@ -31,7 +31,8 @@ class BuildingCounts:
             )
             self.flags = np.full(len(counts), np.nan)
         self.scale = CountScale.of(counts)
-        self.limit = uninformative_limit(counts, task.table[PEOPLE].to_numpy(), self.scale)
+        weights = np.nan_to_num(task.table[WEIGHTS].to_numpy(), nan=1)
+        self.limit = uninformative_limit(counts, task.table[PEOPLE].to_numpy(), weights, self.scale)
         unusable = uninformative(counts, self.flags, self.limit) | (self.flags == 1)
         if np.count_nonzero(~unusable) < _FEWEST_SEEN:
             self.limit = None

@@ -16,12 +16,11 @@ from ..weighting import regression_weights
 from .losses import Losses, MixtureFit, SurveyedMixture, own_and_nearby
 
 Array = np.ndarray
-FEWEST_HIDDEN = 25  # surveyed units, to show a loss that the counts alone leave in doubt
+_FEWEST_HIDDEN = 25  # surveyed units, to show a loss that the counts alone leave in doubt
 _MOST_SURVEYED = 3000
 _ROUNDS, _SMOOTHED_OVER = 3, 16
 _LEAST_EXPONENT = 0.25
-_LEAST_SURPLUS, _LEAST_DEFICIT = 0.55, 0.5  # on the log scale, after two standard errors are taken off
-_LEAST_LOSS = 0.62  # the surplus over the exponent; a fit at the mixture's own lower bound shows nothing
+_LEAST_SURPLUS, _LEAST_DEFICIT = 0.65, 0.5  # on the log scale, after two standard errors are taken off
 _MOST_VARIANCE = 2.0  # A wider component holds outliers, such as barracks, and not hidden buildings.
 _FIRST_ROUND_SHARE = 0.6  # of those limits; the first round has no field, so its estimates are rough
 
@@ -45,7 +44,7 @@ def _evidence_of_hiding(fit: MixtureFit, gap: Array, trend_gap: Array, weights: 
     the deficit is measured from halfway between them.
     """
     count = weights @ fit.hidden
-    if not FEWEST_HIDDEN <= count <= len(gap) / 2 or fit.exponent < _LEAST_EXPONENT:
+    if not _FEWEST_HIDDEN <= count <= len(gap) / 2 or fit.exponent < _LEAST_EXPONENT:
         return 0.0
     if fit.variance > _MOST_VARIANCE:
         return 0.0
@@ -55,7 +54,7 @@ def _evidence_of_hiding(fit: MixtureFit, gap: Array, trend_gap: Array, weights: 
     deficit = _deficit(fit, halfway, weights) - 2 * halfway.std() * np.sqrt(
         1 / count + 1 / (len(gap) - count)
     )
-    return float(min(surplus / max(_LEAST_SURPLUS, _LEAST_LOSS * fit.exponent), deficit / _LEAST_DEFICIT))
+    return float(min(surplus / max(fit.exponent, 1) / _LEAST_SURPLUS, deficit / _LEAST_DEFICIT))
 
 
 def _corrected(logs: Array, gap: Array, chance: Array, deficit: float) -> tuple[Array, Array]:
@@ -82,7 +81,7 @@ def find_losses(
     """
     table, counted, people = task.table, ~np.isnan(logs), task.table[PEOPLE].to_numpy()
     rows = np.flatnonzero((people > 0) & counted)
-    if len(rows) < 2 * FEWEST_HIDDEN:
+    if len(rows) < 2 * _FEWEST_HIDDEN:
         return None
     weights = regression_weights(table, np.nan_to_num(logs, nan=np.nanmean(logs)), covariates)
     rows = rows[evenly_spread(np.array([people[rows], logs[rows]]), _MOST_SURVEYED)]

@@ -10,7 +10,7 @@ _APART, _CLEARLY_APART = 0.5, 0.1
 _EMPTY_TO_PEOPLED = 4  # Above this ratio in the survey, low counts are those of empty units.
 
 
-def uninformative_limit(counts: Array, people: Array, scale: CountScale) -> float | None:
+def uninformative_limit(counts: Array, people: Array, weights: Array, scale: CountScale) -> float | None:
     """The count up to which buildings are taken as wholly hidden, if there is one.
 
     The survey must confirm it at two standard errors. If the counts lie clearly apart, it need only not
@@ -23,22 +23,24 @@ def uninformative_limit(counts: Array, people: Array, scale: CountScale) -> floa
     if overlap.min() > _APART:
         return None
     limit = float(limits[overlap.argmin()])
-    support = _support(scale.logs(counts), people, counts <= limit, counts > limit)
+    support = _support(scale.logs(counts), people, weights, counts <= limit, counts > limit)
     return limit if support > 2 or (support >= 0 and overlap.min() < _CLEARLY_APART) else None
 
 
-def _support(logs: Array, people: Array, low: Array, others: Array) -> float:
+def _support(logs: Array, people: Array, weights: Array, low: Array, others: Array) -> float:
     """How many standard errors the log people of the `low` units lie above a midpoint.
 
     The midpoint lies between the other units' mean and what their regression on log counts gives.
     """
     ours, theirs = low & (people > 0), others & (people > 0)
-    if np.count_nonzero(low & (people == 0)) > _EMPTY_TO_PEOPLED * ours.sum():
+    if weights[low & (people == 0)].sum() > _EMPTY_TO_PEOPLED * weights[ours].sum():
         return -np.inf
     if not ours.any() or theirs.sum() < 3:
         return 0.0
-    own, usual, centred = np.log(people[ours]), np.log(people[theirs]), logs[theirs] - logs[theirs].mean()
-    exponent = np.clip(centred @ usual / (centred @ centred + 1e-9), 0, 1)
-    midpoint = usual.mean() + exponent * (logs[ours].mean() - logs[theirs].mean()) / 2
-    error = max(own.std(), usual.std(), 1e-9) * np.sqrt(1 / len(own) + 1 / len(usual))
-    return float((own.mean() - midpoint) / error)
+    pairs = np.array([logs, np.log(np.where(people > 0, people, 1))])
+    own, usual = (np.average(pairs[:, rows], axis=1, weights=weights[rows]) for rows in (ours, theirs))
+    covariance = np.cov(pairs[:, theirs], aweights=weights[theirs])
+    exponent = np.clip(covariance[0, 1] / (covariance[0, 0] + 1e-9), 0, 1)
+    of_mean = sum(np.square(weights[rows] / weights[rows].sum()).sum() for rows in (ours, theirs))
+    error = np.sqrt(max(pairs[1, ours].var(), covariance[1, 1], 1e-9) * of_mean)
+    return float((own - usual) @ [-exponent / 2, 1] / error)

@@ -69,7 +69,7 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
         steps["areas"], modelled = areas.step, modelled + areas.step.variance_of_sum(shares)
     groups = step.terms.labelled()
     local = np.zeros(len(people))
-    local[rows] = stage.local - stage.local.mean()
+    local[rows] = stage.local
     added = between_variance(table, groups, means, stands_for, local, missed_share(whole.table, groups))
     model.widening = added, _typical_variance(model, step, areas.step, whole)
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):

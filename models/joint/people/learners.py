@@ -113,10 +113,8 @@ def fit_learners(
     # A tree cannot follow a slope beyond its rows, so the trees learn only what the linear fit leaves.
     cuts, left = _tree_inputs(table, matrix, index, placed), winsorised - matrix @ index
     forest, of_forest = grow_forest(cuts, left, weights / scale)
-    whole, linear_parts = (
-        np.column_stack([of_kernel, of_forest + matrix @ index]),
-        np.zeros((len(penalties), 2)),
-    )
+    whole = np.column_stack([of_kernel, of_forest + matrix @ index])
+    linear_parts = np.zeros((len(penalties), 2))
     linear_parts[: 1 + linear] = least_squares(design[:, : 1 + linear], whole, weights / scale**2, 1e-6)
     linear_parts[1:, 1] -= index
     learners = Learners(inputs, kernel, forest, index, placed, linear_parts)

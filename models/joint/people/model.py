@@ -43,7 +43,7 @@ class PeopleModel:
         return step.slope(TRUE_LOGS) if self.fixed_exponent is None else self.fixed_exponent
 
     def with_learners(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With the columns that the step reads, from which it gives the predictor without the buildings' part."""
+        """With the columns from which the step gives the predictor without the buildings' part."""
         return table.assign(**{TRUE_LOGS: 0.0}, **(self.learners.columns(table) if self.learners else {}))
 
     def _within_survey(self, found: Outcomes) -> tuple[Outcomes, Array]:

@@ -173,11 +173,8 @@ class PeopleStage:
         """What the learners, the groups and the field add to each row's predictor from the other rows."""
         frame, skipped = self.step.model.frame, (TRUE_LOGS, KERNEL, FOREST)
         linear = [name for name in self.step.terms.covariates if name not in skipped]
-        return (
-            self.base
-            - frame[linear].to_numpy() @ np.array([self.step.slope(name) for name in linear])
-            - self._curves
-        )
+        local = self.base - self._curves - frame[linear].to_numpy() @ list(map(self.step.slope, linear))
+        return local - local.mean()
 
     def _model(self, errors: ErrorClasses) -> PeopleModel:
         reach = float(self._true.min()), float(self._true.max()), self._outer_slope

@@ -17,7 +17,7 @@ from ...data.units import EAST, NORTH, PEOPLE
 Array = np.ndarray
 _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 15, 8, 64
 _EXPECTED_IN_GAP = 3  # surveyed units, in the blocks by which missed areas are found
-# A few blocks show too little of how areas can differ, so a missed one has this share of a unit's variance too.
+# A few blocks show little of how areas can differ, so a missed one also has this share of a unit's variance.
 _PRIOR_SHARE = 0.15
 
 
