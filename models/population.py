@@ -46,6 +46,7 @@ from .registry import MODELS, OVER_TIME, ModelEntry
 from .sampler import Sampler
 
 Array = np.ndarray
+_SLIGHT_FIELD = 0.05  # Below this sd, detail that the mesh loses hardly changes an estimate.
 _REMARKS = (
     "buildings_field_mesh_fine_enough",
     "range_within_data",
@@ -158,13 +159,18 @@ class PopulationFit:
         if self._estimated:
             yield from self.judge(self._estimated)
         yield from self.method.findings()
-        yield from (finding for finding in self._step_findings() if not finding[0].endswith(_REMARKS))
+        yield from (finding for finding in self._step_findings() if not self._is_remark(finding[0]))
 
     @property
     def remarks(self) -> list[str]:
         """What the engine notes of the parameters. None of it means that the estimates may be wrong."""
         found = self._step_findings()
-        return [Note(advice) for name, passed, advice in found if name.endswith(_REMARKS) and not passed]
+        return [Note(advice) for name, passed, advice in found if self._is_remark(name) and not passed]
+
+    def _is_remark(self, name: str) -> bool:
+        if name == "people_field_mesh_fine_enough":
+            return bool(np.exp(-self.method.steps["people"].hypers()["field_sd"] / 2) < _SLIGHT_FIELD)
+        return name.endswith(_REMARKS)
 
     def _step_findings(self) -> Iterator[Finding]:
         for purpose in (name for name in ("buildings", "people") if name in self.method.steps):

@@ -18,6 +18,7 @@ _SIGNIFICANT, _LEAST_DIFFERENCE = 4.0, 0.25  # in standard errors, and in standa
 _BEYOND_SD = 0.5
 _FAR_TIMES = 3.0
 _MOST_SHARE = 0.25
+_MOST_HELD = 0.01  # of the people, in rows whose covariates were held within the survey's range
 
 
 def balance_finding(
@@ -131,14 +132,15 @@ def range_finding(step: Step, table: pd.DataFrame, evidence: Evidence, estimated
             & ((excess * abs(step.slope(name)) > 0.5) | (name in step.terms.smooth))
         )
         beyond, names = beyond | far, names + [name] * bool(far.any())
+    held, people = set(names) <= set(step.terms.bounded), estimated.copies * estimated.means
     advice = (
         "and was held at the edge of their range. Check those values."
-        if set(names) <= set(step.terms.bounded)
+        if held
         else "and moves the estimate a long way. Check those values, or take the covariate's logarithm."
     )
     return (
         "covariates_within_survey",
-        not names,
+        not names or (held and people[beyond].sum() < _MOST_HELD * people.sum()),
         f"In {estimated.name(beyond)}, {' or '.join(names)} lies far outside what the surveyed units "
         f"show, {advice}",
     )

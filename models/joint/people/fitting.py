@@ -12,7 +12,7 @@ from ...method import Task
 from ...step import Step
 from ...subsample import evenly_spread
 from ..buildings.model import View
-from ..columns import EXPECTED_LOGS, TRUE_LOGS
+from ..columns import DISTANCES, EXPECTED_LOGS, TRUE_LOGS
 from ..mixture import WHOLLY_HIDDEN
 from ..weighting import regression_weights
 from .areas import fit_areas
@@ -70,7 +70,12 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     groups = step.terms.labelled()
     local = np.zeros(len(people))
     local[rows] = stage.local
-    added = between_variance(table, groups, means, stands_for, local, missed_share(whole.table, groups))
+    # Weights already make up for a survey that favours some values of the covariates.
+    compared = (
+        [] if np.ptp(stands_for) else [*covariates, EXPECTED_LOGS, *(n for n in DISTANCES if n in table)]
+    )
+    missed = missed_share(whole.table, groups, compared)
+    added = between_variance(table, groups, means, stands_for, local, missed)
     model.widening = added, _typical_variance(model, step, areas.step, whole)
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
         if own:

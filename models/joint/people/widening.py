@@ -6,8 +6,6 @@ blocks of the survey is estimated by moments. A block whose surveyed mean has th
 t v / (t + v). A missed block is left with all of t.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -21,22 +19,27 @@ _EXPECTED_IN_GAP = 3  # surveyed units, in the blocks by which missed areas are 
 _PRIOR_SHARE = 0.15
 
 
-def _divisions(table: pd.DataFrame, groups: list[list[str]], blocks: float) -> Iterator[Array]:
-    """Each row's area in about so many compact blocks of equal size, and then in each group."""
-    if EAST in table:
-        places, count = table[[EAST, NORTH]].to_numpy(), 2 ** int(np.log2(max(blocks, 1)))
-        order, codes = np.lexsort(places.T), np.empty(len(table), dtype=int)
-        tree = KDTree(places[order], leafsize=max(len(table) // (2 * count), 1))
-        codes[order[tree.indices]] = np.arange(len(table)) * count // len(table)
-        yield codes
-    for names in groups:
-        yield table.groupby(names, observed=True).ngroup().to_numpy()
+def _blocks(points: Array, about: float) -> Array:
+    """Each point's block, among about so many compact ones of equal size."""
+    order, count = np.lexsort(points.T), 2 ** int(np.log2(max(about, 1)))
+    tree, codes = KDTree(points[order], max(len(points) // (2 * count), 1)), np.empty(len(points), dtype=int)
+    codes[order[tree.indices]] = np.arange(len(points)) * count // len(points)
+    return codes
 
 
-def missed_share(table: pd.DataFrame, groups: list[list[str]]) -> float:
-    """The share of the unsurveyed units whose area has no head count, beyond a simple random sample's."""
+def _areas(table: pd.DataFrame, groups: list[list[str]]) -> list[Array]:
+    return [table.groupby(names, observed=True).ngroup().to_numpy() for names in groups]
+
+
+def missed_share(table: pd.DataFrame, groups: list[list[str]], covariates: list[str]) -> float:
+    """The share of the unsurveyed units whose area has no head count, beyond a simple random sample's.
+
+    Areas are the groups, and blocks of the map or of the covariates. The largest share counts.
+    """
     surveyed, shares = table[PEOPLE].notna().to_numpy(), [0.0]
-    for codes in _divisions(table, groups, surveyed.sum() / _EXPECTED_IN_GAP) if not surveyed.all() else ():
+    spaces = [table[names].to_numpy() for names in ([EAST, NORTH] * (EAST in table), covariates) if names]
+    blocks = [_blocks(points, surveyed.sum() / _EXPECTED_IN_GAP) for points in spaces]
+    for codes in [] if surveyed.all() else [*blocks, *_areas(table, groups)]:
         units, counted = np.bincount(codes), np.bincount(codes, surveyed)
         by_chance = np.average((1 - surveyed.mean()) ** (units - 1), weights=units)
         missed = units[counted == 0].sum() / np.count_nonzero(~surveyed)
@@ -52,13 +55,14 @@ def between_variance(
     blind, means = (part * people.sum() / part.sum() for part in (blind, weights * means))
     blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
     # Without coordinates, the finest group stands for the blocks.
-    divisions = list(_divisions(surveyed, groups, blocks)) or [np.zeros(len(people), dtype=int)]
-    codes = divisions[0] if EAST in surveyed else max(divisions, key=np.max)
+    codes = max([np.zeros(len(people), dtype=int), *_areas(surveyed, groups)], key=np.max)
+    codes = _blocks(surveyed[[EAST, NORTH]].to_numpy(), blocks) if EAST in surveyed else codes
     errors = people - blind
     error, squares, size, sizes = (np.bincount(codes, part) for part in (errors, errors**2, blind, blind**2))
     size = size + 1e-9 * size.mean()
     pairs = np.sum(size - sizes / size)  # Only pairs of units within a block tell of its effect.
     between = max(np.sum((error**2 - squares) / size) / max(pairs, size.sum() / 4), 0)
     within, of_unit = np.sum(squares / size) / size.sum(), np.square(people - means).sum() / (means @ means)
-    left = between * within / (between + within + 1e-12)
+    likely = between + within * np.sqrt(2 / len(size))  # raised by a standard error
+    left = likely * within / (likely + within + 1e-12) * (len(size) > 1)
     return float(missed * (between + _PRIOR_SHARE * of_unit) + (1 - missed) * left)
