@@ -2,12 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .errors import InputError
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 _WHOLE_NUMBER = re.compile(r"\+?(\d+)(?:\.0*)?", re.ASCII)
 
 
@@ -18,6 +23,17 @@ def label_key(value: object) -> str:
     text = " ".join(unicodedata.normalize("NFKC", _plain(value)).split()).casefold()
     whole = _WHOLE_NUMBER.fullmatch(text)
     return (whole[1].lstrip("0") or "0") if whole else text
+
+
+def by_key(pairs: Mapping[str, Value], flag: str, key: Callable[[str], Key]) -> dict[Key, Value]:
+    """The pairs of a flag, under the keys of their names. Two spellings of one name must agree."""
+    spelt: dict[Key, str] = {}
+    for name, value in pairs.items():
+        if pairs[first := spelt.setdefault(key(name), name)] != value:
+            raise InputError(
+                f"{flag} gives different values for {first!r} and {name!r}, which mean the same. Keep one."
+            )
+    return {own: pairs[name] for own, name in spelt.items()}
 
 
 def natural_order(label: str) -> tuple[bool, int, str]:

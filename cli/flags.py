@@ -5,7 +5,7 @@ import re
 from pkgutil import resolve_name
 from typing import Any
 
-from ..options.kinds import SWITCH, listed
+from ..options.kinds import SWITCH
 from ..options.option import Option, Options, section
 from ..options.reading import READING
 from .commands import COMMANDS, commands_below
@@ -35,8 +35,20 @@ def help_of(option: Option, flags: Options) -> str:
     return re.sub(r"`(\w+)`", lambda name: flags[name[1]].flag, option.meaning)
 
 
+class _Switch(argparse.Action):
+    """Keeps every use, so that a switch that is turned both on and off can be refused."""
+
+    def __call__(
+        self, parser: object, found: argparse.Namespace, values: object, flag: str | None = None
+    ) -> None:
+        vars(found).setdefault(self.dest, []).append(flag == self.option_strings[0])
+
+
 def make_parser(command: str) -> argparse.ArgumentParser:
-    """The parser requires and converts nothing, since a settings file may yet supply any argument."""
+    """The parser requires and converts nothing, since a settings file may yet supply any argument.
+
+    It gives each flag's values as a list, with one for each time that the flag was typed.
+    """
     parser = argparse.ArgumentParser(
         prog=f"popspde {command}",
         description=COMMANDS[command][0],
@@ -62,11 +74,9 @@ def make_parser(command: str) -> argparse.ArgumentParser:
             count = "*" if option.kind.many else "?"
             parser.add_argument(option.name, nargs=count, default=None, metavar=option.metavar, **how)
         elif option.kind is SWITCH:
-            action: Any = "store_true" if option.default is False else argparse.BooleanOptionalAction
-            groups[option.section].add_argument(option.flag, action=action, **how)
+            groups[option.section].add_argument(*spellings(option), action=_Switch, nargs=0, **how)
         else:
-            how |= {"type": lambda text: listed(text, commas=True)} if option.kind.many else {}
-            how |= {"action": "extend" if option.kind.many else "append"} if option.repeatable else {}
+            how |= {"action": "append"}
             groups[option.section].add_argument(*spellings(option), metavar=placeholder(option), **how)
     parser.usage = " ".join(["%(prog)s", *_usage(flags), "[FLAGS]"])
     return parser

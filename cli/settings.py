@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import tomllib
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +52,13 @@ def parse_arguments(command: str, words: list[str]) -> tuple[str, dict[str, Any]
 
 
 def _typed(flags: Options, parsed: dict[str, Any]) -> dict[str, Any]:
-    given = {name: value for name, value in parsed.items() if value or not flags[name].positional}
-    return {name: flags[name].read(value, flags[name].flag) for name, value in given.items()}
+    given = {}
+    for name, values in parsed.items():
+        option = flags[name]
+        if values:
+            each = [values] if option.positional else values
+            given[name] = option.read_all([_as_typed(option, value) for value in each], option.flag)
+    return given
 
 
 def _rivals(flags: Options, name: str) -> set[str]:
@@ -85,11 +91,18 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError("A settings file is UTF-8 text, and this is not. Save it as UTF-8.") from None
     print_notices(f"{path.name} is not UTF-8, so it was read as Windows-1252." for _ in notices)
     text = re.sub(r"(?m)^[^\"'\n]+", lambda start: start[0].replace("\u00a0", " "), text)
+    text = re.sub(r"\r\n?", "\n", text) + "\n"  # With a last line break, every error has a line's number.
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError("Its lists are nested too deeply to be settings. Give a plain list.") from None
     except ValueError as error:
+        if repeat := re.search(r"(?:overwrite|twice|Duplicate).*at line (\d+)", str(error)):
+            line = text.split("\n")[int(repeat[1]) - 1].strip()
+            raise InputError(
+                f"Line {repeat[1]} ({line}) repeats an earlier setting. Give each once, with a list for "
+                "several values."
+            ) from None
         raise InputError(
             f'This is not valid TOML: {error}. Write each setting as name = "text", name = 3 or '
             'name = ["a", "b"], and a Windows path in single quotes: \'C:\\data\\units.csv\'.'
@@ -109,14 +122,19 @@ def _full_command(typed: str, stored: object) -> str:
 def _read_settings(flags: Options, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     known = dict(flags)
     known |= {_normal(flag): one for one in flags.values() if not one.positional for flag in spellings(one)}
-    values: dict[str, Any] = {}
+    spelt: dict[str, dict[str, Any]] = defaultdict(dict)  # TOML takes max-gap and max_gap for two keys.
     for key, value in settings.items():
         refuse_unknown(_normal(key), known)
-        option, name = known[_normal(key)], f"The setting {key!r}"
+        option = known[_normal(key)]
         if _normal(key) == f"no_{option.name}":
-            values |= {option.name: False} if read_as(SWITCH, value, name) else {}
+            if read_as(SWITCH, value, f"The setting {key!r}"):
+                spelt[option.name][key] = False
         elif value != [] or option.kind.many:
-            values[option.name] = option.read(_as_typed(option, _beside(folder, option.name, value)), name)
+            spelt[option.name][key] = _as_typed(option, _beside(folder, option.name, value))
+    values = {
+        name: flags[name].read_all(list(own.values()), f"The setting {' or '.join(map(repr, own))}")
+        for name, own in spelt.items()
+    }
     chosen = changed(flags, values)
     for name in chosen:
         if rivals := [other for other in flags[name].excludes if other in chosen]:
@@ -153,7 +171,7 @@ def _joined(value: Any) -> str:
 
 
 def _as_typed(option: Option, value: Any) -> Any:
-    """The value as the parser would give it. The items of a list stay apart even if they hold commas."""
+    """Text, or a list of texts. The items of a list stay apart even if they hold commas."""
     if isinstance(value, bool):
         return value
     if option.kind.many or option.repeatable:

@@ -19,7 +19,9 @@ class _Parameters(Request):
         kinds.whole(1), "number of provinces, assigned at random", 24, section=_OF_POPULATION
     )
     settlement_shares: Sequence[float] = option(
-        kinds.several(POSITIVE, least=1), "share of units in each settlement type", (0.084, 0.8, 0.116)
+        replace(kinds.several(POSITIVE, least=1), ordered=True),
+        "share of units in each settlement type",
+        (0.084, 0.8, 0.116),
     )
     folded_covariates: bool = option(SWITCH, "x2 and x4 are |N(0, 1)| in place of N(0, 1)", True)
     x3_mean: float = option(POSITIVE, "mean of the Poisson covariate x3", 2.0)

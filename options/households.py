@@ -12,7 +12,7 @@ from .request import argument, like, option
 from .types import FilePath, Named, TableSource
 
 Codes = Sequence[str | int] | str | int | None
-_PAIRS = kinds.pairs(CODE, last_wins=True)
+_PAIRS = kinds.pairs(CODE)
 _MAP = ("buildings", "regions", "region_field", "projections")
 _of_map = partial(option, needs=_MAP)
 _of_split = partial(option, needs=("split",))
@@ -37,7 +37,7 @@ class HouseholdsRequest(Reading, Output):
     female: Codes = option(CODES, "codes that mean female")
     male: Codes = option(CODES, "codes that mean male")
     unknown_ages: Codes = option(CODES, "codes for an unknown age, such as 98,99")
-    rename: Named = option(_PAIRS, "respell a place in every file", metavar="OLD=NEW", repeatable=True)
+    rename: Named = option(_PAIRS, "respell a place in every file", metavar="OLD=NEW")
 
     buildings: FilePath | None = _of_map(
         PATH,
@@ -94,7 +94,7 @@ class HouseholdsRequest(Reading, Output):
     age_groups: Codes = option(
         CODES, "first age of each group (default: 0,1,5,10,...,80)", metavar="0,5,15", section="model"
     )
-    prior: Named = option(_PAIRS, "change a prior", repeatable=True)
+    prior: Named = option(_PAIRS, "change a prior")
     validation: bool = option(SWITCH, "fit again to 70% of the roster, and predict the rest", True)
     age_sex_model: str = option(
         kinds.choice("hierarchical", "flat"),

@@ -23,6 +23,7 @@ class Kind:
     metavar: str  # what stands for the value in --help
     many: bool = False  # a command line separates its items by commas
     is_file: bool = False  # whether a value may name a file
+    ordered: bool = False  # each item's place gives its meaning, so two lists cannot be joined
 
 
 def _require(holds: object, value: Any) -> Any:
@@ -100,10 +101,11 @@ def several(kind: Kind, *, count: int | None = None, least: int = 0, commas: boo
         return tuple(items if commas else dict.fromkeys(items))
 
     many = f"{count} values" if count else f"{least} or more values" if least else "a list"
-    return Kind(convert, f"{many}, each {kind.wanted}", f"list of {kind.python}", "A,B", True, kind.is_file)
+    wanted, python = f"{many}, each {kind.wanted}", f"list of {kind.python}"
+    return Kind(convert, wanted, python, "A,B", True, kind.is_file, ordered=count is not None)
 
 
-def pairs(kind: Kind, *, commas: bool = True, stems: bool = False, last_wins: bool = False) -> Kind:
+def pairs(kind: Kind, *, commas: bool = True, stems: bool = False) -> Kind:
     """A dictionary, from a mapping or from items NAME=VALUE. With `stems`, a file alone names itself."""
 
     def convert(value: Any) -> dict[str, Any]:
@@ -114,10 +116,11 @@ def pairs(kind: Kind, *, commas: bool = True, stems: bool = False, last_wins: bo
             key, equals, rest = (part.strip() for part in item.partition("="))
             if stems and (not equals or os.path.exists(item)):
                 key, rest = Path(item).stem, item
-            found[key] = _require(key and rest and (last_wins or key not in found), kind.convert(rest))
+            read = kind.convert(rest)
+            _require(key and rest and found.setdefault(key, read) == read, read)
         return found
 
-    wanted = "pairs written NAME=VALUE" + ", with each name once" * (not last_wins)
+    wanted = "pairs written NAME=VALUE, with each name once"
     return Kind(convert, wanted, "dict, or list of 'NAME=VALUE'", "NAME=VALUE", not kind.many, kind.is_file)
 
 
@@ -164,7 +167,14 @@ COLUMNS = several(COLUMN, commas=False)
 CODE = Kind(lambda value: str(value) if _is_bool(value) else _text(value), "a code", "str", "CODE")
 CODES = several(CODE)
 POSITIVE, NOT_NEGATIVE = number(0, above=True), number(0)
-TAIL = Kind(_tail, "two numbers: a bound above 0, then a chance below 1", "(float, float)", "", many=True)
+TAIL = Kind(
+    _tail,
+    "two numbers: a bound above 0, then a chance below 1",
+    "(float, float)",
+    "",
+    many=True,
+    ordered=True,
+)
 PATH = such_that(_is_path, "the name of a file or folder", "path", "TIF", True)
 TABLE = such_that(_is_table, "the name of a file, or a data frame", "path or DataFrame", "TABLE", True)
 VECTOR = such_that(_is_table, "the name of a file, or a GeoDataFrame", "path or GeoDataFrame", "VECTOR", True)

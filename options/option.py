@@ -1,6 +1,6 @@
 """What an option is, and how the values given for a set of options are checked."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
@@ -29,7 +29,7 @@ class Option:
     positional: bool = False  # on the command line
     positional_in_python: bool = False
     python_only: bool = False
-    repeatable: bool = False  # the flag may be typed several times, and its items add up
+    repeatable: bool = False  # its items may hold commas, so the flag is typed once for each
     alias: str = ""  # a second name of the flag
     needs: tuple[str, ...] = ()  # options without which this one would do nothing
     excludes: tuple[str, ...] = ()
@@ -41,6 +41,11 @@ class Option:
     @property
     def flag(self) -> str:
         return self.metavar if self.positional else "--" + self.name.replace("_", "-")
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether the items of a flag that is given several times are joined."""
+        return self.repeatable or (self.kind.many and not self.kind.ordered)
 
     @property
     def purpose(self) -> str:
@@ -67,6 +72,19 @@ class Option:
         if value is None and not self.required:
             return self.default
         return read_as(self.kind, value, name or self.name)
+
+    def read_all(self, values: Sequence[Any], name: str) -> Any:
+        """The one value of an option that may have been given several times. None is ever dropped."""
+        if self.adds_up and all(isinstance(value, list) for value in values):
+            items: list[Any] = []
+            for value in values:
+                items += [item for item in value if item not in items]
+            return self.read(items, name)
+        first, *others = (self.read(value, name) for value in values)
+        for other in others:
+            if other != first:
+                raise InputError(f"{name} is given twice, as {first!r} and as {other!r}. Give it once.")
+        return first
 
 
 Options = dict[str, Option]

@@ -25,7 +25,6 @@ _NOT_A_NUMBER = kinds.such_that(
 )
 _pairs = partial(kinds.pairs, commas=False)
 _calibrating = partial(option, needs=("calibrate",))
-_repeatable = partial(option, repeatable=True)
 _SPREAD = replace(kinds.either(kinds.NOT_NEGATIVE, _NOT_A_NUMBER), metavar="COL")
 
 
@@ -47,7 +46,7 @@ class _Places(Request):
     )
     y: str | None = option(COLUMN, "column of latitude or northing", needs=("x",))
     crs: Any = option(CRS, "coordinate system of any input that states none (default: the fit's)")
-    columns: Named = _repeatable(
+    columns: Named = option(
         _pairs(COLUMN), "columns that have other names here", metavar="FITTED=NEW", needs=("units",)
     )
     at_time: str | float | None = option(
@@ -104,19 +103,19 @@ class _Estimates(Request):
     reach: float | None = option(
         POSITIVE, "farthest that a cell may lie from its unit, in km", metavar="KM", needs=("share",)
     )
-    rasters: Named = _repeatable(
+    rasters: Named = option(
         _pairs(PATH, stems=True),
         "predict cells from these rasters of buildings, covariates and groups",
         metavar="NAME=TIF",
         excludes=("units", "share", "boundaries", "boundary_id"),
     )
-    group_polygons: Named = _repeatable(
+    group_polygons: Named = option(
         _pairs(VECTOR),
         "take a group from the column NAME of these polygons",
         metavar="NAME=VECTOR",
         needs=("rasters",),
     )
-    constants: Named = _repeatable(
+    constants: Named = option(
         _pairs(_CONSTANT), "a group or covariate that is the same in all cells", needs=("rasters",)
     )
     gaps: str = option(

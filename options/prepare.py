@@ -26,7 +26,6 @@ def _rasters(statistic: str) -> Any:
     return option(
         kinds.either(mapping, kinds.several(PATH, commas=False)),
         f"rasters of which to take the {statistic}",
-        repeatable=True,
         section="rasters (each is FILE, or NAME=FILE to name the new column)",
     )
 

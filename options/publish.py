@@ -54,7 +54,6 @@ class _Release(Request):
         kinds.pairs(COLUMN),
         "which level holds the codes of which, where their names do not show it",
         metavar="NAME=CODE",
-        repeatable=True,
         section="tables",
     )
     age_sex: TableSource | None = option(

@@ -132,7 +132,9 @@ class PlanRequest(_Uses, Ground, Output):
 
 
 class _RoofSample(Request):
-    subgroup: Named | None = _subgroup("columns that add up to a subgroup; repeatable", section="counts")
+    subgroup: Named | None = _subgroup(
+        "columns that add up to a subgroup; give the flag once for each", section="counts"
+    )
     id: str | None = option(COLUMN, "column of the roofs' names, to catch one that was entered twice")
     roofs: TableSource | None = like(SizeRequest.roofs)
     structures: int | None = like(SizeRequest.structures)
@@ -188,7 +190,7 @@ class TSquareRequest(Ground, _Interval):
     axis_order: str | None = option(
         choice("lon-lat", "lat-lon"), "order of coordinates (default: what falls in the area)"
     )
-    subgroup: Named | None = _subgroup("columns of a subgroup in the two houses; repeatable")
+    subgroup: Named | None = _subgroup("columns of a subgroup in the two houses; give the flag once for each")
     status: Sequence[str] | None = option(
         _COLUMNS, "columns of the outcome at each house: occupied, empty, refused and so on"
     )

@@ -13,7 +13,7 @@ from ...files.geo.vectors import Layer
 from ...files.geo.zones import read_zones
 from ...files.sources import named
 from ...files.tables import Table, about, read_table
-from ...labels import label_codes, label_key
+from ...labels import by_key, label_codes, label_key
 from ...models.households.data.groups import choose_groups
 from ...models.households.data.names import Renamer
 from ...models.households.data.roster import Columns, Roster, build_roster
@@ -46,6 +46,7 @@ class Reader:
     """Reads each input, and gathers the notices and checksums."""
 
     def __init__(self, request: HouseholdsRequest) -> None:
+        by_key(request.rename or {}, "--rename", label_key)
         self._request, self.rename = request, Renamer(request.rename)
         self.notices: list[str] = []
         self.checksums: dict[str, str] = {}

@@ -10,6 +10,7 @@ from ...errors import InputError, name_some
 from ...files.sources import about
 from ...grids.areas import Areas
 from ...grids.settled import SettledCells
+from ...labels import by_key
 from ...models.draws.totals import members_of
 from ...models.households.data.names import find_names
 from ...models.households.data.roster import EVERYWHERE
@@ -144,7 +145,9 @@ def _name_codes(codes: np.ndarray, given: Mapping[str, str]) -> tuple[np.ndarray
     if not len(distinct):
         raise InputError("It has no value in any settled cell. Give a raster of settlement types.")
     try:
-        meanings = {float(code): name for code, name in given.items()}
+        meanings = by_key(given, "--settlement-codes", float)
+    except InputError:
+        raise
     except ValueError:
         raise InputError(
             "Write --settlement-codes with the raster's number first: 1=urban,2=rural."

@@ -144,7 +144,10 @@ def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]
             raise InputError(
                 f"--columns: the fit has no column {ours!r}. Write FITTED=NEW, with one of: {offer}."
             )
-        renames[name] = theirs
+        if renames.setdefault(name, theirs) != theirs:
+            raise InputError(
+                f"--columns gives {name!r} two names, {renames[name]!r} and {theirs!r}. Keep one."
+            )
     return renames
 
 

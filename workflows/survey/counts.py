@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import InputError, name_rows
 from ...files.field.odk import Sheet
 from ...files.tables import read_table
-from ...labels import label_key
+from ...labels import by_key, label_key
 from ...models.surveys.results import EVERYONE
 from ...options.kinds import choice, listed
 from ...options.option import read_as
@@ -51,9 +51,9 @@ def meanings_of(codes: Mapping[str, Sequence[str]] | None, options: ReadOptions 
         _key(word): meaning for meaning, words in _WORDS.items() for word in listed(words, commas=True)
     }
     meanings |= {_key(code): MISSING for code in (options.missing if options else None) or ()}
-    for code, meaning in (codes or {}).items():
+    for code, meaning in by_key(codes or {}, "--codes", _key).items():
         name = f"The meaning of {code!r} in --codes"
-        meanings[_key(code)] = read_as(choice(*_WORDS), ",".join(meaning), name)
+        meanings[code] = read_as(choice(*_WORDS), ",".join(meaning), name)
     return meanings
 
 

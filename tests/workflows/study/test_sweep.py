@@ -25,20 +25,17 @@ def test_each_combination_is_the_plain_study_with_those_settings(bench):
 
 
 def test_workers_shards_and_the_saved_settings_give_the_same_bytes(bench, capsys):
-    typed = [
-        *bench.flags(survey=0.4, satellite=0.7),
-        "--sweep",
-        "size=100,150",
-        "--sweep",
-        "hiding=thin,patches",
-    ]
-    assert main([*typed, "--workers", "2"]) == 0
+    def typed(**more):
+        sweeps = ["--sweep", "size=100,150", "--sweep", "hiding=thin,patches"]
+        return [*bench.flags(survey=0.4, satellite=0.7, **more), *sweeps]
+
+    assert main(typed(workers=2)) == 0
     assert "size is swept, so the value 200" in capsys.readouterr().err
     whole = (bench.out / "metrics.csv").read_bytes()
 
     shards = [bench.folder / name for name in "123"]
     for folder in shards:
-        assert main([*typed, "--workers", "1", "--shard", f"{folder.name}/3", "--out", str(folder)]) == 0
+        assert main(typed(workers=1, shard=f"{folder.name}/3", out=folder)) == 0
     assert [len(list(folder.glob("*/fits/*/*"))) for folder in shards] == [2, 1, 1]
     with pytest.raises(InputError, match=r"With size 100, hiding patches, 1 of 1 .* shards: 2/3\."):
         popspde.merge_study(shards[::2])
