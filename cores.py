@@ -1,12 +1,15 @@
 """How many cores this process may use. It imports little, so it can run before the libraries load."""
 
+import ctypes
 import gc
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
 from .errors import InputError
+from .machine import memory_limit, need_room
 
 # PyArrow follows the first.
 LIBRARY_THREADS = (
@@ -16,6 +19,9 @@ LIBRARY_THREADS = (
     "VECLIB_MAXIMUM_THREADS",
 )
 _MOST_THREADS = 8  # Each holds a factorisation, and a design has a few dozen points.
+_BYTES_FOR_A_THREAD = 1 << 30  # for its stack, its heap, two buffers of BLAS and its task's arrays
+_BYTES_TO_LOAD_BLAS = 200 << 20
+_BLAS_BUFFER = 40 << 20  # with a thread's stack
 # What SLURM (two names), PBS Pro, Torque, Grid Engine and LSF have granted to a job.
 _ALLOCATIONS = (
     "SLURM_CPUS_PER_TASK",
@@ -52,8 +58,33 @@ def asked_threads() -> int | None:
 
 
 def thread_count() -> int:
-    """`POPSPDE_THREADS`, or else the cores that this process may use."""
-    return asked_threads() or min(usable_cores(), _MOST_THREADS)
+    """`POPSPDE_THREADS`, or else as many as this process has the cores and the memory for."""
+    affordable = (memory_limit() or _MOST_THREADS * _BYTES_FOR_A_THREAD) // _BYTES_FOR_A_THREAD
+    return asked_threads() or min(usable_cores(), _MOST_THREADS, max(affordable, 1))
+
+
+@cache
+def reserve_blas_buffers() -> None:
+    """Under a memory limit, make OpenBLAS take every buffer that our threads will need, or raise MemoryError.
+
+    It keeps them for later calls. If it found no room for one in mid-run, it would try again for ever.
+    """
+    if memory_limit() is None:
+        return
+    if "scipy.linalg" not in sys.modules:  # NumPy's and SciPy's each take buffers for their own threads.
+        asked, cores = os.environ.get("OPENBLAS_NUM_THREADS", ""), os.cpu_count() or 1
+        own = min(int(asked), cores) if asked.isdecimal() else cores
+        need_room(_BYTES_TO_LOAD_BLAS + 2 * own * _BLAS_BUFFER)
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    callers = 1 if thread_count() == 1 else thread_count() + 2  # A pool, its reader and a background task.
+    for library in ThreadpoolController().select(internal_api="openblas").lib_controllers:
+        if take := getattr(library.dynlib, "blas_memory_alloc", None):
+            need_room(callers * _BLAS_BUFFER)
+            take.restype = ctypes.c_void_p
+            for buffer in [take(0) for _ in range(callers)]:
+                library.dynlib.blas_memory_free(ctypes.c_void_p(buffer))
 
 
 def collect_seldom() -> None:
@@ -65,8 +96,11 @@ def collect_seldom() -> None:
 def limited_libraries() -> Iterator[None]:
     """Libraries that load meanwhile keep to our cores, unless the user has given them a number."""
     count = asked_threads() or usable_cores()
-    unset = [name for name in LIBRARY_THREADS if name not in os.environ and count < (os.cpu_count() or 1)]
-    os.environ.update(dict.fromkeys(unset, str(count)))
+    wanted = dict.fromkeys(LIBRARY_THREADS, count) if count < (os.cpu_count() or 1) else {}
+    if memory_limit():  # Every thread reserves memory, and those of BLAS are hardly used.
+        wanted = dict.fromkeys(LIBRARY_THREADS, thread_count()) | {"OPENBLAS_NUM_THREADS": 1}
+    unset = {name: str(threads) for name, threads in wanted.items() if name not in os.environ}
+    os.environ.update(unset)
     try:
         yield
     finally:

@@ -10,10 +10,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from pkgutil import resolve_name
 from typing import Any
 
-from ..cores import limited_libraries
+from ..cores import limited_libraries, reserve_blas_buffers
 from ..errors import ConvergenceError, InputError
 from ..files.sources import names_a_file
 from ..files.staging import check_output
+from ..files.write_errors import WriteError, cause_of
+from ..machine import lacks_memory, mend_of, out_of_memory
 from ..options.kinds import listed
 from ..options.reading import READING, ReadOptions
 from .commands import call_of
@@ -37,15 +39,20 @@ def run_command(name: str, words: list[str], loading: Loading = nullcontext) -> 
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt as stop:
-        return _fail(name, "Stopped before it finished.", 143 if stop.args == (signal.SIGTERM,) else 130)
+        return _fail(name, "Stopped before it finished.", 128 + (stop.args or [signal.SIGINT])[0])
     except ConvergenceError as error:
         return _fail(name, str(error), 3)
-    except InputError as error:
-        return _fail(name, str(error), 2)
-    except OSError as error:
-        return _fail(name, f"{error.filename}: {error.strerror}." if error.filename else str(error), 2)
-    except MemoryError:
-        return _fail(name, "The machine ran out of memory. Use a smaller input or a larger machine.", 2)
+    except (InputError, WriteError) as error:
+        # These take the place of a library's own error, which may have been for want of memory.
+        cause = error.__cause__ or error.__context__
+        return _fail(name, f"{error} {out_of_memory()}" if cause and lacks_memory(cause) else str(error), 2)
+    except Exception as error:
+        if lacks_memory(error):
+            return _fail(name, out_of_memory(), 2)
+        if not isinstance(error, OSError):
+            raise
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(name, f"{place}{cause_of(error)}. {mend_of(error)}".strip(), 2)
 
 
 def _run(name: str, words: list[str], loading: Loading) -> int:
@@ -57,12 +64,14 @@ def _run(name: str, words: list[str], loading: Loading) -> int:
     try:
         with limited_libraries(), progress_display() as progress:
             with loading():
+                reserve_blas_buffers()
                 call = resolve_name(call_of(command))
             extras = {"options": reading, "progress": progress}
             result = call(**given, **{key: value for key, value in extras.items() if key in call.options})
     except KeyboardInterrupt:
         if command == "study":
-            print("Finished fits are saved. To go on, rerun without --overwrite.", file=sys.stderr)
+            with suppress(OSError):  # The terminal may have gone.
+                print("Finished fits are saved. To go on, rerun without --overwrite.", file=sys.stderr)
         raise
     print_notices(result.notices)
     print(json.dumps(result.to_dict(), indent=2) if as_json else printable(summary(command, result, out)))
@@ -85,7 +94,7 @@ def _fail(name: str, message: str, status: int) -> int:
 
 @contextmanager
 def _stopping_tidily() -> Iterator[None]:
-    """A scheduler's SIGTERM unwinds as Ctrl-C does, so nothing half-written is left."""
+    """SIGTERM and a closed terminal unwind as Ctrl-C does, so no half-written file or batch job is left."""
 
     def stop(number: int, frame: object) -> None:
         raise KeyboardInterrupt(number)
@@ -97,8 +106,12 @@ def _stopping_tidily() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, stop)
+    numbers: list[int] = [signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)

@@ -4,6 +4,7 @@ import re
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -29,6 +30,8 @@ def progress_display() -> Iterator[Callable[[str], None]]:
     with ExitStack() as stack:
         show, say = stack.enter_context(_spinner()) if sys.stderr.isatty() else (_Lines().show, _say)
         stack.enter_context(watch_compilation(say))
+        stack.callback(setattr, warnings, "showwarning", warnings.showwarning)
+        warnings.showwarning = lambda message, *place: say(f"Warning: {message}")
         yield show
 
 

@@ -8,6 +8,8 @@ import codecs
 import shutil
 from pathlib import Path
 
+from .write_errors import explained
+
 FOLDER = "excel"
 
 
@@ -25,7 +27,7 @@ def _is_ascii(path: Path) -> bool:
 def _copy_with_mark(source: Path, target: Path) -> None:
     target.parent.mkdir(exist_ok=True)
     try:
-        with source.open("rb") as plain, target.open("wb") as marked:
+        with explained(target), source.open("rb") as plain, target.open("wb") as marked:
             marked.write(codecs.BOM_UTF8)
             shutil.copyfileobj(plain, marked)
     except BaseException:

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from ..errors import InputError
+from ..machine import raise_if_exhausted
 from ..options.types import FilePath
 
 _PARTS = {
@@ -42,6 +43,7 @@ def refusing(message: str, *failures: type[Exception]) -> Iterator[None]:
     except InputError:
         raise
     except failures as error:
+        raise_if_exhausted(error)
         raise InputError(message.replace("{error}", str(error))) from None
 
 

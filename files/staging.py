@@ -4,15 +4,17 @@ import json
 import os
 import platform
 import shutil
+import sys
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, name_some
+from ..machine import mend_of
 from ..options.types import FilePath
 from .excel_copies import add_excel_copies
 from .sources import parts_of
@@ -29,6 +31,7 @@ from .write_errors import (
 
 RECORD = "run.json"
 _CLUTTER = {"Thumbs.db", "desktop.ini"}
+_TRIES_FOR_A_TURN = 100
 _RETRY_SECONDS = (0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()
 
 
@@ -66,11 +69,13 @@ def output_folder(
     overwrite: bool = False,
     inputs: Iterable[object] = (),
     rescue: Callable[[Path], object] | None = None,
+    public: bool = False,
 ) -> Iterator[Path]:
     """Give an empty folder to write in, whose files take the place of the results in `out` on success.
 
     Call `check_output` before the work. The inputs that the staged run.json lists are protected as well as
     those given here. If writing fails, `rescue` is given a temporary folder for what took long to compute.
+    Results that cannot take their place are kept inside `out`, unless that is `public`.
     """
     sources = [Path(path) for path in inputs if isinstance(path, str | os.PathLike)]
     folder = Path(out).expanduser().resolve()
@@ -90,7 +95,7 @@ def output_folder(
                 if isinstance(error, OSError) and _earlier_results(folder):
                     raise error
             names = _complete(staged, unwritten)
-        with kept_on_failure(lambda: _set_aside(staged, folder)), explained(out):
+        with kept_on_failure(lambda: _set_aside(staged, folder, public)), explained(out), _in_turn(folder):
             check_output(out, overwrite)  # Another run may have finished meanwhile.
             _publish(work, folder, names, sources)
     finally:
@@ -101,11 +106,31 @@ def output_folder(
                 empty.rmdir()
     if unwritten:
         causes = "; ".join(f"{name} ({cause_of(error)})" for name, error in unwritten.items())
-        message = f"Could not write {causes}. Every other result is in {out}."
-        raise WriteError(message) from next(iter(unwritten.values()))
+        first = next(iter(unwritten.values()))
+        message = f"Could not write {causes}. Every other result is in {out}. {mend_of(first)}"
+        raise WriteError(message.strip()) from first
 
 
-def _set_aside(staged: Path, folder: Path) -> Path:
+@contextmanager
+def _in_turn(folder: Path) -> Iterator[None]:
+    """Two runs that end together would mix their files. Where there are no locks, each goes ahead."""
+    with ExitStack() as held:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                for _ in range(_TRIES_FOR_A_TURN):
+                    with suppress(BlockingIOError):
+                        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(0.1)
+        yield
+
+
+def _set_aside(staged: Path, folder: Path, public: bool) -> Path:
+    if public:
+        return in_temporary_folder(lambda place: shutil.copytree(staged, place, dirs_exist_ok=True))
     places = (folder / f"new-results-{number}" for number in count(1))
     return staged.rename(next(place for place in places if not os.path.lexists(place)))
 
@@ -116,7 +141,7 @@ def atomic_file(path: FilePath) -> Iterator[Path]:
     target = Path(path).expanduser()
     partial = target.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{''.join(target.suffixes[-2:])}")
     try:
-        with explained(target.name if PARTIAL in str(target) else path):
+        with explained(path):
             target.parent.mkdir(parents=True, exist_ok=True)
             yield partial
             _flush(partial)
@@ -261,3 +286,8 @@ def write_text(path: FilePath, text: str) -> None:
     """The file appears whole or not at all. A character that UTF-8 cannot hold is replaced."""
     with atomic_file(path) as partial:
         partial.write_text(text, encoding="utf-8", errors="replace")
+
+
+def write_bytes(path: FilePath, content: bytes | memoryview) -> None:
+    with atomic_file(path) as partial:
+        partial.write_bytes(content)

@@ -1,17 +1,22 @@
 """What happens when a result cannot be written: the cause is named, and finished work is kept."""
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
+from typing import IO
 
 from ..errors import InputError
+from ..machine import mend_of
 from ..options.types import FilePath
 
 PARTIAL = ".popspde-partial-"
+SCRATCH = "a file in the temporary folder"
+_STAGING = re.compile(re.escape(PARTIAL) + r"[^/\\]*[/\\]new[/\\]")
 UNWRITTEN: ContextVar[dict[str, Exception]] = ContextVar("unwritten")
 
 
@@ -20,13 +25,16 @@ class WriteError(OSError):
 
 
 @contextmanager
-def explained(target: FilePath) -> Iterator[None]:
+def explained(target: FilePath, *failures: type[Exception]) -> Iterator[None]:
+    """Name the file, the cause and the mend. `failures` are the classes with which a library says OSError."""
     try:
         yield
     except (WriteError, BrokenPipeError):
         raise
-    except OSError as error:
-        mend = "Check the space and permissions there, or choose another --out."
+    except (OSError, *failures) as raised:
+        error = raised if isinstance(raised, OSError) else OSError(str(raised))
+        mend = mend_of(error) or "Check the space and permissions there, or choose another --out."
+        target = _STAGING.sub("", os.fspath(target))
         paths = [str(path) for path in (error.filename, error.filename2) if path and PARTIAL not in str(path)]
         if isinstance(error, PermissionError) and paths and os.path.isfile(paths[0]):
             # Windows cannot replace a file that another program has open.
@@ -35,7 +43,7 @@ def explained(target: FilePath) -> Iterator[None]:
             f"Could not write {target}: {cause_of(error)}. Earlier results are unchanged. {mend}"
         )
         failure.errno = error.errno
-        raise failure from error
+        raise failure from raised
 
 
 @contextmanager
@@ -51,7 +59,21 @@ def separately(name: str) -> Iterator[None]:
 
 def cause_of(error: BaseException) -> str:
     error = error.__cause__ or error if isinstance(error, WriteError) else error
-    return str(getattr(error, "strerror", None) or error).rstrip(".") or type(error).__name__
+    number = error.errno if isinstance(error, OSError) else None
+    # A library may wrap the system's own words in many more.
+    return os.strerror(number) if number else str(error).rstrip(".") or type(error).__name__
+
+
+@contextmanager
+def scratch_file() -> Iterator[IO[bytes]]:
+    """A temporary file. Write to it inside `explained(SCRATCH)`, and flush it there."""
+    with explained(SCRATCH):
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+    try:
+        yield file
+    finally:
+        with suppress(OSError):  # Closing tries a failed write again, which would hide the first error.
+            file.close()
 
 
 @contextmanager

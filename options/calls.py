@@ -10,11 +10,14 @@ from functools import wraps
 from inspect import Parameter
 from typing import Any, ParamSpec, TypeVar, cast
 
+from ..cores import reserve_blas_buffers
+from ..machine import need_room
 from .option import Option, Options, refuse_unknown
 
 Arguments = ParamSpec("Arguments")
 Asked = TypeVar("Asked")
 Result = TypeVar("Result")
+_BYTES_TO_BEGIN = 48 << 20  # PyArrow aborts the process if it has no room to start a thread.
 
 
 @dataclass
@@ -52,6 +55,8 @@ def takes(
                 *args, **{name: given[name] for name in given if not declared[name].hidden}
             )
             request = cast(Any, kind)(**given | bound.arguments)
+            reserve_blas_buffers()
+            need_room(_BYTES_TO_BEGIN)
             token = _RUNNING.set(Call(request.values()))
             try:
                 return run(request)

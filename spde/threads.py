@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from ..cores import thread_count
+from ..cores import reserve_blas_buffers, thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,6 +24,7 @@ _among_tasks = ContextVar("among_tasks", default=False)  # whether other tasks k
 
 @cache
 def _controller() -> ThreadpoolController:
+    reserve_blas_buffers()
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 
     return ThreadpoolController()

@@ -26,6 +26,7 @@ LAYERS = [
     "options",
     "labels",
     "cores",
+    "machine",
     "errors",
 ]
 SOURCES = sorted([*ROOT.glob("*.py"), *(path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))])

@@ -6,8 +6,8 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Collection
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from itertools import count
@@ -22,7 +22,9 @@ _ANSWER_SECONDS = 60
 _REVIEW_SECONDS = 10  # A queue is shared by a whole site, so it is not asked often.
 _RESTART_SECONDS = 15  # A worker that died may come back inside the same job.
 _LEAST_MEGABYTES = 200
-_FORGOTTEN = re.compile("invalid job id|unknown job|job has finished", re.IGNORECASE)
+_FORGOTTEN = re.compile("(?i)invalid job id|unknown job|job has finished|already complet|invalid for state")
+# As in "41.server" of PBS, and "41;cluster" or "Submitted batch job 41 on cluster far" of SLURM.
+_SUBMITTED = re.compile(r"(?m)^(?:Submitted batch job )?(\d+(?:\.\S+)?)(?:(?:;| on cluster )(\S+))? *$")
 
 
 def need(name: str) -> ModuleType:
@@ -122,7 +124,8 @@ class JobQueue:
 
 @dataclass
 class _BatchJob:
-    number: str
+    number: str  # PBS adds the name of the server that knows it.
+    where: tuple[str, ...]  # The flag that names its SLURM cluster, if sbatch named one.
     last_seen: float | None = None  # When its worker was last connected.
 
 
@@ -157,9 +160,8 @@ class BatchJobs:
         for name, job in list(self._jobs.items()):
             if job.last_seen is not None and now > job.last_seen + _RESTART_SECONDS:
                 self._cancel([self._jobs.pop(name)])
-        pending = {job.number: name for name, job in self._jobs.items() if job.last_seen is None}
-        for number in self._ended(list(pending)) if pending else ():
-            del self._jobs[pending[number]]
+        for name in self._ended_before_joining():
+            number = self._jobs.pop(name).number
             self._wanted -= 1
             if not self._wanted:
                 raise InputError(
@@ -179,28 +181,40 @@ class BatchJobs:
         with job.job_file() as script:
             done = _ask(job.submit_command, script)
         # A site's filter may print a banner, with numbers of its own, before the job's number.
-        numbers = re.findall(
-            r"^(?:Submitted batch job )?(\d+)\S*(?: on cluster .*)?$", done.stdout, re.MULTILINE
-        )
-        numbers = numbers or re.findall(r"\d+", done.stdout)[:1]
+        numbers = _SUBMITTED.findall(done.stdout) or re.findall(r"(\d+)()", done.stdout)[:1]
         if done.returncode or not numbers:
-            reason = " ".join(f"{done.stderr} {done.stdout}".split()) or "it gave no reason"
             raise InputError(
-                f'{job.submit_command} did not take a job: "{reason}". '
+                f'{job.submit_command} did not take a job: "{_reason(done)}". '
                 "Check --queue, --account, --walltime and --memory, and Dask's `jobqueue` configuration."
             )
-        self._jobs[name] = _BatchJob(numbers[-1])
+        number, other_cluster = numbers[-1]
+        self._jobs[name] = _BatchJob(number, (f"--clusters={other_cluster}",) if other_cluster else ())
 
     def _cancel(self, jobs: list[_BatchJob]) -> None:
-        with suppress(InputError):  # A worker also ends by itself when its scheduler has gone.
-            for job in jobs:
-                _ask(self._cluster.job_cls.cancel_command, job.number)
+        """One call for each cluster, so that a queue that does not answer is waited for only once."""
+        for where in dict.fromkeys(job.where for job in jobs):
+            words = [self._cluster.job_cls.cancel_command, *where]
+            words += [job.number for job in jobs if job.where == where]
+            try:
+                done = _ask(*words)
+                failure = _reason(done) if done.returncode and not _FORGOTTEN.search(done.stderr) else ""
+            except InputError as error:
+                failure = str(error)
+            if failure:
+                left = f'Batch jobs may be left in the queue: "{failure}". Run `{" ".join(words)}`.'
+                warnings.warn(left, stacklevel=1)
 
-    def _ended(self, numbers: list[str]) -> list[str]:
+    def _ended_before_joining(self) -> Iterator[str]:
+        pending = {name: job for name, job in self._jobs.items() if job.last_seen is None}
+        for where in dict.fromkeys(job.where for job in pending.values()):
+            names = {job.number: name for name, job in pending.items() if job.where == where}
+            yield from (names[number] for number in self._ended(list(names), where))
+
+    def _ended(self, numbers: list[str], where: tuple[str, ...]) -> list[str]:
         """Those that have left the queue. If the queue does not tell, none has."""
         try:
             if self._system == "slurm":
-                done = _ask("squeue", "--noheader", "--format=%i", f"--jobs={','.join(numbers)}")
+                done = _ask("squeue", *where, "--noheader", "--format=%i", f"--jobs={','.join(numbers)}")
             else:
                 done = _ask("qstat", *numbers)
         except InputError:
@@ -210,7 +224,11 @@ class BatchJobs:
         # Torque still lists a completed job, with the state C before the queue's name.
         lines = [line for line in done.stdout.splitlines() if line.split()[-2:-1] != ["C"]]
         listed = re.findall(r"^\s*(\d+)", "\n".join(lines), re.MULTILINE)
-        return [number for number in numbers if number not in listed]
+        return [number for number in numbers if number.partition(".")[0] not in listed]
+
+
+def _reason(done: subprocess.CompletedProcess[str]) -> str:
+    return " ".join(f"{done.stderr} {done.stdout}".split()) or "it gave no reason"
 
 
 def _ask(command: str, *words: str) -> subprocess.CompletedProcess[str]:

@@ -7,9 +7,12 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple, Protocol
 
 from ..cores import asked_threads, usable_cores
+from ..machine import need_room
 from .edition import edition
 from .work import Holder, Work
 from .worker import THREAD_VARIABLES, WorkerJob, follow_parent, pack, run_job
+
+_BYTES_FOR_THREADS = 32 << 20
 
 
 class Slot(NamedTuple):
@@ -112,6 +115,7 @@ class LocalPool:
         if slot not in self._executors:
             import loky
 
+            need_room(_BYTES_FOR_THREADS)  # If one of its threads cannot start, the task may never end.
             self._executors[slot] = loky.ProcessPoolExecutor(
                 1, initializer=follow_parent, initargs=(os.getpid(),), env=self._environment
             )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ..staging import write_text
 from .survey_xml import on_earth, parse_xml
 
 
@@ -55,4 +56,4 @@ def write_gpx(path: Path, sample: pd.DataFrame, boundary: Sequence[np.ndarray]) 
         ]
         track.segments.append(gpxpy.gpx.GPXTrackSegment(points))
         document.tracks.append(track)
-    path.write_text(document.to_xml(version="1.1"), encoding="utf-8")
+    write_text(path, document.to_xml(version="1.1"))

@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from ...errors import InputError
+from ..staging import atomic_file
 from ..tables.decoding import DAMAGE, unpacked
 from .survey_xml import on_earth, parse_xml
 
@@ -102,7 +103,8 @@ def write_kml(path: Path, sample: pd.DataFrame, boundary: Sequence[shapely.Polyg
                 side = SubElement(shape, "innerBoundaryIs" if index else "outerBoundaryIs")
                 _add_coordinates(SubElement(side, "LinearRing"), shapely.get_coordinates(ring))
     indent(root)
-    ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
+    with atomic_file(path) as partial:
+        ElementTree(root).write(partial, encoding="UTF-8", xml_declaration=True)
 
 
 def _named(parent: Element, tag: str, name: str) -> Element:

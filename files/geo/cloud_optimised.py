@@ -9,6 +9,7 @@ import rasterio
 import rasterio.shutil
 from rasterio.windows import Window
 
+from ..write_errors import explained
 from .geotiff import check_whole, gdal_cache, tiled_profile
 from .grids import WINDOW_SIDE, Grid
 
@@ -29,7 +30,7 @@ def write_cloud_optimised(
     profile = tiled_profile(grid, dtype, WINDOW_SIDE)
     path.parent.mkdir(parents=True, exist_ok=True)
     # GDAL can lay out such a file only as a copy of a finished one.
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch, gdal_cache(64 << 20):
+    with explained(path), tempfile.TemporaryDirectory(dir=path.parent) as scratch, gdal_cache(64 << 20):
         draft, written = Path(scratch) / "draft.tif", 0
         with rasterio.Env(GDAL_PAM_ENABLED=True, COG_TMP_COMPRESSION="NONE"):
             with rasterio.open(draft, "w", sparse_ok=True, **profile) as raster:
@@ -40,8 +41,9 @@ def write_cloud_optimised(
                     raster.write(np.where(known, values, raster.nodata).astype(dtype), 1, window=window)
                     written += int(known.sum())
             if draft.stat().st_size < written * np.dtype(dtype).itemsize:
-                raise OSError("The raster was cut short; the disk may be full")
+                raise OSError("The raster was cut short")
             resampling = "nearest" if mask else "average"
             options = {"compress": "deflate", "level": 4, "bigtiff": "if_safer", "resampling": resampling}
-            rasterio.shutil.copy(draft, path, driver="COG", **options)
-    check_whole(path)
+            with explained(path, Exception):  # GDAL's errors here have no public class.
+                rasterio.shutil.copy(draft, path, driver="COG", **options)
+        check_whole(path)

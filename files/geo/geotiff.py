@@ -15,6 +15,7 @@ from rasterio.windows import Window
 
 from ...options.types import FilePath
 from ..staging import atomic_file
+from ..write_errors import explained
 from .grids import Grid
 
 _TILE = 256
@@ -38,14 +39,15 @@ def gdal_cache(extra_bytes: int) -> Iterator[None]:
 class RasterWriter:
     """Several single-band files on one grid. Windows that are never written are no-data."""
 
-    def __init__(self, datasets: dict[str, Any]) -> None:
-        self._datasets = datasets
+    def __init__(self, datasets: dict[str, Any], paths: Mapping[str, FilePath]) -> None:
+        self._datasets, self._paths = datasets, paths
 
     def write(self, name: str, window: Window, values: np.ndarray) -> None:
         """Write one window of one file. NaN becomes no-data."""
         dataset = self._datasets[name]
         filled = np.where(np.isnan(values), dataset.nodata, values)
-        dataset.write(filled.astype(dataset.dtypes[0]), 1, window=window)
+        with explained(self._paths[name]):
+            dataset.write(filled.astype(dataset.dtypes[0]), 1, window=window)
 
 
 @contextmanager
@@ -65,9 +67,10 @@ def write_rasters(
             }
             for name, dataset in datasets.items():
                 dataset.set_band_description(1, name)
-            yield RasterWriter(datasets)
-        for path in partial.values():
-            check_whole(path)
+            yield RasterWriter(datasets, paths)
+        for name, path in partial.items():
+            with explained(paths[name]):
+                check_whole(path)
         for name, path in partial.items():
             if _side_file(path).exists():
                 os.replace(_side_file(path), _side_file(Path(paths[name]).expanduser()))
@@ -114,4 +117,4 @@ def check_whole(path: Path) -> None:
                 if not length or start + length > size:
                     raise RasterioError
     except RasterioError:
-        raise OSError("The raster was cut short; the disk may be full") from None
+        raise OSError("The raster was cut short") from None

@@ -14,6 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import CRSError
 
 from ...errors import InputError
+from ...machine import raise_if_exhausted
 
 
 def address_of(path: Path, member: str | None = None) -> str:
@@ -36,6 +37,7 @@ def explained() -> Iterator[None]:
             "Its text is not in the encoding that its format requires. Export it again as UTF-8."
         ) from None
     except (DataSourceError, DataLayerError, CRSError, shapely.errors.ShapelyError, ValueError) as error:
+        raise_if_exhausted(error)
         cause = str(error).split(";")[0][:200]
         raise InputError(f"It is cut off, damaged or not a map layer ({cause}). Export it again.") from None
 

@@ -12,6 +12,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
+from ...files.output import write_bytes
 from ...files.output.writers import check_sheet_rows, sheet_cell
 from .contents import LevelTable, ReleaseContents
 from .wording import failed_checks, protection_in_brief, reading_the_figures
@@ -31,7 +32,7 @@ def write_release_workbook(contents: ReleaseContents, path: Path) -> None:
         _table(book.create_sheet(title), _columns(contents, table), table.order)
     packed = io.BytesIO()
     book.save(packed)
-    path.write_bytes(packed.getbuffer())
+    write_bytes(path, packed.getbuffer())
 
 
 def _sheet_title(contents: ReleaseContents, table: LevelTable, number: int) -> str:

@@ -24,14 +24,17 @@ def python(script, **how):
         (MemoryError(), 2, "The machine ran out of memory"),
         (KeyboardInterrupt(), 130, "Stopped"),
         (signal.SIGTERM, 143, "Stopped"),
+        *([(signal.SIGHUP, 129, "Stopped")] if sys.platform != "win32" else []),
     ],
 )
 def test_a_failure_is_one_line_and_a_status(monkeypatch, capsys, failure, status, message):
     def run(**given):
-        if failure is signal.SIGTERM:
+        if isinstance(failure, signal.Signals):
             signal.raise_signal(failure)
         raise failure
 
+    if isinstance(failure, signal.Signals) and signal.getsignal(failure) == signal.SIG_IGN:
+        pytest.skip("The signal is ignored, as under nohup.")
     run.options = {}
     monkeypatch.setattr("popspde.simulate", run)
     assert run_command("simulate", ["--out", "unused"]) == status

@@ -250,3 +250,20 @@ def test_a_csv_file_is_what_pandas_would_write(tmp_path, monkeypatch, columns):
         for rows in (frame, frame[:0]):
             expected = rows.to_csv(sep=delimiter, index=False, lineterminator="\n")
             assert write_table(rows, tmp_path / name).read_bytes().decode() == expected
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs locks on folders")
+def test_a_run_that_ends_while_another_moves_its_files_waits_its_turn(tmp_path, monkeypatch):
+    import fcntl
+
+    other = os.open(tmp_path, os.O_RDONLY)
+    fcntl.flock(other, fcntl.LOCK_EX)
+
+    def other_finishes(seconds):
+        (tmp_path / "units.csv").write_text("theirs")
+        os.close(other)
+
+    monkeypatch.setattr("popspde.files.staging.time.sleep", other_finishes)
+    with pytest.raises(InputError, match="already holds"), output_folder(tmp_path) as folder:
+        (folder / "units.csv").write_text("ours")
+    assert (tmp_path / "units.csv").read_text() == "theirs"

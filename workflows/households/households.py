@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from ...files.output import (
-    atomic_file,
     check_output,
     output_folder,
     separately,
+    write_bytes,
     write_run_record,
     write_table,
 )
@@ -156,5 +156,4 @@ def _write_results(
             fit, result.tables(), result.checks, result.notices, held_out, picture
         )
         for name, content in {"report.html": page.html().encode(), **pyramids}.items():
-            with atomic_file(folder / name) as path:
-                path.write_bytes(content)
+            write_bytes(folder / name, content)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ... import __version__
 from ...files.excel_copies import add_excel_copies
-from ...files.output import write_table
+from ...files.output import write_bytes, write_table
 from ...files.output.run_record import RECORD_FORMAT
 from ...files.sources import checksum
 from ...files.staging import RECORD
@@ -42,7 +42,7 @@ def write_release(
 
 
 def _write(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+    write_bytes(path, text.encode(errors="replace"))
 
 
 def _checksums(folder: Path) -> dict[str, str]:

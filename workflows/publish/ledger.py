@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...files.geo.rasters import Grid, Window
+from ...files.write_errors import SCRATCH, explained
 from ...models.draws.levels import level_names
 from ...models.draws.units import UnitDraws
 from ...models.publication.hierarchy import AreaLevel, build_hierarchy, distinct_rows
@@ -139,8 +140,10 @@ class Ledger:
         self._add(BUILDINGS, entries.pieces, buildings)
         if self._spool is not None and (len(entries.cells) or empty.any()):
             self._windows.append(painted.window)
-            for field in fields(entries):
-                np.save(self._spool, getattr(entries, field.name))
+            with explained(SCRATCH):
+                for field in fields(entries):
+                    np.save(self._spool, getattr(entries, field.name))
+                self._spool.flush()
         return entries
 
     def windows(self) -> Iterator[tuple[Window, CellEntries]]:

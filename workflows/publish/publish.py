@@ -1,7 +1,6 @@
 """Turn a fit into a folder that may be put on the web."""
 
 import os
-import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +10,7 @@ import pandas as pd
 from ...errors import Note, name_some
 from ...files.output import check_output, output_folder
 from ...files.staging import other_files
+from ...files.write_errors import scratch_file
 from ...models.publication.microaggregation import CLOSE, MOST_CLOSE, Microaggregated
 from ...options.calls import takes
 from ...options.publish import PublishRequest
@@ -76,7 +76,7 @@ def publish(request: PublishRequest) -> Release:
     counts = CountProtection(job, rows, request.min_surveyed) if rows and protects else None
     notices += _unstated(request)
     with ExitStack() as closing:
-        spool = None if out is None else closing.enter_context(tempfile.TemporaryFile())
+        spool = None if out is None else closing.enter_context(scratch_file())
         job.observer = ledger = Ledger(job, rows, request.codes or {}, counts, spool)
         result = estimate(job, ground, None)
         request.say("Rounding")
@@ -88,7 +88,9 @@ def publish(request: PublishRequest) -> Release:
         totals = totals_frame(tables.levels, imprint.country)
         by_group = groups_frame(tables.levels, shares, imprint.country) if shares else None
         if out is not None:
-            folder = closing.enter_context(output_folder(out, request.overwrite, request.inputs()))
+            folder = closing.enter_context(
+                output_folder(out, request.overwrite, request.inputs(), public=True)
+            )
             groups = shares.groups if shares else []
             grids = ledger.grid and ReleaseGrids(ledger, tables.figures)
             facts = fit_facts(job, result.check)

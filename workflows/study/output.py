@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...files.output import atomic_file, write_run_record, write_table, write_text
+from ...files.output import write_bytes, write_run_record, write_table, write_text
 from ...reports.study.report import study_page
 from ...simulation.study import store
 from ...simulation.study import sweep as sweeps
@@ -133,6 +133,5 @@ def _write_page(study: Study, tables: StudyTables, folder: Path, kind: str) -> l
     page, charts = study_page(study, tables)
     files = {f"figures/{name}.{kind}": as_file(chart, kind) for name, chart in charts.items()}
     for name, content in {"report.html": page.html().encode(), **files}.items():
-        with atomic_file(folder / name) as staging:
-            staging.write_bytes(content)
+        write_bytes(folder / name, content)
     return ["report.html", *files]

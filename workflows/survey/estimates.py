@@ -79,9 +79,7 @@ def write_estimate(
         write_table(result.rows.reset_index(), folder / "rows.csv")
         if request.save_replicates:
             write_table(result.replicates, folder / "replicates.csv")
-        (folder / "estimate.json").write_text(
-            json.dumps({"format": 1, **result.to_dict()}, indent=2), "utf-8"
-        )
+        write_text(folder / "estimate.json", json.dumps({"format": 1, **result.to_dict()}, indent=2))
         title = request.title or source_name(request.survey)
         with separately("report.html"):
             write_text(folder / "report.html", survey_report(result, title, walks))

@@ -11,8 +11,9 @@ from ...errors import InputError
 from ...files.field.gpx import write_gpx
 from ...files.field.kml import write_kml
 from ...files.geo.longitudes import join_across_meridian
-from ...files.output import atomic_file, check_output, separately, write_table
+from ...files.output import check_output, separately, write_bytes, write_table
 from ...files.tables import about
+from ...files.write_errors import explained
 from ...models.surveys.results import Plan
 from ...models.surveys.sampling import random_points, random_roofs
 from ...options.calls import takes
@@ -116,13 +117,14 @@ def _write(result: Plan, folder: Path) -> None:
         sample, geometry=gpd.points_from_xy(sample["longitude"], sample["latitude"]), crs=4326
     )
     write_table(layer, folder / "sample.gpkg")
-    layer.to_file(folder / "sample.shp")
+    with explained(folder / "sample.shp", RuntimeError):  # pyogrio's errors are of this class.
+        layer.to_file(folder / "sample.shp")
     if result._area:
         outline = join_across_meridian(np.array(boundary, dtype=object))
         write_table(
             gpd.GeoDataFrame(geometry=[shapely.MultiPolygon(list(outline))], crs=4326), folder / "area.gpkg"
         )
     sheets = plan_maps(result)
-    (folder / "map.pdf").write_bytes(as_pdf_pages(sheets))
-    with separately("map.png"), atomic_file(folder / "map.png") as path:
-        path.write_bytes(as_file(sheets[0], dpi=150))
+    write_bytes(folder / "map.pdf", as_pdf_pages(sheets))
+    with separately("map.png"):
+        write_bytes(folder / "map.png", as_file(sheets[0], dpi=150))

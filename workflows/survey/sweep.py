@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.field.odk import read_sheet
-from ...files.output import check_output, separately, write_table, write_text
+from ...files.output import check_output, separately, write_bytes, write_table, write_text
 from ...files.sources import source_name
 from ...files.tables import about
 from ...models.surveys.results import EVERYONE, Sweep
@@ -111,7 +111,7 @@ def _write(result: Sweep, request: SweepRequest, notes: Notes) -> None:
         if request.save_replicates:
             write_table(result.replicates, folder / "replicates.csv")
         chart = sweep_figure(result)
-        (folder / "sweep.png").write_bytes(as_file(chart))
+        write_bytes(folder / "sweep.png", as_file(chart))
         title = request.title or source_name(request.census)
         with separately("report.html"):
             write_text(folder / "report.html", sweep_report(result, title, chart))

@@ -166,6 +166,21 @@ def test_the_command_replaces_its_own_release_and_warns_of_other_files(island, t
     assert "<p>One, two</p>\n  <p>Three</p>" in (out / "methods.html").read_text(encoding="utf-8")
 
 
+def test_a_release_that_ends_second_is_kept_outside_the_public_folder(island, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    out, first = tmp_path / "web", []
+
+    def meanwhile(message):
+        if message == "Rounding":
+            popspde.publish(island.fit, out=out)
+            first.extend(sorted(out.rglob("*")))
+
+    with pytest.raises(popspde.InputError, match=r"already holds.* kept in"):
+        popspde.publish(island.fit, out=out, progress=meanwhile)
+    assert sorted(out.rglob("*")) == first
+    assert len(list(tmp_path.glob("popspde-*/totals.csv"))) == 1
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

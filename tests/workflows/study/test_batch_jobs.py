@@ -1,6 +1,7 @@
 """The queue's commands are stand-ins that this file writes."""
 
 import os
+from contextlib import closing, contextmanager
 
 import dask
 import dask_jobqueue  # noqa: F401  (it adds the `jobqueue` section to the configuration)
@@ -118,3 +119,42 @@ def test_flags_come_first_and_then_the_configuration(system, configured, memory,
     ):
         assert [text for text in expected if text not in cluster.job_script()] == []
         assert (cluster.scheduler.ip, cluster.scheduler.idle_timeout) == ("127.0.0.1", 77)
+
+
+@pytest.mark.parametrize(
+    ("system", "scripts", "asked"),
+    [
+        ("slurm", {"sbatch": "echo Submitted batch job 41 on cluster far"}, "--clusters=far 41"),
+        ("slurm", {"sbatch": "echo '41;far'"}, "--clusters=far 41"),
+        ("pbs", {"qsub": "echo 41.far"}, "41.far"),
+    ],
+)
+def test_a_job_on_another_cluster_is_followed_and_cancelled_there(bench, commands, system, scripts, asked):
+    listing = 'case "$*" in *far*) echo CLUSTER: far; echo 41;; *) echo Invalid job id >&2; exit 1;; esac'
+    cancel = 'echo "$*" > cancelled'
+    commands(**scripts, squeue=listing, qstat=listing, scancel=cancel, qdel=cancel)
+    with submitted(system, 1) as jobs:
+        jobs.review([])
+    assert (bench.folder / "cancelled").read_text().strip() == asked
+
+
+def test_two_clusters_may_give_one_number_and_a_failed_cancelling_is_named(bench, commands):
+    commands(
+        sbatch="[ -e one ] && echo '7;west' || { touch one; echo '7;east'; }",
+        squeue="echo 7",
+        scancel='case "$1" in *east) echo Socket timed out >&2; exit 1;; esac; echo "$*" > cancelled',
+    )
+    with (
+        pytest.warns(UserWarning, match="timed out.*`scancel --clusters=east 7`"),
+        submitted("slurm", 2) as jobs,
+    ):
+        jobs.review([])
+    assert (bench.folder / "cancelled").read_text().strip() == "--clusters=west 7"
+
+
+@contextmanager
+def submitted(system, count):
+    queue = JobQueue(system=system, interface="lo")
+    with queue.start_scheduler() as cluster, closing(BatchJobs(queue, cluster, count, print)) as jobs:
+        jobs.top_up()
+        yield jobs
