@@ -5,7 +5,7 @@ __version__ = "0.2.0"
 
 TYPE_CHECKING = False  # Editors and mypy take it as true; `typing` itself is slow to import.
 if TYPE_CHECKING:
-    from .errors import ConvergenceError, InputError  # noqa: F401
+    from .errors import ConvergenceError, InputError, Note  # noqa: F401
     from .options.reading import ReadOptions  # noqa: F401
     from .workflows.disaggregate import disaggregate  # noqa: F401
     from .workflows.fit.fit import fit, load_fit  # noqa: F401
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": "errors",
     "ConvergenceError": "errors",
+    "Note": "errors",
     "ReadOptions": "options.reading",
     "fit": "workflows.fit.fit",
     "load_fit": "workflows.fit.fit",

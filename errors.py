@@ -14,7 +14,7 @@ class ConvergenceError(RuntimeError):
 
 
 class Note(str):
-    """A notice of a routine step, which casts no doubt on a result. Reports keep it out of the warnings."""
+    """A notice of a routine step, which calls for no action. Every other notice is a warning."""
 
 
 def name_some(items: Iterable[object], most: int = 5) -> str:

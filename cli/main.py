@@ -6,7 +6,7 @@ from .commands import commands_below
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<12}{purpose}" for name, purpose in commands_below().items())
+    commands = "\n".join(f"  {name:<14}{purpose}" for name, purpose in commands_below().items())
     return (
         "usage: popspde [--version] COMMAND ...\n\n"
         "Small-area population estimates from partial surveys and building counts.\n\n"

@@ -1,4 +1,4 @@
-"""Warnings and progress on standard error: a spinner and a bar on a terminal, plain lines in a log."""
+"""Notices and progress on standard error: a spinner and a bar on a terminal, plain lines in a log."""
 
 import re
 import sys
@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from ..errors import Note
 from ..spde.compiling import watch_compilation
 
 _SECONDS_BETWEEN_COUNTS = 5.0
@@ -20,8 +21,9 @@ def printable(text: str) -> str:
 
 
 def print_notices(notices: Iterable[str]) -> None:
-    for notice in dict.fromkeys(notices):
-        _say(f"Warning: {notice}")
+    """The warnings come last, where they are seen."""
+    for notice in sorted(dict.fromkeys(notices), key=lambda notice: not isinstance(notice, Note)):
+        _say(f"{'Note' if isinstance(notice, Note) else 'Warning'}: {notice}")
 
 
 @contextmanager

@@ -32,8 +32,8 @@ PYTHON = """## Python
 
 Each command is one call, with its flags as keyword arguments. A table is a path or a data frame, and
 the reading flags go in `options=popspde.ReadOptions(...)`. Nothing is written without `out`. `progress` is a
-function that takes a message. Results carry their warnings in `notices`. Names that are not on this page may
-change."""
+function that takes a message. A result's `notices` are warnings, except those of the class `popspde.Note`.
+Names that are not on this page may change."""
 
 
 def cell(text: str) -> str:
@@ -66,7 +66,7 @@ def commands() -> Iterator[str]:
 
 
 def signature(name: str, item: Any) -> str:
-    if inspect.isclass(item) and issubclass(item, Exception):
+    if inspect.isclass(item) and issubclass(item, Exception | str):
         return f"{name}({item.__bases__[0].__name__})"
     bare = [
         p.replace(annotation=p.empty)

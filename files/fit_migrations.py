@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import Note
 from ..models.registry import CLUSTER_SUMS, TOP_DOWN
 
 Content = dict[str, Any]
@@ -28,9 +29,12 @@ def _from_format_1(content: Content) -> Content:
 def _from_format_2(content: Content) -> Content:
     """A fit to sums had the default model's name, kept its zones apart, and took no weights.
 
-    The totals of a grid did not say how many of their people live far from the survey.
+    The totals of a grid did not say how many of their people live far from the survey. The notices were
+    of one kind, which a report listed as assumptions.
     """
     model = content["model"]
+    for part in (content, model):
+        part["notices"] = [Note(text) if isinstance(text, str) else text for text in part["notices"]]
     if sums := model.pop("sums", None):
         model["recipe"]["settings"]["model"] = TOP_DOWN if sums["zoning"] else CLUSTER_SUMS
         model["method"] |= {

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, Note
 from ..options.types import FilePath
 from .fit_migrations import MIGRATIONS
 from .sources import about, existing_path
@@ -79,6 +79,8 @@ def _packed(value: Any, arrays: list[np.ndarray]) -> Any:
         return [_packed(item, arrays) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"$number": str(value)}
+    if isinstance(value, Note):
+        return {"$note": str(value)}
     if isinstance(value, str | int | float | None):
         return value
     raise TypeError(f"A saved fit cannot hold this {type(value).__name__}.")
@@ -152,6 +154,8 @@ def _unpacked(value: Any, archive: zipfile.ZipFile) -> Any:
         return value
     if "$array" in value:
         return _array(archive.read(f"arrays/{value['$array']}.npy"))
+    if "$note" in value:
+        return Note(value["$note"])
     if "$number" in value:
         return float(value["$number"])
     return {key.removeprefix("$"): _unpacked(item, archive) for key, item in value.items()}

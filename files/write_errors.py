@@ -27,11 +27,12 @@ class WriteError(OSError):
 @contextmanager
 def explained(target: FilePath, *failures: type[Exception]) -> Iterator[None]:
     """Name the file, the cause and the mend. `failures` are the classes with which a library says OSError."""
+    caught = (OSError, *failures)
     try:
         yield
     except (WriteError, BrokenPipeError):
         raise
-    except (OSError, *failures) as raised:
+    except caught as raised:
         error = raised if isinstance(raised, OSError) else OSError(str(raised))
         mend = mend_of(error) or "Check the space and permissions there, or choose another --out."
         target = _STAGING.sub("", os.fspath(target))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from ..errors import Note
 from ..spde.inference.cavity import Cavity
 from ..spde.inference.check import Finding
 from ..spde.mesh import Mesh
@@ -65,7 +66,10 @@ class Task:
         self.progress(f"Selecting covariates for {purpose}")
         chosen = select_covariates(self.table[offered], response, family)
         self.notices.append(
-            f"Of {len(offered)} covariates, these were selected for {purpose}: {', '.join(chosen) or 'none'}."
+            Note(
+                f"Of {len(offered)} covariates, these were selected for {purpose}: "
+                f"{', '.join(chosen) or 'none'}."
+            )
         )
         return chosen + [name for name in names if name in settings.smooth]
 

@@ -15,6 +15,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from ..errors import Note
 from .charts.chart import Chart
 from .charts.svg import svg
 
@@ -86,10 +87,15 @@ class Page:
         listed = list(entries)
         return self._add("bullets", entries=listed) if listed else self
 
-    def warnings(self, entries: Iterable[str]) -> Self:
-        """A marked box of warnings; nothing when there are none."""
-        listed = list(entries)
+    def warnings(self, notices: Iterable[str]) -> Self:
+        """A marked box of the warnings among these; nothing when there are none."""
+        listed = [notice for notice in notices if not isinstance(notice, Note)]
         return self._add("warnings", entries=listed) if listed else self
+
+    def notes(self, notices: Iterable[str]) -> Self:
+        """A section of the notes among these; nothing when there are none."""
+        listed = [notice for notice in notices if isinstance(notice, Note)]
+        return self.heading("Assumptions and adjustments").bullets(listed) if listed else self
 
     def table(
         self, frame: pd.DataFrame, caption: str = "", *, formats: Mapping[str, str] | None = None

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_repeats, name_rows, name_some
+from ...errors import InputError, Note, name_repeats, name_rows, name_some
 from ...labels import label_keys
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
@@ -110,7 +110,7 @@ class Sheet:
                 choice = f"Choose one of {name_some(map(repr, found))} with --area-layer."
                 raise InputError(choice if found else "It holds no polygon, track or geoshape.")
             name = (closed or found)[0]
-            self.notices.append(f"The area was taken from column {name!r}.")
+            self.notices.append(Note(f"The area was taken from column {name!r}."))
         outlines = []
         for row, cell in self.text(name).dropna().items():
             corners = [corner for corner in cell.split(";") if corner.strip()] or [cell]
@@ -131,7 +131,9 @@ def read_sheet(source: TableSource, wanted: Sequence[str], options: ReadOptions 
             and (rejected := sheet.frame[name].str.contains(verdict, case=False, na=False)).any()
         ):
             rows = name_rows(sheet.frame.index[rejected])
-            sheet.notices.append(f"Submissions that column {name!r} marks as rejected were left out: {rows}.")
+            sheet.notices.append(
+                Note(f"Submissions that column {name!r} marks as rejected were left out: {rows}.")
+            )
             sheet.frame = sheet.frame[~rejected]
     with about(source):
         for name in set(_SUBMISSION_KEYS).intersection(sheet.frame.columns):

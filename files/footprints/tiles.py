@@ -10,7 +10,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...options.types import TableSource
 from ..sources import about, existing_path, named
 
@@ -32,7 +32,7 @@ def list_tiles(given: Any, layer: str | None, notices: list[str]) -> list[TableS
         for tile in _files(item, layer, notices) if isinstance(item, str | os.PathLike) else [item]:
             key = Path(tile).expanduser().resolve() if isinstance(tile, str | os.PathLike) else id(tile)
             if key in tiles:
-                notices += named(tile, ["It is named twice among the footprints, and was read once."])
+                notices += named(tile, [Note("It is named twice among the footprints, and was read once.")])
             tiles.setdefault(key, tile)
     if not tiles:
         raise InputError("--footprints names no file. Check the list, or its pattern.")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...spde.columns import numbers
 from ...spde.mesh import Mesh
 from ..sources import about, existing_path, refusing, source_name
@@ -42,7 +42,9 @@ def read_mesh(source: Any, notices: list[str]) -> MeshFile:
         if vertices.shape[1:] == (3,) and not vertices[:, 2].any():  # as R's fmesher has them
             vertices = vertices[:, :2]
         if triangles.size and vertices.ndim and (triangles.min(), triangles.max()) == (1, len(vertices)):
-            notices.append(f"{source_name(source)}: The vertices were taken as counted from 1, as in R.")
+            notices.append(
+                Note(f"{source_name(source)}: The vertices were taken as counted from 1, as in R.")
+            )
             triangles = triangles - 1
         return MeshFile(Mesh(vertices, triangles))
 

@@ -11,7 +11,7 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
-from ...errors import InputError
+from ...errors import InputError, Note
 from ...options.types import FilePath
 from .. import limits
 from ..sources import about, existing_path, named, refusing
@@ -135,7 +135,9 @@ def _grid_of(dataset: Any, crs: Any, source: FilePath, notices: list[str]) -> Gr
             raise InputError(
                 "The raster states no coordinate system. Name it with --crs, such as EPSG:32633."
             )
-        notices += named(source, ["No coordinate system is stated; longitude and latitude were assumed."])
+        notices += named(
+            source, [Note("No coordinate system is stated; longitude and latitude were assumed.")]
+        )
         crs = 4326
     return Grid(parse_crs(crs), transform, dataset.width, dataset.height)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
 from ..sources import about, named
@@ -122,7 +122,9 @@ def _made_valid(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, list[Any]]:
 
 def _mended_notice(rows: list[Any]) -> list[str]:
     count = f"{len(rows):,} invalid shape{'s were' if len(rows) > 1 else ' was'}"
-    return [f"{count} mended, such as outlines that cross themselves: {name_rows(rows)}."] if rows else []
+    return (
+        [Note(f"{count} mended, such as outlines that cross themselves: {name_rows(rows)}.")] if rows else []
+    )
 
 
 def reproject(features: Any, crs: Any) -> Any:
@@ -180,7 +182,7 @@ def _with_crs(shapes: gpd.GeoSeries, crs: Any, notices: list[str]) -> gpd.GeoSer
             "are not degrees. Name their system with --crs, such as EPSG:32633."
         )
     notices.append(
-        "No coordinate system is stated; longitude and latitude were assumed. Otherwise use --crs."
+        Note("No coordinate system is stated; longitude and latitude were assumed. Otherwise use --crs.")
     )
     return shapes.set_crs(4326, allow_override=True)
 

@@ -11,7 +11,7 @@ import rasterio.features
 import shapely
 from affine import Affine
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...options.types import FilePath, TableSource
 from .. import limits
 from ..sources import about, checksum, existing_path, named
@@ -67,7 +67,7 @@ def _traced(source: FilePath, name: str, crs: Any) -> tuple[gpd.GeoDataFrame, li
     ordered = sorted(pieces)
     shapes = [shapely.union_all(shapely.make_valid(pieces[code], method="structure")) for code in ordered]
     placed = shapely.transform(shapes, lambda cells: np.column_stack(stack.grid.position(*cells.T)))
-    notices = [f"The cells of each of its {len(ordered):,} codes were taken as one polygon."]
+    notices: list[str] = [Note(f"The cells of each of its {len(ordered):,} codes were taken as one polygon.")]
     notices += ["The code 0 is one of them. If it marks no zone, declare it as no-data."] * (0 in pieces)
     frame = gpd.GeoDataFrame({name: list(map(str, ordered))}, geometry=placed, crs=stack.grid.crs)
     return frame.set_axis(np.arange(1, len(frame) + 1)), stack.notices + named(source, notices)

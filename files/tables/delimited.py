@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ...cores import thread_count
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...options.reading import ReadOptions
 from .. import limits
 from .cells import RawTable
@@ -205,7 +205,9 @@ def _read_irregular(
 def _without_remarks(records: list[_Record], width: int, notices: list[str]) -> list[_Record]:
     remarks = {start for start, _, cells in records if len(cells) != width and cells[0].startswith("#")}
     if remarks:
-        notices.append(f"Passed over as remarks, since they begin with '#': {name_rows(sorted(remarks))}.")
+        notices.append(
+            Note(f"Passed over as remarks, since they begin with '#': {name_rows(sorted(remarks))}.")
+        )
     return [record for record in records if record[0] not in remarks]
 
 

@@ -42,7 +42,7 @@ def with_flags_asked_for(read: Callable[[ReadOptions], Read], source: object, op
         result: Any = read(options)
         said = " ".join(result.notices)
         more = {name: spare[name] for name in _TAKEN_ON_A_WARNING if name in spare and _flag(name) in said}
-        result.notices[:] = [notice.replace("--layer", own_layer) for notice in result.notices]
+        result.notices[:] = [type(text)(text.replace("--layer", own_layer)) for text in result.notices]
         if not more:
             return result
     except InputError as error:

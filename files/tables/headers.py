@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from statistics import multimode
 from typing import Any
 
-from ...errors import InputError, missing_column, name_some
+from ...errors import InputError, Note, missing_column, name_some
 
 SEARCHED_ROWS = 100
 SHAPE_COLUMNS = ("geometry", "wkt", "geom", "thegeom", "wkb", "wkbgeometry", "geometrywkt")
@@ -49,7 +49,7 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> in
 
 
 def header_notice(row: int) -> str:
-    return (
+    return Note(
         f"Row {row} was taken as the header and the text above it passed over. "
         "If that is wrong, use --header-row."
     )

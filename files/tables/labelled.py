@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...labels import label_key
 from .. import limits
 from .cells import RawTable
@@ -111,7 +111,7 @@ def as_labels(column: pd.Series, labels: Mapping[Any, str], name: str, notices: 
     twins = {code: f"{text} ({spelling(code)})" for code, text in used.items() if shared[label_key(text)] > 1}
     if twins:
         notices.append(
-            f"Column {name!r} has one label for several codes; read as {name_some(twins.values())}."
+            Note(f"Column {name!r} has one label for several codes; read as {name_some(twins.values())}.")
         )
     return column.map(used | twins).astype(object).fillna(column.astype(object))
 

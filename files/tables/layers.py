@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from ...errors import InputError
+from ...errors import InputError, Note
 from ...options.reading import ReadOptions
 from .. import limits
 from ..sources import parts_of
@@ -103,7 +103,9 @@ def _check_all_read(
         deleted = _deleted_records(path / f"{info['layer_name']}.shp" if path.is_dir() else path, member)
     check_count(read, info["features"] - deleted)
     if deleted:
-        notices.append(f"It marks {deleted:,} of its {info['features']:,} records as deleted; passed over.")
+        notices.append(
+            Note(f"It marks {deleted:,} of its {info['features']:,} records as deleted; passed over.")
+        )
 
 
 def _deleted_records(path: Path, member: str | None) -> int:

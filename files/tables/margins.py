@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from ...errors import name_rows
+from ...errors import Note, name_rows
 from .cells import RawTable
 from .headers import tidy_name
 from .numbers import share_of_numbers
@@ -21,7 +21,9 @@ def trim_margins(cells: RawTable) -> None:
     frame = _without(frame, _rows_equal_to(frame, [""] * frame.shape[1]))
     repeats = _rows_equal_to(frame, [tidy_name(name) for name in cells.header])
     if len(repeats):
-        cells.notices.append(f"The header is repeated in {name_rows(frame.index[repeats])}; passed over.")
+        cells.notices.append(
+            Note(f"The header is repeated in {name_rows(frame.index[repeats])}; passed over.")
+        )
     frame = _without_footer(_without_units(_without(frame, repeats), cells.notices), cells.notices)
     _note_subtotals(frame, cells.notices)
     kept = [
@@ -57,7 +59,7 @@ def _without_units(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
         return frame
     marked = all(re.fullmatch(r"#[a-z].*|\(.*\)|\[.*\]", text) for text in first.values())
     if marked or all(share_of_numbers(trimmed(frame[place].iloc[1:50])) == 1 for place in first):
-        notices.append(f"Row {frame.index[0]} holds units or tags, not data, and was passed over.")
+        notices.append(Note(f"Row {frame.index[0]} holds units or tags, not data, and was passed over."))
         return frame.iloc[1:]
     return frame
 
@@ -87,8 +89,10 @@ def _without_footer(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
         worded = _NOTE.match(filled(end)[0]) or (frame.shape[1] > 2 and len(filled(end)[0].split()) > 3)
         if len(filled(end - 1)) > 1 and (apart or worded):
             notices.append(
-                f"Passed over as notes under the table: {name_rows(frame.index[end:])} "
-                f"({filled(end)[0][:60]!r})."
+                Note(
+                    f"Passed over as notes under the table: {name_rows(frame.index[end:])} "
+                    f"({filled(end)[0][:60]!r})."
+                )
             )
             break
         end += 1
@@ -97,6 +101,6 @@ def _without_footer(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
         if pc.sum(pc.equal(trimmed(frame[column]), label)).as_py() == 1:
             end -= 1
             notices.append(
-                f"Row {frame.index[end]} is marked {label!r}, so it was left out as a row of sums."
+                Note(f"Row {frame.index[end]} is marked {label!r}, so it was left out as a row of sums.")
             )
     return frame.iloc[:end]

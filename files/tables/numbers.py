@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from .text import chunks_of, in_one_piece, may_hold, respelt, trimmed_chunks, with_mark_replaced
 
 _PLAINLY_MISSING = (
@@ -129,7 +129,7 @@ def _from_text(
     _refuse_misfits(text, decimal, rows, name, style)
     percent = pc.ends_with(text, "%").fill_null(False).to_numpy(zero_copy_only=False)
     if percent.any():
-        notices.append(f"Percentages in column {name!r} were read as shares: 50% is 0.5.")
+        notices.append(Note(f"Percentages in column {name!r} were read as shares: 50% is 0.5."))
     text = pc.replace_substring(text, "," if decimal == "." else ".", "")
     text = pc.replace_substring(text, ",", ".")
     values = _cast(text)

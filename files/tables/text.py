@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import name_rows, name_some
+from ...errors import Note, name_rows, name_some
 from ...labels import label_codes
 
 # Fewer spellings than for numbers, and case matters: Nan is a province and "none" is an answer.
@@ -176,5 +176,5 @@ def to_labels(text: pd.Series, name: str, notices: list[str]) -> pd.Series:
     if not changes:
         return text
     merged = name_some(f"{old!r} as {new!r}" for old, new in changes.items())
-    notices.append(f"Column {name!r} spells some labels in several ways; read {merged}.")
+    notices.append(Note(f"Column {name!r} spells some labels in several ways; read {merged}."))
     return text.map(changes).fillna(text).astype(text.dtype)

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from ...errors import name_some
+from ...errors import Note, name_some
 from ...spde.columns import numbers
 from .covariates import known_mainly_in_survey
 from .settings import ModelSettings
@@ -95,8 +95,8 @@ def candidate_covariates(
         if not objection and telling & _words(name):
             objection = "are named like the head count, and may come from it,"
         (passed_over[objection] if objection else usable).append(name)
-    notices = [
-        f"Columns that {objection} were not tried as covariates: {name_some(names, 12)}."
+    notices: list[str] = [
+        Note(f"Columns that {objection} were not tried as covariates: {name_some(names, 12)}.")
         for objection, names in passed_over.items()
     ]
     return usable, notices

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...labels import label_codes, label_key
 from ...spde.columns import labels, numbers, refuse
 from ...spde.noise import text_keys
@@ -83,7 +83,7 @@ def with_nearest_values(frame: pd.DataFrame, settings: ModelSettings) -> tuple[p
     """
     rows = pd.DataFrame({"unit": unit_keys(frame, settings), "row": np.arange(len(frame))})
     rows["time"] = Times.of(frame, str(settings.time), []).read(frame)
-    rows, notices = rows[rows["unit"] != NO_UNIT].sort_values("time"), []
+    rows, notices = rows[rows["unit"] != NO_UNIT].sort_values("time"), list[str]()
     names = [settings.buildings, *(() if settings.automatic else settings.covariates), *settings.smooth]
     for name in dict.fromkeys([*names, *settings.canopy, *(settings.building_covariates or ())]):
         values = numbers(frame, name, may_be_missing=True).copy()
@@ -93,8 +93,10 @@ def with_nearest_values(frame: pd.DataFrame, settings: ModelSettings) -> tuple[p
             values[found["row_x"]] = values[found["row_y"].astype(int)]
             frame = frame.assign(**{name: values})
             notices.append(
-                f"Column {name!r} is empty in {name_rows(frame.index[np.sort(found['row_x'])])}. They "
-                "were given the same unit's value at the nearest other time."
+                Note(
+                    f"Column {name!r} is empty in {name_rows(frame.index[np.sort(found['row_x'])])}. They "
+                    "were given the same unit's value at the nearest other time."
+                )
             )
     return frame, notices
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...labels import label_codes
 from ...spde.columns import column, labels, numbers, refuse
 from ..draws.levels import group_columns
@@ -234,7 +234,9 @@ def preprocessor_of(
             taken_as = (
                 "planar, in their own unit" if planar else "longitude and latitude, and projected to km"
             )
-            notices.append(f"{settings.x!r} and {settings.y!r} have no CRS, and were taken as {taken_as}.")
+            notices.append(
+                Note(f"{settings.x!r} and {settings.y!r} have no CRS, and were taken as {taken_as}.")
+            )
     return Preprocessor(settings, scales, groups, projection, times, frozenset(alone)), notices
 
 

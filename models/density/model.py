@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import digamma
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...spde.noise import Stream
 from ..data.units import BUILDINGS, PEOPLE
 from ..method import Errors, Method, ModelPrediction, Predictor, SavedMethod, Task
@@ -60,13 +60,17 @@ def _fit_density(task: Task, two_steps: bool) -> "Density":
     people, counts = table[PEOPLE].to_numpy(), table[BUILDINGS].to_numpy()
     if zeros := np.count_nonzero(counts == 0):
         task.notices.append(
-            f"A building count of 0 was raised to 1 in {zeros:,} of the units "
-            f"({name_rows(table.index[counts == 0])})."
+            Note(
+                f"A building count of 0 was raised to 1 in {zeros:,} of the units "
+                f"({name_rows(table.index[counts == 0])})."
+            )
         )
     if zeros := np.count_nonzero(people == 0):
         task.notices.append(
-            f"No people were found in {zeros:,} of the surveyed units "
-            f"({name_rows(table.index[people == 0])}). They keep their 0 and stay out of the gamma fit."
+            Note(
+                f"No people were found in {zeros:,} of the surveyed units "
+                f"({name_rows(table.index[people == 0])}). They keep their 0 and stay out of the gamma fit."
+            )
         )
     method = Density({}, settings.own_weight if two_steps else 1.0, np.zeros(0))
     if two_steps or np.isnan(counts).any():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...errors import name_some
+from ...errors import Note, name_some
 from ..draws.summaries import summarise_draws
 from .data.roster import RosterPlaces
 from .fit import HouseholdFit
@@ -82,7 +82,7 @@ def gap_notices(fit: HouseholdFit) -> list[str]:
     rows = fit.tallies.single.rows.reshape(len(fit.places.settlements), -1)
     kinds, areas = np.nonzero((rows == 0) & rows.any(0))
     gaps = [f"{fit.places.settlements[t]} {fit.places.areas[g]}" for t, g in zip(kinds, areas, strict=True)]
-    notice = (
+    notice = Note(
         f"The roster has no households in {len(gaps):,} of {rows.size:,} pairs of settlement type and area "
         f"({name_some(gaps)}). Their values are predicted from the other areas."
     )

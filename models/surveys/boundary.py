@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from .geodesy import Area, LocalPlane, metres_between
 
 _GAP_SHARE = 0.2  # of the length walked: a longer gap means that a side of the area was never walked
@@ -23,15 +23,15 @@ def area_from_polygons(polygons: Sequence[BaseGeometry]) -> tuple[Area, list[str
         )
     plane = LocalPlane(corners)
     shapes = shapely.transform(np.array(polygons, dtype=object), plane.to_metres)
-    notices = []
+    notices: list[str] = []
     if not shapely.is_valid(shapes).all():
         shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
-        notices.append("The area's outline crosses itself; it was mended.")
+        notices.append(Note("The area's outline crosses itself; it was mended."))
     shape = shapely.union_all(shapes)
     if shape.area < 1:
         raise InputError("The area encloses no ground. Draw it again as a polygon.")
     if len(shapes) > 1:
-        notices.append(f"The area's {len(shapes):,} polygons were joined into one area.")
+        notices.append(Note(f"The area's {len(shapes):,} polygons were joined into one area."))
     return Area(shape, plane), notices
 
 
@@ -40,7 +40,7 @@ def area_from_tracks(tracks: Sequence[np.ndarray], max_gap: float | None = None)
     notices: list[str] = []
     tracks = [_without_spikes(track, notices) for track in _with_fixes(tracks, notices)]
     if len(tracks) > 1 and not all(len(track) > 3 and _gap(track) <= _length(track) / 20 for track in tracks):
-        notices.append(f"The {len(tracks)} tracks were joined end to end as one walk.")
+        notices.append(Note(f"The {len(tracks)} tracks were joined end to end as one walk."))
         tracks = [_chain(tracks)]
     plane = LocalPlane(np.concatenate(tracks))
     shape = shapely.union_all([_enclosed(track, plane, max_gap, notices) for track in tracks])
@@ -59,8 +59,10 @@ def _with_fixes(tracks: Sequence[np.ndarray], notices: list[str]) -> list[np.nda
     missing = _false_fixes(np.concatenate(tracks))
     if missing.any():
         notices.append(
-            f"Track point {name_some(np.flatnonzero(missing) + 1)} is at 0, 0, far from the rest, and was "
-            "left out as a false fix."
+            Note(
+                f"Track point {name_some(np.flatnonzero(missing) + 1)} is at 0, 0, far from the rest, and "
+                "was left out as a false fix."
+            )
         )
     parts = np.split(missing, np.cumsum([len(track) for track in tracks])[:-1])
     return [track[~part] for track, part in zip(tracks, parts, strict=True) if not part.all()]
@@ -98,8 +100,10 @@ def _without_spikes(track: np.ndarray, notices: list[str]) -> np.ndarray:
     spikes = (jump > _SPIKE_METRES) & (jump > _SPIKE_RATIO * usual)
     if spikes.any():
         notices.append(
-            f"Track point {name_some(np.flatnonzero(spikes) + 1)} lies {jump[spikes].min():,.0f} m or more "
-            "from the points either side, and was left out as a false fix."
+            Note(
+                f"Track point {name_some(np.flatnonzero(spikes) + 1)} lies {jump[spikes].min():,.0f} m or "
+                "more from the points either side, and was left out as a false fix."
+            )
         )
     return track[~spikes]
 
@@ -119,11 +123,11 @@ def _enclosed(
             f"--max-gap {np.ceil(gap):.0f} if a straight line is the boundary there."
         )
     if gap >= 1:
-        notices.append(f"The track was open by {gap:,.0f} m and was closed with a straight line.")
+        notices.append(Note(f"The track was open by {gap:,.0f} m and was closed with a straight line."))
     ring = shapely.LinearRing(plane.to_metres(track))
     shape = shapely.union_all(shapely.polygonize([shapely.union_all(ring)]).geoms)
     if 4 * np.pi * shape.area <= _THINNEST * shape.length**2:
         raise InputError("The track goes out and back, and encloses almost no ground. Walk round the area.")
     if not ring.is_simple:
-        notices.append("The track crosses itself; all the ground that it goes round was kept.")
+        notices.append(Note("The track crosses itself; all the ground that it goes round was kept."))
     return shape

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, Note
 from ..data.times import NO_UNIT, Times
 from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE, TIME, UNIT
 from ..method import Method, Predictor, SavedMethod, Task
@@ -108,8 +108,11 @@ def _link_notices(table: pd.DataFrame, times: Times, step: Step) -> list[str]:
             )
     elif [UNIT] not in step.terms.groups:
         notices.append(
-            f"Fewer than {FEWEST_REPEATS} units have people counted at two times, too few to show how much "
-            f"of a unit's own effect lasts. Its correlation in time was assumed to be {ASSUMED_LASTING}."
+            Note(
+                f"Fewer than {FEWEST_REPEATS} units have people counted at two times, too few to show how "
+                "much of a unit's own effect lasts. Its correlation in time was assumed to be "
+                f"{ASSUMED_LASTING}."
+            )
         )
     return notices
 

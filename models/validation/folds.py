@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...labels import label_keys, natural_order
 from ...options.fit import Split
 from ...spde.columns import column
@@ -120,7 +120,9 @@ def _by_label(frame: pd.DataFrame, surveyed: Array, split: Split, seed: int) -> 
         )
     if kept.any():
         folds.notices.append(
-            f"Column {by!r} is empty in {kept.sum():,} of the surveyed units "
-            f"({name_rows(frame.index[kept])}). They are in every fit and are never held out."
+            Note(
+                f"Column {by!r} is empty in {kept.sum():,} of the surveyed units "
+                f"({name_rows(frame.index[kept])}). They are in every fit and are never held out."
+            )
         )
     return folds

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ...errors import ConvergenceError, InputError, name_some
+from ...errors import ConvergenceError, InputError, Note, name_some
 from ...workers.choice import Workers
 from ...workers.runner import in_order
 from ..data.geography import GivenGeography
@@ -116,9 +116,11 @@ def cross_validate(
     folds = make_folds(frame, surveyed & within, split, settings.seed, places, length)
     if preprocessor.times:
         folds.notices.append(
-            f"Only the counts at {settings.time} {preprocessor.times.name(latest)} are held out. Those at "
-            "other times stay in every fit. WAIC, DIC and CPO may be of other counts for each model, so "
-            "compare the held-out scores."
+            Note(
+                f"Only the counts at {settings.time} {preprocessor.times.name(latest)} are held out. Those "
+                "at other times stay in every fit. WAIC, DIC and CPO may be of other counts for each model, "
+                "so compare the held-out scores."
+            )
         )
     for level in totals_by:  # A wrong name should stop the run before the fits.
         level_names(frame, level)
@@ -182,14 +184,17 @@ def _join_whole(fits: list[WholeFit]) -> tuple[pd.DataFrame, pd.DataFrame, list[
     for fit in fits:
         for notice in fit.notices:
             said.setdefault(notice, []).append(fit.criteria["model"])
-    notices = [text if len(who) == len(fits) else f"{', '.join(who)}: {text}" for text, who in said.items()]
+    notices = [
+        text if len(who) == len(fits) else type(text)(f"{', '.join(who)}: {text}")
+        for text, who in said.items()
+    ]
     return pd.DataFrame([fit.criteria for fit in fits]), pd.concat(parts), notices
 
 
 def _without_intervals(units: pd.DataFrame, names: Iterable[str]) -> list[str]:
     widest = (units["upper"] - units["lower"]).groupby(units["model"].to_numpy()).max()
     return [
-        f"{name} gives no intervals, so it is scored as if it were certain: its CRPS is its MAE."
+        Note(f"{name} gives no intervals, so it is scored as if it were certain: its CRPS is its MAE.")
         for name in names
         if widest.get(name) == 0
     ]
@@ -229,19 +234,21 @@ def _failures(held: HeldOut) -> list[str]:
 
 
 def _setting_notices(settings: ModelSettings, models: list[str]) -> list[str]:
-    notices = []
+    notices: list[str] = []
     unweighted = [model for model in models if "weights" not in MODELS[model].options]
     if settings.weights and unweighted:
         notices.append(
-            f"The survey weights are not used to fit {' or '.join(unweighted)}. Every method is scored with "
-            "them."
+            Note(
+                f"The survey weights are not used to fit {' or '.join(unweighted)}. Every method is scored "
+                "with them."
+            )
         )
     if settings.undercount:
         notices.append(
-            "The undercount is left out here, since predictions are judged against the survey's counts."
+            Note("The undercount is left out here, since predictions are judged against the survey's counts.")
         )
     for name in settings.changed():
         if any(name in MODELS[model].refuses for model in models) and models_taking(name) != unit_models():
             takers = " or ".join(models_taking(name))
-            notices.append(f"Only the {takers} model uses {name}; the others were fitted without.")
+            notices.append(Note(f"Only the {takers} model uses {name}; the others were fitted without."))
     return notices

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ...errors import Note
 from ...models.checks.findings import latest_rows
 from ...models.data.units import PEOPLE
 from ...models.registry import ModelEntry
@@ -31,10 +30,7 @@ class Contents:
             )
             self.units, self.places = self.units.iloc[rows], self.places and self.places.take(rows)
             self.buildings = None if self.buildings is None else self.buildings[rows]
-        of_fit = [*self.fitted.notices, *self.fit.notices]
-        own = [notice for notice in result.notices if self.predicted or notice not in of_fit]
-        self.notices = [*of_fit, *(notice for notice in own if isinstance(notice, Note))]  # what was assumed
-        self.cautions = [notice for notice in own if not isinstance(notice, Note)]  # besides the checks
+        self.notices = list(dict.fromkeys([*result.all_notices, *self.fitted.notices, *self.fit.notices]))
 
     @property
     def predicted(self) -> bool:

@@ -64,7 +64,7 @@ def _page(contents: Contents) -> Page:
         page.headline(total, f"design-based ratio estimate ({lower} to {upper})")
     flags = contents.result.check.flags
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
-    page.warnings([*contents.result.check.advice, *contents.cautions])
+    page.warnings(contents.notices)
     page.paragraph(_WHAT_CHECKS_SHOW)
     _method(page, contents)
     if zoning:
@@ -89,8 +89,7 @@ def _page(contents: Contents) -> Page:
     )
     for kind in (kind for kind in ("effects", "field") if kind in figures):
         page.chart(*figures[kind]())
-    if contents.notices:
-        page.heading("Assumptions and adjustments").bullets(contents.notices)
+    page.notes(contents.notices)
     page.heading("How to repeat this")
     page.paragraph(f"With popspde {__version__} and the input files in the current folder:")
     first = contents.fitted.command

@@ -4,6 +4,7 @@ from html import escape
 
 import pandas as pd
 
+from ...errors import Note
 from ...results.result import Result
 from ...spde.inference.check import Check
 from ..page import format_value
@@ -68,19 +69,22 @@ def summary_text(result: Result) -> str:
 
 def summary_html(result: Result) -> str:
     contents, (first, *rest) = Contents(result), map(escape, summary_text(result).splitlines())
-    warnings = "".join(
-        f"<li>{escape(notice)}</li>"
-        for notice in [*contents.result.check.advice, *contents.cautions, *contents.notices]
-    )
-    opened = "" if contents.result.check.passed else " open"
+    notes: list[str] = [notice for notice in contents.notices if isinstance(notice, Note)]
+    warnings = [notice for notice in contents.notices if notice not in notes]
     parts = [
         f"<p><strong>{first}</strong><br>{'<br>'.join(rest)}</p>",
         _table(contents.totals.drop(columns=[] if contents.reproduces_papers else "plug_in")),
         f"<details><summary>Parameters</summary>{_table(contents.fit.parameters, None)}</details>",
-        f"<details{opened}><summary>Warnings</summary><ul>{warnings}</ul></details>" * bool(warnings),
+        _folded("Warnings", warnings, opened=True),
+        _folded("Notes", notes, opened=False),
     ]
     # The classes keep a notebook from reading dollar signs in names as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _folded(title: str, notices: list[str], opened: bool) -> str:
+    items = "".join(f"<li>{escape(notice)}</li>" for notice in notices)
+    return f"<details{' open' * opened}><summary>{title}</summary><ul>{items}</ul></details>" * bool(items)
 
 
 def _table(frame: pd.DataFrame, most: int | None = _MOST_ROWS) -> str:

@@ -63,7 +63,7 @@ def household_report(
     if validation is not None:
         _validation(page, validation, fit.settings.age_sex_model)
     _convergence(page, fit, tables)
-    return page, pyramids
+    return page.notes(notices), pyramids
 
 
 def _first_rows(page: Page, table: pd.DataFrame, caption: str, file: str) -> None:

@@ -97,11 +97,11 @@ def _opening(study: Study, metrics: pd.DataFrame) -> Page:
         else []
     )
     warned = Counter(key.method for key, record in sorted(study.records.items()) if record.warnings)
-    notices = [
-        f"{method_label(name)} gave warnings in {count:,} of its fits: see metrics.csv."
+    page.warnings(missing + failed + mixed_code_warnings(study.records.values()))
+    return page.bullets(
+        f"{count:,} of the fits of {method_label(name)} did not pass every check: see metrics.csv."
         for name, count in warned.items()
-    ]
-    return page.warnings(missing + failed + mixed_code_warnings(study.records.values()) + notices)
+    )
 
 
 def _observed(summary: pd.DataFrame) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def sweep_page(sweep: StudySweep, metrics: pd.DataFrame, notices: list[str]) -> 
             formats=_FORMATS,
         )
     page.heading("Folders").paragraph("Each combination is a whole study, with a report.html of its own.")
-    return page.bullets(map(folder_name, sweep.combinations())).html()
+    return page.bullets(map(folder_name, sweep.combinations())).notes(notices).html()
 
 
 def _figure(sweep: StudySweep, scored: pd.DataFrame) -> Chart:

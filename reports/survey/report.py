@@ -19,7 +19,7 @@ def survey_report(result: Estimate, source: str, walks: Chart | None = None) -> 
     page.headline(round(result.estimate), "people")
     kind = _INTERVAL_NAMES[result.interval]
     page.headline(f"{result.lower:,.0f} to {result.upper:,.0f}", f"{kind} {level} interval")
-    page.warnings(result.warnings).paragraph(_method(result))
+    page.warnings(result.notices).paragraph(_method(result))
     if len(result.groups) > 1:
         groups = result.groups.reset_index().rename(columns={"size": "answers", "se": "standard error"})
         page.table(
@@ -33,7 +33,7 @@ def survey_report(result: Estimate, source: str, walks: Chart | None = None) -> 
         "By every estimator and interval. The Poisson interval ignores sampling error and is too narrow."
     )
     page.table(_alternatives(result), caption, formats=_PEOPLE | {"Level": ".0%"})
-    return _with_notes(page, result).html()
+    return page.notes(result.notices).html()
 
 
 def sweep_report(sweep: Sweep, source: str, chart: Chart) -> str:
@@ -41,7 +41,7 @@ def sweep_report(sweep: Sweep, source: str, chart: Chart) -> str:
     page.headline(round(sweep.true_total), "people counted").headline(
         sweep.structures, "structures sampled from"
     )
-    page.warnings(sweep.warnings)
+    page.warnings(sweep.notices)
     page.chart(
         chart,
         f"Population bootstrap ({sweep.scheme}, {len(sweep.replicates):,} replicates, seed {sweep.seed}). "
@@ -56,12 +56,7 @@ def sweep_report(sweep: Sweep, source: str, chart: Chart) -> str:
     table = sweep.table.drop(columns=["sd", "width_50"]).replace({"estimator": ESTIMATOR_NAMES})
     table.columns = [name.replace("_", " ").capitalize() + "%" * name[-1].isdigit() for name in table.columns]
     page.table(table, "People", formats=dict.fromkeys(table.columns[1:], ",.0f"))
-    return _with_notes(page, sweep).html()
-
-
-def _with_notes(page: Page, result: Estimate | Sweep) -> Page:
-    notes = [notice for notice in result.notices if notice not in result.warnings]
-    return page.heading("How the input was read").bullets(notes) if notes else page
+    return page.notes(sweep.notices).html()
 
 
 def _method(result: Estimate) -> str:

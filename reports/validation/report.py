@@ -54,7 +54,7 @@ def validation_page(result: Validation, source: str = "") -> Page:
     folds = result.folds[["model", "fold", "units", "crps", "mae", "coverage", "total_error"]]
     notes = result.folds["failure"].where(result.folds["failure"] != "", result.folds["covariates"])
     _table(page, folds.assign(covariates_or_failure=notes), "Covariates are those of the model of people.")
-    return page
+    return page.notes(result.notices)
 
 
 def _percent(result: Validation) -> str:

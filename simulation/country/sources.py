@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.geo.longitudes import central_longitude, nearest_turn
 from ...files.tables import Table, about, read_table
 from ...models.coordinates import refuse_missing_places
@@ -45,7 +45,9 @@ def read_sites(source: TableSource, x: str | None, y: str | None, options: ReadO
             names = [x or _coordinate_column(table, "x"), y or _coordinate_column(table, "y")]
         table = read_table(source, numeric=names, others="drop", options=options)
         taken = (
-            [] if x or names == ["lon", "lat"] else [f"The sites are read from {names[0]} and {names[1]}."]
+            []
+            if x or names == ["lon", "lat"]
+            else [Note(f"The sites are read from {names[0]} and {names[1]}.")]
         )
         frame, notices = table.frame[names], table.notices + taken
     with about(source):

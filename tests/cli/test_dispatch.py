@@ -6,9 +6,11 @@ import sys
 
 import pytest
 
+from popspde.cli.commands import commands_below
 from popspde.cli.dispatch import run_command
+from popspde.cli.main import main
 from popspde.cli.progress import print_notices, progress_display
-from popspde.errors import ConvergenceError, InputError
+from popspde.errors import ConvergenceError, InputError, Note
 
 
 def python(script, **how):
@@ -77,13 +79,18 @@ def test_compiling_is_announced_on_the_first_run_only(tmp_path):
     assert second == ["Done"]
 
 
-def test_a_log_gets_the_ends_of_a_counter_and_each_warning_once(capsys):
+def test_a_log_gets_the_ends_of_a_counter_and_each_notice_once(capsys):
     with progress_display() as progress:
         for done in range(1, 1001):
             progress(f"Window {done:,} of 1,000")
-    print_notices(["Mended.", "Mended."])
+    print_notices(["Check it.", Note("Mended."), "Check it."])
     printed = capsys.readouterr()
-    assert printed.err.splitlines() == ["Window 1 of 1,000", "Window 1,000 of 1,000", "Warning: Mended."]
+    assert printed.err.splitlines() == [
+        "Window 1 of 1,000",
+        "Window 1,000 of 1,000",
+        "Note: Mended.",
+        "Warning: Check it.",
+    ]
     assert printed.out == ""
 
 
@@ -95,3 +102,8 @@ def test_a_terminal_shows_text_as_it_is(monkeypatch):
         progress("Reading [/bold].csv")
     assert "Reading [/bold].csv" in terminal.getvalue()
     assert "\x1b[" in terminal.getvalue()
+
+
+def test_the_help_keeps_each_command_apart_from_its_purpose(capsys):
+    main(["--help"])
+    assert set(commands_below()) <= set(capsys.readouterr().out.split())

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.sources import about, named
 from ...labels import label_codes, label_keys
 from ...options.types import TableSource
@@ -82,10 +82,10 @@ def _joined(source: TableSource, column: str, ids: pd.Series, crs: str | None, n
                 f"No code in column {column!r} ({name_some(layer.frame[column], 3)}) is a unit's id "
                 f"({name_some(ids, 3)}). Name the right column with --boundary-id."
             )
-    found = []
+    found: list[str] = []
     shapes = shapes[~spare]
     if shapes.index.has_duplicates:
-        found.append("Features that share a code were joined into one polygon.")
+        found.append(Note("Features that share a code were joined into one polygon."))
         shapes = gpd.GeoDataFrame(geometry=shapes).dissolve(level=0).geometry
     if spare.any():
         found.append(

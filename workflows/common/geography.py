@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.geo.meshes import read_mesh
 from ...files.sources import about
 from ...files.tables import read_table
@@ -86,7 +86,9 @@ def touching(frame: pd.DataFrame, column: str, shapes: Any, notices: list[str]) 
     listed = np.array(graph.spellings, dtype=object)[pairs]
     if (alone := ~pd.Series(names).isin(listed.ravel()).to_numpy()).any():
         notices.append(
-            f"In column {column!r}, these areas touch no other: {name_some(pd.unique(names[alone]))} "
-            f"({name_rows(frame.index[alone])}). Each has an independent effect."
+            Note(
+                f"In column {column!r}, these areas touch no other: {name_some(pd.unique(names[alone]))} "
+                f"({name_rows(frame.index[alone])}). Each has an independent effect."
+            )
         )
     return listed.tolist()

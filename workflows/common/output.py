@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, Note
 from ...files.output import output_folder, separately, write_run_record, write_table, write_workbook
 from ...files.output.writers import check_sheet_rows
 from ...options.common import Output
@@ -50,6 +50,7 @@ def write_result(
     with background() as start:
         tasks = [start(partial(write_table, table, folder / f"{name}.csv")) for name, table in tables.items()]
         notices = pd.DataFrame({"warning": result.all_notices})  # The saved fit needs the check too.
+        notices["kind"] = ["note" if isinstance(text, Note) else "warning" for text in result.all_notices]
         tasks += [start(save)] if save else []
         with separately("report.html"):
             write_report(result, folder / "report.html")

@@ -27,7 +27,7 @@ def fit(request: FitRequest) -> Fit:
     -------
     Fit
         The estimates, with their intervals, are in `units` and `totals`, and the effects and
-        hyperparameters in `parameters`. `notices` holds the warnings.
+        hyperparameters in `parameters`. `notices` holds the warnings and notes.
 
     Examples
     --------

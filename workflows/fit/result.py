@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...errors import Note
 from ...files.saved_fit import FILE_NAME
 from ...models.checks.merged_zones import validation_scores
 from ...models.draws.zones import Zoning
@@ -60,11 +61,11 @@ class Fit(ResultView):
     def totals_for(self, by: Sequence[str] = (), **arguments: Any) -> pd.DataFrame:
         """Totals of the fitted units by other columns, or by the `polygons` of `predict`'s arguments.
 
-        What `predict` would put in its notices is warned of here.
+        The warnings among `predict`'s notices are given as Python warnings.
         """
         prediction = self.predict(totals_by=by, **arguments)
         for notice in prediction.notices:
-            if notice not in self.check.advice:
+            if notice not in self.check.advice and not isinstance(notice, Note):
                 warnings.warn(notice, stacklevel=2)
         return prediction.totals
 

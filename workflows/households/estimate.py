@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...files.saved_fit import FILE_NAME
 from ...files.sources import about, checksum
 from ...files.staging import RECORD
@@ -63,7 +63,7 @@ def read_estimate(folder: Path, reader: Reader) -> SavedEstimate:
     (fit, fault), level = _saved_fit(folder, units, totals), _recorded_level(folder)
     if fault:
         reader.notices.append(
-            f"{fault}, so the estimates' uncertainty was rebuilt from their {rebuilt_from(level)}."
+            Note(f"{fault}, so the estimates' uncertainty was rebuilt from their {rebuilt_from(level)}.")
         )
     return SavedEstimate(units, totals, time_column, fit, level)
 

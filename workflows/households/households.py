@@ -44,7 +44,7 @@ def households(request: HouseholdsRequest) -> HouseholdResult:
     -------
     HouseholdResult
         It has one data frame for each table that the command writes; `tables()` gives them all by name.
-        `checks` says how well the chains mixed, and `notices` holds the warnings.
+        `checks` says how well the chains mixed, and `notices` holds the warnings and notes.
 
     Examples
     --------

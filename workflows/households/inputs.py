@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.geo.vectors import Layer
 from ...files.geo.zones import read_zones
 from ...files.sources import named
@@ -166,6 +166,8 @@ def _checked_projections(frame: pd.DataFrame, column: str, notices: list[str]) -
         )
     total = frame["name"].map(label_key).isin(["total", "grand total", "all", "national", "country"])
     if total.any() and not total.all():
-        notices.append(f"The projections' {name_rows(frame.index[total])} is their total, and was not used.")
+        notices.append(
+            Note(f"The projections' {name_rows(frame.index[total])} is their total, and was not used.")
+        )
         frame = frame[~total]
     return frame.set_index("name")["people"]

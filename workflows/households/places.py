@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...files.geo.vectors import reproject
 from ...files.geo.zones import Overlaps
 from ...files.sources import source_name
@@ -81,8 +81,10 @@ def _in_order(known: list[str], polygons: Division, notices: list[str]) -> Divis
     notices += loose_matches
     if len(extra):
         notices.append(
-            f"The roster has no households in {len(extra):,} of the {len(distinct):,} {what}s of {where} "
-            f"({name_some(distinct[extra])}). They are predicted from the others, with wider intervals."
+            Note(
+                f"The roster has no households in {len(extra):,} of the {len(distinct):,} {what}s of {where} "
+                f"({name_some(distinct[extra])}). They are predicted from the others, with wider intervals."
+            )
         )
     order = np.concatenate([found, extra])
     return replace(polygons, place=np.argsort(order)[polygons.place], names=list(distinct[order]))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ...errors import InputError, name_repeats, name_rows, name_some
+from ...errors import InputError, Note, name_repeats, name_rows, name_some
 from ...files.sources import about
 from ...files.tables.headers import find_column
 from ...grids.areas import OUTSIDE
@@ -78,7 +78,7 @@ def read_split(request: HouseholdsRequest, places: RosterPlaces, reader: Reader)
         level = region if source is None else _level_of_ids(folder, totals, request.split_id)
         if source is None:
             advice = " For each unit, give --split-places." * (rows is not None)
-            reader.notices.append(f"Only the totals by {level!r} and the whole were split.{advice}")
+            reader.notices.append(Note(f"Only the totals by {level!r} and the whole were split.{advice}"))
         placeless = totals["mean"].isna() | np.isin(reader.rename(list(totals["name"])), _NO_PLACE)
         rows = totals[(totals["level"] == level) & ~placeless].assign(id=lambda kept: kept["name"])
         where, own = rows["name"].to_frame(level), pd.DataFrame()
@@ -102,7 +102,7 @@ def _strata(
         types = _numbers(where[settlement], places.settlements, "settlement types", reader)
     elif len(places.settlements) > 1:
         reader.notices.append(
-            "Without --split-settlement, each unit takes the roster's mixture of settlement types."
+            Note("Without --split-settlement, each unit takes the roster's mixture of settlement types.")
         )
     return types * len(places.regions) + regions
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...files.sources import about
 from ...grids.areas import Areas
 from ...grids.settled import SettledCells
@@ -92,7 +92,7 @@ def map_zones(
         located = cells.locate(Areas(division.shapes, request.within))
         places[division.what] = np.append(division.place, NOWHERE).astype(np.int32)[located.first]
         if moved := located.moved.sum():
-            notices.append(f"{moved:,} settled cells were given to the nearest {division.what}.")
+            notices.append(Note(f"{moved:,} settled cells were given to the nearest {division.what}."))
     placed = np.all([place != NOWHERE for place in places.values()], axis=0)
     _report_outside(cells, places, placed, notices)
     kind, kinds = np.zeros(placed.sum(), dtype=np.int64), [EVERYWHERE]
@@ -102,8 +102,10 @@ def map_zones(
             kind, kinds = _kinds(codes, given, geography.places.settlements, notices)
     elif len(geography.places.settlements) > 1:
         notices.append(
-            "There is no --settlement-raster, so each cell takes the roster's mixture of settlement types in "
-            "its area. If one type was oversampled, that mixture is right only with --weight."
+            Note(
+                "There is no --settlement-raster, so each cell takes the roster's mixture of settlement "
+                "types in its area. If one type was oversampled, that mixture is right only with --weight."
+            )
         )
     shape = (len(kinds), *(len(division.names) for division in divisions))
     keys = np.ravel_multi_index([kind, *(places[division.what][placed] for division in divisions)], shape)
@@ -189,6 +191,8 @@ def _report_units(zones: Zones, notices: list[str]) -> None:
         )
     if (unknown := settled & ~zones.projected).any():
         notices.append(
-            f"{unknown.sum():,} units have buildings but no projection ({name_some(names[unknown])}). "
-            "Their households per building are predicted from the other units."
+            Note(
+                f"{unknown.sum():,} units have buildings but no projection ({name_some(names[unknown])}). "
+                "Their households per building are predicted from the other units."
+            )
         )

@@ -137,7 +137,7 @@ def _shapes(job: Job, frame: pd.DataFrame, own: Any, id_column: str | None, noti
 
 
 def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]:
-    distinct, renames = list(dict.fromkeys(known)), {}
+    distinct, renames = list(dict.fromkeys(known)), dict[str, str]()
     for ours, theirs in columns.items():
         if (name := find_column(ours, distinct)) is None:
             offer = name_some((name for name in distinct if not name.startswith("(")), 30)
@@ -173,7 +173,7 @@ def _likely_crs(fitted: Fitted, frame: pd.DataFrame, xy: Sequence[str], notices:
         return PLANAR
     fitted_frame = pd.DataFrame({"x": ours.x, "y": ours.y})
     if not look_like_degrees(fitted_frame, "x", "y") and look_like_degrees(frame, xy[0], xy[1]):
-        notices.append("The coordinates were taken as longitude and latitude. Otherwise use --crs.")
+        notices.append(Note("The coordinates were taken as longitude and latitude. Otherwise use --crs."))
         return LON_LAT
     return ours.crs
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, missing_column, name_some
+from ...errors import InputError, Note, missing_column, name_some
 from ...files.sources import about, named
 from ...files.tables import read_table
 from ...files.tables.headers import find_column
@@ -27,11 +27,11 @@ from ...spde.columns import numbers, refuse
 
 Array = np.ndarray
 _FAR = 1.5
-_EXACT = (
+_EXACT = Note(
     "The estimates are calibrated: every draw is scaled to the official totals, which are taken as exact. "
     "Intervals then show only the uncertainty of how each total is distributed."
 )
-_UNCERTAIN = (
+_UNCERTAIN = Note(
     "The estimates are calibrated: every draw is scaled to a draw of the official totals, so intervals "
     "include their stated uncertainty. The totals' errors are taken as independent. If they share an error, "
     "as projections often do, the intervals of larger areas are too narrow."
@@ -119,7 +119,7 @@ class Official:
             "official": scaling.official,
         }
         table = pd.DataFrame(columns | {"factor": factor})
-        notices = [_EXACT]
+        notices: list[str] = [_EXACT]
         if self.cv.any():
             table["official_sd"], notices = _at(self.cv * self.totals, names), [_UNCERTAIN]
         unscaled, stated = table[table["official"].isna()], self.totals.sum()

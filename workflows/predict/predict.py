@@ -23,7 +23,8 @@ def predict(request: PredictRequest) -> Prediction:
     Returns
     -------
     Prediction
-        The estimates, with their intervals, are in `units` and `totals`. `notices` holds the warnings.
+        The estimates, with their intervals, are in `units` and `totals`. `notices` holds the warnings
+        and notes.
 
     Examples
     --------

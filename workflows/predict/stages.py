@@ -116,8 +116,10 @@ def _idle_options(job: Job) -> list[str]:
     lost = [level for level in job.fitted.totals_by if level not in job.totals_by]
     if job.fitted.grid and lost and request.totals_by is None and request.polygons is None:
         notices.append(
-            f"Cells are not totalled by the fit's levels unless you ask. Add --totals-by {','.join(lost)}, "
-            "with the layers."
+            Note(
+                "Cells are not totalled by the fit's levels unless you ask. Add --totals-by "
+                f"{','.join(lost)}, with the layers."
+            )
         )
     return notices
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files import limits
 from ...files.footprints.read import read_tile, tile_parts
 from ...files.footprints.tags import AREA, REASONS, kinds, not_buildings
@@ -187,10 +187,12 @@ def _note_oddities(footprints: Footprints) -> None:
     split, flat = footprints.buildings["split"], footprints.buildings["roof_area"] == 0
     if split.any():
         footprints.notices.append(
-            f"Features of several separate parts were counted as {split.sum():,} buildings, one for each "
-            f"part: {footprints.rows(split)}."
+            Note(
+                f"Features of several separate parts were counted as {split.sum():,} buildings, one for each "
+                f"part: {footprints.rows(split)}."
+            )
         )
     if flat.any() and not flat.all():
         footprints.notices.append(
-            f"Points and open lines count as buildings but add no roof area: {footprints.rows(flat)}."
+            Note(f"Points and open lines count as buildings but add no roof area: {footprints.rows(flat)}.")
         )

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.tables.headers import find_column
 from ...labels import label_keys
 
@@ -30,7 +30,7 @@ def one_row_per_unit(units: gpd.GeoDataFrame, id: str, notices: list[str]) -> gp
             )
         units.loc[parts.index[0], "geometry"] = parts.geometry.union_all()
     notices.append(
-        f"Features that share a code were merged into one unit: {name_some(repeated[id].unique())}."
+        Note(f"Features that share a code were merged into one unit: {name_some(repeated[id].unique())}.")
     )
     return units[~units[id].duplicated()]
 
@@ -99,8 +99,10 @@ def mismatches(
         )
     if len(unsurveyed):
         notices.append(
-            f"{len(unsurveyed):,} of {len(units):,} units have no survey row, so count as not surveyed: "
-            f"{name_some(unsurveyed)}. See unmatched.csv."
+            Note(
+                f"{len(unsurveyed):,} of {len(units):,} units have no survey row, so count as not surveyed: "
+                f"{name_some(unsurveyed)}. See unmatched.csv."
+            )
         )
     sides = {"survey": lost, "boundaries": unsurveyed}
     listed = [(side, row, code) for side, codes in sides.items() for row, code in codes.items()]
@@ -121,5 +123,7 @@ def add_columns(units: pd.DataFrame, new: pd.DataFrame, notices: list[str]) -> p
         while find_column(spare, [*units.columns, *new.columns]):
             spare += "_again"
         units = units.rename(columns={old: spare})
-        notices.append(f"The result has a new column {name!r}, so the earlier {old!r} is now {spare!r}.")
+        notices.append(
+            Note(f"The result has a new column {name!r}, so the earlier {old!r} is now {spare!r}.")
+        )
     return pd.concat([units, new], axis=1)

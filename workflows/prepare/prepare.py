@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...errors import Note
 from ...files import limits
 from ...files.footprints.tiles import list_tiles
 from ...files.geo.rasters import Grid, RasterStack, open_stack
@@ -95,8 +96,10 @@ def _write(folder: Path, result: Prepared, grid: Grid | None, template: RasterSt
         if layer.shape[1] > limits.GEOPACKAGE_COLUMNS:
             layer = layer[[layer.columns[0], "geometry"]]
             result.notices.append(
-                f"A GeoPackage holds at most {limits.GEOPACKAGE_COLUMNS:,} columns, so units.gpkg has only "
-                "the codes and the shapes. units.csv has every column."
+                Note(
+                    f"A GeoPackage holds at most {limits.GEOPACKAGE_COLUMNS:,} columns, so units.gpkg has "
+                    "only the codes and the shapes. units.csv has every column."
+                )
             )
         with separately("units.gpkg"):
             write_table(layer, folder / "units.gpkg")

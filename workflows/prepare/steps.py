@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...errors import InputError, name_some
+from ...errors import InputError, Note, name_some
 from ...files.geo.rasters import Grid, RasterStack, open_stack
 from ...files.geo.zones import Overlaps, read_zones
 from ...files.sources import named
@@ -143,11 +143,11 @@ class Preparation:
         if self.shapes is None or not len(bare):
             return
         beyond = bare[beyond_points(self.shapes.iloc[bare], lon, lat)]
-        text = (
+        text: str = Note(
             f"{len(bare):,} of {len(self.units):,} units hold no footprint, so 'buildings' is 0: "
             f"{name_some(self.codes.iloc[bare])}."
         )
-        if len(beyond):
+        if len(beyond):  # The longer text is no longer a Note, and so warns.
             text += (
                 f" Of these, {name_some(self.codes.iloc[beyond])} lie beyond all the footprints. Check that "
                 "no tile is missing, for then they are not empty but were not seen."

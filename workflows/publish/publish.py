@@ -57,7 +57,7 @@ def publish(request: PublishRequest) -> Release:
     Returns
     -------
     Release
-        The published tables are in `totals` and `age_sex`. `check` and `notices` hold the warnings.
+        The published tables are in `totals` and `age_sex`. `check` and `notices` hold the warnings and notes.
 
     Examples
     --------

@@ -75,11 +75,12 @@ def release_tables(
         tables.append(_table(level, at + 1 if at < nested else None, result, *sums))
         if (withheld := suppression.withheld[at]).any():
             leftovers = {OUTSIDE, UNNAMED}.intersection(np.array(level.names)[withheld])
-            notices.append(
+            said = Note(
                 f"{withheld.sum():,} of the {len(withheld):,} totals by {level.name} are withheld "
                 f"({name_some(np.array(level.names)[withheld])}): those under {fewest:,} people, and others "
-                "from which they could be worked out." + _LEFTOVERS * bool(leftovers)
+                "from which they could be worked out."
             )
+            notices.append(said + _LEFTOVERS if leftovers else said)
     return ReleaseTables(tables, figures, shares_by)
 
 

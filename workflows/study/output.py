@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...errors import Note
 from ...files.output import write_bytes, write_run_record, write_table, write_text
 from ...reports.study.report import study_page
 from ...simulation.study import store
@@ -121,7 +122,7 @@ def _other_code(records: list[FitRecord]) -> list[str]:
 def _warned(metrics: pd.DataFrame) -> list[str]:
     counts = (metrics["warnings"] != "").groupby(metrics["method"], sort=False).agg(["sum", "size"])
     return [
-        f"{method} gave warnings in {warned:,} of {size:,} fits: see the warnings column of the metrics."
+        Note(f"{warned:,} of the {size:,} fits of {method} did not pass every check, as the metrics record.")
         for method, warned, size in counts.itertuples()
         if warned
     ]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, Note
 from ...options.design import POPULATION, Fitting
 from ...options.option import changed
 from ...options.reading import ReadOptions
@@ -82,7 +82,7 @@ def _read(request: StudyRequest) -> Source:
     how = "a random part of" if size < len(sites.points) else "jittered copies added to"
     return Source(
         resize(sites.points, size),
-        [*sites.notices, f"The {size:,} units come from {how} the {len(sites.points):,} sites."],
+        [*sites.notices, Note(f"The {size:,} units come from {how} the {len(sites.points):,} sites.")],
     )
 
 
@@ -151,7 +151,10 @@ def _notices(experiment: Experiment, plan: StudyPlan) -> list[str]:
             notices.append(f"{flag} gives the population, so the design's {', '.join(unused)} had no effect.")
         if plan.replicates > 1 and not experiment.columns:
             notices.append(
-                "With --units every replicate has the same people; only what is surveyed and hidden varies."
+                Note(
+                    "With --units every replicate has the same people; only what is surveyed and hidden "
+                    "varies."
+                )
             )
     if experiment.columns:
         return notices

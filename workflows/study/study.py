@@ -1,5 +1,6 @@
 """Run the simulation study."""
 
+from ...errors import Note
 from ...options.calls import takes
 from ...options.study import StudyRequest
 from ...simulation.study import store
@@ -46,7 +47,7 @@ def study(request: StudyRequest) -> StudyResult:
         figures = "none"
         if not any(part.batches() for part in parts):
             batches = sum(len(study.manifest.plan.batches()) for study in studies)
-            notices.append(f"Shard {shard} is empty: the study has {batches} batches.")
+            notices.append(Note(f"Shard {shard} is empty: the study has {batches} batches."))
         for part in parts:
             if part.folder is not None:  # Other shards may have saved fits here meanwhile.
                 part.study.records.update(store.read_records(part.folder, part.study.manifest))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.tables import about
 from ...labels import label_key, label_keys
 from ...options.kinds import listed
@@ -75,7 +75,9 @@ def read_frame(request: RoofsRequest, notes: Notes) -> tuple[dict[str, float], d
         if share and "all" in known:
             known["residential"] = share * known["all"]
             if request.scale == "residential":
-                notes.add("The residential share is taken as exact: the interval leaves out any error in it.")
+                notes.add(
+                    Note("The residential share is taken as exact: the interval leaves out any error in it.")
+                )
     return counts, totals
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...files.field.gpx import read_gpx
 from ...files.field.kml import read_kml
 from ...files.field.odk import read_sheet
@@ -111,7 +111,7 @@ def _reconcile(
         else:
             area = _enclose(outline.swapped(), files.max_gap)[0]
         notes.add(
-            f"Longitude and latitude were swapped in the {'roofs' if outline.sure else 'area'}; mended."
+            Note(f"Longitude and latitude were swapped in the {'roofs' if outline.sure else 'area'}; mended.")
         )
     assert roofs.places is not None
     outside = area.metres_outside(roofs.places) > 0
@@ -198,7 +198,7 @@ def _in_degrees(table: Table, geometry: gpd.GeoSeries | None, crs: Any, notices:
         reach = np.abs(geometry.total_bounds).reshape(2, 2).max(axis=0)
         swapped = is_lon_lat(geometry.crs) and reach[0] <= 90 < reach[1] <= 180
         if swapped:
-            notices.append("Latitudes beyond 90 show that longitude and latitude were swapped; mended.")
+            notices.append(Note("Latitudes beyond 90 show that longitude and latitude were swapped; mended."))
             geometry = geometry.transform(np.fliplr)
         frame = gpd.GeoDataFrame(geometry=geometry)
     layer = read_vector(frame, others="drop" if geometry is not None else "text", crs=crs)
@@ -225,7 +225,7 @@ def _enclose(features: Features, max_gap: float | None) -> tuple[Area, list[str]
             "It holds only points, and joined in order they do not go round an area. Draw a polygon."
         )
     area, notices = area_from_tracks([corners], max_gap)
-    return area, [f"The area's {len(points):,} points were joined in order as its corners.", *notices]
+    return area, [Note(f"The area's {len(points):,} points were joined in order as its corners."), *notices]
 
 
 def _as_roofs(features: Features, notes: Notes) -> Roofs:
@@ -234,7 +234,7 @@ def _as_roofs(features: Features, notes: Notes) -> Roofs:
         raise InputError("It holds no roofs. Give a point or a polygon for each.")
     if shapes is None:
         notes.add(
-            f"The list of roofs has no shapes; each of its {len(frame):,} rows was counted as one roof."
+            Note(f"The list of roofs has no shapes; each of its {len(frame):,} rows was counted as one roof.")
         )
         return Roofs(frame, None, None)
     if (shapeless := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():

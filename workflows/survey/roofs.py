@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...files.output import check_output
 from ...files.tables import about
 from ...models.surveys.fits import fit_roofs, total_if_occupied
@@ -89,9 +89,11 @@ def _check_response(houses: Houses, estimate: float, notes: Notes) -> None:
     if missing.any() and estimate > 0:
         higher = total_if_occupied(estimate, people, int(missing.sum()))
         notes.add(
-            f"There is no count for {name_rows(missing.index[missing])}; left out, not taken as empty."
-            + f" Were they all lived in like the other homes, the estimate would be {higher:,.0f}."
-            * bool((people == 0).any())
+            Note(
+                f"There is no count for {name_rows(missing.index[missing])}; left out, not taken as empty."
+                + f" Were they all lived in like the other homes, the estimate would be {higher:,.0f}."
+                * bool((people == 0).any())
+            )
         )
     share = missing.sum() / (missing.sum() + len(people))
     notes.check(

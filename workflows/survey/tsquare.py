@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...files.field.odk import Sheet, read_sheet
 from ...files.output import check_output
 from ...files.tables import about
@@ -108,13 +108,15 @@ def _read_pairs(sheet: Sheet, request: TSquareRequest, notes: Notes) -> list[Hou
     ]
     used = (houses[0].outcome != UNUSED) | (houses[1].outcome != UNUSED)
     if not used.all():
-        notes.add(f"Unused points were passed over: {name_rows(used.index[~used])}.")
+        notes.add(Note(f"Unused points were passed over: {name_rows(used.index[~used])}."))
     sheet.frame = sheet.frame[used]
     require_answers(EVERYONE, len(sheet.frame))
     missing = pd.concat([house.outcome[used] == MISSING for house in houses], axis=1)
     if missing.any(axis=None):
         rows = name_rows(missing.index[missing.any(axis=1)])
-        notes.add(f"A house has no count in {rows}. Its distance was used, and it was not taken as empty.")
+        notes.add(
+            Note(f"A house has no count in {rows}. Its distance was used, and it was not taken as empty.")
+        )
     share = missing.to_numpy().mean()
     notes.check(
         "good_response",
@@ -131,7 +133,7 @@ def _taped(sheet: Sheet, names: Sequence[str], notes: Notes) -> pd.DataFrame:
         raise InputError(
             f"A distance is blank or negative in {name_rows(rows.index[wrong])}. Give it in metres."
         )
-    notes.add("Distances were given without coordinates, so the T rule could not be checked.")
+    notes.add(Note("Distances were given without coordinates, so the T rule could not be checked."))
     return rows
 
 

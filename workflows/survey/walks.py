@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows
+from ...errors import InputError, Note, name_rows
 from ...files.field.odk import LAT_LON, LON_LAT, CoordinatePairs, Sheet
 from ...files.geo.vectors import parse_crs
 from ...models.coordinates import transform
@@ -30,7 +30,7 @@ def read_walks(sheet: Sheet, area: Area, request: TSquareRequest, notes: Notes) 
         places.append(located)
         read.setdefault(order, []).append(written.label)
     notes.add(
-        *(f"Coordinates in {', '.join(labels)} were read as {order}." for order, labels in read.items())
+        *(Note(f"Coordinates in {', '.join(labels)} were read as {order}.") for order, labels in read.items())
     )
     point, first, second = places
     walks["first_distance"] = metres_between(point, first, request.earth)
@@ -89,7 +89,7 @@ def _locate(
     swapped = near[other] & ~near[order]
     if swapped.any():
         notes.add(
-            f"Column {written.label} has its two numbers swapped in {name_rows(rows[swapped])}; mended."
+            Note(f"Column {written.label} has its two numbers swapped in {name_rows(rows[swapped])}; mended.")
         )
     return np.where(
         swapped[:, None], readings[other], readings[order]

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from ....errors import InputError, name_some
+from ....errors import InputError, Note, name_some
 from ....labels import label_key
 
 _KINDS_OF_PLACE = {"region", "province", "district", "state", "county", "department"}
@@ -76,7 +76,7 @@ class Renamer:
 
     def notices(self) -> list[str]:
         return [
-            f"The name {old!r} was read as {new!r}, as asked."
+            Note(f"The name {old!r} was read as {new!r}, as asked.")
             if key in self._used
             else f"No file has the name {old!r}, so it was not renamed."
             for key, (old, new) in self._pairs.items()

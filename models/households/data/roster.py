@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ....errors import InputError, name_rows, name_some
+from ....errors import InputError, Note, name_rows, name_some
 from ....labels import label_codes, natural_order
 from .codes import UNKNOWN, age_bands, sex_codes
 from .groups import Groups
@@ -202,7 +202,9 @@ def _weights(persons: pd.DataFrame, column: str | None) -> tuple[np.ndarray, lis
     if not weight.any():
         raise InputError(f"Every weight in column {column!r} is zero. Name another column with --weight.")
     zero = persons.index[weight == 0]
-    notice = f"{len(zero):,} persons have a weight of zero ({name_rows(zero)}), so add nothing to the shares."
+    notice = Note(
+        f"{len(zero):,} persons have a weight of zero ({name_rows(zero)}), so add nothing to the shares."
+    )
     return weight / weight.mean(), [notice] if len(zero) else []
 
 
