@@ -27,7 +27,7 @@ class WriteError(OSError):
 @contextmanager
 def explained(target: FilePath, *failures: type[Exception]) -> Iterator[None]:
     """Name the file, the cause and the mend. `failures` are the classes with which a library says OSError."""
-    caught = (OSError, *failures)
+    caught: tuple[type[Exception], ...] = (OSError, *failures)
     try:
         yield
     except (WriteError, BrokenPipeError):

@@ -21,10 +21,7 @@ def _share(value: Any) -> float:
 
 def _by_label(pairs: list[tuple[Any, Any]]) -> dict[str, float]:
     shares = {str(label).strip(): _share(share) for label, share in pairs}
-    folded = {label.casefold(): share for label, share in shares.items()}
     if not shares or len(shares) < len(pairs) or "" in shares:
-        raise ValueError
-    if any(folded[label.casefold()] != share for label, share in shares.items()):
         raise ValueError
     return shares
 

@@ -96,7 +96,6 @@ def test_lists_add_up_and_one_value_may_be_repeated(command, line, expected):
         ("survey roofs", "--subgroup young=a --subgroup young=b"),
         ("study", "--sweep size=100 --sweep size=200"),
         ("study", "--max-edge 1 --max-edge 2"),
-        ("fit", "--undercount urban=0.1,Urban=0.2"),
     ],
 )
 def test_a_name_with_two_values_and_a_pair_in_two_parts_are_refused(command, line):

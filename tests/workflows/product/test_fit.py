@@ -1,4 +1,5 @@
 import json
+from itertools import chain
 
 import geopandas as gpd
 import numpy as np
@@ -104,7 +105,8 @@ def changed(column, value, row=3):
 )
 def test_bad_input_names_the_fault_and_leaves_nothing(land, command, tmp_path, spoil, flags, phrases):
     spoil(land.frame).to_csv(tmp_path / "bad.csv", index=False)
-    done = command("fit", tmp_path / "bad.csv", *land.flags, *flags, "--out", tmp_path / "out")
+    given = dict(zip([*land.flags[::2], *flags[::2]], [*land.flags[1::2], *flags[1::2]], strict=True))
+    done = command("fit", tmp_path / "bad.csv", *chain(*given.items()), "--out", tmp_path / "out")
     assert done.status == 2 and not (tmp_path / "out").exists()
     assert [phrase for phrase in ["bad.csv", *phrases] if phrase not in done.err] == []
 
