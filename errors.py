@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, Self
 
 
 class InputError(ValueError):
@@ -15,6 +15,9 @@ class ConvergenceError(RuntimeError):
 
 class Note(str):
     """A notice of a routine step, which calls for no action. Every other notice is a warning."""
+
+    def __new__(cls, text: str) -> Self:  # `str` has no signature for editors and the reference to show.
+        return super().__new__(cls, text)
 
 
 def name_some(items: Iterable[object], most: int = 5) -> str:

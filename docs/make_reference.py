@@ -66,7 +66,7 @@ def commands() -> Iterator[str]:
 
 
 def signature(name: str, item: Any) -> str:
-    if inspect.isclass(item) and issubclass(item, Exception | str):
+    if inspect.isclass(item) and issubclass(item, Exception):
         return f"{name}({item.__bases__[0].__name__})"
     bare = [
         p.replace(annotation=p.empty)
