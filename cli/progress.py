@@ -1,12 +1,14 @@
-"""Warnings and progress on standard error: a spinner and a bar on a terminal, plain lines in a log."""
+"""Notices and progress on standard error: a spinner and a bar on a terminal, plain lines in a log."""
 
 import re
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from ..errors import Note
 from ..spde.compiling import watch_compilation
 
 _SECONDS_BETWEEN_COUNTS = 5.0
@@ -19,8 +21,9 @@ def printable(text: str) -> str:
 
 
 def print_notices(notices: Iterable[str]) -> None:
-    for notice in dict.fromkeys(notices):
-        _say(f"Warning: {notice}")
+    """The warnings come last, where they are seen."""
+    for notice in sorted(dict.fromkeys(notices), key=lambda notice: not isinstance(notice, Note)):
+        _say(f"{'Note' if isinstance(notice, Note) else 'Warning'}: {notice}")
 
 
 @contextmanager
@@ -29,6 +32,8 @@ def progress_display() -> Iterator[Callable[[str], None]]:
     with ExitStack() as stack:
         show, say = stack.enter_context(_spinner()) if sys.stderr.isatty() else (_Lines().show, _say)
         stack.enter_context(watch_compilation(say))
+        stack.callback(setattr, warnings, "showwarning", warnings.showwarning)
+        warnings.showwarning = lambda message, *place: say(f"Warning: {message}")
         yield show
 
 

@@ -8,12 +8,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...files.geo.vectors import Layer
 from ...files.geo.zones import read_zones
 from ...files.sources import named
 from ...files.tables import Table, about, read_table
-from ...labels import label_codes, label_key
+from ...labels import by_key, label_codes, label_key
 from ...models.households.data.groups import choose_groups
 from ...models.households.data.names import Renamer
 from ...models.households.data.roster import Columns, Roster, build_roster
@@ -46,6 +46,7 @@ class Reader:
     """Reads each input, and gathers the notices and checksums."""
 
     def __init__(self, request: HouseholdsRequest) -> None:
+        by_key(request.rename or {}, "--rename", label_key)
         self._request, self.rename = request, Renamer(request.rename)
         self.notices: list[str] = []
         self.checksums: dict[str, str] = {}
@@ -165,6 +166,8 @@ def _checked_projections(frame: pd.DataFrame, column: str, notices: list[str]) -
         )
     total = frame["name"].map(label_key).isin(["total", "grand total", "all", "national", "country"])
     if total.any() and not total.all():
-        notices.append(f"The projections' {name_rows(frame.index[total])} is their total, and was not used.")
+        notices.append(
+            Note(f"The projections' {name_rows(frame.index[total])} is their total, and was not used.")
+        )
         frame = frame[~total]
     return frame.set_index("name")["people"]
