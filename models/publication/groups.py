@@ -1,18 +1,14 @@
 """Groups of people, such as age bands by sex, and the names that OCHA and WorldPop give them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from ...errors import InputError, name_some
+from .headings import Heading
 
-_SEX = r"(?P<sex>f|females?|women|m|males?|men)"
-_AGES = r"(?P<start>\d{1,3})(?:(?:[\s_\u2013-]+|\s*to\s*)(?P<end>\d{1,3})|[\s_]*(?P<open>\+|plus))?"
-_BANDS = [re.compile(form, re.I | re.A) for form in (rf"{_SEX}[\s_.-]*{_AGES}", rf"{_AGES}[\s_.-]*{_SEX}")]
-_TOTAL = re.compile(r"[fmt]_tl|t_\d.*|total|all", re.I)
 _OLD = 99
 # WorldPop's further rasters: the sexes, the first age, and the first age beyond.
 _SUMMARIES = {
@@ -25,7 +21,7 @@ _SUMMARIES = {
 
 @dataclass(frozen=True)
 class PeopleGroup:
-    """`sex` is f or m for an age band, and empty for any other group. An open band has no `end`."""
+    """`sex` is f or m for a sex's age band, and empty for any other group. An open band has no `end`."""
 
     name: str
     sex: str = ""
@@ -38,53 +34,47 @@ class PeopleGroup:
         return f"{self.start}{last}"
 
 
-def is_band(name: str) -> bool:
-    return any(form.fullmatch(name) for form in _BANDS)
+def age_bands(bands: Mapping[str, Heading]) -> dict[str, PeopleGroup]:
+    """By their headings, in order. They must hold every age once, and bands by sex are named as OCHA does.
 
-
-def is_total(name: str) -> bool:
-    return bool(_TOTAL.fullmatch(name))
-
-
-def recognise_groups(names: Sequence[str]) -> tuple[list[PeopleGroup], list[int]]:
-    """The groups, and each one's place in `names`. Totals are left out.
-
-    Age bands by sex are put in order and named as OCHA does. They must hold everybody once.
+    A band that spans narrower ones, such as F_15_49, is a subtotal and is left out.
     """
-    kept = [at for at, name in enumerate(names) if not is_total(name)]
-    found = {at: _BANDS[0].fullmatch(names[at]) or _BANDS[1].fullmatch(names[at]) for at in kept}
-    if not any(found.values()):
-        return [PeopleGroup(names[at]) for at in kept], kept
-    bands = {at: match for at, match in found.items() if match}
-    if others := [names[at] for at in kept if at not in bands]:
-        raise InputError(
-            f"{name_some(map(repr, others))} cannot be read as a sex and an age band, as the other groups "
-            "can. Remove it, or write it like f_0_4 or m_80_plus."
-        )
-    groups, places = [], []
-    for sex in "fm":
-        own = [at for at, match in bands.items() if (match["sex"][0].lower() == "m") == (sex == "m")]
-        own.sort(key=lambda at: int(bands[at]["start"]))
-        starts = [int(bands[at]["start"]) for at in own]
-        ends: list[int | None] = [*(following - 1 for _, following in pairwise(starts)), None]
+    groups = {}
+    for sex in "fm" if any(band.sex for band in bands.values()) else [""]:
+        spans = {name: (band.start or 0, band.end) for name, band in bands.items() if band.sex == sex}
+        own = sorted(_narrowest(spans), key=lambda name: spans[name][0])
+        starts = [spans[name][0] for name in own]
+        ends: list[int | None] = [*(following - 1 for following in starts[1:]), None]
         wrong = [
-            names[at]
-            for at, start, end in zip(own, starts, ends, strict=False)
-            if end is not None and (end < start or bands[at]["open"] or int(bands[at]["end"] or end) != end)
+            name
+            for name, start, end in zip(own, starts, ends, strict=False)
+            if end is not None and (end < start or spans[name][1] not in (None, end))
         ]
         # A last band with an end leaves out the oldest, unless that end is beyond nearly all of them.
-        wrong += [names[at] for at in own[-1:] if int(bands[at]["end"] or _OLD) < _OLD]
+        wrong += [name for name in own[-1:] if (spans[name][1] or _OLD) < _OLD]
         if starts[:1] != [0] or wrong:
+            whose = {"f": " of females", "m": " of males", "": ""}[sex]
             raise InputError(
-                f"The age bands of {'females' if sex == 'f' else 'males'} do not hold every age once"
+                f"The age bands{whose} do not hold every age once"
                 f"{f' (see {name_some(wrong)})' * bool(wrong)}. They must start at 0, and neither overlap "
                 "nor leave a gap, and the last must be open, like 80+."
             )
-        for start, end in zip(starts, ends, strict=True):
+        for name, start, end in zip(own, starts, ends, strict=True):
             last = "Plus" if end is None else f"_{end:02d}"
-            groups.append(PeopleGroup(f"{sex.upper()}_{start:02d}{last}", sex, start, end))
-        places += own
-    return groups, places
+            groups[name] = PeopleGroup(f"{sex.upper()}_{start:02d}{last}" if sex else name, sex, start, end)
+    return groups
+
+
+def _narrowest(spans: Mapping[str, tuple[int, float | None]]) -> list[str]:
+    """The names of the spans that have no other inside them."""
+    known = {name: (start, start if end is None else end) for name, (start, end) in spans.items()}
+    return [
+        name
+        for name, (start, end) in known.items()
+        if not any(
+            start <= low and high <= end and (low, high) != (start, end) for low, high in known.values()
+        )
+    ]
 
 
 def raster_layers(groups: Sequence[PeopleGroup]) -> dict[str, np.ndarray]:
