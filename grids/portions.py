@@ -10,6 +10,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from ..files.geo.rasters import Grid, Window, ZoneRasteriser
+from ..files.geo.vectors import reproject
 from ..models.draws.summaries import ratio
 from .places import Places, local_plane
 
@@ -100,5 +101,7 @@ def _ground(places: Places, units: Array, reach: float | None) -> Any:
     radii = np.minimum(halves[units], min(3 * np.median(halves), reach or np.inf))
     discs = gpd.GeoSeries(shapely.buffer(shapely.points(points[units]), radii), units, plane)
     return (
-        discs if places.shapes is None else places.shapes.iloc[units].fillna(discs.to_crs(places.shapes.crs))
+        discs
+        if places.shapes is None
+        else places.shapes.iloc[units].fillna(reproject(discs, places.shapes.crs))
     )

@@ -15,6 +15,7 @@ from ...spde.columns import numbers
 from ...spde.mesh import Mesh
 from ..sources import about, existing_path, refusing, source_name
 from ..tables import read_table
+from .longitudes import is_lon_lat, unwrapped
 
 _PARTS = ("vertices", "triangles")
 _HEADINGS = [("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("a", "b", "c")]
@@ -29,8 +30,8 @@ class MeshFile(NamedTuple):
     crs: Any = None  # None if the file states none
 
 
-def read_mesh(source: Any, notices: list[str]) -> MeshFile:
-    """`source` may also be a `Mesh` or a GeoDataFrame."""
+def read_mesh(source: Any, notices: list[str], degrees: bool = False) -> MeshFile:
+    """`source` may also be a `Mesh` or a GeoDataFrame. `degrees` is for a file that states no CRS."""
     if isinstance(source, Mesh):
         return MeshFile(source)
     with about(source):
@@ -44,7 +45,7 @@ def read_mesh(source: Any, notices: list[str]) -> MeshFile:
         if triangles.size and vertices.ndim and (triangles.min(), triangles.max()) == (1, len(vertices)):
             notices.append(f"{source_name(source)}: The vertices were taken as counted from 1, as in R.")
             triangles = triangles - 1
-        return MeshFile(Mesh(vertices, triangles))
+        return MeshFile(Mesh(unwrapped(vertices) if degrees else vertices, triangles))
 
 
 def _arrays(path: Path) -> list[Any] | None:
@@ -84,6 +85,7 @@ def _of_polygons(source: Any) -> MeshFile:
         where = name_rows(shapes.index[np.unique(rows[wrong])] if wrong.any() else shapes.index)
         raise InputError(f"The shape in {where} is not a triangle. {_FORMS}")
     corners = shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3].reshape(-1, 2)
+    corners = unwrapped(corners) if is_lon_lat(shapes.crs) else corners
     index, vertices = pd.factorize(corners[:, 0] + 1j * corners[:, 1])
     on_earth = shapes.crs is not None and (shapes.crs.is_geographic or shapes.crs.is_projected)
     mesh = Mesh(np.column_stack([vertices.real, vertices.imag]), index.reshape(-1, 3))

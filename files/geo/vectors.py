@@ -16,9 +16,10 @@ from ..sources import about, named
 from ..tables import Table, read_table
 from ..tables.headers import SHAPE_COLUMNS
 from ..tables.written_shapes import from_text, points_of
-from .longitudes import is_lon_lat, join_across_meridian
+from .longitudes import cut_at_meridian, is_lon_lat, join_across_meridian
 
 _MOST_CORNERS = 200_000
+_TORN_METRES = 1e7  # A shape this wide has been stretched from one end of a map to the other.
 
 
 @dataclass
@@ -56,13 +57,17 @@ def read_vector(
 
     `crs` is that of a file that states none. With `polygons`, every feature must have an area.
     """
-    table = read_table(source, **how)
+    table = placed = read_table(source, **how)
+    if table.geometry is None and how.get("others", "infer") != "infer":
+        how["others"] = "infer"  # The shapes are in the other columns.
+        placed = read_table(source, **how)
     notices: list[str] = []
     with about(source):
-        shapes, mended = _made_valid(_with_crs(_shapes(table), crs, notices))
+        shapes, mended = _made_valid(_with_crs(_shapes(placed), crs, notices))
         if polygons:
             _require_polygons(shapes)
-    frame = gpd.GeoDataFrame(table.frame.drop(columns="geometry", errors="ignore"), geometry=shapes)
+    kept = [name for name in table.frame if name in placed.frame and name != "geometry"]
+    frame = gpd.GeoDataFrame(table.frame[kept], geometry=shapes)
     return Layer(frame, table.notices + named(source, notices + _mended_notice(mended)), table.checksum)
 
 
@@ -126,14 +131,17 @@ def _mended_notice(rows: list[Any]) -> list[str]:
 
 
 def reproject(features: Any, crs: Any) -> Any:
-    """A GeoSeries or GeoDataFrame in another CRS. Shapes across the 180th meridian stay in one piece."""
+    """A GeoSeries or GeoDataFrame in another CRS. Shapes across the 180th meridian stay in one piece.
+
+    On a map of the world that ends there, such as Mercator's or Mollweide's, they have a part at each end.
+    """
     target = parse_crs(crs)
     if features.crs is None:
         raise InputError("The features have no coordinate system, so they cannot be reprojected. Use --crs.")
     if features.crs.equals(target, ignore_axis_order=True):
         return features.set_crs(target, allow_override=True)
     try:
-        values = features.geometry.to_crs(target).to_numpy()
+        values = features.geometry.to_crs(target).to_numpy().copy()
     except pyproj.exceptions.ProjError:
         raise InputError(f"There is no way from {features.crs.name} to {target.name}.") from None
     lost = np.isinf(shapely.bounds(values)).any(axis=1)
@@ -144,6 +152,11 @@ def reproject(features: Any, crs: Any) -> Any:
         )
     if is_lon_lat(target):
         values = join_across_meridian(values)
+    elif (torn := np.flatnonzero(np.ptp(shapely.bounds(values)[:, ::2], axis=1) > _TORN_METRES)).size:
+        halves = cut_at_meridian(reproject(features.geometry.iloc[torn], 4326).to_numpy())
+        values[torn] = (
+            with_short_edges(gpd.GeoSeries(halves, crs=4326)).to_crs(target).make_valid().to_numpy()
+        )
     moved = gpd.GeoSeries(values, index=features.index, crs=target, name=features.geometry.name)
     return features.set_geometry(moved) if isinstance(features, gpd.GeoDataFrame) else moved
 
@@ -186,7 +199,12 @@ def _with_crs(shapes: gpd.GeoSeries, crs: Any, notices: list[str]) -> gpd.GeoSer
 
 
 def _require_polygons(shapes: gpd.GeoSeries) -> None:
-    flat = ~(shapely.area(shapes.to_numpy()) > 0)
+    flat, kinds = ~(shapely.area(shapes.to_numpy()) > 0), shapely.get_dimensions(shapes.to_numpy())
+    if kinds.max() in (0, 1):
+        raise InputError(
+            f"Polygons are needed, but it holds {('points', 'lines')[kinds.max()]}, which have no area. Make "
+            "polygons of them in a GIS, such as a buffer or a catchment round each."
+        )
     if flat.any():
         raise InputError(
             f"Polygons are needed, but the shape has no area in {name_rows(shapes.index[flat])}. "

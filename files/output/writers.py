@@ -105,7 +105,11 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str) -> None:
                 name += "_"
             options[option] = name
     elif getattr(frame, "crs", None) is not None:
-        frame = frame.to_crs(4326)
+        from ..geo.longitudes import cut_at_meridian
+        from ..geo.vectors import reproject
+
+        # GeoJSON's standard has a shape cut in two where it crosses the 180th meridian.
+        frame = frame.set_geometry(cut_at_meridian(reproject(frame.geometry, 4326).to_numpy()), crs=4326)
     # GDAL does not report every failed write, so it writes to memory and Python writes the file.
     packed = io.BytesIO()
     with warnings.catch_warnings():

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
+import shapely.affinity
 
 from ...errors import InputError, name_rows
 from ...spde.mesh import Mesh, build_mesh
@@ -92,8 +93,10 @@ def _projected(barrier: shapely.Geometry, projection: Projection, points: Array)
         (lon, lat), reach = projection.centre, 2.5 * np.abs(points).max() / 111 + 0.01
         south, north = max(lat - reach, -89.9), min(lat + reach, 89.9)
         wide = min(reach / np.cos(np.radians(max(-south, north))), 120)
-        boxes = [shapely.box(at - wide, south, at + wide, north) for at in (lon - 360, lon, lon + 360)]
-        parts = shapely.get_parts(shapely.intersection(barrier, boxes))
+        turns = [shapely.affinity.translate(barrier, turn) for turn in (-360, 0, 360)]
+        near = shapely.intersection(turns, shapely.box(lon - wide, south, lon + wide, north))
+        # Halves that were cut at the 180th meridian are joined, and lose the corners that the cut made.
+        parts = shapely.get_parts(shapely.union_all(near).simplify(1e-9).normalize())
         parts = shapely.segmentize(parts[shapely.area(parts) > 0], reach / 200)
 
         def onto_plane(corners: Array) -> Array:

@@ -73,9 +73,11 @@ def _hidden(contents: Contents) -> Captioned:
 
 
 def _polygons(contents: Contents) -> Captioned:
+    from ...files.geo.vectors import reproject
+
     level = max(contents.result.outlines, key=lambda name: contents.result.outlines[name][1].max())
     outlines, codes = contents.result.outlines[level]
-    shapes = outlines.to_crs(4326).to_numpy()
+    shapes = reproject(outlines, 4326).to_numpy()
     x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
     means = contents.levels[level]["mean"].to_numpy()[codes]
     return _map(Ground(x, y, True, shapes), means, ColourScale("People", log=True)), f"People by {level}."

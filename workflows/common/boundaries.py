@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from ...errors import InputError, name_rows, name_some
+from ...files.geo.longitudes import in_one_piece, side_by_side
 from ...files.sources import about, named
 from ...labels import label_codes, label_keys
 from ...options.types import TableSource
@@ -47,7 +48,7 @@ def read_shapes(
 def _nested(shapes: Any, times: pd.Series | None) -> list[str]:
     """Copies of a unit, and districts in one layer with their province, would be counted twice."""
     polygons = shapes[shapely.area(shapes.to_numpy()) > 0]
-    values = polygons.to_numpy()
+    values = side_by_side(polygons).to_numpy()
     outer, inner = shapely.STRtree(shapely.point_on_surface(values)).query(values, "contains")
     repeated = (outer != inner) & (shapely.area(values[inner]) <= shapely.area(values[outer]))
     if times is not None:
@@ -67,7 +68,7 @@ def _joined(source: TableSource, column: str, ids: pd.Series, crs: str | None, n
 
     from ...files.geo.zones import read_zones
 
-    layer = read_zones(source, text=[column], others="drop", polygons=False, crs=crs)
+    layer = read_zones(source, text=[column], others="drop", polygons=False, crs=crs, known=list(ids))
     notices += layer.notices
     theirs, ours = layer.frame[column].to_numpy(dtype=object), ids.to_numpy(dtype=object)
     if not pd.Index(
@@ -86,7 +87,7 @@ def _joined(source: TableSource, column: str, ids: pd.Series, crs: str | None, n
     shapes = shapes[~spare]
     if shapes.index.has_duplicates:
         found.append("Features that share a code were joined into one polygon.")
-        shapes = gpd.GeoDataFrame(geometry=shapes).dissolve(level=0).geometry
+        shapes = in_one_piece(gpd.GeoDataFrame(geometry=shapes).dissolve(level=0).geometry)
     if spare.any():
         found.append(
             f"{spare.sum():,} of the polygons match no unit: {name_some(layer.frame[column][spare])}."

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from ...errors import InputError, name_rows, name_some
+from ...files.geo.longitudes import side_by_side, unwrapped
 from ...files.geo.meshes import read_mesh
 from ...files.sources import about
 from ...files.tables import read_table
@@ -36,14 +37,15 @@ def read_geography(
 
 
 def _mesh(source: Any, target: str | None, notices: list[str]) -> Mesh:
-    mesh, crs = read_mesh(source, notices)
+    import pyproj
+
+    degrees = target is not None and pyproj.CRS.from_user_input(target).is_geographic
+    mesh, crs = read_mesh(source, notices, degrees)
     if crs is None or target is None:
         return mesh
     with about(source):
-        return Mesh(
-            np.column_stack(transform(mesh.vertices[:, 0], mesh.vertices[:, 1], crs, target)),
-            mesh.triangles,
-        )
+        vertices = np.column_stack(transform(mesh.vertices[:, 0], mesh.vertices[:, 1], crs, target))
+        return Mesh(unwrapped(vertices) if degrees else vertices, mesh.triangles)
 
 
 def _barrier(source: Any, target: str | None, notices: list[str]) -> shapely.Geometry:
@@ -75,7 +77,7 @@ def touching(frame: pd.DataFrame, column: str, shapes: Any, notices: list[str]) 
         )
     codes, _, spellings = labels(frame, column)
     drawn, names = shapes.notna().to_numpy(), np.array(spellings, dtype=object)[codes]
-    areas = shapes[drawn].to_frame("(shape)").assign(**{column: names[drawn]})
+    areas = side_by_side(shapes[drawn]).to_frame("(shape)").assign(**{column: names[drawn]})
     graph = read_neighbours(areas, column)
     pairs = np.unique(graph.pairs[graph.pairs[:, 0] < graph.pairs[:, 1]], axis=0)
     if not len(pairs):

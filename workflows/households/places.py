@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from ...errors import InputError, name_some
+from ...files.geo.longitudes import side_by_side
 from ...files.geo.vectors import reproject
 from ...files.geo.zones import Overlaps
 from ...files.sources import source_name
@@ -90,7 +91,8 @@ def _in_order(known: list[str], polygons: Division, notices: list[str]) -> Divis
 
 def _largest_overlap(small: gpd.GeoSeries, large: gpd.GeoSeries) -> np.ndarray:
     """For each small shape, the large one that holds most of it, or else the nearest."""
-    pieces, holders = reproject(small, large.crs).to_numpy(), large.to_numpy()
+    large = side_by_side(large)
+    pieces, holders = side_by_side(reproject(small, large.crs), large).to_numpy(), large.to_numpy()
     tree = shapely.STRtree(holders)
     piece, holder = tree.query(pieces, predicate="intersects")
     if not len(piece):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, name_rows, name_some
+from ...files.geo.longitudes import in_one_piece
 from ...files.tables.headers import find_column
 from ...labels import label_keys
 
@@ -32,7 +33,8 @@ def one_row_per_unit(units: gpd.GeoDataFrame, id: str, notices: list[str]) -> gp
     notices.append(
         f"Features that share a code were merged into one unit: {name_some(repeated[id].unique())}."
     )
-    return units[~units[id].duplicated()]
+    units = units[~units[id].duplicated()]
+    return units.set_geometry(in_one_piece(units.geometry))
 
 
 def match(units: pd.Series, survey: pd.Series) -> np.ndarray:

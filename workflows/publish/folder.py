@@ -8,6 +8,7 @@ import pandas as pd
 
 from ... import __version__
 from ...files.excel_copies import add_excel_copies
+from ...files.geo.vectors import reproject
 from ...files.output import write_table
 from ...files.output.run_record import RECORD_FORMAT
 from ...files.sources import checksum
@@ -52,7 +53,7 @@ def _checksums(folder: Path) -> dict[str, str]:
 
 def _layer(contents: ReleaseContents) -> gpd.GeoDataFrame:
     shapes = [
-        [None] * len(table.order) if own is None else list(own.to_crs(4326).iloc[table.order])
+        [None] * len(table.order) if own is None else list(reproject(own, 4326).iloc[table.order])
         for table in contents.tables
         for own in [contents.shapes.get(table.level.name)]
     ]

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ...files.geo.longitudes import central_longitude, nearest_turn
+from ...files.geo.longitudes import central_longitude, in_one_piece, nearest_turn
 from ...grids.zones import CellZones
 from ...models.draws.levels import level_names
 from ...models.draws.zones import positions
@@ -42,4 +42,4 @@ def _joined(shapes: Any, codes: Array, count: int) -> Any:
     parts, order = shapes.to_numpy(), np.argsort(codes, kind="stable")
     groups = np.split(parts[order], np.searchsorted(codes[order], np.arange(count)))[1:]
     joined = [shapely.union_all(own) if len(own) > 1 else next(iter(own), None) for own in groups]
-    return gpd.GeoSeries(joined, crs=shapes.crs)
+    return in_one_piece(gpd.GeoSeries(joined, crs=shapes.crs))
