@@ -1,14 +1,17 @@
-"""When two codes or names mean the same thing: `01`, `1` and `1.0`; `North ` and `north`."""
+"""When two codes or names mean the same thing: `01`, `1`, `1.0` and `1e+00`; `North ` and `north`."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-_WHOLE_NUMBER = re.compile(r"\+?(\d+)(?:\.0*)?", re.ASCII)
+_WHOLE_NUMBER = re.compile(r"(?:\+|(-))?(\d+)(?:\.0*|,00?)?", re.ASCII)
+# As R and Stata write a round number. Without the plus sign, 12E3 is more likely a code with a letter.
+_WITH_EXPONENT = re.compile(r"-?\d(?:[.,]\d+)?e\+0?\d\d", re.ASCII)
 
 
 def label_key(value: object) -> str:
@@ -16,8 +19,10 @@ def label_key(value: object) -> str:
     if value is None or pd.isna(value):
         return ""
     text = " ".join(unicodedata.normalize("NFKC", _plain(value)).split()).casefold()
+    if _WITH_EXPONENT.fullmatch(text):
+        text = f"{Decimal(text.replace(',', '.')):f}"
     whole = _WHOLE_NUMBER.fullmatch(text)
-    return (whole[1].lstrip("0") or "0") if whole else text
+    return (whole[1] or "") + (whole[2].lstrip("0") or "0") if whole else text
 
 
 def natural_order(label: str) -> tuple[bool, int, str]:
@@ -53,6 +58,19 @@ def combinations(columns: Sequence[tuple[np.ndarray, list[str], list[str]]]) -> 
     for codes, keys, _ in columns[1:]:
         combined = pd.factorize(combined * len(keys) + codes)[0]
     return combined, np.flatnonzero(np.diff(np.maximum.accumulate(combined), prepend=-1))
+
+
+def best_matching(forms: Sequence[pd.Series], known: ArrayLike) -> pd.Series:
+    """Of several ways to name the same things, the first that has most names among the `known`."""
+    if len(forms) == 1:
+        return forms[0]
+    keys = label_codes(known)[1]
+    return max(forms, key=lambda names: pd.Index(label_keys(names)).isin(keys).sum())
+
+
+def rounded_codes(codes: np.ndarray) -> np.ndarray:
+    """The codes that are too long for their type of float, which may therefore have changed them."""
+    return codes[np.isfinite(codes) & (np.abs(codes) > 2.0 ** (np.finfo(codes.dtype).nmant + 1))]
 
 
 def _plain(value: object) -> str:

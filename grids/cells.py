@@ -38,6 +38,10 @@ class Layers:
     groups: list[str]
     labels: list[str]  # the groups, and the columns to total by
 
+    def codes(self, fitted: pd.DataFrame | None = None) -> dict[str, list[str]]:
+        """For `open_stack`. A fit to cells knows only a sample of the codes, so it has none to name."""
+        return {name: [] if fitted is None else label_codes(fitted.get(name, []))[1] for name in self.labels}
+
 
 class CellSources(NamedTuple):
     """What a user offers, by the name of a column."""

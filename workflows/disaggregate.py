@@ -7,7 +7,6 @@ import numpy as np
 from ..files.sources import about
 from ..models.data.sums import GivenSums
 from ..models.draws.levels import ALL, UNNAMED, group_columns, level_names
-from ..models.draws.zones import ZoneTotals
 from ..models.registry import TOP_DOWN
 from ..options.calls import takes
 from ..options.disaggregate import DisaggregateRequest
@@ -17,7 +16,8 @@ from .common.units import read_units
 from .fit.cells import GivenZones, fit_cells
 from .fit.result import Disaggregation
 from .fit.stages import check_request, finish, fit_units
-from .fit.zones import read_cell_zones, read_totals, require_a_match
+from .fit.zones import matched_totals, read_cell_zones, read_totals
+from .predict.official import Official
 
 
 @takes(DisaggregateRequest)
@@ -43,17 +43,17 @@ def disaggregate(request: DisaggregateRequest) -> Disaggregation:
     >>> estimates = result.units[["mean", "lower", "upper"]]
     """
     request, notices = check_request(request, TOP_DOWN), list[str]()
-    totals = read_totals(request, notices)
+    official = read_totals(request, notices)
     levels = list(dict.fromkeys([request.zone, *(name for name in request.totals_by if name != ALL)]))
     if request.rasters:
-        zones = read_cell_zones(request, notices)
-        require_a_match(totals, zones.names)
+        zones = read_cell_zones(request, official, notices)
+        totals = matched_totals(official, zones.names)
         check_formats(request.formats, placed=request.polygons is not None)
         fitted = fit_cells(
             request, levels, GivenZones(zones, totals, request.spread, request.validate), notices
         )
     else:
-        fitted = _fit_units(request, totals)
+        fitted = _fit_units(request, official)
         fitted.notices[:0] = notices
     fitted.arguments |= {"zone": request.zone, "totals_by": levels}
     fitted.notices += _cautions(request, fitted)
@@ -62,7 +62,7 @@ def disaggregate(request: DisaggregateRequest) -> Disaggregation:
     return result
 
 
-def _fit_units(request: DisaggregateRequest, totals: ZoneTotals) -> Fitted:
+def _fit_units(request: DisaggregateRequest, official: Official) -> Fitted:
     """The column of people may be absent, and a unit may lack a zone."""
     request.say("Reading the units")
     zone, people = request.zone, request.people
@@ -72,7 +72,7 @@ def _fit_units(request: DisaggregateRequest, totals: ZoneTotals) -> Fitted:
     labels = {name: frame[name].astype(object).fillna(UNNAMED) for name in group_columns(zone, frame.columns)}
     read.frame = frame.assign(**labels)
     with about(request.units):
-        require_a_match(totals, level_names(read.frame, zone)[1])
+        totals = matched_totals(official, level_names(read.frame, zone)[1])
         sums = GivenSums.of_units(read.frame, read.settings, totals, request.spread, request.validate)
     return fit_units(request, read, sums)
 

@@ -45,7 +45,8 @@ def line_layout(head: bytes) -> list[str] | None:
         document = json.loads(first)
     except (ValueError, RecursionError):
         return None
-    return [] if document.keys() & {"geometry", "coordinates"} and "crs" not in document else None
+    plain = "crs" not in document and b'"FeatureCollection"' not in head
+    return [] if plain and document.keys() & {"geometry", "coordinates"} else None
 
 
 def read_lines(stream: IO[bytes], columns: list[str]) -> Iterator[gpd.GeoDataFrame]:

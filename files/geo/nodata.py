@@ -4,9 +4,11 @@ A usual code is no-data if it stands apart from all the raster's other values. T
 whole raster, so that every window is read alike.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
+
+from ...labels import label_key
 
 # No measurement is this large. Programs write the largest float or 64-bit integer, rounded in various ways.
 _HUGE = 9e18
@@ -19,10 +21,18 @@ _SMALL_CODES = (-9, -1)  # always kept, with a warning if no other value is nega
 
 
 class UndeclaredCodes:
-    """`scan` yields the raster's stored values, part by part. `say` takes a warning."""
+    """`scan` yields the raster's stored values, part by part. `say` takes a warning.
+
+    For a raster of zones or classes, `named` holds any of its codes that another file names.
+    """
 
     def __init__(
-        self, dtype: str, declared: bool, scan: Callable[[], Iterable[np.ndarray]], say: Callable[[str], None]
+        self,
+        dtype: str,
+        declared: bool,
+        scan: Callable[[], Iterable[np.ndarray]],
+        say: Callable[[str], None],
+        named: Collection[str] | None = None,
     ) -> None:
         kind = np.dtype(dtype)
         stored = np.float32 if kind == np.float32 else np.float64
@@ -30,7 +40,10 @@ class UndeclaredCodes:
         self._codes = np.union1d(np.array([*_LONG_CODES, *_SMALL_CODES], stored).astype(float), self._short)
         self._limits = (np.iinfo(kind).min, np.iinfo(kind).max) if kind.kind in "iu" else ()
         self._declared, self._scan, self._say = declared, scan, say
-        self._is_no_data: dict[float, bool] = {}
+        keys = {*map(label_key, named or ())}
+        self._is_no_data = {code: False for code in self._codes if label_key(code) in keys}
+        # A zone may well be numbered 999. Only a list of the zones can show that none is.
+        self._may_be_zones = named is not None and (declared or not keys)
 
     def mask(self, values: np.ndarray) -> None:
         """Put NaN in place of the codes."""
@@ -50,7 +63,8 @@ class UndeclaredCodes:
         # Another value this far from 0 shows that the data reach the code.
         near = abs(code) * (0 if small else 0.5 if short else 0.99 if code > 0 else 1)
         reached, varied = (False, True) if at_limit and not short else self._others(code, near, values)
-        if not (reached or small or (short and (self._declared or not varied))):
+        zone = self._may_be_zones and code > 0 and not at_limit
+        if not (reached or small or zone or (short and (self._declared or not varied))):
             mend = " If it is a real value, declare another as no-data (`rio edit-info --nodata` does)."
             self._say(
                 f"The value {_shown(code)} is not declared as no-data, but was taken as such.{mend * short}"

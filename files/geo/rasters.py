@@ -1,7 +1,7 @@
 """Stacks of rasters on one grid, read window by window with no-data as NaN."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -12,11 +12,13 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from ...errors import InputError
+from ...labels import rounded_codes
 from ...options.types import FilePath
 from .. import limits
 from ..sources import about, existing_path, named, refusing
 from .geotiff import RasterWriter, gdal_cache, write_rasters
 from .grids import WINDOW_SIDE, Grid, ZoneRasteriser, square_windows
+from .longitudes import is_lon_lat
 from .nodata import UndeclaredCodes
 from .vectors import parse_crs
 
@@ -27,26 +29,55 @@ _TOLERANCE_IN_CELLS = 0.02
 
 
 class _Layer:
-    """One raster. `start` is its column and row at which the stack's grid begins."""
+    """One raster. `starts` are its columns and rows at which the stack's grid begins.
 
-    def __init__(self, source: FilePath, dataset: Any, start: tuple[int, int], notices: list[str]) -> None:
-        self._source, self.dataset, self._start, self._notices = source, dataset, start, notices
-        self._codes = UndeclaredCodes(dataset.dtypes[0], dataset.nodata is not None, self._scan, self._notice)
+    There are two where the grid runs off one end of a raster of the world, and comes back in at the other.
+    """
+
+    def __init__(
+        self,
+        source: FilePath,
+        dataset: Any,
+        starts: list[tuple[int, int]],
+        named_codes: Collection[str] | None,
+        notices: list[str],
+    ) -> None:
+        self._source, self.dataset, self._starts, self._notices = source, dataset, starts, notices
+        self._codes = UndeclaredCodes(
+            dataset.dtypes[0], dataset.nodata is not None, self._scan, self._notice, named_codes
+        )
+        self._of_floats = named_codes is not None and dataset.dtypes[0].startswith("float")
         self.holds_zeros = False
 
     def read(self, window: Window) -> np.ndarray:
-        left, top = window.col_off + self._start[0], window.row_off + self._start[1]
-        columns = max(left, 0), min(left + window.width, self.dataset.width)
-        rows = max(top, 0), min(top + window.height, self.dataset.height)
         values = np.full((window.height, window.width), np.nan)
+        for column, row in self._starts:
+            self._fill(values, window.col_off + column, window.row_off + row)
+        return values
+
+    def _fill(self, values: np.ndarray, left: int, top: int) -> None:
+        columns = max(left, 0), min(left + values.shape[1], self.dataset.width)
+        rows = max(top, 0), min(top + values.shape[0], self.dataset.height)
         if columns[0] < columns[1] and rows[0] < rows[1]:
             part = self._stored(Window.from_slices(rows, columns))
             self._codes.mask(part)
+            if self._of_floats:
+                self._check_codes(part.astype(self.dataset.dtypes[0]))
             scale, offset = self.dataset.scales[0], self.dataset.offsets[0]
             part = part if (scale, offset) == (1, 0) else part * scale + offset
             self.holds_zeros = self.holds_zeros or bool((part == 0).any())
             values[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left] = part
-        return values
+
+    def _check_codes(self, codes: np.ndarray) -> None:
+        if len(long := rounded_codes(codes)):
+            text = (
+                f"It holds {8 * long.itemsize}-bit floats, which round codes as long as these, so that two "
+                "may become one. Make it again from its source as integers (`gdal_rasterize -ot Int64` does)."
+            )
+            if (long % 100).any():  # Round codes may have come through unchanged.
+                with about(self._source):
+                    raise InputError(text)
+            self._notice(text)
 
     def _stored(self, window: Window) -> np.ndarray:
         damaged = "The raster is cut off or damaged. Copy or download it again."
@@ -84,10 +115,13 @@ class RasterStack:
 
 
 @contextmanager
-def open_stack(sources: Mapping[str, FilePath], crs: Any = None) -> Iterator[RasterStack]:
+def open_stack(
+    sources: Mapping[str, FilePath], crs: Any = None, codes: Mapping[str, Collection[str]] | None = None
+) -> Iterator[RasterStack]:
     """Open rasters by name. They may differ in extent; one whose cells are not the first's is refused.
 
-    `crs` is that of a raster that states none.
+    `crs` is that of a raster that states none. `codes` has an entry for each raster of zones or classes: any
+    of its codes that another file names, which are then never taken for no-data.
     """
     notices: list[str] = []
     layers: dict[str, _Layer] = {}
@@ -97,8 +131,8 @@ def open_stack(sources: Mapping[str, FilePath], crs: Any = None) -> Iterator[Ras
             with about(source):
                 dataset = closing.enter_context(_open(source))
                 grids.append(_grid_of(dataset, crs, source, notices))
-                shifts = _shifts(grids[-1], grids[0], next(iter(sources.values())))
-            layers[name] = _Layer(source, dataset, shifts, notices)
+                starts = _starts(grids[-1], grids[0], next(iter(sources.values())))
+            layers[name] = _Layer(source, dataset, starts, (codes or {}).get(name), notices)
         closing.enter_context(gdal_cache(sum(_bytes_in_use(layer.dataset) for layer in layers.values())))
         yield RasterStack(layers, grids[0], notices)
 
@@ -155,22 +189,25 @@ def _check_size(dataset: Any) -> None:
     )
 
 
-def _shifts(own: Grid, grid: Grid, first: FilePath) -> tuple[int, int]:
-    """The column and row of `own` at which `grid` begins."""
+def _starts(own: Grid, grid: Grid, first: FilePath) -> list[tuple[int, int]]:
+    """The column and row of `own` at which `grid` begins, for each turn of the globe on which they meet."""
     ours, theirs = own.transform, grid.transform
-    start = np.array([(theirs.c - ours.c) / ours.a, (theirs.f - ours.f) / ours.e])
+    turns = (-360, 360, 0) if is_lon_lat(own.crs) else (0,)
+    starts = np.array([[(theirs.c + turn - ours.c) / ours.a, (theirs.f - ours.f) / ours.e] for turn in turns])
     drift = np.array([(theirs.a / ours.a - 1) * grid.width, (theirs.e / ours.e - 1) * grid.height])
-    shifts = np.round(start)
+    shifts = np.round(starts).astype(np.int64)
+    meeting = ((shifts > (-grid.width, -grid.height)) & (shifts < (own.width, own.height))).all(axis=1)
+    offsets = np.abs(starts - shifts).max(axis=1)
     if not _same_crs(own.crs, grid.crs):
         fault = f"it is in {own.crs.name}, not {grid.crs.name}"
     elif np.abs(drift).max() > _TOLERANCE_IN_CELLS:
         fault = f"its cells are {ours.a:.9g} by {-ours.e:.9g}, not {theirs.a:.9g} by {-theirs.e:.9g}"
-    elif (offset := np.abs(start - shifts).max()) > _TOLERANCE_IN_CELLS:
-        fault = f"its cells are shifted by {offset:.2f} of a cell"
-    elif not (-grid.width < shifts[0] < own.width and -grid.height < shifts[1] < own.height):
+    elif not meeting.any():
         fault = "the two do not overlap"
+    elif not (aligned := meeting & (offsets <= _TOLERANCE_IN_CELLS)).any():
+        fault = f"its cells are shifted by {offsets[meeting].min():.2f} of a cell"
     else:
-        return int(shifts[0]), int(shifts[1])
+        return [(column, row) for column, row in shifts[aligned].tolist()]
     raise InputError(
         f"It does not line up with {first}: {fault}. Resample it to that grid (`rio warp --like` does)."
     )

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Unpack
 
 import geopandas as gpd
@@ -15,7 +15,7 @@ from ...errors import InputError, name_rows, name_some
 from ...options.types import FilePath, TableSource
 from .. import limits
 from ..sources import about, checksum, existing_path, named
-from .longitudes import central_longitude, is_lon_lat, shift_towards
+from .longitudes import side_by_side
 from .rasters import open_stack
 from .vectors import Layer, TableArguments, read_vector
 
@@ -25,13 +25,21 @@ _SLIVER = 1e-9  # of a polygon's area
 
 
 def read_zones(
-    source: TableSource, *, polygons: bool = True, crs: Any = None, **how: Unpack[TableArguments]
+    source: TableSource,
+    *,
+    polygons: bool = True,
+    crs: Any = None,
+    known: Collection[str] = (),
+    **how: Unpack[TableArguments],
 ) -> Layer:
-    """As `read_vector`. The codes of a raster are the first column asked for, or else `id`."""
+    """As `read_vector`. The codes of a raster are the first column asked for, or else `id`.
+
+    Any codes that are `known` from another file are never taken for a raster's no-data.
+    """
     with about(source):
         if isinstance(source, str | os.PathLike) and _is_tiff(source):
             name = [*how.get("text", ()), *how.get("labels", ()), "id"][0]
-            frame, notices = _traced(source, name, crs)
+            frame, notices = _traced(source, name, crs, known)
             layer = read_vector(frame, polygons=polygons, **how)
             return Layer(layer.frame, notices + layer.notices, checksum(source))
         layer = read_vector(source, polygons=polygons, crs=crs, **how)
@@ -46,10 +54,12 @@ def _is_tiff(source: FilePath) -> bool:
         return stream.read(4) in _TIFF
 
 
-def _traced(source: FilePath, name: str, crs: Any) -> tuple[gpd.GeoDataFrame, list[str]]:
+def _traced(
+    source: FilePath, name: str, crs: Any, codes_named: Collection[str]
+) -> tuple[gpd.GeoDataFrame, list[str]]:
     """The cells of each code as one polygon. It is traced in whole cells, so that windows join exactly."""
     pieces, count = defaultdict(list), 0
-    with open_stack({"zones": source}, crs) as stack:
+    with open_stack({"zones": source}, crs, {"zones": codes_named}) as stack:
         for window in stack.windows():
             values = stack.read_layer("zones", window)
             known = ~np.isnan(values)
@@ -98,10 +108,8 @@ class Overlaps:
     """Where polygons share ground. It belongs to the first of them."""
 
     def __init__(self, polygons: gpd.GeoSeries) -> None:
-        self._polygons, shapes = polygons, polygons.to_numpy()
+        self._polygons, shapes = polygons, side_by_side(polygons).to_numpy()
         self._areas = shapely.area(shapes)
-        if is_lon_lat(polygons.crs):
-            shapes = shift_towards(shapes, central_longitude(shapely.bounds(shapes)[:, [0, 2]].ravel()))
         first, later = shapely.STRtree(shapes).query(shapes, "intersects")
         first, later = first[first < later], later[first < later]
         shared = shapely.area(shapely.intersection(shapes[first], shapes[later]))

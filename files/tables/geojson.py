@@ -1,4 +1,4 @@
-"""GeoJSON, whole or with one feature on each line.
+"""GeoJSON, whole or with a feature or a collection of them on each line.
 
 GDAL reads the shapes. The properties are read here, because GDAL takes a code such as 01-02-03 for a date,
 and passes over a damaged line in silence.
@@ -66,11 +66,20 @@ def _documents(text: str) -> Iterator[tuple[Any, slice]]:
 
 def _as_collection(documents: Iterable[Any], texts: Iterable[str]) -> str:
     """GDAL guesses from a file's first bytes whether it has a feature on each line, and may guess wrongly."""
-    features = (
-        f'{{"type":"Feature","geometry":{text}}}' if document is _SHAPE else text
-        for document, text in zip(documents, texts, strict=True)
-    )
-    return f'{{"type":"FeatureCollection","features":[{",".join(features)}]}}'
+    features, systems = list[str](), set[str]()
+    for document, text in zip(documents, texts, strict=True):
+        if isinstance(document, dict) and isinstance(document.get("features"), list):
+            features += map(json.dumps, json.loads(text, strict=False)["features"])
+            systems.add(json.dumps(document.get("crs"), sort_keys=True))
+        else:
+            features.append(f'{{"type":"Feature","geometry":{text}}}' if document is _SHAPE else text)
+    if len(systems) > 1:
+        raise InputError(
+            "It holds several collections of features, which state different coordinate systems. Save each "
+            "as a file of its own."
+        )
+    crs = next(iter(systems), "null")
+    return f'{{"type":"FeatureCollection","crs":{crs},"features":[{",".join(features)}]}}'
 
 
 def _without_coordinates(members: dict[str, Any]) -> Any:

@@ -37,6 +37,9 @@ def read_stata(data: bytes, encoding: str | None) -> RawTable:
         frame = reader.read(convert_categoricals=False)
         sets = reader.value_labels()
         labels = [sets.get(name, {}) for name in reader._lbllist]
+        for name, shown in zip(names, reader._fmtlist, strict=True):
+            if shown.startswith("%ty"):  # A year, which pandas gives as its first day.
+                frame[name] = pd.to_datetime(frame[name]).dt.year
         widths = [re.fullmatch(r"%0(\d\d?)\.0f", shown) for shown in reader._fmtlist]
         if reader._format_version < 118:  # Stata 14 was the first to write UTF-8.
             frame = recoded(frame, encoding, notices)

@@ -9,9 +9,11 @@ from typing import Any, Literal
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from ...cores import thread_count
 from ...errors import InputError, name_rows, name_some
+from ...labels import best_matching
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
 from ...spde.threads import background
@@ -40,6 +42,13 @@ class Table:
     geometry: Any = None
     # Columns not asked for that look like numbers but were left as text, each with the reason.
     number_errors: dict[str, InputError] = field(default_factory=dict)
+    # For each column of text that Stata or SPSS stores as labelled numbers, those numbers as text.
+    codes: dict[str, pd.Series] = field(default_factory=dict)
+
+    def matching(self, name: str, known: ArrayLike) -> pd.Series:
+        """A column of text; or the codes behind its labels, if more of those are among the `known` names."""
+        forms = [self.frame[name], *([self.codes[name]] if name in self.codes else [])]
+        return best_matching(forms, known).rename(name)
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has, whatever its case or spacing."""
@@ -90,7 +99,9 @@ def read_table(
         frame = reader.convert(dict.fromkeys(reader.spelt(hints), "text") | kinds, optional, others)
         note_flags_used(options, {"decimal", "missing", *cells.flags})
         geometry = None if cells.geometry is None else cells.geometry.rename("geometry")
-        return Table(frame, named(source, cells.notices), digest, geometry, reader.number_errors)
+        return Table(
+            frame, named(source, cells.notices), digest, geometry, reader.number_errors, reader.codes
+        )
 
     with about(source):
         try:
@@ -151,6 +162,7 @@ class _Columns:
             options.decimal, cells.delimiter, options.missing or (), cache(self._evidence)
         )
         self.number_errors: dict[str, InputError] = {}
+        self.codes: dict[str, pd.Series] = {}
         self.nameless = {new for new, old in zip(names, cells.header, strict=True) if _is_nameless(old)}
 
     def convert(self, kinds: dict[str, str], optional: Collection[str], others: str) -> pd.DataFrame:
@@ -172,6 +184,8 @@ class _Columns:
                 own[stored] = (
                     self._inferred(stored, notices) if others == "infer" else self._text(stored, notices)
                 )
+            if self.places[stored] in self.cells.value_labels:
+                self.codes |= dict.fromkeys(own, to_text(self._stored(stored), stored, (), False, []))
             return own, notices
 
         columns: dict[str, pd.Series] = {}

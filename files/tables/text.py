@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import name_rows, name_some
-from ...labels import label_codes
+from ...labels import label_codes, rounded_codes
 
 # Fewer spellings than for numbers, and case matters: Nan is a province and "none" is an answer.
 _MISSING = ("NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "<NA>", "\\N", ".", "-")
@@ -142,13 +142,7 @@ def to_text(
 ) -> pd.Series:
     """A column as trimmed text, with empty cells and spellings of missing as NaN."""
     text = trimmed(column)
-    spelt = pc.is_in(text, pa.array(_MISSING if missing is None else missing, text.type))
-    if missing is None and pc.any(spelt).as_py():
-        rows = column.index[spelt.to_numpy(zero_copy_only=False)]
-        notices.append(
-            f"Column {name!r} has {text.filter(spelt)[0].as_py()!r} in {name_rows(rows)}, taken as missing. "
-            "If it is a real value, use --missing to list what does stand for missing."
-        )
+    spelt = _spelt_as_missing(text, column.index, name, missing, notices)
     if pc.any(empty := pc.or_(spelt, pc.equal(text, ""))).as_py():
         text = pc.if_else(empty, None, text)
     if escaped:
@@ -163,7 +157,45 @@ def to_text(
             f"Column {name!r} has codes such as {text.filter(rounded)[0].as_py()} in {name_rows(rows)}. "
             "A spreadsheet has probably rounded them: export the column again as text."
         )
+    if column.dtype in (np.float32, np.float64) and len(long := rounded_codes(column.to_numpy())):
+        notices.append(
+            f"Column {name!r} is stored as {8 * long.itemsize}-bit floats, which round codes as long as "
+            f"{long[0]:.0f}, so that two may become one. Make it again from its source, as text or integers."
+        )
     return text.to_pandas().set_axis(column.index)
+
+
+def _spelt_as_missing(
+    text: pa.Array, rows: pd.Index, name: str, missing: tuple[str, ...] | None, notices: list[str]
+) -> pa.Array:
+    spelt = pc.is_in(text, pa.array(_MISSING if missing is None else missing, text.type))
+    if not pc.any(spelt).as_py():
+        return spelt
+    if (
+        missing is None
+        and pc.any(pc.equal(text, "NA")).as_py()
+        and _are_initials(text.filter(pc.invert(spelt)))
+    ):
+        notices.append(
+            f"Column {name!r} has 'NA' among other codes of two letters, so it was read as one. If it stands "
+            "for a missing value, use --missing NA."
+        )
+        spelt = pc.and_(spelt, pc.not_equal(text, "NA").fill_null(False))
+    # A number in --missing is meant for quantities, and may be a real code too.
+    doubtful = spelt if missing is None else pc.and_(spelt, pc.ascii_is_decimal(text).fill_null(False))
+    if pc.any(doubtful).as_py():
+        notices.append(
+            f"Column {name!r} has {text.filter(doubtful)[0].as_py()!r} in "
+            f"{name_rows(rows[doubtful.to_numpy(zero_copy_only=False)])}, taken as missing. If it is a real "
+            "value, use --missing to list what does stand for missing."
+        )
+    return spelt
+
+
+def _are_initials(text: pa.Array) -> bool:
+    """Whether there are several codes, all of two capital letters. Among those, NA is Namibia or Naples."""
+    distinct = pc.unique(text).drop_null()
+    return len(distinct) > 1 and pc.all(pc.match_substring_regex(distinct, "^([A-Z]{2})?$")).as_py()
 
 
 def to_labels(text: pd.Series, name: str, notices: list[str]) -> pd.Series:

@@ -10,20 +10,23 @@ from ...errors import InputError, name_rows, name_some
 from ...labels import label_codes, label_key
 from ...spde.columns import labels, numbers, refuse
 from ...spde.noise import text_keys
+from .dates import as_date, as_years, check_dates
 from .settings import ModelSettings
 
 Array = np.ndarray
 NO_UNIT = 0  # the key of a row that cannot be linked to any other
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
-def _as_numbers(keys: list[str]) -> Array:
-    values = pd.to_numeric(pd.Series(keys, dtype=object), errors="coerce").to_numpy(dtype=float)
-    return np.where(np.isfinite(values), values, np.nan)
+def _label_order(name: str) -> tuple[list[str], str]:
+    """By any year in the label, so that `Survey 2010` comes before `Census 2020`."""
+    key = label_key(name)
+    return _YEAR.findall(key)[:1], re.sub(r"\d+", lambda run: run[0].zfill(20), key)
 
 
 @dataclass(frozen=True)
 class Times:
-    """Those of the fitted table, earliest first. Labels that are not numbers are one step apart."""
+    """Those of the fitted table, earliest first. Dates count in years. Other labels are one step apart."""
 
     column: str
     names: list[str]
@@ -31,25 +34,36 @@ class Times:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, column: str, notices: list[str]) -> "Times":
-        _, keys, names = labels(frame, column)
-        if not np.isnan(values := _as_numbers(keys)).any():
-            return cls(column, [names[at] for at in np.unique(values, return_index=True)[1]], True)
-        names.sort(key=lambda name: re.sub(r"\d+", lambda run: run[0].zfill(20), label_key(name)))
+        names = labels(frame, column)[2]
+        if not np.isnan(values := as_years(names)).any():
+            notices += check_dates(column, names)
+            if (twice := pd.Index(values).duplicated(keep=False)).any():
+                raise InputError(
+                    f"Column {column!r} has one time in several spellings: "
+                    f"{name_some(np.array(names)[twice])}. Write each time in one way."
+                )
+            return cls(column, [names[at] for at in np.argsort(values)], True)
+        names.sort(key=_label_order)
         notices.append(
-            f"The times in column {column!r} are not all numbers. They were taken as evenly spaced, in this "
-            f"order: {name_some(names, 12)}. If that is wrong, give years or the rounds' numbers."
+            f"The times in column {column!r} are not all numbers or dates. They were taken as evenly spaced, "
+            f"in this order: {name_some(names, 12)}. If that is wrong, give years or the rounds' numbers."
         )
         return cls(column, names, False)
 
     def _values(self, names: list[str]) -> Array:
-        keys = list(map(label_key, names))
         if self.numeric:
-            return _as_numbers(keys)
+            return as_years(names, self.names)
         places = {label_key(name): float(at) for at, name in enumerate(self.names)}
-        return np.array([places.get(key, np.nan) for key in keys])
+        return np.array([places.get(label_key(name), np.nan) for name in names])
+
+    @property
+    def _dated(self) -> bool:
+        return self.numeric and pd.to_numeric(pd.Series(map(label_key, self.names)), "coerce").hasnans
 
     @property
     def _known(self) -> str:
+        if self._dated:
+            return "a year, or a date such as 2020-03-31"
         return "a number" if self.numeric else f"one of {name_some(self.names, 12)}"
 
     def value(self, name: str) -> float:
@@ -59,7 +73,7 @@ class Times:
 
     def name(self, value: float) -> str:
         fitted = dict(zip(self._values(self.names), self.names, strict=True))
-        return fitted.get(value, f"{value:.12g}")
+        return fitted.get(value) or (as_date(value) if self._dated and value % 1 else f"{value:.12g}")
 
     def read(self, frame: pd.DataFrame) -> Array:
         """Each row's time as a number. A table without the column is at the latest time."""

@@ -37,13 +37,25 @@ def read_shares(frame: pd.DataFrame, settings: ModelSettings) -> Array:
         mend = "Give every unit a share, surveyed or not, and write 0 where nobody was missed."
         refuse(frame, name, np.isnan(shares), "has no undercount", mend)
         problem = f"is not a share from 0 to {LARGEST_SHARE}"
-        refuse(frame, name, (shares < 0) | (shares > LARGEST_SHARE), problem, "Write 0.05 for 5%.")
+        refuse(frame, name, (shares < 0) | (shares > LARGEST_SHARE), problem, _mend_of(shares))
     if settings.undercount_sd:
         # Under Beta(a, b), 1 / (1 - u) has a finite variance only if b > 2.
         wide = _beta_shapes(np.maximum(shares, 1 / _STEPS), settings.undercount_sd)[1] <= 2
         problem = "has an undercount that, with this --undercount-sd, may be nearly everyone"
         refuse(frame, name, wide, problem, "Lower --undercount-sd.")
     return shares
+
+
+def _mend_of(shares: Array) -> str:
+    """A value near 1 is more often the share that was counted, or a factor, than a percentage."""
+    if shares.min() < 0:
+        return "An undercount cannot be negative. Write 0 where nobody was missed."
+    if shares.max() >= 2:
+        return "Write 0.05 for 5%."
+    return (
+        "An undercount is the share of the people who were missed, so 1 would be everybody. Write 0.01 for "
+        "one in a hundred, 1 - c for a share c that was counted, or 1 - 1/f for a factor of correction f."
+    )
 
 
 def check_undercount(frame: pd.DataFrame, settings: ModelSettings, predictors: set[str]) -> list[str]:

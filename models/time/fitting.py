@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..data.times import NO_UNIT, Times
+from ..data.times import NO_UNIT, Times, unit_keys
 from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE, TIME, UNIT
 from ..method import Method, Predictor, SavedMethod, Task
 from ..step import Step
@@ -130,4 +130,8 @@ def restore_panel(saved: SavedMethod) -> Panel:
     ]
     base, step = restored(entry.restore, state["base"]), Step.from_state(saved.saved_steps["time"], None)
     effect, history = EFFECT_KEYS.read(state["effect"]), HISTORY_KEYS.read(state["history"])
+    # The keys are made again, since later releases know more spellings of one id, such as 1e+05.
+    keys = unit_keys(saved.frame, saved.preprocessor.settings)
+    keys = keys[saved.frame[saved.preprocessor.settings.people].notna().to_numpy() & (keys != NO_UNIT)]
+    history = replace(history, units=keys) if len(keys) == len(history.units) else history
     return Panel(base, state["base_rows"], effect, step, history, pairs, updates, state["unsurveyed"], times)

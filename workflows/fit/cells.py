@@ -85,7 +85,7 @@ def read_cells(
     cell_zones = zones.cells if zones else None
     layers = _layers(request, levels, cell_zones, notices)
     clusters = None if request.units is None else read_clusters(request, labels, notices)
-    with open_stack(layers.rasters, assumed_crs(request.crs)) as stack:
+    with open_stack(layers.rasters, assumed_crs(request.crs), layers.codes()) as stack:
         settings, crs = _settings(request, layers, cell_zones, stack), crs_text(stack.grid.crs)
         geography = read_geography(
             request, True, crs, _neighbours(request, layers, cell_zones, notices), notices
@@ -249,7 +249,7 @@ def _scaling(
     settings, sampler = model.settings, model.sampler()
     names, people, errors = zoning.targets(settings.draws, settings.seed)
     free = Level.empty("", names, settings.draws)
-    with open_stack(layers.rasters, assumed_crs(request.crs)) as stack:
+    with open_stack(layers.rasters, assumed_crs(request.crs), layers.codes()) as stack:
         reader = _reader(request, stack, layers, settings, model, zones)
         for cells in reader.settled(request.say, "Totalling the zones"):
             draws = sampler.new(

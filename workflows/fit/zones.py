@@ -1,28 +1,22 @@
 """Read the totals of zones, and their polygons."""
 
-import os
-import re
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
-from ...errors import InputError, Note, name_rows, name_some
+from ...errors import InputError, name_rows, name_some
 from ...files.geo.zones import Overlaps, read_zones
-from ...files.sources import about, existing_path, named
+from ...files.sources import about, named
 from ...grids.zones import CellZones
 from ...models.draws.levels import ALL, UNNAMED, group_names, require_levels, with_parts
 from ...models.draws.zones import ZoneTotals, positions
 from ...options.disaggregate import DisaggregateRequest
 from ...options.reading import ReadOptions
 from ..common.units import assumed_crs
-from ..predict.official import Uncertainty, read_official_table
+from ..predict.official import Official, Uncertainty, read_official_table
 
 Array = np.ndarray
-_TWO_NUMBERS = re.compile(rb'(\xef\xbb\xbf)?"?\d+"?, *"?\d+(\.\d*)?(e[-+]?\d+)?"?\s*', re.IGNORECASE)
 
 
-def read_totals(request: DisaggregateRequest, notices: list[str]) -> ZoneTotals:
+def read_totals(request: DisaggregateRequest, notices: list[str]) -> Official:
     zone, people, options = request.zone, request.people, request.options
     source = request.zones if request.totals is None else request.totals
     if source is None or (request.totals is None and str(source)[-5:].lower().endswith((".tif", ".tiff"))):
@@ -33,47 +27,23 @@ def read_totals(request: DisaggregateRequest, notices: list[str]) -> ZoneTotals:
         )
     if options is not None and request.units is not None:  # The layout flags then describe the units.
         options = ReadOptions(encoding=options.encoding, decimal=options.decimal, missing=options.missing)
-    with about(source):
-        table = _without_header(source, [zone, people])
-        if table is not None:
-            notices += named(source, [Note("It has no header, and was read as zone codes and their people.")])
-        uncertainty = Uncertainty.of(request.total_sd, request.total_cv)
-        official = read_official_table(
-            source if table is None else table,
-            zone,
-            people,
-            [zone],
-            options,
-            notices,
-            uncertainty,
-            exact_names=True,
-        )
-        if UNNAMED in official.totals.index:
+    uncertainty = Uncertainty.of(request.total_sd, request.total_cv)
+    official = read_official_table(
+        source, zone, people, [zone], options, notices, uncertainty, exact_names=True
+    )
+    if UNNAMED in official.totals.index:
+        with about(source):
             raise InputError(
                 f"A total has no {zone}. Name its zone, or remove it if it is the sum of the others."
             )
-    return ZoneTotals(zone, list(official.totals.index), official.totals.to_numpy(), official.cv.to_numpy())
+    return official
 
 
-def _without_header(source: Any, names: list[str]) -> pd.DataFrame | None:
-    """popRF's table of totals has two columns of numbers, and no names for them."""
-    if not isinstance(source, str | os.PathLike) or not (path := existing_path(source)).is_file():
-        return None
-    with path.open("rb") as stream:
-        if not _TWO_NUMBERS.fullmatch(stream.readline(200)):
-            return None
-        stream.seek(0)
-        lines = {number: line for number, line in enumerate(stream, start=1) if line.strip()}
-    if wrong := [number for number, line in lines.items() if not _TWO_NUMBERS.fullmatch(line)]:
-        raise InputError(
-            f"The table has no header, so each row must be a zone's code, a comma and its people. Correct "
-            f"{name_rows(wrong)}, or add a header."
-        )
-    rows = [line.decode("utf-8-sig").replace('"', "").strip().split(",") for line in lines.values()]
-    return pd.DataFrame(rows, list(lines), names)
-
-
-def require_a_match(totals: ZoneTotals, names: list[str]) -> None:
+def matched_totals(official: Official, names: list[str]) -> ZoneTotals:
+    """`names` are the zones on the ground."""
+    official = official.named_as(names)
+    people, cv = official.totals.to_numpy(), official.cv.to_numpy()
+    totals = ZoneTotals(official.level, list(official.totals.index), people, cv)
     spare = positions(totals.names, names) < 0
     if spare.all():
         raise InputError(
@@ -86,9 +56,10 @@ def require_a_match(totals: ZoneTotals, names: list[str]) -> None:
             f"The total of {totals.names[whole.argmax()]!r} matches no zone, and is the sum of the others, "
             "so those people would be counted twice. Remove that row from the totals."
         )
+    return totals
 
 
-def read_cell_zones(request: DisaggregateRequest, notices: list[str]) -> CellZones:
+def read_cell_zones(request: DisaggregateRequest, official: Official, notices: list[str]) -> CellZones:
     source, zone = request.zones, request.zone
     assert source is not None
     layer = read_zones(
@@ -97,6 +68,7 @@ def read_cell_zones(request: DisaggregateRequest, notices: list[str]) -> CellZon
         optional=with_parts([zone] * (":" in zone)),
         others="drop",
         crs=assumed_crs(request.crs),
+        known=list(official.totals.index if official.codes is None else official.codes),
     )
     with about(source):
         require_levels(layer.frame, [zone])

@@ -26,7 +26,8 @@ def read_map(
     own = reader.polygons("polygon", request.polygons, request.polygon_name)
     geography = match_geography(places, regions, areas, units, reader.projections(), notices)
     rasters = {"buildings": request.buildings, "settlement": request.settlement_raster}
-    with open_stack({name: path for name, path in rasters.items() if path is not None}, request.crs) as stack:
+    given = {name: path for name, path in rasters.items() if path is not None}
+    with open_stack(given, request.crs, {"settlement": request.settlement_codes or ()}) as stack:
         with about(request.buildings):
             cells = SettledCells.read(stack, regions.shapes, request.say)
         notices += stack.notices

@@ -4,19 +4,19 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, missing_column, name_some
-from ...files.sources import about, named
+from ...errors import InputError, Note, missing_column, name_rows, name_some
+from ...files.sources import about, existing_path, named
 from ...files.tables import read_table
 from ...files.tables.headers import find_column
 from ...grids.areas import OUTSIDE
-from ...labels import label_keys
+from ...labels import best_matching, label_keys
 from ...models.data.settings import ModelSettings
 from ...models.draws.calibration import Scaling, official_errors
 from ...models.draws.levels import ALL, UNNAMED, level_names, with_parts
@@ -27,6 +27,8 @@ from ...spde.columns import numbers, refuse
 
 Array = np.ndarray
 _FAR = 1.5
+_NUMBER = rb'"?(\d+(?:\.\d*)?(?:e[-+]?\d+)?)"?'
+_TWO_NUMBERS = re.compile(rb"(?:\xef\xbb\xbf)? *%b *[,;\t] *%b\s*" % (_NUMBER, _NUMBER), re.IGNORECASE)
 _EXACT = (
     "The estimates are calibrated: every draw is scaled to the official totals, which are taken as exact. "
     "Intervals then show only the uncertainty of how each total is distributed."
@@ -76,22 +78,28 @@ class Official:
     level: str
     totals: pd.Series  # by name
     cv: pd.Series  # of each total; 0 where it is exact
+    codes: pd.Series | None = None  # behind the names, if those are the value labels of Stata or SPSS
+
+    def named_as(self, known: Sequence[str]) -> "Official":
+        """With the zones under their codes, if more of those than of their labels are `known`."""
+        if self.codes is None:
+            return self
+        names = best_matching([self.totals.index.to_series(), self.codes], list(known)).to_numpy()
+        return replace(self, totals=self.totals.set_axis(names), cv=self.cv.set_axis(names))
 
     def of(self, names: Sequence[str]) -> Array:
         """NaN where a zone has no official total."""
-        return _at(self.totals, names)
+        return _at(self.named_as(names).totals, names)
 
     def errors(self, names: Sequence[str], settings: ModelSettings) -> Array | None:
         """For each zone and draw, the factor by which the true total differs; None if all are exact."""
-        cv = np.nan_to_num(_at(self.cv, names))
+        cv = np.nan_to_num(_at(self.named_as(names).cv, names))
         return official_errors(names, cv, settings.draws, settings.seed) if cv.any() else None
 
     def for_names(self, names: Sequence[str], notices: list[str]) -> Array:
         """As `of`, with the names on either side that have no match refused or reported."""
-        official = self.of(names)
-        spare = list(
-            self.totals.index[~np.isin(label_keys(list(self.totals.index)), label_keys(list(names)))]
-        )
+        official, own = self.of(names), self.named_as(names).totals.index
+        spare = list(own[~np.isin(label_keys(list(own)), label_keys(list(names)))])
         lacking = [name for name, total in zip(names, official, strict=True) if np.isnan(total)]
         if spare and (named_ones := [name for name in lacking if name not in (OUTSIDE, UNNAMED)]):
             with about(self.source):
@@ -121,7 +129,7 @@ class Official:
         table = pd.DataFrame(columns | {"factor": factor})
         notices = [_EXACT]
         if self.cv.any():
-            table["official_sd"], notices = _at(self.cv * self.totals, names), [_UNCERTAIN]
+            table["official_sd"], notices = _at(self.named_as(names).cv, names) * self.of(names), [_UNCERTAIN]
         unscaled, stated = table[table["official"].isna()], self.totals.sum()
         if abs((whole := table["official"].fillna(table["modelled"]).sum()) - stated) >= 0.5:
             where = (
@@ -202,9 +210,10 @@ def read_official_table(
     """Without `exact_names`, the first column names the zones if none is called as the level is."""
     # Naming the levels lets the reader find the header below any title rows.
     headings = with_parts(name.removesuffix(" (polygons)") for name in levels if name != ALL)
-    table = read_table(source, text=headings, optional=headings, others="text", options=options)
-    inferred = read_table(source, text=headings, optional=headings, options=options)
     with about(source):
+        cells = _without_header(source, [level or "zone", total or "people"], notices)
+        table = read_table(cells, text=headings, optional=headings, others="text", options=options)
+        inferred = read_table(cells, text=headings, optional=headings, options=options)
         level = _level(level, [name for name in levels if name != ALL], list(table.frame))
         heading = level.removesuffix(" (polygons)")
         parts = [heading] if table.find(heading) else with_parts([heading])[1:]
@@ -220,22 +229,45 @@ def read_official_table(
             [*columns, *filter(None, map(table.find, uncertainty.columns))],
             inferred.numeric_columns(),
         )
-    table = read_table(
-        source, text=columns, numeric=[total, *uncertainty.columns], others="drop", options=options
-    )
-    notices += table.notices
-    with about(source):
+        table = read_table(
+            cells, text=columns, numeric=[total, *uncertainty.columns], others="drop", options=options
+        )
+        notices += table.notices
         frame, values = table.frame, numbers(table.frame, total, may_be_missing=True)
         refuse(frame, total, values < 0, "is negative", "Correct it.")
         codes, names = level_names(frame, ":".join(columns))
-        refuse(
-            frame, columns[-1], np.bincount(codes)[codes] > 1, "repeats a name", "Give each zone one total."
-        )
-        if np.isnan(values).all():
+        known, nameless = ~np.isnan(values), frame[columns[-1]].isna().to_numpy()
+        if not known.any():
             raise InputError(f"Column {total!r} is empty. Fill in the official totals.")
-        known, cv = ~np.isnan(values), uncertainty.cv(frame, values)
+        # One total without a name may be that of the units which have none. An empty row is no total.
+        repeated = np.bincount(codes, known | ~nameless)[codes] > 1
+        mend = "Name the zone of each total, or remove a row that is the sum of others."
+        refuse(frame, columns[-1], repeated & nameless & known, "is empty", mend)
+        refuse(frame, columns[-1], repeated, "repeats a name", "Give each zone one total.")
+        cv = uncertainty.cv(frame, values)
     index = np.array(names, dtype=object)[codes][known]
-    return Official(source, level, pd.Series(values[known], index), pd.Series(cv[known], index))
+    stored = table.codes[columns[0]][known] if len(columns) == 1 and columns[0] in table.codes else None
+    return Official(source, level, pd.Series(values[known], index), pd.Series(cv[known], index), stored)
+
+
+def _without_header(source: TableSource, names: list[str], notices: list[str]) -> TableSource:
+    """popRF's table of totals has two columns of numbers, and no names for them. Others are left alone."""
+    if not isinstance(source, str | os.PathLike) or not (path := existing_path(source)).is_file():
+        return source
+    with path.open("rb") as stream:
+        if not _TWO_NUMBERS.fullmatch(stream.readline(200)):
+            return source
+        stream.seek(0)
+        rows = {at: _TWO_NUMBERS.fullmatch(line) for at, line in enumerate(stream, start=1) if line.strip()}
+    if wrong := [at for at, row in rows.items() if not row]:
+        raise InputError(
+            f"The table has no header, so each row must be a zone's code, a comma and its people. Correct "
+            f"{name_rows(wrong)}, or add a header."
+        )
+    notices += named(source, [Note("It has no header, and was read as zone codes and their people.")])
+    return pd.DataFrame(
+        [[row[1].decode(), row[2].decode()] for row in rows.values() if row], list(rows), names
+    )
 
 
 def _as_number(source: object) -> float | None:

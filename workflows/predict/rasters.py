@@ -41,7 +41,8 @@ _OF_CLUSTERS = " The cells of a surveyed cluster do not keep its count."
 
 def predict_rasters(job: Job, layers: Layers, folder: Path | None) -> Result:
     model = job.model
-    with open_stack(layers.rasters, job.crs) as stack, ExitStack() as opened:
+    codes = layers.codes(None if model.method.on_cells else model.frame)
+    with open_stack(layers.rasters, job.crs, codes) as stack, ExitStack() as opened:
         run = _Run(
             job,
             CellReader(

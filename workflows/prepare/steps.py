@@ -83,6 +83,7 @@ class Preparation:
         with about(survey):
             table.refuse_ambiguity()
             table.numeric_columns()
+            table.frame[id] = table.matching(id, self.codes)
             positions = match(self.codes, table.frame[id])
             rows = by_unit(table.frame, positions, id, add_up, notices)
         self.notices += table.notices + named(survey, notices)
@@ -156,7 +157,8 @@ class Preparation:
 
     def summarise(self, column: RasterColumn) -> None:
         self.request.say(f"Summarising {Path(column.path).name}")
-        with open_stack({column.name: column.path}, self.request.crs) as stack:
+        classes = {column.name: ()} if column.statistic == "majority" else None
+        with open_stack({column.name: column.path}, self.request.crs, classes) as stack:
             if self.shapes is not None:
                 values = self._checked(stack, column, zonal(stack, column, self.shapes), self.codes, "units")
                 if column.statistic == "sum":
@@ -199,20 +201,29 @@ class Preparation:
         unsettled = is_sum and not stack.holds_zeros(column.name)
         if unsettled:
             values = np.where(empty & (covered > 0.99), 0, values)
+        cut, patchy = covered < 0.99, (covered - seen > 0.05) & (is_sum and not unsettled)
+        # Finding none in a part does not show that there is none in the rest.
+        unseen = (cut | patchy) & (values == 0) & is_sum
+        part = ~empty & ~unseen
         cases = {
             f"has no data in them, so {column.name!r} is empty": np.isnan(values),
             f"has only no-data in them, so {column.name!r} is 0": empty & ~np.isnan(values),
-            f"ends inside them, so {column.name!r} describes a part": ~empty & (covered < 0.99),
-            f"has no-data in over 5% of them, so {column.name!r} is the sum of a part": ~empty
-            & (covered - seen > 0.05)
-            & (is_sum and not unsettled),
+            f"shows only a part of them, which is bare, so {column.name!r} is empty and not 0": unseen,
+            f"ends inside them, so {column.name!r} describes a part": part & cut,
+            f"has no-data in over 5% of them, so {column.name!r} is the sum of a part": part & patchy,
         }
+        shown = covered if unsettled else seen
         for case, which in cases.items():
             if which.any():
-                share = f"{which.sum():,} of {len(values):,} {what}"
-                text = f"For {share} the raster {case}: {name_some(codes[which])}."
+                listed = (
+                    f"{code} ({share:.1%} shown)" if 0 < share < 0.99 else code
+                    for code, share in zip(codes[which], shown[which], strict=True)
+                )
+                text = (
+                    f"For {which.sum():,} of {len(values):,} {what} the raster {case}: {name_some(listed)}."
+                )
                 self.notices += named(column.path, [text])
-        return values
+        return np.where(unseen, np.nan, values)
 
     def finish(self, template: RasterStack | None) -> Prepared:
         if self.shapes is not None:

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 
 import openpyxl
 from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.utils.escape import unescape
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from ..cells import UNCALCULATED
@@ -64,6 +65,8 @@ def _cells(sheet: Any, placeholders: bool, merged: list[tuple[int, int, int]]) -
                 value = cell["value"]
                 if cell["formula"] and (value is None or (placeholders and value == 0)):
                     value = UNCALCULATED
+                elif isinstance(value, str):
+                    value = unescape(value)  # A carriage return is stored as _x000D_.
                 elif cell["style_id"] and value is not None:
                     value = with_format(value, format_of(cell["style_id"]))
                 yield cell["row"], cell["column"], value
