@@ -15,8 +15,10 @@ _WORDS = {
     "": "age ages aged year years yr yrs y an ans ano anos old to a and or et de ou e than not sex sexes",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
-# Without ages, these are as often one group beside `children`.
-_OF_SOME_AGES = {"women", "men", "girls", "boys"}
+_STAGES = ("infants", "children", "youth", "adults", "elderly", "elders")
+_MEANINGS |= dict.fromkeys(_STAGES, "")
+# Without their ages, these name a group like any other.
+_OF_SOME_AGES = {"women", "men", "girls", "boys", *_STAGES}
 
 
 class Heading(NamedTuple):

@@ -126,6 +126,7 @@ def _other_groups(table: pd.DataFrame, headings: dict[str, Heading], notices: li
         chosen = rest
     else:
         chosen = names
+        _refuse_shared_ages(headings)
         _refuse_overlaps(table[names], sexes if any(name not in headings for name in rest) else [])
     if spare := [name for name in names if name not in (*chosen, *headings)]:
         notices.append(
@@ -155,6 +156,13 @@ def _adding_up(table: pd.DataFrame, likely: list[list[str]], total: pd.Series) -
     tried += [(own, _TOLERANCE) for own in likely]
     fitting = (own for own, slack in tried if len(own) > 1 and not _misses(table[own], total, slack).any())
     return next(fitting, names)
+
+
+def _refuse_shared_ages(headings: dict[str, Heading]) -> None:
+    spans = {name: (own.start or 0, own.end) for name, own in headings.items() if own.end is not None}
+    for one, other in combinations(spans, 2):
+        if max(spans[one][0], spans[other][0]) <= min(spans[one][1], spans[other][1]):
+            raise InputError(f"The ages of {one!r} and {other!r} overlap. {_ONCE} Remove one.")
 
 
 def _refuse_overlaps(parts: pd.DataFrame, sexes: Sequence[str]) -> None:

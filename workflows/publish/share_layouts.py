@@ -45,12 +45,16 @@ class Layout:
         }
         # A table may have the ages down and the sexes across, or the other way round.
         self.crossed = len(self.keys) == 1 and sum(own != EVERYBODY for own in headed.values()) > 1
+        self.totals: list[str] = []  # of each row's area, in a long table
         if self.crossed or (not self.keys and any(own.is_band for own in headed.values())):
             self.numbers = list(headed)
         elif not self.keys:
             self.numbers = _columns_of_groups(texts)
         elif value := find(*_VALUES):
             self.numbers = [value]
+            self.totals = [
+                name for name in _numbered(texts) if name != value and headed.get(name) == EVERYBODY
+            ]
         else:
             raise InputError(
                 f"There is a column {self.keys[0]!r}, but none of shares among {name_some(texts, 12)}. "
@@ -62,8 +66,8 @@ class Layout:
         if (bad := ~(np.isfinite(frame[self.numbers]) & (frame[self.numbers] >= 0))).any(axis=None):
             column = bad.any().idxmax()
             raise InputError(
-                f"Column {column!r} is empty or negative in {name_rows(frame.index[bad[column]])}. Write 0 "
-                "for a group without people."
+                f"Column {column!r} is empty or negative in {name_rows(frame.index[bad[column]])}. Fill it "
+                "in, with 0 for a group without people."
             )
         labels = frame.drop(columns=self.numbers).fillna("")
         if not self.keys:
@@ -81,7 +85,9 @@ class Layout:
             )
         if self.crossed:
             names = [f"{name} {across}" for name in names for across in self.numbers]
-        return labels.iloc[firsts], pd.DataFrame(table.reshape(len(firsts), -1), labels.index[firsts], names)
+        wide = pd.DataFrame(table.reshape(len(firsts), -1), labels.index[firsts], names)
+        totals = frame[[name for name in self.totals if name in labels and name not in wide]].iloc[firsts]
+        return labels.iloc[firsts], wide.join(totals)
 
     def _group_names(self, frame: pd.DataFrame) -> pd.Series:
         keys = frame[self.keys].copy()
@@ -105,9 +111,13 @@ class Layout:
         return sexes + "_" + keys[self.age] if self.age in keys else sexes
 
 
-def _columns_of_groups(texts: pd.DataFrame) -> list[str]:
+def _numbered(texts: pd.DataFrame) -> list[str]:
     """One number is enough, so that a mistyped one is refused and does not turn its group into a label."""
-    numbered = [name for name in texts if texts[name].fillna("").str.fullmatch(_NUMBER).any()]
+    return [name for name in texts if texts[name].fillna("").str.fullmatch(_NUMBER).any()]
+
+
+def _columns_of_groups(texts: pd.DataFrame) -> list[str]:
+    numbered = _numbered(texts)
     measures = [name for name in texts if _MEASURE.fullmatch(label_key(name))]
     labels = [name for name in texts if name not in numbered or names_a_code(name)]
     if len(texts) > 1 and not labels:  # Something must name the areas.
@@ -135,8 +145,12 @@ def _places(
     labels = labels[[name for name in labels if names_areas(labels[name])]]
     rows = labels.groupby(list(labels), sort=False).ngroup().to_numpy() if labels.shape[1] else 0 * columns
     if (repeated := pd.Index(rows * len(names) + columns).duplicated()).any():
+        empty = [name for name in labels if (labels[name] == "").all()]
+        mend = (
+            f"Column {empty[0]!r} is empty: fill it in if it names the areas." if empty else "Give each once."
+        )
         raise InputError(
             f"An area has the same group again in {name_rows(labels.index[repeated])} "
-            f"({groups[repeated].iloc[0]!r}). Give each once. {FORMS}"
+            f"({groups[repeated].iloc[0]!r}). {mend}"
         )
     return rows, columns, names, labels

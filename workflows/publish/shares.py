@@ -139,7 +139,7 @@ def read_shares(source: TableSource, options: ReadOptions | None, notices: list[
     texts = read_table(source, others="text", options=options).frame
     with about(source):
         layout = Layout(texts)
-        table = read_table(source, numeric=layout.numbers, others="text", options=options)
+        table = read_table(source, numeric=layout.numbers + layout.totals, others="text", options=options)
         notices += table.notices
         labels, numbers = layout.widened(table.frame)
         codes = {f"{name} (code)": own[labels.index] for name, own in table.codes.items() if name in labels}
