@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -63,6 +63,7 @@ class NumberStyle:
     delimiter: str | None
     missing: tuple[str, ...]
     evidence: Callable[[], set[str]]
+    beside_whole: bool = False  # whether the column has cells that are stored as whole numbers, too
 
 
 def to_numbers(column: pd.Series, name: str, style: NumberStyle, notices: list[str]) -> np.ndarray:
@@ -104,6 +105,7 @@ def _from_mixed(column: pd.Series, name: str, style: NumberStyle, notices: list[
     stored = np.array([isinstance(cell, int | float | np.number | Decimal) for cell in column], dtype=bool)
     values = np.full(len(column), np.nan)
     values[stored] = column[stored].to_numpy(dtype=np.float64)
+    style = replace(style, beside_whole=bool((values == values.round()).any()))
     values[~stored] = _from_text(trimmed_chunks(column[~stored]), column.index[~stored], name, style, notices)
     return values
 
@@ -227,7 +229,7 @@ def _find_decimal(text: pa.Array, rows: pd.Index, name: str, style: NumberStyle,
         return min(_NAMES, key=lambda decimal: len(_misfits(text, decimal)))
     proven, marked = style.evidence(), _marked(text)
     place = pc.index(marked, True).as_py()
-    value, all_marked = text[place].as_py(), pc.all(marked).as_py()
+    value, all_marked = text[place].as_py(), pc.all(marked).as_py() and not style.beside_whole
     mark = "." if "." in value else ","
     readings = f"Column {name!r} has {value!r} in row {rows[place]}"
     programmed = style.delimiter == "," and mark == "."

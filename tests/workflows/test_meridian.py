@@ -144,6 +144,12 @@ def published(island):
     return [*release.totals["people"], *shapely.area(shapes.to_numpy()) * 1e4]
 
 
+def surveyed(island):
+    """A cut adds corners, and so gives other random points. They must lie on the island."""
+    plan = popspde.survey.plan(area=island.bands, size=20, seed=0)
+    return [plan.area_m2, ((plan.sample["longitude"] - island.west) % 360 < 8 * SIDE).mean()]
+
+
 def areas_in_regions(island):
     strips = island.layer(island.box(np.arange(0, 8, 2), 0, np.arange(2, 10, 2), 8))
     return _largest_overlap(read_vector(island.units).geometry, read_vector(strips).geometry)
@@ -174,6 +180,7 @@ def islands(tmp_path_factory):
         disaggregated,
         fitted_to_clusters,
         published,
+        surveyed,
         areas_in_regions,
         nested_units,
     ],

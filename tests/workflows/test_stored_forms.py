@@ -113,6 +113,11 @@ def test_excel_s_escapes_are_decoded():
     assert read_table("table.xlsx", text=["zone"]).frame["zone"].tolist() == ["North", "North"]
 
 
+def test_a_point_in_text_beside_whole_numbers_may_mark_thousands():
+    with pytest.raises(InputError, match=r"may be 4\.000 or 4000"):
+        read_table(pd.DataFrame({"people": ["4.000", 950, "1.100"]}), numeric=["people"])
+
+
 @pytest.mark.parametrize(
     "names",
     [
