@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError, name_rows, name_some
+from ...errors import InputError, Note, name_rows, name_some
 from ...spde.terms.fixed import refuse_collinear
 from ..data.covariates import independent_columns
 from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE
@@ -81,9 +81,11 @@ def _neighbourhoods(task: Task) -> tuple[tuple[Neighbours, Nearest] | None, Surr
 def _note_empty_units(task: Task) -> None:
     if (empty := task.table[PEOPLE].to_numpy() == 0).any():
         task.notices.append(
-            f"No people were found in {empty.sum():,} of the surveyed units "
-            f"({name_rows(task.table.index[empty])}). They keep their 0, and set the probability that other "
-            "units are empty."
+            Note(
+                f"No people were found in {empty.sum():,} of the surveyed units "
+                f"({name_rows(task.table.index[empty])}). They keep their 0, and set the probability that other "
+                "units are empty."
+            )
         )
 
 
