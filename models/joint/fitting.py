@@ -83,8 +83,8 @@ def _note_empty_units(task: Task) -> None:
         task.notices.append(
             Note(
                 f"No people were found in {empty.sum():,} of the surveyed units "
-                f"({name_rows(task.table.index[empty])}). They keep their 0, and set the probability that other "
-                "units are empty."
+                f"({name_rows(task.table.index[empty])}). They keep their 0, and set the probability that "
+                "other units are empty."
             )
         )
 

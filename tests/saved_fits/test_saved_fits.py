@@ -81,3 +81,13 @@ def test_a_saved_fit_to_sums_opens_whole_and_predicts_what_it_did(path, tmp_path
 def test_a_field_cannot_be_left_without_a_saved_key():
     with pytest.raises(TypeError, match=r"Check do not match its fields: \['advice'\]"):
         SavedKeys(Check, "flags")
+
+
+def test_a_saved_mixture_of_all_four_kinds_of_count_gives_what_it_did():
+    """Format 2 told the kinds by the counts alone, with maps of hiding and vacancy."""
+    expected = pd.read_csv(HERE / "format_2/kinds/expected.csv")
+    fit = popspde.load_fit(HERE / "format_2/kinds")
+    pd.testing.assert_frame_equal(
+        fit.units[list(expected)].iloc[::5].reset_index(drop=True), expected, rtol=1e-7
+    )
+    assert {"partly_hidden_share", "wholly_hidden_share", "vacant_share"} <= set(fit.parameters["name"])

@@ -50,19 +50,27 @@ def missed_share(table: pd.DataFrame, groups: list[list[str]], covariates: list[
 def between_variance(
     surveyed: pd.DataFrame, groups: list[list[str]], means: Array, weights: Array, local: Array, missed: float
 ) -> float:
-    """Of the log mean of an unsurveyed unit. `local` is the part of log `means` that follows the place."""
+    """What is left in an unsurveyed unit's log mean: the most that blocks of the map or any group give.
+
+    `local` is the part of log `means` that follows the place.
+    """
     people, blind = weights * surveyed[PEOPLE].to_numpy(), weights * means * np.exp(-local)
     blind, means = (part * people.sum() / part.sum() for part in (blind, weights * means))
-    blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
-    # Without coordinates, the finest group stands for the blocks.
-    codes = max([np.zeros(len(people), dtype=int), *_areas(surveyed, groups)], key=np.max)
-    codes = _blocks(surveyed[[EAST, NORTH]].to_numpy(), blocks) if EAST in surveyed else codes
-    errors = people - blind
-    error, squares, size, sizes = (np.bincount(codes, part) for part in (errors, errors**2, blind, blind**2))
+    divisions = _areas(surveyed, groups)
+    if EAST in surveyed:
+        blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
+        divisions.append(_blocks(surveyed[[EAST, NORTH]].to_numpy(), blocks))
+    prior, variances = _PRIOR_SHARE * np.square(people - means).sum() / (means @ means), [0.0]
+    for codes in (codes for codes in divisions if codes.max() + 1 >= _FEWEST_BLOCKS):
+        between, within = _moments(codes, people - blind, blind)
+        likely = between + within * np.sqrt(2 / (codes.max() + 1))  # raised by a standard error
+        variances.append(missed * between + (1 - missed) * likely * within / (likely + within + 1e-12))
+    return float(max(variances) + missed * prior)
+
+
+def _moments(codes: Array, errors: Array, sizes: Array) -> tuple[float, float]:
+    """The variance of the blocks' relative effects, and that of their estimates from the survey."""
+    error, squares, size, own = (np.bincount(codes, part) for part in (errors, errors**2, sizes, sizes**2))
     size = size + 1e-9 * size.mean()
-    pairs = np.sum(size - sizes / size)  # Only pairs of units within a block tell of its effect.
-    between = max(np.sum((error**2 - squares) / size) / max(pairs, size.sum() / 4), 0)
-    within, of_unit = np.sum(squares / size) / size.sum(), np.square(people - means).sum() / (means @ means)
-    likely = between + within * np.sqrt(2 / len(size))  # raised by a standard error
-    left = likely * within / (likely + within + 1e-12) * (len(size) > 1)
-    return float(missed * (between + _PRIOR_SHARE * of_unit) + (1 - missed) * left)
+    pairs = max(np.sum(size - own / size), size.sum() / 4)  # Only pairs within a block tell of its effect.
+    return max(np.sum((error**2 - squares) / size) / pairs, 0), np.sum(squares / size) / size.sum()

@@ -109,3 +109,20 @@ def test_it_runs_on_areas_without_coordinates(country, fit, scores):
     frame = country()
     error, covered, _ = scores(fit(frame.assign(buildings=frame["buildings"] / 37), x=None))
     assert abs(error) < 0.04 and 0.92 < covered < 0.98
+
+
+def test_a_few_counts_that_lie_apart_are_hidden_unless_the_survey_finds_few_people_there(country, fit):
+    frame, low = country(600, surveyed=0.1), np.arange(600) % 15 == 0
+    frame = frame.assign(buildings=frame["buildings"].mask(low, 2), people=frame["people"].mask(low))
+    for count, hidden in ((np.nan, True), (frame["true_people"], True), (7, False)):
+        people = frame["people"].mask(low & (frame.index < 60), count)
+        chances = fit(frame.assign(people=people)).estimate().units["hidden_chance"]
+        assert ((chances > 0.5) == (low & hidden)).all()
+
+
+def test_a_flagged_count_is_still_used_where_it_tells_of_the_people(country, fit, scores):
+    frame, flag = country(1500), np.arange(1500) % 4 == 0
+    thinned = np.random.default_rng(1).binomial(frame["buildings"], np.where(flag, 0.3, 1))
+    flagged = fit(frame.assign(buildings=thinned, flag=flag), hidden="flag")
+    blanked = fit(frame.assign(buildings=frame["buildings"].mask(flag)))
+    assert scores(flagged)[2] < 0.92 * scores(blanked)[2]

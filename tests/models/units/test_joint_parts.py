@@ -10,14 +10,15 @@ from sklearn.gaussian_process.kernels import Matern
 from sklearn.tree import DecisionTreeRegressor
 
 from popspde.models.data.covariates import independent_columns, learn_scale
-from popspde.models.data.units import EAST, NORTH
+from popspde.models.data.units import EAST, NORTH, PEOPLE
 from popspde.models.data.weights import ratio_estimate, unsurveyed_weights
 from popspde.models.forest.forest import Forest, grow_forest
 from popspde.models.forest.tree import grow_tree
-from popspde.models.joint.mixture import Mixture
+from popspde.models.joint.mixture import Mixture, Residuals, _log_density, fit_mixture
 from popspde.models.joint.neighbours import Neighbours
 from popspde.models.joint.people.distribution import RowErrors
 from popspde.models.joint.people.kernel_regression import _similarities
+from popspde.models.joint.people.widening import between_variance, missed_share
 from popspde.models.joint.regression import ridge
 from popspde.models.subsample import evenly_spread
 
@@ -139,3 +140,45 @@ def test_the_ratio_estimate_is_unbiased_and_its_standard_error_is_right():
 def test_evenly_spread_rows_follow_the_order_of_all_keys(distinct):
     keys = np.random.default_rng(distinct).integers(distinct, size=(3, 200)).astype(float)
     assert evenly_spread(keys, 200).tolist() == np.lexsort(keys).tolist()
+
+
+def test_the_mixture_s_scores_match_differences():
+    residuals = Residuals(
+        *np.random.default_rng(0).uniform([[-2], [0], [0], [1]], [[2], [5], [0.1], [1]], (4, 50))
+    )
+    place = np.array([0.1, -1.2, 0.7, -1, -2, 0.3, -0.5, 0.6, 1.3])
+    differences = [
+        (_log_density(place + step, residuals)[0] - _log_density(place - step, residuals)[0]) / 2e-6
+        for step in 1e-6 * np.eye(len(place))
+    ]
+    np.testing.assert_allclose(_log_density(place, residuals)[1], differences, atol=1e-6)
+
+
+@pytest.mark.parametrize(("shares", "sds"), [([1], [0.2]), ([0.8, 0.2], [0.2, 1])])
+def test_a_mixture_is_recovered_with_no_more_components_than_it_has(shares, sds):
+    random = np.random.default_rng(1)
+    values = random.normal(0.1, random.choice(sds, 3000, p=shares))
+    found = fit_mixture(Residuals(values, np.full(3000, 12.0), np.zeros(3000), np.ones(3000)), 3)
+    assert found.shares == pytest.approx(shares, abs=0.04) and found.sds == pytest.approx(sds, rel=0.1)
+
+
+@pytest.mark.parametrize("sd", [0.0, 0.3])
+def test_the_variance_between_areas_is_recovered_whoever_took_it_up(sd):
+    """With one area of 100 units each, little is left of it. A missed area is left with all of it."""
+    random, area = np.random.default_rng(2), np.arange(20_000) // 100
+    effects, means = random.normal(-(sd**2) / 2, sd, 200)[area], random.uniform(50, 150, 20_000)
+    people = means * np.exp(effects) * random.gamma(100, 0.01, 20_000)
+    table, weights = pd.DataFrame({"area": area, PEOPLE: people}), np.ones(20_000)
+    surveyed, missed = (
+        between_variance(table, [["area"]], means * np.exp(effects), weights, effects, share)
+        for share in (0, 1)
+    )
+    assert surveyed < 0.002 and missed == pytest.approx(np.expm1(sd**2), rel=0.2, abs=0.002)
+
+
+def test_only_a_clustered_survey_misses_areas():
+    random = np.random.default_rng(3)
+    table = pd.DataFrame(random.random((4000, 3)), columns=[EAST, NORTH, "light"])
+    chances = [0.1, 0.4 * (table[EAST] < 0.25), 0.2 * (table["light"] < 0.5)]
+    tables = (table.assign(**{PEOPLE: np.where(random.random(4000) < each, 1, np.nan)}) for each in chances)
+    assert [missed_share(own, [], ["light"]) for own in tables] == pytest.approx([0, 0.72, 0.48], abs=0.1)

@@ -70,7 +70,8 @@ def test_only_the_areas_that_the_survey_did_not_reach_are_lowered(census):
     assert set(totals["reliability"][["D00", "D01", "D12", "D13"]]) == {"reliable"}
     assert totals["reason"]["D02"].endswith("The survey missed this area.")
     assert "far from the survey" in totals["reason"]["D03"] and totals["reliability"]["D03"] == "caution"
-    assert "missed 8 of the 16 areas of district" in " ".join(fit.notices)
+    published = popspde.fit(survey(census, 0.6 * (census["x"] < 1012)), **FIT, model="bhm")
+    assert "missed 8 of the 16 areas of district" in " ".join(published.notices)
     again = by_name(fit.predict(census.drop(columns="people")))
     assert "far from the survey" in again["reason"]["D03"] and not again["reason"]["D00"]
 
@@ -174,3 +175,32 @@ def test_an_old_census_with_other_ids_does_not_spoil_the_total(census, renumbere
     both = pd.concat([old, survey(census, 0.25).assign(year=2020)], ignore_index=True)
     whole = popspde.fit(both, **PLACED, time="year").totals.iloc[0]
     assert whole["mean"] == pytest.approx(census["people"].sum(), rel=0.05) and whole["cv"] < 0.05
+
+
+def unlike_districts(census, seed):
+    """Districts differ, and five of them are surveyed whole."""
+    random, codes = np.random.default_rng(seed), pd.factorize(census["district"])[0]
+    truth = (census["people"] * random.lognormal(0, 0.25, 16)[codes]).round()
+    return census.assign(truth=truth, people=truth.where(np.isin(codes, random.choice(16, 5, replace=False))))
+
+
+@pytest.mark.parametrize("options", [FIT, PLACED])
+def test_the_intervals_of_areas_that_a_clustered_survey_missed_hold(census, options):
+    held = []
+    for seed in range(6):
+        seen = unlike_districts(census, seed)
+        totals = by_name(popspde.fit(seen, **options)).query("surveyed_units == 0")
+        held += list(
+            seen.groupby("district")["truth"].sum()[totals.index].between(totals["lower"], totals["upper"])
+        )
+    assert np.mean(held) > 0.85
+
+
+def test_a_totalled_level_keeps_its_effect_in_a_table_that_lacks_its_column(census, tmp_path):
+    seen = survey(census.assign(people=census["people"] * (1 + (census["district"] == "D05"))), 0.5)
+    fit, units = popspde.fit(seen, **PLACED, out=tmp_path), census.drop(columns="people")
+    assert "district_sd" in set(fit.parameters["name"])
+    for table in (units, units.drop(columns="district")):
+        assert popspde.predict(tmp_path, table).units["plug_in"].to_numpy() == pytest.approx(
+            fit.units["plug_in"]
+        )
