@@ -16,6 +16,7 @@ from .people.error_classes import ErrorClasses
 from .people.kernel_regression import KernelRegression
 from .people.learners import Inputs, Learners
 from .people.model import PeopleModel
+from .people.widening import Widening
 from .sampling import JointPredictor
 
 
@@ -60,10 +61,11 @@ _LEARNERS = SavedKeys(
 _PEOPLE = SavedKeys(
     PeopleModel,
     *("fixed_exponent", "empty", "level", "level_variance", "surveyed_range", "typical_logs"),
-    *("widening", "area_scale"),
+    "area_scale",
     parts={
         "errors": SavedKeys(ErrorClasses, "edges", "apart", parts={"mixtures": _MIXTURE}),
         "learners": _LEARNERS,
+        "widening": SavedKeys(Widening, "added", "typical", "group", "of_group"),
     },
 )
 _JOINT = SavedKeys(

@@ -115,13 +115,12 @@ def _maximise(start: Mixture, residuals: Residuals) -> tuple[Mixture, float]:
     return _mixture_at(best.x / scale), -best.fun - 0.5 * len(first) * np.log(count)
 
 
-def fit_mixture(residuals: Residuals, most: int, start: Mixture | None = None) -> Mixture:
-    """Refit `start`, or one normal, and add wider ones, up to `most` in all, while each lowers BIC."""
+def fit_mixture(residuals: Residuals, most: int) -> Mixture:
+    """One normal, and then wider ones, up to `most` in all, while each lowers BIC."""
     residuals = residuals.take(evenly_spread(residuals.values[None], _MOST_ROWS))
-    if start is None:
-        centre = np.median(residuals.values)
-        sd = max(1.48 * np.median(np.abs(residuals.values - centre)), residuals.values.std() / 2, LEAST_SCALE)
-        start = Mixture(np.array([SEEN]), np.ones(1), np.array([centre]), np.array([sd]), 0.3)
+    centre = np.median(residuals.values)
+    sd = max(1.48 * np.median(np.abs(residuals.values - centre)), residuals.values.std() / 2, LEAST_SCALE)
+    start = Mixture(np.array([SEEN]), np.ones(1), np.array([centre]), np.array([sd]), 0.3)
     best, score = _maximise(start, residuals)
     while len(best.sds) < most and len(residuals.values) >= _FEWEST_FOR_TAILS:
         wider, gain = _maximise(best.with_tail(0.15 * best.shares[-1], 2 * best.sds[-1]), residuals)

@@ -119,7 +119,8 @@ class JointPredictor:
         picks, empties, errors = (Stream(self._seed, purpose) for purpose in ("picks", "empty", "errors"))
         area_effects = smooth["areas"].mean if "areas" in smooth else None
         people = model.people.distribution(step, view, predictor, area_effects=area_effects)
-        vacant = people.outcomes.kinds == VACANT
+        vacant, widening = people.outcomes.kinds == VACANT, model.people.widening
+        areas, of_areas = widening.area_effects(table, self._seed, self._count)
 
         def draws(which: Array, keys: Array) -> Array:
             mine = people.take(which)
@@ -140,7 +141,8 @@ class JointPredictor:
             ):
                 if name in smooth:
                     smooth[name].add_gaps(target, which, np.full(len(which), float(times)))
-            _widen(self._by_draw[0] - exponent, found.expected, tuple(model.people.widening), out)
+            _widen(self._by_draw[0] - exponent, found.expected, (widening.added, widening.typical), out)
+            out += of_areas[areas[which]]
             random = picks.uniforms(keys, self._count), errors.normals(keys, self._count), surface
             _add_errors(tuple(map(np.ascontiguousarray, by_row)), self._by_draw, random, out)
             np.exp(out, out=out)

@@ -46,6 +46,11 @@ class Outcomes(NamedTuple):
         """The mean of the true log count, given that the unit is not vacant."""
         return (self.peopled().chance * self.mean).sum(axis=0)
 
+    @property
+    def spread(self) -> Array:
+        """The variance of the true log count."""
+        return (self.chance * (self.variance + (self.mean - self.expected) ** 2)).sum(axis=0)
+
     def take(self, rows: Array) -> "Outcomes":
         return Outcomes(self.kinds, *(part[:, rows] for part in self[1:]))
 
@@ -56,12 +61,6 @@ class Outcomes(NamedTuple):
 
     def peopled(self) -> "Outcomes":
         return self.given(np.where(self.kinds == VACANT, RULED_OUT, 0.0)[:, None])
-
-    def regressor(self, exponent: float, error_variance: Array | float) -> tuple[Array, Array]:
-        """One log count for each row that stands for its outcomes, and the variance that this leaves out."""
-        weights = self.chance / (error_variance + exponent**2 * self.variance)
-        total = weights.sum(axis=0)
-        return (weights * self.mean).sum(axis=0) / total, np.maximum(1 / total - error_variance, 0)
 
 
 def certain(logs: Array) -> Outcomes:

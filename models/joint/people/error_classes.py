@@ -45,33 +45,21 @@ class ErrorClasses:
         moved = zip(self.mixtures, means, strict=True)
         return replace(self, mixtures=[replace(old, means=new[: len(old.means)]) for old, new in moved])
 
-    def with_unseen_outliers(self, rows: int) -> "ErrorClasses":
-        """Allow for outliers so rare that a survey of this size would hold about one of them."""
-        share = 1 / (rows + 10)
-        wider = [mixture.with_tail(share, _OUTLIER_SD) for mixture in self.mixtures]
-        return replace(self, mixtures=wider)
 
-
-def fit_error_classes(
-    residuals: Residuals, special: Array, by_size: bool, start: ErrorClasses | None = None
-) -> ErrorClasses:
-    """From leave-one-out residuals. With `start`, its classes and their components are kept."""
+def fit_error_classes(residuals: Residuals, special: Array, by_size: bool) -> ErrorClasses:
+    """From leave-one-out residuals."""
     fewest = {1: 1, 2: _FEWEST_HIDDEN} if (special == 0).sum() >= _FEWEST_HIDDEN else {}
     apart = [kind for kind, least in fewest.items() if (special == kind).sum() >= least]
-    ordinary = ~np.isin(special, apart)
-    if start:
-        edges = start.edges
-    else:
-        count = np.clip(ordinary.sum() // _ROWS_PER_CLASS, 1, _MOST_CLASSES) if by_size else 1
-        # An edge lies between rows, so that rounding cannot move one across it.
-        sizes = np.sort(residuals.predicted[ordinary])
-        above = np.arange(1, count) * len(sizes) // count
-        edges = ((sizes[above - 1] + sizes[above]) / 2)[sizes[above] - sizes[above - 1] > 1e-9]
+    sizes = np.sort(residuals.predicted[~np.isin(special, apart)])
+    count = np.clip(len(sizes) // _ROWS_PER_CLASS, 1, _MOST_CLASSES) if by_size else 1
+    # An edge lies between rows, so that rounding cannot move one across it.
+    above = np.arange(1, count) * len(sizes) // count
+    edges = ((sizes[above - 1] + sizes[above]) / 2)[sizes[above] - sizes[above - 1] > 1e-9]
     classes, mixtures = ErrorClasses(edges, [], apart).classes(residuals.predicted, special), []
-    for number in range(len(edges) + 1 + len(apart)):
-        rows = np.flatnonzero(classes == number)
-        rows = rows if len(rows) >= _FEWEST_IN_CLASS else np.arange(len(classes))
-        own = residuals.take(rows)
-        mixture = fit_mixture(own, 1, start.mixtures[number]) if start else fit_mixture(own, _MOST_COMPONENTS)
+    for members in classes == np.arange(len(edges) + 1 + len(apart))[:, None]:
+        own = residuals.take(members) if members.sum() >= _FEWEST_IN_CLASS else residuals
+        mixture = fit_mixture(own, _MOST_COMPONENTS)
+        # Allow for outliers so rare that a survey of this size would hold about one of them.
+        mixture = mixture.with_tail(1 / (len(special) + 10), _OUTLIER_SD)
         mixtures.append(replace(mixture, sds=np.minimum(mixture.sds, _WIDEST_SD)))
     return ErrorClasses(edges, mixtures, apart)

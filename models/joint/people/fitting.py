@@ -19,7 +19,7 @@ from .areas import fit_areas
 from .empty import fit_empty
 from .model import PeopleModel, learner_offset
 from .stage import PeopleStage
-from .widening import between_variance, missed_share
+from .widening import learn_widening, missed_share
 
 Array = np.ndarray
 _SAMPLED = 200  # unsurveyed units
@@ -75,8 +75,8 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
         [] if np.ptp(stands_for) else [*covariates, EXPECTED_LOGS, *(n for n in DISTANCES if n in table)]
     )
     missed = missed_share(whole.table, groups, compared)
-    added = between_variance(table, groups, means, stands_for, local, missed)
-    model.widening = added, _typical_variance(model, step, areas.step, whole)
+    widening = learn_widening(table, groups, means, stands_for, local, missed)
+    model.widening = replace(widening, typical=_typical_variance(model, step, areas.step, whole))
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
         if own:
             own.rows = surveyed[among][own.rows]

@@ -1,6 +1,6 @@
 """The fitted model of people."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from ..columns import FOREST, KERNEL, TRUE_LOGS
 from .distribution import PeopleErrors, RowErrors
 from .error_classes import ErrorClasses, special_units
 from .learners import Learners
+from .widening import Widening
 
 Array = np.ndarray
 LEARNER_WEIGHT = 0.5  # the prior mean of each learner's slope
@@ -35,8 +36,7 @@ class PeopleModel:
     surveyed_range: tuple[float, float, float] | None = None
     learners: Learners | None = None
     typical_logs: float = 0.0  # the true log count of the unit in which the typical person lives
-    # The variance that the draws add to the effects of a typical unsurveyed unit, and that which these have.
-    widening: tuple[float, float] = (0.0, 1.0)
+    widening: Widening = field(default_factory=Widening)
     area_scale: float = 2.0  # of the sd of the area effects. It is 1, except in formats 1 and 2.
 
     def exponent(self, step: Step) -> float:

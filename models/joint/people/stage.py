@@ -22,8 +22,8 @@ from ..columns import (
     TRUE_LOGS,
 )
 from ..mixture import Residuals
-from ..regression import ridge, student_log_density, student_precisions, student_scale
-from .error_classes import ErrorClasses, fit_error_classes, special_units
+from ..regression import ridge, student_precisions, student_scale
+from .error_classes import fit_error_classes, special_units
 from .learners import Inputs, Learners, fit_learners
 from .model import PeopleModel, learner_offset
 
@@ -53,6 +53,7 @@ class PeopleStage:
         self._fixed = task.settings.exponent
         self._columns = self._linear_columns(covariates)
         self._smooth = [name for name in self._columns if name in task.settings.smooth]
+        self._true, self._true_variance = view.outcomes.expected, view.outcomes.spread
         self._start()
         self.learners = self._learn() if len(log_people) >= _FEWEST_FOR_LEARNERS else None
         self.step: Step
@@ -71,8 +72,7 @@ class PeopleStage:
 
     def _start(self) -> None:
         """A ridge regression with Student t errors gives the first weights, and the slopes' prior."""
-        found, table = self.view.outcomes, self._table
-        self._true, self._left = found.regressor(1.0, 1.0)
+        table = self._table
         others = [name for name in self._columns if name != EXPECTED_LOGS]
         sds = table[others].to_numpy().std(axis=0)
         # The user's covariates are expected to matter more than those made from the surroundings.
@@ -83,15 +83,9 @@ class PeopleStage:
         for _ in range(4):
             inputs = np.column_stack([_UNPENALISED * learns * self._true, design, curves])
             fit = ridge(inputs, self._logs - (self._fixed or 0.0) * self._true, weights)
-            exponent = _UNPENALISED * fit.slopes[0] + (self._fixed or 0.0)
+            self._left = (_UNPENALISED * fit.slopes[0] + (self._fixed or 0.0)) ** 2 * self._true_variance
             self._reweigh(fit.left_out + (self._fixed or 0.0) * self._true)
             weights = self._precisions()
-            if found.variance.any():
-                errors = self._residuals - exponent * (found.mean - self._true)
-                scales = np.sqrt(self.error_variance + exponent**2 * found.variance)
-                given = found.given(student_log_density(errors, scales))
-                self._true, self._left = given.regressor(exponent, self.error_variance)
-        self._exponent = exponent
         smooth = np.r_[False, np.isin(others, self._smooth), np.ones(curves.shape[1], dtype=bool)]
         self._curves = inputs[:, smooth] @ fit.slopes[smooth]
         slope_sd = np.sqrt(np.average(self._residuals**2, weights=weights) / fit.penalty)
@@ -126,20 +120,12 @@ class PeopleStage:
         if not names:
             return None
         inputs = Inputs.of(table, names, groups)
-        # What a unit's own head count adds to its expected log count acts through the exponent alone.
-        expected = table[EXPECTED_LOGS].to_numpy()
-        response = self._logs - self._outer_slope * expected - self._exponent * (self._true - expected)
+        response = self._logs - self._outer_slope * self._true - self._curves
         # A tree's cuts would reach across a barrier.
         placed = task.mesh is not None and not isinstance(task.mesh, BarrierMesh)
+        weights = self._weights * self._importance
         learners, columns = fit_learners(
-            table,
-            inputs,
-            len(linear),
-            response - self._curves,
-            self._weights * self._importance,
-            self._scale,
-            self._residuals,
-            placed,
+            table, inputs, len(linear), response, weights, self._scale, self._residuals, placed
         )
         self._table = table.assign(**columns)
         self._residuals = self._residuals - learner_offset(self._table)
@@ -176,28 +162,18 @@ class PeopleStage:
         local = self.base - self._curves - frame[linear].to_numpy() @ list(map(self.step.slope, linear))
         return local - local.mean()
 
-    def _model(self, errors: ErrorClasses) -> PeopleModel:
+    def fit(self) -> PeopleModel:
+        """Two fits by the engine: the second weights each row by its leave-one-out residual in the first."""
+        self._fit(None)
+        self._reweigh(self._left_out().predicted)
+        self._fit(self.step)
+        self.scores = self._precisions() * self._importance / self._weights * self._left_out().values
         reach = float(self._true.min()), float(self._true.max()), self._outer_slope
         return PeopleModel(
-            errors,
+            fit_error_classes(self._left_out(), special_units(self._table), by_size=self._fixed is None),
             self._fixed,
             surveyed_range=reach if self._fixed is None else None,
             learners=self.learners,
             typical_logs=float(np.average(self._true, weights=np.exp(self._logs))),
             area_scale=1.0,
         )
-
-    def fit(self) -> PeopleModel:
-        """Two fits by the engine: the second weights each row by its leave-one-out residual in the first."""
-        by_size = self._fixed is None
-        self._fit(None)
-        errors = fit_error_classes(self._left_out(), special_units(self._table), by_size)
-        if self.view.outcomes.variance.any():
-            people = self._model(errors).distribution(self.step, self.view, self.base, log_people=self._logs)
-            given = self.view.outcomes.given(people.by_outcome(self.base, self.variance))
-            self._true, self._left = given.regressor(people.exponent, self.error_variance)
-        self._reweigh(self._left_out().predicted)
-        self._fit(self.step)
-        self.scores = self._precisions() * self._importance / self._weights * self._left_out().values
-        errors = fit_error_classes(self._left_out(), special_units(self._table), by_size, errors)
-        return self._model(errors.with_unseen_outliers(len(self._logs)))

@@ -6,17 +6,41 @@ blocks of the survey is estimated by moments. A block whose surveyed mean has th
 t v / (t + v). A missed block is left with all of t.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ....labels import label_key
+from ....spde.noise import Stream, text_keys
 from ...data.units import EAST, NORTH, PEOPLE
+from ...draws.levels import group_names
 
 Array = np.ndarray
 _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 15, 8, 64
 _EXPECTED_IN_GAP = 3  # surveyed units, in the blocks by which missed areas are found
 # A few blocks show little of how areas can differ, so a missed one also has this share of a unit's variance.
 _PRIOR_SHARE = 0.15
+_WINSORISED = 0.995  # the quantile of the residuals; one huge outlier would set every variance
+
+
+@dataclass(frozen=True)
+class Widening:
+    """Variances that the draws add to log people."""
+
+    added: float = 0.0  # to the effects of a typical unsurveyed unit, by scaling them
+    typical: float = 1.0  # the variance that those effects have
+    group: list[str] | None = None  # the finest group, if its areas differ more than the blocks do
+    of_group: float = 0.0  # of a further effect of each of its areas
+
+    def area_effects(self, table: pd.DataFrame, seed: int, draws: int) -> tuple[Array, Array]:
+        """Each row's area, and the (areas, draws) effects, whose exponential has a mean of 1."""
+        if not self.group:
+            return np.zeros(len(table), dtype=int), np.zeros((1, draws))
+        codes, names = group_names(table, ":".join(self.group))
+        normals = Stream(seed, "widening").normals(text_keys(list(map(label_key, names))), draws)
+        return codes, np.sqrt(self.of_group) * normals - self.of_group / 2
 
 
 def _blocks(points: Array, about: float) -> Array:
@@ -47,25 +71,31 @@ def missed_share(table: pd.DataFrame, groups: list[list[str]], covariates: list[
     return float(max(shares))
 
 
-def between_variance(
+def learn_widening(
     surveyed: pd.DataFrame, groups: list[list[str]], means: Array, weights: Array, local: Array, missed: float
-) -> float:
-    """What is left in an unsurveyed unit's log mean: the most that blocks of the map or any group give.
-
-    `local` is the part of log `means` that follows the place.
-    """
+) -> Widening:
+    """`means` are from the other units, and `local` is the part of their logs that follows the place."""
     people, blind = weights * surveyed[PEOPLE].to_numpy(), weights * means * np.exp(-local)
     blind, means = (part * people.sum() / part.sum() for part in (blind, weights * means))
-    divisions = _areas(surveyed, groups)
-    if EAST in surveyed:
-        blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
-        divisions.append(_blocks(surveyed[[EAST, NORTH]].to_numpy(), blocks))
-    prior, variances = _PRIOR_SHARE * np.square(people - means).sum() / (means @ means), [0.0]
-    for codes in (codes for codes in divisions if codes.max() + 1 >= _FEWEST_BLOCKS):
+    limit = np.quantile(np.abs(people - means), _WINSORISED, method="lower")
+    people = people.clip(means - limit, means + limit)
+    prior = _PRIOR_SHARE * np.square(people - means).sum() / (means @ means)
+
+    def left(codes: Array) -> float:
         between, within = _moments(codes, people - blind, blind)
-        likely = between + within * np.sqrt(2 / (codes.max() + 1))  # raised by a standard error
-        variances.append(missed * between + (1 - missed) * likely * within / (likely + within + 1e-12))
-    return float(max(variances) + missed * prior)
+        if_surveyed = between * within / (between + within + 1e-12)
+        return float(missed * (between + prior) + (1 - missed) * if_surveyed)
+
+    areas = _areas(surveyed, groups)
+    finest = max(range(len(groups)), key=lambda at: areas[at].max(), default=None)
+    of_areas = 0.0 if finest is None else left(areas[finest])
+    if EAST not in surveyed:
+        return Widening(of_areas)
+    blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
+    of_blocks = left(_blocks(surveyed[[EAST, NORTH]].to_numpy(), blocks))
+    if finest is None or of_areas <= of_blocks:
+        return Widening(of_blocks)
+    return Widening(of_blocks, group=groups[finest], of_group=of_areas - of_blocks)
 
 
 def _moments(codes: Array, errors: Array, sizes: Array) -> tuple[float, float]:

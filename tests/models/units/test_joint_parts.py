@@ -18,7 +18,7 @@ from popspde.models.joint.mixture import Mixture, Residuals, _log_density, fit_m
 from popspde.models.joint.neighbours import Neighbours
 from popspde.models.joint.people.distribution import RowErrors
 from popspde.models.joint.people.kernel_regression import _similarities
-from popspde.models.joint.people.widening import between_variance, missed_share
+from popspde.models.joint.people.widening import learn_widening, missed_share
 from popspde.models.joint.regression import ridge
 from popspde.models.subsample import evenly_spread
 
@@ -170,7 +170,7 @@ def test_the_variance_between_areas_is_recovered_whoever_took_it_up(sd):
     people = means * np.exp(effects) * random.gamma(100, 0.01, 20_000)
     table, weights = pd.DataFrame({"area": area, PEOPLE: people}), np.ones(20_000)
     surveyed, missed = (
-        between_variance(table, [["area"]], means * np.exp(effects), weights, effects, share)
+        learn_widening(table, [["area"]], means * np.exp(effects), weights, effects, share).added
         for share in (0, 1)
     )
     assert surveyed < 0.002 and missed == pytest.approx(np.expm1(sd**2), rel=0.2, abs=0.002)
