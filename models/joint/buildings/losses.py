@@ -59,7 +59,8 @@ class Losses:
             np.vstack([chances, found.chance[seen] * chance]),
             np.vstack([found.mean, found.mean[seen] + shift]),
             np.vstack([found.variance, np.full(len(gap), self.variance)]),
-            np.vstack([found.leaning, self.shift[1] * (gap > 0)]),
+            # The variance was measured from the estimated surface, so it already holds that surface's error.
+            np.vstack([found.leaning, np.zeros(len(gap))]),
         )
 
 
@@ -78,7 +79,6 @@ def merge_losses(split: Outcomes) -> Outcomes:
     merged.chance[pair[0]] = total
     merged.mean[pair[0]] = (sharpened * split.mean[pair]).sum(axis=0)
     merged.variance[pair[0]] = (shares * split.variance[pair]).sum(axis=0) + between
-    merged.leaning[pair[0]] = (sharpened * split.leaning[pair]).sum(axis=0)
     return merged
 
 
