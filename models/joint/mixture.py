@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..subsample import evenly_spread
-from .regression import LEAST_SCALE
+from .regression import FEWEST_FOR_SHAPE, LEAST_SCALE
 
 Array = np.ndarray
 # The kinds of building count. The components of an error are all SEEN.
 SEEN, PARTLY_HIDDEN, WHOLLY_HIDDEN, VACANT = range(4)
 _MOST_ROWS = 1000  # ample for nine parameters
-_FEWEST_FOR_TAILS = 50
 _WIDEST_TAIL = 12.0  # its sd, over that of the centre
 
 
@@ -122,7 +121,7 @@ def fit_mixture(residuals: Residuals, most: int) -> Mixture:
     sd = max(1.48 * np.median(np.abs(residuals.values - centre)), residuals.values.std() / 2, LEAST_SCALE)
     start = Mixture(np.array([SEEN]), np.ones(1), np.array([centre]), np.array([sd]), 0.3)
     best, score = _maximise(start, residuals)
-    while len(best.sds) < most and len(residuals.values) >= _FEWEST_FOR_TAILS:
+    while len(best.sds) < most and len(residuals.values) >= FEWEST_FOR_SHAPE:
         wider, gain = _maximise(best.with_tail(0.15 * best.shares[-1], 2 * best.sds[-1]), residuals)
         if gain <= score:
             break

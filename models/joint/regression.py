@@ -7,6 +7,11 @@ import numpy as np
 Array = np.ndarray
 DEGREES_OF_FREEDOM = 4  # of the Student t that keeps outliers from steering a fit
 LEAST_SCALE = 0.01  # of an error on the log scale
+LEAST_EXPONENT = 0.25  # Where people hardly follow buildings, they say nothing of the missing ones.
+FEWEST_FOR_SHAPE = 50  # rows, from which to learn a tail or a curve
+FEWEST_HIDDEN = 25  # surveyed units, from which to learn how hidden ones differ
+WINSORISED = 2.5  # scales of a residual
+_LARGEST_QUANTILE = 0.99
 _PENALTIES = np.geomspace(0.3, 3000, 9)
 
 
@@ -68,3 +73,9 @@ def student_scale(residuals: Array, design: Array, weights: Array) -> Array:
         factor = np.average(student_precisions(residuals, scale) * residuals**2, weights=weights)
         scale = np.maximum(scale * np.sqrt(factor), LEAST_SCALE)
     return scale
+
+
+def without_extremes(residuals: Array) -> Array:
+    """Winsorised at a high quantile, since one huge outlier would set a variance by itself."""
+    limit = np.quantile(np.abs(residuals), _LARGEST_QUANTILE, method="lower")
+    return residuals.clip(-limit, limit)

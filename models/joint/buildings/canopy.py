@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...method import Task
 from ...step import Step
+from ..regression import LEAST_EXPONENT
 
 Array = np.ndarray
 _PREFIX = "smooth "
-_LEAST_EXPONENT = 0.2  # Where people hardly follow buildings, they say nothing of the missing ones.
 _LEAST_SHARE = 0.1  # of a covariate's sd, in its smooth part and in the rest
 
 
@@ -50,7 +50,7 @@ class Thinning:
 
 def learn_thinning(people: Step, table: pd.DataFrame, canopy: list[str], exponent: float) -> Thinning | None:
     """None unless the survey shows the loss, at two standard errors."""
-    if not canopy or exponent < _LEAST_EXPONENT:
+    if not canopy or exponent < LEAST_EXPONENT:
         return None
     values, slopes = table[canopy].to_numpy(), np.array([people.slope(name) for name in canopy])
     shared = values.T @ (values @ slopes)

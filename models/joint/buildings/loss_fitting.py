@@ -11,15 +11,13 @@ from ...method import Task
 from ...step import Step, Terms
 from ...subsample import evenly_spread
 from ..neighbours import Nearest, Neighbours
-from ..regression import least_squares, ridge
+from ..regression import FEWEST_HIDDEN, LEAST_EXPONENT, least_squares, ridge
 from ..weighting import regression_weights
 from .losses import SURVEY_SIZES, Losses, MixtureFit, SurveyedMixture, own_and_nearby
 
 Array = np.ndarray
-_FEWEST_HIDDEN = 25  # surveyed units, to show a loss that the counts alone leave in doubt
 _MOST_SURVEYED = 3000
 _ROUNDS = 3
-_LEAST_EXPONENT = 0.25
 _LEAST_SURPLUS, _LEAST_DEFICIT = 0.65, 0.5  # on the log scale, after two standard errors are taken off
 _MOST_VARIANCE = 2.0  # A wider component holds outliers, such as barracks, and not hidden buildings.
 _FIRST_ROUND_SHARE = 0.6  # of those limits; the first round has no field, so its estimates are rough
@@ -44,7 +42,7 @@ def _evidence_of_hiding(fit: MixtureFit, gap: Array, trend_gap: Array, weights: 
     the deficit is measured from halfway between them.
     """
     count = weights @ fit.hidden
-    if not _FEWEST_HIDDEN <= count <= len(gap) / 2 or fit.exponent < _LEAST_EXPONENT:
+    if not FEWEST_HIDDEN <= count <= len(gap) / 2 or fit.exponent < LEAST_EXPONENT:
         return 0.0
     if fit.variance > _MOST_VARIANCE:
         return 0.0
@@ -81,7 +79,7 @@ def find_losses(
     """
     table, counted, people = task.table, ~np.isnan(logs), task.table[PEOPLE].to_numpy()
     rows = np.flatnonzero((people > 0) & counted)
-    if len(rows) < 2 * _FEWEST_HIDDEN:
+    if len(rows) < 2 * FEWEST_HIDDEN:
         return None
     weights = regression_weights(table, np.nan_to_num(logs, nan=np.nanmean(logs)), covariates)
     rows = rows[evenly_spread(np.array([people[rows], logs[rows]]), _MOST_SURVEYED)]

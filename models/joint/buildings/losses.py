@@ -21,14 +21,14 @@ from scipy.special import expit, logit
 
 from ..mixture import PARTLY_HIDDEN, SEEN
 from ..neighbours import Nearest, Neighbours
-from ..regression import least_squares, student_log_density, student_precisions, student_scale
+from ..regression import LEAST_SCALE, least_squares, student_log_density, student_precisions, student_scale
 from .outcomes import Outcomes
 
 Array = np.ndarray
 UNIT_SIZES, SURVEY_SIZES = (4, 16, 48), (1, 3, 8)  # of the neighbourhoods, among all units and surveyed ones
 _ITERATIONS, _ITERATIONS_PER_MAP = 25, 5
 _SHARPENING = 1.5
-_LEAST_SHIFT, _LEAST_VARIANCE = 0.55, 0.01
+_LEAST_SHIFT = 0.55
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class SurveyedMixture(NamedTuple):
             scale = student_scale(residuals[0], design[:, :2], self.weights * (1 - hidden) + 1e-6)
             wide = np.sqrt(scale**2 + variance)
             excess = (wide * residuals[1]) ** 2 * student_precisions(residuals[1], wide) - scale**2
-            variance = max(np.average(excess, weights=self.weights * hidden + 1e-9), _LEAST_VARIANCE)
+            variance = max(np.average(excess, weights=self.weights * hidden + 1e-9), LEAST_SCALE)
             scales = np.array([scale, np.sqrt(scale**2 + variance)])
             precisions = student_precisions(residuals, scales)
             log_ratio = np.diff(student_log_density(residuals, scales), axis=0)[0]

@@ -17,11 +17,10 @@ import pandas as pd
 
 from ...method import Task
 from ...step import Step
+from ..regression import WINSORISED, without_extremes
 
 Array = np.ndarray
 _LEAST_MEAN = 0.05  # of the average, in the weights
-# Residuals are winsorised at so many sds, and at this quantile. The level uses them as they are.
-_WINSORISED, _LARGEST_QUANTILE = 2.5, 0.99
 # A gamma prior on each precision keeps the effects' sd away from zero, near this share of the residuals' sd.
 _PRIOR_SD, _PRIOR_SHAPE = 0.1, 2.0
 
@@ -53,12 +52,10 @@ def fit_areas(
         precision = weights * sizes / variances / np.mean(weights * sizes / variances)
         root = np.sqrt(precision)
         residuals = (people - means) / sizes * root
-        limit = _WINSORISED * residuals.std()
+        limit = WINSORISED * residuals.std()
         residuals, used = residuals.clip(-limit, limit), scores * (weights / root)[:, None]
         typical_sd = max(_PRIOR_SD * residuals.std(), 1e-4)
-        # One huge outlier sets the limit above by itself, and a field would then fit it.
-        limit = np.quantile(np.abs(residuals), _LARGEST_QUANTILE, method="lower")
-        residuals = residuals.clip(-limit, limit)
+        residuals = without_extremes(residuals)
         residuals = residuals - used @ np.linalg.lstsq(used, residuals, rcond=1e-8)[0]
         terms = replace(terms, precision_prior=(_PRIOR_SHAPE, _PRIOR_SHAPE * typical_sd**2))
         step = Step.of(terms, table, residuals / root, task.mesh, precision).infer(integrate=False)

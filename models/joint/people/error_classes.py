@@ -7,11 +7,12 @@ import pandas as pd
 
 from ..columns import HIDDEN_CHANCE, NO_BUILDINGS
 from ..mixture import Mixture, Residuals, fit_mixture
+from ..regression import FEWEST_HIDDEN
 from .distribution import RowErrors
 
 Array = np.ndarray
 _ROWS_PER_CLASS, _MOST_CLASSES, _FEWEST_IN_CLASS = 150, 6, 8
-_MAY_BE_HIDDEN, _FEWEST_HIDDEN = 0.2, 20
+_MAY_BE_HIDDEN = 0.2
 _MOST_COMPONENTS = 3
 _OUTLIER_SD = 1.0
 _WIDEST_SD = 1.5  # Beyond it, a log-normal's mean rests on values that no survey has seen.
@@ -48,7 +49,7 @@ class ErrorClasses:
 
 def fit_error_classes(residuals: Residuals, special: Array, by_size: bool) -> ErrorClasses:
     """From leave-one-out residuals."""
-    fewest = {1: 1, 2: _FEWEST_HIDDEN} if (special == 0).sum() >= _FEWEST_HIDDEN else {}
+    fewest = {1: 1, 2: FEWEST_HIDDEN} if (special == 0).sum() >= FEWEST_HIDDEN else {}
     apart = [kind for kind, least in fewest.items() if (special == kind).sum() >= least]
     sizes = np.sort(residuals.predicted[~np.isin(special, apart)])
     count = np.clip(len(sizes) // _ROWS_PER_CLASS, 1, _MOST_CLASSES) if by_size else 1

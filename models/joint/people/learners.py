@@ -13,12 +13,11 @@ from ....labels import label_codes
 from ...data.units import EAST, NORTH
 from ...forest.forest import Forest, grow_forest
 from ..columns import DISTANCES, FOREST, KERNEL, NEIGHBOURS_LOGS, SURFACE
-from ..regression import least_squares
+from ..regression import WINSORISED, least_squares
 from .kernel_regression import KernelRegression, fit_kernel_regression
 
 Array = np.ndarray
 _MOST_LEVELS = 8  # of a group whose levels become inputs
-_WINSORISED = 3.0  # scales of a residual; a tree's leaf is a mean, so one outlier would spoil it
 _DIRECTIONS = np.array([[1, 0, 1, 1], [0, 1, 1, -1]])  # along which a tree may cut the map
 
 
@@ -106,7 +105,8 @@ def fit_learners(
     kernel, of_kernel = fit_kernel_regression(
         matrix, _metric(inputs, matrix), response, weights, scale, residuals
     )
-    winsorised = of_kernel + (response - of_kernel).clip(-_WINSORISED * scale, _WINSORISED * scale)
+    # A tree's leaf is a mean, so one outlier would spoil it.
+    winsorised = of_kernel + (response - of_kernel).clip(-WINSORISED * scale, WINSORISED * scale)
     design = np.column_stack([np.ones(len(matrix)), matrix])
     penalties = np.r_[1e-9, np.full(matrix.shape[1], 3.0)]
     index = least_squares(design, winsorised, weights / scale**2, penalties)[1:]

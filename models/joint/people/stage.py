@@ -22,13 +22,12 @@ from ..columns import (
     TRUE_LOGS,
 )
 from ..mixture import Residuals
-from ..regression import ridge, student_precisions, student_scale
+from ..regression import FEWEST_FOR_SHAPE, ridge, student_precisions, student_scale
 from .error_classes import fit_error_classes, special_units
 from .learners import Inputs, Learners, fit_learners
 from .model import PeopleModel, learner_offset
 
 Array = np.ndarray
-_FEWEST_FOR_LEARNERS = 50
 _LEARNER_SLOPE_SD, _BUILDING_SLOPE_SD = 0.2, 1.5
 _LEAST_SPREAD = 0.02  # of a log count, beyond what the other covariates explain
 _SIZE_POWER = 1 / 3  # A row's weight grows with its predicted people, since its error does too.
@@ -55,7 +54,7 @@ class PeopleStage:
         self._smooth = [name for name in self._columns if name in task.settings.smooth]
         self._true, self._true_variance = view.outcomes.expected, view.outcomes.spread
         self._start()
-        self.learners = self._learn() if len(log_people) >= _FEWEST_FOR_LEARNERS else None
+        self.learners = self._learn() if len(log_people) >= FEWEST_FOR_SHAPE else None
         self.step: Step
         self.base: Array  # each row's linear predictor from the other rows, without the buildings' part
         self.variance: Array

@@ -16,13 +16,13 @@ from ....labels import label_key
 from ....spde.noise import Stream, text_keys
 from ...data.units import EAST, NORTH, PEOPLE
 from ...draws.levels import group_names
+from ..regression import without_extremes
 
 Array = np.ndarray
-_SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 15, 8, 64
+_SURVEYED_IN_BLOCK, _BLOCKS = 15, (8, 64)
 _EXPECTED_IN_GAP = 3  # surveyed units, in the blocks by which missed areas are found
 # A few blocks show little of how areas can differ, so a missed one also has this share of a unit's variance.
 _PRIOR_SHARE = 0.15
-_WINSORISED = 0.995  # the quantile of the residuals; one huge outlier would set every variance
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,7 @@ def learn_widening(
     """`means` are from the other units, and `local` is the part of their logs that follows the place."""
     people, blind = weights * surveyed[PEOPLE].to_numpy(), weights * means * np.exp(-local)
     blind, means = (part * people.sum() / part.sum() for part in (blind, weights * means))
-    limit = np.quantile(np.abs(people - means), _WINSORISED, method="lower")
-    people = people.clip(means - limit, means + limit)
+    people = means + without_extremes(people - means)
     prior = _PRIOR_SHARE * np.square(people - means).sum() / (means @ means)
 
     def left(codes: Array) -> float:
@@ -91,11 +90,13 @@ def learn_widening(
     of_areas = 0.0 if finest is None else left(areas[finest])
     if EAST not in surveyed:
         return Widening(of_areas)
-    blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
+    blocks = np.clip(len(people) / _SURVEYED_IN_BLOCK, *_BLOCKS)
     of_blocks = left(_blocks(surveyed[[EAST, NORTH]].to_numpy(), blocks))
     if finest is None or of_areas <= of_blocks:
         return Widening(of_blocks)
-    return Widening(of_blocks, group=groups[finest], of_group=of_areas - of_blocks)
+    # The areas' effects add to the variance of a block too, which must not hold them twice.
+    further, share = of_areas - of_blocks, min(blocks / (areas[finest].max() + 1), 1)
+    return Widening(max(of_blocks - share * further, 0), group=groups[finest], of_group=further)
 
 
 def _moments(codes: Array, errors: Array, sizes: Array) -> tuple[float, float]:
