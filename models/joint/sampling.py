@@ -19,6 +19,7 @@ from .people.model import learner_offset
 
 Array = np.ndarray
 _TAIL = 0.005  # the probability of the largest errors of a component, which are replaced by their mean
+_SCORES = ndtri((np.arange(8192) + 0.5) / 8192)  # the normal quantiles, which a kernel can look up
 _MOST_WIDENED = 4.0  # a row's added variance, over that of the typical row
 
 
@@ -47,22 +48,40 @@ def _widen(exponent_gaps: Array, true_logs: Array, widening: tuple, out: Array) 
             out[row, draw] += factor * (out[row, draw] + exponent_gaps[draw] * true_logs[row]) - more / 2
 
 
+@kernel
+def _stratify(uniforms: Array) -> None:
+    """Give each row one value in each of n equal parts of (0, 1), in random order (a Latin hypercube).
+
+    Every row then meets its rare, large errors equally often, whatever the seed.
+    """
+    count = uniforms.shape[1]
+    for row in range(uniforms.shape[0]):
+        for draw in range(count):
+            scaled = uniforms[row, draw] * (draw + 1)
+            other = min(int(scaled), draw)
+            uniforms[row, draw] = uniforms[row, other]
+            uniforms[row, other] = (draw + scaled - other) / count
+
+
 @kernel(fast=True)
 def _add_errors(by_row: tuple, by_draw: tuple, random: tuple, out: Array) -> None:
-    """Pick each draw's outcome and error component, and add what they give to log people."""
-    chance, true_logs, leaning, cumulative_shares, offset, sd, tail_start, tail_mean, vacant = by_row
+    """Pick each draw's outcome, error component and error, and add what they give to log people."""
+    chance, true_logs, leaning, shares, offset, sd, tail_start, tail_mean, vacant = by_row
     exponent, level, scale = by_draw
-    pick, normal, surface = random
+    pick, scores, surface = random
     for row in range(out.shape[0]):
         for draw in range(out.shape[1]):
-            # One uniform serves both picks: what is left of it within an outcome is uniform again.
+            # One uniform serves all three: what is left of it after each pick is uniform again.
             left, outcome, error = pick[row, draw], 0, 0
             while outcome < chance.shape[0] - 1 and left >= chance[outcome, row]:
                 left -= chance[outcome, row]
                 outcome += 1
-            for earlier in range(cumulative_shares.shape[0] - 1):
-                error += left >= cumulative_shares[earlier, row] * chance[outcome, row]
-            own, score = sd[error, outcome, row], normal[row, draw]
+            left /= max(chance[outcome, row], 1e-300)
+            while error < shares.shape[0] - 1 and left >= shares[error, row]:
+                left -= shares[error, row]
+                error += 1
+            place = min(left / shares[error, row] * scores.size, scores.size - 1.0)
+            own, score = sd[error, outcome, row], scores[int(place)]
             score = tail_mean[error, outcome, row] if score > tail_start[error, row] else score
             value = exponent[draw] * true_logs[outcome, row] + leaning[outcome, row] * surface[row, draw]
             value += offset[error, outcome, row] + level[draw]
@@ -116,7 +135,7 @@ class JointPredictor:
             if name != "buildings" or leaning.any()
         }
         predictor = smooth["people"].mean + learner_offset(step.bounded(table))
-        picks, empties, errors = (Stream(self._seed, purpose) for purpose in ("picks", "empty", "errors"))
+        picks, empties = Stream(self._seed, "picks"), Stream(self._seed, "empty")
         area_effects = smooth["areas"].mean if "areas" in smooth else None
         people = model.people.distribution(step, view, predictor, area_effects=area_effects)
         vacant, widening = people.outcomes.kinds == VACANT, model.people.widening
@@ -130,8 +149,8 @@ class JointPredictor:
             offset = (
                 centre - exponent * found.mean - leaning[:, which] ** 2 * view.surface_variance[which] / 2
             )
-            shares, sd = np.cumsum(mine.errors.shares, axis=0), np.sqrt(variance)
-            tails = _tails(mine.errors.shares, sd)
+            shares, sd = mine.errors.shares, np.sqrt(variance)
+            tails = _tails(shares, sd)
             by_row = found.chance, found.mean, leaning[:, which], shares, offset, sd, *tails, vacant
             out, surface = np.zeros((2, len(which), self._count))
             for name, target, times in (
@@ -143,8 +162,10 @@ class JointPredictor:
                     smooth[name].add_gaps(target, which, np.full(len(which), float(times)))
             _widen(self._by_draw[0] - exponent, found.expected, (widening.added, widening.typical), out)
             out += of_areas[areas[which]]
-            random = picks.uniforms(keys, self._count), errors.normals(keys, self._count), surface
-            _add_errors(tuple(map(np.ascontiguousarray, by_row)), self._by_draw, random, out)
+            _stratify(uniforms := picks.uniforms(keys, self._count))
+            _add_errors(
+                tuple(map(np.ascontiguousarray, by_row)), self._by_draw, (uniforms, _SCORES, surface), out
+            )
             np.exp(out, out=out)
             empty = expit(smooth["empty"].at(which)) if "empty" in smooth else self._empty
             return out if empty is None else out * (empties.uniforms(keys, self._count) >= empty)

@@ -141,7 +141,7 @@ def test_a_coarse_mesh_of_the_buildings_is_a_remark_and_no_failure(census):
 def test_a_few_huge_draws_do_not_set_a_cv(census):
     fit = popspde.fit(survey(census, 0.8), **FIT | {"draws": 1000})
     cvs = np.array([fit.predict(seed=seed).totals["cv"] for seed in range(8)])
-    assert (cvs.max(axis=0) / cvs.min(axis=0)).max() < 1.3
+    assert (cvs.max(axis=0) / cvs.min(axis=0)).max() < 1.2
 
 
 @pytest.mark.parametrize("whole_table", [True, False])
