@@ -1,6 +1,6 @@
 """A mixture of normals for the error of a log count, and its fit by maximum likelihood."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ Array = np.ndarray
 # The kinds of building count. The components of an error are all SEEN.
 SEEN, PARTLY_HIDDEN, WHOLLY_HIDDEN, VACANT = range(4)
 _MOST_ROWS = 1000  # ample for nine parameters
+_COUNTING = 0.3  # the prior median
 _WIDEST_TAIL = 12.0  # its sd, over that of the centre
 
 
@@ -99,15 +100,16 @@ def _maximise(start: Mixture, residuals: Residuals) -> tuple[Mixture, float]:
         np.array([(-50, 50), (np.log(LEAST_SCALE), 2.5), (-7, 5), *of_tails]),
         len(residuals.values),
     )
-    # A counting variance near zero has no slope to climb back by.
-    first = _coordinates(replace(start, counting=max(start.counting, 0.2))).clip(*bounds.T)
+    first = _coordinates(start).clip(*bounds.T)
     # Measured in rough standard errors, the coordinates are alike enough for a few dozen steps to do.
     scale = np.sqrt(np.square(_log_density(first, residuals)[1]).sum(axis=1).clip(4, 1e4 * count))
     weights = residuals.weights / residuals.weights.mean()
 
     def loss(scaled: Array) -> tuple[float, Array]:
         density, scores = _log_density(scaled / scale, residuals)
-        return -density @ weights, -scores @ weights / scale
+        # Units of like sizes say little of the counting variance, so its log has a normal prior with sd 1.
+        pull = (scaled / scale - np.log(_COUNTING)) * (np.arange(len(scale)) == 2)
+        return pull @ pull / 2 - density @ weights, (pull - scores @ weights) / scale
 
     bounds, options = bounds * scale[:, None], {"maxfun": 60, "gtol": 0.05, "ftol": 1e-2 / count}
     best = minimize(loss, first * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
@@ -119,7 +121,7 @@ def fit_mixture(residuals: Residuals, most: int) -> Mixture:
     residuals = residuals.take(evenly_spread(residuals.values[None], _MOST_ROWS))
     centre = np.median(residuals.values)
     sd = max(1.48 * np.median(np.abs(residuals.values - centre)), residuals.values.std() / 2, LEAST_SCALE)
-    start = Mixture(np.array([SEEN]), np.ones(1), np.array([centre]), np.array([sd]), 0.3)
+    start = Mixture(np.array([SEEN]), np.ones(1), np.array([centre]), np.array([sd]), _COUNTING)
     best, score = _maximise(start, residuals)
     while len(best.sds) < most and len(residuals.values) >= FEWEST_FOR_SHAPE:
         wider, gain = _maximise(best.with_tail(0.15 * best.shares[-1], 2 * best.sds[-1]), residuals)

@@ -13,11 +13,11 @@ from ...subsample import evenly_spread
 from ..neighbours import Nearest, Neighbours
 from ..regression import FEWEST_HIDDEN, LEAST_EXPONENT, least_squares, ridge
 from ..weighting import regression_weights
-from .losses import SURVEY_SIZES, Losses, MixtureFit, SurveyedMixture, own_and_nearby
+from .losses import Losses, MixtureFit, SurveyedMixture, own_and_nearby
 
 Array = np.ndarray
 _MOST_SURVEYED = 3000
-_ROUNDS = 3
+_ROUNDS, _SMOOTHED_OVER = 3, 16
 _LEAST_SURPLUS, _LEAST_DEFICIT = 0.65, 0.5  # on the log scale, after two standard errors are taken off
 _MOST_VARIANCE = 2.0  # A wider component holds outliers, such as barracks, and not hidden buildings.
 _FIRST_ROUND_SHARE = 0.6  # of those limits; the first round has no field, so its estimates are rough
@@ -85,8 +85,8 @@ def find_losses(
     rows = rows[evenly_spread(np.array([people[rows], logs[rows]]), _MOST_SURVEYED)]
     own, log_people, weights = table.iloc[rows], np.log(people[rows]), weights[rows] / weights[rows].mean()
     surveyed = Neighbours.of(own) if around else None
-    surveyed = surveyed if surveyed and len(surveyed.points) > 4 * max(SURVEY_SIZES) else None
-    nearest_surveyed = surveyed.find(own, max(SURVEY_SIZES)) if surveyed else None
+    surveyed = surveyed if surveyed and len(surveyed.points) > 2 * _SMOOTHED_OVER else None
+    nearest_surveyed = surveyed.find(own, _SMOOTHED_OVER) if surveyed else None
     nearest = around[1] if around else None
     linear = np.column_stack([np.ones(len(table)), table[terms.covariates].to_numpy()])
     others = own[covariates].to_numpy()

@@ -113,7 +113,8 @@ class SurveyedMixture(NamedTuple):
     def fit(self, gap: Array, covariates: Array, hidden: Array) -> MixtureFit:
         """`covariates` are the (columns, rows) of logit p, and `hidden` the probabilities to start from."""
         count, shifts = len(gap), np.column_stack([np.ones(len(gap)), gap.clip(0)])
-        design = np.column_stack([self.design - self.design.mean(axis=0), np.ones(count)])
+        # The last column is the neighbours' mean residual. It stands in for a field.
+        design = np.column_stack([self.design - self.design.mean(axis=0), np.ones(count), np.zeros(count)])
         precisions, variance, alone, values = np.ones((2, count)), 0.1, hidden, None
         coefficients = np.zeros(1 + len(covariates) + len(SURVEY_SIZES) * bool(self.neighbours))
         unflagged = np.isnan(self.flags)
@@ -133,6 +134,8 @@ class SurveyedMixture(NamedTuple):
                 if self.neighbours and self.nearest:
                     values = self.neighbours.by_point(self.table, alone)
                     nearby = self.nearest.means(values, SURVEY_SIZES)
+                    seen = (1 - hidden) * precisions[0]
+                    design[:, -1] = self._local_mean(residuals[0] + slopes[-3] * design[:, -1], seen)
                 inputs = np.vstack([np.ones(count), covariates, *nearby]).T
             coefficients = _logistic_steps(inputs, hidden, self.weights * unflagged, coefficients)
             hidden = np.where(unflagged, expit(inputs @ coefficients + log_ratio), self.flags)
@@ -143,7 +146,7 @@ class SurveyedMixture(NamedTuple):
     def _regress(self, design: Array, shifts: Array, weights: Array) -> tuple[Array, Array]:
         """The M step: the slopes, which end with the surplus, and the (2, rows) residuals."""
         stacked, response = np.block([[design, 0 * shifts], [design, shifts]]), np.tile(self.log_people, 2)
-        penalties = np.r_[1e-3, np.ones(design.shape[1] - 2), 1e-9, 1e-2, 1e-2]
+        penalties = np.r_[1e-3, np.ones(design.shape[1] - 3), 1e-9, 0.1, 1e-2, 1e-2]
         slopes = least_squares(stacked, response, weights.ravel(), penalties)
         # Any smaller surplus would let the hidden component explain ordinary scatter.
         if slopes[-2] < (least := _LEAST_SHIFT * slopes[0]):
@@ -151,6 +154,16 @@ class SurveyedMixture(NamedTuple):
             slopes = least_squares(stacked, response - least * stacked[:, -2], weights.ravel(), penalties)
             slopes[-2] = least
         return slopes, (response - stacked @ slopes).reshape(2, -1)
+
+    def _local_mean(self, values: Array, weights: Array) -> Array:
+        """Over each row's neighbours, shrunk towards 0 where their weights are small."""
+        assert self.neighbours and self.nearest
+        size = len(self.nearest.points)
+        total, weight = (
+            self.nearest.means(self.neighbours.by_point(self.table, part), (size,))[0]
+            for part in (weights * values, weights)
+        )
+        return total / (weight + 2 * weights.mean() / size)
 
 
 def _logistic_steps(inputs: Array, response: Array, weights: Array, coefficients: Array) -> Array:

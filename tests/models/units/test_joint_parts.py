@@ -181,4 +181,6 @@ def test_only_a_clustered_survey_misses_areas():
     table = pd.DataFrame(random.random((4000, 3)), columns=[EAST, NORTH, "light"])
     chances = [0.1, 0.4 * (table[EAST] < 0.25), 0.2 * (table["light"] < 0.5)]
     tables = (table.assign(**{PEOPLE: np.where(random.random(4000) < each, 1, np.nan)}) for each in chances)
-    assert [missed_share(own, [], ["light"]) for own in tables] == pytest.approx([0, 0.72, 0.48], abs=0.1)
+    assert [missed_share(own, [], ["light"]) for own in tables] == pytest.approx(
+        [0, 0.75 / 0.9, 0.5 / 0.9], abs=0.1
+    )

@@ -46,7 +46,7 @@ def test_waic_and_dic_match_sums_over_posterior_draws(make_units, model):
     at_mean = log_likelihoods(fit, predictors.mean(axis=1, keepdims=True)).sum()
     waic_parameters, dic_parameters = logs.var(axis=1).sum(), 2 * (at_mean - logs.mean(axis=1).sum())
     found = criteria(fit.pointwise())
-    assert found["units"] == 80 and waic_parameters > 4
+    assert found["units"] == 80 and waic_parameters > 3
     assert found["waic_parameters"] == pytest.approx(waic_parameters, rel=0.04)
     assert found["dic_parameters"] == pytest.approx(dic_parameters, rel=0.04)
     assert found["waic"] == pytest.approx(

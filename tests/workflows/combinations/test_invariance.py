@@ -44,7 +44,7 @@ def test_weights_may_have_any_scale(model, seed):
 def test_weights_may_have_any_scale_beside_official_totals(seed):
     table, random = country(seed)
     official = table.groupby("zone", as_index=False)["truth"].sum().rename(columns={"truth": "people"})
-    options = {"id": "id", "people": "people", "weights": "w", "draws": 50, "validate": False}
+    options = {"id": "id", "people": "people", "weights": "w", "zone": "zone", "draws": 50, "validate": False}
     given, scaled = (
         popspde.disaggregate(table.assign(w=table["w"] * scale), official, **options).units["plug_in"]
         for scale in (1, 10 ** random.uniform(-6, 6))
