@@ -43,7 +43,7 @@ def levels_with_effects(
     frame: pd.DataFrame, levels: Sequence[str], groups: Collection[str], in_use: Collection[str | None]
 ) -> list[str]:
     """Those that divide the units in a new way, and whose areas hold several units."""
-    divisions, kept = [group_names(frame, group)[0] for group in groups], []
+    divisions, kept = [group_names(frame, group)[0] for group in groups], list[str]()
     for level in levels:
         if level != ALL and {level, *group_columns(level, frame.columns)}.isdisjoint(in_use):
             codes, names = group_names(frame, level)
