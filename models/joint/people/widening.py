@@ -22,7 +22,7 @@ Array = np.ndarray
 _SURVEYED_IN_BLOCK, _BLOCKS = 15, (8, 64)
 _EXPECTED_IN_GAP = 3  # surveyed units, in the blocks by which missed areas are found
 # A few blocks show little of how areas can differ, so a missed one also has this share of a unit's variance.
-_PRIOR_SHARE = 0.15
+_PRIOR_SHARE = 0.3
 
 
 @dataclass(frozen=True)
