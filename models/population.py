@@ -27,6 +27,7 @@ from .data.units import (
     BUILDINGS,
     EAST,
     NORTH,
+    PEOPLE,
     WEIGHTS,
     Preprocessor,
     check_ids,
@@ -185,9 +186,22 @@ class PopulationFit:
         )
 
     def far_rows(self, table: pd.DataFrame, cells: bool = False) -> Array:
-        """Which rows of a checked table lie far from the counts, in place, buildings or a covariate."""
+        """For each row of a checked table that is far from the counts, the least people that it stands for.
+
+        The others are NaN. A count below every fitted one may be hidden, so its estimate is no measure.
+        """
         columns = compared_columns(self.method, self.preprocessor, cells)
-        return far_rows(self.table, self.evidence, table, columns)
+        least = np.where(far_rows(self.table, self.evidence, table, columns), 0.0, np.nan)
+        return least if cells else least + self.too_few_buildings(table) * self._typical_count
+
+    @property
+    def _typical_count(self) -> float:
+        return float(np.nan_to_num(self.table[PEOPLE].mean()))
+
+    def too_few_buildings(self, table: pd.DataFrame) -> Array:
+        """The unsurveyed rows with under a fifth of the buildings of any fitted unit."""
+        few = table[BUILDINGS] < self.table[BUILDINGS].min() / 5
+        return (few & table[PEOPLE].isna()).to_numpy() & self.settings.entry.uses_buildings
 
     @property
     def design_estimate(self) -> RatioEstimate | None:

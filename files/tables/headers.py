@@ -40,6 +40,9 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> in
     wide = [place for place, width in enumerate(widths) if width > usual / 2 and width >= min(usual, 2)]
     if any(hits[place] for place in wide):
         return max(wide, key=lambda place: hits[place])
+    # R gives no heading to its row names, so the header of a single column of values looks like a title.
+    if wide[0] == 1 and usual == len(rows[0]) == 2 and not tidy_name(rows[0][0]) and filled[0]:
+        return 0 if _NUMBER.fullmatch(filled[1][-1]) else 1
     for place in wide:
         comment = filled[place][0].startswith("#") and widths[place] != usual
         widest = widths[place] >= max(widths[place : place + 5]) - 1

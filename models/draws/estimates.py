@@ -42,7 +42,7 @@ def estimate(
 ) -> Estimates:
     """`times` are each row's time, as a number, and the times' names. Every total is then of one time.
 
-    `far` marks the rows that are far from the survey.
+    `far` is as `PopulationFit.far_rows` gives it.
     """
     pairs = []
     for name in dict.fromkeys([ALL, *([totals_by] if isinstance(totals_by, str) else totals_by)]):

@@ -77,7 +77,7 @@ class Level:
         self.counted += np.where(draws.surveyed, np.nan_to_num(draws.people), 0) @ members
         self.unsurveyed += np.where(draws.surveyed, 0, draws.plug_in) @ members
         if far is not None:
-            self.far += np.where(far & ~draws.surveyed, draws.plug_in, 0) @ members
+            self.far += np.where(np.isnan(far) | draws.surveyed, 0, np.fmax(draws.plug_in, far)) @ members
 
     def add(self, members: csr_array, rows: Array, block: Array) -> None:
         _add_members(members.indptr, members.indices, members.data, rows, block, self.draws)

@@ -12,7 +12,7 @@ from ..method import Task
 from .buildings.canopy import learn_thinning, smooth_canopy, with_smooth_canopy
 from .buildings.fitting import BuildingCounts, fit_buildings
 from .buildings.model import View
-from .columns import EXPECTED_LOGS, NEIGHBOURS_LOGS, SURFACE
+from .columns import EXPECTED_LOGS, HIDDEN_CHANCE, NEIGHBOURS_LOGS, SURFACE
 from .fitted import Joint
 from .neighbours import MOST_NEIGHBOURS, Nearest, Neighbours, Surroundings
 from .people.fitting import fit_people
@@ -51,6 +51,10 @@ def fit_joint(task: Task) -> Joint:
         fitted.release()
     counted = given[BUILDINGS].notna().to_numpy()
     buildings.kind_shares = [float(view.by_kind.chance_of(kind)[counted].mean()) for kind in range(4)]
+    if hidden := round(view.table[HIDDEN_CHANCE][counted].sum()):
+        task.notices.append(
+            Note(f"About {hidden:,} units have hidden buildings, which were estimated. See hidden_chance.")
+        )
     if surroundings and around:
         by_point = around[0].by_point(given, view.table[EXPECTED_LOGS].to_numpy())
         surroundings = replace(surroundings, log_buildings=by_point)

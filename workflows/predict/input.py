@@ -189,6 +189,12 @@ def _check_rows(job: Job, table: pd.DataFrame) -> list[str]:
                 "--crs. Otherwise remove them, or draw their field from its prior with --outside prior."
             )
         notices.append(f"{fault} Their field is drawn from its prior.")
+    if (few := job.model.too_few_buildings(table)).any():
+        notices.append(
+            f"{few.sum():,} of the units have far fewer buildings than any fitted one "
+            f"({name_rows(table.index[few])}). If the imagery missed their buildings, their estimates are "
+            "far too low: leave those counts empty, or fit again with these units in the table."
+        )
     return notices + [
         f"In {name_rows(table.index[rows])}, {name} lies far outside what the fitted units show. Check that "
         "it is in the same unit of measure."

@@ -78,7 +78,7 @@ class Official:
     level: str
     totals: pd.Series  # by name
     cv: pd.Series  # of each total; 0 where it is exact
-    codes: pd.Series | None = None  # behind the names, if those are the value labels of Stata or SPSS
+    codes: pd.Series | None = None  # of the zones, from a second column or the value labels of Stata or SPSS
 
     def named_as(self, known: Sequence[str]) -> "Official":
         """With the zones under their codes, if more of those than of their labels are `known`."""
@@ -207,7 +207,7 @@ def read_official_table(
     uncertainty: Uncertainty,
     exact_names: bool = False,
 ) -> Official:
-    """Without `exact_names`, the first column names the zones if none is called as the level is."""
+    """Without `exact_names`, the first column that can do so names the zones, if none is called so."""
     # Naming the levels lets the reader find the header below any title rows.
     headings = with_parts(name.removesuffix(" (polygons)") for name in levels if name != ALL)
     with about(source):
@@ -218,7 +218,8 @@ def read_official_table(
         heading = level.removesuffix(" (polygons)")
         parts = [heading] if table.find(heading) else with_parts([heading])[1:]
         found = [name for name in map(table.find, parts) if name]
-        columns = found if len(found) == len(parts) else [table.frame.columns[0]]
+        naming = _naming_columns(table.frame, inferred.numeric_columns())
+        columns = found if len(found) == len(parts) else naming[:1]
         if exact_names and len(found) < len(parts):
             # Only a column that can be nothing else may stand in: a first column may number the rows.
             taken = {table.find(name) for name in (str(total), *uncertainty.columns)}
@@ -229,6 +230,7 @@ def read_official_table(
             [*columns, *filter(None, map(table.find, uncertainty.columns))],
             inferred.numeric_columns(),
         )
+        other = table.frame[naming[1]] if len(naming) > 1 and columns == naming[:1] else None
         table = read_table(
             cells, text=columns, numeric=[total, *uncertainty.columns], others="drop", options=options
         )
@@ -246,8 +248,15 @@ def read_official_table(
         refuse(frame, columns[-1], repeated, "repeats a name", "Give each zone one total.")
         cv = uncertainty.cv(frame, values)
     index = np.array(names, dtype=object)[codes][known]
-    stored = table.codes[columns[0]][known] if len(columns) == 1 and columns[0] in table.codes else None
+    other = table.codes.get(columns[0], other) if len(columns) == 1 else None
+    stored = None if other is None else other.reindex(frame.index)[known]
     return Official(source, level, pd.Series(values[known], index), pd.Series(cv[known], index), stored)
+
+
+def _naming_columns(frame: pd.DataFrame, numeric: list[str]) -> list[str]:
+    """OCHA's tables begin with the year and the country, and then have each zone's name and its code."""
+    distinct = [name for name in frame if name not in numeric and frame[name].dropna().is_unique]
+    return distinct if len(frame) > 1 and frame.iloc[:, 0].nunique() == 1 and distinct else [frame.columns[0]]
 
 
 def _without_header(source: TableSource, names: list[str], notices: list[str]) -> TableSource:

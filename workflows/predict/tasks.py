@@ -38,7 +38,7 @@ class WindowTask(NamedTuple):
     levels: dict[str, Touched]
     summarise: bool
     calibration: tuple[str, Scaling] | None = None  # a level, and the scaling of its touched totals
-    far: Array | None = None  # which cells are far from the survey
+    far: Array | None = None  # as `PopulationFit.far_rows` gives it
 
 
 class WindowSums(NamedTuple):

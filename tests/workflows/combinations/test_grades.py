@@ -204,3 +204,28 @@ def test_a_totalled_level_keeps_its_effect_in_a_table_that_lacks_its_column(cens
         assert popspde.predict(tmp_path, table).units["plug_in"].to_numpy() == pytest.approx(
             fit.units["plug_in"]
         )
+
+
+def test_new_units_under_a_cloud_are_named_and_their_totals_are_not_reliable(census):
+    seen = survey(census, 0.4)
+    clouded = (seen["district"] == "D05") & seen["people"].isna()
+    result = popspde.fit(seen, **FIT).predict(seen.assign(buildings=seen["buildings"].mask(clouded, 0)))
+    assert f"{clouded.sum()} of the units have far fewer buildings" in " ".join(result.notices)
+    assert list(by_name(result).query("reliability != 'reliable'").index) == ["D05"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ('"","x"', '"{zone}",{total}'),
+        ("year,ISO3,ADM1_EN,ADM1_PCODE,x", "2020,XYZ,{zone},P{total},{total}"),
+        ("year,ISO3,ADM1_EN,ADM1_PCODE,x", "2020,XYZ,Name {total},{zone},{total}"),
+    ],
+)
+def test_official_totals_are_read_as_r_and_ocha_write_them(census, header, row, tmp_path):
+    totals = {f"D{at:02}": 9000 + at for at in range(16)}
+    lines = [header, *(row.format(zone=zone, total=total) for zone, total in totals.items())]
+    (tmp_path / "totals.csv").write_text("\n".join(lines))
+    fit = popspde.fit(survey(census, 0.4), **FIT, model="bhm")
+    result = fit.predict(calibrate=tmp_path / "totals.csv", calibrate_total="x")
+    assert by_name(result)["mean"].drop("all").to_dict() == pytest.approx(totals)
