@@ -15,6 +15,7 @@ from .estimated import Estimated
 Array = np.ndarray
 FAR_SD = 3.0
 _SIGNIFICANT, _LEAST_DIFFERENCE = 4.0, 0.25  # in standard errors, and in standard deviations of the ranks
+_NEIGHBOUR = 4
 _BEYOND_SD = 0.5
 _FAR_TIMES = 3.0
 _MOST_SHARE = 0.25
@@ -43,8 +44,19 @@ def balance_finding(
         of_seen = (weights @ evidence.members * table[BUILDINGS].to_numpy())[evidence.seen]
         of_others = of_others * estimated.table[BUILDINGS].to_numpy()[modelled]
         weights = weights * counts[BUILDINGS].to_numpy()
-    for name in columns if modelled.any() else ():
-        values = np.append(table[name].to_numpy()[evidence.seen], estimated.table[name].to_numpy()[modelled])
+    compared = {
+        name: np.append(table[name].to_numpy()[evidence.seen], estimated.table[name].to_numpy()[modelled])
+        for name in columns
+    }
+    if estimated.own and not estimated.of_cells and EAST in table:  # It tells towns from the countryside.
+        places = [
+            part[[EAST, NORTH]].to_numpy() for part in (table.iloc[evidence.seen], estimated.table[modelled])
+        ]
+        tree = KDTree(np.vstack(places), balanced_tree=False)
+        compared["distances to their neighbours"] = tree.query(tree.data, [min(_NEIGHBOUR + 1, tree.n)])[0][
+            :, 0
+        ]
+    for name, values in compared.items() if modelled.any() else ():
         ranks = pd.Series(values).rank(pct=True).fillna(0.5).to_numpy()
         ours, theirs = np.split(ranks, [len(of_seen)])
         difference = np.average(ours, weights=of_seen) - np.average(theirs, weights=of_others)

@@ -35,7 +35,12 @@ def _support(logs: Array, people: Array, weights: Array, low: Array, others: Arr
     ours, theirs = low & (people > 0), others & (people > 0)
     if weights[low & (people == 0)].sum() > _EMPTY_TO_PEOPLED * weights[ours].sum():
         return -np.inf
-    if not ours.any() or theirs.sum() < 3:
+    # A survey that favours large units may hold only the unusual ones among those with low counts.
+    surveyed = ~np.isnan(people)
+    unlike = (
+        np.ptp(weights[surveyed]) and np.average(low[surveyed], weights=weights[surveyed]) < low.mean() / 2
+    )
+    if unlike or not ours.any() or theirs.sum() < 3:
         return 0.0
     pairs = np.array([logs, np.log(np.where(people > 0, people, 1))])
     own, usual = (np.average(pairs[:, rows], axis=1, weights=weights[rows]) for rows in (ours, theirs))

@@ -144,3 +144,14 @@ def test_an_imprecise_total_fails_a_check(country, fit):
     assert (
         not fit(frame).check.flags["total_is_precise"] and fit(country(1000)).check.flags["total_is_precise"]
     )
+
+
+def test_a_survey_by_size_does_not_take_small_units_for_hidden_ones(country, fit):
+    """One unit in twenty has a single building. A few of those are barracks, and only they are surveyed."""
+    frame, single = country(2000), np.arange(2000) % 20 == 0
+    truth = frame["true_people"].mask(single & (frame.index % 200 > 0), 1)
+    small = np.flatnonzero(np.arange(2000) % 10 == 1)
+    frame.loc[single, "buildings"], frame.loc[small, "buildings"] = 1, 2 + np.arange(200) // 8
+    truth[small] = 4 * frame["buildings"][small]
+    frame = resurveyed(frame, truth, np.minimum(0.5 * truth / truth.mean(), 1))
+    assert fit(frame, weights="weight").estimate().units["hidden_chance"][truth == 1].max() < 0.5

@@ -229,3 +229,10 @@ def test_official_totals_are_read_as_r_and_ocha_write_them(census, header, row, 
     fit = popspde.fit(survey(census, 0.4), **FIT, model="bhm")
     result = fit.predict(calibrate=tmp_path / "totals.csv", calibrate_total="x")
     assert by_name(result)["mean"].drop("all").to_dict() == pytest.approx(totals)
+
+
+def test_a_survey_of_the_crowded_places_is_unlike_the_rest(census):
+    town = census["id"] % 2 == 0
+    places = {name: census[name].mask(town, census[name] // 6 * 6 + census[name] % 6 / 50) for name in "xy"}
+    fit = popspde.fit(survey(census.assign(**places), 0.6 * town), **PLACED)
+    assert "lower distances to their neighbours" in " ".join(fit.check.advice)
