@@ -15,7 +15,7 @@ from ..errors import ConvergenceError, InputError
 from ..files.sources import names_a_file
 from ..files.staging import check_output
 from ..files.write_errors import WriteError, cause_of
-from ..machine import lacks_memory, mend_of, out_of_memory
+from ..machine import lacks_memory, mend_of, need_room, out_of_memory
 from ..options.kinds import listed
 from ..options.reading import READING, ReadOptions
 from .commands import call_of
@@ -24,6 +24,8 @@ from .settings import parse_arguments
 from .summaries import failed_fits, summary
 
 Loading = Callable[[], AbstractContextManager[None]]
+# With less room, no command's libraries load, and one that runs out while loading may spin for ever.
+_BYTES_TO_LOAD = 400 << 20
 
 
 def run_command(name: str, words: list[str], loading: Loading = nullcontext) -> int:
@@ -64,6 +66,7 @@ def _run(name: str, words: list[str], loading: Loading) -> int:
     try:
         with limited_libraries(), progress_display() as progress:
             with loading():
+                need_room(0 if "pandas" in sys.modules else _BYTES_TO_LOAD)
                 reserve_blas_buffers()
                 call = resolve_name(call_of(command))
             extras = {"options": reading, "progress": progress}

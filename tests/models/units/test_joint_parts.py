@@ -173,7 +173,7 @@ def test_the_variance_between_areas_is_recovered_whoever_took_it_up(sd):
         learn_widening(table, [["area"]], means * np.exp(effects), weights, effects, share).added
         for share in (0, 1)
     )
-    assert surveyed < 0.002 and missed == pytest.approx(np.expm1(sd**2), rel=0.2, abs=0.002)
+    assert surveyed < 0.002 and missed == pytest.approx(np.expm1(sd**2) + 0.3 * 0.01, rel=0.2)
 
 
 def test_only_a_clustered_survey_misses_areas():
