@@ -80,3 +80,8 @@ def raise_if_exhausted(error: BaseException) -> None:
         raise error
     if (words := os.strerror(errno.EMFILE)) in str(error):
         raise OSError(errno.EMFILE, words) from error
+
+
+def spare_bytecode() -> None:
+    """Under a limit on file size, Python would cache modules cut short, and later runs would fail on them."""
+    sys.dont_write_bytecode |= _limit("RLIMIT_FSIZE") is not None

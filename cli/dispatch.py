@@ -15,7 +15,7 @@ from ..errors import ConvergenceError, InputError
 from ..files.sources import names_a_file
 from ..files.staging import check_output
 from ..files.write_errors import WriteError, cause_of
-from ..machine import lacks_memory, mend_of, need_room, out_of_memory
+from ..machine import lacks_memory, mend_of, need_room, out_of_memory, spare_bytecode
 from ..options.kinds import listed
 from ..options.reading import READING, ReadOptions
 from .commands import call_of
@@ -58,6 +58,7 @@ def run_command(name: str, words: list[str], loading: Loading = nullcontext) -> 
 
 
 def _run(name: str, words: list[str], loading: Loading) -> int:
+    spare_bytecode()
     command, given = parse_arguments(name, words)
     out, as_json = given.get("out"), given.pop("json", False)
     if given.get("overwrite"):

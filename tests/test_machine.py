@@ -24,7 +24,9 @@ def leave(megabytes):
 
 
 def python(script, folder):
-    return subprocess.run([sys.executable, "-c", LEAVE + script], cwd=folder, capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-B", "-c", LEAVE + script], cwd=folder, capture_output=True, text=True
+    )
 
 
 @on_linux
