@@ -31,7 +31,7 @@ released: $(VENV)/test.installed
 
 # The demonstration and a quick part of the tests, on the lowest version of each dependency that is allowed.
 LOWEST := $(VENV)/lowest
-LOWEST_TESTS := tests/files tests/saved_fits tests/spde/linalg tests/spde/test_kernel_cache.py \
+LOWEST_TESTS := tests/files tests/saved_fits/test_saved_fits.py tests/spde/linalg tests/spde/test_kernel_cache.py \
 	tests/workflows/study/test_batch_jobs.py tests/workflows/study/test_dask.py \
 	tests/models/households/test_distributions.py tests/models/households/test_diagnostics.py
 lowest: $(BIN)/python
