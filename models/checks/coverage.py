@@ -48,14 +48,10 @@ def balance_finding(
         name: np.append(table[name].to_numpy()[evidence.seen], estimated.table[name].to_numpy()[modelled])
         for name in columns
     }
-    if estimated.own and not estimated.of_cells and EAST in table:  # It tells towns from the countryside.
-        places = [
-            part[[EAST, NORTH]].to_numpy() for part in (table.iloc[evidence.seen], estimated.table[modelled])
-        ]
-        tree = KDTree(np.vstack(places), balanced_tree=False)
-        compared["distances to their neighbours"] = tree.query(tree.data, [min(_NEIGHBOUR + 1, tree.n)])[0][
-            :, 0
-        ]
+    if modelled.any() and estimated.own and not estimated.of_cells and EAST in table:
+        parts = table.iloc[evidence.seen], estimated.table[modelled]
+        places = np.vstack([part[[EAST, NORTH]].to_numpy() for part in parts])
+        compared["distances to their neighbours"] = _spacing(places)
     for name, values in compared.items() if modelled.any() else ():
         ranks = pd.Series(values).rank(pct=True).fillna(0.5).to_numpy()
         ours, theirs = np.split(ranks, [len(of_seen)])
@@ -74,6 +70,12 @@ def balance_finding(
         f"The surveyed {estimated.things} differ from the others: they have {name_some(unlike)}. If they "
         f"also differ in ways that the table does not show, every total is biased. {advice}",
     )
+
+
+def _spacing(places: Array) -> Array:
+    """Each place's distance to a near neighbour, which tells towns from the countryside."""
+    rank = min(_NEIGHBOUR + 1, len(places))
+    return KDTree(places, balanced_tree=False).query(places, [rank])[0][:, 0]
 
 
 def _beyond_range(seen: pd.DataFrame, others: pd.DataFrame, fitted: pd.DataFrame) -> Array:

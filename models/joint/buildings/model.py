@@ -91,7 +91,9 @@ class BuildingModel:
         """From the building counts, and from other units' head counts where there are `losses`."""
         counts, flags, step = table[BUILDINGS].to_numpy(), self.flags(table), steps["buildings"]
         surface, variance = step.mean(table, outside), np.zeros(len(table))
-        blank = uninformative(counts, flags, self.limit) | ((flags == 1) & ~self._corrects_flagged)
+        blank = uninformative(counts, flags, self.limit)
+        if not (self.losses and self.losses.of_flagged):
+            blank |= flags == 1
         logs, by_mixture = self.scale.logs(counts), (self.errors.kinds != SEEN).any()
         # The variance is slow to find, and matters only where the surface may stand in for the count.
         if (unsure := blank | by_mixture).any():
@@ -107,10 +109,6 @@ class BuildingModel:
             found = self.losses.split(found, self.losses.chance(table, gap, nearest, flags), gap)
         found = found._replace(mean=found.mean - self.centre)
         return View.of(table, found, logs - self.centre, surface - self.centre, variance, bool(self.losses))
-
-    @property
-    def _corrects_flagged(self) -> np.bool_:
-        return np.bool_(self.losses is not None and self.losses.of_flagged)
 
     def extras(self, table: pd.DataFrame, found: Outcomes, peopled: Array | float) -> dict[str, Array]:
         """A unit counts as hidden when more than a quarter of its buildings are.
