@@ -7,7 +7,6 @@ Exits with 1 when the answers differ, and with 2 when TMB cannot run.
 import argparse
 import os
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -83,21 +82,7 @@ def fit_tmb(library: Path, data: pd.DataFrame, mesh: spde.Mesh, start: dict) -> 
         "start": [next(iter(start.values())), *(start.get(name, 0) for name in list(SCALES)[2:])],
         "checked_rows": rows,
     }
-    with tempfile.TemporaryDirectory() as folder:
-        peer.run("space_time.R", library, Path(folder), inputs)
-        out = {path.stem: np.fromfile(path) for path in Path(folder).glob("*.out")}
-
-    def summaries(part: str, names: list[str]) -> dict:
-        return pd.DataFrame({"mean": out[part], "sd": out[f"{part}_sd"]}, names).to_dict("index")
-
-    return {
-        "converged": bool(out["search"][0]),
-        "seconds": out["search"][1],
-        "hyper": summaries("hyper", list(start)),
-        "hyper_mode": dict(zip(start, out["hyper"], strict=True)),
-        "fixed": summaries("fixed", ["intercept", "x"]),
-        "predictor": {"row": rows, "mean": out["predictor"], "sd": out["predictor_sd"]},
-    }
+    return peer.simulated("space_time.R", library, inputs, list(start), ["intercept", "x"])
 
 
 def compare(library: Path, vertices: int, times: int, rows: int, tweedie: bool) -> bool:
@@ -105,23 +90,17 @@ def compare(library: Path, vertices: int, times: int, rows: int, tweedie: bool) 
     data, mesh = simulate(vertices, times, rows, tweedie)
     print(f"\n{'Tweedie' if tweedie else 'Gaussian'}: {rows:,} rows, {mesh}, {times} times", flush=True)
     ours, start = fit_ours(data, mesh, tweedie)
-    print(f"  popspde {ours['seconds']:9.2f} s", flush=True)
-    theirs = fit_tmb(library, data, mesh, start)
-    print(f"  TMB     {theirs['seconds']:9.2f} s, {theirs['seconds'] / ours['seconds']:.1f} times as long")
-    ours["gaps"] = agreement.gaps(ours, theirs)
-    print(agreement.table({"tmb": theirs, "popspde": ours}), flush=True)
-    if not theirs["converged"]:
-        print("  TMB DID NOT CONVERGE")
-    return theirs["converged"] and agreement.within_limits(ours["gaps"])
+    return agreement.report(ours, fit_tmb(library, data, mesh, start))
 
 
 def main() -> int:
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "popspde" / "tmb"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vertices", type=int, default=1000)
     parser.add_argument("--times", type=int, default=10, help="of the space-time case")
     parser.add_argument("--rows", type=int, default=10_000)
-    parser.add_argument("--build-dir", type=Path, default=cache, help="where the compiled template is kept")
+    parser.add_argument(
+        "--build-dir", type=Path, default=peer.CACHE, help="where the compiled template is kept"
+    )
     args = parser.parse_args()
     for name in ("POPSPDE_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[name] = "1"

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from .hurdle import HurdleFit, fit_hurdle  # noqa: F401
     from .inference.fitted import Fit, fit  # noqa: F401
     from .mesh import Mesh, build_mesh  # noqa: F401
-    from .priors import Beta, GammaPrecision, PCRange, PCSd  # noqa: F401
+    from .priors import Beta, GammaPrecision, Normal, PCRange, PCSd  # noqa: F401
+    from .responses.fitted import Response, ResponsesFit, fit_responses  # noqa: F401
     from .sums.fitted import SumsFit, fit_sums  # noqa: F401
-    from .terms import BYM2, IID, Categorical, Fixed, Matern, Offset, RandomWalk, UnitEffect  # noqa: F401
+    from .terms import BYM2, IID, Categorical, Copy, Fixed, Matern, Offset, RandomWalk, UnitEffect  # noqa: F401
 
 # Loaded on first use, so that commands which need only a kernel or two do not wait for the rest.
 _NAMES = {
@@ -27,9 +28,10 @@ _NAMES = {
     "hurdle": ["HurdleFit", "fit_hurdle"],
     "inference.fitted": ["Fit", "fit"],
     "mesh": ["Mesh", "build_mesh"],
-    "priors": ["Beta", "GammaPrecision", "PCRange", "PCSd"],
+    "priors": ["Beta", "GammaPrecision", "Normal", "PCRange", "PCSd"],
+    "responses.fitted": ["Response", "ResponsesFit", "fit_responses"],
     "sums.fitted": ["SumsFit", "fit_sums"],
-    "terms": ["BYM2", "IID", "Categorical", "Fixed", "Matern", "Offset", "RandomWalk", "UnitEffect"],
+    "terms": ["BYM2", "IID", "Categorical", "Copy", "Fixed", "Matern", "Offset", "RandomWalk", "UnitEffect"],
 }
 __all__ = [name for names in _NAMES.values() for name in names]
 

@@ -71,3 +71,10 @@ class Expression(str):
                 "formula. For example, log1p(z) allows z = 0."
             )
         return values
+
+
+def sources_of(name: str) -> list[str]:
+    """The columns of the data from which a column is read or computed."""
+    return (
+        [step for step in name.postfix if isinstance(step, str)] if isinstance(name, Expression) else [name]
+    )

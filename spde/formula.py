@@ -22,7 +22,7 @@ import numpy as np
 from ..errors import InputError
 from .expression import FUNCTIONS, OPERATORS, Expression, Instruction
 from .mesh import Mesh
-from .priors import Beta, GammaPrecision, PCRange, PCSd
+from .priors import Beta, GammaPrecision, Normal, PCRange, PCSd
 from .terms import TERMS, Categorical, Fixed, FixedTerm, Matern, Term
 from .terms.fixed import Interaction
 
@@ -31,6 +31,7 @@ _PRIORS: dict[str, Callable[..., Any]] = {
     "pc_range": PCRange,
     "gamma_precision": GammaPrecision,
     "beta": Beta,
+    "normal": Normal,
 }
 # A name runs up to a space or a sign of ASCII, so it may be in any script, and is kept as it is written.
 _LETTER = r"[^\s!-\-/:-@\[-^`{-~]"

@@ -20,7 +20,10 @@ from .inference.draws import Draws
 from .inference.fitted import Fit, fit_formula, require_frame
 from .inference.posterior import SUMMARY_NAMES
 from .mesh import Mesh
-from .terms import Offset, Term, UnitEffect
+from .responses.fitted import fit_formulas
+from .responses.model import Specification
+from .responses.posterior import ResponseFit
+from .terms import Copy, Offset, Term, UnitEffect
 
 Array = np.ndarray
 _POSITIVE: dict[str, Family] = {
@@ -46,8 +49,9 @@ def fit_hurdle(
     """Fit a hurdle model, also called a delta model, to a response with many zeros.
 
     y_i is above zero with probability p_i = 1 / (1 + exp(-zeta_i)). If it is, it follows `family` with the
-    linear predictor eta_i, and has the mean m_i. So its overall mean is p_i m_i. The two predictors share no
-    effect and no hyperparameter, so their posteriors are independent, and each is found as in `fit`.
+    linear predictor eta_i, and has the mean m_i. So its overall mean is p_i m_i. By default the two
+    predictors share no effect, so their posteriors are independent, and each is found as in `fit`. If one has
+    a `copy` of the other's term, they are fitted together as in `fit_responses`.
 
     Parameters
     ----------
@@ -62,8 +66,8 @@ def fit_hurdle(
     terms : sequence of term objects, default ()
         Terms to add to those of `formula`.
     presence : str, optional
-        The terms of zeta, as in ``"~ x + iid(region)"``. The default is those of `formula`, without its
-        offsets and its unit effect.
+        The terms of zeta, as in ``"~ x + iid(region)"`` or ``"~ x + copy(field)"``. The default is those
+        of `formula`, without its offsets and its unit effect.
     presence_terms : sequence of term objects, optional
         Terms to add to zeta. The default is none if `presence` is given, and otherwise `terms`, without
         offsets and a unit effect.
@@ -110,14 +114,20 @@ def fit_hurdle(
         presence_terms = _without_size_terms(terms) if presence is None else ()
     present, above = np.where(np.isnan(values), np.nan, values > 0), np.where(values > 0, values, np.nan)
 
-    def part(name: str, response: Array, chosen: list[Term], intercept: bool, family: Family) -> Fit:
-        frame = data.assign(**{name: response})
-        return fit_formula(Formula(name, chosen, intercept), frame, family, integrate, fixed_precision)
+    def part(
+        name: str, response: Array, chosen: list[Term], intercept: bool, family: Family
+    ) -> Specification:
+        return Specification(Formula(name, chosen, intercept), data.assign(**{name: response}), family)
 
-    linked = np.log(above) if isinstance(size, Gaussian) else above
-    positive = part(f"{response} (above 0)", linked, [*written, *terms], intercept, size)
-    chosen = [*chance.terms, *presence_terms]
-    return HurdleFit(part(f"{response} (presence)", present, chosen, chance.intercept, Binomial()), positive)
+    linked, chosen = np.log(above) if isinstance(size, Gaussian) else above, [*chance.terms, *presence_terms]
+    parts = {
+        "positive": part(f"{response} (above 0)", linked, [*written, *terms], intercept, size),
+        "presence": part(f"{response} (presence)", present, chosen, chance.intercept, Binomial()),
+    }
+    if any(isinstance(term, Copy) for term in [*written, *terms, *chosen]):
+        joint = fit_formulas(parts, integrate, fixed_precision)
+        return HurdleFit(joint["presence"], joint["positive"])
+    return HurdleFit(**{name: fit_formula(*each, integrate, fixed_precision) for name, each in parts.items()})
 
 
 def _positive_family(family: str | Family) -> Family:
@@ -212,17 +222,21 @@ class HurdleFit:
             parts.append(np.vstack([mean.mean(1), mean.std(1), bounds, chance.mean(1), size.mean(1)]))
         return pd.DataFrame(np.hstack(parts).T, data.index, [*SUMMARY_NAMES, "presence", "positive"])
 
+    def _draws(self, data: pd.DataFrame, draws: int, seed: int) -> list[Draws]:
+        parts = {"presence": self.presence, "positive": self.positive}
+        if isinstance(self.presence, ResponseFit):
+            joint = self.presence._joint.covering(dict.fromkeys(parts, data))
+            return [ResponseFit(joint, name)._draws(draws, seed) for name in parts]
+        # Each part has its own seed, as one seed would give both the same normal numbers.
+        return [part._covering(data)._draws(draws, f"{seed} {name}") for name, part in parts.items()]
+
     def _blocks(
         self, data: pd.DataFrame, draws: int, seed: int, outside: str
     ) -> Iterator[tuple[Array, Array]]:
         """Draws of p and of m, a few rows at a time."""
         require_frame(data)
         require_numbers("a hurdle's draws", whole=True, seed=seed)
-        # Each part has its own seed, as one seed would give both the same normal numbers.
-        presence, positive = (
-            Draws(*part._covering(data), draws, f"{seed} {name}")
-            for name, part in (("presence", self.presence), ("positive", self.positive))
-        )
+        presence, positive = self._draws(data, draws, seed)
         family, hypers = self.positive._model.family, positive.hyperparameters
         exposure = sizes(data, family.counts.exposure if isinstance(family, ZeroTruncated) else None)
         pairs = zip(

@@ -1,4 +1,4 @@
-"""Hyperparameters and their priors. Each is handled as a logarithm, or as a logit if it has two bounds."""
+"""Hyperparameters and their priors. Each is handled as a logarithm, unless it has two bounds or none."""
 
 import math
 from dataclasses import dataclass
@@ -166,6 +166,34 @@ class LogNormal:
         )
 
 
+@dataclass(frozen=True)
+class Normal:
+    """A normal prior for the scale of a copied term. In a formula it is ``normal(m, s)``.
+
+    Parameters
+    ----------
+    mean : float
+        The prior mean.
+    sd : float
+        The prior standard deviation.
+
+    Examples
+    --------
+    >>> term = spde.Copy("field", prior=spde.Normal(1, 0.3))
+    """
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        require_numbers("Normal", mean=self.mean, sd=self.sd)
+        if not (math.isfinite(self.mean) and 0 < self.sd < math.inf):
+            raise InputError(f"{self} is not a prior. Give a finite mean and an sd above 0.")
+
+    def expand(self, value: float) -> tuple[float, float, float]:
+        return LogNormal(self.mean, self.sd**2).expand(value)
+
+
 PrecisionPrior = PCSd | GammaPrecision
 
 
@@ -174,10 +202,11 @@ class Hyper:
     """A hyperparameter, reported under `name` as its precision (or range) raised to `power`.
 
     One with a lower bound is reported as that plus the bound. One with two bounds is handled as a logit.
+    One with no bound is handled as it is, in units of `power`.
     """
 
     name: str
-    prior: PrecisionPrior | PCRange | Beta | LogNormal
+    prior: PrecisionPrior | PCRange | Beta | LogNormal | Normal
     start: float
     power: float = 1.0
     highest: float = math.inf  # above this, rounding errors swamp the density
@@ -189,6 +218,8 @@ class Hyper:
         low, high = self.bounds
         if high < math.inf:
             return low + (high - low) * expit(theta)
+        if low == -math.inf:
+            return theta * self.power
         return low + np.exp(np.clip(theta * self.power, -300, 300))
 
 

@@ -46,6 +46,17 @@ def table(results: dict[str, dict]) -> str:
     return "\n".join(f"  {line}" for line in lines)
 
 
+def report(ours: dict, theirs: dict) -> bool:
+    """Print both sides' times and answers, and say whether they agree."""
+    print(f"  popspde {ours['seconds']:9.2f} s")
+    print(f"  TMB     {theirs['seconds']:9.2f} s, {theirs['seconds'] / ours['seconds']:.1f} times as long")
+    found = gaps(ours, theirs)
+    print(table({"tmb": theirs, "popspde": ours | {"gaps": found}}), flush=True)
+    if not theirs["converged"]:
+        print("  TMB DID NOT CONVERGE")
+    return theirs["converged"] and within_limits(found)
+
+
 def _fixed(result: dict, names: list[str]) -> np.ndarray:
     return np.array([[result["fixed"][name][key] for name in names] for key in ("mean", "sd")])
 

@@ -1,6 +1,7 @@
-"""Fit a gamma case with TMB: build the template once, hand R the matrices, and read its answer."""
+"""Fit a case with TMB: build the template once, hand R the matrices, and read its answer."""
 
 import hashlib
+import os
 import shutil
 import subprocess
 import tempfile
@@ -13,6 +14,7 @@ from scipy import io, sparse
 from popspde.spde.mesh import Mesh
 
 HERE = Path(__file__).resolve().parent
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "popspde" / "tmb"
 TEMPLATE = HERE / "gamma_field.cpp"
 STAGES = ("taping", "nlminb", "sdreport", "predictor")
 PRIOR_KINDS = {"gamma_precision": 0, "pc_sd": 1}
@@ -53,6 +55,25 @@ def fit(library: Path, reference: Path, frame: pd.DataFrame, model: dict, rows: 
         inputs = _rows(frame, model, effects) | _field(reference, frame, fields[0]) | {"checked_rows": rows}
         run("fit.R", library, folder, inputs)
         return _result(folder, model, effects, rows)
+
+
+def simulated(script: str, library: Path, inputs: dict, hypers: list[str], fixed: list[str]) -> dict:
+    """The result of a simulated case's script, under these names and shaped like that of `fit`."""
+    with tempfile.TemporaryDirectory() as folder:
+        run(script, library, Path(folder), inputs)
+        out = {path.stem: np.fromfile(path) for path in Path(folder).glob("*.out")}
+
+    def summaries(part: str, names: list[str]) -> dict:
+        return pd.DataFrame({"mean": out[part], "sd": out[f"{part}_sd"]}, names).to_dict("index")
+
+    return {
+        "converged": bool(out["search"][0]),
+        "seconds": out["search"][1],
+        "hyper": summaries("hyper", hypers),
+        "hyper_mode": dict(zip(hypers, out["hyper"], strict=True)),
+        "fixed": summaries("fixed", fixed),
+        "predictor": {"row": inputs["checked_rows"], "mean": out["predictor"], "sd": out["predictor_sd"]},
+    }
 
 
 def run(script: str, library: Path, folder: Path, inputs: dict) -> None:

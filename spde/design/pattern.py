@@ -98,9 +98,18 @@ class Analysis(NamedTuple):
 
 
 class Pattern(Entries):
-    """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows."""
+    """The random terms' prior entries in their order, then what rows add, then the fixed effects' rows.
 
-    def __init__(self, prior: Entries, designs: list[GroupedDesign], like: Analysis | None = None) -> None:
+    A pattern that is only a part of another is not `analysed`, and has no `cholesky`.
+    """
+
+    def __init__(
+        self,
+        prior: Entries,
+        designs: list[GroupedDesign],
+        like: Analysis | None = None,
+        analysed: bool = True,
+    ) -> None:
         size, fixed = designs[0].sparse_size, designs[0].dense_size
         distinct, places = _place_pairs(prior, designs)
         self._placed = list(zip(designs, places, strict=True))
@@ -116,7 +125,7 @@ class Pattern(Entries):
         self.diagonal = on_diagonal[np.argsort(self.rows[on_diagonal])]
         if like and like.digest == self._digest:
             self.cholesky: Cholesky = like.cholesky
-        else:
+        elif analysed:
             self.cholesky = analyse(self.rows, self.columns, size + fixed)
 
     @cached_property

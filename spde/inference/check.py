@@ -77,7 +77,7 @@ def findings_of(model: Model, posterior: Posterior, length: str = "") -> Iterato
         if isinstance(block := placed.block, Field):
             some = model.frame.iloc[model.observed[:: max(1, len(model.observed) // 2000)]]
             edge = np.median(block.mesh.edge_length_at(block.term.points(some)))
-            rho, prefix = np.exp(posterior.thetas[0, placed.theta.start]), f"{block.name}_"
+            rho, prefix = np.exp(posterior.thetas[0, placed.theta.start]), f"{placed.name}_"
             facts = {"edge": edge, "range": rho, "extent": block.extent, "unit": f" {length}".rstrip()}
             yield _finding("mesh_fine_enough", edge <= rho, prefix, third=rho / 3, **facts)
             yield _finding("range_within_data", rho <= 2 * block.extent, prefix, **facts)

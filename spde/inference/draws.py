@@ -4,7 +4,7 @@ A draw takes design point k with its weight, by systematic sampling. It then tak
 m_k is the mean, L_k L_k' is the posterior precision and z is standard normal (Rue and Held 2005).
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from ...errors import InputError
 from ..compiled import kernel
 from ..noise import Stream, text_keys
 from ..threads import ordered_map, serial_blas
-from .laplace import FOR_MOMENTS, Laplace
+from .laplace import FOR_MOMENTS, Laplace, LatentLaplace, Point
 from .model import ModelRows
 from .posterior import Posterior
 
@@ -84,6 +84,14 @@ class Gaps(NamedTuple):
         _put_columns(gaps, shift, self.steps, self.random.dtype == np.int16, draws, self.random)
 
 
+def normal_sampler(
+    laplace: LatentLaplace, posterior: Posterior, point: int, seed: int | str
+) -> Callable[[Array], Array]:
+    """A function from the numbers of some draws to their L_k^-T z at one design point, one in each column."""
+    factor, noise = laplace.factor_at(posterior.thetas[point], posterior.modes[point]), Stream(seed, "latent")
+    return lambda draws: factor.correlate(noise.normals(draws, laplace.model.size).T)
+
+
 class Draws:
     """Draws of everything at once, hyperparameters included. The seed alone fixes them."""
 
@@ -103,13 +111,26 @@ class Draws:
             list(ordered_map(partial(self._draw_gaps, laplace), np.unique(self._points), laplace.use_threads))
 
     def _draw_gaps(self, laplace: Laplace, point: int) -> None:
-        posterior, noise = self._posterior, Stream(self._seed, "latent")
-        factor = laplace.factor_at(posterior.thetas[point], posterior.modes[point])
+        posterior, sampler = self._posterior, self._sampler(laplace, point)
         mine, shift = np.flatnonzero(self._points == point), posterior.means[point] - self._mean
         at_once = 64 if self._model.size < 30_000 else 12  # Each draw takes several vectors meanwhile.
         for part in np.array_split(mine, -(-len(mine) // at_once)):
-            gaps = factor.correlate(noise.normals(part, self._model.size).T)
-            self._gaps.put(part, gaps, shift)
+            self._gaps.put(part, sampler(part), shift)
+
+    def _sampler(self, laplace: Laplace, point: int) -> Callable[[Array], Array]:
+        return normal_sampler(laplace, self._posterior, point, self._seed)
+
+    def _revisit(self, laplace: Laplace, point: int) -> Point:
+        posterior = self._posterior
+        return laplace.evaluate(posterior.thetas[point], posterior.modes[point], tolerance=FOR_MOMENTS)
+
+    def _unit_noise(self, purpose: str) -> Stream:
+        return Stream(self._seed, f"{purpose} units")
+
+    def _new_effects(self, block: int) -> tuple[Stream, Array]:
+        """The normal numbers for a term's new groups or places, and what each draw multiplies them by."""
+        placed = self._model.blocks[block]
+        return Stream(self._seed, f"new {placed.name}"), np.exp(-self._thetas[:, placed.theta.stop - 1] / 2)
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
@@ -183,7 +204,7 @@ class Draws:
         return self._blocks(data, self._model.rows_of(data, outside), "new")
 
     def _blocks(self, data: pd.DataFrame, rows: ModelRows, purpose: str) -> Iterator[tuple[slice, Array]]:
-        smooth, units = SmoothDraws(self, data, [rows]), Stream(self._seed, f"{purpose} units")
+        smooth, units = SmoothDraws(self, data, [rows]), self._unit_noise(purpose)
         for first in range(0, len(data), block_rows(self._count)):
             which = np.arange(first, min(first + block_rows(self._count), len(data)))
             block = smooth.at(which)
@@ -193,11 +214,11 @@ class Draws:
 
     def _condition_units(self, laplace: Laplace, out: Array) -> None:
         """An observed row's unit effect is not the prior's: it depends on the response and the rest."""
-        model, posterior = self._model, self._posterior
+        model = self._model
         smooth = SmoothDraws(self, model.frame, [model.rows]).at(model.observed)
-        noise = Stream(self._seed, "observed units").normals(model.observed, self._count)
+        noise = self._unit_noise("observed").normals(model.observed, self._count)
         for at in np.unique(self._points):
-            point = laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
+            point = self._revisit(laplace, at)
             rows, mine = point.expansion, self._points == at
             centre = rows.predictor + rows.conditional_variance * point.correction.skew
             mean = centre[:, None] + rows.shrinkage[:, None] * (smooth[:, mine] - rows.smooth[:, None])
@@ -228,14 +249,13 @@ class SmoothDraws:
         index, weight, dense, self.mean, *unknown_rows = map(np.concatenate, zip(*kept, strict=True))
         self._design = index, weight, dense
         self._unknown: list[tuple[Array, Array, Stream, Array, Array]] = []
-        for placed, unknown in zip(draws._model.blocks, unknown_rows, strict=True):
+        for at, (placed, unknown) in enumerate(zip(draws._model.blocks, unknown_rows, strict=True)):
             if unknown.any():
                 texts = placed.block.unknown_keys(frame[unknown], draws._posterior.thetas[0, placed.theta])
                 codes, distinct = pd.factorize(np.array(texts, dtype=object))
                 keys = np.zeros(len(frame), dtype=np.uint64)
                 keys[unknown] = text_keys(distinct)[codes]
-                sd = np.exp(-draws._thetas[:, placed.theta.stop - 1] / 2)
-                stream = Stream(draws._seed, f"new {placed.block.name}")
+                stream, sd = draws._new_effects(at)
                 self._unknown.append((unknown, keys, stream, sd, placed.block.multipliers(frame)))
 
     def at(self, which: Array, plus: Array | float = 0.0) -> Array:

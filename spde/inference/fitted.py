@@ -13,6 +13,7 @@ from ...options.option import read_as
 from ..arguments import require_numbers
 from ..design.grouped import GroupedDesign
 from ..design.matrix import DesignMatrix
+from ..design.pattern import Pattern
 from ..families import Family, as_family
 from ..formula import Formula, parse_formula
 from ..mesh import Mesh
@@ -21,6 +22,7 @@ from ..threads import serial_blas
 from .check import Check, findings_of, gather
 from .draws import Draws
 from .laplace import Laplace
+from .latent import LatentModel
 from .model import Model
 from .posterior import SUMMARY_NAMES, Z95, Moments, Posterior, infer, moments_of, transferred
 
@@ -114,6 +116,11 @@ def normal_table(mean: Array, sd: Array, index: object = None) -> pd.DataFrame:
     return pd.DataFrame(np.column_stack([mean, sd, mean - Z95 * sd, mean + Z95 * sd]), index, SUMMARY_NAMES)
 
 
+def hyper_table(model: LatentModel, posterior: Posterior) -> pd.DataFrame:
+    names, columns = [hyper.name for hyper in model.hypers], [*SUMMARY_NAMES, "mode", "log_mean", "log_sd"]
+    return pd.DataFrame(posterior.hyper_table, names, columns, copy=True)
+
+
 class Fit:
     """A fitted model. Get one from `fit`; the arguments of this class are internal.
 
@@ -151,9 +158,7 @@ class Fit:
     @property
     def hyperparameters(self) -> pd.DataFrame:
         """The hyperparameters, with their `mode`, and the mean and sd of their logarithms or logits."""
-        names = [hyper.name for hyper in self._model.hypers]
-        columns = [*SUMMARY_NAMES, "mode", "log_mean", "log_sd"]
-        return pd.DataFrame(self._posterior.hyper_table, names, columns, copy=True)
+        return hyper_table(self._model, self._posterior)
 
     @property
     def log_evidence(self) -> float:
@@ -203,16 +208,13 @@ class Fit:
         >>> result.predict(pd.DataFrame({"g": ["c", "new"]}))["mean"].round().tolist()
         [3.0, 2.0]
         """
-        laplace, posterior = self._covering(data)
-        if laplace is not self._laplace:
-            return Fit(laplace, posterior).predict(data, outside=outside)
+        if (wider := self._covering(data)) is not self:
+            return wider.predict(data, outside=outside)
         model, (design, unknown) = self._model, self._model.rows_of(data, outside)
         mean, variance = self._moments_at(design)
         mean += design.offset
-        for placed, rows in zip(model.blocks, unknown, strict=True):
-            variance[rows] += (
-                self._mean_variance(placed.theta.stop - 1) * placed.block.multipliers(data)[rows] ** 2
-            )
+        for at, (placed, rows) in enumerate(zip(model.blocks, unknown, strict=True)):
+            variance[rows] += self._prior_variance(at) * placed.block.multipliers(data)[rows] ** 2
         table = normal_table(mean, np.sqrt(variance + self._unit_variance()), data.index)
         return table.assign(from_prior=np.any([np.zeros(len(data), dtype=bool), *unknown], axis=0))
 
@@ -236,7 +238,7 @@ class Fit:
         >>> result.effects("g")["g"].tolist()
         ['a', 'b', 'c']
         """
-        names = [placed.block.name for placed in self._model.blocks]
+        names = [placed.name for placed in self._model.blocks]
         if name not in names:
             raise InputError(
                 f"There is no random term {name!r}. The model has: {', '.join(names) or 'none'}."
@@ -275,23 +277,30 @@ class Fit:
         """
         if isinstance(seed, str | bool):
             require_numbers("sample", whole=True, seed=seed)
-        return Draws(self._laplace, self._posterior, draws, seed)
+        return self._draws(draws, seed)
 
-    def _covering(self, data: pd.DataFrame) -> tuple[Laplace, Posterior]:
-        """The fit, with unknowns added for any new times in the data."""
+    def _draws(self, count: int, seed: int | str) -> Draws:
+        return Draws(self._laplace, self._posterior, count, seed)
+
+    def _covering(self, data: pd.DataFrame) -> "Fit":
+        """This fit, or one with unknowns added for any new times in the data."""
         wider = self._model.covering(data)
         if wider is self._model:
-            return self._laplace, self._posterior
+            return self
         with serial_blas():
             laplace = Laplace(wider)
-            return laplace, transferred(laplace, self._posterior)
+            return Fit(laplace, transferred(laplace, self._posterior))
 
     def _moments_at(self, design: DesignMatrix) -> tuple[Array, Array]:
         """The mean and variance of A x."""
         with serial_blas():
-            pattern = self._model.pattern_with(GroupedDesign(design), self._laplace.pattern.analysis)
-            covariance = moments_of(Laplace(self._model, pattern), self._posterior).covariance
+            pattern, covariance = self._covariance_with(GroupedDesign(design))
             return design.times(self._posterior.latent_mean), pattern.rows_of[1].variances(covariance)
+
+    def _covariance_with(self, target: GroupedDesign) -> tuple[Pattern, Array]:
+        """A pattern that also holds the target's rows, and the posterior covariance on it."""
+        pattern = self._model.pattern_with(target, self._laplace.pattern.analysis)
+        return pattern, moments_of(Laplace(self._model, pattern), self._posterior).covariance
 
     def _fitted_moments(self) -> Moments:
         self._moments = self._moments or moments_of(self._laplace, self._posterior)
@@ -299,6 +308,9 @@ class Fit:
 
     def _mean_variance(self, hyper: int) -> float:
         return float(self._posterior.weights @ np.exp(-self._posterior.thetas[:, hyper]))
+
+    def _prior_variance(self, block: int) -> float:
+        return self._mean_variance(self._model.blocks[block].theta.stop - 1)
 
     def _unit_variance(self) -> float:
         return self._mean_variance(self._model.row_hypers - 1) if self._model.has_unit else 0.0

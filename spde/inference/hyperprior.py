@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .model import Model
+from .latent import LatentModel
 
 Array = np.ndarray
 _STEEPNESS = 3.0
@@ -17,15 +17,13 @@ _WORST_CONDITION = 1e11  # the precision of all rows together, over that of a ra
 
 
 class Hyperprior:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LatentModel) -> None:
         self._hypers, axes = model.hypers, np.eye(len(model.hypers))
         self._of_priors = axes + np.array([h.plus_previous for h in model.hypers]) * np.eye(len(axes), k=1)
         # Only its prior tells a random term from the intercept, and far more precise rows round that away.
-        terms = model.blocks if model.has_dispersion and model.family.continuous else []
-        ratios = [axes[0] - axes[placed.theta.stop - 1] for placed in terms]
-        largest = math.log(_WORST_CONDITION / model.data.size.sum())
-        self._normals = np.vstack([axes, *ratios])
-        limits = [largest - 2 * math.log(placed.block.typical_multiplier) for placed in terms]
+        ratios = model.precision_ratios()
+        self._normals = np.vstack([axes, *(axes[each.noise] - axes[each.term] for each in ratios)])
+        limits = [math.log(_WORST_CONDITION / each.rows) - 2 * math.log(each.multiplier) for each in ratios]
         self._bounds = np.array([hyper.highest for hyper in model.hypers] + limits)
 
     def at_bound(self, theta: Array) -> list[str]:

@@ -25,7 +25,7 @@ from scipy.special import ndtri
 
 from ..threads import ordered_map
 from .coordinates import Coordinates
-from .laplace import FOR_MOMENTS, Laplace, NoMode, Point
+from .laplace import FOR_MOMENTS, LatentLaplace, NoMode, Point
 from .search import Iterate, inverse_root
 
 Array = np.ndarray
@@ -46,7 +46,7 @@ def factorial_signs(count: int) -> Array:
 class CompositeDesign:
     """Points on a sphere around the mode. Each half of each axis has its own sd, as in a split normal."""
 
-    def __init__(self, laplace: Laplace, coordinates: Coordinates, best: Iterate) -> None:
+    def __init__(self, laplace: LatentLaplace, coordinates: Coordinates, best: Iterate) -> None:
         self._laplace, self._coordinates, self._best = laplace, coordinates, best
         self._count = len(best.position)
         self._axes = inverse_root(best.curvature)

@@ -19,6 +19,7 @@ Rue, Martino and Chopin (2009). Approximate Bayesian inference for latent Gaussi
     integrated nested Laplace approximations. JRSS B 71, 319-392.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ from ..linalg import Factor, NotPositiveDefinite
 from ..terms.term import Precision
 from .cross_products import CrossProducts
 from .hyperprior import Hyperprior
+from .latent import LatentModel
 from .model import Model
 from .row_likelihood import RowByRow
 from .scoring import maximise
@@ -72,15 +74,23 @@ Start = (
 )  # where Newton's method starts: a nearby point, a latent vector, or least squares
 
 
-class Laplace:
-    """Holds no state between calls, so threads may share it."""
+class LatentLaplace(ABC):
+    """Holds no state between calls, so threads may share it. `rows` has the methods of `RowByRow`."""
 
-    def __init__(self, model: Model, pattern: Pattern | None = None) -> None:
-        self.model, self.pattern = model, pattern or model.pattern
-        kind = CrossProducts if model.family.quadratic and not model.has_unit else RowByRow
-        self.rows: Any = kind(model, self.pattern.rows_of[0])
+    def __init__(self, model: LatentModel, pattern: Pattern, rows: Any) -> None:
+        self.model, self.pattern, self.rows = model, pattern, rows
         self._fixed = slice(model.sparse_size, model.size)
+        self._quadratic = all(family.quadratic for family in model.families)
         self.hyperprior = Hyperprior(model)
+
+    @property
+    @abstractmethod
+    def rows_visited(self) -> int:
+        """How many rows each of Newton's steps passes over."""
+
+    @abstractmethod
+    def typical_loadings(self) -> Array:
+        """How much a unit of each unknown moves the predictor."""
 
     @property
     def use_threads(self) -> bool:
@@ -89,8 +99,7 @@ class Laplace:
         Small ones spend too much of their time in the interpreter. The largest would take too much memory,
         so they come one by one, and share their subtrees among the threads.
         """
-        symbolic = self.pattern.cholesky.symbolic
-        rows = len(self.model.data.values) if isinstance(self.rows, RowByRow) else 0
+        symbolic, rows = self.pattern.cholesky.symbolic, self.rows_visited
         return symbolic.flops + 400 * rows > 6e6 and symbolic.supernodes.panel_start[-1] < _MOST_SIDE_BY_SIDE
 
     def _precisions(self, theta: Array) -> list[Precision]:
@@ -170,7 +179,7 @@ class Laplace:
     ) -> tuple[Factor, Any, Any, Array, Array]:
         """The last factor and the expansion it was made from; then the expansion, x and Q x at the mode."""
         latent, expansion = self._start(theta, near)
-        if self.model.family.expected_curvature:
+        if any(family.expected_curvature for family in self.model.families):
             return self._fisher_scoring(theta, precisions, latent, expansion)
         q_latent, priors = self._prior_times(precisions, latent), [part.values for part in precisions]
         for _ in range(_MOST_NEWTON_STEPS):
@@ -183,7 +192,7 @@ class Laplace:
             while True:
                 expansion = self.rows.expand(latent + length * step, theta, before)
                 gain = expansion.value - before.value - length * (step @ (q_latent + length / 2 * q_step))
-                if self.model.family.quadratic or gain >= -1e-6 - 1e-11 * abs(before.value):
+                if self._quadratic or gain >= -1e-6 - 1e-11 * abs(before.value):
                     break
                 length /= 3
                 if length < 1e-8:
@@ -202,17 +211,17 @@ class Laplace:
             rows, q_latent = self.rows.expand(latent, theta, None), self._prior_times(precisions, latent)
             return rows.value - latent @ q_latent / 2, rows.latent_score - q_latent
 
-        factor = self._factorise((part.values for part in precisions), expansion, theta)
+        priors = [part.values for part in precisions]
+        factor = self._factorise(priors, expansion, theta)
         mode = maximise(objective, factor.solve, start)
         if mode is None:
             raise NoMode
-        return (
-            factor,
-            expansion,
-            self.rows.expand(mode, theta, None),
-            mode,
-            self._prior_times(precisions, mode),
-        )
+        at_mode = self.rows.expand(mode, theta, None)
+        if self.rows.weight_change(
+            expansion, at_mode
+        ):  # Those of another response may depend on the effects.
+            factor, expansion = self._factorise(priors, at_mode, theta), at_mode
+        return factor, expansion, at_mode, mode, self._prior_times(precisions, mode)
 
     def _derivatives(
         self,
@@ -223,7 +232,9 @@ class Laplace:
         prior_curvature: Array,
     ) -> ThetaDerivatives:
         model, rows, theta = self.model, self.rows, point.theta
-        gradient, mixed, by_rows = rows.derivatives(point.expansion, point.correction, point.shift, theta)
+        gradient, mixed, by_rows, of_scales = rows.derivatives(
+            point.expansion, point.correction, point.shift, theta
+        )
         information = np.zeros((len(theta), len(theta)))
         information[: model.row_hypers, : model.row_hypers] = by_rows
         for placed, precision in zip(model.blocks, precisions, strict=True):
@@ -239,5 +250,27 @@ class Laplace:
         by_theta = np.reshape(mixed, (len(theta), model.size))
         mode_derivative = -factor.solve(by_theta)
         information += by_theta @ mode_derivative.T
+        for at, direct, pull in of_scales:
+            information[at] = information[:, at] = 2 * (direct + mode_derivative @ pull)
         information = (information + information.T) / 4 + prior_curvature
         return ThetaDerivatives(np.array(gradient) + prior_gradient, information, mode_derivative)
+
+
+class Laplace(LatentLaplace):
+    """For one response."""
+
+    model: Model
+
+    def __init__(self, model: Model, pattern: Pattern | None = None) -> None:
+        pattern = pattern or model.pattern
+        kind = CrossProducts if model.family.quadratic and not model.has_unit else RowByRow
+        super().__init__(model, pattern, kind(model, pattern.rows_of[0]))
+
+    @property
+    def rows_visited(self) -> int:
+        return len(self.model.data.values) if isinstance(self.rows, RowByRow) else 0
+
+    def typical_loadings(self) -> Array:
+        design = self.pattern.rows_of[0].design
+        dense = np.abs(design.dense).mean(axis=0)[: design.dense_size]
+        return np.concatenate([np.ones(design.sparse_size), dense])

@@ -8,9 +8,9 @@ one block for each term. u is the unit effect, if there is one, and theta holds 
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from ..arguments import require_numbers
 from ..columns import numbers
 from ..design.grouped import GroupedDesign
 from ..design.matrix import DesignMatrix, padded
-from ..design.pattern import Analysis, Entries, Pattern
+from ..design.pattern import Analysis, Pattern
 from ..families import Family, Observations
 from ..priors import ResponseScale
 from ..terms import FixedTerm, Offset, Term, UnitEffect
@@ -29,19 +29,10 @@ from ..terms.fixed_effects import FixedEffects
 from ..terms.matern import Field
 from ..terms.term import Block, RandomTerm
 from ..threads import background
+from .latent import LatentModel, PrecisionRatio
 
 Array = np.ndarray
 _VAGUE = 1e-3
-
-
-class IndexedBlock(NamedTuple):
-    """A block, and where its unknowns, hyperparameters and precision lie among the model's."""
-
-    block: Block
-    latent: slice
-    theta: slice
-    values: slice
-    entries: Entries
 
 
 class ModelRows(NamedTuple):
@@ -51,7 +42,7 @@ class ModelRows(NamedTuple):
     unknown: list[Array]
 
 
-class Model:
+class Model(LatentModel):
     """The hyperparameters are the family's, then the unit effect's, then each block's."""
 
     def __init__(
@@ -65,7 +56,7 @@ class Model:
         fixed_precision: float | None = None,
     ) -> None:
         _check_terms(terms, intercept, fixed_precision)
-        self.frame, self.family = frame, family
+        self.frame, self.family, self.families = frame, family, [family]
         self.observed, self.data = self._observe(response)
         self.fixed = FixedEffects([t for t in terms if isinstance(t, FixedTerm)], intercept, frame)
         self._offsets = [term.column for term in terms if isinstance(term, Offset)]
@@ -83,13 +74,8 @@ class Model:
                 "Student's t noise already has an effect for each row. Leave the unit effect out."
             )
         self.has_dispersion, self.has_unit = bool(own), bool(units)
-        self.hypers, self._family_hypers = [*own, *units], len(own)
-        self.row_hypers = len(self.hypers)
-        self.blocks: list[IndexedBlock] = []
-        self.sparse_size = 0
-        for term in terms:
-            if isinstance(term, RandomTerm):
-                self._place(term.block(frame, self.scale))
+        super().__init__([*own, *units], self._blocks_of(terms))
+        self._family_hypers, self.ridges = len(own), (0,) if units and len(own) == 1 else ()
         self.size = self.sparse_size + len(slopes)
         self.start = np.concatenate([np.zeros(self.sparse_size), slopes])
         self.rows = self._rows(frame, dense, offset, "refuse")
@@ -98,6 +84,10 @@ class Model:
     def rows(self) -> ModelRows:
         """Made again if they were dropped to save memory."""
         return self.rows_of(self.frame)
+
+    def _blocks_of(self, terms: Sequence[Term]) -> Iterable[tuple[str, Block]]:
+        blocks = (term.block(self.frame, self.scale) for term in terms if isinstance(term, RandomTerm))
+        return ((block.name, block) for block in blocks)
 
     def _observe(self, response: str) -> tuple[Array, Observations]:
         """The positions of the rows that the likelihood involves, and the responses."""
@@ -125,38 +115,28 @@ class Model:
             self.fixed_precision = np.full(len(slopes), fixed_precision)
         return slopes
 
-    def _place(self, block: Block) -> None:
-        if any(placed.block.name == block.name for placed in self.blocks):
-            mend = "give one its own `name`" if isinstance(block, Field) else "use another column"
-            raise InputError(f"Two terms are named {block.name!r}. Remove one, or {mend}.")
-        filled = self.blocks[-1].values.stop if self.blocks else 0
-        latent = slice(self.sparse_size, self.sparse_size + block.size)
-        theta = slice(len(self.hypers), len(self.hypers) + len(block.hypers))
-        values = slice(filled, filled + len(block.entries[0]))
-        self.blocks.append(IndexedBlock(block, latent, theta, values, Entries(*block.entries)))
-        self.hypers = [*self.hypers, *block.hypers]
-        self.sparse_size += block.size
-
     def covering(self, frame: pd.DataFrame) -> "Model":
         """This model, or a copy whose terms also have unknowns for the frame's new times."""
-        blocks = [placed.block.covering(frame) for placed in self.blocks]
-        if all(block is placed.block for block, placed in zip(blocks, self.blocks, strict=True)):
+        blocks = [(placed.name, placed.block.covering(frame)) for placed in self.blocks]
+        if all(block is placed.block for (_, block), placed in zip(blocks, self.blocks, strict=True)):
             return self
-        wider = copy.copy(self)
-        vars(wider).pop("pattern", None)
-        wider.hypers, wider.blocks, wider.sparse_size = self.hypers[: self.row_hypers], [], 0
-        for block in blocks:
-            wider._place(block)
-        wider.start = np.concatenate([np.zeros(wider.sparse_size), self.start[self.sparse_size :]])
-        wider.size, wider.rows = len(wider.start), wider.rows_of(self.frame)
-        return wider
+        return self.with_blocks(blocks)
 
-    def reported(self, thetas: Array) -> Array:
-        """The hyperparameters, which lie along the last axis, on the scales on which they are reported."""
-        values = np.empty_like(thetas)
-        for at, hyper in enumerate(self.hypers):
-            values[..., at] = hyper.reported(thetas[..., at])
-        return values
+    def with_blocks(self, blocks: Iterable[tuple[str, Block]]) -> Self:
+        """A copy with these random terms in place of its own."""
+        other = copy.copy(self)
+        vars(other).pop("pattern", None)
+        other._place_blocks(blocks)
+        other.start = np.concatenate([np.zeros(other.sparse_size), self.start[self.sparse_size :]])
+        other.size, other.rows = len(other.start), other.rows_of(self.frame)
+        return other
+
+    def precision_ratios(self) -> list[PrecisionRatio]:
+        terms, rows = (
+            self.blocks if self.has_dispersion and self.family.continuous else [],
+            self.data.size.sum(),
+        )
+        return [PrecisionRatio(0, each.theta.stop - 1, rows, each.block.typical_multiplier) for each in terms]
 
     def dispersion(self, theta: Array) -> Any:
         """The log of the family's precision, shape or size; 0 if it has none, and an array if several."""
@@ -191,19 +171,13 @@ class Model:
         design = DesignMatrix(np.hstack(index), np.hstack(weight), wide, offset, self.sparse_size, len(dense))
         return ModelRows(design, unknown)
 
-    def _prior_entries(self) -> Entries:
-        none = [np.zeros(0, np.int64)]
-        rows = np.concatenate(none + [each.entries.rows + each.latent.start for each in self.blocks])
-        columns = np.concatenate(none + [each.entries.columns + each.latent.start for each in self.blocks])
-        return Entries(rows, columns)
-
     def pattern_with(self, target: GroupedDesign | None, like: Analysis | None = None) -> Pattern:
         """The pattern of the observed rows, and of the rows whose variances are wanted."""
         with background(pays=like is None and bool(self.blocks)) as start:
             prepared = start(lambda: [placed.block.prepare() for placed in self.blocks])
             observed = GroupedDesign(self.rows.design, self.observed)
             designs = [observed] if target is None else [observed, target]
-            pattern = Pattern(self._prior_entries(), designs, like)
+            pattern = Pattern(self.prior_entries(), designs, like)
             prepared()
         return pattern
 

@@ -4,6 +4,7 @@ p(x | y) is the sum over k of w_k N(m_k, H_k^-1) (Rue, Martino and Chopin 2009).
 w_k m_k, and its covariance is the sum of w_k (H_k^-1 + (m_k - m)(m_k - m)').
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,10 +14,11 @@ from ..compiled import kernel
 from ..memory import keep_freed_arrays
 from ..threads import ordered_map
 from .integration import CompositeDesign
-from .laplace import FOR_MOMENTS, Laplace, Point
+from .laplace import FOR_MOMENTS, LatentLaplace, Point
 from .search import Search
 
 Array = np.ndarray
+Visit = Callable[[float, Point], None]
 Z95 = 1.959963984540054
 SUMMARY_NAMES = ["mean", "sd", "lower", "upper"]
 
@@ -61,10 +63,10 @@ def _add_row_moments(
         second[row] += weight * (variance[row] + gap * gap)
 
 
-class _Mixture:
+class Mixture:
     """Sums of moments, taken about the first point's so that no digits are lost."""
 
-    def __init__(self, laplace: Laplace) -> None:
+    def __init__(self, laplace: LatentLaplace) -> None:
         self._laplace = laplace
         self.points: list[tuple[float, Array, Array, Array]] = []
         self._sums: list[Array] = []
@@ -92,9 +94,18 @@ class _Mixture:
             return Moments(covariance, None, None)
         return Moments(covariance, self._origins[1] + rows[0], rows[1] - rows[0] ** 2)
 
+    def posterior(self, like: Posterior) -> tuple[Posterior, Moments]:
+        """The posterior of these points, with the weights and summaries of another, and its moments."""
+        _, thetas, modes, means = (np.array(part) for part in zip(*self.points, strict=True))
+        moments = self.moments()
+        latent_sd = np.sqrt(moments.covariance[self._laplace.pattern.diagonal])
+        return replace(like, thetas=thetas, modes=modes, means=means, latent_sd=latent_sd), moments
+
 
 def infer(
-    laplace: Laplace,
+    laplace: LatentLaplace,
+    visit: Visit | None = None,
+    /,
     *,
     integrate: bool = True,
     numerical_hessian: bool = True,
@@ -105,14 +116,17 @@ def infer(
 
     Without `numerical_hessian` the search's own estimate of the Hessian is used, so the hyperparameters' sds
     are only rough. `start` and `near` are the hyperparameters and the latent mode of a similar fit.
+    `visit` is called with each design point's weight and approximation.
     """
     keep_freed_arrays()
     search = Search(laplace)
     best, concave, mode_gap = search.find(start, near, numerical_hessian)
-    centre, mixture = best.point, _Mixture(laplace)
+    centre, mixture = best.point, Mixture(laplace)
     design = CompositeDesign(laplace, search.coordinates, best)
     for weight, point in design.points() if integrate and len(centre.theta) else [(1.0, centre)]:
         mixture.add(weight, point)
+        if visit:
+            visit(weight, point)
     weights, thetas, modes, means = (np.array(part) for part in zip(*mixture.points, strict=True))
     moments, diagonal = mixture.moments(), laplace.pattern.diagonal
     evidence = centre.value + design.log_volume() + np.log(weights.sum())
@@ -130,45 +144,47 @@ def infer(
     return posterior, moments
 
 
-def moments_of(laplace: Laplace, posterior: Posterior) -> Moments:
-    """The moments again, on another pattern or after loading."""
-    mixture = _Mixture(laplace)
+def revisited(laplace: LatentLaplace, posterior: Posterior) -> Iterator[tuple[float, Point]]:
+    """Each design point's weight and approximation, made again."""
 
     def revisit(at: int) -> Point:
         return laplace.evaluate(posterior.thetas[at], posterior.modes[at], tolerance=FOR_MOMENTS)
 
     points = ordered_map(revisit, range(len(posterior.weights)), laplace.use_threads)
-    for weight, point in zip(posterior.weights, points, strict=True):
+    return zip(posterior.weights, points, strict=True)
+
+
+def moments_of(laplace: LatentLaplace, posterior: Posterior) -> Moments:
+    """The moments again, on another pattern or after loading."""
+    mixture = Mixture(laplace)
+    for weight, point in revisited(laplace, posterior):
         mixture.add(weight, point)
     return mixture.moments()
 
 
-def transferred(laplace: Laplace, posterior: Posterior) -> Posterior:
+def transferred(laplace: LatentLaplace, posterior: Posterior, visit: Visit | None = None) -> Posterior:
     """The posterior of a model with more unobserved effects. Those leave the design points as they were."""
-    mixture, near = _Mixture(laplace), None
+    mixture, near = Mixture(laplace), None
     for weight, theta in zip(posterior.weights, posterior.thetas, strict=True):
         point = laplace.evaluate(theta, near)
         near = near or point
         mixture.add(weight, point)
-    _, _, modes, means = (np.array(part) for part in zip(*mixture.points, strict=True))
-    latent_sd = np.sqrt(mixture.moments().covariance[laplace.pattern.diagonal])
-    return replace(posterior, modes=modes, means=means, latent_sd=latent_sd)
+        if visit:
+            visit(weight, point)
+    return mixture.posterior(posterior)[0]
 
 
-def _skew(laplace: Laplace, point: Point) -> float:
+def _skew(laplace: LatentLaplace, point: Point) -> float:
     """The largest gap from mode to mean, in sds, among those that move the predictor by a quarter.
 
     Many rows' slight skews add up to several of an intercept's tiny sds, and leave it normal.
     """
-    design, gaps = laplace.pattern.rows_of[0].design, np.abs(point.shift)
-    sizes = np.concatenate(
-        [np.ones(design.sparse_size), np.abs(design.dense).mean(axis=0)[: design.dense_size]]
-    )
+    gaps, sizes = np.abs(point.shift), laplace.typical_loadings()
     in_sds = gaps / np.sqrt(point.covariance[laplace.pattern.diagonal])
     return float(in_sds.max(initial=0.0, where=gaps * sizes > 0.25))
 
 
-def _hyper_table(laplace: Laplace, mode: Array, samples: Array) -> Array:
+def _hyper_table(laplace: LatentLaplace, mode: Array, samples: Array) -> Array:
     hypers, tail = laplace.model.hypers, round(0.025 * len(samples))
     logs = np.sort(samples.T * np.array([hyper.power for hyper in hypers])[:, None], axis=1)
     values = np.sort(laplace.model.reported(samples).T, axis=1)

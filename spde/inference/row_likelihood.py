@@ -56,6 +56,7 @@ class RowDerivatives(NamedTuple):
     gradient: list[float]
     mixed: list[Array]  # minus the derivatives of the score
     information: Array
+    of_scales: tuple[tuple[int, Array, Array], ...] = ()  # see `responses/rows.py`
 
 
 @kernel(fast=True)

@@ -6,7 +6,8 @@ used, since the curvature changes by a factor of about e for each unit of a log 
 when the expected gain g'B^-1 g / 2 is small.
 
 A family's noise and a unit effect can each explain the residual variance, which gives two modes. The search
-then starts on both sides and keeps the higher mode.
+then starts on both sides and keeps the higher mode. A copied term can give a mode for each sign of its scale,
+so the search starts again from the other sign.
 
 References
 ----------
@@ -23,10 +24,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ConvergenceError
-from ..priors import Beta
+from ..priors import Beta, Normal
 from ..threads import background, ordered_map
-from .coordinates import RATIO, Coordinates
-from .laplace import Laplace, NoMode, Point, Start
+from .coordinates import Coordinates
+from .laplace import LatentLaplace, NoMode, Point, Start
 
 Array = np.ndarray
 _TOLERANCE = 2e-3  # the gain in log density still to be had: 0.06 posterior sd
@@ -34,7 +35,6 @@ _FEWEST_STEPS, _MOST_STEPS = 2, 100
 _LONGEST_STEP, _LONGEST_LAST_STEP = 2.5, 0.02
 _LEAST_CURVATURE = 0.02
 _NEAR = 0.75  # the furthest that the middle of a step may lie, in any coordinate, for it to correct B
-_START_RATIO = 3.0
 _NEGLIGIBLE_GAP = 12.0
 _TIE = 1e-5  # Normal noise and a unit effect have mirrored modes, and rounding must not choose between them.
 
@@ -107,9 +107,9 @@ def _followed_by(taken: list[Iterate], rest: Iterator[Iterate]) -> Iterator[Iter
 
 
 class Search:
-    def __init__(self, laplace: Laplace) -> None:
+    def __init__(self, laplace: LatentLaplace) -> None:
         self._laplace = laplace
-        self.coordinates = Coordinates(laplace.model.has_unit and laplace.model.row_hypers == 2)
+        self.coordinates = Coordinates(laplace.model.ridges, laplace.model.scales)
 
     def _evaluate(self, position: Array, near: Start = None) -> Iterate | None:
         try:
@@ -146,7 +146,7 @@ class Search:
         for taken, now in enumerate(islice(ascent, _MOST_STEPS)):
             values.append(now.value)
             if best and taken >= _FEWEST_STEPS and now.value < best.value and now.expected_gain >= _TOLERANCE:
-                same_mode = abs(now.position[RATIO] - best.position[RATIO]) < 1
+                same_mode = self.coordinates.distance(now.position, best.position, best.curvature) < 1
                 if same_mode or now.value + 3 * now.expected_gain + _NEGLIGIBLE_GAP < best.value:
                     return best
         unfinished = best is None and len(values) == _MOST_STEPS
@@ -181,9 +181,21 @@ class Search:
             if min(values) == -np.inf:
                 return best, np.inf
             second = self._maximise(ascents[1 - first](), best)
-        apart = abs(second.position[RATIO] - best.position[RATIO]) > 2
+        return self._higher(best, second)
+
+    def _higher(self, best: Iterate, second: Iterate) -> tuple[Iterate, float]:
+        """The higher of two modes, and the gap between them. That is infinite if they are the same one."""
+        apart = self.coordinates.distance(second.position, best.position, best.curvature) > 2
         gap = abs(second.value - best.value) if apart else np.inf
         return second if second.value > best.value + _TIE else best, gap
+
+    def _mirrored(self, best: Iterate, gap: float) -> tuple[Iterate, float]:
+        """The highest of a mode and those that its mirror images lead to, and its gap to the next."""
+        for at in range(len(self.coordinates.mirrors(best.position))):
+            if start := self._evaluate(self.coordinates.mirrors(best.position)[at]):
+                higher, between = self._higher(best, self._maximise(self._ascent(start), best))
+                best, gap = higher, min(gap + higher.value - best.value, between)
+        return best, gap
 
     def _mode(self, start: Array | None, near: Array | None) -> tuple[Iterate, float]:
         """From the first of these that can be evaluated: `start`, the default start, and ever larger sds."""
@@ -194,15 +206,17 @@ class Search:
                 return self._maximise(self._ascent(given)), np.inf
         for lower in (0, 8, 16, 32):
             theta = np.array(
-                [h.start - lower * (not isinstance(h.prior, Beta) and not h.is_range) for h in hypers]
+                [
+                    h.start - lower * (not isinstance(h.prior, Beta | Normal) and not h.is_range)
+                    for h in hypers
+                ]
             )
             position = self.coordinates.position(theta)
-            if self.coordinates.has_ridge:
-                sides = [np.r_[position[0], side * _START_RATIO, theta[2:]] for side in (1, -1)]
-                if found := self._higher_mode(sides):
-                    return found
+            if self.coordinates.ridges:
+                if found := self._higher_mode(self.coordinates.sides(position)):
+                    return self._mirrored(*found)
             elif default := self._evaluate(position):
-                return self._maximise(self._ascent(default)), np.inf
+                return self._mirrored(self._maximise(self._ascent(default)), np.inf)
         raise ConvergenceError(
             "The fit could not start: the effects have no finite best value. Look for extreme values in "
             "the response, offsets and covariates, and put covariates on similar scales."

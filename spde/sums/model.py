@@ -98,7 +98,7 @@ class SumModel(Model):
     def pattern_with(self, target: GroupedDesign | None, like: Analysis | None = None) -> SumPattern:
         no_rows = GroupedDesign(self.rows.design, np.zeros(0, np.int64))
         designs = [no_rows] if target is None else [no_rows, target]
-        return SumPattern(self._prior_entries(), self._structure, designs, like).of(self.sums)
+        return SumPattern(self.prior_entries(), self._structure, designs, like).of(self.sums)
 
     @cached_property
     def pattern(self) -> SumPattern:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from .bym2 import BYM2 as BYM2
+from .copied import Copy
 from .fixed import Categorical, FixedTerm, Offset
 from .fixed import Fixed as Fixed
 from .iid import IID, UnitEffect
@@ -22,4 +23,5 @@ TERMS: dict[str, Callable[..., Term]] = {
     "rw1": partial(RandomWalk, order=1),
     "rw2": partial(RandomWalk, order=2),
     "matern": Matern,
+    "copy": Copy,
 }

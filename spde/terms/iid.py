@@ -73,6 +73,9 @@ class IID(RandomTerm):
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
         return _Independent(self, frame, scale)
 
+    def column_names(self) -> tuple[str, ...]:
+        return self.columns
+
 
 class Groups(Block):
     """A block whose first unknowns are an effect for each group. Rows of other groups are unknown."""
@@ -106,7 +109,7 @@ class Groups(Block):
 
 class _Independent(Groups):
     def __init__(self, term: IID, frame: pd.DataFrame, scale: ResponseScale) -> None:
-        self._columns, self.name = term.columns, ":".join(term.columns)
+        self._columns, self.name = term.columns, term.block_name()
         _, keys, first_rows = self._read(frame)
         order = sorted(range(len(keys)), key=keys.__getitem__)
         self._numbers = {keys[level]: number for number, level in enumerate(order)}

@@ -112,6 +112,12 @@ class Matern(RandomTerm):
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block:
         return (Field if self.time is None else SpaceTimeField)(self, frame, scale)
 
+    def column_names(self) -> tuple[str, ...]:
+        return tuple(name for name in (self.x, self.y, self.by, self.time) if name is not None)
+
+    def block_name(self) -> str:
+        return self.name
+
 
 def _scales(theta: Array) -> tuple[float, float]:
     """kappa^2 and 1 / sigma^2."""

@@ -90,6 +90,14 @@ class RandomTerm(ABC):
     @abstractmethod
     def block(self, frame: pd.DataFrame, scale: ResponseScale) -> Block: ...
 
+    def column_names(self) -> tuple[str, ...]:
+        """The columns that its block reads: by default the term's `column`, if it has one."""
+        return (self.column,) if hasattr(self, "column") else ()
+
+    def block_name(self) -> str:
+        """The name that its block will have, by which another response copies it."""
+        return ":".join(map(str, self.column_names()))
+
 
 def direct_loadings(count: int) -> Loadings:
     """The first `count` unknowns, each by itself."""

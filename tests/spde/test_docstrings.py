@@ -13,7 +13,7 @@ from popspde.spde.inference.draws import Draws
 
 CALLS = [getattr(spde, name) for name in spde.__all__] + [
     member
-    for kind in (spde.Fit, spde.HurdleFit, spde.SumsFit, spde.Mesh, Draws)
+    for kind in (spde.Fit, spde.HurdleFit, spde.SumsFit, spde.ResponsesFit, spde.Mesh, Draws)
     for name, member in vars(kind).items()
     if inspect.isfunction(member) and not name.startswith("_")
 ]
@@ -22,7 +22,7 @@ CALLS = [getattr(spde, name) for name in spde.__all__] + [
 @pytest.mark.parametrize("call", CALLS, ids=lambda call: call.__qualname__)
 def test_arguments_are_explained_and_the_example_runs(call):
     text = inspect.getdoc(call)
-    if call not in (spde.Fit, spde.SumsFit):  # Users never make one.
+    if call not in (spde.Fit, spde.SumsFit, spde.ResponsesFit):  # Users never make one.
         section = text.split("Parameters\n----------\n")[1].split("\n\n")[0]
         explained = ", ".join(re.findall(r"^\*?(\w.*?) : ", section, re.M)).split(", ")
         assert explained == [name for name in inspect.signature(call).parameters if name != "self"]

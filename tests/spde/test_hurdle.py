@@ -78,3 +78,17 @@ def test_each_part_gets_its_own_terms(small_table):
 def test_bad_input_is_named(values, options, message):
     with pytest.raises(InputError, match=message):
         spde.fit_hurdle("y", pd.DataFrame({"y": values}), **options)
+
+
+def test_the_parts_share_a_copied_term():
+    random, group = np.random.default_rng(1), np.arange(3000) % 30
+    effect = random.normal(0, 0.7, 30)[group]
+    size = random.gamma(4, np.exp(effect) / 4) * (random.uniform(size=3000) < expit(-1.5 * effect))
+    data = pd.DataFrame({"g": group, "y": size})
+    fit, new = spde.fit_hurdle("y ~ iid(g)", data, presence="~ copy(g)"), pd.DataFrame({"g": [0, 99]})
+    scale = fit.presence.hyperparameters.loc["g_scale"]
+    assert scale["lower"] < -1.5 < scale["upper"] < -1
+    # A new group's chance and size move in opposite ways, so its mean is surer than with independent draws.
+    logit, log_size = (part.sample(500, seed=3).predictor(new) for part in (fit.presence, fit.positive))
+    assert np.corrcoef(logit[1], log_size[1])[0, 1] < -0.95
+    np.testing.assert_allclose(fit.sample(new, 500, seed=3), expit(logit) * np.exp(log_size))

@@ -1,0 +1,1 @@
+"""Several responses, each with its own table and family, that share random terms."""
