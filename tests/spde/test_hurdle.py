@@ -88,7 +88,7 @@ def test_the_parts_share_a_copied_term():
     fit, new = spde.fit_hurdle("y ~ iid(g)", data, presence="~ copy(g)"), pd.DataFrame({"g": [0, 99]})
     scale = fit.presence.hyperparameters.loc["g_scale"]
     assert scale["lower"] < -1.5 < scale["upper"] < -1
-    # A new group's chance and size move in opposite ways, so its mean is surer than with independent draws.
+    # A new group's chance and size move in opposite ways.
     logit, log_size = (part.sample(500, seed=3).predictor(new) for part in (fit.presence, fit.positive))
     assert np.corrcoef(logit[1], log_size[1])[0, 1] < -0.95
     np.testing.assert_allclose(fit.sample(new, 500, seed=3), expit(logit) * np.exp(log_size))

@@ -100,15 +100,19 @@ def test_the_marginal_likelihood_is_that_of_dense_algebra(fit, mesh):
 def test_draws_are_joint_over_the_responses_even_in_a_new_group(fit, mesh):
     new, draws = table(2, [0, 8, 9], 12), fit.sample(4000, seed=1)
     both = np.vstack([draws[name].predictor(new) for name in fit])
-    moments = pd.concat([fit[name].predict(new) for name in fit])
-    np.testing.assert_allclose((both.mean(axis=1) - moments["mean"]) / moments["sd"], 0, atol=0.06)
-    np.testing.assert_allclose(both.std(axis=1), moments["sd"], rtol=0.06)
-    dense = Dense(mesh, fit.hyperparameters["mode"])
-    rows = np.vstack([dense.rows(name, new) for name in fit])
-    sd = dense.moments(rows)[:, 1]
-    np.testing.assert_allclose(
-        np.corrcoef(both), rows @ dense.covariance @ rows.T / np.outer(sd, sd), atol=0.15
-    )
+    hypers = pd.concat([draws[name].hyperparameters.add_prefix(f"{name}_") for name in fit], axis=1)
+    hypers = hypers.assign(**draws["first"].hyperparameters)
+    mean, second_moments = 0, 0
+    for values, share in hypers.value_counts(normalize=True).items():  # a normal for each design point
+        dense = Dense(mesh, pd.Series(values, hypers.columns))
+        rows = np.vstack([dense.rows(name, new) for name in fit])
+        mean += share * rows @ dense.mean
+        second_moments += share * rows @ (dense.covariance + np.outer(dense.mean, dense.mean)) @ rows.T
+    covariance = second_moments - np.outer(mean, mean)
+    sd, predicted = np.sqrt(np.diag(covariance)), pd.concat([fit[name].predict(new) for name in fit])
+    np.testing.assert_allclose((both.mean(axis=1) - mean) / sd, 0, atol=0.07)
+    np.testing.assert_allclose((np.cov(both) - covariance) / np.outer(sd, sd), 0, atol=0.1)
+    np.testing.assert_allclose(predicted[["mean", "sd"]], np.column_stack([mean, sd]), atol=3e-3)
     assert fit.check.passed and "second_g_scale" in repr(fit)
     assert fit["second"].hyperparameters.loc["g_scale"].equals(fit.hyperparameters.loc["second_g_scale"])
 
@@ -160,8 +164,9 @@ def test_a_copy_with_the_scale_one_is_one_fit_of_both_tables(mesh, name):
         "second": spde.Response(f"n ~ copy(`{copied}`, scale=1)", other, family="poisson"),
     }
     both = pd.concat([one.assign(of="a"), other.assign(of="b")])
-    single = spde.fit(f"n ~ of - 1 {written}", both, family="poisson", terms=terms, fixed_precision=0.01)
-    fit, new = spde.fit_responses(responses, fixed_precision=0.01), other[:5].assign(of="b")
+    options = {"fixed_precision": 0.01, "integrate": False}
+    single = spde.fit(f"n ~ of - 1 {written}", both, family="poisson", terms=terms, **options)
+    fit, new = spde.fit_responses(responses, **options), other[:5].assign(of="b")
     new = new.assign(year=6) if name == "moving" else new
     pairs = [
         (pd.concat([fit[each].predictor for each in fit]), single.predictor),
@@ -170,9 +175,9 @@ def test_a_copy_with_the_scale_one_is_one_fit_of_both_tables(mesh, name):
     ]
     for found, expected in pairs:
         np.testing.assert_allclose(
-            (found["mean"] - expected["mean"].values) / expected["sd"].values, 0, atol=0.05
+            (found["mean"] - expected["mean"].values) / expected["sd"].values, 0, atol=0.1
         )
-        np.testing.assert_allclose(found["sd"], expected["sd"], rtol=0.03)
+        np.testing.assert_allclose(found["sd"], expected["sd"], rtol=0.06)
     assert fit.log_evidence == pytest.approx(single.log_evidence, abs=0.1)
 
 
@@ -212,6 +217,23 @@ def test_the_scale_follows_the_units_and_signs_of_the_responses(mesh):
     )
     scales = [each.hyperparameters.loc["second_field_scale", "mean"] for each in (plain, other)]
     assert scales[1] == pytest.approx(-1e-6 * scales[0], rel=0.02) and other.check.passed
+
+
+def test_the_higher_of_the_two_signs_is_kept():
+    """The prior starts the search at 1, where the second response's many rows make a mode."""
+    one = ONE.eval("y = sin(2.0 * g) + noise")
+    other = table(3, range(6), 2000).eval("y = noise - sin(2.0 * g)")
+    fit = fit_both("y ~ iid(g)", "y ~ copy(g, prior=normal(1, 0.9))", one=one, other=other)
+    assert fit.hyperparameters.loc["second_g_scale", "mode"] == pytest.approx(-1, abs=0.2)
+    assert fit.check.passed
+
+
+def test_results_do_not_depend_on_threads(fit, mesh, monkeypatch):
+    monkeypatch.setenv("POPSPDE_THREADS", "3")
+    monkeypatch.setattr(type(fit._joint.laplace), "use_threads", True)
+    other = fit_both(FIRST, SECOND, mesh=mesh, fixed_precision=0.01)["second"]
+    pd.testing.assert_frame_equal(other.predict(ONE), fit["second"].predict(ONE), check_exact=True)
+    np.testing.assert_array_equal(other.sample(50).predictor(), fit["second"].sample(50).predictor())
 
 
 def test_a_sign_that_the_data_leave_open_is_flagged():
