@@ -84,9 +84,10 @@ def write_cells(
 
 
 @contextmanager
-def open_canvas(grid: Grid, folder: Path | None) -> Iterator[Canvas]:
+def open_canvas(grid: Grid, folder: Path | None, tags: Mapping[str, str] | None = None) -> Iterator[Canvas]:
     if folder is None:
         yield Canvas(grid, None)
         return
     with write_rasters({name: folder / f"{name}.tif" for name in SUMMARY_COLUMNS}, grid) as writer:
+        writer.describe(tags or {})
         yield Canvas(grid, writer)

@@ -17,7 +17,7 @@ from .data.covariates import gap_indicator, independent_columns
 from .data.selection import select_covariates
 from .data.settings import ModelSettings
 from .data.sums import GivenSums
-from .data.units import BUILDINGS, EAST, FEWEST_FOR_CURVE, NORTH, PEOPLE, Preprocessor
+from .data.units import BUILDINGS, EAST, FEWEST_FOR_CURVE, NORTH, PEOPLE, TIME, Preprocessor
 from .draws.patches import LARGEST_SIDE, patch_limit
 from .draws.zones import Zoning
 from .step import Step, Terms
@@ -212,6 +212,10 @@ class Method(ABC):
     def time_notices(self, names: Sequence[str]) -> list[str]:
         """What a reader should know of estimates at these times."""
         return []
+
+    def common_ground(self, table: pd.DataFrame, first: float, second: float) -> Array:
+        """The rows of the fitted table at these two times, whose people can be compared."""
+        return np.flatnonzero(table[TIME].isin([first, second]))
 
     def peopled_chance(self, table: pd.DataFrame, rows: Array) -> Array:
         """The probability that each of these rows of the fitted table has any people."""

@@ -28,6 +28,7 @@ from .data.units import (
     EAST,
     NORTH,
     PEOPLE,
+    TIME,
     WEIGHTS,
     Preprocessor,
     check_ids,
@@ -259,6 +260,11 @@ class PopulationFit:
     def times_of(self, frame: pd.DataFrame) -> tuple[Array, list[str]] | None:
         """As `Times.numbered`, if the fit has times."""
         return self.preprocessor.times.numbered(frame) if self.preprocessor.times else None
+
+    @property
+    def counted_times(self) -> Array:
+        """Those with any head count, in order, if the fit has times."""
+        return np.unique(self.table[TIME][self.table[PEOPLE].notna()])
 
     def outside_mesh(self, table: pd.DataFrame) -> Array:
         """Which rows of a checked table lie outside the mesh."""

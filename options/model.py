@@ -17,8 +17,8 @@ from ..models.registry import (
 )
 from .common import LEVEL, seed
 from .kinds import COLUMN, COLUMNS, CRS, POSITIVE, SWITCH, TAIL, choice, number, whole
+from .rates import UNDERCOUNT
 from .request import Request, argument, option
-from .undercount import UNDERCOUNT
 
 # The registry is asked each time, so that a model which is added to it later is accepted too.
 _MODEL = replace(choice(*unit_models()), convert=unit_model)

@@ -1,7 +1,7 @@
 """The options of `predict`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ from ..errors import InputError
 from . import kinds
 from .common import FORMATS, LEVEL, Boundaries, Output, Reading
 from .kinds import COLUMN, COLUMNS, CRS, PATH, POSITIVE, SWITCH, TABLE, TEXT, VECTOR
+from .rates import GROWTH, GROWTH_SD
 from .request import Request, argument, option
 from .types import FilePath, Named, TableSource
 from .workers import WorkerOptions
@@ -51,7 +52,7 @@ class _Places(Request):
     )
     at_time: str | float | None = option(
         TEXT,
-        "the one year or round to estimate, for a fit with times (default: all for a table of units, but the "
+        "the one year or round to estimate (default: for a fit with times, all for a table of units, but the "
         "latest with polygons, official totals or a grid)",
         metavar="TIME",
     )
@@ -59,6 +60,27 @@ class _Places(Request):
         kinds.choice("refuse", "prior"),
         "for places beyond the mesh: stop, or draw the field from its prior",
         "refuse",
+    )
+
+    growth: float | str | Mapping[Any, float] | None = option(
+        GROWTH,
+        "yearly growth from the last count to `at_time`: a number such as 0.025, a column of rates, pairs "
+        "such as urban=0.04,rural=0.01, or observed for the rate between the fit's last two counts",
+        needs=("at_time",),
+        section="later years",
+    )
+    growth_by: str | None = option(
+        COLUMN,
+        "column of the labels that the pairs of `growth` name (default: the fit's column that has them)",
+        needs=("growth",),
+    )
+    growth_sd: float | None = option(
+        GROWTH_SD,
+        "standard deviation of the yearly rate, whose error all units share (default: 0 for a given rate)",
+        needs=("growth",),
+    )
+    from_time: str | float | None = option(
+        TEXT, "year or date of the counts, for a fit without times", metavar="YEAR", needs=("at_time",)
     )
 
 
@@ -138,6 +160,11 @@ class EstimateRequest(_Places, Boundaries, _Estimates, Reading, Output):
     def check(self) -> None:
         if self.within and self.polygons is None and not self.group_polygons:
             raise InputError("--within needs --polygons or --group-polygons too.")
+        if self.growth_by and not isinstance(self.growth, dict):
+            raise InputError(
+                "--growth-by goes with pairs, as in --growth urban=0.04,rural=0.01 --growth-by settlement. A "
+                "number or a column of rates needs none."
+            )
 
 
 class PredictRequest(EstimateRequest, WorkerOptions):

@@ -11,12 +11,12 @@ import pandas as pd
 from ..errors import Note
 from ..grids.places import Places
 from ..models.checks.estimated import Estimated
-from ..models.checks.grades import clustering_notices, graded
-from ..models.data.units import PEOPLE, TIME
+from ..models.checks.grades import COUNTED, MODELLED, OFFICIAL, PROJECTED, clustering_notices, graded
 from ..models.draws.estimates import Estimates, with_inputs
 from ..models.draws.totals import Level, totals_table
 from ..models.draws.units import UnitDraws
 from ..models.draws.zones import positions
+from ..models.time.growth import Projected
 from ..spde.inference.check import Check, gather
 from .fitted import Fitted
 
@@ -44,6 +44,7 @@ class Result:
     calibration: pd.DataFrame | None = None
     overview: "Overview | None" = None
     thresholds: list[float] = field(default_factory=list)
+    carried: Projected | None = None  # if the estimates were carried to another time after they were drawn
 
     @classmethod
     def of_units(
@@ -79,6 +80,7 @@ class Result:
             result = cls.of_units(
                 fitted, fitted.estimates, model.unit_draws, model.frame, fitted.places, fitted.totals_by
             )
+        result.mark_projected_units()
         result.notices = [*fitted.notices, *model.notices, *result.notices, *model.remarks]
         if not model.method.zoning:
             result.notices += clustering_notices(
@@ -94,12 +96,52 @@ class Result:
             )
         return result
 
+    def carry(self, projected: Projected) -> None:
+        """Label the units, which were drawn at the last count, with the time to which they have grown."""
+        self.carried = projected
+        if self.units is not None:
+            self.times = np.zeros(len(self.units), dtype=np.int64), [projected.time]
+            if (name := self.fitted.model.settings.time) in self.units:
+                self.units[name] = projected.time
+
+    @property
+    def projected(self) -> dict[str, Projected]:
+        """For each time of the totals at which nobody was counted."""
+        model = self.fitted.model
+        if self.carried:
+            return {self.carried.time: self.carried}
+        if not (times := model.preprocessor.times):
+            return {}
+        found = (Projected.at(name, times, model.counted_times) for name in self.levels[0].times or ())
+        return {each.time: each for each in found if each}
+
+    def _last_counts(self, times: pd.Series) -> pd.Series:
+        return times.map({name: each.last_count for name, each in self.projected.items()})
+
+    def mark_projected_units(self) -> None:
+        """Add the columns `basis` and `last_count`, if any unit is projected."""
+        if self.units is None or self.times is None or not self.projected:
+            return
+        last = self._last_counts(pd.Series(np.array(self.times[1])[self.times[0]], self.units.index))
+        basis = np.select([last.notna(), self.units["surveyed"]], [PROJECTED, COUNTED], MODELLED)
+        # A column of the user's keeps its name.
+        added = pd.DataFrame({"basis": basis, "last_count": last})
+        self.units = pd.concat(
+            [self.units, added.rename(columns=lambda name: name + "_of_estimate" * (name in self.units))],
+            axis=1,
+        )
+
     @cached_property
     def totals(self) -> pd.DataFrame:
         model, totals = self.fitted.model, totals_table(self.levels, self.thresholds)
-        times = model.preprocessor.times
-        surveyed = map(times.name, model.table[TIME][model.table[PEOPLE].notna()].unique()) if times else ()
-        totals = graded(totals, self.levels, self.check.flags, self._official(totals), list(surveyed))
+        # Carried totals are graded by what they rested on at the last count.
+        unsurveyed = [] if self.carried else list(self.projected)
+        totals = graded(totals, self.levels, self.check.flags, self._official(totals), unsurveyed)
+        if self.carried:
+            given = (totals["basis"] == OFFICIAL) & (self.calibration is not None)
+            totals["basis"] = totals["basis"].where(given | totals["basis"].isna(), PROJECTED)
+        if self.projected:
+            totals["last_count"] = self._last_counts(totals["time"])
         # The head counts of clusters are in no single cell.
         return totals.assign(counted=np.nan) if self.units is None and len(model.evidence.counts) else totals
 

@@ -1,12 +1,12 @@
 """Columns of a data frame, read with errors that name the rows at fault."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, missing_column, name_rows, name_some
-from ..labels import label_codes
+from ..labels import label_codes, label_key
 from .expression import Expression
 
 
@@ -61,3 +61,10 @@ def labels(frame: pd.DataFrame, name: str) -> tuple[np.ndarray, list[str], list[
             frame, name, codes == keys.index(""), "has no value", "Give those rows a label, such as 'other'."
         )
     return codes, keys, spellings
+
+
+def numbers_by_label(frame: pd.DataFrame, name: str, values: Mapping[str, float]) -> np.ndarray:
+    """The value of each row's label, or NaN if it has none."""
+    codes, keys, _ = labels(frame, name)
+    stated = {label_key(label): value for label, value in values.items()}
+    return np.array([stated.get(key, np.nan) for key in keys])[codes]

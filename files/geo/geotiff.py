@@ -42,6 +42,11 @@ class RasterWriter:
     def __init__(self, datasets: dict[str, Any], paths: Mapping[str, FilePath]) -> None:
         self._datasets, self._paths = datasets, paths
 
+    def describe(self, tags: Mapping[str, str]) -> None:
+        """Add to the metadata of every file."""
+        for dataset in self._datasets.values():
+            dataset.update_tags(**tags)
+
     def write(self, name: str, window: Window, values: np.ndarray) -> None:
         """Write one window of one file. NaN becomes no-data."""
         dataset = self._datasets[name]

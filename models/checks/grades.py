@@ -61,7 +61,7 @@ def graded(
     levels: Sequence[Level],
     flags: Mapping[str, bool],
     official: Array | None,
-    surveyed_times: Collection[str],
+    projected_times: Collection[str],
 ) -> pd.DataFrame:
     """The table of `totals_table`, with its final `reliability` and with `basis`, `reason` and `counted`.
 
@@ -71,7 +71,7 @@ def graded(
         np.concatenate([getattr(level, name) for level in levels])
         for name in ("counted", "unsurveyed", "far")
     )
-    basis, people = _basis(totals, official, surveyed_times), totals["plug_in"].fillna(0).to_numpy()
+    basis, people = _basis(totals, official, projected_times), totals["plug_in"].fillna(0).to_numpy()
     estimated = np.isin(basis, (MODELLED, PROJECTED))
     modelled = estimated & (unsurveyed > _MOST_MODELLED * people)
     doubts = [(modelled, *_OF_CHECKS[name]) for name in _OF_CHECKS if not flags.get(name, True)]
@@ -95,11 +95,11 @@ def graded(
     )
 
 
-def _basis(totals: pd.DataFrame, official: Array | None, surveyed_times: Collection[str]) -> Array:
+def _basis(totals: pd.DataFrame, official: Array | None, projected_times: Collection[str]) -> Array:
     """None for a total that has no estimate."""
     basis = np.full(len(totals), MODELLED, dtype=object)
     if "time" in totals:
-        basis[~totals["time"].isin(surveyed_times)] = PROJECTED
+        basis[totals["time"].isin(projected_times)] = PROJECTED
     if official is not None:
         basis[totals["cv"] == 0] = OFFICIAL
     basis[(totals["units"] > 0) & (totals["surveyed_units"] == totals["units"])] = COUNTED

@@ -8,8 +8,8 @@ from scipy.special import betaincinv
 
 from ...errors import InputError, name_some
 from ...labels import label_key
-from ...options.undercount import LARGEST_SHARE
-from ...spde.columns import labels, numbers, refuse
+from ...options.rates import LARGEST_SHARE
+from ...spde.columns import labels, numbers, numbers_by_label, refuse
 from ...spde.noise import Stream
 from .settings import SHARE_OVER_SD, ModelSettings
 
@@ -27,9 +27,7 @@ def read_shares(frame: pd.DataFrame, settings: ModelSettings) -> Array:
     """Each row's undercount, where a column gives it."""
     name = str(settings.undercount_column)
     if isinstance(settings.undercount, Mapping):
-        codes, keys, _ = labels(frame, name)
-        stated = {label_key(label): share for label, share in settings.undercount.items()}
-        shares = np.array([stated.get(key, np.nan) for key in keys])[codes]
+        shares = numbers_by_label(frame, name, settings.undercount)
         mend = f"--undercount names {name_some(settings.undercount, 20)}. Correct the label, or add it there."
         refuse(frame, name, np.isnan(shares), "has a label with no undercount", mend)
     else:

@@ -14,7 +14,7 @@ import pandas as pd
 from ...errors import name_some
 from ...spde.inference.check import Finding
 from ..data.other_count import with_other_count
-from ..data.times import Times
+from ..data.times import NO_UNIT, Times
 from ..data.units import PEOPLE, TIME, UNIT
 from ..method import Errors, Judged, Method
 from ..saved_keys import SavedKeys
@@ -76,6 +76,13 @@ class PanelPosterior(Method):
     def carried_counts(self, table: pd.DataFrame) -> Array:
         return self.history.nearest_people(table)
 
+    def common_ground(self, table: pd.DataFrame, first: float, second: float) -> Array:
+        """One time may list fewer places than the other. If no row is linked, they are taken to be alike."""
+        rows = super().common_ground(table, first, second)
+        units = table[UNIT].iloc[rows]
+        linked = (units.duplicated(keep=False) & (units != NO_UNIT)).to_numpy()
+        return rows[linked] if linked.any() else rows
+
     def time_notices(self, names: Sequence[str]) -> list[str]:
         times, effect = self.times, self.effect
         if not len(values := np.setdiff1d(list(map(times.value, names)), effect.times)):
@@ -83,8 +90,9 @@ class PanelPosterior(Method):
         return [
             f"Nobody was counted at {times.column} {name_some(map(times.name, values))}. The time effect "
             "there is interpolated between the surveyed times, or held at the nearest one, with an assumed "
-            f"standard deviation of up to {effect.drift_sd(values).max():.0%}. Growth that the buildings do "
-            "not show is not extrapolated."
+            f"standard deviation of up to {effect.drift_sd(values).max():.0%}. The last count is of "
+            f"{times.name(effect.times[-1])}. After it, no growth is assumed but that of the buildings, "
+            "unless you give --growth to `popspde predict` or `popspde publish`."
         ]
 
     def peopled_rows(self) -> Array:

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from ...models.checks.findings import latest_rows
 from ...models.data.units import PEOPLE
 from ...models.registry import ModelEntry
+from ...models.time.growth import Projected
 from ...results.result import Result
 from ..maps import Ground
 
@@ -54,13 +55,20 @@ class Contents:
     @property
     def when(self) -> str:
         """Such as " at year 2020", or nothing if the fit has no times."""
-        return f" at {self.fit.settings.time} {self.whole['time']}" if "time" in self.totals else ""
+        return f" at {self.fit.settings.time or 'time'} {self.whole['time']}" if "time" in self.totals else ""
+
+    @property
+    def projected(self) -> Projected | None:
+        """If nobody was counted at the time that is shown."""
+        return self.result.projected.get(self.whole.get("time"))
 
     @cached_property
     def ratio_estimate(self) -> tuple[float, float, float] | None:
         """With its t interval; None if the totals are not of the fitted units, or all were surveyed."""
         estimated = self.result.estimated
         if self.fit.method.zoning or self.units is None or (estimated and not estimated.own):
+            return None
+        if self.projected:
             return None
         surveyed = self.fit.table[PEOPLE].notna().iloc[latest_rows(self.fit.table)]
         times, design = self.fit.preprocessor.times, self.fit.design_estimate

@@ -54,6 +54,7 @@ def _page(contents: Contents) -> Page:
     page.headline(
         people(whole["mean"]),
         f"people in these {things}{contents.when}"
+        + (f", projected from {contents.projected.last_count}" if contents.projected else "")
         + ", calibrated" * (contents.result.calibration is not None),
     )
     if whole["sd"] > 1e-9 * whole["mean"]:
@@ -64,6 +65,8 @@ def _page(contents: Contents) -> Page:
         page.headline(total, f"design-based ratio estimate ({lower} to {upper})")
     flags = contents.result.check.flags
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
+    for projected in contents.result.projected.values():
+        page.paragraph(str(projected))
     page.warnings(contents.notices)
     page.paragraph(_WHAT_CHECKS_SHOW)
     _method(page, contents)

@@ -59,6 +59,7 @@ def summary_text(result: Result) -> str:
             f"{contents.model.title}: {extent(contents)}.",
             f"People: {people(whole['mean'])} ({contents.percent} interval {people(whole['lower'])} to "
             f"{people(whole['upper'])}).",
+            *map(str, result.projected.values()),
             *[f"Reliability: {whole['reliability']}. {whole['reason']}"] * bool(whole["reason"]),
             *_earlier(contents),
             *ratio_sentences(contents),

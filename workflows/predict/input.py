@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class UnitRows:
 def fitted_rows(job: Job) -> UnitRows:
     frame, places = job.model.frame, job.fitted.places
     try:
-        require_levels(frame, job.totals_by)
+        require_levels(frame, [*job.totals_by, *chain(*job.growth_columns)])
     except InputError as error:
         raise InputError(
             f"{error} A saved fit has only the columns given to --totals-by or --keep, and those of the "
@@ -72,6 +73,8 @@ def new_rows(job: Job) -> UnitRows:
     groups += [settings.undercount_by] if settings.undercount_by else []
     numeric = [settings.buildings, *preprocessor.scales]
     numeric += [settings.undercount] if isinstance(settings.undercount, str) else []
+    rates, rate_labels = job.growth_columns
+    numeric, groups = numeric + rates, groups + rate_labels
     roles = [name for name in (settings.id, settings.people, settings.hidden, settings.time) if name]
     known = [
         *roles,

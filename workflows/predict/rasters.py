@@ -52,7 +52,7 @@ def predict_rasters(job: Job, layers: Layers, folder: Path | None) -> Result:
         run.check()
         pool = opened.enter_context(closing(job.workers.open(run.work, run.settled_windows, job.request.say)))
         scaling, calibration = run.calibrate(pool)
-        with open_canvas(stack.grid, folder) as canvas:
+        with open_canvas(stack.grid, folder, job.tags) as canvas:
             levels = {
                 name: Level.empty(name, names, job.sampler.settings.draws)
                 for name, names in run.names.items()
@@ -88,6 +88,8 @@ class _Run:
         settled, beyond, far = 0, 0, Counter[str]()
         for cells in self._settled("Checking the rasters"):
             table = model.preprocessor.apply(cells.frame, self.reader.crs)
+            if self.job.growth:
+                self.job.growth.rates(cells.frame)
             settled += len(table)
             self.settled_windows += 1
             beyond += int(model.outside_mesh(table).sum())
@@ -208,7 +210,8 @@ class _Run:
         frame, stands_for = self._sample.result()
         if not len(frame):
             return None
-        table, means = self.job.model.preprocessor.apply(frame, self.reader.crs), frame[_MEAN].to_numpy()
+        table = self.job.model.preprocessor.apply(frame, self.reader.crs)
+        means = self.job.before_growth(frame[_MEAN].to_numpy(), frame)
         return Estimated(
             table, means, *whole.first_moments(), False, self.job.official is not None, stands_for.data
         )

@@ -19,6 +19,7 @@ from ...workers.choice import Workers
 from ..common.output import check_formats
 from ..common.units import assumed_crs, stated_crs
 from ..views import ResultView
+from .growth import read_growth
 from .input import UnitRows, fitted_rows, new_rows
 from .job import Job
 from .official import Uncertainty, read_official
@@ -50,6 +51,7 @@ def read_job(
         levels = ([zones.level] if zones else []) if request.rasters else fitted.totals_by
     job = Job(request, fitted, [level for level in levels if level != ALL], [], workers or Workers())
     job.notices += _idle_options(job) + _of_zones(job)
+    job.projected = read_growth(job)
     ground = _layers(job) if request.rasters else fitted_rows(job) if request.units is None else new_rows(job)
     rows = ground if isinstance(ground, UnitRows) else None
     placed = request.polygons is not None or bool(rows and rows.places)
@@ -71,7 +73,12 @@ def estimate(job: Job, ground: UnitRows | Layers, folder: Path | None) -> Result
     )
     for level in result.levels if job.time else ():
         level.times = [str(job.time)] * len(level.names)
-    job.notices += job.model.method.time_notices(result.levels[0].times or [])
+    if job.projected and job.growth:
+        result.carry(job.projected)
+        job.notices.append(Note(str(job.projected)))
+    else:
+        job.notices += job.model.method.time_notices(result.levels[0].times or [])
+    result.mark_projected_units()
     result.notices, result.thresholds = job.notices, listed(job.request.threshold)
     result.outlines = job.outlines()
     return result
@@ -141,9 +148,9 @@ def _layers(job: Job) -> Layers:
     # The fit holds the zones' polygons, which then fill in this column.
     zones = {job.cell_zones.level: UNNAMED} if job.cell_zones else {}
     sources = CellSources(request.rasters, request.group_polygons or {}, (request.constants or {}) | zones)
-    return match_layers(
-        job.model.settings, preprocessor.among(used), groups, sources, job.totals_by, job.notices
-    )
+    rates, labels = job.growth_columns
+    covariates, levels = [*preprocessor.among(used), *rates], [*job.totals_by, *labels]
+    return match_layers(job.model.settings, covariates, groups, sources, levels, job.notices)
 
 
 def _read_totals(job: Job) -> None:

@@ -14,6 +14,7 @@ from ...models.draws.summaries import SUMMARY_COLUMNS
 from ...models.draws.totals import SUMS, Level, gather
 from ...models.population import PopulationFit
 from ...models.sampler import Sampler
+from ...models.time.growth import Grown
 from ...workers.work import Work
 from .job import Job
 
@@ -62,7 +63,7 @@ class WindowWork(Work):
 
     def __init__(self, job: Job, crs: str) -> None:
         self._job: Job | None = job
-        self._crs, self._outside = crs, job.request.outside
+        self._crs, self._outside, self._growth = crs, job.request.outside, job.growth
         self._choices = job.request.draws, job.request.seed, job.request.level
         self._sent: Any = None
 
@@ -80,6 +81,8 @@ class WindowWork(Work):
         if not len(task.frame):
             return WindowSums(np.empty((0, len(SUMMARY_COLUMNS))), [])
         draws = sampler.new(task.frame, crs=self._crs, outside=self._outside, cells=True, keys=task.keys)
+        if self._growth:
+            draws = Grown(draws, task.frame, self._growth, sampler.settings.seed)
         if task.calibration:
             level, scaling = task.calibration
             draws = Calibrated(draws, task.levels[level].members.indices, scaling)

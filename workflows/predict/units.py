@@ -74,7 +74,7 @@ def predict_units(job: Job, rows: UnitRows, folder: Path | None) -> Result:
             pieces = None if work.pieces is None else gather(work.pieces, summarise=True)[:, 0]
             job.observer.see_units(result.units["mean"].to_numpy(), pieces)
         if sharing is not None:
-            with open_canvas(stack.grid, folder) as canvas:
+            with open_canvas(stack.grid, folder, job.tags) as canvas:
                 windows = sharing.paint(
                     work.pieces or work.draws, work.pieces is not None, bool(job.observer)
                 )
@@ -112,6 +112,7 @@ class _Work:
         self, job: Job, rows: UnitRows, draws: UnitDraws, members: csr_array | None, sharing: Sharing | None
     ) -> None:
         self.job, self.rows, self.draws, self.members, self.sharing = job, rows, draws, members, sharing
+        self.draws = job.grown(draws, rows.frame)
         self.pieces: UnitDraws | None = None
         self.calibration: pd.DataFrame | None = None
         if job.official is None:
@@ -151,8 +152,8 @@ class _Work:
         job.notices += estimates.notices
         result = Result.of_units(job.fitted, estimates, self.draws, rows.frame, rows.places, job.totals_by)
         result.levels, result.calibration = result.levels + self._polygon_levels(far), self.calibration
-        means, calibrated = estimates.units["mean"].to_numpy(), job.official is not None
-        result.estimated = Estimated(table, means, *estimates.whole, not rows.new, calibrated)
+        means = job.before_growth(estimates.units["mean"].to_numpy(), rows.frame)
+        result.estimated = Estimated(table, means, *estimates.whole, not rows.new, job.official is not None)
         return result
 
     def _polygon_levels(self, far: Array) -> list[Level]:
