@@ -65,7 +65,7 @@ _PEOPLE = SavedKeys(
     parts={
         "errors": SavedKeys(ErrorClasses, "edges", "apart", parts={"mixtures": _MIXTURE}),
         "learners": _LEARNERS,
-        "widening": SavedKeys(Widening, "added", "typical", "group", "of_group"),
+        "widening": SavedKeys(Widening, "added", "typical", "group", "of_group", "usual_sd"),
     },
 )
 _JOINT = SavedKeys(

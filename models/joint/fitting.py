@@ -12,16 +12,12 @@ from ..method import Task
 from .buildings.canopy import learn_thinning, smooth_canopy, with_smooth_canopy
 from .buildings.fitting import BuildingCounts, fit_buildings
 from .buildings.model import View
-from .columns import EXPECTED_LOGS, HIDDEN_CHANCE, NEIGHBOURS_LOGS, SURFACE
+from .columns import HIDDEN_CHANCE, NEIGHBOURS_LOGS, SURFACE
 from .fitted import Joint
-from .neighbours import MOST_NEIGHBOURS, Nearest, Neighbours, Surroundings
+from .neighbours import neighbourhoods
 from .people.fitting import fit_people
 
 Array = np.ndarray
-_FEWEST_POINTS = 2 * MOST_NEIGHBOURS
-_LEAST_UNSURVEYED = (
-    0.05  # A table with fewer is taken for a sample, whose units are not each other's neighbours.
-)
 
 
 def fit_no_buildings(task: Task) -> Joint:
@@ -35,7 +31,7 @@ def fit_joint(task: Task) -> Joint:
     _note_empty_units(task)
     task.progress("Fitting the buildings")
     given, smoothers = task.table, smooth_canopy(task)
-    around, surroundings = _neighbourhoods(task)
+    around, surroundings = neighbourhoods(task)
     nearest = around[1] if around else None
     distances = surroundings.columns(nearest) if surroundings and nearest else {}
     task = replace(task, table=with_smooth_canopy(given, smoothers).assign(**distances))
@@ -56,8 +52,7 @@ def fit_joint(task: Task) -> Joint:
             Note(f"About {hidden:,} units have hidden buildings, which were estimated. See hidden_chance.")
         )
     if surroundings and around:
-        by_point = around[0].by_point(given, view.table[EXPECTED_LOGS].to_numpy())
-        surroundings = replace(surroundings, log_buildings=by_point)
+        surroundings = surroundings.with_sizes(around[0], view.table)
         view = view._replace(table=view.table.assign(**surroundings.columns(around[1])))
     neighbours = around[0] if around and (surroundings or buildings.losses) else None
     del around, nearest  # Every unit's neighbours take more memory than the table does.
@@ -71,15 +66,6 @@ def fit_joint(task: Task) -> Joint:
     model = Joint(steps | people.steps, people.model, buildings, neighbours, surroundings)
     model.remember(given, view)
     return model
-
-
-def _neighbourhoods(task: Task) -> tuple[tuple[Neighbours, Nearest] | None, Surroundings | None]:
-    """Cells have no neighbours of the units' kind, so a fit with a fixed exponent has no surroundings."""
-    if not task.mesh or len((neighbours := Neighbours.of(task.table)).points) < _FEWEST_POINTS:
-        return None, None
-    nearest = neighbours.find(task.table)
-    useful = task.settings.exponent is None and task.table[PEOPLE].isna().mean() >= _LEAST_UNSURVEYED
-    return (neighbours, nearest), Surroundings.of(nearest) if useful else None
 
 
 def _note_empty_units(task: Task) -> None:

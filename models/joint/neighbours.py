@@ -3,7 +3,7 @@
 Units are drawn small where people are dense, so neighbours reach a detail in cities that no mesh has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,12 +13,14 @@ from scipy.spatial import KDTree
 
 from ...spde.compiled import kernel
 from ...spde.threads import ordered_map
-from ..data.units import EAST, NORTH
-from .columns import DISTANCES, NEIGHBOURS_LOGS
+from ..data.units import EAST, NORTH, PEOPLE
+from ..method import Task
+from .columns import DISTANCES, EXPECTED_LOGS, NEIGHBOURS_LOGS
 
 Array = np.ndarray
 MOST_NEIGHBOURS = 48
 _BLOCK = 8192
+_LEAST_UNSURVEYED = 0.05  # A table with fewer is a sample, whose units are not each other's neighbours.
 _SAME_PLACE = 0.25  # The nearest point is the unit itself if it is this much nearer than the next one.
 
 
@@ -108,6 +110,9 @@ class Surroundings:
         centres = [float(np.log(nearest.distance[rank] + least).mean()) for rank in DISTANCES.values()]
         return cls(least, 2 * float(nearest.distance[1].max()), centres)
 
+    def with_sizes(self, neighbours: Neighbours, table: pd.DataFrame) -> "Surroundings":
+        return replace(self, log_buildings=neighbours.by_point(table, table[EXPECTED_LOGS].to_numpy()))
+
     def columns(self, nearest: Nearest) -> dict[str, Array]:
         columns = {
             name: np.log(nearest.distance[rank] + self.least_distance) - centre
@@ -117,3 +122,12 @@ class Surroundings:
             means = nearest.means(self.log_buildings, tuple(NEIGHBOURS_LOGS.values()))
             columns |= dict(zip(NEIGHBOURS_LOGS, means, strict=True))
         return {name: values * (nearest.distance[1] <= self.reach) for name, values in columns.items()}
+
+
+def neighbourhoods(task: Task) -> tuple[tuple[Neighbours, Nearest] | None, Surroundings | None]:
+    """Cells have no neighbours of the units' kind, so a fit with a fixed exponent has no surroundings."""
+    if not task.mesh or len((neighbours := Neighbours.of(task.table)).points) < 2 * MOST_NEIGHBOURS:
+        return None, None
+    nearest = neighbours.find(task.table)
+    useful = task.settings.exponent is None and task.table[PEOPLE].isna().mean() >= _LEAST_UNSURVEYED
+    return (neighbours, nearest), Surroundings.of(nearest) if useful else None

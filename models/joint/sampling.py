@@ -139,7 +139,8 @@ class JointPredictor:
         area_effects = smooth["areas"].mean if "areas" in smooth else None
         people = model.people.distribution(step, view, predictor, area_effects=area_effects)
         vacant, widening = people.outcomes.kinds == VACANT, model.people.widening
-        areas, of_areas = widening.area_effects(table, self._seed, self._count)
+        if widening.group:
+            areas, normals = widening.area_normals(table, self._seed, self._count)
 
         def draws(which: Array, keys: Array) -> Array:
             mine = people.take(which)
@@ -160,8 +161,12 @@ class JointPredictor:
             ):
                 if name in smooth:
                     smooth[name].add_gaps(target, which, np.full(len(which), float(times)))
-            _widen(self._by_draw[0] - exponent, found.expected, (widening.added, widening.typical), out)
-            out += of_areas[areas[which]]
+            if widening.added:
+                _widen(self._by_draw[0] - exponent, found.expected, (widening.added, widening.typical), out)
+            if widening.group:
+                relative = mine.error_sd(predictor[which])[:, None] / widening.usual_sd
+                own = np.sqrt(widening.of_group) * relative
+                out += own * (normals[areas[which]] - own / 2)
             _stratify(uniforms := picks.uniforms(keys, self._count))
             _add_errors(
                 tuple(map(np.ascontiguousarray, by_row)), self._by_draw, (uniforms, _SCORES, surface), out

@@ -17,6 +17,7 @@ from .buildings.model import View
 from .buildings.outcomes import certain
 from .columns import TRUE_LOGS
 from .fitted import Joint
+from .neighbours import neighbourhoods
 from .people.fitting import fit_people
 
 
@@ -30,6 +31,8 @@ class Update(Joint):
     """Its tables come from `with_other_count`."""
 
     def view(self, table: pd.DataFrame, outside: str = "refuse") -> View:
+        if self.neighbours and self.surroundings:
+            table = table.assign(**self.surroundings.columns(self.neighbours.find(table)))
         return _view(table)
 
     def parameters(self, length: str) -> dict[str, pd.DataFrame]:
@@ -39,7 +42,7 @@ class Update(Joint):
     @classmethod
     def restore(cls, saved: SavedMethod) -> "Update":
         joint = Joint.restore(saved)
-        return cls(joint.steps, joint.people)
+        return cls(joint.steps, joint.people, None, joint.neighbours, joint.surroundings)
 
 
 def fit_update(task: Task, covariates: list[str]) -> Update:
@@ -50,5 +53,9 @@ def fit_update(task: Task, covariates: list[str]) -> Update:
     own = [name for name in (BUILDING_CHANGE, OCCUPANCY, WITHOUT_BUILDINGS) if name in table]
     peopled = table[table[PEOPLE] > 0]
     names = independent_columns(peopled, [*own, *covariates])[: len(peopled) // 3]
-    people = fit_people(task, _view(table), names)
-    return Update(people.steps, people.model)
+    view, (around, surroundings), neighbours = _view(table), neighbourhoods(task), None
+    if around and surroundings:
+        neighbours, surroundings = around[0], surroundings.with_sizes(around[0], view.table)
+        view = _view(table.assign(**surroundings.columns(around[1])))
+    people = fit_people(task, view, names)
+    return Update(people.steps, people.model, None, neighbours, surroundings)

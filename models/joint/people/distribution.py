@@ -80,6 +80,10 @@ class PeopleErrors:
     def _average(self, values: Array) -> Array:
         return ((self.errors.shares[:, None] * values).sum(axis=0) * self.outcomes.chance).sum(axis=0)
 
+    def error_sd(self, mean: Array) -> Array:
+        """Of log people, around a known linear predictor."""
+        return np.sqrt(self._average(self.components(mean, 0.0)[1]))
+
     def by_outcome(self, mean: Array, variance: Array) -> Array:
         """The (outcomes, rows) log density of log people."""
         centre, spread = self.components(mean, variance)

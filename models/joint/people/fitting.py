@@ -19,7 +19,7 @@ from .areas import fit_areas
 from .empty import fit_empty
 from .model import PeopleModel, learner_offset
 from .stage import PeopleStage
-from .widening import learn_widening, missed_share
+from .widening import learn_widening, missed_in_covariates, missed_in_space
 
 Array = np.ndarray
 _SAMPLED = 200  # unsurveyed units
@@ -39,7 +39,10 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     table, people = view.table, view.table[PEOPLE].to_numpy()
     peopled = people > 0
     rows, logs = np.flatnonzero(peopled), np.log(people[peopled])
-    stage = PeopleStage(task, view.take(rows), logs, covariates, weights[rows] / weights[rows].mean())
+    # Weights already make up for a survey that favours some values of the covariates.
+    compared = [*covariates, EXPECTED_LOGS, *(name for name in DISTANCES if name in table)]
+    unlike = 0.0 if np.ptp(stands_for) else missed_in_covariates(whole.table, compared)
+    stage = PeopleStage(task, view.take(rows), logs, covariates, weights[rows] / weights[rows].mean(), unlike)
     model, step = stage.fit(), stage.step
     steps = {"people": step}
 
@@ -70,13 +73,11 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     groups = step.terms.labelled()
     local = np.zeros(len(people))
     local[rows] = stage.local
-    # Weights already make up for a survey that favours some values of the covariates.
-    compared = (
-        [] if np.ptp(stands_for) else [*covariates, EXPECTED_LOGS, *(n for n in DISTANCES if n in table)]
-    )
-    missed = missed_share(whole.table, groups, compared)
+    missed = max(unlike, missed_in_space(whole.table, groups))
     widening = learn_widening(table, groups, means, stands_for, local, missed)
-    model.widening = replace(widening, typical=_typical_variance(model, step, areas.step, whole))
+    if widening.added:
+        widening = replace(widening, typical=_typical_variance(model, step, areas.step, whole))
+    model.widening = replace(widening, usual_sd=shares @ model.distribution(step, view, base).error_sd(base))
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
         if own:
             own.rows = surveyed[among][own.rows]

@@ -5,6 +5,7 @@ units make of it. Each prediction's linear part is taken off, so the model's slo
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from ....labels import label_codes
 from ...data.units import EAST, NORTH
 from ...forest.forest import Forest, grow_forest
-from ..columns import DISTANCES, FOREST, KERNEL, NEIGHBOURS_LOGS, SURFACE
+from ..columns import DISTANCES, EXPECTED_LOGS, FOREST, KERNEL, NEIGHBOURS_LOGS, SURFACE
 from ..regression import WINSORISED, least_squares
 from .kernel_regression import KernelRegression, fit_kernel_regression
 
@@ -41,6 +42,15 @@ class Inputs:
         levels = {name: keys for name, keys in levels.items() if 1 < len(keys) <= _MOST_LEVELS}
         return cls(names, values.min(axis=0), values.max(axis=0), values.mean(axis=0), scales, levels)
 
+    def per_building(self, log_sds: dict[str, float]) -> Array:
+        """The (inputs, k) directions of log(covariate / buildings), for the covariates in `log_sds`."""
+        axes = dict(zip(self.names, np.diag(self.scales), strict=True))
+        logged = [name for name in log_sds if name in axes and EXPECTED_LOGS in axes]
+        directions = np.zeros((len(axes) + sum(map(len, self.levels.values())), len(logged)))
+        for at, name in enumerate(logged):
+            directions[: len(axes), at] = log_sds[name] * axes[name] - axes[EXPECTED_LOGS]
+        return directions
+
     def matrix(self, table: pd.DataFrame) -> Array:
         values = table[self.names].to_numpy(dtype=float).clip(self.lowest, self.highest)
         parts = [(values - self.centres) / self.scales]
@@ -50,12 +60,18 @@ class Inputs:
         return np.column_stack(parts)
 
 
+class TreeChoices(NamedTuple):
+    placed: bool  # whether the trees use the coordinates
+    log_sds: dict[str, float]  # of the logged covariates
+    trend: float  # the share of a linear fit that is carried beyond the surveyed units
+
+
 @dataclass(frozen=True)
 class Learners:
     inputs: Inputs
     kernel: KernelRegression
     forest: Forest
-    index: Array  # the slopes of a linear fit, whose prediction is one more input of the trees
+    index: Array  # the weights of those sums of the inputs that are further inputs of the trees
     placed: bool  # whether the trees use coordinates
     linear_parts: Array  # (1 + inputs, 2): what is taken off each prediction
 
@@ -94,12 +110,11 @@ def fit_learners(
     weights: Array,
     scale: Array,
     residuals: Array,
-    placed: bool,
+    trees: TreeChoices,
 ) -> tuple[Learners, dict[str, Array]]:
     """The learners, and their leave-one-out columns. The first `linear` inputs have slopes in the model.
 
-    `scale` and `residuals` are those of a linear fit with Student t errors. With `placed`, the trees use
-    the coordinates too.
+    `scale` and `residuals` are those of a linear fit with Student t errors.
     """
     matrix = inputs.matrix(table)
     kernel, of_kernel = fit_kernel_regression(
@@ -109,13 +124,14 @@ def fit_learners(
     winsorised = of_kernel + (response - of_kernel).clip(-WINSORISED * scale, WINSORISED * scale)
     design = np.column_stack([np.ones(len(matrix)), matrix])
     penalties = np.r_[1e-9, np.full(matrix.shape[1], 3.0)]
-    index = least_squares(design, winsorised, weights / scale**2, penalties)[1:]
-    # A tree cannot follow a slope beyond its rows, so the trees learn only what the linear fit leaves.
-    cuts, left = _tree_inputs(table, matrix, index, placed), winsorised - matrix @ index
+    index = trees.trend * least_squares(design, winsorised, weights / scale**2, penalties)[1:]
+    directions = np.column_stack([index, inputs.per_building(trees.log_sds)])
+    # A tree cannot follow a slope beyond its rows, so the trees learn what the linear trend leaves.
+    cuts, left = _tree_inputs(table, matrix, directions, trees.placed), winsorised - matrix @ index
     forest, of_forest = grow_forest(cuts, left, weights / scale)
     whole = np.column_stack([of_kernel, of_forest + matrix @ index])
     linear_parts = np.zeros((len(penalties), 2))
     linear_parts[: 1 + linear] = least_squares(design[:, : 1 + linear], whole, weights / scale**2, 1e-6)
     linear_parts[1:, 1] -= index
-    learners = Learners(inputs, kernel, forest, index, placed, linear_parts)
+    learners = Learners(inputs, kernel, forest, directions, trees.placed, linear_parts)
     return learners, learners.non_linear(matrix, np.column_stack([of_kernel, of_forest]))

@@ -24,7 +24,7 @@ from ..columns import (
 from ..mixture import Residuals
 from ..regression import FEWEST_FOR_SHAPE, ridge, student_precisions, student_scale
 from .error_classes import fit_error_classes, special_units
-from .learners import Inputs, Learners, fit_learners
+from .learners import Inputs, Learners, TreeChoices, fit_learners
 from .model import PeopleModel, learner_offset
 
 Array = np.ndarray
@@ -41,10 +41,13 @@ def _bends(values: Array) -> Array:
 
 
 class PeopleStage:
-    """The surveyed units that have people. `weights` are their weights for regression."""
+    """The surveyed units that have people. `weights` are their weights for regression.
+
+    `unlike` is the share of the unsurveyed units whose covariates are unlike those of any surveyed one.
+    """
 
     def __init__(
-        self, task: Task, view: View, log_people: Array, covariates: list[str], weights: Array
+        self, task: Task, view: View, log_people: Array, covariates: list[str], weights: Array, unlike: float
     ) -> None:
         self._task, self._logs, self._weights = task, log_people, weights
         self.view = view
@@ -54,7 +57,7 @@ class PeopleStage:
         self._smooth = [name for name in self._columns if name in task.settings.smooth]
         self._true, self._true_variance = view.outcomes.expected, view.outcomes.spread
         self._start()
-        self.learners = self._learn() if len(log_people) >= FEWEST_FOR_SHAPE else None
+        self.learners = self._learn(1 - unlike) if len(log_people) >= FEWEST_FOR_SHAPE else None
         self.step: Step
         self.base: Array  # each row's linear predictor from the other rows, without the buildings' part
         self.variance: Array
@@ -109,7 +112,7 @@ class PeopleStage:
     def _precisions(self) -> Array:
         return self._weights * student_precisions(self._residuals, self._scale)
 
-    def _learn(self) -> Learners | None:
+    def _learn(self, trend: float) -> Learners | None:
         task, table = self._task, self._table
         further = [NO_BUILDINGS, COUNTED_LOGS, HIDDEN_CHANCE] if self._fixed is None else []
         # The learners must leave a smooth effect to its own term, so that the reported curve is all of it.
@@ -122,9 +125,10 @@ class PeopleStage:
         response = self._logs - self._outer_slope * self._true - self._curves
         # A tree's cuts would reach across a barrier.
         placed = task.mesh is not None and not isinstance(task.mesh, BarrierMesh)
-        weights = self._weights * self._importance
+        logged = {name: scale.sd for name, scale in task.preprocessor.scales.items() if scale.sign > 0}
+        weights, trees = self._weights * self._importance, TreeChoices(placed, logged, trend)
         learners, columns = fit_learners(
-            table, inputs, len(linear), response, weights, self._scale, self._residuals, placed
+            table, inputs, len(linear), response, weights, self._scale, self._residuals, trees
         )
         self._table = table.assign(**columns)
         self._residuals = self._residuals - learner_offset(self._table)

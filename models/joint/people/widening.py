@@ -16,7 +16,7 @@ from ....labels import label_key
 from ....spde.noise import Stream, text_keys
 from ...data.units import EAST, NORTH, PEOPLE
 from ...draws.levels import group_names
-from ..regression import without_extremes
+from ..regression import least_squares, without_extremes
 
 Array = np.ndarray
 _SURVEYED_IN_BLOCK, _BLOCKS = 15, (8, 64)
@@ -32,15 +32,13 @@ class Widening:
     added: float = 0.0  # to the effects of a typical unsurveyed unit, by scaling them
     typical: float = 1.0  # the variance that those effects have
     group: list[str] | None = None  # the finest group, if its areas differ more than the blocks do
-    of_group: float = 0.0  # of a further effect of each of its areas
+    of_group: float = 0.0  # of a further effect of each of its areas, in a unit with the usual error
+    usual_sd: float = 1.0  # of that error. The effect is in proportion to a unit's own.
 
-    def area_effects(self, table: pd.DataFrame, seed: int, draws: int) -> tuple[Array, Array]:
-        """Each row's area, and the (areas, draws) effects, whose exponential has a mean of 1."""
-        if not self.group:
-            return np.zeros(len(table), dtype=int), np.zeros((1, draws))
-        codes, names = group_names(table, ":".join(self.group))
-        normals = Stream(seed, "widening").normals(text_keys(list(map(label_key, names))), draws)
-        return codes, np.sqrt(self.of_group) * normals - self.of_group / 2
+    def area_normals(self, table: pd.DataFrame, seed: int, draws: int) -> tuple[Array, Array]:
+        """Each row's area of `group`, and (areas, draws) standard normals."""
+        codes, names = group_names(table, ":".join(self.group or ()))
+        return codes, Stream(seed, "widening").normals(text_keys(list(map(label_key, names))), draws)
 
 
 def _blocks(points: Array, about: float) -> Array:
@@ -55,20 +53,29 @@ def _areas(table: pd.DataFrame, groups: list[list[str]]) -> list[Array]:
     return [table.groupby(names, observed=True).ngroup().to_numpy() for names in groups]
 
 
-def missed_share(table: pd.DataFrame, groups: list[list[str]], covariates: list[str]) -> float:
-    """The share of the unsurveyed units whose area has no head count, beyond a simple random sample's.
+def _missed_share(codes: Array, surveyed: Array) -> float:
+    """The share of the unsurveyed units whose area has no head count, beyond a simple random sample's."""
+    units, counted = np.bincount(codes), np.bincount(codes, surveyed)
+    by_chance = np.average((1 - surveyed.mean()) ** (units - 1).clip(0), weights=units)
+    missed = units[counted == 0].sum() / max(np.count_nonzero(~surveyed), 1)
+    return max(float((missed - by_chance) / max(1 - by_chance, 0.5)), 0.0)
 
-    Areas are the groups, and blocks of the map or of the covariates. The largest share counts.
-    """
-    surveyed, shares = table[PEOPLE].notna().to_numpy(), [0.0]
-    spaces = [table[names].to_numpy() for names in ([EAST, NORTH] * (EAST in table), covariates) if names]
-    blocks = [_blocks(points, surveyed.sum() / _EXPECTED_IN_GAP) for points in spaces]
-    for codes in [] if surveyed.all() else [*blocks, *_areas(table, groups)]:
-        units, counted = np.bincount(codes), np.bincount(codes, surveyed)
-        by_chance = np.average((1 - surveyed.mean()) ** (units - 1), weights=units)
-        missed = units[counted == 0].sum() / np.count_nonzero(~surveyed)
-        shares.append((missed - by_chance) / max(1 - by_chance, 0.5))
-    return float(max(shares))
+
+def missed_in_space(table: pd.DataFrame, groups: list[list[str]]) -> float:
+    """The largest missed share among the groups and blocks of the map."""
+    surveyed, areas = table[PEOPLE].notna().to_numpy(), _areas(table, groups)
+    if EAST in table:
+        areas.append(_blocks(table[[EAST, NORTH]].to_numpy(), surveyed.sum() / _EXPECTED_IN_GAP))
+    return max((_missed_share(codes, surveyed) for codes in areas), default=0.0)
+
+
+def missed_in_covariates(table: pd.DataFrame, names: list[str]) -> float:
+    """The missed share among strata of the propensity score, which is a linear fit to being surveyed."""
+    surveyed, values = table[PEOPLE].notna().to_numpy(), table[names].to_numpy()
+    values = values - values.mean(axis=0)
+    scores = values @ least_squares(values, surveyed, np.ones(len(values)), 1.0)
+    below, strata = np.searchsorted(np.sort(scores), scores), max(surveyed.sum() // _EXPECTED_IN_GAP, 1)
+    return _missed_share(below * strata // len(scores), surveyed)
 
 
 def learn_widening(

@@ -18,7 +18,7 @@ from popspde.models.joint.mixture import Mixture, Residuals, _log_density, fit_m
 from popspde.models.joint.neighbours import Neighbours
 from popspde.models.joint.people.distribution import RowErrors
 from popspde.models.joint.people.kernel_regression import _similarities
-from popspde.models.joint.people.widening import learn_widening, missed_share
+from popspde.models.joint.people.widening import learn_widening, missed_in_covariates, missed_in_space
 from popspde.models.joint.regression import ridge
 from popspde.models.subsample import evenly_spread
 
@@ -181,6 +181,5 @@ def test_only_a_clustered_survey_misses_areas():
     table = pd.DataFrame(random.random((4000, 3)), columns=[EAST, NORTH, "light"])
     chances = [0.1, 0.4 * (table[EAST] < 0.25), 0.2 * (table["light"] < 0.5)]
     tables = (table.assign(**{PEOPLE: np.where(random.random(4000) < each, 1, np.nan)}) for each in chances)
-    assert [missed_share(own, [], ["light"]) for own in tables] == pytest.approx(
-        [0, 0.75 / 0.9, 0.5 / 0.9], abs=0.1
-    )
+    found = [(missed_in_space(own, []), missed_in_covariates(own, ["light"])) for own in tables]
+    assert np.array(found) == pytest.approx(np.array([[0, 0], [0.75 / 0.9, 0], [0, 0.5 / 0.9]]), abs=0.1)
