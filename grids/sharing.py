@@ -64,19 +64,28 @@ class Sharing:
             cut = (on_raster > 0) & (on_raster < 1) & (zones.areas > 0)
             beyond = shapely.point_on_surface(shapely.difference(zones.shapes[cut], self._grid.extent))
             x[cut], y[cut] = shapely.bounds(beyond)[:, :2].T
-        self._portions = portions = Portions.of(self._buildings[:size], counted, people, on_raster)
+        self._unowned = held[None][[size]].toarray()[0] if held else np.zeros(0)
+        self._owned = held[None][:size].sum(axis=0) if held else np.zeros(0)
+        self._counted, self._on_raster, self._held, self._reach = counted, on_raster, held, reach
+        self._beyond = x, y
+        self.apportion(people)
+
+    def apportion(self, people: Array) -> None:
+        """Settle how much of each unit goes by its buildings. One that is too crowded is spread further."""
+        size, held, (x, y) = self._count, self._held, self._beyond
+        self._portions = portions = Portions.of(
+            self._buildings[:size], self._counted, people, self._on_raster
+        )
         if (portions.off_raster == 1).all():
             raise InputError("No unit lies on this raster. Check that it covers the same ground, and --crs.")
         self._per_building = ratio(portions.by_buildings, self._buildings[:size])
-        self._spread = EvenSpread(places, np.flatnonzero(portions.by_area > 0), self._grid, reach)
-        self._unowned = held[None][[size]].toarray()[0] if held else np.zeros(0)
-        self._owned = held[None][:size].sum(axis=0) if held else np.zeros(0)
+        self._spread = EvenSpread(self._places, np.flatnonzero(portions.by_area > 0), self._grid, self._reach)
         self._shares = {
             key: csr_array(diags_array(self._per_building) @ table[:size]) for key, table in held.items()
         }
         off = np.flatnonzero(portions.off_raster > 0)
         self._add(self._shares, off, portions.off_raster[off], x[off], y[off])
-        for window in stack.windows() if held else ():
+        for window in self._stack.windows() if held else ():
             for _, units, shares, x, y in self._spread.entries(window):
                 self._add(self._shares, units, shares * portions.by_area[units], x, y)
         for table in self._shares.values():

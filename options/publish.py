@@ -1,18 +1,43 @@
 """The options of `publish`."""
 
+import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ..errors import InputError
 from . import kinds
-from .kinds import COLUMN, SWITCH, TABLE, TEXT
+from .kinds import COLUMN, PATH, SWITCH, TABLE, TEXT
 from .predict import EstimateRequest
 from .request import Request, like, option
 from .types import Named, TableSource
 
 LANGUAGES = ("en", "fr", "es", "pt")
 _WORDS = replace(TEXT, wanted="a text", metavar="TEXT")
+_VALIDATION = kinds.either(
+    kinds.such_that(lambda value: hasattr(value, "total_scores"), "a validation", "Validation"), PATH
+)
+
+
+def _date(value: Any) -> str:
+    """A year or a period may be any text, but a day in numbers must be in the calendar."""
+    text = TEXT.convert(value)
+    if not (found := re.fullmatch(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})([T ].*)?", text.strip())):
+        return text
+    one, two, three = map(int, found.groups()[:3])
+    orders = [(one, two, three)] if len(found[1]) > 2 else [(three, two, one), (three, one, two)]
+    for year, month, day in orders:
+        with suppress(ValueError):
+            datetime.date(year or 2000, month, day)
+            return text
+    raise ValueError(text)
+
+
+_DATE = replace(
+    TEXT, convert=_date, wanted="a day of the calendar, such as 2025-06-30, or a year", metavar="DATE"
+)
 
 
 def _in_file_names(pattern: str, wanted: str, metavar: str) -> kinds.Kind:
@@ -34,8 +59,8 @@ class _Release(Request):
         "ISO code of the country, for the workbook and the names of rasters",
     )
     country_name: str | None = option(_WORDS, "name of the whole area")
-    reference_date: str | None = option(_WORDS, "the date or year that the figures stand for", metavar="DATE")
-    release_date: str | None = option(_WORDS, "the date of publication (default: today)", metavar="DATE")
+    reference_date: str | None = option(_DATE, "the date or year that the figures stand for")
+    release_date: str | None = option(_DATE, "the date of publication (default: today)")
     release_version: str = option(
         _in_file_names(r"[A-Za-z0-9][A-Za-z0-9.-]{0,19}", "a short version such as 1.0", "VERSION"),
         "version of the release",
@@ -48,6 +73,15 @@ class _Release(Request):
         "a source of the data; give the flag once for each",
         (),
         repeatable=True,
+    )
+    labels: Named = option(
+        replace(kinds.pairs(_WORDS, commas=False), many=False),
+        "what readers are to call a level, a covariate or a group; give the flag once for each",
+        metavar="COL=TEXT",
+        repeatable=True,
+    )
+    validation: Any = option(
+        _VALIDATION, "a folder written by popspde validate, whose scores the note then gives", metavar="DIR"
     )
 
     codes: Named = option(
@@ -62,12 +96,18 @@ class _Release(Request):
     age_sex_by: str | None = option(
         TEXT, "the level that those shares are for", metavar="LEVEL", needs=("age_sex",)
     )
+    age_sex_sheet: str | None = option(
+        TEXT, "sheet of `age_sex`, in a workbook with several", needs=("age_sex",)
+    )
 
     disclosure_control: bool = option(
         SWITCH, "protect the head counts, and withhold small areas", True, section="disclosure control"
     )
     min_people: int = option(kinds.whole(0), "withhold areas with fewer people", 50)
-    min_surveyed: int = option(kinds.whole(2), "use head counts only in sums of at least so many units", 3)
+    min_surveyed: int = option(kinds.whole(2), "fewest head counts that hide each other in a sum", 3)
+    public_counts: bool = option(
+        SWITCH, "the head counts are no secret: withhold only small areas", False, excludes=("min_surveyed",)
+    )
 
 
 class PublishRequest(_Release, EstimateRequest):
@@ -81,6 +121,6 @@ class PublishRequest(_Release, EstimateRequest):
                 "Areas that overlap do not add up, and their differences disclose small areas. Leave out "
                 "--overlap, so that each place counts in the first polygon that holds it."
             )
-        for name in ("min_people", "min_surveyed"):
+        for name in ("min_people", "min_surveyed", "public_counts"):
             if not self.disclosure_control and name in self.changed():
                 raise InputError(f"Give {self.declared[name].flag} or --no-disclosure-control, not both.")

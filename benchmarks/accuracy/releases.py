@@ -1,6 +1,6 @@
 """What can be read back from a release, and its peak memory and page size, for docs/accuracy.md.
 
-python benchmarks/accuracy/releases.py island|cameroon|png|ghana [DATA] [--keep FOLDER]
+python benchmarks/accuracy/releases.py island|cameroon|census|png|ghana [DATA] [--keep FOLDER]
 
 The island is simulated and needs no DATA. docs/accuracy.md names the sources of the others.
 
@@ -8,6 +8,7 @@ The island is simulated and needs no DATA. docs/accuracy.md names the sources of
                 Imputed_LHHSIZE (people), Total_Building_Count, lon, lat, Settlement_Type, Region_Name,
                 Department, mean.CMR_viirs_100m_2020, mean.CMR_osm_dst_mktplaces and
                 mean.CMR_buildings_mean_area.
+    census      A complete census with regions and districts, in the form that census_tables.py states.
     png         A CSV table with OBJECTID, TOTPOP2000 (people), REGHH (households), geom_lon, geom_lat,
                 PROV_KEY, DIST_NO, LLG_NO, WARD_NO and WARD_NAME.
     ghana       A folder with buildings.tif (counts), regions.geojson (name, adm1_code) and
@@ -15,6 +16,7 @@ The island is simulated and needs no DATA. docs/accuracy.md names the sources of
 
 Cameroon has no raster of buildings, so each area's buildings are spread evenly over its cells. Ghana has no
 survey, so its units are squares of cells with simulated counts; its shares come from the synthetic roster.
+Papua New Guinea's shares of age and sex are simulated.
 """
 
 import argparse
@@ -29,6 +31,7 @@ import pandas as pd
 import rasterio
 import rasterio.features
 import shapely
+from census_tables import coordinate_options, covariates_of, read_census
 from rasterio.transform import from_origin
 
 import popspde
@@ -113,6 +116,41 @@ def cameroon(data, work):
     read_back(work, fit, shapes, work / "buildings.tif")
 
 
+def census(data, work):
+    """Surveys of 30%. A reader tries for the count of each published district's only surveyed unit.
+
+    The reader takes from the district's figure the buildings of its other units, times the region's people
+    per building. For comparison, the unit's own buildings times that ratio need no district's figure.
+    """
+    table, levels = read_census(data), ["region", "district"]
+    columns = {"covariates": covariates_of(table), "totals_by": levels, **coordinate_options(table)}
+    for seed in range(10, 16):
+        missed, seen = 0.1 * (seed % 2), np.random.default_rng(seed).random(len(table)) < 0.3
+        units = table.assign(people=table["people"].where(seen))
+        fit = popspde.fit(units, **COLUMNS, **columns, undercount=missed)
+        totals = popspde.publish(fit).totals.merge(fit.totals[["level", "name", "mean"]])
+        people = {
+            level: totals[totals["level"] == level].set_index("name")["people"].astype(float) * (1 - missed)
+            for level in levels
+        }
+        buildings = {level: units.groupby(level)["buildings"].sum() for level in levels}
+        alone = units[seen & (units.groupby("district")["people"].transform("count") == 1)]
+        density = alone["region"].map(people["region"] / buildings["region"])
+        others = alone["district"].map(buildings["district"]) - alone["buildings"]
+        guess = (alone["district"].map(people["district"]) - density * others).dropna()
+        errors = [
+            (own / alone["people"] - 1).abs()[guess.index] for own in (guess, density * alone["buildings"])
+        ]
+        print(
+            f"Seed {seed}, undercount {missed}: withheld",
+            *(f"{own.isna().sum()} of {len(own)} by {level};" for level, own in people.items()),
+            f"largest change {(totals['people'] - totals['mean']).abs().max():.2f}.",
+            f"Of {len(guess)} lone counts, {(errors[0] <= 0.01).sum()} are guessed within 1%; median error",
+            f"{errors[0].median():.0%}, and {errors[1].median():.0%} without the district's figure.",
+            flush=True,
+        )
+
+
 def png(data, work):
     names = {"OBJECTID": "id", "TOTPOP2000": "people", "REGHH": "buildings", "WARD_NAME": "ward"}
     levels = {"province": "PROV_KEY", "district": "DIST_NO", "llg": "LLG_NO", "ward_code": "WARD_NO"}
@@ -125,7 +163,12 @@ def png(data, work):
     units["ward"] = units.groupby("ward_code")["ward"].transform("first")
     fit = popspde.fit(units, **COLUMNS, x="geom_lon", y="geom_lat", totals_by=[*levels, "ward"])
     fit.save(work, overwrite=True)
-    print(f"{len(units):,} units.", publish(work).groupby(["level", "status"]).size())
+    bands = [f"{sex}_{age}" for sex in "fm" for age in (0, 1, *range(5, 85, 5))]
+    provinces = pd.Index(units["province"].unique(), name="province")
+    shares = np.random.default_rng(0).dirichlet(np.tile(np.linspace(200, 10, 18), 2), len(provinces))
+    pd.DataFrame(shares, provinces, bands).to_csv(work / "shares.csv")
+    totals = publish(work, "--age-sex", work / "shares.csv")
+    print(f"{len(units):,} units.", totals.groupby(["level", "status"]).size())
 
 
 def ghana(data, work, side=40):
@@ -156,7 +199,7 @@ def ghana(data, work, side=40):
 
 
 if __name__ == "__main__":
-    cases = {case.__name__: case for case in (island, cameroon, png, ghana)}
+    cases = {case.__name__: case for case in (island, cameroon, census, png, ghana)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("case", choices=cases)
     parser.add_argument("data", type=Path, nargs="?", help="the file or folder of that case")

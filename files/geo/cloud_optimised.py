@@ -1,4 +1,8 @@
-"""Cloud-optimised GeoTIFFs: tiled, compressed, with overviews, and readable in parts over the web."""
+"""Cloud-optimised GeoTIFFs: tiled, compressed, and readable in parts over the web.
+
+They have no overviews. GDAL would read those in place of the cells when it coarsens a grid, and so add up
+means.
+"""
 
 import tempfile
 from collections.abc import Iterable, Mapping
@@ -32,7 +36,7 @@ def write_cloud_optimised(
     # GDAL can lay out such a file only as a copy of a finished one.
     with explained(path), tempfile.TemporaryDirectory(dir=path.parent) as scratch, gdal_cache(64 << 20):
         draft, written = Path(scratch) / "draft.tif", 0
-        with rasterio.Env(GDAL_PAM_ENABLED=True, COG_TMP_COMPRESSION="NONE"):
+        with rasterio.Env(GDAL_PAM_ENABLED=True):
             with rasterio.open(draft, "w", sparse_ok=True, **profile) as raster:
                 raster.set_band_description(1, description)
                 raster.update_tags(**tags)
@@ -42,8 +46,7 @@ def write_cloud_optimised(
                     written += int(known.sum())
             if draft.stat().st_size < written * np.dtype(dtype).itemsize:
                 raise OSError("The raster was cut short")
-            resampling = "nearest" if mask else "average"
-            options = {"compress": "deflate", "level": 4, "bigtiff": "if_safer", "resampling": resampling}
+            options = {"compress": "deflate", "level": 4, "bigtiff": "if_safer", "overviews": "none"}
             with explained(path, Exception):  # GDAL's errors here have no public class.
                 rasterio.shutil.copy(draft, path, driver="COG", **options)
         check_whole(path)

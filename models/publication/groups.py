@@ -21,7 +21,7 @@ _SUMMARIES = {
 
 @dataclass(frozen=True)
 class PeopleGroup:
-    """`sex` is f or m for a sex's age band, and empty for any other group. An open band has no `end`."""
+    """`sex` is f, m or fm for an age band, and empty for any other group. An open band has no `end`."""
 
     name: str
     sex: str = ""
@@ -32,6 +32,21 @@ class PeopleGroup:
     def ages(self) -> str:
         last = "+" if self.end is None else f"-{self.end}" * (self.end > self.start)
         return f"{self.start}{last}"
+
+    @classmethod
+    def joined(cls, groups: Sequence["PeopleGroup"]) -> "PeopleGroup":
+        """Of one group, or of bands in order of sex and then of age."""
+        first, last = groups[0], groups[-1]
+        return cls(first.name, "".join(sorted({group.sex for group in groups})), first.start, last.end)
+
+    @property
+    def tags(self) -> dict[str, str]:
+        """The metadata of its raster, whose name gives only the first age."""
+        if not self.sex:
+            return {"GROUP": self.name}
+        sex = {"f": "females", "m": "males", "fm": "both sexes"}[self.sex]
+        last = {} if self.end is None else {"AGE_TO": str(self.end)}
+        return {"GROUP": f"{sex} aged {self.ages}", "SEX": sex, "AGE_FROM": str(self.start), **last}
 
 
 def age_bands(bands: Mapping[str, Heading]) -> dict[str, PeopleGroup]:

@@ -30,8 +30,8 @@ def round_controlled(values: Array, assured: Sequence[Array], wished: Sequence[A
     if not len(free):
         return result
     parts = (values - floors)[free]
-    firm = _sums([np.zeros(len(free), np.int64), *(labels[free] for labels in assured)])
-    matrix = csr_array(vstack([firm, _sums([labels[free] for labels in wished])])) if wished else firm
+    firm = sums_of([np.zeros(len(free), np.int64), *(labels[free] for labels in assured)])
+    matrix = csr_array(vstack([firm, sums_of([labels[free] for labels in wished])])) if wished else firm
     sums = matrix @ parts
     low, high = np.floor(sums + _WHOLE), np.ceil(sums - _WHOLE)
     low[0] = high[0] = np.floor(sums[0] + 0.5)
@@ -56,7 +56,8 @@ def round_controlled(values: Array, assured: Sequence[Array], wished: Sequence[A
     return result
 
 
-def _sums(labellings: list[Array]) -> csr_array:
+def sums_of(labellings: list[Array]) -> csr_array:
+    """A row for each label of each labelling, but for -1."""
     blocks = []
     for labels in labellings:
         held = np.flatnonzero(labels >= 0)

@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,12 @@ import pandas as pd
 from ... import __version__
 from ...files.geo.rasters import Grid
 from ...labels import natural_order
-from ...models.checks.grades import COUNTED, OFFICIAL
+from ...models.checks.grades import COUNTED, MODELLED, OFFICIAL, PROJECTED
 from ...models.draws.levels import ALL, UNNAMED
 from ...models.draws.reliability import CAUTION, RELIABLE, UNRELIABLE
 from ...models.publication.groups import PeopleGroup
 from ...models.publication.hierarchy import AreaLevel
+from ...models.time.growth import Projected
 from ...options.publish import PublishRequest
 from .language import Language
 
@@ -38,6 +39,7 @@ class Imprint:
     licence: str
     own_citation: str
     sources: list[str]
+    labels: dict[str, str]  # of columns
 
     @classmethod
     def of(cls, request: PublishRequest) -> "Imprint":
@@ -56,7 +58,12 @@ class Imprint:
             licence=request.licence or "",
             own_citation=request.citation or "",
             sources=list(request.source),
+            labels=request.labels or {},
         )
+
+    def label(self, column: str) -> str:
+        """What readers call a level, a covariate or a group."""
+        return self.labels.get(column, column)
 
     @property
     def prefix(self) -> str:
@@ -107,7 +114,7 @@ class LevelTable:
     level: AreaLevel
     depth: int | None
     rows: pd.DataFrame  # people, lower, upper, cv, reliability, status, any probabilities, basis, reason
-    by_group: np.ndarray  # (areas, groups), with NaN where the people are not published
+    by_group: np.ndarray  # (areas, groups), with NaN where they are not published
 
     @property
     def grades(self) -> pd.Series:
@@ -130,14 +137,30 @@ class LevelTable:
 
 
 @dataclass(frozen=True)
-class Scores:
-    """Of units left out, or of zones merged. `error` and `bias` are relative to the mean count."""
+class Composition:
+    """Each area's people as shares of `PARTS`, which add up to 1. They are NaN where they are withheld."""
 
-    units: int
+    PARTS: ClassVar = ("counted", "modelled", "undercount", "calibration")
+    table: LevelTable
+    shares: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Of the means of units or totals that the model had not seen. `error` is relative to the mean count."""
+
+    number: int
     error: float
-    bias: float
     coverage: float
     level: float = 0.95  # of the intervals whose coverage this is
+
+
+@dataclass(frozen=True)
+class HeldOutScores:
+    units: Scores
+    bias: float
+    of_areas: bool  # whether whole areas were held out
+    totals: dict[str, Scores]  # by level
 
 
 @dataclass(frozen=True)
@@ -155,18 +178,27 @@ class FitFacts:
     draws: int
     calibrated: bool
     cells_predicted: bool
-    checks: list[bool]
+    checks: dict[str, bool]
     scores: Scores | None
+    held_out: HeldOutScores | None
+    estimated: int  # the units or cells in the total
+    missed: dict[str, int]  # the areas of each level that the survey missed
+    widened_for: float  # the share of the unsurveyed units in missed areas, if the intervals allow for it
+    far: float  # the share of the people who live far from the survey
     level: float  # of the intervals
     zones: int  # whose official totals were shared out
     time: str | None  # of a fit with several
+    projected: Projected | None
+    listed: int  # the units that were partly listed
+    proxies: list[str]
 
 
 @dataclass(frozen=True)
 class Protection:
     fewest_people: int
     fewest_units: int
-    summed: bool  # whether sums of head counts are in the figures
+    hides_counts: bool  # whether the figures hold counts that are protected
+    public_counts: bool
     noise: bool
 
 
@@ -175,6 +207,7 @@ class GridFacts:
     grid: Grid
     path: Path  # of the raster of people
     people: float
+    groups: dict[str, PeopleGroup]  # by the name of their raster
 
 
 @dataclass(frozen=True)
@@ -184,7 +217,9 @@ class ReleaseContents:
     protection: Protection | None
     tables: list[LevelTable]  # the whole comes first
     totals: pd.DataFrame
+    composition: list[Composition]
     shapes: dict[str, Any]  # for each level a GeoSeries, or None
+    extents: dict[str, Any]  # the same, for rough outlines of the levels that have only points
     grid: GridFacts | None
     groups: list[PeopleGroup]
     shares_by: str | None
@@ -212,6 +247,24 @@ class ReleaseContents:
             WITHHELD: _("Withheld"),
             NO_ESTIMATE: _("No estimate"),
         }
+
+    @property
+    def bases(self) -> dict[str, str]:
+        """The words for each value of the column `basis`."""
+        _ = self.imprint.language
+        return {
+            COUNTED: _("Counted"),
+            MODELLED: _("Modelled"),
+            OFFICIAL: _("Official total"),
+            PROJECTED: _("Projected"),
+        }
+
+    def label(self, level: AreaLevel) -> str:
+        """The publisher may have labelled the column of its names, or that of its codes."""
+        _ = self.imprint.language
+        if level.name == ALL:
+            return _("Whole area")
+        return self.imprint.labels.get(level.name) or self.imprint.labels.get(level.source, level.name)
 
     def names(self, level: AreaLevel) -> list[str]:
         """The areas' names, with ours translated."""

@@ -11,6 +11,7 @@ from affine import Affine
 from rasterio import warp
 from rasterio.enums import Resampling
 
+from ...files.geo.geotiff import gdal_cache
 from ...files.geo.longitudes import central_longitude
 from ..charts.chart import Shades
 from ..charts.pixels import png_address
@@ -87,7 +88,7 @@ def grid_picture(facts: GridFacts, plane: Any) -> dict[str, Any]:
     grid = facts.grid
     shrink = max(1.0, max(grid.width, grid.height) / _PICTURE_SIDE)
     shape = max(round(grid.height / shrink), 1), max(round(grid.width / shrink), 1)
-    with rasterio.open(facts.path) as raster:
+    with gdal_cache(64 << 20), rasterio.open(facts.path) as raster:
         people = raster.read(1, out_shape=shape, resampling=Resampling.average)
     edge = shapely.segmentize(grid.extent, grid.extent.length / 200)
     west, south, east, north = gpd.GeoSeries([edge], crs=grid.crs).to_crs(plane).total_bounds

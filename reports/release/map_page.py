@@ -8,9 +8,18 @@ import numpy as np
 from .contents import LevelTable, ReleaseContents
 from .map_layers import RAMP, class_limits, grid_picture, outlines_in, plane_for
 from .templates import asset, render
-from .wording import failed_checks, file_purposes, protection_in_brief, reading_the_figures
+from .wording import (
+    coverage,
+    failed_checks,
+    file_purposes,
+    projection,
+    protection_in_brief,
+    reading_the_figures,
+    where_shares_hold,
+)
 
 MOST_AREAS = 40_000  # each takes up to about 100 bytes of the page, without its outline
+MOST_GROUPS = 500_000  # figures of groups, which take about 4 bytes each
 
 
 def licence_of_map_library() -> str:
@@ -19,15 +28,25 @@ def licence_of_map_library() -> str:
 
 def map_page(contents: ReleaseContents, files: Sequence[str], notices: list[str]) -> str:
     _, whole, purposes = contents.imprint.language, contents.whole, file_purposes(contents)
-    shown, left_out = _levels_that_fit(contents.tables[1:] or contents.tables)
-    if left_out:
+    shown = _levels_that_fit(contents.tables, 1, MOST_AREAS)
+    if left_out := [table.level.name for table in contents.tables if table.level.name not in shown]:
         notices.append(f"The totals by {', '.join(left_out)} are too many for the page. The files have them.")
-    shapes = {one.level.name: own for one in shown if (own := contents.shapes[one.level.name]) is not None}
+    tables = [table for table in contents.tables if table.level.name in shown]
+    grouped = _levels_that_fit(tables, len(contents.groups), MOST_GROUPS)
+    mapped = [table.level.name for table in tables[1:] or tables]
+    rough = {name: own for name in mapped if (own := contents.extents.get(name)) is not None}
+    shapes = {name: own for name in mapped if (own := contents.shapes[name]) is not None} | rough
     plane = plane_for(shapes, contents.grid)
     outlines, step, bounds = outlines_in(plane, shapes)
     text = _text(contents)
     data = {
-        "levels": [_level(contents, table, outlines.get(table.level.name)) for table in shown],
+        "levels": [
+            _level(contents, table, tables, outlines.get(table.level.name))
+            | {"rough": table.level.name in rough}
+            | {"groups": _by_group(table) if contents.groups and table.level.name in grouped else None}
+            for table in tables
+        ],
+        "groups": _groups(contents),
         "step": step,
         "bounds": bounds,
         "metres": plane is not None,
@@ -35,6 +54,7 @@ def map_page(contents: ReleaseContents, files: Sequence[str], notices: list[str]
         "ramp": RAMP,
         "marks": _.marks,
         "grades": contents.grades,
+        "bases": contents.bases,
         "text": text,
     }
     return render(
@@ -51,57 +71,66 @@ def map_page(contents: ReleaseContents, files: Sequence[str], notices: list[str]
             upper=_.number(whole["upper"]),
         ),
         grade=contents.tables[0].grades.iloc[0],
+        basis=whole["basis"],
+        coverage=" ".join([*projection(contents), coverage(contents)]),
         exact=whole["cv"] == 0,
         reference=_("Reference date: {date}", date=_.date(contents.imprint.reference_date)),
         warnings=failed_checks(contents),
-        groups=_groups(contents),
+        shares=where_shares_hold(contents) if contents.groups else "",
         notes=[*reading_the_figures(contents), *protection_in_brief(contents)],
-        files=[(name, purpose) for name, purpose in purposes.items() if name in files],
+        files=[(name, purpose) for name, purpose in purposes.items() if name in files and "/" not in name],
         more_files=any("/" in name and name.endswith(".tif") for name in files),
     )
 
 
-def _levels_that_fit(tables: list[LevelTable]) -> tuple[list[LevelTable], list[str]]:
-    sizes = np.array([len(table.rows) for table in tables])
-    order = np.argsort(sizes, kind="stable")
-    beyond = set(order[np.cumsum(sizes[order]) > MOST_AREAS])
-    return [t for at, t in enumerate(tables) if at not in beyond], [
-        tables[at].level.name for at in sorted(beyond)
-    ]
+def _levels_that_fit(tables: list[LevelTable], each: int, most: int) -> list[str]:
+    """The names of the levels with the fewest areas, if an area takes `each` of the `most` allowed."""
+    by_size = sorted(tables, key=lambda table: len(table.rows))
+    sizes = each * np.cumsum([len(table.rows) for table in by_size])
+    return [table.level.name for table, size in zip(by_size, sizes, strict=True) if size <= most]
 
 
-def _level(contents: ReleaseContents, table: LevelTable, outlines: list[Any] | None) -> dict[str, Any]:
-    level, rows = table.level, table.rows
-    parents = [""] * len(rows)
+def _level(
+    contents: ReleaseContents, table: LevelTable, tables: list[LevelTable], outlines: list[Any] | None
+) -> dict[str, Any]:
+    """A level's `parent` is its place among `tables`, and an area's is its row there."""
+    level, rows, above, parents = table.level, table.rows, 0, np.zeros(len(table.rows), int)
     if level.parent and level.parents is not None:
-        parents = np.array([*contents.names(level.parent), ""])[level.parents].tolist()
-    figures = rows[["people", "lower", "upper", "cv"]].astype(object)
-    columns = [
-        contents.names(level),
-        level.codes,
-        parents,
-        *figures.where(figures.notna(), None).to_numpy().T,
-    ]
-    columns += [table.grades.tolist(), outlines or [None] * len(rows)]
+        above = [one.level.name for one in tables].index(level.parent.name)
+        parents = np.append(np.argsort(tables[above].order), -1)[level.parents]
+    figures = rows[["people", "lower", "upper", "cv", "basis"]].astype(object)
+    columns = [contents.names(level), level.codes, parents.tolist()]
+    columns += [*figures.where(figures.notna(), None).to_numpy().T, table.grades.tolist()]
+    columns.append(outlines or [None] * len(rows))
     return {
-        "name": contents.names(level)[0] if table.depth == 0 else level.name,
+        "id": level.name,
+        "name": contents.label(level),
+        "parent": None if table.depth == 0 else above,
         "limits": class_limits(rows["people"].to_numpy(float, na_value=np.nan)),
         "rows": [[column[at] for column in columns] for at in table.order],
     }
 
 
+def _by_group(table: LevelTable) -> list[list[int] | None]:
+    return [None if np.isnan(own[0]) else own.astype(int).tolist() for own in table.by_group[table.order]]
+
+
 def _groups(contents: ReleaseContents) -> dict[str, Any] | None:
-    """The whole by group, as rows of a label and of bars. Bands that both sexes share make a pyramid."""
-    _, groups, people = contents.imprint.language, contents.groups, contents.tables[0].by_group[0]
+    """Each row has a label, and for each column the groups that it adds up. Like bands make a pyramid."""
+    _, groups = contents.imprint.language, contents.groups
     if not groups:
         return None
-    bars = [(_.number(count), round(100 * count / max(people.max(), 1), 1)) for count in people]
     females, males = ([group.ages for group in groups if group.sex == sex] for sex in "fm")
-    if females and females == males:
-        rows = [(ages, [bars[at], bars[at + len(females)]]) for at, ages in enumerate(females)][::-1]
-        return {"heading": _("Age and sex"), "columns": [_("Age"), _("Females"), _("Males")], "rows": rows}
-    rows = [(group.name, [bar]) for group, bar in zip(groups, bars, strict=True)]
-    return {"heading": _("Groups"), "columns": [_("Group"), _("People")], "rows": rows}
+    if not females or females != males:
+        rows = [(group.name, [[at]]) for at, group in enumerate(groups)]
+        return {"heading": _("Groups"), "columns": [_("Group"), _("People")], "rows": rows}
+    size = len(females)
+    bands = [(ages, [at]) for at, ages in enumerate(females)] + [(_("All ages"), list(range(size)))]
+    return {
+        "heading": _("Age and sex"),
+        "columns": [_("Age"), _("Females"), _("Males"), _("Both sexes")],
+        "rows": [(ages, [own, (men := [at + size for at in own]), own + men]) for ages, own in bands],
+    }
 
 
 def _text(contents: ReleaseContents) -> dict[str, str]:
@@ -121,6 +150,20 @@ def _text(contents: ReleaseContents) -> dict[str, str]:
         "hint": _("Choose an area on the map, in the table or by search to see its figures."),
         "zoomIn": _("Zoom in"),
         "zoomOut": _("Zoom out"),
+        "reset": _("Reset the map"),
+        "rough": _(
+            "The outlines are rough. They are drawn around the units' places, and are not boundaries."
+        ),
+        "matches": _("Matches shown: {shown} of {total}. Type more to narrow them."),
+        "within": _("{level} in {area}"),
+        "everywhere": _("Show all areas of this level"),
+        "parts": _("Its parts"),
+        "basis": _("Basis"),
+        "whyWithheld": _(
+            "This figure could disclose a small population or a count, here or in another area."
+        ),
+        "rowKeys": _("Use the up and down arrow keys to move between the areas."),
+        "inFiles": _("The groups of this level are too many for the page. The files below have them."),
         "noMatch": _("No area matches."),
         "name": _("Area"),
         "code": _("Code"),

@@ -1,9 +1,9 @@
-"""How another command takes part in a prediction, as `publish` does."""
+"""How another command takes part in a prediction, as `publish` does. It changes no total."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
+import pandas as pd
 
 from ...grids.canvas import Painted
 from ...models.draws.units import UnitDraws
@@ -11,15 +11,24 @@ from ...models.draws.units import UnitDraws
 Array = np.ndarray
 
 
+class UnitParts(NamedTuple):
+    """Each is the part of a unit that lies in one polygon, or the whole unit if there are no polygons."""
+
+    units: Array
+    polygons: Array | None
+    shares: Array  # of the unit
+    people: Array  # the final mean
+
+
 class Observer(Protocol):
-    def expected_people(self, people: Array) -> Array:
-        """The rough people of each unit, by which one is judged too crowded for its buildings."""
+    def see_units(self, units: pd.DataFrame, parts: UnitParts, uncalibrated: UnitDraws) -> None:
+        """The final estimates, and the draws from which they were made."""
 
-    def replace_draws(self, draws: UnitDraws, members: csr_array | None) -> UnitDraws:
-        """The draws to go on with, before any calibration. `members` are the units' shares in polygons."""
+    def draws_for_grid(self) -> UnitDraws | None:
+        """Other draws of the units, if cells are to be made from those. They are adjusted in the same way."""
 
-    def see_units(self, means: Array, piece_means: Array | None) -> None:
-        """The final means of the units, and of the entries of `members` if each was calibrated apart."""
+    def see_grid_units(self, parts: UnitParts) -> None:
+        """The people of those other draws."""
 
     def see_shared(self, painted: Painted, units: Array, polygons: Array | None) -> None:
         """A window of shared units, with each entry's unit and polygon."""

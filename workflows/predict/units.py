@@ -1,6 +1,7 @@
 """Predict units: calibrate them, total them by columns and polygons, and share them among cells."""
 
 from contextlib import ExitStack
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from ...models.draws.units import SomeRows, UnitDraws
 from ...results.result import Result
 from .input import UnitRows
 from .job import Job
+from .observer import UnitParts
 from .polygons import blank_unseen, blank_without_units, members_by_point, with_margin
 
 Array = np.ndarray
@@ -52,7 +54,6 @@ def predict_units(job: Job, rows: UnitRows, folder: Path | None) -> Result:
             )
             stack = closing.enter_context(open_stack({"buildings": share}, job.crs))
             people = np.nan_to_num(np.where(draws.surveyed, draws.people, draws.plug_in), posinf=0)
-            people = job.observer.expected_people(people) if job.observer else people
             owners = Owners(places, reach, stack.grid.crs)
             pool = job.workers.open(owners, window_count(stack), say)
             closing.callback(pool.close)
@@ -67,13 +68,12 @@ def predict_units(job: Job, rows: UnitRows, folder: Path | None) -> Result:
         say("Drawing")
         # An overflow is refused, with its rows.
         with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
-            draws = job.observer.replace_draws(draws, members) if job.observer else draws
             work = _Work(job, rows, draws, members, sharing)
             result = work.result()
         if job.observer:
-            pieces = None if work.pieces is None else gather(work.pieces, summarise=True)[:, 0]
-            job.observer.see_units(result.units["mean"].to_numpy(), pieces)
+            job.observer.see_units(result.units, work.parts(result.units["mean"].to_numpy()), draws)
         if sharing is not None:
+            work = _for_grid(job, rows, sharing) or work
             with open_canvas(stack.grid, folder, job.tags) as canvas:
                 windows = sharing.paint(
                     work.pieces or work.draws, work.pieces is not None, bool(job.observer)
@@ -100,6 +100,18 @@ def _placed(rows: UnitRows, flag: str) -> Places:
         )
     rows.places.points_in(4326)
     return rows.places
+
+
+def _for_grid(job: Job, rows: UnitRows, sharing: Sharing) -> "_Work | None":
+    """The observer's own draws, if it has any. They also settle which units are too crowded."""
+    if job.observer is None or (draws := job.observer.draws_for_grid()) is None:
+        return None
+    sharing.apportion(draws.plug_in)
+    quiet = copy(job)
+    quiet.notices = []
+    work = _Work(quiet, rows, draws, sharing.members() if job.polygons else None, sharing)
+    job.observer.see_grid_units(work.parts())
+    return work
 
 
 class _Work:
@@ -138,6 +150,17 @@ class _Work:
         names = names if (zones == len(names) - 1).any() else names[:-1]
         self.pieces = self._calibrated(pieces, zones, names)
         self.draws = Mixed(self.pieces, to_units, like=self.draws)
+
+    def parts(self, means: Array | None = None) -> UnitParts:
+        """`means` are those of the units, if they are known already."""
+        units, polygons, shares = np.arange(len(self.draws)), None, np.ones(len(self.draws))
+        if self.members is not None:
+            entries = self.members.tocoo()
+            units, polygons, shares = entries.row, entries.col, entries.data
+        if self.pieces is not None:
+            return UnitParts(units, polygons, shares, gather(self.pieces, summarise=True)[:, 0])
+        means = gather(self.draws, summarise=True)[:, 0] if means is None else means
+        return UnitParts(units, polygons, shares, means[units] * shares)
 
     def result(self) -> Result:
         job, rows = self.job, self.rows

@@ -1,22 +1,26 @@
 """What the methods note says of the fit. No figure here is of a single unit."""
 
-from ...models.checks.information import criteria
-from ...models.checks.merged_zones import validation_scores
-from ...models.data.units import PEOPLE, UNIT
-from ...models.draws.zones import Zoning
-from ...models.scores import mean, relative_error
-from ...reports.release.contents import FitFacts, Scores
-from ...results.fitted import Fitted
-from ...spde.inference.check import Check
+import numpy as np
+
+from ...models.checks.grades import missed_areas
+from ...models.data.auxiliary import LISTED
+from ...models.data.units import PEOPLE, UNIT, surveyed_people
+from ...models.draws.summaries import ratio
+from ...models.joint.people.widening import missed_in_space
+from ...models.population import PopulationFit
+from ...reports.release.contents import FitFacts, HeldOutScores
+from ...results.result import Result
 from ..predict.job import Job
+from .scores import own_scores
 
-_FEWEST_SCORED = 10  # units; an average of fewer says too much about each
 
-
-def fit_facts(job: Job, check: Check) -> FitFacts:
+def fit_facts(job: Job, result: Result, held_out: HeldOutScores | None) -> FitFacts:
+    whole = result.levels[0]
     model, settings, method = job.model, job.model.settings, job.model.method
     table, entry, on_rasters = model.table, settings.entry, bool(job.request.rasters)
     units, surveyed = 0 if method.on_cells else len(table), method.head_counts(table)
+    if settings.listed:
+        surveyed = int(np.count_nonzero(~np.isnan(surveyed_people(table))))
     if UNIT in table and table[UNIT].nunique() > 1:  # A unit has a row at each time.
         units, surveyed = table[UNIT].nunique(), table[UNIT][table[PEOPLE].notna()].nunique()
     return FitFacts(
@@ -35,28 +39,28 @@ def fit_facts(job: Job, check: Check) -> FitFacts:
         draws=job.sampler.settings.draws,
         calibrated=job.official is not None,
         cells_predicted=on_rasters,
-        checks=list(check.flags.values()),
-        scores=_scores_of_zones(method.zoning) if method.zoning else _scores(job.fitted),
+        checks=result.check.flags,
+        scores=own_scores(job.fitted),
+        held_out=held_out,
+        estimated=int(whole.units[0]),
+        missed={}
+        if method.zoning
+        else {one.name: int(missed_areas(one, whole).sum()) for one in result.levels},
+        widened_for=_widened_for(model),
+        far=min(float(ratio(whole.far, whole.plug_in)[0]), 1),
         level=job.sampler.settings.level,
         zones=len(method.zoning.totals.names) if method.zoning else 0,
         time=job.time,
+        projected=job.projected,
+        listed=int(table[LISTED].count()) if LISTED in table else 0,
+        proxies=list(settings.proxies),
     )
 
 
-def _scores_of_zones(zoning: Zoning) -> Scores | None:
-    if (zones := zoning.validation) is None:
-        return None
-    own = validation_scores(zones).iloc[0]
-    return Scores(len(zones), own["relative_mae"], 0.0, own["coverage"])
-
-
-def _scores(fitted: Fitted) -> Scores | None:
-    pointwise = fitted.pointwise
-    if len(pointwise) < _FEWEST_SCORED:
-        return None
-    found, people, weights = criteria(pointwise), pointwise["people"], pointwise.get("weight")
-    error, bias = (
-        found["loo_mae"] / mean(people, weights),
-        relative_error(pointwise["loo_mean"], people, weights),
-    )
-    return Scores(len(pointwise), error, bias, found["pit_coverage"])
+def _widened_for(model: PopulationFit) -> float:
+    """The share of the unsurveyed units in areas that the survey missed, if the intervals allow for it."""
+    method, table, _ = model.method.judged(model.table)
+    widening = getattr(getattr(method, "people", None), "widening", None)
+    if widening is None or not (widening.added or widening.of_group):
+        return 0.0
+    return missed_in_space(table, method.steps["people"].terms.labelled())

@@ -1,56 +1,58 @@
-"""Find every unit whose estimate rests on a count of its own, and replace its draws."""
+"""Find every unit whose estimate rests on a count of its own, and draw the units without those counts."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ...errors import InputError
-from ...models.data.units import PEOPLE
-from ...models.draws.units import UnitDraws
-from ...models.publication.microaggregation import Microaggregated, microaggregate
+from ...models.data.auxiliary import LISTED
+from ...models.data.units import BUILDINGS, PEOPLE
+from ...models.draws.levels import group_names
+from ...models.draws.units import GivenDraws, UnitDraws
+from ...models.publication.sensitivity import margin_of_imitation
 from ..predict.input import UnitRows
 from ..predict.job import Job
 
-Array = np.ndarray
+_TRACE = 1e-9  # of people, so that a counted unit has cells even where the model expects nobody
 
 
-class CountProtection:
-    """`counts` has each unit's count, or the one of another time that its estimate is carried from."""
+class HeadCounts:
+    """`counted` units have a whole or partial head count, and `carried` ones follow another count.
+
+    A count of 0 is neither.
+    """
 
     def __init__(self, job: Job, rows: UnitRows, fewest: int) -> None:
         model = job.model
-        self._job, self._fewest, self._table = job, fewest, rows.checked(model)
-        self._carried = self._table[PEOPLE].isna().to_numpy()
-        self.counts = np.where(self._carried, model.method.carried_counts(self._table), self._table[PEOPLE])
-        self.held = ~np.isnan(self.counts)
+        self._job, self.fewest, self._table = job, fewest, rows.checked(model)
+        self.counted = (self._table.filter([PEOPLE, LISTED]) > 0).any(axis=1).to_numpy()
+        unknown = self._table[PEOPLE].isna().to_numpy() & ~self.counted
+        self.carried = (model.carried_counts(self._table) > 0) & unknown
+        self.held = self.counted | self.carried
         if model.method.zoning and rows.new and (self.held.any() or model.method.head_counts(model.table)):
             raise InputError(
                 "Head counts cannot be protected in new units of a disaggregation. A reader could work them "
                 "out from the factors that scale the zones. Leave out the table of units; "
                 "`popspde disaggregate --keep` saves columns to total by."
             )
-        self.protected: Microaggregated | None = None
 
     @cached_property
-    def _modelled(self) -> UnitDraws:
-        return self._job.sampler.without_counts(self._table, self._job.request.outside)
-
-    def expected_people(self, people: Array) -> Array:
-        """How far a crowded unit is spread beyond its buildings would otherwise give its count."""
-        if not self.held.any():
-            return people
-        return np.where(self.held, np.nan_to_num(self._modelled.plug_in, posinf=0), people)
-
-    def protect(self, draws: UnitDraws, areas: Sequence[Array]) -> UnitDraws:
-        """Counts of another time may be public, so they never make up the number in a sum of this time's.
-
-        A zone's total is shared afresh. Its unsurveyed units would else be that total less its counts.
-        """
-        self._job.request.say("Protecting the head counts")
+    def modelled(self) -> UnitDraws:
+        """As if none had been surveyed. A zone's total is shared afresh: its factor follows its counts."""
         sampler = self._job.sampler
-        counted = sampler.unscaled if self._job.model.method.zoning else draws
-        self.protected = microaggregate(
-            counted, self._modelled, self.counts, self._carried, areas, self._fewest
-        )
-        return sampler.scaled_afresh(self.protected)
+        with np.errstate(over="ignore", invalid="ignore"):
+            source, trace = sampler.without_counts(self._table, self._job.request.outside), _TRACE * self.held
+        draws = GivenDraws(lambda rows: source.at(rows) + trace[rows, None], len(source))
+        draws.plug_in, draws.level = np.nan_to_num(source.plug_in, posinf=0) + trace, source.level
+        return sampler.scaled_afresh(draws)
+
+    def margin_of_imitation(self, levels: list[np.ndarray]) -> float:
+        """`levels` have each unit's areas. A reader can learn the effects of all but the smallest areas."""
+        table, terms = self._table, self._job.model.method.steps["people"].terms
+        groups = [group_names(table, ":".join(names))[0] for names in terms.labelled()]
+        most = max((codes.max() for codes in levels), default=0)
+        with np.errstate(divide="ignore"):
+            logs = [np.log(table[BUILDINGS])] * self._job.model.settings.entry.uses_buildings
+        known = [np.zeros(len(table)), *logs, *(table[name] for name in terms.covariates if name in table)]
+        larger = [codes for codes in (*levels, *groups) if codes.max() < most]
+        return margin_of_imitation(self.modelled.plug_in, np.column_stack(known), larger)

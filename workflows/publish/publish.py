@@ -4,30 +4,35 @@ import os
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from ...errors import Note, name_some
+from ...errors import InputError, Note, name_some
 from ...files.output import check_output, output_folder
 from ...files.staging import other_files
 from ...files.write_errors import scratch_file
-from ...models.publication.microaggregation import CLOSE, MOST_CLOSE, Microaggregated
-from ...options.calls import takes
+from ...models.publication.noise import CLOSE, MOST_CLOSE, GridNoise
+from ...options.calls import running_call, takes
 from ...options.publish import PublishRequest
 from ...options.reading import ReadOptions
 from ...reports.fit.summary import verdict
 from ...reports.release.contents import WITHHELD, Imprint, Protection, ReleaseContents
+from ...results.result import Result
 from ...spde.inference.check import Check
 from ..predict.input import UnitRows
+from ..predict.job import Job
 from ..predict.stages import estimate, open_fit, read_job, with_fit_path
+from .composition import composition
 from .facts import fit_facts
 from .folder import write_release
 from .grids import ReleaseGrids
-from .head_counts import CountProtection
+from .head_counts import HeadCounts
 from .ledger import Ledger
-from .outlines import shapes_of
+from .outlines import extents_of, shapes_of
+from .scores import held_out_scores
 from .shares import GroupShares, read_shares
-from .tables import groups_frame, release_tables, totals_frame
+from .tables import ReleaseTables, groups_frame, release_tables, totals_frame
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,8 +56,8 @@ class Release:
 def publish(request: PublishRequest) -> Release:
     """Make a public release from a fit: tables, grids, a methods note and a page with a map.
 
-    Figures are whole numbers that add up. Head counts enter them only as sums of several units, and small
-    areas are withheld. Everything but the tables is made only with `out`.
+    Each figure is that of `predict`, in whole numbers that add up. It is withheld if its area is small, or if
+    it would give a unit's head count away. Everything but the tables is made only with `out`.
 
     Returns
     -------
@@ -68,43 +73,47 @@ def publish(request: PublishRequest) -> Release:
     """
     request, out, notices = with_fit_path(request), request.out, list[str]()
     check_output(out, request.overwrite, request.inputs(), ["totals.csv", "index.html"])
-    shares = _shares(request, notices)
+    shares, request = _shares(request, notices)
     job, ground = read_job(request, open_fit(request))
     rows = ground if isinstance(ground, UnitRows) else None
     request = replace(request, reference_date=request.reference_date or job.time)
     imprint, protects = Imprint.of(request), request.disclosure_control
-    counts = CountProtection(job, rows, request.min_surveyed) if rows and protects else None
+    hides_counts = protects and not request.public_counts
+    counts = HeadCounts(job, rows, request.min_surveyed) if rows and hides_counts else None
+    held_out = (
+        None if request.validation is None else held_out_scores(request.validation, job.fitted, notices)
+    )
+    _check_labels(job, imprint)
     notices += _unstated(request)
     with ExitStack() as closing:
         spool = None if out is None else closing.enter_context(scratch_file())
         job.observer = ledger = Ledger(job, rows, request.codes or {}, counts, spool)
-        result = estimate(job, ground, None)
+        ledger.see_result(result := estimate(job, ground, None))
         request.say("Rounding")
         tables = release_tables(
             result, ledger, shares, request.age_sex_by, request.min_people * protects, notices
         )
-        protected = counts.protected if counts else None
-        notices += _of_head_counts(protected)
         totals = totals_frame(tables.levels, imprint.country)
         by_group = groups_frame(tables.levels, shares, imprint.country) if shares else None
         if out is not None:
             folder = closing.enter_context(
                 output_folder(out, request.overwrite, request.inputs(), public=True)
             )
-            groups = shares.groups if shares else []
-            grids = ledger.grid and ReleaseGrids(ledger, tables.figures)
-            facts = fit_facts(job, result.check)
+            groups, facts = shares.groups if shares else [], fit_facts(job, result, held_out)
+            grids = ReleaseGrids(ledger, tables.figures) if ledger.grid else None
+            noise = grids.noise if grids else None
+            notices += _of_grid(noise) if noise else []
+            shapes, extents = _outlines(job, result, rows, tables)
             contents = ReleaseContents(
                 imprint=imprint,
                 fit=facts,
-                protection=_protection(request, protected) if protects else None,
+                protection=_protection(request, tables, noise) if protects else None,
                 tables=tables.levels,
                 totals=totals,
-                shapes={
-                    one.level.name: shapes_of(one.level, result, rows, job.cell_zones)
-                    for one in tables.levels
-                },
-                grid=grids.write(folder, imprint, facts.level, groups, request.say) if grids else None,
+                composition=composition(result, ledger, tables),
+                shapes=shapes,
+                extents=extents,
+                grid=grids.write(folder, imprint, facts, groups, request.say) if grids else None,
                 groups=groups,
                 shares_by=tables.shares_by,
                 shares_modelled=bool(shares and shares.from_households),
@@ -126,17 +135,57 @@ def publish(request: PublishRequest) -> Release:
     )
 
 
-def _shares(request: PublishRequest, notices: list[str]) -> GroupShares | None:
-    options = request.options
+def _shares(request: PublishRequest, notices: list[str]) -> tuple[GroupShares | None, PublishRequest]:
+    """The shares, and the request for the other tables. A --sheet that the shares took is not for those."""
+    if request.age_sex is None:
+        return None, request
+    given = options = request.options or ReadOptions()
     # The flags of layout describe the table of units, if there is one.
-    if options and (request.units is not None or isinstance(request.calibrate, str | os.PathLike)):
-        options = ReadOptions(encoding=options.encoding, decimal=options.decimal)
-    return None if request.age_sex is None else read_shares(request.age_sex, options, notices)
+    if beside := request.units is not None or isinstance(request.calibrate, str | os.PathLike):
+        options = ReadOptions(encoding=given.encoding, decimal=given.decimal)
+    found, flag = list[str](), "--age-sex-sheet" if beside else "--sheet"
+    try:
+        shares = read_shares(
+            request.age_sex, replace(options, sheet=request.age_sex_sheet or options.sheet), found
+        )
+    except InputError as error:
+        error.args = (str(error).replace("--sheet", flag),)
+        raise
+    notices += [type(text)(text.replace("--sheet", flag)) for text in found]
+    if beside and not request.age_sex_sheet and "sheet" in running_call().used:
+        notices.append(Note("--sheet chose the sheet of --age-sex. To choose two, add --age-sex-sheet."))
+        request = replace(request, options=replace(given, sheet=None))
+    return shares, request
 
 
-def _protection(request: PublishRequest, draws: Microaggregated | None) -> Protection:
-    summed, noisy = (bool(draws.groups.max() >= 0), bool(draws.noise)) if draws else (False, False)
-    return Protection(request.min_people, request.min_surveyed, summed, noisy)
+def _check_labels(job: Job, imprint: Imprint) -> None:
+    model, levels = job.model, job.polygons.levels if job.polygons else ()
+    columns = *model.preprocessor.scales, *model.settings.groups, *model.settings.proxies
+    known = dict.fromkeys([*job.totals_by, *levels, *columns])
+    if unknown := [name for name in imprint.labels if name not in known]:
+        raise InputError(
+            f"--labels: {unknown[0]!r} is not a level, a covariate or a group of this release. Use any of: "
+            f"{name_some(known, 30) or 'none'}."
+        )
+
+
+def _outlines(
+    job: Job, result: Result, rows: UnitRows | None, tables: ReleaseTables
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each level's shapes, and the extents of those that are points. The whole is drawn only if alone."""
+    levels = [table.level for table in tables.levels]
+    shapes = {level.name: shapes_of(level, result, rows, job.cell_zones) for level in levels}
+    return shapes, {one.name: extents_of(one, shapes[one.name], result, rows) for one in levels[1:] or levels}
+
+
+def _protection(request: PublishRequest, tables: ReleaseTables, noise: GridNoise | None) -> Protection:
+    return Protection(
+        fewest_people=request.min_people,
+        fewest_units=request.min_surveyed,
+        hides_counts=tables.counts is not None,
+        public_counts=request.public_counts,
+        noise=bool(noise and noise.sd),
+    )
 
 
 def _unstated(request: PublishRequest) -> list[str]:
@@ -153,22 +202,11 @@ def _unstated(request: PublishRequest) -> list[str]:
     return notices
 
 
-def _of_head_counts(draws: Microaggregated | None) -> list[str]:
-    if draws is None:
-        return []
-    groups, unused = draws.groups.max() + 1, (draws.held & (draws.groups < 0)).sum()
-    unsafe = [
-        f"The head counts of {unused:,} units are too few, or one is too large, for even their total to be "
-        "safe. The release has the model's estimates for them, so its total differs from the fit's."
-    ] * bool(unused)
-    if not groups:
-        return unsafe
-    noise = (
-        f" The model follows the counts closely, so noise of sd {draws.noise:.0%} was added to its shares."
-    )
+def _of_grid(noise: GridNoise) -> list[str]:
+    added = f" The model follows the counts closely, so noise of sd {noise.sd:.0%} was added to its shares."
     said = (
-        f"The {(draws.groups >= 0).sum():,} head counts enter the release only as {groups:,} sums. An "
-        f"area that holds a part of a sum differs a little from the fit's total.{noise * bool(draws.noise)} "
-        f"{draws.close:.1%} of those units still lie within {CLOSE:.0%} of their count."
+        "In the grid, the model shares each published total as if no unit had been counted."
+        f"{added * bool(noise.sd)} Of the counted units, {noise.close:.1%} still lie within {CLOSE:.0%} of "
+        "their own figure."
     )
-    return [*unsafe, Note(said) if draws.close <= MOST_CLOSE else said]
+    return [Note(said) if noise.close <= MOST_CLOSE else said]

@@ -1,5 +1,6 @@
 """Read each area's shares of people by age and sex, or by any other groups."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ import pandas as pd
 
 from ...errors import InputError, Note, name_rows, name_some
 from ...files.sources import about, named
+from ...files.staging import RECORD
 from ...files.tables import read_table
 from ...files.tables.headers import find_column
 from ...grids.areas import OUTSIDE
@@ -25,6 +27,10 @@ from ..households.result import HouseholdResult
 from .share_layouts import FORMS, Layout
 
 Array = np.ndarray
+_UNCONVERGED = (
+    "The model of households that gave the shares of age and sex did not converge, so they may be wrong. Run "
+    "`popspde households` again with more --warmup and --samples."
+)
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,7 @@ class GroupShares:
 
 def read_shares(source: TableSource, options: ReadOptions | None, notices: list[str]) -> GroupShares:
     if isinstance(source, HouseholdResult):
+        notices += [_UNCONVERGED] * (not source.checks["passed"])
         return _of_households(source.age_sex, source.totals_age_sex, None, notices)
     if isinstance(source, str | Path) and (folder := Path(source).expanduser()).is_dir():
         if not (folder / "age_sex.csv").is_file():
@@ -135,6 +142,7 @@ def read_shares(source: TableSource, options: ReadOptions | None, notices: list[
                 (folder / "totals_age_sex.csv", ["level", "name", "group"]),
             )
         )
+        notices += named(source, [_UNCONVERGED] * _failed(folder / RECORD))
         return _of_households(shares, totals, source, notices)
     texts = read_table(source, others="text", options=options).frame
     with about(source):
@@ -144,6 +152,13 @@ def read_shares(source: TableSource, options: ReadOptions | None, notices: list[
         labels, numbers = layout.widened(table.frame)
         codes = {f"{name} (code)": own[labels.index] for name, own in table.codes.items() if name in labels}
         return _checked(labels.assign(**codes), numbers, source, notices)
+
+
+def _failed(record: Path) -> bool:
+    try:
+        return not json.loads(record.read_bytes())["checks"]["passed"]
+    except (OSError, ValueError, KeyError, TypeError):  # The tables may have been handed on alone.
+        return False
 
 
 def _checked(

@@ -2,12 +2,28 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const text = data.text;
 const byId = (id) => document.getElementById(id);
-const folded = (words) => words.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
 for (const level of data.levels) {
-  level.areas = level.rows.map(([name, code, parent, people, lower, upper, cv, grade, shape]) => (
-    { level, name, code, parent, people, lower, upper, cv, grade, shape, key: folded(`${name} ${code}`) }
+  level.areas = level.rows.map(([name, code, up, people, lower, upper, cv, basis, grade, shape], at) => (
+    { level, name, code, up, people, lower, upper, cv, basis, grade, shape, groups: level.groups?.[at] }
   ));
+}
+const whole = data.levels[0].areas[0];
+for (const level of data.levels) {
+  level.up = data.levels[level.parent];
+  for (const area of level.areas) {
+    area.up = level.up && (level.up.areas[area.up] ?? whole);
+    area.parent = area.up && area.up !== whole ? area.up.name : "";
+  }
+}
+
+// Whether an area lies within another, or a level within another level.
+function isWithin(inner, outer) {
+  return Boolean(inner.up) && (inner.up === outer || isWithin(inner.up, outer));
+}
+
+function areasIn(level, outer) {
+  return outer === whole ? level.areas : level.areas.filter((area) => isWithin(area, outer));
 }
 
 function element(tag, content, properties = {}) {
@@ -22,8 +38,8 @@ function fill(message, fields) {
 
 function number(value) {
   if (value === null) return "";
-  const [whole, fraction] = String(value).split(".");
-  return whole.replace(/\B(?=(\d{3})+$)/g, data.marks.group) + (fraction ? data.marks.decimal + fraction : "");
+  const [digits, fraction] = String(value).split(".");
+  return digits.replace(/\B(?=(\d{3})+$)/g, data.marks.group) + (fraction ? data.marks.decimal + fraction : "");
 }
 
 function percent(share) {
@@ -36,18 +52,31 @@ function gradeOf(area) {
 }
 
 function placeOf(area) {
-  return [area.level.name, area.code, area.parent].filter(Boolean).join(" · ");
+  return area === whole ? "" : [area.level.name, area.code, area.parent].filter(Boolean).join(" · ");
 }
 
 function describe(area) {
   const head = element("h3", [area.name, element("small", placeOf(area))]);
-  if (area.people === null) return [head, element("p", gradeOf(area))];
-  const people = element("p", element("strong", number(area.people)));
-  if (area.cv === 0) return [head, people, element("p", gradeOf(area))];
-  return [
-    head,
-    people,
-    element("p", fill(text.interval, { lower: number(area.lower), upper: number(area.upper) })),
-    element("p", [`${text.cv} ${percent(area.cv)} `, gradeOf(area)]),
-  ];
+  if (area.people === null) {
+    return [head, element("p", gradeOf(area)), element("p", area.grade === "withheld" ? text.whyWithheld : "")];
+  }
+  const lines = [head, element("p", element("strong", number(area.people)))];
+  if (area.cv !== 0) {
+    lines.push(element("p", fill(text.interval, { lower: number(area.lower), upper: number(area.upper) })));
+  }
+  const basis = area.basis === area.grade ? [] : [`${data.bases[area.basis]} · `];
+  return [...lines, element("p", [...basis, area.cv === 0 ? "" : `${text.cv} ${percent(area.cv)} `, gradeOf(area)])];
+}
+
+// As a spreadsheet in the page's language expects it. A name must not be run as a formula there.
+function saveTable(rows, names) {
+  const cell = (value) => (
+    typeof value === "string" ? `"${value.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`
+      : String(value ?? "").replace(".", data.marks.decimal)
+  );
+  const lines = rows.map((row) => `${row.map(cell).join(data.marks.decimal === "," ? ";" : ",")}\r\n`);
+  const href = URL.createObjectURL(new Blob(["\ufeff", ...lines], { type: "text/csv" }));
+  const download = `${names.join(" ").replace(/[^\p{L}\p{N}]+/gu, "_").slice(0, 80)}.csv`;
+  element("a", [], { href, download }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
 }

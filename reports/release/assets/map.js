@@ -5,8 +5,8 @@ const GRADE_COLOURS = {
 };
 
 class AreaMap {
-  constructor(onHover, onChoose) {
-    Object.assign(this, { onHover, onChoose, layers: new Map() });
+  constructor(onChoose) {
+    Object.assign(this, { onChoose, layers: new Map() });
     this.map = L.map("map", {
       crs: L.CRS.Simple, minZoom: -20, maxZoom: 20, zoomSnap: 0.25, zoomControl: false,
       attributionControl: false, preferCanvas: true, zoomAnimation: false, scrollWheelZoom: false,
@@ -19,10 +19,18 @@ class AreaMap {
     this.map.createPane("grid").style.zIndex = 300;
     this.picture = data.grid && L.imageOverlay(data.grid.picture, data.grid.bounds, { pane: "grid" });
     this.group = L.featureGroup().addTo(this.map);
-    const whole = data.bounds ?? data.grid.bounds;
-    this.map.fitBounds(whole, { padding: [16, 16], maxZoom: data.metres ? 0 : 20, animate: false });
+    this.frame(null);
     this.wholeZoom = this.map.getZoom();
     this.map.setMinZoom(this.wholeZoom - 2).setMaxZoom(this.wholeZoom + 10);
+    byId("reset").onclick = () => this.frame(this.within);
+  }
+
+  // Fill the map with the areas in view, which are those of the country unless they lie `within` one.
+  frame(within) {
+    const some = within && within !== whole && this.group.getLayers().length;
+    const closest = some ? this.wholeZoom + 8 : data.metres ? 0 : 20;
+    const bounds = some ? this.group.getBounds() : data.bounds ?? data.grid.bounds;
+    this.map.fitBounds(bounds, { padding: [16, 16], maxZoom: closest, animate: false });
   }
 
   static corners(ring) {
@@ -43,11 +51,7 @@ class AreaMap {
         : L.circleMarker(AreaMap.corners(area.shape)[0], { radius: many > 1000 ? 3 : many > 100 ? 5 : 9 });
       const figure = area.people === null ? data.grades[area.grade] : number(area.people);
       layer.bindTooltip(() => element("span", [area.name, element("br", []), element("b", figure)]), { sticky: true });
-      layer.on({
-        mouseover: () => this.onHover(area),
-        mouseout: () => this.onHover(null),
-        click: () => this.onChoose(area),
-      });
+      layer.on("click", () => this.onChoose(area));
       this.layers.set(area, layer);
     }
     return this.layers.get(area);
@@ -66,12 +70,15 @@ class AreaMap {
     };
   }
 
-  show(level, colour) {
-    this.colour = colour;
+  show({ level, within, colour }, reframe) {
+    Object.assign(this, { within, colour });
     this.group.clearLayers();
-    for (const area of level.areas.filter((one) => one.shape)) {
+    for (const area of areasIn(level, within).filter((one) => one.shape)) {
       this.group.addLayer(this.layerOf(area).setStyle(this.style(area)));
     }
+    if (reframe) this.frame(within);
+    byId("rough").hidden = !level.rough;
+    byId("legend-title").textContent = text[colour];
     if (this.picture) this.map[colour === "cells" ? "addLayer" : "removeLayer"](this.picture);
     byId("legend").replaceChildren(...this.legend(level).map(([fillColor, label]) => {
       const swatch = element("i", []);
@@ -101,7 +108,7 @@ class AreaMap {
     const before = this.chosen;
     this.chosen = area;
     if (before?.shape) this.layerOf(before).setStyle(this.style(before));
-    if (!area?.shape) return;
+    if (!area.shape || !this.group.hasLayer(this.layerOf(area))) return;
     const layer = this.layerOf(area).setStyle(this.style(area)).bringToFront();
     if (!travel) return;
     const closest = this.wholeZoom + (layer.getBounds ? 8 : Math.log10(area.level.areas.length));

@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
-from popspde.models.draws.units import GivenDraws
 from popspde.models.publication.hierarchy import distinct_rows
-from popspde.models.publication.microaggregation import microaggregate, safe_groups
+from popspde.models.publication.noise import GridNoise
+from popspde.models.publication.sensitivity import Contributions, margin_of_imitation
 from popspde.models.publication.suppression import suppress
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -37,47 +38,61 @@ def test_the_smallest_neighbour_is_withheld_with_a_small_area():
     assert not found.withheld[0].any() and list(np.flatnonzero(found.withheld[1])) == [0, 2]
 
 
-@given(SEEDS, st.integers(3, 5))
-def test_every_group_passes_the_rules_and_a_safe_province_keeps_its_own_counts(seed, fewest):
+def contributions(people, pieces, counted, doubt=0.0, fewest=3):
+    parts = csr_array((people, (pieces, np.arange(len(people)))))
+    return Contributions(parts, np.full(len(people), doubt), counted, np.zeros(len(people), bool), fewest)
+
+
+@pytest.mark.parametrize(
+    ("counts", "estimates", "short"),
+    [
+        ([1000, 900, 100], [], 0),
+        ([1000, 900, 60], [], 40),
+        ([1000, 900], [], 100),
+        ([1000], [300], 40),
+        ([1000], [300, 200], 0),
+        ([], [10], 0),
+    ],
+)
+def test_the_shortfall_is_that_of_the_p_percent_rule(counts, estimates, short):
+    people = np.array([*counts, *estimates], float)
+    found = contributions(people, [0] * len(people), np.arange(len(people)) < len(counts), doubt=0.2)
+    assert found.shortfall(csr_array([[1.0]])) == pytest.approx([short])
+
+
+@given(SEEDS, st.booleans())
+def test_no_count_of_a_census_follows_from_the_published_totals(seed, crossed):
+    """The reader knows the second largest count of a piece, and bounds the largest by a linear programme."""
     random = np.random.default_rng(seed)
-    district = random.integers(0, 16, 40)
-    counts = np.round(np.exp(random.normal(4, 1.5, 40))) * (random.random(40) > 0.2)
-    groups = safe_groups(counts, [district // 4, district], fewest)
+    ward = random.integers(0, 14, 60)
+    columns = [ward // 6, ward // 2, ward, *[random.integers(0, 2, 60)] * crossed]
+    areas, pieces = distinct_rows(np.column_stack([np.unique(x, return_inverse=True)[1] for x in columns]))
+    counts = np.ceil(np.exp(random.normal(4, 1.2, 60)))
+    people, sizes = np.bincount(pieces, counts), list(areas.max(axis=0) + 1)
+    found = suppress(people, areas, sizes, 0, contributions(counts, pieces, counts > 0))
+    sums = np.vstack([np.eye(own.max() + 1)[own].T for own in areas.T])
+    known = np.vstack([np.ones(len(people)), sums[~np.concatenate(found.withheld)]])
+    for piece, row in enumerate(np.eye(len(people))):
+        *_, second, largest = sorted([0, *counts[pieces == piece]])
+        most = -linprog(-row, A_eq=known, b_eq=known @ people).fun - second
+        assert most >= 1.1 * largest - 1e-6
 
-    def safe(own):
-        *rest, _, largest = sorted([0, 0, *own])
-        return (own > 0).sum() >= fewest and sum(rest) >= largest / 10
 
-    assert (groups >= 0).all() or not safe(counts)
-    assert all(safe(counts[groups == group]) for group in set(groups) - {-1})
-    if all(safe(counts[district // 4 == province]) for province in set(district // 4)):
-        assert all(len(set(district[groups == group] // 4)) == 1 for group in set(groups))
-
-
-def drawn(counts, error):
+def test_estimates_that_a_reader_can_rebuild_leave_no_margin():
     random = np.random.default_rng(0)
-    model = counts[:, None] * np.exp(
-        error * random.normal(size=(len(counts), 1)) + random.normal(0, 0.01, 50)
-    )
-    counted = GivenDraws(lambda rows: counts[rows, None].repeat(50, axis=1), len(counts))
-    counted.people, counted.surveyed = counts, np.ones(len(counts), bool)
-    return counted, GivenDraws(model.__getitem__, len(counts)), counts, np.zeros(len(counts))
+    known, region = random.normal(size=(4000, 2)), random.integers(0, 5, 4000)
+    logs = 3 + known @ [1, -0.4] + random.normal(size=5)[region]
+    assert margin_of_imitation(np.exp(logs), known, [region]) < 1e-4
+    logs += random.normal(0, 0.1, 4000)
+    assert margin_of_imitation(np.exp(logs), known, [region]) == pytest.approx(0.2, rel=0.05)
 
 
 @pytest.mark.parametrize("error", [0.0, 0.3])
 def test_a_model_that_knows_the_counts_gets_noise_and_the_sums_stay(error):
-    counts, district = np.arange(100.0, 500), np.arange(400) // 20
-    draws = microaggregate(*drawn(counts, error), [district], 3)
-    people = draws.at(np.arange(400))
-    assert (draws.noise > 0) == (error == 0)
-    assert (np.abs(people.mean(axis=1) / counts - 1) < 0.01).mean() <= 0.1
-    assert people.reshape(20, 20, 50).sum(axis=1) == pytest.approx(
-        np.outer(np.bincount(district, counts), np.ones(50))
-    )
-
-
-def test_counts_whose_total_is_not_safe_are_not_used_at_all():
-    counted, modelled, *counts = drawn(np.array([5000.0, 20, 30]), 0.3)
-    assert microaggregate(counted, modelled, *counts, [], 3).at(np.arange(3)) == pytest.approx(
-        modelled.at(np.arange(3))
-    )
+    counts, pools = np.arange(100.0, 500), np.arange(400) // 20
+    modelled = counts * np.random.default_rng(0).lognormal(0, error, 400)
+    noise = GridNoise.needed(csr_array((modelled, (np.arange(400), pools))), counts)
+    people = modelled * noise.of_units * noise.of_pools[pools]
+    assert (noise.sd > 0) == (error == 0)
+    assert (np.abs(people / counts - 1) < 0.01).mean() <= 0.1
+    assert np.bincount(pools, people) == pytest.approx(np.bincount(pools, modelled))

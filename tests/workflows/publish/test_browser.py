@@ -1,46 +1,13 @@
-"""The page in Chromium. Every test also fails on a console error, a dialog or a request."""
+"""The page in Chromium."""
 
 import io
-import os
 import re
-import shutil
 from itertools import product
 
 import pandas as pd
 import pytest
 
 import popspde
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def visit(browser):
-    faults, context = [], browser.new_context(offline=True)
-
-    def open_page(path, width=1100):
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        own = (path.as_uri(), "data:", "blob:")
-        page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
-        page.goto(path.as_uri())
-        return page
-
-    yield open_page
-    context.close()
-    assert faults == []
 
 
 def figures(text):
@@ -55,13 +22,13 @@ def point_at(page, name):
     """Move the mouse over an area, which a search has put about the middle, and read the tooltip."""
     page.fill("#search", name)
     page.keyboard.press("Enter")
-    page.select_option("#level", "1")  # Forgets the choice, and leaves the map where it is.
+    page.locator("#map").scroll_into_view_if_needed()
     box = page.locator("#map").bounding_box()
     for right, down in product((0, 40, -40, 80, -80), repeat=2):
         page.wait_for_timeout(50)  # Leaflet skips moves that follow each other closely.
         page.mouse.move(box["x"] + box["width"] / 2 + right, box["y"] + box["height"] / 2 + down)
-        if name in page.inner_text("#details"):
-            return page.locator(".leaflet-tooltip").last.inner_text()
+        if found := [tip for tip in page.locator(".leaflet-tooltip").all_inner_texts() if name in tip]:
+            return found[0]
     pytest.fail(f"{name} is not near the middle of the map")
 
 
@@ -112,6 +79,7 @@ def test_it_works_by_keyboard(release, visit):
     people = figures(" ".join(page.locator("#table tbody td:nth-child(2)").all_inner_texts()))
     assert people == sorted(rows["people"].dropna(), reverse=True)
     tab_to("tbody button")
+    page.keyboard.press("Home")
     page.keyboard.press("Enter")
     assert figures(page.inner_text("#details"))[0] == people[0]
 
@@ -148,7 +116,7 @@ def test_each_language_fits_a_phone_and_writes_its_own_numbers(island, visit, tm
 
 
 @pytest.mark.parametrize("placed", [True, False])
-def test_units_without_polygons_are_points_or_only_a_table(island, visit, tmp_path, placed):
+def test_units_without_polygons_have_rough_outlines_or_only_a_table(island, visit, tmp_path, placed):
     choices = island.choices | {"boundaries": None} | ({"x": "lon", "y": "lat"} if placed else {})
     totals = popspde.publish(popspde.fit(island.units, **choices, model="bhm"), out=tmp_path).totals
     page = visit(tmp_path / "index.html")

@@ -39,12 +39,11 @@ def test_adding_up_the_grid_does_not_give_the_head_counts(island, tmp_path):
 
 
 def test_no_file_changes_when_people_move_between_surveyed_units(island, tmp_path, read_raster):
-    """One unit is alone in its district, and one is far too crowded for its buildings."""
+    """They are in one district, and one is far too crowded for its buildings."""
     units = island.units.copy()
     surveyed = units[units["people"] > 0]
     province = surveyed[surveyed["province"] == surveyed["province"].mode()[0]]
     largest = province.index[province["district"] == province["district"].mode()[0]]
-    units.loc[largest[0], ["district", "district_code"]] = "Alone", "DX"
     moved = units.copy()
     moved.loc[largest, "people"] = np.roll(units.loc[largest, "people"], 1)
     fewest = units.loc[largest, "buildings"].idxmin()
@@ -84,13 +83,46 @@ def test_no_file_changes_when_people_move_between_withheld_areas(island, tmp_pat
             out=tmp_path / folder,
         ).totals
         withheld = totals[totals["status"] == "withheld"]
-        assert list(withheld["name"]) == ["Hamlet 1", "Hamlet 2"]
+        assert {"Hamlet 1", "Hamlet 2"} <= set(withheld["name"])
         assert (
             withheld[["people", "lower", "upper", "cv", "reliability", "chance_above_30"]]
             .isna()
             .all(axis=None)
         )
     assert_same_release(tmp_path / "0", tmp_path / "1", read_raster)
+
+
+@pytest.mark.parametrize("undercount", [0, 0.1])
+def test_a_lone_count_is_withheld_where_a_reader_could_take_the_estimates_away(undercount):
+    """With people in plain proportion to buildings, any unsurveyed district shows the rate."""
+    random = np.random.default_rng(0)
+    buildings, place = random.integers(30, 90, 200), np.arange(200)
+    people = np.round(buildings * random.lognormal(1.5, 0.2, 200))
+    surveyed = (place < 60) | np.isin(place, (100, 110, 120))
+    units = pd.DataFrame(
+        {"district": place // 10, "buildings": buildings, "people": np.where(surveyed, people, np.nan)}
+    )
+    choices = {"people": "people", "buildings": "buildings", "totals_by": "district", "draws": 1000}
+    fit = popspde.fit(units, **choices, model="bhm", undercount=undercount)
+    figures = popspde.publish(fit, public_counts=True).totals["people"][1:].to_numpy(float)
+    rate = figures[13:].sum() / buildings[130:].sum()
+    guess = (figures[10] - rate * buildings[101:110].sum()) * (1 - undercount)
+    assert guess == pytest.approx(people[100], rel=0.07)
+    assert list(popspde.publish(fit).totals.query("status == 'withheld'")["name"]) == ["10", "11", "12"]
+
+
+def test_a_count_that_an_estimate_follows_is_protected_as_a_head_count_is(island, monkeypatch):
+    units = island.units.copy()
+    row = units.index[units["people"].isna() & (units["buildings"] > 50)][0]
+    units.loc[row, ["district", "district_code"]] = "Alone", "DX"
+
+    def status():
+        return popspde.publish(island.fit, units).totals.set_index("name")["status"]["Alone"]
+
+    assert status() == "published"
+    method = type(island.fit._fitted.model.method)
+    monkeypatch.setattr(method, "carried_counts", lambda self, table: np.where(units.index == row, 9, np.nan))
+    assert status() == "withheld"
 
 
 def test_subtraction_gives_no_withheld_figure(release):

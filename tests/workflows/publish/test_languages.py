@@ -41,9 +41,16 @@ def test_no_words_of_a_release_bypass_the_catalogue(island, tmp_path, monkeypatc
             "<.*?>", page, flags=re.S
         )
     words = set(
-        re.findall(r"[A-Za-z]{2,}", re.sub(r"\S+\.(tif|csv|xlsx)|\d+ \w+ \d{4}", "", " ".join(texts)))
+        re.findall(
+            r"[A-Za-z]{2,}", re.sub(r"Province \w|\S+\.(tif|csv|xlsx)|\d+ \w+ \d{4}", "", " ".join(texts))
+        )
     )
     assert words == {"province"}
+
+
+def test_the_portuguese_is_that_of_brazil():
+    of_portugal = r"\b(partilh|ficheiro|descarreg|agregados? familiar|povoaç|fiável|grelha|inquérito|numa\b)"
+    assert not re.findall(of_portugal, " ".join(catalogue("pt").values()), re.IGNORECASE)
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,14 @@ import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyproj
 import pytest
 import rasterio
 
 import popspde
 from popspde.cli.main import main
+from popspde.files.geo.cloud_optimised import write_cloud_optimised
+from popspde.files.geo.rasters import Grid, Window
 
 
 def test_totals_are_whole_have_codes_and_parents_and_add_up(release, island):
@@ -99,6 +102,33 @@ def test_the_workbook_is_laid_out_as_ocha_s_and_holds_no_formula(release, island
     assert list(sheet["ADM2_PCODE"]) == list(totals["code"]) and "'=1+1" in set(totals["name"])
 
 
+@pytest.mark.parametrize("first", [0, 2])
+def test_the_workbook_keeps_the_admin_levels_that_the_columns_state(island, tmp_path, first):
+    province = "GH0" + (island.units["province"].rank(method="dense").astype(int)).astype(str)
+    district = province + island.units["district_code"].str[-1]
+    stated = {"ADM0_PCODE": "GH", "ADM1_PCODE": province, "ADM2_PCODE": district}
+    levels = list(stated)[first:]
+    popspde.publish(island.fit, island.units.assign(**stated), totals_by=levels, country="GHA", out=tmp_path)
+    sheet = pd.read_excel(tmp_path / "totals.xlsx", "gha_admpop_adm2", engine="openpyxl")
+    assert set(sheet["ADM0_PCODE"]) == {"GH"} and set(sheet["ADM2_PCODE"]) == set(district)
+    assert ("ADM1_PCODE" in sheet) == (first == 0) and "ADM3_PCODE" not in sheet
+
+
+def test_a_raster_by_itself_states_its_ages(release):
+    with rasterio.open(release.folder / "agesex/SIM_population_v1_0_agesex_f0.tif") as raster:
+        assert raster.descriptions == ("females aged 0-4",) and raster.tags()["AGE_TO"] == "4"
+
+
+def test_a_coarser_grid_keeps_the_people(tmp_path):
+    """GDAL reads any overviews in place of the cells, and a large raster would get them."""
+    people = (np.random.default_rng(0).random((1100, 1100)) < 0.05).astype("float32")
+    grid = Grid(pyproj.CRS(4326), rasterio.Affine(0.001, 0, 30, 0, -0.001, 1), 1100, 1100)
+    windows = [(Window(0, 0, 1100, 1100), np.where(people > 0, people, np.nan))]
+    write_cloud_optimised(tmp_path / "people.tif", grid, windows, "people", {}, False)
+    with rasterio.open(tmp_path / "people.tif") as raster:
+        assert raster.overviews(1) == [] and np.nansum(raster.read(1)) == people.sum()
+
+
 def test_the_note_states_the_terms_and_the_checksums_are_right(release):
     note = (release.folder / "methods.html").read_text(encoding="utf-8")
     for words in ("CC BY 4.0", "30 June 2024", "A survey, of 2024", "mean absolute error", "not protected"):
@@ -134,7 +164,9 @@ def test_polygons_that_cut_units_add_up_too(island, route, tmp_path, read_raster
     rows = totals.set_index("name")
     assert list(rows.loc[list("abcd"), "parent"]) == list("WWEE") and rows.loc["d", "code"] == "4"
     assert rows.loc[["a", "b"], "people"].sum() == rows.loc["W", "people"]
-    assert (totals.groupby("level")["people"].sum() == totals["people"][0]).all()
+    complete = totals.groupby("level").filter(lambda rows: "withheld" not in set(rows["status"]))
+    assert (complete.groupby("level")["people"].sum() == totals["people"][0]).all()
+    assert {"side", "strip"} <= set(complete["level"])
     assert route != "calibrated" or list(rows.loc[["W", "E"], "people"]) == [90_000, 110_000]
     if route != "points":
         with rasterio.open(tmp_path / "population.tif") as raster:
@@ -189,6 +221,11 @@ def test_a_release_that_ends_second_is_kept_outside_the_public_folder(island, tm
         ({"min_people": 9, "disclosure_control": False}, "not both"),
         ({"country": "../x"}, "two or three letters"),
         ({"release_version": "1/2"}, "short version"),
+        ({"reference_date": "2025-06-31"}, "a day of the calendar"),
+        ({"release_date": "30/02/2025"}, "a day of the calendar"),
+        ({"labels": "distrikt=District"}, "'distrikt' is not a level"),
+        ({"validation": "."}, "not a folder written by"),
+        ({"public_counts": True, "disclosure_control": False}, "not both"),
         ({"codes": "district=nothing"}, "'nothing' is not a level"),
     ],
 )

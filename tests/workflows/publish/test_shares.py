@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import popspde
+from popspde.errors import Note
 from popspde.workflows.publish.shares import read_shares
 
 WIDE = "area,f_0_14,f_15_plus,m_0_14,m_15_plus\nNorth,0.1,0.2,0.3,0.4\nSouth,0.4,0.3,0.2,0.1\n"
@@ -144,3 +147,39 @@ def test_the_household_model_s_settlement_types_are_mixed_by_their_persons(tmp_p
     table = pd.DataFrame(rows, columns=["region", "settlement", "persons", "group", "mean"])
     table.to_csv(tmp_path / "age_sex.csv", index=False)
     assert read_shares(tmp_path, None, []).values == pytest.approx(np.array([[0.55, 0.45]]))
+
+
+@pytest.mark.parametrize("passed", [True, False])
+def test_a_household_model_that_did_not_converge_is_warned_of(island, tmp_path, passed):
+    rows = [("All", "all", 100, group, 0.5) for group in ("female_0_plus", "male_0_plus")]
+    table = pd.DataFrame(rows, columns=["region", "settlement", "persons", "group", "mean"])
+    table.to_csv(tmp_path / "age_sex.csv", index=False)
+    (tmp_path / "run.json").write_text(json.dumps({"checks": {"passed": passed}}))
+    notices = popspde.publish(island.fit, age_sex=tmp_path).notices
+    assert any("did not converge" in text and not isinstance(text, Note) for text in notices) != passed
+
+
+@pytest.mark.parametrize(
+    ("workbooks", "with_units"),
+    [("age_sex", False), ("age_sex", True), ("calibrate", True), ("age_sex calibrate units", True)],
+)
+def test_sheet_reaches_every_table(island, tmp_path, workbooks, with_units):
+    """The first sheet of each workbook has the right columns and the wrong figures."""
+    provinces = island.shares["province"]
+    tables = {
+        "age_sex": (pd.DataFrame({"province": provinces, "young": 1, "old": 3}), {"young": 9}),
+        "calibrate": (pd.DataFrame({"province": provinces, "total": 40_000}), {"total": 30_000}),
+        "units": (island.units.replace("=1+1", "Two"), {"district": "Wrong", "district_code": "DX"}),
+    }
+    given = {"units": tmp_path / "units.csv"} if with_units else {}
+    island.units.to_csv(tmp_path / "units.csv", index=False)
+    for name in workbooks.split():
+        given[name], (table, wrong) = tmp_path / f"{name}.xlsx", tables[name]
+        with pd.ExcelWriter(given[name]) as book:
+            table.assign(**wrong).iloc[:20].to_excel(book, sheet_name="2010", index=False)
+            table.to_excel(book, sheet_name="2020", index=False)
+    found = popspde.publish(island.fit, **given, options=popspde.ReadOptions(sheet="2020"))
+    total = found.totals["people"][0]
+    assert "Wrong" not in set(found.totals["name"]) and "had no effect" not in " ".join(found.notices)
+    assert "calibrate" not in given or total == 40_000 * len(provinces)
+    assert "age_sex" not in given or found.age_sex["people"][0] == pytest.approx(total / 4, abs=1)
