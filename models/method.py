@@ -14,6 +14,7 @@ from ..spde.inference.cavity import Cavity
 from ..spde.inference.check import Finding
 from ..spde.mesh import Mesh
 from .data.covariates import gap_indicator, independent_columns
+from .data.pieces import Pieces
 from .data.selection import select_covariates
 from .data.settings import ModelSettings
 from .data.sums import GivenSums
@@ -37,6 +38,7 @@ class Task:
     notices: list[str] = field(default_factory=list)
     neighbours: list[list[str]] | None = None  # pairs of labels of the column `settings.neighbours`
     sums: GivenSums | None = None  # if the counts are sums over the table's rows
+    pieces: Pieces | None = None  # of the units whose boundaries changed between times
 
     @property
     def settings(self) -> ModelSettings:
@@ -216,6 +218,10 @@ class Method(ABC):
     def common_ground(self, table: pd.DataFrame, first: float, second: float) -> Array:
         """The rows of the fitted table at these two times, whose people can be compared."""
         return np.flatnonzero(table[TIME].isin([first, second]))
+
+    def with_pieces(self, pieces: Pieces) -> "Method":
+        """This fit, able to carry its counts to further units with other boundaries."""
+        return self
 
     def peopled_chance(self, table: pd.DataFrame, rows: Array) -> Array:
         """The probability that each of these rows of the fitted table has any people."""

@@ -14,14 +14,18 @@ from ..errors import Note, name_rows, name_some
 from ..spde.inference.check import Check, Finding, gather
 from ..spde.mesh import Mesh
 from ..spde.threads import serial_blas
+from .auxiliary.fitting import fit_auxiliary
+from .auxiliary.model import Auxiliary
 from .checks.coverage import FAR_SD, far_rows
 from .checks.estimated import Estimated
 from .checks.findings import compared_columns, design_estimate, estimate_findings, left_out_findings
 from .checks.pointwise import judged_pointwise
+from .data.auxiliary import count_columns
 from .data.geography import GivenGeography, mesh_from_state, mesh_of, mesh_state
+from .data.pieces import Pieces
 from .data.settings import ModelSettings
 from .data.sums import GivenSums
-from .data.times import with_nearest_values
+from .data.times import GROUND, with_nearest_values
 from .data.total_levels import levels_with_effects
 from .data.units import (
     BUILDINGS,
@@ -101,10 +105,14 @@ def fit_population(
         )
     with serial_blas():
         mesh = mesh_of(table, preprocessor, geography, sums, progress, notices)
-        task = Task(table, preprocessor, mesh, progress, cache, notices, geography.neighbours, sums)
+        task = Task(
+            table, preprocessor, mesh, progress, cache, notices, geography.neighbours, sums, geography.pieces
+        )
         method: Method = resolve_name(_fitted_by(settings).fit)(task)
-    used = {name for step in method.steps.values() for name in step.terms.covariates}
-    fit = PopulationFit(frame.copy(), preprocessor.keeping(used), task.mesh, method, notices)
+        used = {name for step in method.steps.values() for name in step.terms.covariates}
+        kept = preprocessor.keeping(used)
+        auxiliary = fit_auxiliary(task, method, list(kept.scales)) if count_columns(settings) else None
+    fit = PopulationFit(frame.copy(), kept, task.mesh, method, notices, auxiliary)
     fit.table = table
     notices += [] if method.on_cells else fit.unseen_groups(table)
     return fit
@@ -123,7 +131,9 @@ class PopulationFit:
         mesh: Mesh | None,
         method: Method,
         notices: list[str],
+        auxiliary: Auxiliary | None = None,
     ) -> None:
+        self.auxiliary = auxiliary
         self.frame, self.preprocessor, self.mesh = frame, preprocessor, mesh
         self.method, self.notices, self.settings = method, notices, preprocessor.settings
         self._length = preprocessor.projection.length if preprocessor.projection else ""
@@ -141,6 +151,8 @@ class PopulationFit:
     def parameters(self) -> pd.DataFrame:
         """Slopes are for one sd of a covariate."""
         table = pd.concat(self.method.parameters(self._length), names=["step", "name"]).reset_index()
+        if self.auxiliary:
+            table = pd.concat([table, self.auxiliary.parameters], ignore_index=True)
         return at_level(table, self.settings.level)
 
     @cached_property
@@ -161,6 +173,7 @@ class PopulationFit:
         if self._estimated:
             yield from self.judge(self._estimated)
         yield from self.method.findings()
+        yield from self.auxiliary.findings if self.auxiliary else ()
         yield from (finding for finding in self._step_findings() if not self._is_remark(finding[0]))
 
     @property
@@ -199,6 +212,13 @@ class PopulationFit:
     def _typical_count(self) -> float:
         return float(np.nan_to_num(self.table[PEOPLE].mean()))
 
+    def carried_counts(self, table: pd.DataFrame) -> Array:
+        """As `Method.carried_counts`, with the partial counts and the proxies."""
+        carried = self.method.carried_counts(table)
+        for name in reversed(count_columns(self.settings)):
+            carried = np.where(table[name].isna(), carried, table[name])
+        return carried
+
     def too_few_buildings(self, table: pd.DataFrame) -> Array:
         """The unsurveyed rows with under a fifth of the buildings of any fitted unit."""
         few = table[BUILDINGS] < self.table[BUILDINGS].min() / 5
@@ -227,7 +247,7 @@ class PopulationFit:
         settings = replace(
             self.settings, **{name: value for name, value in given.items() if value is not None}
         )
-        return Sampler(self.method, self.preprocessor, self.table, settings)
+        return Sampler(self.method, self.auxiliary, self.preprocessor, self.table, settings)
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -265,6 +285,11 @@ class PopulationFit:
     def counted_times(self) -> Array:
         """Those with any head count, in order, if the fit has times."""
         return np.unique(self.table[TIME][self.table[PEOPLE].notna()])
+
+    def with_pieces(self, pieces: Pieces) -> "PopulationFit":
+        """As `Method.with_pieces`."""
+        method = self.method.with_pieces(pieces)
+        return PopulationFit(self.frame, self.preprocessor, self.mesh, method, self.notices, self.auxiliary)
 
     def outside_mesh(self, table: pd.DataFrame) -> Array:
         """Which rows of a checked table lie outside the mesh."""
@@ -312,6 +337,7 @@ class PopulationFit:
                 for name in group_columns(level, self.frame.columns)
             ),
             *keep,
+            *[GROUND] * (GROUND in self.frame),
         ]
         return {
             "recipe": preprocessor.state(),
@@ -320,7 +346,7 @@ class PopulationFit:
             "steps": {name: step.state() for name, step in self.method.steps.items()},
             "method": self.method.state(),
             "notices": self.notices,
-        }
+        } | ({"auxiliary": self.auxiliary.state()} if self.auxiliary else {})
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "PopulationFit":
@@ -329,4 +355,5 @@ class PopulationFit:
         saved = SavedMethod(state["method"], state["steps"], frame, preprocessor, mesh)
         with serial_blas():
             method = resolve_name(_fitted_by(preprocessor.settings).restore)(saved)
-        return cls(frame, preprocessor, mesh, method, state["notices"])
+        auxiliary = Auxiliary.from_state(state["auxiliary"], mesh) if "auxiliary" in state else None
+        return cls(frame, preprocessor, mesh, method, state["notices"], auxiliary)

@@ -19,6 +19,10 @@ _OF_SUMS = {
     "model": "The other models need the head counts of single units, and these counts are sums",
     "time": "The model of times follows each unit's own count, and these counts are sums",
     "exponent": "An exponent that holds for large areas does not hold for the small places within them",
+    **dict.fromkeys(
+        ("listed", "proxies"),
+        "These counts sharpen the estimate of their own unit, and sums have no such unit",
+    ),
     "priors": "Vague priors would carry a trend between the sums into their parts",
     **dict.fromkeys(("select", "exclude"), WITHOUT_SELECTION),
     **dict.fromkeys(

@@ -8,6 +8,9 @@ import pandas as pd
 from ..errors import InputError
 from ..spde.memory import release_freed_memory
 from ..spde.threads import serial_blas
+from .auxiliary.model import Auxiliary
+from .auxiliary.sampling import AuxiliaryPredictor
+from .data.auxiliary import count_columns
 from .data.settings import ModelSettings
 from .data.times import NO_UNIT
 from .data.undercount import UndercountDraws
@@ -29,7 +32,12 @@ class Sampler:
     """
 
     def __init__(
-        self, method: Method, preprocessor: Preprocessor, table: pd.DataFrame, settings: ModelSettings
+        self,
+        method: Method,
+        auxiliary: Auxiliary | None,
+        preprocessor: Preprocessor,
+        table: pd.DataFrame,
+        settings: ModelSettings,
     ) -> None:
         self._method, self._preprocessor, self._table = method, preprocessor, table
         self.settings, self._undercounts, own = settings, UndercountDraws(settings), preprocessor.settings
@@ -40,6 +48,10 @@ class Sampler:
             )
         with serial_blas():
             self._predictor = method.predictor(settings.draws, settings.seed)
+            if auxiliary:
+                self._predictor = AuxiliaryPredictor(
+                    auxiliary, self._predictor, table, settings.draws, settings.seed
+                )
 
     @cached_property
     def unscaled(self) -> PredictiveDraws:
@@ -79,7 +91,8 @@ class Sampler:
     def without_counts(self, table: pd.DataFrame, outside: str) -> UnitDraws:
         """The rows of a checked table, unscaled, as if none had been surveyed at any time."""
         unlinked = {UNIT: np.uint64(NO_UNIT)} if UNIT in table else {}
-        return self._of_table(table.assign(**{PEOPLE: np.nan}, **unlinked), outside)
+        blank = dict.fromkeys([PEOPLE, *count_columns(self.settings)], np.nan)
+        return self._of_table(table.assign(**blank, **unlinked), outside)
 
     def scaled_afresh(self, draws: UnitDraws) -> UnitDraws:
         """Other draws of the fitted rows, with factors of their own."""

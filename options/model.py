@@ -31,6 +31,12 @@ class ModelOptions(Request):
     )
     buildings: str = argument(COLUMN, "column of buildings counted from imagery")
     weights: str | None = _of_model(COLUMN, "column of survey weights, one over the probability of selection")
+    listed: str | None = option(
+        COLUMN, "column of the share of its unit that a head count covers; empty beside a count means 1"
+    )
+    proxies: Sequence[str] = option(
+        COLUMNS, "counts that follow people closely and are known in only some units, such as households", ()
+    )
     id: str | None = option(COLUMN, "column of the units' codes; without it, units are numbered from 1")
     time: str | None = option(
         COLUMN, "column of each row's year or round; a unit keeps its `id` at every time"

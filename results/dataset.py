@@ -43,7 +43,9 @@ def to_dataset(result: Result, units: bool) -> Any:
         add("people", "unit", ids, np.vstack(blocks))
     parameters = model.parameters
     # The table gives the effects of time in another form than their step does.
-    for name in parameters["step"][parameters["step"] != "time"].unique():
+    for name in (
+        name for name in parameters["step"].unique() if name in model.method.steps and name != "time"
+    ):
         step = model.method.steps[name]
         effects = step.draws(count, f"{model.settings.seed} {name}").fixed.to_numpy().T
         add(

@@ -36,6 +36,7 @@ def effects_table(fit: PopulationFit) -> pd.DataFrame:
                 order = sorted(range(len(labels)), key=lambda at: natural_order(labels[at]))
                 part = part.assign(label=labels).iloc[order]
             parts.append(part.assign(step=name, term=term))
+    parts += [fit.auxiliary.effects] if fit.auxiliary and len(fit.auxiliary.effects) else []
     table = (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()).reindex(columns=COLUMNS)
     margin = ndtri((1 + fit.settings.level) / 2) * table["sd"]
     return table.assign(lower=table["mean"] - margin, upper=table["mean"] + margin)

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from ..errors import ConvergenceError, InputError
 from ..models.data.settings import ModelSettings
+from ..models.data.units import fitted_counts
 from ..models.draws.summaries import SUMMARY_COLUMNS, summary_array
 from ..models.registry import unit_models
 from ..models.validation.baselines import ALL_BASELINES
@@ -61,7 +62,7 @@ class OwnForecaster:
 
     def __call__(self, training: pd.DataFrame, rows: Array) -> Forecast:
         settings = self.settings
-        units = self.table.assign(people=training[settings.people].to_numpy())
+        units = self.table.assign(people=fitted_counts(training, settings))
         scenario = Scenario(
             units=units.copy(),
             mesh=self.mesh,  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from ...errors import name_some
 from ...spde.inference.check import Finding
+from ..data.auxiliary import has_auxiliary
 from ..data.units import BUILDINGS, EAST, NORTH, PEOPLE, WEIGHTS
 from ..data.weights import unsurveyed_weights
 from ..method import Evidence
@@ -108,9 +109,12 @@ def far_away(seen: Array, centres: Array, places: Array) -> Array:
 
 
 def far_rows(table: pd.DataFrame, evidence: Evidence, rows: pd.DataFrame, columns: list[str]) -> Array:
-    """Which `rows` have no head count, and lie far from all that were seen in place or in any column."""
+    """Which `rows` have no count of any kind, and lie far from all that were seen in place or in a column."""
     placed = [EAST, NORTH] * (EAST in table)
-    far, seen = rows[PEOPLE].isna().to_numpy(copy=True), table[[*columns, *placed]].iloc[evidence.seen]
+    far, seen = (
+        rows[PEOPLE].isna().to_numpy() & ~has_auxiliary(rows),
+        table[[*columns, *placed]].iloc[evidence.seen],
+    )
     others = rows[[*columns, *placed]][far]
     beyond = _beyond_range(seen, others, table[columns])
     if placed and len(others):

@@ -27,6 +27,8 @@ _OF_CHECKS = {
     "beats_guessing": (CAUTION, "The model predicts the survey's counts poorly."),
     "enough_surveyed": (CAUTION, "Too few units were surveyed to test the model."),
     "no_influential_count": (CAUTION, "A doubtful head count moves the estimates by itself."),
+    "no_influential_auxiliary_count": (CAUTION, "A doubtful partial count or proxy moves the estimates."),
+    "auxiliary_counts_agree": (CAUTION, "The partial counts or the proxies disagree with the head counts."),
     "no_influential_zone": (CAUTION, "A doubtful official total moves the estimates by itself."),
     "as_good_as_shares_by_buildings": (CAUTION, "The model shares totals worse than building counts do."),
     "hidden_share_settled": (CAUTION, "The model cannot tell hidden buildings from absent ones."),
@@ -43,7 +45,7 @@ def missed_areas(level: Level, whole: Level) -> Array:
     """Those with no head count, where a simple random sample of this size would nearly always have one."""
     shares = dict(zip(whole.times or [""], ratio(whole.surveyed, whole.units), strict=True))
     share = np.array([shares[time] for time in level.times or [""]])
-    return (level.surveyed == 0) & ((1 - share) ** level.units < _MISSED_BY_CHANCE)
+    return (level.surveyed == 0) & (level.counted == 0) & ((1 - share) ** level.units < _MISSED_BY_CHANCE)
 
 
 def clustering_notices(levels: Sequence[Level], with_effects: Collection[str | None]) -> list[str]:

@@ -10,7 +10,7 @@ Array = np.ndarray
 _TIMES, _SHARE = 10.0, 0.05
 
 
-def _influential(people: Array, expected: Array, weights: Array) -> Array:
+def influential(people: Array, expected: Array, weights: Array) -> Array:
     """Those that are ten times off, by over a twentieth of the weighted sum of all the counts."""
     apart = (people > _TIMES * expected) | (expected > _TIMES * people)
     return apart & (weights * np.abs(people - expected) > _SHARE * np.nansum(weights * people))
@@ -18,7 +18,7 @@ def _influential(people: Array, expected: Array, weights: Array) -> Array:
 
 def influence_finding(rows: pd.Index, people: Array, expected: Array, weights: Array) -> Finding:
     """`expected` is what the other counts give each row, and NaN where it is not to be judged."""
-    found = _influential(people, expected, weights)
+    found = influential(people, expected, weights)
     counts = name_some(f"{people[at]:,.0f} against {expected[at]:,.0f}" for at in np.flatnonzero(found))
     return (
         "no_influential_count",
@@ -29,7 +29,7 @@ def influence_finding(rows: pd.Index, people: Array, expected: Array, weights: A
 
 
 def zone_influence_finding(names: Array, people: Array, expected: Array) -> Finding:
-    found = _influential(people, expected, np.ones(len(people)))
+    found = influential(people, expected, np.ones(len(people)))
     zones = (f"{names[at]} ({people[at]:,.0f} against {expected[at]:,.0f})" for at in np.flatnonzero(found))
     return (
         "no_influential_zone",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import Note, name_some
 from ...spde.columns import numbers
+from .auxiliary import FEWEST_PROXY_VALUES
 from .covariates import known_mainly_in_survey
 from .settings import ModelSettings
 
@@ -28,6 +29,7 @@ _CODE_WORDS = {
 }
 _COMMON_WORDS = {"total", "count", "number", "mean", "unit", "area"}
 _TOO_LIKE_PEOPLE = 0.85
+_LIKE_PEOPLE, _LIKE_BUILDINGS = 0.6, 0.4  # rank correlations of a proxy
 _MOST_GAPS = 0.5
 
 
@@ -57,6 +59,19 @@ def _objection_to_gaps(values: np.ndarray, people: np.ndarray, settings: ModelSe
     return None
 
 
+def _follows_people(values: np.ndarray, people: np.ndarray, buildings: np.ndarray) -> bool:
+    """Whether a column looks like a count that could be a proxy."""
+    known = ~np.isnan(values)
+    if not np.isfinite(values[known]).all() or (values[known] % 1).any() or (values < 0).any():
+        return False
+    both = known & ~np.isnan(people)
+    beside = both.sum() >= FEWEST_PROXY_VALUES
+    other, least = (people, _LIKE_PEOPLE) if beside else (buildings, _LIKE_BUILDINGS)
+    rows = known & ~np.isnan(other)
+    ranks = (pd.Series(part[rows]).rank().to_numpy() for part in (values, other))
+    return bool(np.count_nonzero(values > 0) >= FEWEST_PROXY_VALUES and _correlation(*ranks) > least)
+
+
 def _objection(name: str, values: np.ndarray, people: np.ndarray, places: list[np.ndarray]) -> str | None:
     known = ~np.isnan(values)
     values, people, places = values[known], people[known], [place[known] for place in places]
@@ -83,7 +98,8 @@ def candidate_covariates(
     """The candidates, and notices of the numeric columns that were passed over."""
     places = [numbers(frame, name) for name in (settings.x, settings.y) if name]
     telling = {word for word in _words(settings.people) - _COMMON_WORDS if len(word) > 3}
-    usable: list[str] = []
+    buildings = numbers(frame, settings.buildings, may_be_missing=True)
+    usable, proxies = list[str](), list[str]()
     passed_over: dict[str, list[str]] = defaultdict(list)
     for name, column in frame.items():
         if not isinstance(name, str) or name in taken or not pd.api.types.is_numeric_dtype(column):
@@ -94,9 +110,18 @@ def candidate_covariates(
         objection = _objection_to_gaps(values, people, settings) or _objection(name, values, people, places)
         if not objection and telling & _words(name):
             objection = "are named like the head count, and may come from it,"
-        (passed_over[objection] if objection else usable).append(name)
+        if objection and _follows_people(values, people, buildings):
+            proxies.append(name)
+        else:
+            (passed_over[objection] if objection else usable).append(name)
     notices: list[str] = [
         Note(f"Columns that {objection} were not tried as covariates: {name_some(names, 12)}.")
         for objection, names in passed_over.items()
     ]
+    if proxies:
+        notices.append(
+            f"These columns look like counts that follow people, and were not tried as covariates: "
+            f"{name_some(proxies, 12)}. If they count households, dwellings or the like, use them with "
+            f"--proxies {','.join(proxies)}."
+        )
     return usable, notices

@@ -11,6 +11,7 @@ import shapely.affinity
 from ...errors import InputError, name_rows
 from ...spde.mesh import Mesh, build_mesh
 from ...spde.mesh.barrier import BarrierMesh, triangles_in
+from .pieces import Pieces
 from .projection import LON_LAT, Projection
 from .sums import GivenSums
 from .units import EAST, NORTH, Preprocessor
@@ -22,6 +23,7 @@ class GivenGeography(NamedTuple):
     mesh: Mesh | None = None  # in the table's coordinates
     barrier: shapely.Geometry | None = None  # in longitude and latitude, unless the table is planar
     neighbours: list[list[str]] | None = None  # pairs of labels of the column `settings.neighbours`
+    pieces: Pieces | None = None  # of the units whose boundaries changed between times
 
 
 def mesh_of(

@@ -40,6 +40,8 @@ class ModelSettings(ModelOptions):
             "the people": [self.people],
             "the buildings": [self.buildings],
             "the weights": [self.weights] if self.weights else [],
+            "the listed share": [self.listed] if self.listed else [],
+            "a proxy": list(self.proxies),
             "the time": [self.time] if self.time else [],
             "a covariate": [*self.covariates, *self.canopy, *self.smooth, *(self.building_covariates or ())],
             "a group": [*self.groups, *(self.building_groups or ()), *filter(None, [self.neighbours])],
@@ -86,7 +88,7 @@ class ModelSettings(ModelOptions):
     def role_columns(self) -> list[str]:
         """Those that are named for something else than a covariate or a group."""
         names = self.id, self.people, self.buildings, self.x, self.y, self.hidden, self.weights, self.time
-        return [name for name in (*names, self.undercount_column) if name]
+        return [name for name in (*names, self.undercount_column, self.listed, *self.proxies) if name]
 
     @property
     def automatic(self) -> bool:

@@ -10,8 +10,8 @@ from ...errors import InputError
 from ...spde.mesh.sizing import default_count
 from ..draws.levels import level_names
 from ..draws.zones import ZoneTotals, Zoning
+from .auxiliary import amounts
 from .settings import ModelSettings
-from .units import amounts
 from .weights import read_weights, unsurveyed_weights
 
 Array = np.ndarray

@@ -15,6 +15,7 @@ from .settings import ModelSettings
 
 Array = np.ndarray
 NO_UNIT = 0  # the key of a row that cannot be linked to any other
+GROUND = "(ground)"  # a column of the units' keys, in a table whose ids do not follow the ground
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
@@ -90,6 +91,12 @@ class Times:
         return codes, [self.name(-value) for value in back]
 
 
+def fillable_columns(settings: ModelSettings) -> list[str]:
+    """The buildings and the named covariates."""
+    names = [settings.buildings, *(() if settings.automatic else settings.covariates), *settings.smooth]
+    return list(dict.fromkeys([*names, *settings.canopy, *(settings.building_covariates or ())]))
+
+
 def with_nearest_values(frame: pd.DataFrame, settings: ModelSettings) -> tuple[pd.DataFrame, list[str]]:
     """Fill each empty building count or covariate from the same unit at the nearest time that has one.
 
@@ -98,8 +105,7 @@ def with_nearest_values(frame: pd.DataFrame, settings: ModelSettings) -> tuple[p
     rows = pd.DataFrame({"unit": unit_keys(frame, settings), "row": np.arange(len(frame))})
     rows["time"] = Times.of(frame, str(settings.time), []).read(frame)
     rows, notices = rows[rows["unit"] != NO_UNIT].sort_values("time"), list[str]()
-    names = [settings.buildings, *(() if settings.automatic else settings.covariates), *settings.smooth]
-    for name in dict.fromkeys([*names, *settings.canopy, *(settings.building_covariates or ())]):
+    for name in fillable_columns(settings):
         values = numbers(frame, name, may_be_missing=True).copy()
         gaps = np.isnan(values[rows["row"]])
         found = pd.merge_asof(rows[gaps], rows[~gaps], on="time", by="unit", direction="nearest").dropna()
@@ -116,7 +122,9 @@ def with_nearest_values(frame: pd.DataFrame, settings: ModelSettings) -> tuple[p
 
 
 def unit_keys(frame: pd.DataFrame, settings: ModelSettings) -> Array:
-    """A number for each row's unit: from its id or, if the fit has no ids, from its coordinates."""
+    """A number for each row's unit: from its ground, its id or, if the fit has no ids, its coordinates."""
+    if GROUND in frame:
+        return frame[GROUND].to_numpy(dtype=str).astype(np.uint64)
     names = [settings.id] if settings.id else [settings.x, settings.y]
     if not all(name in frame for name in names):
         return np.full(len(frame), NO_UNIT, dtype=np.uint64)

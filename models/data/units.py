@@ -12,6 +12,16 @@ from ...labels import label_codes
 from ...spde.columns import column, labels, numbers, refuse
 from ..draws.levels import group_columns
 from ..saved_keys import SavedKeys
+from .auxiliary import (
+    LISTED,
+    LISTED_SHARE,
+    LISTED_WEIGHTS,
+    amounts,
+    auxiliary_columns,
+    check_auxiliary,
+    listed_shares,
+    whole_counts,
+)
 from .candidates import candidate_covariates
 from .covariates import CovariateScale, gap_indicator, learn_scale, read_covariate
 from .projection import PLANAR, Projection
@@ -27,7 +37,8 @@ PEOPLE, BUILDINGS, HIDDEN, EAST, NORTH = "(people)", "(buildings)", "(hidden)", 
 WEIGHTS, UNDERCOUNT = "(survey weight)", "(undercount)"
 TIME, UNIT = "(time)", "(unit)"
 FEWEST_SURVEYED, FEWEST_FOR_CURVE = 5, 4
-_MOST = 1e9
+# With fewer whole units than this, or than this share of the listed ones, the model learns from both.
+_FEWEST_WHOLE, _LEAST_WHOLE_SHARE = 30, 0.1
 SCALE_KEYS = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
 _TIMES = SavedKeys(Times, "column", "names", "numeric")
 _FLAGS = (
@@ -37,13 +48,20 @@ _FLAGS = (
 )
 
 
-def amounts(frame: pd.DataFrame, name: str) -> Array:
-    """Counts of people or buildings, which may be missing."""
-    values = numbers(frame, name, may_be_missing=True)
-    mend = "Correct it, or leave the cell empty where the count is unknown."
-    refuse(frame, name, values < 0, "is negative", mend)
-    refuse(frame, name, values > _MOST, "is too large to be one unit's count", mend)
-    return values
+def fitted_counts(frame: pd.DataFrame, settings: ModelSettings) -> Array:
+    """The whole head counts. At a time that has too few, a listed count over its share stands in for one."""
+    people, shares = amounts(frame, settings.people), listed_shares(frame, settings)
+    if not (partial := ~np.isnan(shares)).any():
+        return people
+    times = label_codes(column(frame, settings.time))[0] if settings.time else np.zeros(len(frame), dtype=int)
+    whole, listed = (np.bincount(times, rows)[times] for rows in (~partial & (people > 0), partial))
+    too_few = whole < np.maximum(_FEWEST_WHOLE, _LEAST_WHOLE_SHARE * listed)
+    return np.where(partial, np.where(too_few & (listed > whole), people / shares, np.nan), people)
+
+
+def surveyed_people(table: pd.DataFrame) -> Array:
+    """The people that the rows of a checked table keep. A partly listed unit keeps none."""
+    return (table[PEOPLE].mask(table[LISTED].notna()) if LISTED in table else table[PEOPLE]).to_numpy()
 
 
 def unit_ids(frame: pd.DataFrame, name: str | None, time: str | None = None) -> Array:
@@ -108,9 +126,10 @@ class Preprocessor:
         if not len(frame):
             raise InputError("The table has no rows. Give at least one unit.")
         columns: dict[str, object] = {
-            PEOPLE: amounts(frame, settings.people) if settings.people in frame else nothing,
+            PEOPLE: whole_counts(frame, settings) if settings.people in frame else nothing,
             BUILDINGS: amounts(frame, settings.buildings),
             HIDDEN: _hidden_flags(frame, str(settings.hidden)) if settings.hidden in frame else nothing,
+            **auxiliary_columns(frame, settings),
         }
         if self.times:
             columns[TIME], columns[UNIT] = self.times.read(frame), unit_keys(frame, settings)
@@ -145,13 +164,16 @@ class Preprocessor:
     def fitted_table(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`apply`, with the survey weights that only the fitted table needs. They are NaN if not given."""
         table, name = self.apply(frame), self.settings.weights
-        surveyed = table[PEOPLE].notna()
+        surveyed = pd.Series(~np.isnan(amounts(frame, self.settings.people)))
+        if LISTED_SHARE in table:
+            table[PEOPLE] = fitted_counts(frame, self.settings)
         if name and self.times:  # A whole census needs no weights.
             whole = surveyed.groupby(table[TIME].to_numpy()).transform("all").to_numpy()
             given = numbers(frame, name, may_be_missing=True)
             frame = frame[[name]].assign(**{name: np.where(whole & np.isnan(given), 1, given)})
-        table[WEIGHTS] = read_weights(frame, name, surveyed.to_numpy())
-        return table
+        weights = read_weights(frame, name, surveyed.to_numpy())
+        table[WEIGHTS] = np.where(table[PEOPLE].isna(), np.nan, weights)
+        return table.assign(**{LISTED_WEIGHTS: weights}) if LISTED_SHARE in table else table
 
     def among(self, columns: Collection[str]) -> list[str]:
         """The covariates that these columns of a checked table are made from."""
@@ -196,7 +218,8 @@ def fit_preprocessor(
     frame: pd.DataFrame, settings: ModelSettings, held_out: Array | None = None
 ) -> tuple[Preprocessor, list[str]]:
     """Check what a fit needs of its table. The notices say what was assumed or passed over."""
-    people, buildings = amounts(frame, settings.people), amounts(frame, settings.buildings)
+    check_auxiliary(frame, settings)
+    people, buildings = fitted_counts(frame, settings), amounts(frame, settings.buildings)
     _check_coverage(frame, settings, people, buildings)
     surveyed = ~np.isnan(people)
     if held_out is not None:  # Gaps are judged by the whole survey, so that no fold is refused for them.

@@ -1,7 +1,8 @@
 """Scale each draw so that the zones add up to official totals.
 
-Surveyed units keep their counts where the others can plausibly hold the rest of the total. Elsewhere all are
-scaled by one factor: after growth, a census with one blank unit would otherwise put all the growth there.
+Counted people, also in a partly listed unit, stay as they are where the others can plausibly make up the rest
+of the total. Elsewhere all are scaled by one factor: after growth, a census with one blank unit would
+otherwise put all the growth there.
 
 A total that is uncertain, such as a projection, is log-normal, and each draw is scaled to a draw of it.
 """
@@ -103,14 +104,18 @@ def scaling_of(
     draws: UnitDraws, zones: Array, names: list[str], official: Array, errors: Array | None = None
 ) -> Scaling:
     free, members = Level.empty("", names, draws.count), members_of(zones, len(names))
+    listed = np.broadcast_to(draws.listed, len(draws))
     free.count(members, np.where(draws.certain, 0, draws.plug_in))
     for rows, block, _ in draws.blocks(np.flatnonzero(~draws.certain), summarise=False):
         free.add(members, rows, block)
-    return Scaling.to(official, free, draws.known @ members, draws.plug_in @ members, errors)
+    free.draws -= (listed @ members)[:, None]
+    return Scaling.to(official, free, (draws.known + listed) @ members, draws.plug_in @ members, errors)
 
 
 class Calibrated(UnitDraws):
     """`zones` gives each row's place in `scaling`."""
+
+    listed: Array
 
     def __init__(self, source: UnitDraws, zones: Array, scaling: Scaling) -> None:
         self._source, self._zones, self._scaling = source, zones, scaling
@@ -118,11 +123,15 @@ class Calibrated(UnitDraws):
         self.level = source.level
         self.certain = source.certain & scaling.keeps_counts[zones]
         self.plug_in, self.extras = source.plug_in * scaling.plug_in_factors[zones], source.extras
+        self.listed = source.listed * scaling.keeps_counts[zones]
         self._has_fallback = bool(scaling.fallback.any())
 
     def at(self, rows: Array) -> Array:
         zones, free = self._zones[rows], ~self.certain[rows, None]
-        out = self._source.at(rows) * np.where(free, self._scaling.factors[zones], 1)
+        factors = np.where(free, self._scaling.factors[zones], 1)
+        out = self._source.at(rows) * factors
+        if (listed := self.listed[rows, None]).any():
+            out += listed * (1 - factors)
         if self._has_fallback:
             out += free * self._source.plug_in[rows, None] * self._scaling.fallback[zones]
         return out

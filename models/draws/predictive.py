@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ...spde.noise import Stream
+from ..data.auxiliary import LISTED
 from ..data.settings import ModelSettings
 from ..data.undercount import UndercountDraws
-from ..data.units import PEOPLE, undercount_of
+from ..data.units import surveyed_people, undercount_of
 from ..method import ModelPrediction
 from .units import UnitDraws
 
@@ -27,9 +28,10 @@ class PredictiveDraws(UnitDraws):
         undercounts: UndercountDraws,
         keys: Array | None = None,
     ) -> None:
-        people = table[PEOPLE].to_numpy()
+        people = surveyed_people(table)
         self._prediction, self.people, self.count = prediction, people, settings.draws
         self.level = settings.level
+        self.listed = np.nan_to_num(table[LISTED].to_numpy()) if LISTED in table else 0.0
         self._keys = np.arange(len(people)) if keys is None else keys
         self.undercount = undercount_of(table, settings)
         self._missed, self._undercounts = Stream(settings.seed, "missed"), np.any(self.undercount)

@@ -74,8 +74,8 @@ class Level:
         self.surveyed += np.bincount(
             members[np.flatnonzero(draws.surveyed)].indices, minlength=len(self.names)
         )
-        self.counted += np.where(draws.surveyed, np.nan_to_num(draws.people), 0) @ members
-        self.unsurveyed += np.where(draws.surveyed, 0, draws.plug_in) @ members
+        self.counted += np.where(draws.surveyed, np.nan_to_num(draws.people), draws.listed) @ members
+        self.unsurveyed += np.where(draws.surveyed, 0, draws.plug_in - draws.listed) @ members
         if far is not None:
             self.far += np.where(np.isnan(far) | draws.surveyed, 0, np.fmax(draws.plug_in, far)) @ members
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, Note
+from ..data.pieces import PIECE_KEYS
 from ..data.times import NO_UNIT, Times, unit_keys
 from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE, TIME, UNIT
 from ..method import Method, Predictor, SavedMethod, Task
@@ -40,7 +41,7 @@ def fit_panel(task: Task) -> Panel:
     task.progress("Fitting the time effect")
     surveyed, plug_in = table[PEOPLE].notna().to_numpy(), np.zeros(len(table))
     plug_in[surveyed] = base.predictor(2, 0)(table[surveyed], outside="refuse", cells=False).plug_in
-    step, history = effect.fit(task, plug_in), HeadCountHistory.of(table, plug_in)
+    step, history = effect.fit(task, plug_in), HeadCountHistory.of(table, plug_in).with_pieces(task.pieces)
     covariates = [name for name in base.steps["people"].terms.covariates if name in table]
     pairs, updates = list[TimePair](), list[Method]()
     if entry.update:
@@ -50,7 +51,7 @@ def fit_panel(task: Task) -> Panel:
             own = pair.table(table.iloc[pair.rows(table, history)], history)
             updates.append(fit_update(replace(task, table=own), covariates))
     panel = Panel(base, rows, effect, step, history, pairs, updates, int(np.count_nonzero(~surveyed)), times)
-    task.notices += panel.time_notices(times.names) + _link_notices(table, times, step)
+    task.notices += panel.time_notices(times.names) + _link_notices(table, times, step, history)
     return panel
 
 
@@ -82,7 +83,7 @@ def _pairs(task: Task, times: Times, history: HeadCountHistory) -> list[TimePair
     if len(last := np.unique(history.times)[-2:]) == 2:
         served.setdefault(tuple(last), 0)
     for (source, target), count in sorted(served.items()):
-        counted = (history.times == source) & (history.buildings > 0)
+        counted = (history.times == source) & (history.buildings > 0) & ~np.isnan(history.plug_in)
         rate = None
         if task.settings.entry.uses_buildings and history.people[counted].any():
             rate = float(history.people[counted].sum() / history.buildings[counted].sum())
@@ -93,7 +94,7 @@ def _pairs(task: Task, times: Times, history: HeadCountHistory) -> list[TimePair
     return pairs
 
 
-def _link_notices(table: pd.DataFrame, times: Times, step: Step) -> list[str]:
+def _link_notices(table: pd.DataFrame, times: Times, step: Step, history: HeadCountHistory) -> list[str]:
     notices, units = [], table[UNIT].to_numpy()
     if unlinked := np.count_nonzero(units == NO_UNIT):
         notices.append(
@@ -101,7 +102,7 @@ def _link_notices(table: pd.DataFrame, times: Times, step: Step) -> list[str]:
             "over to them. Name a column of the units' codes with --id."
         )
     if not pd.Series(units[units != NO_UNIT]).duplicated().any():
-        if not unlinked and len(times.names) > 1:
+        if not unlinked and len(times.names) > 1 and history.pieces is None:
             notices.append(
                 "No unit appears at two times, so no count is carried over. If the units are the same, give "
                 "each one the same --id at every time."
@@ -137,4 +138,5 @@ def restore_panel(saved: SavedMethod) -> Panel:
     keys = unit_keys(saved.frame, saved.preprocessor.settings)
     keys = keys[saved.frame[saved.preprocessor.settings.people].notna().to_numpy() & (keys != NO_UNIT)]
     history = replace(history, units=keys) if len(keys) == len(history.units) else history
+    history = history.with_pieces(PIECE_KEYS.read(state["pieces"]) if "pieces" in state else None)
     return Panel(base, state["base_rows"], effect, step, history, pairs, updates, state["unsurveyed"], times)

@@ -5,7 +5,7 @@ An update is a regression of the counts at one time on the same units' counts at
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import pandas as pd
 from ...errors import name_some
 from ...spde.inference.check import Finding
 from ..data.other_count import with_other_count
+from ..data.pieces import PIECE_KEYS, Pieces
 from ..data.times import NO_UNIT, Times
 from ..data.units import PEOPLE, TIME, UNIT
 from ..method import Errors, Judged, Method
@@ -76,11 +77,18 @@ class PanelPosterior(Method):
     def carried_counts(self, table: pd.DataFrame) -> Array:
         return self.history.nearest_people(table)
 
+    def with_pieces(self, pieces: Pieces) -> Method:
+        return replace(self, history=self.history.with_pieces(pieces))
+
     def common_ground(self, table: pd.DataFrame, first: float, second: float) -> Array:
         """One time may list fewer places than the other. If no row is linked, they are taken to be alike."""
         rows = super().common_ground(table, first, second)
         units = table[UNIT].iloc[rows]
-        linked = (units.duplicated(keep=False) & (units != NO_UNIT)).to_numpy()
+        linked = units.duplicated(keep=False).to_numpy()
+        if pieces := self.history.pieces:
+            sources = pieces.sources[np.isin(pieces.times, [first, second]) & np.isin(pieces.units, units)]
+            linked = linked | np.isin(units, sources)
+        linked = linked & (units != NO_UNIT).to_numpy()
         return rows[linked] if linked.any() else rows
 
     def time_notices(self, names: Sequence[str]) -> list[str]:
@@ -136,13 +144,15 @@ class PanelPosterior(Method):
             "base": part(self.base),
             "base_rows": self.base_rows,
             "effect": EFFECT_KEYS.write(self.effect),
-            "history": HISTORY_KEYS.write(self.history),
+            "history": HISTORY_KEYS.write(self.history.head_counts()),
             "pairs": [PAIR_KEYS.write(pair) for pair in self.pairs],
             "updates": [part(update) for update in self.updates],
             "unsurveyed": self.unsurveyed,
-        }
+        } | ({"pieces": PIECE_KEYS.write(self.history.pieces)} if self.history.pieces else {})
 
 
 EFFECT_KEYS = SavedKeys(TimeEffect, "times", "rough", "names", "reference")
-HISTORY_KEYS = SavedKeys(HeadCountHistory, "units", "times", "people", "buildings", "plug_in")
+HISTORY_KEYS = SavedKeys(
+    HeadCountHistory, "units", "times", "people", "buildings", "plug_in", apart=("pieces", "carried")
+)
 PAIR_KEYS = SavedKeys(TimePair, "source", "target", "name", "rate", "predicted")

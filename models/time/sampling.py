@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...spde.noise import Stream
 from ..data.times import NO_UNIT
-from ..data.units import TIME, UNIT
+from ..data.units import BUILDINGS, TIME, UNIT
 from ..method import ModelPrediction
 from .model import PanelPosterior
-from .time_effect import TimeDraws, lasting
+from .shares import share_errors
+from .time_effect import TimeDraws, lasting, residual_variance
 
 Array = np.ndarray
 Drawing = Callable[[Array, Array], Array]  # as `ModelPrediction.draws`
@@ -29,6 +30,8 @@ class PanelPredictor:
         centre = np.isin(model.time_step.rows, model.base_rows)
         self._time = TimeDraws(model.effect, model.time_step, centre, draws, seed)
         self._lasting, self._change_sd = lasting(model.time_step)
+        if model.history.pieces:
+            self._share_errors = share_errors(model.history, residual_variance(model.time_step), draws, seed)
 
     def __call__(self, table: pd.DataFrame, *, outside: str, cells: bool) -> ModelPrediction:
         model, history = self._model, self._model.history
@@ -51,6 +54,8 @@ class PanelPredictor:
             for positions, drawing in parts:
                 if (mine := positions[rows] >= 0).any():
                     out[mine] = drawing(positions[rows[mine]], keys[mine])
+            if (redrawn := entries[rows] >= history.counted).any():
+                out[redrawn] *= self._share_errors(entries[rows[redrawn]])
             return out
 
         return ModelPrediction(plug_in, base.extras, draws)
@@ -68,7 +73,10 @@ class PanelPredictor:
         effect, effects = self._time.of(table)
         linked, units = entries >= 0, table[UNIT].to_numpy()
         kept, added = np.zeros((2, len(table)))
-        before, now = np.maximum(history.plug_in[entries[linked]], 1e-9), base.plug_in[linked]
+        before, now = history.plug_in[entries[linked]], base.plug_in[linked]
+        # A redrawn unit has no prediction at the other time, so its buildings give the change.
+        fewer = (history.buildings[entries[linked]] + 0.5) / (table[BUILDINGS].to_numpy()[linked] + 0.5)
+        before = np.maximum(np.where(np.isnan(before), now * np.nan_to_num(fewer, nan=1), before), 1e-9)
         kept[linked] = history.people[entries[linked]] * np.minimum(now / before, _MOST_GROWTH)
         added[linked] = np.maximum(now - _MOST_GROWTH * before, 0)
         earlier, earliers = (

@@ -100,6 +100,12 @@ def lasting(step: Step) -> tuple[float, float]:
     return float(own / (own + noise)), float(np.sqrt(2 * noise))
 
 
+def residual_variance(step: Step) -> float:
+    """That between units at one time."""
+    hypers = step.hypers()
+    return float(sum(np.exp(-hypers[name]) for name in ("noise_sd", f"{UNIT}_sd") if name in hypers))
+
+
 class TimeDraws:
     """Draws of the time effect. `centre` marks the rows of the step to which the cross-section was fitted.
 

@@ -12,8 +12,9 @@ import pandas as pd
 
 from ...errors import InputError
 from ...spde.inference.draws import block_rows
+from ..data.auxiliary import amounts
 from ..data.settings import ModelSettings
-from ..data.units import amounts
+from ..data.units import fitted_counts
 from ..data.weights import read_weights, score_weights, weighted_median
 from ..draws.summaries import SUMMARY_COLUMNS, summary_array
 from .forecasts import Forecast, ForecastBlock, Forecaster
@@ -34,7 +35,7 @@ def baseline_forecaster(
     """It learns from the rows `within`, or from all. `earlier` is each row's other count, or NaN."""
 
     def forecast(training: pd.DataFrame, rows: Array) -> Forecast:
-        people = amounts(training, settings.people)
+        people = fitted_counts(training, settings)
         people = people if within is None else np.where(within, people, np.nan)
         known = ~np.isnan(people)
         if known.sum() < 2:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import ConvergenceError, InputError
+from ..data.auxiliary import amounts
 from ..data.settings import ModelSettings
-from ..data.units import amounts
+from ..data.units import fitted_counts
 from ..data.weights import read_weights, score_weights
 from ..draws.levels import ALL, level_names
 from ..draws.summaries import SUMMARY_COLUMNS
@@ -52,11 +53,17 @@ class FoldScorer:
         within: Array | None = None,
     ) -> None:
         self.frame, self.folds, self._settings = frame, folds, settings
-        self._people = people = amounts(frame, settings.people)
+        self._people = people = fitted_counts(frame, settings)
         scored = ~np.isnan(people) if within is None else within & ~np.isnan(people)
         self._weights = score_weights(read_weights(frame, settings.weights, scored))
         self._levels = {level: level_names(frame, level) for level in (ALL, *totals_by)}
-        self._uniforms = np.random.default_rng([settings.seed, 1]).random(len(frame))
+        self._uniforms, picks = np.random.default_rng([settings.seed, 1]).random((2, len(frame)))
+        # A held-out unit stands for the uncounted ones, so it keeps a proxy only as often as they have one.
+        uncounted = np.isnan(people) & (True if within is None else within)
+        self._unlike = {
+            name: picks >= (frame[name].notna()[uncounted].mean() if uncounted.any() else 1)
+            for name in settings.proxies
+        }
 
     def describe(self, model: str, code: int) -> str:
         return f"Validating {model}, fold {code + 1} of {len(self.folds.names)}"
@@ -64,7 +71,8 @@ class FoldScorer:
     def score(self, model: str, forecaster: Forecaster, code: int) -> ScoredFold:
         held, labels = self.folds.codes == code, {"model": model, "fold": self.folds.names[code]}
         rows, training = np.flatnonzero(held), self.frame.copy()
-        training[self._settings.people] = np.where(held, np.nan, self._people)
+        for name, blanked in {self._settings.people: np.True_, **self._unlike}.items():
+            training[name] = np.where(held & blanked, np.nan, amounts(self.frame, name))
         try:
             forecast = forecaster(training, rows)
             units, totals = _score(

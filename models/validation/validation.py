@@ -13,6 +13,7 @@ from ...errors import ConvergenceError, InputError, Note, name_some
 from ...workers.choice import Workers
 from ...workers.runner import in_order
 from ..data.geography import GivenGeography
+from ..data.pieces import Pieces
 from ..data.projection import Projection
 from ..data.settings import ModelSettings
 from ..data.times import with_nearest_values
@@ -128,7 +129,7 @@ def cross_validate(
     for level in totals_by:  # A wrong name should stop the run before the fits.
         level_names(frame, level)
 
-    others = {**(forecasters or {}), **_baselines(table, settings, within)}
+    others = {**(forecasters or {}), **_baselines(table, settings, within, geography and geography.pieces)}
     work = ValidationWork(FoldScorer(frame, settings, folds, totals_by, within), each, others)
     tasks = work.tasks()
     with closing((workers or Workers()).open(work, len(tasks), progress)) as pool:
@@ -167,11 +168,15 @@ def cross_validate(
     )
 
 
-def _baselines(table: pd.DataFrame, settings: ModelSettings, within: Array) -> dict[str, Forecaster]:
+def _baselines(
+    table: pd.DataFrame, settings: ModelSettings, within: Array, pieces: Pieces | None
+) -> dict[str, Forecaster]:
     baselines = {name: baseline_forecaster(name, settings, within) for name in BASELINES}
     if TIME in table:
         earlier = np.where(
-            within, HeadCountHistory.of(table, np.zeros(len(table))).nearest_people(table), np.nan
+            within,
+            HeadCountHistory.of(table, np.zeros(len(table))).with_pieces(pieces).nearest_people(table),
+            np.nan,
         )
         if (earlier > 0).any():
             baselines[GROWTH_RATE] = baseline_forecaster(GROWTH_RATE, settings, within, earlier)
@@ -244,6 +249,20 @@ def _setting_notices(settings: ModelSettings, models: list[str]) -> list[str]:
             Note(
                 f"The survey weights are not used to fit {' or '.join(unweighted)}. Every method is scored "
                 "with them."
+            )
+        )
+    if settings.listed:
+        notices.append(
+            Note(
+                "Only whole head counts are held out, and the baselines use only those. If there are too "
+                "few, each partial count divided by its share stands in for one."
+            )
+        )
+    if settings.proxies:
+        notices.append(
+            Note(
+                "A held-out unit keeps a proxy as often as the units without a head count have one. The "
+                "baselines use no proxy."
             )
         )
     if settings.undercount:

@@ -19,7 +19,7 @@ _PANEL = 2.1  # inches high
 def shown_effects(contents: Contents) -> pd.DataFrame:
     """Those on people and on buildings. The steps that only adjust them are left to the table."""
     effects = contents.fitted.effects
-    return effects[[step.split(" ")[0] in ("people", "buildings") for step in effects["step"]]]
+    return effects[[step.split(" ")[0] in ("people", "buildings", "proxy") for step in effects["step"]]]
 
 
 def effects_figure(contents: Contents) -> tuple[Chart, str]:

@@ -12,7 +12,8 @@ from ... import __version__
 from ...errors import name_some
 from ...files.output import write_text
 from ...models.checks.information import criteria
-from ...models.data.units import UNDERCOUNT
+from ...models.data.auxiliary import LISTED
+from ...models.data.units import UNDERCOUNT, surveyed_people
 from ...models.data.weights import weighted_median
 from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
 from ...results.result import Result
@@ -118,6 +119,8 @@ def _parameter_caption(contents: Contents) -> str:
         + "The model 'empty' is of the logit of the probability that a unit has no people. "
         * ("empty" in steps)
         + "The model 'areas' gives each area an effect on the mean. " * ("areas" in steps)
+        + "A proxy's per_person is its count for each person, and noise_cv is how much that varies. "
+        * bool(contents.fit.settings.proxies)
         + "The model 'time' is of the change between the surveyed times. " * ("time" in steps)
         + "The range is the distance beyond which units no longer inform each other."
         * bool(contents.fit.mesh)
@@ -132,6 +135,13 @@ def _method(page: Page, contents: Contents) -> None:
         if (named := [name for name in used if name in fit.preprocessor.scales])
         else "",
         f"groups of units that share an effect ({', '.join(settings.groups)})" if settings.groups else "",
+        f"the partial counts of {fit.table[LISTED].count():,} units, which hold "
+        f"{people(fit.table[LISTED].sum())} counted people"
+        if settings.listed
+        else "",
+        f"proxies, which are counts that follow people ({', '.join(settings.proxies)})"
+        if settings.proxies
+        else "",
         f"smooth curves of {', '.join(settings.smooth)}" if settings.smooth else "",
         f"effects that are alike in neighbouring areas ({settings.neighbours})"
         if settings.neighbours
@@ -175,9 +185,11 @@ def _data(contents: Contents) -> str:
             f"{len(fit.frame):,} rows, each a unit (a small area) at one {settings.time}, of which "
             f"{surveyed:,} were surveyed. A unit's count at one time informs its other times"
         )
+    counted = surveyed_people(fit.table)
     return (
         f"{len(fit.frame):,} units (small areas, one for each row of the table), of which "
-        f"{surveyed:,} were surveyed and hold {people(fit.frame[settings.people].sum())} counted people"
+        f"{np.count_nonzero(~np.isnan(counted)):,} were surveyed and hold {people(np.nansum(counted))} "
+        "counted people"
     )
 
 

@@ -20,8 +20,9 @@ def people(value: float) -> str:
 def extent(contents: Contents) -> str:
     if contents.units is None:
         return f"{contents.whole['units']:,} settled cells{contents.when}"
-    return (
-        f"{len(contents.units):,} units{contents.when}, {contents.units['surveyed'].sum():,} of them surveyed"
+    surveyed = contents.units["surveyed"].sum()
+    return f"{len(contents.units):,} units{contents.when}, {surveyed:,} of them surveyed" + " whole" * bool(
+        contents.fit.settings.listed
     )
 
 

@@ -70,10 +70,21 @@ def further_fits(units, columns):
     both = pd.concat([units.assign(year=2010, people=before), units.assign(year=2020)], ignore_index=True)
     totals = units.assign(people=before).groupby(["zone", "area"])["people"].sum().reset_index()
     named = [table.assign(district=table["zone"] * 100 + table["area"]) for table in (units[:150], totals)]
+    part, homes = np.where(units["id"] % 4, 1, 0.5), (before / 3).round().where(units["id"] % 3 == 0)
+    partly = units.assign(people=(units["people"] * part).round(), part=part, homes=homes)
+    # The last ten units of 2020 are halves of five of 2010.
+    redrawn = both[both["id"] < np.where(both["year"] == 2010, 95, 100)]
+    halves = ((redrawn["year"] == 2020) & (redrawn["id"] >= 90)).to_numpy()
+    west = 20 + np.where(halves, 45 + redrawn["id"] / 2, redrawn["id"]) / 100
+    redrawn = gpd.GeoDataFrame(
+        redrawn, geometry=shapely.box(west, 0, west + 0.01 / (1 + halves), 1), crs=4326
+    )
     wall = gpd.GeoSeries([shapely.box(20.45, -1, 20.55, 0.5)], crs=4326).to_frame("geometry")
     return {
         "terms": popspde.fit(units[:200], **shared, model="bhm", smooth=["canopy"], barrier=wall, level=0.9),
         "times": popspde.fit(both[both["id"] < 150], **shared, time="year"),
+        "auxiliary": popspde.fit(partly[:250], **shared, listed="part", proxies=["homes"]),
+        "redrawn": popspde.fit(redrawn, **columns, time="year", field=False),
         "sums": popspde.disaggregate(
             named[0].drop(columns="people"),
             named[1][["district", "people"]],

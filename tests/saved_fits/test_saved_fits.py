@@ -55,7 +55,9 @@ def test_a_saved_fit_with_times_predicts_what_it_did():
 def test_a_saved_fit_with_further_parts_predicts_what_it_did(path):
     expected = pd.read_csv(path.parent / "expected.csv").query("model == @path.stem")
     found = popspde.predict(path, draws=DRAWS, seed=1).units.tail(len(expected))
-    assert found["plug_in"].to_numpy() == pytest.approx(expected["plug_in"], rel=1e-9)
+    # With a partial count or a proxy, it is a median of draws.
+    allowed = 0.02 if path.stem == "auxiliary" else 1e-9
+    assert found["plug_in"].to_numpy() == pytest.approx(expected["plug_in"], rel=allowed)
     error = expected["sd"].to_numpy() / np.sqrt(DRAWS)
     assert (np.abs(found["mean"].to_numpy() - expected["mean"].to_numpy()) <= 6 * error + 1e-6).all()
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ...models.data.auxiliary import amounts
 from ...models.data.settings import ModelSettings
-from ...models.data.units import amounts, fit_preprocessor, unit_ids
+from ...models.data.units import fit_preprocessor, unit_ids
 from ...models.draws.levels import ALL, group_columns, level_names
 from ...simulation.country.hiding import RANKS, TRUTH
 from ...simulation.interface import CensusColumns

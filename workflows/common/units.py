@@ -22,6 +22,7 @@ from ...options.types import TableSource
 from ...spde.mesh.memory import require_memory
 from .boundaries import read_shapes
 from .geography import read_geography, touching
+from .redrawn import link_times
 
 _COORDINATE = re.compile(r"(.*[ _.-])?(x|y|lon|lng|long|longitude|lat|latitude|easting|northing)", re.I)
 
@@ -91,6 +92,10 @@ def read_units(
             touching(frame, asked.neighbours, places and places.shapes, notices) if asked.neighbours else None
         )
     geography = read_geography(request, places is not None, places.crs if places else None, pairs, notices)
+    if settings.time:
+        with about(source):
+            frame, pieces = link_times(frame, settings, places, notices)
+        geography = geography._replace(pieces=pieces)
     return Units(frame, settings, places, notices, geography)
 
 
@@ -107,7 +112,11 @@ def _read(
     covariates = [*(() if asked.automatic else asked.covariates), *asked.smooth]
     covariates += asked.building_covariates or ()
     numeric = [asked.people, asked.buildings, *((asked.x, asked.y) if xy else ()), *covariates, *asked.canopy]
-    numeric += [name for name in (asked.weights, asked.undercount) if name and isinstance(name, str)]
+    numeric += [
+        name
+        for name in (asked.weights, asked.undercount, asked.listed, *asked.proxies)
+        if name and isinstance(name, str)
+    ]
     by = [asked.undercount_by] if asked.undercount_by else []
     table = read_table(
         source,

@@ -14,7 +14,8 @@ from ...files.geo.rasters import RasterStack
 from ...files.sources import about, named
 from ...files.tables import read_table
 from ...grids.cover import Cover
-from ...models.data.units import amounts, check_ids
+from ...models.data.auxiliary import amounts
+from ...models.data.units import check_ids
 from ...models.data.weights import read_weights
 from ...models.draws.levels import require_levels, with_parts
 from ...options.fit import FitRequest

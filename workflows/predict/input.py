@@ -13,12 +13,14 @@ from ...files.sources import about, named
 from ...files.tables import read_table
 from ...files.tables.headers import find_column
 from ...grids.places import CENTRE_X, CENTRE_Y, Places, locate
+from ...models.data.auxiliary import absent_auxiliary
 from ...models.data.projection import LON_LAT, PLANAR, look_like_degrees
 from ...models.data.units import unit_ids
 from ...models.draws.levels import ALL, group_columns, require_levels, with_parts
 from ...models.population import PopulationFit
 from ...results.fitted import Fitted
 from ..common.boundaries import read_shapes
+from ..common.redrawn import link_to_fit
 from ..common.units import keep_whole_ids
 from .job import Job
 
@@ -76,8 +78,10 @@ def new_rows(job: Job) -> UnitRows:
     rates, rate_labels = job.growth_columns
     numeric, groups = numeric + rates, groups + rate_labels
     roles = [name for name in (settings.id, settings.people, settings.hidden, settings.time) if name]
+    auxiliary = [name for name in (settings.listed, *settings.proxies) if name]
     known = [
         *roles,
+        *auxiliary,
         *numeric,
         *groups,
         *fitted_xy,
@@ -89,7 +93,7 @@ def new_rows(job: Job) -> UnitRows:
     needed |= set(fitted_xy if x else ()) | {n for n in job.totals_by if not levels_optional and ":" not in n}
     table = read_table(
         source,
-        numeric=[theirs[name] for name in (settings.people, *numeric, *fitted_xy)],
+        numeric=[theirs[name] for name in (settings.people, *auxiliary, *numeric, *fitted_xy)],
         text=[theirs[name] for name in (settings.id, settings.hidden) if name],
         labels=[theirs[name] for name in (*groups, *with_parts(job.totals_by), settings.time) if name],
         optional={theirs[name] for name in known} - {theirs[name] for name in needed},
@@ -98,7 +102,7 @@ def new_rows(job: Job) -> UnitRows:
     )
     frame = pd.DataFrame({ours: table.frame[name] for ours, name in theirs.items() if name in table.frame})
     keep_whole_ids(frame, settings.id, source, theirs.get(settings.id or ""))
-    job.notices += table.notices
+    job.notices += table.notices + absent_auxiliary(frame, settings)
     id_column, found = settings.id if settings.id in frame else None, list[str]()
     with about(source):
         if levels_optional:
@@ -127,6 +131,8 @@ def new_rows(job: Job) -> UnitRows:
             found.append(Note(f"There is no column {settings.id!r}, so the units are numbered from 1."))
             found += ["Without the ids, no count is carried over from another time."] * bool(settings.time)
         ids = unit_ids(frame, id_column, time=settings.time)
+        if settings.time:
+            job.fitted, frame = link_to_fit(fitted, frame, places, found)
         found += _check_rows(job, preprocessor.apply(frame, crs)) + preprocessor.gap_notices(frame)
     job.notices += named(source, found)
     return UnitRows(frame, ids, places, new=True, crs=crs, source=source)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...errors import InputError, name_rows
 from ...files.sources import about
-from ...models.data.units import amounts
+from ...models.data.auxiliary import amounts
 from ...models.registry import DEFAULT_MODEL
 from ...options.fit import FitRequest
 from ...options.study import Census, StudyRequest

@@ -51,6 +51,6 @@ def test_auto_passes_over_codes_gaps_and_copies_of_the_count(country, fit):
         "gappy",
         "people_per_home",
         "east",
-        "same people were not tried as covariates: true_people",
+        "follow people, and were not tried as covariates: true_people",
     ):
         assert said in notices

@@ -32,6 +32,8 @@ def feature(land, name):
     corners = np.array(land.box(-20, -20, 80, 50).exterior.coords)
     values = {
         "weights": "weight",
+        "listed": "part",
+        "proxies": ["homes"],
         "time": "year",
         "covariates": ["light"],
         "smooth": ["light"],
@@ -59,7 +61,7 @@ def feature(land, name):
     }
     together = {
         "select": {"select": True, "covariates": ["light"]},
-        "exclude": {"covariates": "auto", "exclude": ["left", "top", "weight", "cloud"]},
+        "exclude": {"covariates": "auto", "exclude": ["left", "top", "weight", "cloud", "part"]},
         "undercount_sd": {"undercount": 0.1, "undercount_sd": 0.02},
         "undercount_by": {
             "undercount": dict(Coast=0.1, Lakes=0, Hills=0.2, Plains=0),
@@ -78,6 +80,8 @@ class Runs:
     def __init__(self, land):
         self.land, self.folder, self.fitted = land, land.folder, cache(self._fit)
         units = land.survey(np.where(land.units["left"] < 30, 0.4, 0.7)).assign(cloud=0)
+        homes = (land.units["people"] / 4).round()
+        units = units.assign(part=np.where(units.index % 9, 1, 0.98), homes=homes.where(units.index % 3 == 0))
         earlier = units.assign(year=2010, people=(0.8 * land.units["people"]).round())
         for name, table in {"units": units, "times": pd.concat([earlier, units.assign(year=2020)])}.items():
             table.to_file(self.folder / f"{name}.gpkg")

@@ -1,0 +1,1 @@
+"""Partial listings and proxies: a second stage that updates the draws of any model of units."""
