@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .workflows.disaggregate import disaggregate  # noqa: F401
     from .workflows.fit.fit import fit, load_fit  # noqa: F401
     from .workflows.households.households import households  # noqa: F401
+    from .workflows.plan.plan import plan  # noqa: F401
     from .workflows.predict.predict import predict  # noqa: F401
     from .workflows.prepare.prepare import prepare  # noqa: F401
     from .workflows.publish.publish import publish  # noqa: F401
@@ -23,6 +24,7 @@ _HOMES = {
     "ConvergenceError": "errors",
     "Note": "errors",
     "ReadOptions": "options.reading",
+    "plan": "workflows.plan.plan",
     "fit": "workflows.fit.fit",
     "load_fit": "workflows.fit.fit",
     "predict": "workflows.predict.predict",

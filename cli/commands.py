@@ -2,6 +2,7 @@
 
 # Each has its purpose, and its request as MODULE:CLASS within `popspde.options`.
 COMMANDS = {
+    "plan": ("Choose the units to survey, and forecast the precision", "plan:SurveyPlanRequest"),
     "prepare": (
         "Build a table of units from boundaries, a survey, footprints and rasters",
         "prepare:PrepareRequest",

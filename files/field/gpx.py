@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import gpxpy.gpx
 import numpy as np
 import pandas as pd
+import shapely
 
 from ...errors import InputError
 from ..staging import write_text
@@ -35,8 +36,10 @@ def _places(parent: ElementTree.Element, tag: str) -> np.ndarray:
     return on_earth(np.array(places).reshape(-1, 2), f"<{tag}>")
 
 
-def write_gpx(path: Path, sample: pd.DataFrame, boundary: Sequence[np.ndarray]) -> None:
-    """The sample (name, longitude, latitude, reserve) as waypoints, and each boundary ring as a track."""
+def write_gpx(
+    path: Path, sample: pd.DataFrame, boundary: Sequence[shapely.Polygon], names: Sequence[str]
+) -> None:
+    """The sample (name, longitude, latitude, reserve) as waypoints, and each ring of a polygon as a track."""
     document = gpxpy.gpx.GPX()
     document.creator = "popspde"
     for place in sample.itertuples():
@@ -49,11 +52,9 @@ def write_gpx(path: Path, sample: pd.DataFrame, boundary: Sequence[np.ndarray]) 
                 type="Reserve" if place.reserve else "Sample",  # OsmAnd groups waypoints by this
             )
         )
-    for number, ring in enumerate(boundary, start=1):
-        track = gpxpy.gpx.GPXTrack(name=f"boundary-{number}")
-        points = [
-            gpxpy.gpx.GPXTrackPoint(latitude, longitude) for longitude, latitude in ring.round(7).tolist()
-        ]
+    for ring, polygon in zip(*shapely.get_rings(list(boundary), return_index=True), strict=True):
+        track, corners = gpxpy.gpx.GPXTrack(name=names[polygon]), shapely.get_coordinates(ring).round(7)
+        points = [gpxpy.gpx.GPXTrackPoint(latitude, longitude) for longitude, latitude in corners.tolist()]
         track.segments.append(gpxpy.gpx.GPXTrackSegment(points))
         document.tracks.append(track)
     write_text(path, document.to_xml(version="1.1"))

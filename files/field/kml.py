@@ -80,7 +80,9 @@ def _places(fields: list[list[str]]) -> np.ndarray:
     return on_earth(np.array(places).reshape(-1, 2), "Coordinate")
 
 
-def write_kml(path: Path, sample: pd.DataFrame, boundary: Sequence[shapely.Polygon]) -> None:
+def write_kml(
+    path: Path, sample: pd.DataFrame, boundary: Sequence[shapely.Polygon], names: Sequence[str]
+) -> None:
     """A folder each for the sample (name, longitude, latitude, reserve), its reserves and the boundary."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _named(root, "Document", "Survey plan")
@@ -97,8 +99,8 @@ def write_kml(path: Path, sample: pd.DataFrame, boundary: Sequence[shapely.Polyg
             _add_coordinates(point, np.array([[place.longitude, place.latitude]]))
     if len(boundary):
         folder = _named(document, "Folder", "Boundary")
-        for number, polygon in enumerate(boundary, start=1):
-            shape = SubElement(_placemark(folder, f"boundary-{number}", "Boundary"), "Polygon")
+        for name, polygon in zip(names, boundary, strict=True):
+            shape = SubElement(_placemark(folder, name, "Boundary"), "Polygon")
             for index, ring in enumerate(shapely.get_rings(polygon)):
                 side = SubElement(shape, "innerBoundaryIs" if index else "outerBoundaryIs")
                 _add_coordinates(SubElement(side, "LinearRing"), shapely.get_coordinates(ring))

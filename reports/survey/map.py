@@ -11,6 +11,7 @@ from ..charts.chart import LINE, Box, Chart, Dots, Label, LegendEntry, Lines, Ma
 from ..colours import BLACK, BLUE, GREEN, GREY, PALE, RED, WHITE
 
 A4 = (8.27, 11.69)
+_ROOFS = "Mapped roofs"
 _LABEL_POINTS = 7.0
 _PLACES_ON_A_SHEET = 80
 _DIRECTIONS = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (1.3, 0), (-1.3, 0), (0, 1.3), (0, -1.3)])
@@ -34,13 +35,13 @@ class _Map:
         self.marks.append(Dots(points[:, 0], points[:, 1], look.colour, diameter, marker=look.marker))
         self.legend.append(look)
 
-    def add_ground(self, area: Area | None, roofs: np.ndarray) -> None:
+    def add_ground(self, area: Area | None, roofs: np.ndarray, label: str = _ROOFS) -> None:
         if area:
             rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(area.shape)))
             self.marks += [Lines(ring[:, 0], ring[:, 1], BLACK, 1) for ring in rings]
             self.legend.append(LegendEntry("Boundary", BLACK, LINE))
         if len(roofs := roofs[self.holds(roofs)]):
-            self.add_dots(roofs, LegendEntry("Mapped roofs", PALE, "s"), 1.5 if len(roofs) > 2000 else 2.5)
+            self.add_dots(roofs, LegendEntry(label, PALE, "s"), 1.5 if len(roofs) > 2000 else 2.5)
 
     def panel(self) -> Subplot:
         """With degrees, a frame, a scale bar and north."""
@@ -51,7 +52,7 @@ class _Map:
         furniture: list[Mark] = [
             _rectangle(self._low, self._high, BLACK),
             Lines([x, x + bar], y, BLACK, 2.5),
-            Label(x + bar, y, f"{bar:,.0f} m", side=1),
+            Label(x + bar, y, f"{bar:,.0f} m" if bar < 10_000 else f"{bar / 1000:,.0f} km", side=1),
             Lines(north, [top - 27 * point, top - 10 * point], BLACK, 1),
             Dots([north], [top - 10 * point], BLACK, 6, marker="^"),
             Label(north, top - 34 * point, "N", 10),
@@ -76,19 +77,33 @@ def _rectangle(low: np.ndarray, high: np.ndarray, colour: str) -> Lines:
 
 
 def plan_maps(plan: Plan) -> list[Chart]:
-    """A4 sheets with every place numbered as on the field sheet. Many get a key, then close-ups."""
-    places = plan.sample[["longitude", "latitude"]].to_numpy()
-    plane = plan._area.plane if plan._area else LocalPlane(places)
-    points, reserve = plane.to_metres(places), plan.sample["reserve"].to_numpy()
-    roofs = np.empty((0, 2)) if plan._roofs is None else plane.to_metres(plan._roofs)
+    """The sheets of a plan of roofs or points."""
     numbers = plan.sample["name"].str.rsplit("-", n=1).str[-1]
-    names = np.where(reserve, "R" + numbers, numbers)
+    names = np.where(plan.sample["reserve"], "R" + numbers, numbers)
+    what = "Random roofs" if plan.method == "roofs" else "Random points for a T-square survey"
+    title = what + (f", {plan.area_m2 / 1e4:,.1f} ha" if plan.area_m2 else "") + f" (seed {plan.seed})"
+    return numbered_maps(plan.sample, names, title, plan._area, plan._roofs)
+
+
+def numbered_maps(
+    sample: pd.DataFrame,
+    names: np.ndarray,
+    title: str,
+    area: Area | None,
+    others: np.ndarray | None,
+    others_label: str = _ROOFS,
+) -> list[Chart]:
+    """A4 sheets with every place numbered as on the field sheet. Many get a key, then close-ups."""
+    places = sample[["longitude", "latitude"]].to_numpy()
+    plane = area.plane if area else LocalPlane(places)
+    points, reserve = plane.to_metres(places), sample["reserve"].to_numpy()
+    roofs = np.empty((0, 2)) if others is None else plane.to_metres(others)
 
     def sheet(extent: np.ndarray, title: str, key: list[Mark]) -> Chart:
         across, up = np.ptp(extent, axis=0)
         width, height = A4[::-1] if across > up else A4
         ground = _Map(plane, extent, Box(1, 0.7, width - 1.5, height - 1.8))
-        ground.add_ground(plan._area, roofs)
+        ground.add_ground(area, roofs, others_label)
         shown = ground.holds(points)
         ground.add_dots(points[shown & ~reserve], LegendEntry("Visit", BLUE, "o"), 5)
         if reserve.any():
@@ -98,9 +113,7 @@ def plan_maps(plan: Plan) -> list[Chart]:
         heading = Label(width / 2, height - 0.6, title, 13)
         return Chart(height, [ground.panel()], ground.legend, [heading], width, above_legend=0.75)
 
-    whole = np.vstack([points, roofs, shapely.get_coordinates(plan._area.shape if plan._area else None)])
-    what = "Random roofs" if plan.method == "roofs" else "Random points for a T-square survey"
-    title = what + (f", {plan.area_m2 / 1e4:,.1f} ha" if plan.area_m2 else "") + f" (seed {plan.seed})"
+    whole = np.vstack([points, roofs, shapely.get_coordinates(area.shape if area else None)])
     groups, key, close_ups = _sheets(points), list[Mark](), []
     if len(groups) == 1:
         return [sheet(whole, title, [])]

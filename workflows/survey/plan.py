@@ -109,10 +109,9 @@ def _write(result: Plan, folder: Path) -> None:
     sample = result.sample.round({"longitude": 7, "latitude": 7})
     write_table(sample.assign(**dict.fromkeys(_TO_FILL[result.method], "")), folder / "sample.csv")
     boundary = list(shapely.get_parts(result._area.outline)) if result._area else []
-    write_gpx(
-        folder / "sample.gpx", sample, [shapely.get_coordinates(ring) for ring in shapely.get_rings(boundary)]
-    )
-    write_kml(folder / "sample.kml", sample, boundary)
+    names = [f"boundary-{number}" for number in range(1, len(boundary) + 1)]
+    write_gpx(folder / "sample.gpx", sample, boundary, names)
+    write_kml(folder / "sample.kml", sample, boundary, names)
     layer = gpd.GeoDataFrame(
         sample, geometry=gpd.points_from_xy(sample["longitude"], sample["latitude"]), crs=4326
     )

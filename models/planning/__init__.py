@@ -1,0 +1,1 @@
+"""Choose the units of a survey, and forecast its precision."""
