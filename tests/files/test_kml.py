@@ -24,7 +24,7 @@ def test_shapes_are_found_in_nested_folders(tmp_path):
 def test_holes_and_names_survive_writing(tmp_path):
     holed = shapely.box(0, 0, 4, 4).difference(shapely.box(1, 1, 2, 2))
     sample = pd.DataFrame({"name": ["<A & B>"], "longitude": 3.0, "latitude": 3.5, "reserve": False})
-    write_kml(tmp_path / "a.kml", sample, [holed])
+    write_kml(tmp_path / "a.kml", sample, [holed], ["camp"])
     assert pyogrio.read_dataframe(tmp_path / "a.kml", layer="Sample")["Name"].tolist() == ["<A & B>"]
     assert pyogrio.read_dataframe(tmp_path / "a.kml", layer="Boundary").geometry[0].equals(holed)
     assert read_kml(tmp_path / "a.kml").polygons[0].equals(holed)
