@@ -22,7 +22,7 @@ from ..regression import WINSORISED, without_extremes
 Array = np.ndarray
 _LEAST_MEAN = 0.05  # of the average, in the weights
 # A gamma prior on each precision keeps the effects' sd away from zero, near this share of the residuals' sd.
-_PRIOR_SD, _PRIOR_SHAPE = 0.1, 2.0
+_PRIOR_SD, _PRIOR_SHAPE = 0.06, 2.0
 
 
 class AreaEffects(NamedTuple):

@@ -1,7 +1,7 @@
 """Kernel ridge regression on the covariates, for smooth curves and interactions.
 
-The kernel is Matérn with smoothness 3/2, k(d) = (1 + d) exp(-d), plus a linear one. Nyström's approximation
-on 200 of the rows (Williams and Seeger 2001) keeps the cost linear in the number of rows.
+The kernel is Matérn with smoothness 3/2, k(d) = (1 + d) exp(-d). Nyström's approximation on 200 of the rows
+(Williams and Seeger 2001) keeps the cost linear in the number of rows.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ from ..regression import ridge, student_precisions
 
 Array = np.ndarray
 _KNOTS, _MOST_ROWS, _BLOCK = 200, 3000, 1024
-_LINEAR_SCALE = 0.1
 _PENALTIES = np.geomspace(0.003, 1000, 12)
 
 
@@ -32,7 +31,7 @@ class KernelRegression:
     metric: Array  # takes a row of inputs to the space in which d is measured
     knots: Array
     loadings: Array  # of the knots
-    slopes: Array
+    slopes: Array  # of a linear kernel, which only saved fits of format 2 have
     intercept: float
 
     def predict(self, inputs: Array) -> Array:
@@ -56,15 +55,15 @@ def fit_kernel_regression(
     knots = points[np.linspace(0, len(rows) - 1, min(_KNOTS, len(rows))).round().astype(int)]
     values, vectors = np.linalg.eigh(_similarities(knots, knots))
     whitening = vectors / np.sqrt(np.maximum(values, 0) + 1e-6)
-    design = np.column_stack([_similarities(points, knots) @ whitening, _LINEAR_SCALE * inputs[rows]])
-    residuals = residuals[rows]
+    design, residuals = _similarities(points, knots) @ whitening, residuals[rows]
     for _ in range(2):
         fit = ridge(
             design, response[rows], weights[rows] * student_precisions(residuals, scale[rows]), _PENALTIES
         )
         residuals = response[rows] - fit.left_out
-    loadings, slopes = whitening @ fit.slopes[: len(knots)], _LINEAR_SCALE * fit.slopes[len(knots) :]
-    model = KernelRegression(metric, knots, loadings, slopes, float(fit.intercept))
+    model = KernelRegression(
+        metric, knots, whitening @ fit.slopes, np.zeros(len(metric)), float(fit.intercept)
+    )
     left_out = model.predict(inputs)
     left_out[rows] = fit.left_out
     return model, left_out
