@@ -10,7 +10,7 @@ from .model import ModelOptions
 from .request import argument, like, option
 from .types import TableSource
 
-# The medians of ten censuses; docs/plan.md gives their range.
+# Typical of ten censuses; docs/plan.md gives their range.
 UNIT_CV, AREA_SHARE = 0.4, 0.3
 
 
@@ -69,7 +69,7 @@ class SurveyPlanRequest(Boundaries, Reading, Output):
     unit_cv: float | None = option(
         number(0, 5, above=True),
         "coefficient of variation of an average unit's people around their prediction (default: learnt from "
-        f"the head counts, or else {UNIT_CV})",
+        f"the head counts or the old census, or else {UNIT_CV})",
         metavar="CV",
         section="assumptions of the forecast",
     )

@@ -46,7 +46,9 @@ def one_run(census, seed):
     def survey(table, **amount):
         plan = popspde.plan(table, cost="cost", **amount, **columns)
         people = table["people"].mask(plan.units["selected"].to_numpy(), counts)
-        return table.assign(people=people, weight=plan.units["weight"].to_numpy()), by_region(plan)["expected_cv"]
+        return table.assign(people=people, weight=plan.units["weight"].to_numpy()), by_region(plan)[
+            "expected_cv"
+        ]
 
     first = survey(frame, budget=BUDGET / 3)[0]
     left = BUDGET - first["cost"][first["people"].notna()].sum()

@@ -57,7 +57,7 @@ def fit_auxiliary(task: Task, method: Method, covariates: list[str]) -> Auxiliar
         rows = np.flatnonzero(own[column := proxy_column(name)].notna())
         values = own[column].to_numpy()[rows]
         biases[name], start, noises[column] = fit_bias(
-            of_bias, own.iloc[rows], task.mesh, values, prior.take(rows), people[rows]
+            of_bias, own.iloc[rows], task.mesh, values, prior.take(rows), table[PEOPLE].count()
         )
         starts.append(start)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from ...spde.mesh import Mesh
+from ..data.units import PEOPLE
 from ..step import Step, Terms
 from .counts import HALF_A_PERSON, Counts, ProxyCounts
 from .effects import Effects
@@ -20,6 +21,7 @@ _MOST_ROWS = 600
 # Without a head count, noise shows only as variance beyond the model's own, and that is itself uncertain.
 _MOST_WEIGHT = 60.0
 _BIAS_SD_PRIOR = (0.4, 0.05)
+_HALF_KNOWN = 30  # head counts in each area, with which half of its gap from the proxy is taken as bias
 _WINSORISED = 4.0  # robust sds
 
 
@@ -65,12 +67,14 @@ class Bias(NamedTuple):
 
 
 def fit_bias(
-    terms: Terms, table: pd.DataFrame, mesh: Mesh | None, values: Array, prior: Prior, people: Array
+    terms: Terms, table: pd.DataFrame, mesh: Mesh | None, values: Array, prior: Prior, head_counts: int
 ) -> Bias:
     """A mixed model of log(proxy / people) gives the sds of the areas' effects. Every row has a proxy.
 
     Where too few units have a head count too, the predicted people stand in for the others'.
+    `head_counts` is the number of those in the whole survey.
     """
+    people = table[PEOPLE].to_numpy()
     known, usual = ~np.isnan(people), prior_noise(ProxyCounts).values
     guess = np.maximum(np.where(known, people, prior.typical), HALF_A_PERSON)
     rate = float(np.median((values / guess)[values > 0]))
@@ -85,7 +89,13 @@ def fit_bias(
     step = Step.of(terms, table, response, mesh, weights / weights.mean()).search()
     rates = counts.rates.copy()
     rates[step.rows] = np.exp(step.cavity().mean)
-    effects = Effects(terms, table, mesh, step.hypers())
+    hypers = step.hypers()
+    if known.sum() < ENOUGH_OVERLAP:
+        # An area with few head counts is predicted badly, and that error must not pass for bias.
+        for placed in step.model.blocks:
+            areas = len(placed.block.levels())
+            hypers[f"{placed.block.name}_sd"] += np.log1p(_HALF_KNOWN * areas / head_counts)
+    effects = Effects(terms, table, mesh, hypers)
     start = np.zeros(effects.size)
     start[-1] = step.slope("intercept")
     return Bias(effects, start, fit_noise(replace(counts, rates=rates), prior, people))

@@ -26,8 +26,8 @@ _HALVINGS, _LOG_RANGE = 18, 20.0
 class Allocation:
     """Probabilities are scores times a factor, held between a floor and a cap.
 
-    `costs` are those that count, and so all 1 for a number of units. `spend` is roughly this wave's cost. Only
-    the `eligible` units get a chance. The `done` ones count towards their area's share and least number.
+    `costs` are those that count, and so all 1 for a number of units. `spend` is roughly this wave's cost.
+    Only `eligible` units get a chance. The `done` ones count towards their area's share and least number.
     """
 
     def __init__(
@@ -91,7 +91,7 @@ class Allocation:
                 )
             return chances
 
-        # The areas share the error of the whole. The second round has too little of it, so the third only adds.
+        # The areas share the error of the whole. The second round has too little of it, and a third adds.
         first = raised(start, forecast.shared_variance(start))
         second = raised(start, forecast.shared_variance(first))
         return raised(second, forecast.shared_variance(second))
@@ -119,7 +119,7 @@ def _area_factors(level: Level, expected: Anticipation, costs: Array, spend: flo
 
 
 def _dear(strata: Level, wanted: Array, costs: Array, scores: Array, spend: float, eligible: Array) -> Array:
-    """The units whose cost matters to the budget, short of those that a stratum needs for its least number."""
+    """The units whose cost matters to the budget, except those that a stratum's least number needs."""
     order = np.argsort(costs)
     spending = np.cumsum((scores * costs)[order])
     usual = costs[order[np.searchsorted(spending, (1 - _DEAR_SPENDING) * spending[-1])]]

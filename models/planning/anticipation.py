@@ -9,6 +9,7 @@ from ..subsample import evenly_spread
 from .frame import Frame
 
 Array = np.ndarray
+ASSUMED = "assumed"
 FEWEST_TO_LEARN = 10  # counted units with people
 # A unit's sd grows as this power of its size, from that of a unit with this share of the mean size.
 _POWER, _LEAST_SIZE = 0.9, 0.25
@@ -19,6 +20,7 @@ _MOST_HIDDEN_BY_CANOPY = 0.3
 _MOST_ROWS, _PRIOR_ROWS = 1500, 3
 _PRIOR_VARIANCES = 0.01, 0.04, 0.16, 0.64  # of a slope, over that of the errors; a group's effect has 0.12
 _GROUP_VARIANCE = 0.12
+_UNMET = 1.12  # A fit's sds allow for outliers that the survey did not meet, and are this much wider for it.
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Anticipation:
     shapes: Array  # sds, up to the factor `unit_cv`
     unit_cv: float = UNIT_CV
     area_cv: float = AREA_SHARE * UNIT_CV
-    is_learnt: bool = False
+    source: str = ASSUMED  # of `unit_cv`
 
     @property
     def sds(self) -> Array:
@@ -51,7 +53,7 @@ def from_counts(frame: Frame) -> Anticipation:
     sizes = _building_sizes(frame)
     rows = rows[evenly_spread(sizes[rows][None], _MOST_ROWS)]
     if np.count_nonzero(frame.people[rows]) < FEWEST_TO_LEARN:
-        return from_frame(frame)
+        return _from_old_census(frame)
     stands_for = np.maximum(frame.weights[rows] - 1, 0.1)
     people = frame.people[rows] * (sizes[rows] + _SHIFT).sum() / frame.people[rows].sum()
     logs = _regression(frame, sizes, rows, np.log((people + _SHIFT) / (sizes[rows] + _SHIFT)))
@@ -62,7 +64,17 @@ def from_counts(frame: Frame) -> Anticipation:
     # The errors hold the areas' effects too.
     squares = np.square(errors / learnt.shapes[rows]).sum() / (1 + AREA_SHARE**2)
     unit_cv = np.sqrt((squares + _PRIOR_ROWS * UNIT_CV**2) / (len(rows) + _PRIOR_ROWS))
-    return replace(learnt, is_learnt=True).assuming(float(unit_cv), None)
+    return replace(learnt, source="learnt from the head counts").assuming(_UNMET * float(unit_cv), None)
+
+
+def _from_old_census(frame: Frame) -> Anticipation:
+    """Its counts show how far people vary around their prediction."""
+    if np.count_nonzero(frame.old_census > 0) < 10 * FEWEST_TO_LEARN:
+        return from_frame(frame)
+    count = len(frame.people)
+    then = replace(frame, people=frame.old_census, weights=np.ones(count), old_census=np.full(count, np.nan))
+    expected = replace(from_frame(frame), source="learnt from the old census")
+    return expected.assuming(from_counts(then).unit_cv, None)
 
 
 def _chance_hidden(frame: Frame) -> Array:

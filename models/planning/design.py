@@ -68,8 +68,8 @@ def _reserves(
 ) -> Array:
     """They are drawn one by one, in proportion to their odds.
 
-    A unit is unselected with probability 1 - p, so it then stands in for a refusal in proportion to p. Its own
-    weight is therefore right, whichever unit of its stratum it replaces.
+    A unit is unselected with probability 1 - p, so it then stands in for a refusal in proportion to p. Its
+    own weight is therefore right, whichever unit of its stratum it replaces.
     """
     strata, turns = frame.strata, np.zeros(len(chances), dtype=int)
     units = np.flatnonzero(~selected & (chances > 0))
@@ -130,9 +130,8 @@ class _Planner:
                 )
         count = max(_FEW - frame.counted.sum(), _FEWEST)
         allocation = self._allocation(count * self.costs.mean(), self.open)
-        allocation.cap = (
-            1.0 * ~frame.unreachable
-        )  # The weights need the chances that counted units would have.
+        # The weights need the chances that counted units would have.
+        allocation.cap = 1.0 * ~frame.unreachable
         start = allocation.spending(max(count, allocation.floor.sum() + 1), self.open.astype(float))
         chances, share = allocation.reaching(cv, frame.wanted_levels, forecast, start), np.zeros(len(start))
         if self.spent:

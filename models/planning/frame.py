@@ -10,8 +10,8 @@ from ...errors import InputError
 from ...labels import label_codes
 from ...options.plan import SurveyPlanRequest
 from ...spde.columns import column, numbers, refuse
+from ..data.auxiliary import amounts
 from ..data.covariates import learn_scale
-from ..data.units import amounts
 from ..data.weights import read_weights
 from ..draws.levels import ALL, level_names
 

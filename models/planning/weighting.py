@@ -62,8 +62,9 @@ def covered_by_earlier(frame: Frame, usual: Array, notices: list[str]) -> Array:
     stood_for, units = np.nansum(frame.weights), np.count_nonzero(covered & ~frame.unreachable)
     if stood_for < units / _MOST_MISFIT:
         notices.append(
-            f"The earlier weights add up to {stood_for:,.0f} of {units:,} units. If some units had no chance in "
-            "those waves, the new weights give them too little: give the earlier counts a weight of 1."
+            f"The earlier weights add up to {stood_for:,.0f} of {units:,} units. If some units had no "
+            "chance in those waves, the new weights give them too little. Then give the earlier counts a "
+            "weight of 1."
         )
     return covered
 

@@ -89,7 +89,7 @@ def _curves(precision: pd.DataFrame, by_cost: bool) -> Chart:
 
 def _map(wave: Wave, places: Places) -> Chart:
     ground = Ground(*places.points_in(4326), True) if places.crs else Ground(places.x, places.y, False)
-    frame, marks, legend = wave.frame, list[Mark](), []
+    frame, marks, legend = wave.frame, list[Mark](), list[LegendEntry]()
     size = float(np.clip(80 / np.sqrt(wave.selected.sum() + frame.counted.sum()), 1.5, 5))
     for shown, look, diameter in (
         (~frame.unreachable, LegendEntry("Other units", PALE, "o"), 1.5),
@@ -121,9 +121,9 @@ def _steps(request: SurveyPlanRequest) -> list[str]:
     if not request.draws_wave:
         return ["Give units.csv to popspde fit, with --weights weight."]
     return [
-        "Survey the units of sample.csv whose role is sample, and write in their head counts. Keep every row.",
-        "If a unit cannot be counted, leave its count empty, and take the next reserve of its stratum. Write 0 "
-        "only where nobody lives. A unit of probability 1 has no reserve.",
+        "Survey the units of sample.csv whose role is sample, and write in their counts. Keep every row.",
+        "If a unit cannot be counted, leave its count empty, and take the next reserve of its stratum. "
+        "Write 0 only where nobody lives. A unit of probability 1 has no reserve.",
         "Give the list to popspde plan as --returned, with the same table of units. That adjusts the weights "
         "for refusals, and can draw another wave.",
         "Give the units.csv that this writes to popspde fit, with --weights weight.",

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...errors import Note
-from ...models.planning.anticipation import Anticipation
+from ...models.planning.anticipation import ASSUMED, Anticipation
 from ...models.planning.design import Wave
 from ...options.plan import SurveyPlanRequest
 from ..page import format_value
@@ -11,14 +11,12 @@ from ..page import format_value
 
 def assumptions(expected: Anticipation, request: SurveyPlanRequest) -> str:
     """A warning if the forecast rests on a guess that the user did not make."""
-    source = (
-        "as given" if request.unit_cv else "learnt from the head counts" if expected.is_learnt else "assumed"
-    )
+    source = "as given" if request.unit_cv else expected.source
     text = (
         f"The forecast takes an average unit's people to have a CV of {expected.unit_cv:.2f} around their "
         f"prediction ({source}), and those of an unsurveyed area a CV of {expected.area_cv:.2f}."
     )
-    if request.unit_cv or expected.is_learnt:
+    if source != ASSUMED:
         return Note(f"{text} To change them, give --unit-cv and --area-cv.")
     return (
         f"{text} The first is about 0.2 where buildings are dwellings, and about 0.5 where they are "

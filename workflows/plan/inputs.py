@@ -8,8 +8,9 @@ import pandas as pd
 from ...errors import InputError, Note, name_some
 from ...files.tables import about, read_table, unused_flags
 from ...grids.places import CENTRE_X, CENTRE_Y, Places, locate
+from ...models.data.auxiliary import amounts
 from ...models.data.projection import PLANAR, Projection
-from ...models.data.units import amounts, check_ids
+from ...models.data.units import check_ids
 from ...models.data.weights import read_weights
 from ...models.draws.levels import ALL, names_in_two_places, require_levels, with_parts
 from ...models.planning.weighting import after_nonresponse
@@ -75,14 +76,14 @@ def read_inputs(request: SurveyPlanRequest) -> Inputs:
         inputs = _with_returned(inputs)
     elif not request.people and PEOPLE in table and table[PEOPLE].notna().any():
         notices.append(
-            f"Column {PEOPLE!r} was not used. If it holds the counts of an earlier wave, name it with --people."
+            f"Column {PEOPLE!r} was not used. If it holds an earlier wave's counts, name it with --people."
         )
     notices += unused_flags()
     return inputs
 
 
 def _with_returned(inputs: Inputs) -> Inputs:
-    """The list's counts and weights take the place of any in the table, since it holds the earlier waves too."""
+    """The list's counts and weights replace any in the table, since it holds the earlier waves too."""
     request, table = inputs.request, inputs.table
     source, key, name = request.returned, str(request.id), request.people or PEOPLE
     assert source is not None

@@ -32,7 +32,7 @@ def unit_table(inputs: Inputs, wave: Wave) -> pd.DataFrame:
 
 
 def field_list(inputs: Inputs, units: pd.DataFrame, wave: Wave) -> pd.DataFrame:
-    """Each stratum's sample and then its reserves in turn. The earlier waves follow, with their new weights."""
+    """Each stratum's sample and then its reserves in turn. Earlier waves follow, with new weights."""
     request, frame, name = inputs.request, wave.frame, inputs.request.people or PEOPLE
     rows = np.flatnonzero(wave.selected | (wave.reserves > 0) | frame.counted)
     rows = rows[np.lexsort((wave.reserves[rows], frame.strata.codes[rows], frame.counted[rows]))]
