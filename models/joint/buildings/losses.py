@@ -27,6 +27,7 @@ from .outcomes import Outcomes
 Array = np.ndarray
 UNIT_SIZES, SURVEY_SIZES = (4, 16, 48), (1, 3, 8)  # of the neighbourhoods, among all units and surveyed ones
 _ITERATIONS, _ITERATIONS_PER_MAP = 25, 5
+_SHARPENING = 1.5
 _LEAST_SHIFT = 0.55
 
 
@@ -67,15 +68,16 @@ def merge_losses(split: Outcomes) -> Outcomes:
     """One normal for the seen and the partly hidden outcome together, with their variance.
 
     The model of people uses this. With two outcomes, a unit's own head count would choose between them, and
-    the fit would overrate how well a hidden count can be corrected.
+    the fit would overrate how well a hidden count can be corrected. The mean leans to the likelier outcome.
     """
     pair = [int(np.flatnonzero(split.kinds == SEEN)[0]), len(split.kinds) - 1]
     total = split.chance[pair].sum(axis=0)
     shares = (split.chance[pair] + [[1e-12], [0]]) / (total + 1e-12)
+    sharpened = shares**_SHARPENING / (shares**_SHARPENING).sum(axis=0)
     between = shares.prod(axis=0) * np.diff(split.mean[pair], axis=0)[0] ** 2
     merged = Outcomes(*(part[:-1].copy() for part in split))
     merged.chance[pair[0]] = total
-    merged.mean[pair[0]] = (shares * split.mean[pair]).sum(axis=0)
+    merged.mean[pair[0]] = (sharpened * split.mean[pair]).sum(axis=0)
     merged.variance[pair[0]] = (shares * split.variance[pair]).sum(axis=0) + between
     return merged
 
