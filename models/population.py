@@ -219,6 +219,10 @@ class PopulationFit:
             carried = np.where(table[name].isna(), carried, table[name])
         return carried
 
+    def sizes(self, table: pd.DataFrame) -> Array | None:
+        """The buildings, by which to judge estimates that follow other counts than their unit's own."""
+        return table[BUILDINGS].to_numpy() if self.auxiliary or self.settings.time else None
+
     def too_few_buildings(self, table: pd.DataFrame) -> Array:
         """The unsurveyed rows with under a fifth of the buildings of any fitted unit."""
         few = table[BUILDINGS] < self.table[BUILDINGS].min() / 5
@@ -266,7 +270,9 @@ class PopulationFit:
     def estimate(self, totals_by: Sequence[str] = ()) -> Estimates:
         """Every fitted unit, the whole, and a total for each value of the `totals_by` columns."""
         times, far = self.times_of(self.frame), self.far_rows(self.table, self.method.on_cells)
-        result = estimate(self.unit_draws, self.frame, self.ids, totals_by, times, far)
+        result = estimate(
+            self.unit_draws, self.frame, self.ids, totals_by, times, far, self.sizes(self.table)
+        )
         self._estimated = Estimated(self.table, result.units["mean"].to_numpy(), *result.whole)
         if not (zoning := self.method.zoning):
             return result

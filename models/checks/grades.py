@@ -37,8 +37,8 @@ _OF_CHECKS = {
         (CAUTION, "The fit did not converge."),
     ),
 }
-_FAR = "Some of its people live far from the survey, or in places unlike any that were surveyed."
-_MISSED = "The survey missed this area."
+FAR = "Some of its people live far from the survey, or in places unlike any that were surveyed."
+MISSED = "The survey missed this area."
 
 
 def missed_areas(level: Level, whole: Level) -> Array:
@@ -77,10 +77,10 @@ def graded(
     estimated = np.isin(basis, (MODELLED, PROJECTED))
     modelled = estimated & (unsurveyed > _MOST_MODELLED * people)
     doubts = [(modelled, *_OF_CHECKS[name]) for name in _OF_CHECKS if not flags.get(name, True)]
-    doubts.append((estimated & (far > _MOST_FAR * people), CAUTION, _FAR))
+    doubts.append((estimated & (far > _MOST_FAR * people), CAUTION, FAR))
     if official is None:
         missed = np.concatenate([missed_areas(level, levels[0]) for level in levels])
-        doubts.append((estimated & missed, CAUTION, _MISSED))
+        doubts.append((estimated & missed, CAUTION, MISSED))
     else:  # The official totals have set the level, whatever the model made of it.
         doubts = [(which, CAUTION, reason) for which, _, reason in doubts]
     by_cv = pd.Index(GRADES).get_indexer(totals["reliability"])

@@ -8,6 +8,7 @@ from ...spde.inference.check import Finding
 
 Array = np.ndarray
 _TIMES, _SHARE = 10.0, 0.05
+_TIMES_IN_AREA, _SHARE_OF_AREA, _FEWEST_PEOPLE = 5.0, 0.2, 100
 
 
 def influential(people: Array, expected: Array, weights: Array) -> Array:
@@ -36,4 +37,12 @@ def zone_influence_finding(names: Array, people: Array, expected: Array) -> Find
         not found.any(),
         f"The total of {name_some(zones)} is far from what the other zones suggest, and moves the whole by "
         "itself. Check the people and the buildings there.",
+    )
+
+
+def dominant_rows(means: Array, expected: Array, areas: Array) -> Array:
+    """Those that hold five times their expected people, and by that a fifth of their own area's."""
+    totals = np.bincount(areas, np.nan_to_num(means))[areas]
+    return (means > _TIMES_IN_AREA * expected) & (
+        means - expected > np.maximum(_SHARE_OF_AREA * totals, _FEWEST_PEOPLE)
     )

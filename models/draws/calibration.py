@@ -104,18 +104,18 @@ def scaling_of(
     draws: UnitDraws, zones: Array, names: list[str], official: Array, errors: Array | None = None
 ) -> Scaling:
     free, members = Level.empty("", names, draws.count), members_of(zones, len(names))
-    listed = np.broadcast_to(draws.listed, len(draws))
+    floor = np.broadcast_to(draws.floor, len(draws))
     free.count(members, np.where(draws.certain, 0, draws.plug_in))
     for rows, block, _ in draws.blocks(np.flatnonzero(~draws.certain), summarise=False):
         free.add(members, rows, block)
-    free.draws -= (listed @ members)[:, None]
-    return Scaling.to(official, free, (draws.known + listed) @ members, draws.plug_in @ members, errors)
+    free.draws -= (floor @ members)[:, None]
+    return Scaling.to(official, free, (draws.known + floor) @ members, draws.plug_in @ members, errors)
 
 
 class Calibrated(UnitDraws):
     """`zones` gives each row's place in `scaling`."""
 
-    listed: Array
+    floor: Array
 
     def __init__(self, source: UnitDraws, zones: Array, scaling: Scaling) -> None:
         self._source, self._zones, self._scaling = source, zones, scaling
@@ -123,15 +123,15 @@ class Calibrated(UnitDraws):
         self.level = source.level
         self.certain = source.certain & scaling.keeps_counts[zones]
         self.plug_in, self.extras = source.plug_in * scaling.plug_in_factors[zones], source.extras
-        self.listed = source.listed * scaling.keeps_counts[zones]
+        self.listed, self.floor = source.listed, source.floor * scaling.keeps_counts[zones]
         self._has_fallback = bool(scaling.fallback.any())
 
     def at(self, rows: Array) -> Array:
         zones, free = self._zones[rows], ~self.certain[rows, None]
         factors = np.where(free, self._scaling.factors[zones], 1)
         out = self._source.at(rows) * factors
-        if (listed := self.listed[rows, None]).any():
-            out += listed * (1 - factors)
+        if (floor := self.floor[rows, None]).any():
+            out += floor * (1 - factors)
         if self._has_fallback:
             out += free * self._source.plug_in[rows, None] * self._scaling.fallback[zones]
         return out

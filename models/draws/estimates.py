@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
-from ...errors import InputError, Note, name_some
+from ...errors import InputError, Note, name_rows, name_some
+from ..checks.influence import dominant_rows
 from .levels import ALL, UNNAMED, group_columns, level_names
 from .summaries import SUMMARY_COLUMNS
 from .totals import Level, gather, members_of, totals_table
@@ -39,10 +41,11 @@ def estimate(
     totals_by: Sequence[str],
     times: tuple[np.ndarray, list[str]] | None = None,
     far: np.ndarray | None = None,
+    buildings: np.ndarray | None = None,
 ) -> Estimates:
     """`times` are each row's time, as a number, and the times' names. Every total is then of one time.
 
-    `far` is as `PopulationFit.far_rows` gives it.
+    `far` is as `PopulationFit.far_rows` gives it. Give `buildings` if `plug_in` may follow a count.
     """
     pairs = []
     for name in dict.fromkeys([ALL, *([totals_by] if isinstance(totals_by, str) else totals_by)]):
@@ -62,7 +65,7 @@ def estimate(
         head | dict(zip(SUMMARY_COLUMNS, summaries.T, strict=True)) | draws.extras, index=frame.index
     )
     unnamed = [level.name for level in levels if any(UNNAMED in name for name in level.names)]
-    notices: list[str] = []
+    notices = _dominant_count_notices(units, pairs, buildings)
     if unnamed:
         notices.append(Note(f"Some units have no {name_some(unnamed)}. They are totalled under {UNNAMED}."))
     mean, median = levels[0].draws[0].mean(), np.median(levels[0].draws[0])
@@ -73,6 +76,26 @@ def estimate(
             "survey."
         )
     return Estimates(units, levels, notices)
+
+
+def _dominant_count_notices(
+    units: pd.DataFrame, pairs: Sequence[tuple[Level, csr_array]], buildings: np.ndarray | None
+) -> list[str]:
+    """No grade is lowered for these, since a release would then show where one unit's count is large."""
+    means, expected = units["mean"].to_numpy(), units["plug_in"].where(units["surveyed"]).to_numpy()
+    if buildings is not None and (built := buildings > 0).any():
+        by_rate = np.median(means[built] / buildings[built]) * np.maximum(buildings, np.nanmedian(buildings))
+        expected = np.where(units["surveyed"], expected, by_rate)
+    found, areas = np.zeros(len(units), dtype=bool), list[str]()
+    for level, members in pairs:
+        rows = dominant_rows(means, expected, members.indices)
+        found |= rows
+        areas += [level.labels[at] for at in np.unique(members.indices[rows])]
+    said = (
+        f"In {name_rows(units.index[found])}, a count gives over five times the expected people, and over a "
+        f"fifth of the total of {name_some(areas)}. Check every count of that unit, and its buildings."
+    )
+    return [said] * bool(found.any())
 
 
 def with_inputs(

@@ -31,7 +31,7 @@ class PredictiveDraws(UnitDraws):
         people = surveyed_people(table)
         self._prediction, self.people, self.count = prediction, people, settings.draws
         self.level = settings.level
-        self.listed = np.nan_to_num(table[LISTED].to_numpy()) if LISTED in table else 0.0
+        self.listed = self.floor = np.nan_to_num(table[LISTED].to_numpy()) if LISTED in table else 0.0
         self._keys = np.arange(len(people)) if keys is None else keys
         self.undercount = undercount_of(table, settings)
         self._missed, self._undercounts = Stream(settings.seed, "missed"), np.any(self.undercount)

@@ -21,7 +21,9 @@ class Mixed(UnitDraws):
         self.certain = weights @ ~source.certain == 0
         self.people = np.where(self.certain, weights @ np.nan_to_num(source.people), np.nan)
         self.plug_in = weights @ source.plug_in
-        self.listed = weights @ np.broadcast_to(source.listed, len(source))
+        self.listed, self.floor = (
+            weights @ np.broadcast_to(each, len(source)) for each in (source.listed, source.floor)
+        )
         self.surveyed, self.extras = self.certain, {}
         if like is not None:
             self.people, self.surveyed, self.extras = like.people, like.surveyed, like.extras

@@ -75,7 +75,7 @@ class Level:
             members[np.flatnonzero(draws.surveyed)].indices, minlength=len(self.names)
         )
         self.counted += np.where(draws.surveyed, np.nan_to_num(draws.people), draws.listed) @ members
-        self.unsurveyed += np.where(draws.surveyed, 0, draws.plug_in - draws.listed) @ members
+        self.unsurveyed += np.where(draws.surveyed, 0, draws.plug_in - draws.floor) @ members
         if far is not None:
             self.far += np.where(np.isnan(far) | draws.surveyed, 0, np.fmax(draws.plug_in, far)) @ members
 

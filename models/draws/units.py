@@ -22,7 +22,8 @@ class UnitDraws(ABC):
     certain: Array  # True where every draw equals the head count
     plug_in: Array
     extras: dict[str, Array]  # further columns of the output
-    listed: Array | float = 0.0  # the people counted in partly listed units, which no draw is below
+    listed: Array | float = 0.0  # the people counted in partly listed units
+    floor: Array | float = 0.0  # the part of those that no draw is below, and that calibration keeps
     level = 0.95  # of the intervals that summarise them
 
     def __len__(self) -> int:
@@ -62,7 +63,10 @@ class SomeRows(UnitDraws):
             source.surveyed[rows],
             source.certain[rows],
         )
-        self.plug_in, self.listed = source.plug_in[rows], np.broadcast_to(source.listed, len(source))[rows]
+        self.plug_in = source.plug_in[rows]
+        self.listed, self.floor = (
+            np.broadcast_to(each, len(source))[rows] for each in (source.listed, source.floor)
+        )
         self.extras = {name: values[rows] for name, values in source.extras.items()}
 
     def at(self, rows: Array) -> Array:

@@ -20,6 +20,7 @@ from .weighting import combined_weights, covered_by_earlier, earlier_weights
 Array = np.ndarray
 _FEWEST, _FEW = 10, 30  # units, over all waves: the least allowed, and the least of much use
 _MOST_OF_BUDGET = 0.5  # for one unit
+_AIM = 0.9  # of a target CV, since the counts so far more often understate the variation than overstate it
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,10 @@ class _Planner:
         # The weights need the chances that counted units would have.
         allocation.cap = 1.0 * ~frame.unreachable
         start = allocation.spending(max(count, allocation.floor.sum() + 1), self.open.astype(float))
-        chances, share = allocation.reaching(cv, frame.wanted_levels, forecast, start), np.zeros(len(start))
+        chances, share = (
+            allocation.reaching(_AIM * cv, frame.wanted_levels, forecast, start),
+            np.zeros(len(start)),
+        )
         if self.spent:
             earlier = self._at_once(self.spent, 0)
             share = self._earlier_share(earlier, earlier + (1 - earlier) * chances, notices)

@@ -21,6 +21,7 @@ class Forecast:
 
     def __init__(self, frame: Frame, expected: Anticipation) -> None:
         self._whole, self._area_variance = frame.whole, expected.area_cv**2
+        self._unreachable = frame.unreachable
         counted, variances = frame.counted, expected.sds**2
         self._means, self._variances = expected.means * ~counted, variances * ~counted
         stands_for = np.where(counted, np.maximum(frame.weights - 1, 1e-3), 0)
@@ -49,7 +50,8 @@ class Forecast:
 
     def unreached(self, level: Level, chances: Array) -> Array:
         """The share of each area's people who live in uncounted units that have no chance."""
-        return level.sums(self._means * (chances == 0)) / self._totals[level.name]
+        without = chances == 0 if chances.any() else self._unreachable  # A returned list draws no wave.
+        return level.sums(self._means * without) / self._totals[level.name]
 
     def _precision(self, level: Level, chances: Array) -> Array:
         # As in `fit`, a unit that is certain to be surveyed still says a little of the others.

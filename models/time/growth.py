@@ -70,7 +70,7 @@ class Grown(UnitDraws):
     def __init__(self, source: UnitDraws, frame: pd.DataFrame, growth: Growth, seed: int) -> None:
         self._source, self.count, self.level = source, source.count, source.level
         self.people, self.surveyed, self.extras = source.people, source.surveyed, source.extras
-        self.certain = source.certain & (source.people == 0)
+        self.certain, self.listed = source.certain & (source.people == 0), source.listed
         self._factors = growth.factors(frame)
         self._sds = growth.years * growth.sd / (1 + growth.rates(frame))
         self.plug_in = source.plug_in * self._factors

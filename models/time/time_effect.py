@@ -81,7 +81,7 @@ class TimeEffect:
         ratios = np.where(people > 0, people, np.nan) / np.maximum(plug_in, 0.5)
         residuals = np.log(ratios) - self.rough_at(table[TIME].to_numpy())
         terms = replace(task.terms("gaussian", self.names), range_prior=None, priors="pc")
-        groups = [[*task.preprocessor.groups[group], TIME] for group in task.settings.groups if self.names]
+        groups = [[*names, TIME] for names in task.terms_with_levels("gaussian", []).groups if self.names]
         if pd.Series(units[(people > 0) & (units != NO_UNIT)]).duplicated().sum() >= FEWEST_REPEATS:
             groups.append([UNIT])
         own = np.where(units == NO_UNIT, -1 - np.arange(len(units)), pd.factorize(units)[0])

@@ -188,6 +188,8 @@ class FitFacts:
     level: float  # of the intervals
     zones: int  # whose official totals were shared out
     time: str | None  # of a fit with several
+    surveyed_by_time: dict[str, int]
+    redrawn: bool  # whether some units' boundaries changed between the times
     projected: Projected | None
     listed: int  # the units that were partly listed
     proxies: list[str]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...models.checks.grades import FAR, MISSED
 from .contents import LevelTable, ReleaseContents
 from .map_layers import RAMP, class_limits, grid_picture, outlines_in, plane_for
 from .templates import asset, render
@@ -101,7 +102,7 @@ def _level(
     figures = rows[["people", "lower", "upper", "cv", "basis"]].astype(object)
     columns = [contents.names(level), level.codes, parents.tolist()]
     columns += [*figures.where(figures.notna(), None).to_numpy().T, table.grades.tolist()]
-    columns.append(outlines or [None] * len(rows))
+    columns += [outlines or [None] * len(rows), [_reason(text) for text in rows["reason"].fillna("")]]
     return {
         "id": level.name,
         "name": contents.label(level),
@@ -109,6 +110,13 @@ def _level(
         "limits": class_limits(rows["people"].to_numpy(float, na_value=np.nan)),
         "rows": [[column[at] for column in columns] for at in table.order],
     }
+
+
+def _reason(reason: str) -> str | None:
+    """The key of the page's text that says why a grade was lowered."""
+    return (
+        "whyMissed" if MISSED in reason else "whyFar" if FAR in reason else "whyChecked" if reason else None
+    )
 
 
 def _by_group(table: LevelTable) -> list[list[int] | None]:
@@ -150,6 +158,9 @@ def _text(contents: ReleaseContents) -> dict[str, str]:
         "hint": _("Choose an area on the map, in the table or by search to see its figures."),
         "zoomIn": _("Zoom in"),
         "zoomOut": _("Zoom out"),
+        "whyMissed": _("The grade was lowered, because the survey missed this area."),
+        "whyFar": _("The grade was lowered, because some of its people live far from the survey."),
+        "whyChecked": _("The grade was lowered, because a check of the model or of the counts failed."),
         "reset": _("Reset the map"),
         "rough": _(
             "The outlines are rough. They are drawn around the units' places, and are not boundaries."

@@ -101,6 +101,15 @@ def _sources(contents: ReleaseContents) -> list[str]:
         units=_.number(fit.units),
         surveyed=_.number(fit.surveyed),
     )
+    if fit.surveyed_by_time:
+        counts = [
+            _("{units} in {time}", units=_.number(number), time=time)
+            for time, number in fit.surveyed_by_time.items()
+        ]
+        units = _(
+            "People were counted in this many small areas, called units: {counts}.", counts=_.series(counts)
+        )
+    redrawn = _("The boundaries of some units changed between those times, and the model allows for that.")
     covariates = _(
         "It uses these covariates, which are measures known for every place: {names}.",
         names=_.series(list(map(contents.imprint.label, fit.covariates))),
@@ -119,6 +128,7 @@ def _sources(contents: ReleaseContents) -> list[str]:
     data = [
         zones * bool(fit.zones),
         units if fit.units else clusters * bool(fit.surveyed),
+        redrawn * fit.redrawn,
         listed * bool(fit.listed),
         covariates * bool(fit.covariates),
         proxies * bool(fit.proxies),
@@ -254,8 +264,9 @@ def _held_out(contents: ReleaseContents, scores: HeldOutScores) -> list[str]:
     )
     totals = [
         _(
-            "For {number} sums of those units by “{name}”, the mean absolute error is {error} of the mean "
-            "sum, and the {level} intervals hold {coverage} of the sums.",
+            "The units that were held out together were also added up by “{name}”. For these {number} sums, "
+            "the mean absolute error is {error} of the mean sum, and the {level} intervals hold {coverage} "
+            "of them.",
             name=contents.label(table.level),
             **_fields(_, own),
         )
@@ -270,8 +281,9 @@ def _reach(contents: ReleaseContents) -> list[str]:
     _, fit = contents.imprint.language, contents.fit
     said = [
         _(
-            "The survey was clustered. It missed {missed} of the {areas} areas of the level “{level}”, each "
-            "of which a random sample would almost surely have reached.",
+            "The survey was clustered, or some places were out of its reach. It missed {missed} of the "
+            "{areas} areas of the level “{level}”, each of which a random sample would almost surely have "
+            "reached.",
             missed=_.number(missed),
             areas=_.number(len(table.rows)),
             level=contents.label(table.level),
@@ -339,12 +351,22 @@ def _protection(contents: ReleaseContents) -> list[str]:
                 "Those cells have no interval."
             )
         )
-    unprotected = _(
-        "What is not protected: the combined total of the withheld areas, and which places were surveyed or "
-        "are empty. Adding up cells gives a rough estimate for any place, however small. Releases of the "
-        "same survey with other areas or settings, if compared, may disclose more than each alone."
-    )
-    return [*[" ".join(counts)] * protection.hides_counts, " ".join(withheld), unprotected]
+    unprotected = [
+        _(
+            "What is not protected: the combined total of the withheld areas, and which places were surveyed "
+            "or are empty."
+        ),
+        _("Adding up cells gives a rough estimate for any place, however small.") * bool(contents.grid),
+        _(
+            "Releases of the same survey with other areas or settings, if compared, may disclose more than "
+            "each alone."
+        ),
+    ]
+    return [
+        *[" ".join(counts)] * protection.hides_counts,
+        " ".join(withheld),
+        " ".join(filter(None, unprotected)),
+    ]
 
 
 def _limits(contents: ReleaseContents) -> list[str]:

@@ -35,8 +35,8 @@ def link_times(
     # The latest counts may be held out, so they shape nothing.
     values, people = times.read(frame), whole_counts(frame, settings)
     people = np.where(values < values[~np.isnan(people)].max(initial=-np.inf), people, np.nan)
+    buildings, pieces = amounts(frame, settings.buildings), []  # Those that are filled in tell nothing more.
     frame = _filled(frame, settings, ground, people)
-    buildings, pieces = amounts(frame, settings.buildings), []
     for earlier, later, overlay in ground.overlays:
         pieces.append(ground.pieces(overlay, earlier.time, buildings, people))
         pieces.append(ground.pieces(overlay.reversed(), later.time, buildings, people))

@@ -39,7 +39,9 @@ def field_list(inputs: Inputs, units: pd.DataFrame, wave: Wave) -> pd.DataFrame:
     role = np.select([wave.selected[rows], wave.reserves[rows] > 0], [SAMPLE, RESERVE], EARLIER)
     own = units.iloc[rows][["stratum", "reserve_turn", "probability", WEIGHT, name]]
     own = own.assign(probability=own["probability"].where(role != EARLIER))
-    own.insert(0, "number", pd.arrays.IntegerArray(np.arange(1, len(rows) + 1), role == EARLIER))
+    # The sample is numbered first, so that a gap in a returned list shows a lost row.
+    numbers = np.argsort(np.argsort(role != SAMPLE, kind="stable")) + 1
+    own.insert(0, "number", pd.arrays.IntegerArray(numbers, role == EARLIER))
     own.insert(2, "role", role)
     if inputs.places and inputs.places.crs:
         longitude, latitude = inputs.places.take(rows).points_in(4326)

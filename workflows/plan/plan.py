@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import Note
 from ...files.output import check_output, output_folder, separately, write_run_record, write_table, write_text
-from ...files.tables import about
+from ...files.tables import about, unused_flags
 from ...models.planning.design import Wave, plan_wave
 from ...models.planning.frame import read_frame
 from ...models.planning.tables import area_table, precision_table
@@ -17,6 +17,7 @@ from ...reports.plan.wording import assumptions, summary
 from .field import write_field_files
 from .inputs import read_inputs
 from .lists import field_list, unit_table
+from .returned import with_returned
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,7 +63,9 @@ def plan(request: SurveyPlanRequest) -> SurveyPlan:
     check_output(request.out, request.overwrite, request.inputs(), ["units.csv", "sample.csv"])
     request.say("Reading the units")
     inputs = read_inputs(request)
+    inputs = inputs if request.returned is None else with_returned(inputs)
     notices = inputs.notices
+    notices += unused_flags()
     request.say("Drawing the sample")
     with about(request.units):
         frame = read_frame(inputs.table, inputs.request, inputs.plane(), notices)

@@ -166,7 +166,9 @@ class _Work:
         job, rows = self.job, self.rows
         table, times = rows.checked(job.model), job.model.times_of(rows.frame)
         far = job.model.far_rows(table)
-        estimates = estimate(self.draws, rows.frame, rows.ids, job.totals_by, times, far)
+        estimates = estimate(
+            self.draws, rows.frame, rows.ids, job.totals_by, times, far, job.model.sizes(table)
+        )
         if (overflows := ~np.isfinite(estimates.units["sd"])).any():
             raise InputError(
                 f"The estimate overflows in {name_rows(rows.frame.index[overflows])}. Check the covariates "

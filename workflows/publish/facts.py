@@ -1,10 +1,12 @@
 """What the methods note says of the fit. No figure here is of a single unit."""
 
 import numpy as np
+import pandas as pd
 
 from ...models.checks.grades import missed_areas
 from ...models.data.auxiliary import LISTED
-from ...models.data.units import PEOPLE, UNIT, surveyed_people
+from ...models.data.times import GROUND
+from ...models.data.units import TIME, surveyed_people
 from ...models.draws.summaries import ratio
 from ...models.joint.people.widening import missed_in_space
 from ...models.population import PopulationFit
@@ -21,8 +23,11 @@ def fit_facts(job: Job, result: Result, held_out: HeldOutScores | None) -> FitFa
     units, surveyed = 0 if method.on_cells else len(table), method.head_counts(table)
     if settings.listed:
         surveyed = int(np.count_nonzero(~np.isnan(surveyed_people(table))))
-    if UNIT in table and table[UNIT].nunique() > 1:  # A unit has a row at each time.
-        units, surveyed = table[UNIT].nunique(), table[UNIT][table[PEOPLE].notna()].nunique()
+    by_time = dict[str, int]()
+    if times := model.preprocessor.times:  # A unit has a row at each time.
+        counted = pd.Series(~np.isnan(surveyed_people(table))).groupby(table[TIME].to_numpy())
+        by_time = {times.name(time): int(number) for time, number in counted.sum().items() if number}
+        units = int(counted.size().iloc[-1])
     return FitFacts(
         model=settings.model,
         uses_buildings=entry.uses_buildings,
@@ -51,6 +56,8 @@ def fit_facts(job: Job, result: Result, held_out: HeldOutScores | None) -> FitFa
         level=job.sampler.settings.level,
         zones=len(method.zoning.totals.names) if method.zoning else 0,
         time=job.time,
+        surveyed_by_time=by_time,
+        redrawn=GROUND in model.frame,
         projected=job.projected,
         listed=int(table[LISTED].count()) if LISTED in table else 0,
         proxies=list(settings.proxies),

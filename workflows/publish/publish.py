@@ -1,6 +1,7 @@
 """Turn a fit into a folder that may be put on the web."""
 
 import os
+import re
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -77,6 +78,7 @@ def publish(request: PublishRequest) -> Release:
     job, ground = read_job(request, open_fit(request))
     rows = ground if isinstance(ground, UnitRows) else None
     request = replace(request, reference_date=request.reference_date or job.time)
+    notices += _of_other_year(request.reference_date, job.time)
     imprint, protects = Imprint.of(request), request.disclosure_control
     hides_counts = protects and not request.public_counts
     counts = HeadCounts(job, rows, request.min_surveyed) if rows and hides_counts else None
@@ -186,6 +188,16 @@ def _protection(request: PublishRequest, tables: ReleaseTables, noise: GridNoise
         public_counts=request.public_counts,
         noise=bool(noise and noise.sd),
     )
+
+
+def _of_other_year(reference_date: str | None, time: str | None) -> list[str]:
+    stated, own = (re.match(r"(19|20)\d\d", text or "") for text in (reference_date, time))
+    if not stated or not own or stated[0] == own[0]:
+        return []
+    return [
+        f"--reference-date is {reference_date}, but the figures are for {time}. That flag changes no figure. "
+        "Correct it, or carry the figures to another year with --at-time and --growth."
+    ]
 
 
 def _unstated(request: PublishRequest) -> list[str]:

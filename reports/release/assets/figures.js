@@ -4,8 +4,8 @@ const text = data.text;
 const byId = (id) => document.getElementById(id);
 
 for (const level of data.levels) {
-  level.areas = level.rows.map(([name, code, up, people, lower, upper, cv, basis, grade, shape], at) => (
-    { level, name, code, up, people, lower, upper, cv, basis, grade, shape, groups: level.groups?.[at] }
+  level.areas = level.rows.map(([name, code, up, people, lower, upper, cv, basis, grade, shape, why], at) => (
+    { level, name, code, up, people, lower, upper, cv, basis, grade, shape, why, groups: level.groups?.[at] }
   ));
 }
 const whole = data.levels[0].areas[0];
@@ -65,7 +65,8 @@ function describe(area) {
     lines.push(element("p", fill(text.interval, { lower: number(area.lower), upper: number(area.upper) })));
   }
   const basis = area.basis === area.grade ? [] : [`${data.bases[area.basis]} · `];
-  return [...lines, element("p", [...basis, area.cv === 0 ? "" : `${text.cv} ${percent(area.cv)} `, gradeOf(area)])];
+  lines.push(element("p", [...basis, area.cv === 0 ? "" : `${text.cv} ${percent(area.cv)} `, gradeOf(area)]));
+  return area.why ? [...lines, element("p", text[area.why], { className: "small" })] : lines;
 }
 
 // As a spreadsheet in the page's language expects it. A name must not be run as a formula there.

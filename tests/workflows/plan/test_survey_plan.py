@@ -117,11 +117,11 @@ def test_the_forecast_says_what_it_assumed_and_learns_from_an_old_census(frame, 
 def test_a_target_is_met_by_the_fit_of_two_waves(frame, census):
     first = surveyed(plan(frame, size=60), census)
     second = plan(first, people="people", weights="weight", cv=0.05)
-    assert regions(second, "expected_cv").to_numpy() == pytest.approx(0.05, rel=0.03)
+    assert regions(second, "expected_cv").to_numpy() == pytest.approx(0.045, rel=0.03)
     both = surveyed(second, census)
     assert both["weight"][both["people"].notna()].sum() == pytest.approx(1200, rel=0.15)
     fit = popspde.fit(both, people="people", weights="weight", draws=300, **COLUMNS)
-    assert regions(fit, "cv").median() == pytest.approx(0.05, rel=0.25)
+    assert regions(fit, "cv").median() == pytest.approx(0.05, rel=0.2)
     assert (regions(fit, "mean") / census.groupby("region")["people"].sum() - 1).abs().max() < 0.15
 
 
@@ -246,3 +246,29 @@ def test_a_damaged_list_is_refused(folder, frame, census, column, value, message
     listed.loc[listed["people"].first_valid_index(), column] = value
     with pytest.raises(InputError, match=message):
         plan(frame, returned=listed)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda listed: listed.fillna({"people": 0}), "Write 0 only where nobody lives"),
+        (lambda listed: listed.dropna(subset="people"), "lost the sampled units with the numbers 1, 2"),
+        (lambda listed: listed.assign(role="sample"), "names a reserve as something else"),
+        (lambda listed: listed.assign(id=np.roll(listed["id"], 1)), "lies elsewhere"),
+        (lambda listed: listed.assign(weight=listed["weight"] / 2), "no rows with the role earlier"),
+    ],
+)
+def test_a_slip_in_a_spreadsheet_is_refused(folder, frame, census, slip, message):
+    with pytest.raises(InputError, match=message):
+        plan(frame, returned=slip(filled_in(folder, census)))
+
+
+def test_a_returned_list_has_the_forecast_of_its_counts_and_names_a_mistyped_one(folder, frame, census):
+    listed = filled_in(folder, census)
+    alone, with_one_more = plan(frame, returned=listed), plan(frame, returned=listed, size=1)
+    assert not alone.totals["unreachable_share"].any()
+    assert alone.totals["expected_cv"].to_numpy() == pytest.approx(
+        with_one_more.totals["expected_cv"], rel=0.1
+    )
+    listed.loc[5, "people"] *= 100
+    assert any("usual people per building in row 5" in text for text in plan(frame, returned=listed).notices)

@@ -91,6 +91,12 @@ def test_the_people_counted_are_a_floor_even_after_calibration(fitted):
     assert result.totals["mean"].iloc[0] == pytest.approx(0.97 * total["mean"])
 
 
+def test_they_stay_counted_after_growth_and_any_calibration(fitted):
+    frame, fit = fitted
+    for result in (fit.predict(from_time=2020, at_time=2030, growth=0.02), fit.predict(calibrate=1000)):
+        assert result.totals["counted"].iloc[0] == frame["people"].sum()
+
+
 def test_a_proxy_s_bias_is_reported_by_area(fitted):
     fit = fitted[1]
     rate = fit.parameters.query("step == 'proxy homes' and name == 'per_person'").iloc[0]

@@ -222,3 +222,25 @@ def test_every_interval_has_the_level_asked_for(land, tmp_path, read_raster):
     saved, asked, wide = (read_raster(tmp_path / name / "upper.tif") for name in ("saved", "asked", "usual"))
     np.testing.assert_allclose(saved, asked, rtol=1e-5)
     assert np.nansum(asked) < np.nansum(wide)
+
+
+def test_a_small_update_allows_its_areas_to_change_differently():
+    frame = panel({2010: 1, 2020: 0.04}, size=1000).assign(area=lambda table: table["id"] % 20)
+    factors = np.random.default_rng(1).lognormal(0, 0.2, 20)[frame["area"]] ** (frame["year"] == 2020)
+    frame[["true", "people"]] = frame[["true", "people"]].mul(factors, axis=0).round()
+    totals = popspde.fit(frame, **CHOICES, totals_by=["area"]).totals.query(
+        "level == 'area' and time == '2020'"
+    )
+    true = frame.query("year == 2020").groupby("area")["true"].sum()[totals["name"].astype(int)]
+    assert true.between(totals["lower"].to_numpy(), totals["upper"].to_numpy()).sum() >= 16
+
+
+@pytest.mark.parametrize("year", [2010, 2020])
+def test_a_mistyped_count_that_dominates_its_area_is_named(year):
+    frame = panel({2010: 1, 2020: 0.25}, size=800).assign(area=lambda table: table["id"] // 20)
+    new = frame.query("year == 2020 and area == 3 and buildings > 50")
+    row = new.index[new["people"].notna() == (year == 2020)][0]
+    frame.loc[row - 800 * (year == 2010), "people"] *= 20
+    fit = popspde.fit(frame, **CHOICES, totals_by=["area"])
+    (notice,) = (notice for notice in fit.notices if "five times the expected" in notice)
+    assert f"{row}" in notice and "3 / 2020" in notice

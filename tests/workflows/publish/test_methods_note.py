@@ -90,8 +90,15 @@ def test_it_says_when_the_survey_was_clustered_and_what_was_done(tmp_path, model
 )
 def test_a_projected_release_says_so_wherever_its_figures_are(island, tmp_path, growth, said):
     release = popspde.publish(
-        island.fit, from_time=2020, at_time=2030, growth=growth, share=island.buildings, out=tmp_path
+        island.fit,
+        from_time=2020,
+        at_time=2030,
+        growth=growth,
+        share=island.buildings,
+        reference_date="2020",
+        out=tmp_path,
     )
+    assert any("is 2020, but the figures are for 2030" in notice for notice in release.notices)
     expected = island.fit.totals["mean"][0] * (1 + (growth or 0)) ** 10
     assert release.totals["people"][0] == pytest.approx(expected, abs=1)
     assert set(release.totals["basis"].dropna()) == {"projected"}
