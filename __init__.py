@@ -7,6 +7,7 @@ TYPE_CHECKING = False  # Editors and mypy take it as true; `typing` itself is sl
 if TYPE_CHECKING:
     from .errors import ConvergenceError, InputError, Note  # noqa: F401
     from .options.reading import ReadOptions  # noqa: F401
+    from .workflows.compare.compare import compare  # noqa: F401
     from .workflows.disaggregate import disaggregate  # noqa: F401
     from .workflows.fit.fit import fit, load_fit  # noqa: F401
     from .workflows.households.households import households  # noqa: F401
@@ -30,6 +31,7 @@ _HOMES = {
     "predict": "workflows.predict.predict",
     "disaggregate": "workflows.disaggregate",
     "publish": "workflows.publish.publish",
+    "compare": "workflows.compare.compare",
     "prepare": "workflows.prepare.prepare",
     "validate": "workflows.validate",
     "study": "workflows.study.study",

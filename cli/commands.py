@@ -15,6 +15,7 @@ COMMANDS = {
         "disaggregate:DisaggregateRequest",
     ),
     "publish": ("Make a public release: tables, grids, a methods note and a map", "publish:PublishRequest"),
+    "compare": ("Show what changed between two fits or two releases", "compare:CompareRequest"),
     "simulate": ("Write a simulated country to try the other commands on", "study:SimulateRequest"),
     "study": ("Run the simulation study that compares the methods", "study:StudyRequest"),
     "merge": ("Join the shards of a study", "study:MergeRequest"),

@@ -1,6 +1,6 @@
 """Polygons that points or cell centres fall in, and the totals that are named after them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ from .places import local_plane
 
 Array = np.ndarray
 OUTSIDE = "(outside)"
+REACH, REACH_NAMES = "catchments", ["none", "one", "several"]  # the level that counts a place's catchments
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,12 @@ class Polygons:
     areas: Areas
     levels: dict[str, tuple[Array, list[str]]]
     tally: Tally = field(default_factory=Tally)
+    are_catchments: bool = False
+
+    @property
+    def totalled(self) -> list[str]:
+        """The levels that have `names` and `members`."""
+        return [*self.levels, *[REACH] * self.are_catchments]
 
     def locate(self, x: Array, y: Array, crs: Any) -> Located:
         """As `areas.locate`, and counted in the tally."""
@@ -146,7 +153,7 @@ class Polygons:
         return located
 
     def names(self, level: str) -> list[str]:
-        return [*self.levels[level][1], OUTSIDE]
+        return [*self.levels[level][1], OUTSIDE] if level in self.levels else REACH_NAMES
 
     def slots(self, level: str) -> Array:
         """For each polygon, and lastly for the outside."""
@@ -154,12 +161,16 @@ class Polygons:
         return np.append(codes, len(names))
 
     def members(self, level: str, of_polygons: csr_array) -> csr_array:
+        if level not in self.levels:
+            return members_of(np.diff(of_polygons[:, :-1].indptr).clip(max=2), len(REACH_NAMES))
         members = of_polygons @ members_of(self.slots(level), len(self.names(level)))
         members.data = np.minimum(members.data, 1)  # Overlapping polygons of one name hold a point once.
         return members
 
     def notices(self, things: str, which: str = "") -> list[str]:
         tally, found = self.tally, list[str]()
+        if self.are_catchments:  # Their totals say how many people lie outside, and in several.
+            return found
         if tally.moved:
             found.append(
                 Note(
@@ -185,6 +196,10 @@ class Polygons:
         return named(self.source, found)
 
 
+def _holds_places(column: pd.Series) -> bool:
+    return bool(column.astype(str).str.contains(r"\d[.,]\d").all())
+
+
 def read_polygons(
     source: TableSource,
     names: Sequence[str],
@@ -195,10 +210,15 @@ def read_polygons(
     overlap: bool,
     taken: Sequence[str],
     notices: list[str],
+    around: Callable[[Any], Areas] | None = None,
 ) -> Polygons:
-    """`names` are columns of the file. A level named as one of `taken` is marked as the polygons'."""
+    """`names` are columns of the file. A level named as one of `taken` is marked as the polygons'.
+
+    With `around`, the file holds points, and that function gives their catchments.
+    """
     read = read_zones(
         source,
+        polygons=around is None,
         labels=with_parts(names),
         optional=with_parts(name for name in names if ":" in name),
         others="text",
@@ -209,15 +229,23 @@ def read_polygons(
     if not names:
         frame = frame.assign(**({} if "polygon" in frame else {"polygon": np.arange(1, len(frame) + 1)}))
         distinct = (name for name in frame if len(set(label_keys(frame[name])) - {""}) == len(frame))
+        if around:  # Their coordinates are distinct too.
+            distinct = (name for name in distinct if not _holds_places(frame[name]))
         names = [next(distinct, "polygon")]
         found.append(
             Note(f"The totals are named by {names[0]!r}. Choose another column with --polygon-name.")
         )
     with about(source):
         require_levels(frame, names)
-    levels = {name + " (polygons)" * (name in taken): group_names(frame, name) for name in names}
+    levels = {
+        name + " (polygons)" * (name in (*taken, *[REACH] * bool(around))): group_names(frame, name)
+        for name in names
+    }
     codes, finest = max(levels.values(), key=lambda level: len(level[1]))
     if repeated := [finest[at] for at in np.flatnonzero(np.bincount(codes) > 1)]:
-        found.append(Note(f"Polygons that share a name were totalled together: {name_some(repeated)}."))
+        things = "Points" if around else "Polygons"
+        found.append(Note(f"{things} that share a name were totalled together: {name_some(repeated)}."))
     notices += [*read.notices, *named(source, found)]
-    return Polygons(source, Areas(read.geometry, within, overlap), levels)
+    with about(source):
+        areas = around(read.geometry) if around else Areas(read.geometry, within, overlap)
+    return Polygons(source, areas, levels, are_catchments=bool(around))

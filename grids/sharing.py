@@ -52,7 +52,7 @@ class Sharing:
         self._owners, self._count, self._farthest = owners, len(places.x), 0.0
         self._progress, self._pool = progress, pool
         # Places are counted by polygon under None, and by name too if one place may be in several polygons.
-        overlap = self._polygons.levels if self._polygons and self._polygons.areas.overlap else ()
+        overlap = self._polygons.totalled if self._polygons and self._polygons.areas.overlap else ()
         self._tables: list[str | None] = [None, *overlap] if self._polygons else []
         self._buildings, self._unowned_cells, held = self._find_buildings()
         size = self._count

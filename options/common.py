@@ -56,11 +56,14 @@ def _format(value: Any) -> str:
     return name
 
 
-FORMAT_NAMES = ("csv", "xlsx", "gpkg")
+FORMAT_NAMES = ("csv", "xlsx", "gpkg", "parquet", "dta")
 LEVEL = share()
 FORMATS = option(
-    several(replace(TEXT, convert=_format), commas=False), "formats to write as well as CSV: xlsx, gpkg", ()
+    several(replace(TEXT, convert=_format), commas=False),
+    "formats to write as well as CSV: xlsx, gpkg, parquet, dta (Stata)",
+    (),
 )
+SAVE_DRAWS = option(SWITCH, "write the joint draws of every total, in total_draws.csv", False)
 ASSUMED_CRS = option(CRS, "coordinate system of any input that states none, such as EPSG:32633")
 
 

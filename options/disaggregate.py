@@ -14,7 +14,7 @@ from .types import Named, TableSource
 
 class PolygonOptions(Request):
     polygons: TableSource | None = like(EstimateRequest.polygons, section="results")
-    polygon_name: Sequence[str] | None = like(EstimateRequest.polygon_name, section="")
+    polygon_name: Sequence[str] | None = like(EstimateRequest.polygon_name, needs=("polygons",), section="")
     within: float | None = like(
         EstimateRequest.within,
         help="put a place that is in no zone or polygon in one this near, in km",

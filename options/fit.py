@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..models.registry import unit_models
-from .common import FORMATS, Boundaries, Output, Reading
+from .common import FORMATS, SAVE_DRAWS, Boundaries, Output, Reading
 from .kinds import COLUMN, COLUMNS, METHODS, POSITIVE, SWITCH, TABLE, TEXT, VECTOR, choice, several, whole
 from .model import ModelOptions
 from .predict import EstimateRequest
@@ -51,6 +51,7 @@ class _Inputs(Request):
     )
     keep: Sequence[str] = option(COLUMNS, "further columns to save with the fit, for later totals", ())
     formats: Sequence[str] = FORMATS
+    save_draws: bool = SAVE_DRAWS
 
 
 class FitRequest(ModelOptions, _Inputs, Boundaries, Reading, Output):
@@ -91,7 +92,7 @@ class Split(Request):
             raise InputError("block_size belongs to the spatial scheme. Leave it out, or use that scheme.")
 
 
-class ValidateRequest(Split, FitRequest, WorkerOptions, hidden=["formats"]):
+class ValidateRequest(Split, FitRequest, WorkerOptions, hidden=["formats", "save_draws"]):
     """It takes every flag of `fit`, so that one command line serves both."""
 
     models: Sequence[str] | None = option(
@@ -101,6 +102,15 @@ class ValidateRequest(Split, FitRequest, WorkerOptions, hidden=["formats"]):
         section="validation",
     )
     methods: Any = option(METHODS, "your own methods to compare too, as FILE.py:FUNCTION or MODULE:FUNCTION")
+    repeats: int = option(whole(1, 100), "number of splits, each with the next seed", 1)
+    estimator: str = option(
+        choice("mean", "plug_in"),
+        "what BHM and TSBHM are scored by: their posterior, or the paper's estimate, as in a study",
+        "mean",
+    )
+    figures: str | None = option(
+        choice("png", "pdf", "svg"), "also write each figure as a file of this format"
+    )
     model: Any = option(_MODELS, "another name for `models`", python_only=True)
     totals_by: Sequence[str] = option(COLUMNS, "columns whose totals are scored too", ())
     keep: Sequence[str] = option(COLUMNS, "columns of labels, which auto then does not try as covariates", ())
@@ -111,5 +121,10 @@ class ValidateRequest(Split, FitRequest, WorkerOptions, hidden=["formats"]):
     def check(self) -> None:
         Split.check(self)
         FitRequest.check(self)
+        if self.repeats > 1 and self.by and self.folds is None:
+            raise InputError(
+                f"Column {self.by!r} gives the same split every time. Leave out --repeats, or deal its "
+                "groups at random with --folds."
+            )
         if self.model is not None and self.models is not None:
             raise InputError("Both model and models are given. Name every model in models.")

@@ -8,10 +8,10 @@ from typing import Any
 
 from ..errors import InputError
 from . import kinds
-from .common import FORMATS, LEVEL, Boundaries, Output, Reading
+from .common import FORMATS, LEVEL, SAVE_DRAWS, Boundaries, Output, Reading
 from .kinds import COLUMN, COLUMNS, CRS, PATH, POSITIVE, SWITCH, TABLE, TEXT, VECTOR
 from .rates import GROWTH, GROWTH_SD
-from .request import Request, argument, option
+from .request import Request, argument, like, option
 from .types import FilePath, Named, TableSource
 from .workers import WorkerOptions
 
@@ -89,9 +89,7 @@ class _Estimates(Request):
         COLUMNS, "columns to total by (default: the fit's)", section="totals"
     )
     polygons: TableSource | None = option(VECTOR, "polygons to total by")
-    polygon_name: Sequence[str] | None = option(
-        COLUMNS, "columns of `polygons` that name the totals", needs=("polygons",)
-    )
+    polygon_name: Sequence[str] | None = option(COLUMNS, "columns of `polygons` that name the totals")
     polygon_layer: str | None = option(
         TEXT, "layer of `polygons`, in a file with several", needs=("polygons",)
     )
@@ -158,6 +156,8 @@ class EstimateRequest(_Places, Boundaries, _Estimates, Reading, Output):
     """What `predict` and `publish` have in common: which places to estimate, and how to total them."""
 
     def check(self) -> None:
+        if self.polygon_name and self.polygons is None and self.values().get("around") is None:
+            raise InputError("--polygon-name needs --polygons too.")
         if self.within and self.polygons is None and not self.group_polygons:
             raise InputError("--within needs --polygons or --group-polygons too.")
         if self.growth_by and not isinstance(self.growth, dict):
@@ -167,5 +167,38 @@ class EstimateRequest(_Places, Boundaries, _Estimates, Reading, Output):
             )
 
 
-class PredictRequest(EstimateRequest, WorkerOptions):
-    pass
+class AgeSex(Request):
+    age_sex: TableSource | None = option(
+        TABLE, "a table of shares by area, or a folder written by popspde households", section="age and sex"
+    )
+    age_sex_by: str | None = option(
+        TEXT, "the level that those shares are for", metavar="LEVEL", needs=("age_sex",)
+    )
+    age_sex_sheet: str | None = option(
+        TEXT, "sheet of `age_sex`, in a workbook with several", needs=("age_sex",)
+    )
+
+
+class _Questions(AgeSex):
+    ages: Sequence[str] = option(
+        kinds.several(TEXT),
+        "further groups of both sexes, each made of whole age bands",
+        (),
+        metavar="0-4,65+",
+        needs=("age_sex",),
+    )
+    around: TableSource | None = option(
+        VECTOR,
+        "points, such as clinics, to total the people around; `polygon_name` names them",
+        metavar="POINTS",
+        needs=("radius",),
+        excludes=("polygons", "within"),
+        section="catchments",
+    )
+    radius: float | None = option(
+        kinds.number(0, 1000, above=True), "distance from each point, in km", metavar="KM", needs=("around",)
+    )
+
+
+class PredictRequest(EstimateRequest, _Questions, WorkerOptions):
+    save_draws: bool = like(SAVE_DRAWS, section="results")

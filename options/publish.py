@@ -9,10 +9,10 @@ from typing import Any
 
 from ..errors import InputError
 from . import kinds
-from .kinds import COLUMN, PATH, SWITCH, TABLE, TEXT
-from .predict import EstimateRequest
+from .kinds import COLUMN, PATH, SWITCH, TEXT
+from .predict import AgeSex, EstimateRequest
 from .request import Request, like, option
-from .types import Named, TableSource
+from .types import Named
 
 LANGUAGES = ("en", "fr", "es", "pt")
 _WORDS = replace(TEXT, wanted="a text", metavar="TEXT")
@@ -90,15 +90,6 @@ class _Release(Request):
         metavar="NAME=CODE",
         section="tables",
     )
-    age_sex: TableSource | None = option(
-        TABLE, "a table of shares by area, or a folder written by popspde households"
-    )
-    age_sex_by: str | None = option(
-        TEXT, "the level that those shares are for", metavar="LEVEL", needs=("age_sex",)
-    )
-    age_sex_sheet: str | None = option(
-        TEXT, "sheet of `age_sex`, in a workbook with several", needs=("age_sex",)
-    )
 
     disclosure_control: bool = option(
         SWITCH, "protect the head counts, and withhold small areas", True, section="disclosure control"
@@ -110,8 +101,11 @@ class _Release(Request):
     )
 
 
-class PublishRequest(_Release, EstimateRequest):
-    formats: Sequence[str] = like(EstimateRequest.formats, help="gpkg adds the totals with their polygons")
+class PublishRequest(_Release, AgeSex, EstimateRequest):
+    formats: Sequence[str] = like(
+        EstimateRequest.formats,
+        help="gpkg adds the totals with their polygons; parquet and dta add the tables with labels",
+    )
     overlap: bool = like(EstimateRequest.overlap, help="refused: areas that overlap cannot add up")
 
     def check(self) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import shapely
@@ -38,6 +39,15 @@ class Ground:
         self._outlines = None
         if shapes is not None and not self._dots.all():
             self._outlines = Outlines(shapes[~self._dots], _DETAIL * size)
+
+    @classmethod
+    def of_shapes(cls, shapes: Any) -> "Ground":
+        """From a GeoSeries."""
+        from ..files.geo.vectors import reproject
+
+        lon_lat = reproject(shapes, 4326).to_numpy()
+        x, y = shapely.get_coordinates(shapely.point_on_surface(lon_lat)).T
+        return cls(x, y, True, lon_lat)
 
     def map_of(self, values: Array, scale: ColourScale, title: str = "") -> Chart:
         colouring, marks = scale.fitted(values), list[Mark]()

@@ -62,6 +62,7 @@ class Page:
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title, self.subtitle = title, subtitle
         self._blocks: list[dict[str, Any]] = []
+        self.charts: dict[str, Chart] = {}  # those that were given a name for a file
 
     def _add(self, kind: str, **content: Any) -> Self:
         self._blocks.append({"kind": kind, **content})
@@ -111,7 +112,8 @@ class Page:
             rows=list(zip(*columns, strict=True)),
         )
 
-    def chart(self, chart: Chart, caption: str) -> Self:
+    def chart(self, chart: Chart, caption: str, name: str | None = None) -> Self:
+        self.charts |= {name: chart} if name else {}
         return self._add("chart", data=base64.b64encode(svg(chart)).decode("ascii"), caption=caption)
 
     def html(self) -> str:

@@ -34,6 +34,7 @@ class Result:
     estimated: Estimated | None = None  # None for the fit's own rows, which its own check has judged
     arguments: dict[str, Any] | None = None  # of a prediction
     units: Any = None
+    frame: pd.DataFrame | None = None  # the units' own columns
     draws: UnitDraws | None = None
     places: Places | None = None
     buildings: np.ndarray | None = None  # as counted
@@ -42,6 +43,7 @@ class Result:
     )
     outlines: dict[str, tuple[Any, np.ndarray]] = field(default_factory=dict)
     calibration: pd.DataFrame | None = None
+    age_sex: pd.DataFrame | None = None
     overview: "Overview | None" = None
     thresholds: list[float] = field(default_factory=list)
     carried: Projected | None = None  # if the estimates were carried to another time after they were drawn
@@ -64,6 +66,7 @@ class Result:
             units=with_inputs(
                 estimates.units, frame, settings.buildings, [*totals_by, *filter(None, [settings.time])]
             ),
+            frame=frame,
             draws=draws,
             places=places,
             buildings=frame[settings.buildings].to_numpy(),

@@ -1,4 +1,4 @@
-"""Every python and sh block of the manual runs, page by page, in a folder that holds only the examples."""
+"""Every python, sh and r block of the manual runs, page by page, in a folder that holds only the examples."""
 
 import os
 import re
@@ -19,10 +19,14 @@ def script(page):
     """One program for the page. Blocks that install or call make are the business of `.ci/run`."""
     parts = []
     for language, code in re.findall(
-        r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
+        r"^```(python|sh|r)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S
     ):
         if language == "python":
             parts.append(code)
+        elif language == "r":
+            parts.append(
+                f"__import__('subprocess').run(['Rscript', '-'], input={code!r}, text=True, check=True)"
+            )
         elif not re.search(r"^(make|pip) ", code, re.M):
             parts.append(f"__import__('subprocess').run(['sh', '-ec', {code!r}], check=True)")
     return "\n".join(parts)
@@ -30,6 +34,8 @@ def script(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
+    if "Rscript" in script(page) and not shutil.which("Rscript"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("R is not installed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     if page.name == "README.md":  # As after `make demo`: the command is found only through .venv.

@@ -4,7 +4,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..files.output import check_output, separately, write_run_record, write_table, write_text
+import pandas as pd
+
+from ..files.output import check_output, separately, write_bytes, write_run_record, write_table, write_text
 from ..files.sources import about, source_name
 from ..files.tables.headers import find_column
 from ..grids.places import Places
@@ -28,6 +30,7 @@ __all__ = ["Validation", "validate"]
 
 _FILES = {
     "comparison": "comparison",
+    "repeats": "repeats",
     "total_scores": "total_scores",
     "folds": "folds",
     "units": "held_out_units",
@@ -71,26 +74,37 @@ def validate(request: ValidateRequest) -> Validation:
     else:
         read = read_units(request, most_general(chosen), labels)
     places = read.places
-    with about(request.units):
-        result = cross_validate(
+
+    def one_split(number: int) -> Validation:
+        settings = replace(read.settings, seed=read.settings.seed + number)
+        stage = f"Split {number + 1} of {request.repeats}: " * (request.repeats > 1)
+        return cross_validate(
             read.frame,
-            read.settings,
+            settings,
             request,
             models=chosen,
             totals_by=request.totals_by,
             geography=read.geography,
             cells=cells,
             locations=None if places is None else (places.x, places.y, places.crs or PLANAR),
-            progress=request.progress,
+            progress=lambda message: request.say(stage + message),
             forecasters=own_forecasters(own, read, next(iter(request.totals_by), None)),
             workers=workers,
+            plug_in=request.estimator == "plug_in",
         )
+
+    with about(request.units):
+        result = one_split(0)
+        later = [
+            one_split(number).comparison.assign(split=number + 1) for number in range(1, request.repeats)
+        ]
+    result = replace(result, repeats=pd.concat([result.repeats, *later], ignore_index=True))
     result.notices.extend(read.notices + ignored_options(request, chosen))
     with optional_folder(request, partial(_write_tables, result)) as folder:
         if folder is not None:
             request.say("Writing the results")
             _write_tables(result, folder)
-            _write_report(result, folder, source_name(request.units, ""))
+            _write_report(result, folder, source_name(request.units, ""), request.figures)
             methods = [method.spelling for method in own.values()] or None
             request = replace(
                 request, crs=stated_crs(request.crs), model=None, models=chosen, methods=methods
@@ -137,8 +151,16 @@ def _write_tables(result: Validation, folder: Path) -> None:
             write_table(getattr(result, table), folder / f"{name}.csv")
 
 
-def _write_report(result: Validation, folder: Path, source: str) -> None:
-    from ..reports.validation.report import validation_page
+def _write_report(result: Validation, folder: Path, source: str, figures: str | None) -> None:
+    from ..reports.typeset import typeset
+    from ..reports.validation.report import paper_table, validation_page
 
     with separately("report.html"):
-        write_text(folder / "report.html", validation_page(result, source).html())
+        page = validation_page(result, source)
+        for name, text in {"report.html": page.html(), **typeset(*paper_table(result))}.items():
+            write_text(folder / name, text)
+        if figures:
+            from ..reports.charts.figure import as_file
+
+            for name, chart in page.charts.items():
+                write_bytes(folder / f"figures/{name}.{figures}", as_file(chart, figures))

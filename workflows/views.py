@@ -71,7 +71,9 @@ class ResultView:
         return to_dataset(self._result, read_as(SWITCH, units, "units"))
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """`kind` is estimate, uncertainty, hidden, polygons, grid, totals, validation, effects or field."""
+        """`kind` is a map (estimate, uncertainty, hidden, areas, polygons, grid, field), or else totals,
+        validation or effects.
+        """
         from ..reports.fit.figures import figure_of
 
         return figure_of(self._result, kind)
@@ -105,6 +107,11 @@ class Prediction(ResultView):
     def calibration(self) -> pd.DataFrame | None:
         """The model's total, the official one and their ratio, for each calibrated zone."""
         return self._result.calibration
+
+    @property
+    def age_sex(self) -> pd.DataFrame | None:
+        """A row for each total and group, if shares were given."""
+        return self._result.age_sex
 
 
 def free_path(path: FilePath, name: str, overwrite: bool) -> Path:

@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,7 @@ class Sheet:
     frame: pd.DataFrame
     notices: list[str]
     checksum: str
+    rejected: dict[Any, str] = field(default_factory=dict)  # by row, the column that rejects it
 
     def find(self, name: str) -> str | None:
         """The column meant, even where the export has put the question's groups before its name."""
@@ -134,6 +136,7 @@ def read_sheet(source: TableSource, wanted: Sequence[str], options: ReadOptions 
             sheet.notices.append(
                 Note(f"Submissions that column {name!r} marks as rejected were left out: {rows}.")
             )
+            sheet.rejected |= dict.fromkeys(sheet.frame.index[rejected], name)
             sheet.frame = sheet.frame[~rejected]
     with about(source):
         for name in set(_SUBMISSION_KEYS).intersection(sheet.frame.columns):
@@ -181,17 +184,17 @@ def _place(cell: str) -> tuple[list[float], str | None] | None:
     if point := re.fullmatch(r"(?:SRID=\d+;)?POINT\s*Z?\s*\((.*)\)", text, re.IGNORECASE):
         text, order = point[1], LON_LAT
     fields = re.split(r"\s*;\s*|,?\s+", text.strip("()[] "))
-    if len(fields) > 1 and all(re.fullmatch(r"[-+]?\d+(,\d+)?", field) for field in fields):
-        fields = [field.replace(",", ".") for field in fields]
+    if len(fields) > 1 and all(re.fullmatch(r"[-+]?\d+(,\d+)?", part) for part in fields):
+        fields = [part.replace(",", ".") for part in fields]
     else:
         fields = re.split(r"[\s;,]+", text.strip("()[] "))
         if "." not in text and len(fields) > 2:  # 11,14,26,20 could be two numbers or four
             return None
-    if not 2 <= len(fields) <= 4 or not all(re.fullmatch(_NUMBER, field) for field in fields):
+    if not 2 <= len(fields) <= 4 or not all(re.fullmatch(_NUMBER, part) for part in fields):
         return None
-    if any(math.isinf(float(field)) for field in fields):
+    if any(math.isinf(float(part)) for part in fields):
         return None
-    return [float(field) for field in fields[:2]], order or (LAT_LON if len(fields) == 4 else None)
+    return [float(part) for part in fields[:2]], order or (LAT_LON if len(fields) == 4 else None)
 
 
 def _refuse_unread(cells: pd.Series, unread: np.ndarray, label: str) -> None:

@@ -1,6 +1,9 @@
 """Tables out, in the format that the path's suffix names. Text stays text in every one."""
 
+import errno
 import io
+import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -46,8 +49,10 @@ def check_sheet_rows(rows: int) -> None:
         )
 
 
-def write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> Path:
-    """Write an xlsx file with one sheet for each table."""
+def write_workbook(
+    sheets: Mapping[str, pd.DataFrame], path: FilePath, formats: Mapping[str, Mapping[str, str]] | None = None
+) -> Path:
+    """An xlsx file with one sheet for each table. `formats` are those of numbers, by sheet and column."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
@@ -61,21 +66,26 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: FilePath) -> Path:
             for place, name in enumerate(frame.columns, start=1):
                 sheet.column_dimensions[get_column_letter(place)].width = max(12, len(str(name)) + 2)
             sheet.append([sheet_cell(sheet, str(name)) for name in frame.columns])
+            looks = [(formats or {}).get(title, {}).get(name) for name in frame.columns]
             for row in frame.itertuples(index=False, name=None):
-                sheet.append([sheet_cell(sheet, value) for value in row])
+                sheet.append([sheet_cell(sheet, *cell) for cell in zip(row, looks, strict=True)])
         packed = io.BytesIO()
         book.save(packed)
         partial.write_bytes(packed.getbuffer())
     return Path(path)
 
 
-def sheet_cell(sheet: Any, value: object) -> Any:
-    if isinstance(value, int | float | np.number | np.bool_):
-        number = value.item() if isinstance(value, np.generic) else value
-        return None if number != number else str(number) if abs(number) == np.inf else number
+def sheet_cell(sheet: Any, value: object, number_format: str | None = None) -> Any:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
+    if isinstance(value, int | float | np.number | np.bool_):
+        number = value.item() if isinstance(value, np.generic) else value
+        if not number_format or not abs(number) < np.inf:
+            return None if number != number else str(number) if abs(number) == np.inf else number
+        cell = WriteOnlyCell(sheet, number)
+        cell.number_format = number_format
+        return cell
     text = spelling(value)
     if text is None:
         return None
@@ -90,7 +100,20 @@ def _without_shapes(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(frame.loc[:, [dtype.name != "geometry" for dtype in frame.dtypes]])
 
 
-def _write_layer(frame: pd.DataFrame, path: Path, layer: str) -> None:
+def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """A GeoPackage with several layers. GDAL cannot add one in memory, so each is counted after writing."""
+    import pyogrio
+
+    with atomic_file(path) as partial:
+        partial.unlink(missing_ok=True)
+        for number, (name, frame) in enumerate(layers.items(), start=1):
+            title = f"level_{number}_" + re.sub(r"\W+", "_", name).strip("_")
+            _write_layer(frame, partial, title, in_memory=False)
+            if pyogrio.read_info(partial, layer=title)["features"] != len(frame):
+                raise OSError(errno.EIO, os.strerror(errno.EIO), str(path))
+
+
+def _write_layer(frame: pd.DataFrame, path: Path, layer: str, in_memory: bool = True) -> None:
     import pyogrio
 
     folded = [str(name).casefold() for name in frame.columns]
@@ -115,5 +138,7 @@ def _write_layer(frame: pd.DataFrame, path: Path, layer: str) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         driver = "GPKG" if options else "GeoJSON"
-        pyogrio.write_dataframe(frame, packed, driver=driver, layer=layer, layer_options=options)
-    path.write_bytes(packed.getbuffer())
+        target = packed if in_memory else path
+        pyogrio.write_dataframe(frame, target, driver=driver, layer=layer, layer_options=options)
+    if in_memory:
+        path.write_bytes(packed.getbuffer())

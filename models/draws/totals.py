@@ -99,8 +99,7 @@ class Level:
 
     def table(self, thresholds: Sequence[float] = ()) -> pd.DataFrame:
         head = {"level": self.name, "name": self.names, "units": self.units, "plug_in": self.plug_in}
-        chances = {f"chance_above_{limit:.12g}": chance_above(self.draws, limit) for limit in thresholds}
-        summaries = summarise_draws(self.draws, self.interval).assign(**chances)
+        summaries = summarise_draws(self.draws, self.interval).assign(**chances_above(self.draws, thresholds))
         return pd.DataFrame(head).join(summaries[~np.isnan(self.draws[:, 0])])
 
 
@@ -117,6 +116,11 @@ def totals_table(levels: Sequence[Level], thresholds: Sequence[float] = ()) -> p
 def chance_above(draws: Array, threshold: float) -> Array:
     """Rounding must not tip a total that is known to equal the threshold, as a calibrated one may."""
     return (draws > threshold + 1e-9 * abs(threshold)).mean(axis=1)
+
+
+def chances_above(draws: Array, thresholds: Sequence[float]) -> dict[str, Array]:
+    """By the names of their columns."""
+    return {f"chance_above_{limit:.12g}": chance_above(draws, limit) for limit in thresholds}
 
 
 def gather(

@@ -28,6 +28,9 @@ class Estimate:
     checks: dict[str, bool]
     notices: list[str]
     warnings: list[str]
+    left_out: pd.DataFrame = field(
+        default_factory=pd.DataFrame
+    )  # each such row of the survey, and the reason
 
     @property
     def groups(self) -> pd.DataFrame:

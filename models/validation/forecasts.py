@@ -11,6 +11,7 @@ from ..data.geography import GivenGeography
 from ..data.settings import ModelSettings
 from ..data.sums import GivenSums
 from ..draws.sharing import Mixed
+from ..draws.summaries import SUMMARY_COLUMNS
 from ..draws.units import UnitDraws
 from ..population import PopulationFit, fit_population
 from ..registry import MODELS
@@ -61,6 +62,7 @@ class ModelForecaster:
     geography: GivenGeography | None = None
     cells: ClusterCells | None = None
     totals_by: Sequence[str] = ()
+    plug_in: bool = False
 
     def fit(self, training: pd.DataFrame, held_out: Array | None = None) -> PopulationFit:
         frame, sums = training, None
@@ -80,15 +82,19 @@ class ModelForecaster:
     def __call__(self, training: pd.DataFrame, rows: Array) -> Forecast:
         fit = self.fit(training, rows)
         if not self.cells:
-            return forecast_of(fit, fit.unit_draws, rows)
+            return forecast_of(fit, fit.unit_draws, rows, self.plug_in)
         # A sampled cell is in one cluster, and the cells of a cluster share one error.
         members = self.cells.given.sums.members
         cells = fit.sampler().new(self.cells.frame, cells=True, keys=members.argmax(axis=0))
         return forecast_of(fit, Mixed(cells, members), rows)
 
 
-def forecast_of(fit: PopulationFit, draws: UnitDraws, rows: Array) -> Forecast:
-    blocks = (ForecastBlock(at, summary, block, block) for at, block, summary in draws.blocks(rows))
+def forecast_of(fit: PopulationFit, draws: UnitDraws, rows: Array, plug_in: bool = False) -> Forecast:
+    replaced = np.isin(SUMMARY_COLUMNS, ("mean", "median")) & plug_in
+    blocks = (
+        ForecastBlock(at, np.where(replaced, draws.plug_in[at, None], summary), block, block)
+        for at, block, summary in draws.blocks(rows)
+    )
     return Forecast(
         blocks, [name for name in fit.method.steps["people"].terms.covariates if name in fit.frame]
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,7 @@ class Validation:
     _places: Array | None  # of the rows of `units`, in the mesh's plane
     _length: str
     _level: float = 0.95
+    repeats: pd.DataFrame = field(default_factory=pd.DataFrame)  # the `comparison` of every `split`
 
     def __repr__(self) -> str:
         shown = self.comparison[["model", "crps", "mae", "rmse", "coverage", "total_error", "failed_folds"]]
@@ -83,12 +84,13 @@ def cross_validate(
     progress: Callable[[str], None] | None = None,
     forecasters: Mapping[str, Forecaster] | None = None,
     workers: Workers | None = None,
+    plug_in: bool = False,
 ) -> Validation:
     """Every model is fitted once to the whole table, for WAIC, DIC and CPO, and once without each fold.
 
     `locations` are x, y and their CRS, for blocks and maps where `settings` asks for no spatial field.
     `forecasters` are further methods to compare. With `cells`, the rows are clusters, and the model is
-    that of their cells.
+    that of their cells. With `plug_in`, the published models are scored by their papers' estimate.
     """
     split, progress = split or Split(), progress or (lambda _: None)
     models = [cells.settings.model] if cells else choose_models(models)
@@ -96,7 +98,14 @@ def cross_validate(
         settings = replace(settings, exclude=(*settings.exclude, *group_columns(split.by, frame.columns)))
     modelled = cells.settings if cells else settings
     each = {
-        model: ModelForecaster(settings_for(model, modelled), None, geography, cells, totals_by)
+        model: ModelForecaster(
+            settings_for(model, modelled),
+            None,
+            geography,
+            cells,
+            totals_by,
+            plug_in and MODELS[model].published,
+        )
         for model in models
     }
     frame, filled = with_nearest_values(frame, settings) if settings.time else (frame, [])
@@ -143,6 +152,7 @@ def cross_validate(
         criteria, left_out, notices = _join_whole(list(results(tasks[: len(each)])))
         held = join_folds(list(results(tasks[len(each) :])))
     notices += _without_intervals(held.units, forecasters or ())
+    notices += _estimator_notices(models, modelled, plug_in)
     if held.units["model"].isin(ALL_BASELINES).all():
         kind = InputError if isinstance(held.failures[0], InputError) else ConvergenceError
         raise kind(f"Every model failed in every fold. Without fold {folds.names[0]}: {held.failures[0]}")
@@ -165,6 +175,7 @@ def cross_validate(
         _places=None if places is None else places[held.units.index],
         _length=length,
         _level=settings.level,
+        repeats=comparison.table().assign(split=1),
     )
 
 
@@ -197,6 +208,21 @@ def _join_whole(fits: list[WholeFit]) -> tuple[pd.DataFrame, pd.DataFrame, list[
         for text, who in said.items()
     ]
     return pd.DataFrame([fit.criteria for fit in fits]), pd.concat(parts), notices
+
+
+def _estimator_notices(models: list[str], settings: ModelSettings, plug_in: bool) -> list[str]:
+    names = " and ".join(model for model in models if MODELS[model].published)
+    how = (
+        "the paper's plug-in estimate, in place of their mean and median. Intervals, CRPS and totals are "
+        "still from the draws"
+        if plug_in
+        else "their posterior mean and median"
+    )
+    said = (
+        f"The scores of {names} are of {how}, with --priors {settings.priors}. `popspde study` uses "
+        "--estimator plug_in and --priors inla, unless it is told otherwise."
+    )
+    return [Note(said)] * bool(names)
 
 
 def _without_intervals(units: pd.DataFrame, names: Iterable[str]) -> list[str]:

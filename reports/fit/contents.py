@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from ...models.checks.findings import latest_rows
 from ...models.data.units import PEOPLE
+from ...models.draws.levels import group_columns, level_names
 from ...models.registry import ModelEntry
 from ...models.time.growth import Projected
 from ...results.result import Result
@@ -95,6 +96,15 @@ class Contents:
     def levels(self) -> dict[str, pd.DataFrame]:
         """All but the whole."""
         return {str(name): rows for name, rows in self.totals.iloc[1:].groupby("level", sort=False)}
+
+    def areas_of_units(self, level: str, placed: bool = True) -> tuple[np.ndarray, list[str]] | None:
+        """As `level_names`, for the units shown. None if they lack that column, or the places needed."""
+        frame = self.result.frame
+        if frame is None or (placed and self.places is None):
+            return None
+        if not set(group_columns(level, frame.columns)) <= set(frame):
+            return None
+        return level_names(frame[self.result.times[0] == 0] if self.result.times else frame, level)
 
     @cached_property
     def ground(self) -> Ground:

@@ -6,7 +6,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import shapely
 
 from ...errors import InputError
 from ...results.result import Result
@@ -16,6 +15,7 @@ from ..charts.colour_scale import ColourScale
 from ..colours import BLUE, MAGMA
 from ..maps import Ground, grid_map
 from ..page import png_bytes
+from .areas import areas_figure, mapped_level
 from .contents import Contents
 from .effects import effects_figure, field_figure, shown_effects
 from .zones import merged_zones_figure
@@ -38,13 +38,15 @@ def _map(ground: Ground, values: Any, scale: ColourScale) -> Chart:
 
 def _estimate(contents: Contents) -> Captioned:
     figure = _map(contents.ground, contents.units["mean"], ColourScale("People in the unit", log=True))
-    return figure, "People in each unit: the head count where there is one, and elsewhere the estimate."
+    counted = ": the head count where there is one, and elsewhere the estimate"
+    return figure, f"People in each unit{counted * bool(contents.units['surveyed'].any())}."
 
 
 def _uncertainty(contents: Contents) -> Captioned:
     units = contents.units
     width = ((units["upper"] - units["lower"]) / units["mean"]).where(units["sd"] > 1e-9 * units["mean"])
-    caption = "Uncertainty of each unit. Darker units are less well known; grey ones were counted."
+    grey = "; grey ones were counted" if units["surveyed"].any() else ""
+    caption = f"Uncertainty of each unit. Darker units are less well known{grey}."
     return _map(contents.ground, width, _width(contents)), caption
 
 
@@ -73,14 +75,10 @@ def _hidden(contents: Contents) -> Captioned:
 
 
 def _polygons(contents: Contents) -> Captioned:
-    from ...files.geo.vectors import reproject
-
     level = max(contents.result.outlines, key=lambda name: contents.result.outlines[name][1].max())
     outlines, codes = contents.result.outlines[level]
-    shapes = reproject(outlines, 4326).to_numpy()
-    x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
     means = contents.levels[level]["mean"].to_numpy()[codes]
-    return _map(Ground(x, y, True, shapes), means, ColourScale("People", log=True)), f"People by {level}."
+    return _map(Ground.of_shapes(outlines), means, ColourScale("People", log=True)), f"People by {level}."
 
 
 def _grid(contents: Contents) -> Captioned:
@@ -178,6 +176,7 @@ def figures_of(contents: Contents) -> dict[str, Callable[[], Captioned]]:
         "hidden": _hidden
         if placed and "corrected_buildings" in units and contents.model.corrects_buildings
         else None,
+        "areas": partial(areas_figure, level=level) if (level := mapped_level(contents)) else None,
         "totals": _totals if contents.levels else None,
         "validation": _validation_of(contents),
         "effects": effects_figure if own and len(shown_effects(contents)) else None,

@@ -12,25 +12,32 @@ from ... import __version__
 from ...errors import name_some
 from ...files.output import write_text
 from ...models.checks.information import criteria
+from ...models.checks.merged_zones import against_buildings
 from ...models.data.auxiliary import LISTED
 from ...models.data.units import UNDERCOUNT, surveyed_people
 from ...models.data.weights import weighted_median
+from ...models.draws.levels import ALL
 from ...models.draws.reliability import CAUTION_ABOVE, UNRELIABLE_ABOVE
 from ...results.result import Result
 from ...spde.mesh.barrier import BarrierMesh
 from ..page import Page
 from ..shell import command_text
+from .areas import add_hidden_buildings, add_least_certain
 from .contents import Contents
 from .figures import Captioned, figures_of
 from .summary import extent, people, ratio_sentences
 from .zones import add_mismatches, add_validation, zone_sentences
 
 _MOST_ROWS = 2000
-_MAPS = ("estimate", "uncertainty", "hidden", "polygons", "grid")
+_MAPS = ("estimate", "uncertainty", "hidden", "areas", "polygons", "grid")
 _WHAT_CHECKS_SHOW = (
     "The checks test the computation, and whether the model agrees with the data. They do not show that "
     "the head counts, the building counts or the boundaries are right, that the table covers the whole "
     "country, or that places without a survey are like those with one."
+)
+_WHAT_CHECKS_OF_ZONES_SHOW = (
+    "The checks test the computation, and whether the zones and their totals match. They do not show that "
+    "the totals, the building counts or the boundaries are right."
 )
 _PLUG_IN = (
     " Plug-in is the estimate as the papers define it, from the posterior mean of the linear predictor; it "
@@ -66,10 +73,12 @@ def _page(contents: Contents) -> Page:
         page.headline(total, f"design-based ratio estimate ({lower} to {upper})")
     flags = contents.result.check.flags
     page.headline(f"{sum(flags.values())} of {len(flags)}", "checks of the fit passed")
+    if zoning and zoning.validation is not None:
+        page.headline(against_buildings(zoning.validation)[0], "against shares by buildings")
     for projected in contents.result.projected.values():
         page.paragraph(str(projected))
     page.warnings(contents.notices)
-    page.paragraph(_WHAT_CHECKS_SHOW)
+    page.paragraph(_WHAT_CHECKS_SHOW if len(contents.fit.evidence.counts) else _WHAT_CHECKS_OF_ZONES_SHOW)
     _method(page, contents)
     if zoning:
         add_mismatches(page, zoning, things)
@@ -93,7 +102,7 @@ def _page(contents: Contents) -> Page:
     )
     for kind in (kind for kind in ("effects", "field") if kind in figures):
         page.chart(*figures[kind]())
-    page.notes(contents.notices)
+    page.notes(contents.notices).heading("What to do next").bullets(_next_steps(contents))
     page.heading("How to repeat this")
     page.paragraph(f"With popspde {__version__} and the input files in the current folder:")
     first = contents.fitted.command
@@ -105,6 +114,22 @@ def _page(contents: Contents) -> Page:
         "A folder of results also holds settings.toml, which --settings takes in place of these flags, and "
         "run.json, with the versions used and the checksums of the inputs."
     )
+
+
+def _next_steps(contents: Contents) -> list[str]:
+    of_survey = not contents.fit.method.zoning
+    steps = [
+        "Follow the advice at the top of this page, and fit again." * (not contents.result.check.passed),
+        "Test the model on areas that it has not seen: popspde validate, with the fit's settings.toml as "
+        "--settings, and with --by LEVEL." * of_survey,
+        "If some areas are too uncertain, choose more units to survey with popspde plan."
+        * (of_survey and not contents.fit.method.on_cells),
+        "For other areas, catchments, age and sex, or a grid, use popspde predict.",
+        "To hand the figures to the public, use popspde publish."
+        + " This folder reveals the head counts, so keep it private."
+        * bool(len(contents.fit.evidence.counts)),
+    ]
+    return list(filter(None, steps))
 
 
 def _parameter_caption(contents: Contents) -> str:
@@ -216,7 +241,13 @@ def _maps(page: Page, contents: Contents, figures: dict[str, Callable[[], Captio
         page.paragraph("There are no maps, because the units have no coordinates or polygons.")
     for kind in sorted(figures.keys() & set(_MAPS), key=list(figures).index):
         page.chart(*figures[kind]())
-    if "estimate" in figures and "hidden" not in figures and not contents.fit.method.zoning:
+    add_hidden_buildings(page, contents)
+    if contents.fit.method.zoning:
+        page.paragraph(
+            "Hidden buildings are not made up for. Where the imagery missed some, their people are given to "
+            "the rest of the zone."
+        )
+    elif "estimate" in figures and "hidden" not in figures:
         page.paragraph("This model does not look for hidden settlement. The joint model and TSBHM do.")
 
 
@@ -227,9 +258,8 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
         for name in contents.totals
         if name.startswith("chance_above_")
     }
-    counts = (
-        {"units": "Cells"} if contents.units is None else {"units": "Units", "surveyed_units": "Surveyed"}
-    )
+    counts = {"units": "Cells"} if contents.units is None else {"units": "Units"}
+    counts |= {"surveyed_units": "Surveyed"} if contents.totals["surveyed_units"].any() else {}
     plug_in = {"plug_in": "Plug-in"} if contents.reproduces_papers else {}
     ends = _headings(contents.percent)
     headings = {"name": "Name"} | ends | {"cv": "CV", "reliability": "Reliability", "basis": "Basis"} | counts
@@ -257,8 +287,12 @@ def _totals(page: Page, contents: Contents, figures: dict[str, Callable[[], Capt
         )
         caption = f"By {level}. Estimates add up; the ends of intervals do not.{some}" if level else ""
         page.table(shown[list(headings)].rename(columns=headings), caption, formats=formats)
+    add_least_certain(page, contents)
     if "totals" in figures:
         page.chart(*figures["totals"]())
+    if (by_age := contents.result.age_sex) is not None:
+        table = by_age[by_age["level"] == ALL][["group", *ends]].rename(columns=ends | {"group": "Group"})
+        page.table(table, "The whole by age and sex. age_sex.csv has every area.", formats=formats)
     if contents.result.calibration is not None:
         table = (
             contents.result.calibration.drop(columns="level").iloc[:_MOST_ROWS].rename(columns=str.capitalize)

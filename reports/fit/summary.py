@@ -5,6 +5,8 @@ from html import escape
 import pandas as pd
 
 from ...errors import Note
+from ...grids.areas import REACH, REACH_NAMES
+from ...models.checks.merged_zones import against_buildings
 from ...results.result import Result
 from ...spde.inference.check import Check
 from ..page import format_value
@@ -20,10 +22,10 @@ def people(value: float) -> str:
 def extent(contents: Contents) -> str:
     if contents.units is None:
         return f"{contents.whole['units']:,} settled cells{contents.when}"
-    surveyed = contents.units["surveyed"].sum()
-    return f"{len(contents.units):,} units{contents.when}, {surveyed:,} of them surveyed" + " whole" * bool(
-        contents.fit.settings.listed
-    )
+    if not (surveyed := contents.units["surveyed"].sum()) and contents.fit.method.zoning:
+        return f"{len(contents.units):,} units"
+    whole = " whole" if contents.fit.settings.listed else ""
+    return f"{len(contents.units):,} units{contents.when}, {surveyed:,} of them surveyed{whole}"
 
 
 def ratio_sentences(contents: Contents) -> list[str]:
@@ -47,6 +49,19 @@ def _earlier(contents: Contents) -> list[str]:
     ]
 
 
+def _of_catchments(contents: Contents) -> list[str]:
+    rows = contents.levels.get(REACH)
+    if rows is None or list(rows["name"]) != REACH_NAMES:
+        return []
+    none, one, several = map(people, rows["mean"])
+    return [f"People in no catchment: {none}. In one: {one}. In several: {several}."]
+
+
+def _of_zones(contents: Contents) -> list[str]:
+    zoning = contents.fit.method.zoning
+    return [] if not zoning or zoning.validation is None else [against_buildings(zoning.validation)[1]]
+
+
 def verdict(check: Check) -> str:
     failed = [name for name, passed in check.flags.items() if not passed]
     return f"Checks that failed: {', '.join(failed)}." if failed else "All checks of the fit passed."
@@ -64,6 +79,8 @@ def summary_text(result: Result) -> str:
             *[f"Reliability: {whole['reliability']}. {whole['reason']}"] * bool(whole["reason"]),
             *_earlier(contents),
             *ratio_sentences(contents),
+            *_of_catchments(contents),
+            *_of_zones(contents),
             verdict(result.check),
         ]
     )

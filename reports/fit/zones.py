@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...models.checks.merged_zones import FEWEST_ZONES, METHODS, validation_scores
+from ...models.checks.merged_zones import FEWEST_ZONES, METHODS, against_buildings, validation_scores
 from ...models.draws.zones import Zoning
 from ..charts.axis import Axis
 from ..charts.chart import Box, Chart, Dots, Lines, Mark, Subplot, grid_of_boxes
@@ -53,6 +53,7 @@ def add_validation(page: Page, zoning: Zoning, level: float) -> None:
         f"{100 * level:g}% intervals held {scores['coverage'][0]:.0%} of the known totals. This "
         "tests how people are shared among areas as large as a zone; the errors of smaller areas are larger."
     )
+    page.paragraph(against_buildings(zones)[1])
     headings = {"method": "Method", "mae": "Mean absolute error", "relative_mae": "Share of the mean total"}
     table = scores.assign(method=scores["method"].map(METHODS))[list(headings)].rename(columns=headings)
     page.table(table, formats={headings["relative_mae"]: ".1%"})

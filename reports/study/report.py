@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from ...errors import name_some
 from ...simulation.study.built_in import method_label
 from ...simulation.study.edition import mixed_code_warnings
 from ...simulation.study.records import Study
@@ -22,6 +23,7 @@ _GEOGRAPHIES = {
     "census": "of the given census",
 }
 _COVERAGE_NAMES = {"survey_coverage": "Survey", "satellite_coverage": "Satellite"}
+_SCORES = {"mae": "MAE", "rmse": "RMSE", "bias": "Bias", "correlation": "Correlation"}
 _MOST_LISTED = 20
 _SOURCE = (
     "Table and figure numbers are those of the supplement to Nnanatu et al., Nature Communications 16 "
@@ -48,31 +50,62 @@ _UNCERTAINTY: _Figures = {
 FIGURES = (*_COUNTRY, *_ACCURACY, *_UNCERTAINTY)
 
 
-def study_page(study: Study, tables: StudyTables) -> tuple[Page, dict[str, Chart]]:
-    """The page, and its charts by name."""
-    page, charts = _opening(study, tables.metrics), {}
+def study_page(study: Study, tables: StudyTables) -> Page:
+    page = _opening(study, tables.metrics)
 
     def show(section: _Figures) -> None:
         for name, draw in section.items():
             if figure := draw(study, tables):
-                page.chart(*figure)
-                charts[name] = figure[0]
+                page.chart(*figure, name)
 
     page.paragraph(_SOURCE).heading("The country")
     show(_COUNTRY)
     page.table(_observed(tables.summary), "People counted at each survey coverage (Table S3).")
     page.heading("Accuracy")
     show(_ACCURACY)
-    page.table(_by_method(tables.summary, "mae"), "MAE over all units." + errors_note(study))
+    priors = study.manifest.settings.get("priors", "inla")
+    page.paragraph(
+        f"BHM and TSBHM give the paper's plug-in estimate, with --priors {priors}, even where a unit was "
+        "surveyed. The other models give their posterior mean, and keep the head counts. So only the "
+        "unsurveyed units compare like with like. The methods bhm_mean and tsbhm_mean give the posterior "
+        "mean, as popspde validate does with --priors pc."
+    )
+    for suffix, which in (("_unsurveyed", "the unsurveyed units"), ("", "all units")):
+        if len(table := _scores(tables.summary, suffix)):
+            page.table(table, _scores_caption(study, which))
     if len(paired := _paired(tables.differences, study.manifest.plan.methods[0])):
-        page.table(
-            paired, "Paired differences in MAE: below 0, the first named is better." + errors_note(study)
-        )
+        caption = "Paired differences in MAE over the unsurveyed units: below 0, the first named is better."
+        page.table(paired, caption + errors_note(study))
     if (tables.metrics["unsurveyed_units"] > 0).any():
         page.heading("Totals and uncertainty")
     show(_UNCERTAINTY)
     page.heading("Settings").table(_settings(study))
-    return page, charts
+    return page
+
+
+def paper_table(study: Study, tables: StudyTables) -> tuple[pd.DataFrame, str]:
+    """The four metrics as text, and a caption."""
+    if len(table := _scores(tables.summary, "_unsurveyed")):
+        return table, _scores_caption(study, "the unsurveyed units")
+    return _scores(tables.summary, ""), _scores_caption(study, "all units")
+
+
+def _scores_caption(study: Study, which: str) -> str:
+    return f"Scores over {which}. Bias is the estimate less the truth, in people a unit.{errors_note(study)}"
+
+
+def _scores(summary: pd.DataFrame, suffix: str) -> pd.DataFrame:
+    """A row for each scenario and method."""
+    names = {name + suffix: heading for name, heading in _SCORES.items()}
+    rows = summary[summary["metric"].isin(list(names))].dropna(subset="mean")
+    keys = [*SCENARIO, "method"]
+    cells = rows.assign(cell=_cells(rows, "mean")).pivot(index=keys, columns="metric", values="cell")
+    table = cells.reindex(pd.MultiIndex.from_frame(rows[keys].drop_duplicates())).filter(list(names))
+    table = table.fillna("").reset_index()
+    table = table.assign(**{name: table[name].map(percent) for name in SCENARIO})
+    return table[["method", *table.columns.drop("method")]].rename(
+        columns=names | _COVERAGE_NAMES | {"method": "Method"}
+    )
 
 
 def _opening(study: Study, metrics: pd.DataFrame) -> Page:
@@ -83,9 +116,11 @@ def _opening(study: Study, metrics: pd.DataFrame) -> Page:
     page = Page("Simulation study", subtitle)
     for count, word in ((len(plan.survey) * len(plan.satellite), "scenario"), (plan.replicates, "replicate")):
         page.headline(count, word + "s" * (count != 1))
-    for method, errors in metrics[metrics["survey_coverage"] < 1].groupby("method", sort=False)["mae"]:
+    for method, errors in metrics[metrics["survey_coverage"] < 1].groupby("method", sort=False)[
+        "mae_unsurveyed"
+    ]:
         if errors.notna().any():
-            page.headline(errors.median(), f"median MAE, {method_label(method)}")
+            page.headline(errors.median(), f"median MAE of unsurveyed units, {method_label(method)}")
     failed = [
         f"{key} failed: {record.failure}" for key, record in sorted(study.records.items()) if record.failure
     ]
@@ -96,12 +131,16 @@ def _opening(study: Study, metrics: pd.DataFrame) -> Page:
         if study.missing()
         else []
     )
-    warned = Counter(key.method for key, record in sorted(study.records.items()) if record.warnings)
     page.warnings(missing + failed + mixed_code_warnings(study.records.values()))
-    return page.bullets(
-        f"{count:,} of the fits of {method_label(name)} did not pass every check: see metrics.csv."
-        for name, count in warned.items()
-    )
+    warned = [
+        (key.method, record.warnings) for key, record in sorted(study.records.items()) if record.warnings
+    ]
+    lines = []
+    for method, count in Counter(method for method, _ in warned).items():
+        kinds = Counter(text.removeprefix("not ") for own, texts in warned if own == method for text in texts)
+        which = name_some((f"{text} ({times:,})" for text, times in kinds.most_common()), _MOST_LISTED)
+        lines.append(f"{count:,} of the fits of {method_label(method)} did not pass every check: {which}.")
+    return page.bullets(lines)
 
 
 def _observed(summary: pd.DataFrame) -> pd.DataFrame:
@@ -134,13 +173,9 @@ def _wide(rows: pd.DataFrame, column: str, headings: pd.Series) -> pd.DataFrame:
     )
 
 
-def _by_method(summary: pd.DataFrame, metric: str) -> pd.DataFrame:
-    rows = summary[summary["metric"] == metric]
-    return _wide(rows, "mean", rows["method"])
-
-
 def _paired(differences: pd.DataFrame, against: str) -> pd.DataFrame:
-    rows = differences[(differences["metric"] == "mae") & (differences["against"] == against)]
+    rows = differences[(differences["metric"] == "mae_unsurveyed") & (differences["against"] == against)]
+    rows = rows.dropna(subset="difference")
     return _wide(rows, "difference", rows["method"] + f" less {against}") if len(rows) else rows
 
 

@@ -16,7 +16,10 @@ def survey_report(result: Estimate, source: str, walks: Chart | None = None) -> 
     page = Page(
         "Population estimate", f"{'Random roofs' if result.method == 'roofs' else 'T-square'}: {source}"
     )
-    page.headline(round(result.estimate), "people")
+    biased = result.method == "tsquare" and result.estimator == "tutorial"
+    page.headline(
+        round(result.estimate), "people" + ", by an estimator that may be a third too high" * biased
+    )
     kind = _INTERVAL_NAMES[result.interval]
     page.headline(f"{result.lower:,.0f} to {result.upper:,.0f}", f"{kind} {level} interval")
     page.warnings(result.notices).paragraph(_method(result))
@@ -25,6 +28,7 @@ def survey_report(result: Estimate, source: str, walks: Chart | None = None) -> 
         page.table(
             groups.rename(columns=str.capitalize), f"By group, with {level} intervals", formats=_PEOPLE
         )
+    _add_rows(page, result)
     if walks is not None:
         page.chart(walks, "Each random point, joined to its first house and then its second.")
     page.heading("Precision").paragraph(_advice(result))
@@ -34,6 +38,18 @@ def survey_report(result: Estimate, source: str, walks: Chart | None = None) -> 
     )
     page.table(_alternatives(result), caption, formats=_PEOPLE | {"Level": ".0%"})
     return page.notes(result.notices).html()
+
+
+def _add_rows(page: Page, result: Estimate) -> None:
+    facts, left_out = result.details, result.left_out
+    page.paragraph(
+        f"Rows of the survey: {facts['rows_read']:,} read, {facts['rows_used']:,} used and "
+        f"{len(left_out):,} left out."
+    )
+    page.bullets(
+        f"{str(reason)[0].upper()}{str(reason)[1:]}: row{'s' * (len(rows) > 1)} {', '.join(map(str, rows))}."
+        for reason, rows in left_out.groupby("reason", sort=False)["row"]
+    )
 
 
 def sweep_report(sweep: Sweep, source: str, chart: Chart) -> str:

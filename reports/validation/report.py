@@ -46,6 +46,9 @@ def validation_page(result: Validation, source: str = "") -> Page:
             f"{chosen['coverage']:.0%}", f"of held-out counts lie in its {_percent(result)} intervals"
         )
     page.paragraph(result.advice).warnings(result.notices)
+    if result.repeats["split"].max() > 1:
+        table, caption = paper_table(result)
+        page.heading("All splits").table(table, f"{caption} The rest of this page is of the first split.")
     _comparison(page, result)
     _totals(page, result)
     _residuals(page, result)
@@ -55,6 +58,21 @@ def validation_page(result: Validation, source: str = "") -> Page:
     notes = result.folds["failure"].where(result.folds["failure"] != "", result.folds["covariates"])
     _table(page, folds.assign(covariates_or_failure=notes), "Covariates are those of the model of people.")
     return page.notes(result.notices)
+
+
+def paper_table(result: Validation) -> tuple[pd.DataFrame, str]:
+    """Each method's scores as text, and a caption."""
+    splits, table = result.repeats["split"].max(), {}
+    for name in (*_SCORES, "total_error"):
+        scores = result.repeats.groupby("model", sort=False)[name].agg(["mean", "std"])
+        spec = _FORMATS.get(name, ",.1f").replace(".2f", ".3f")
+        table[_heading(name)] = [
+            "" if pd.isna(mean) else format(mean, spec) + f" ± {sd:{spec.lstrip('+')}}" * bool(pd.notna(sd))
+            for mean, sd in scores.to_numpy()
+        ]
+    spread = f" Each is the mean ± the standard deviation over {splits} splits." * bool(splits > 1)
+    caption = f"Scores of held-out units ({result.scheme}). Bias is prediction less count.{spread}"
+    return pd.DataFrame(table, scores.index.rename("Method")).reset_index(), caption
 
 
 def _percent(result: Validation) -> str:
@@ -94,12 +112,17 @@ def _comparison(page: Page, result: Validation) -> None:
         "Differences paired by unit, ± one standard error. Below zero is better. Where whole blocks or "
         "groups were held out, the errors are clustered by them.",
     )
-    page.chart(figures.predicted_and_counted(result), "Held-out counts against their predictive medians.")
+    page.chart(
+        figures.predicted_and_counted(result),
+        "Held-out counts against their predictive medians.",
+        "predictions",
+    )
     page.chart(
         figures.pit_histograms(result),
         "Where each held-out count falls among its draws (PIT). Calibrated predictions give a flat "
         "histogram. A U shape means that the intervals are too narrow, a peak that they are too wide, and a "
         "slope that the model is biased.",
+        "pit",
     )
 
 
@@ -123,6 +146,7 @@ def _totals(page: Page, result: Validation) -> None:
         figures.fold_totals(result),
         f"Each fold's predicted total and its {_percent(result)} interval, as a multiple of the people "
         "counted in the fold.",
+        "totals",
     )
 
 
@@ -136,6 +160,7 @@ def _residuals(page: Page, result: Validation) -> None:
         "Held-out counts divided by their predictive medians, with one person added to each. Red is more "
         "people than predicted. Patches of one colour show something that the model lacks. Units that "
         "overlap on the map are averaged.",
+        "residuals",
     )
     if len(result.variogram):
         page.chart(
@@ -144,6 +169,7 @@ def _residuals(page: Page, result: Validation) -> None:
             "residuals give. Points below it at short distances mean that neighbours share their errors. "
             "That is expected when whole blocks or groups are held out; with random folds it suggests a "
             "missing or too coarse spatial field.",
+            "variogram",
         )
 
 

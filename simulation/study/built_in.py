@@ -11,7 +11,7 @@ from ...options.design import Fitting
 from ...options.option import changed
 from ..interface import Estimate, Scenario
 
-_ORACLE = "_oracle"
+_ORACLE, _MEAN = "_oracle", "_mean"
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class BuiltIn:
     model: str
     fitting: Fitting
     told_hidden: bool = False
+    by_mean: bool = False
 
     def __call__(self, scenario: Scenario) -> Estimate:
         settings = ModelSettings(**self._settings(scenario))
@@ -27,7 +28,7 @@ class BuiltIn:
         estimates = fit.estimate(totals_by=["province"])
         units = estimates.units
         return Estimate(
-            units["plug_in" if MODELS[self.model].published else "mean"],
+            units["plug_in" if MODELS[self.model].published and not self.by_mean else "mean"],
             lower=units["lower"],
             upper=units["upper"],
             totals=estimates.totals,
@@ -68,9 +69,10 @@ class BuiltIn:
 
 
 def built_in_names() -> list[str]:
-    """Each model; its oracle, if it can be told which units are hidden; and its form with a weight."""
+    """Each model; its oracle, if it can be told which units are hidden; and its other published forms."""
     oracles = [name + _ORACLE for name in models_taking("hidden")]
-    return [*unit_models(), *oracles, *(f"{name}@WEIGHT" for name in models_taking("own_weight"))]
+    means = [name + _MEAN for name in unit_models() if MODELS[name].published]
+    return [*unit_models(), *oracles, *means, *(f"{name}@WEIGHT" for name in models_taking("own_weight"))]
 
 
 def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
@@ -79,6 +81,8 @@ def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
         return BuiltIn(name, fitting)
     if (model := name.removesuffix(_ORACLE)) in models_taking("hidden"):
         return BuiltIn(model, fitting, told_hidden=True)
+    if (model := name.removesuffix(_MEAN)) in unit_models() and MODELS[model].published:
+        return BuiltIn(model, fitting, by_mean=True)
     model, _, text = name.partition("@")
     if model not in models_taking("own_weight"):
         return None
@@ -88,7 +92,8 @@ def built_in(name: str, fitting: Fitting) -> BuiltIn | None:
 
 def method_label(name: str) -> str:
     """A method's name in figures and reports."""
-    model, _, weight = name.removesuffix(_ORACLE).partition("@")
+    model, _, weight = name.removesuffix(_ORACLE).removesuffix(_MEAN).partition("@")
     if model not in unit_models():
         return name
-    return MODELS[model].title + f", w = {weight}" * bool(weight) + ", oracle" * name.endswith(_ORACLE)
+    forms = f", w = {weight}" * bool(weight) + ", oracle" * name.endswith(_ORACLE)
+    return MODELS[model].title + forms + ", posterior mean" * name.endswith(_MEAN)

@@ -97,7 +97,7 @@ def score(estimate: Estimate, table: pd.DataFrame) -> dict[str, float]:
 
 def _accuracy(people: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     scores = accuracy(people, truth)
-    scores["abs_bias"] = abs(scores.pop("bias"))
+    scores["abs_bias"] = abs(scores["bias"])
     return {name: value for name, value in scores.items() if not np.isnan(value)}
 
 

@@ -18,6 +18,7 @@ METRICS = [
     *("total_lower", "total_upper", "total_coverage", "province_coverage", "flagged_hidden"),
     *("hidden_share", "observed_total", "unsurveyed_units"),
 ]
+_SIGNED = ["bias", "bias_unsurveyed"]  # Their columns come last. Folders of earlier versions lack them.
 # These describe the scenario and not the method, or make sense only as a pair.
 _NOT_COMPARED = {
     "true_total",
@@ -60,6 +61,7 @@ def metrics_table(study: Study) -> pd.DataFrame:
             failure=[record.failure for record in records],
             warnings=["; ".join(record.warnings) for record in records],
         )
+        .join(pd.DataFrame(values, columns=_SIGNED, dtype=float))
     )
 
 
@@ -78,12 +80,12 @@ def timings_table(study: Study) -> pd.DataFrame:
 
 def summary_table(metrics: pd.DataFrame) -> pd.DataFrame:
     """Each metric's mean over the replicates that have it, and that mean's Monte Carlo standard error."""
-    return _average(metrics, [*SCENARIO, "method"], METRICS, "mean")
+    return _average(metrics, [*SCENARIO, "method"], METRICS + _SIGNED, "mean")
 
 
 def differences_table(metrics: pd.DataFrame) -> pd.DataFrame:
     """`method` less `against` in the same replicate, for each pair of methods, averaged as the summary is."""
-    compared = [name for name in METRICS if name not in _NOT_COMPARED]
+    compared = [name for name in METRICS + _SIGNED if name not in _NOT_COMPARED]
     by_method = {
         name: rows.set_index(["replicate", *SCENARIO])[compared]
         for name, rows in metrics.groupby("method", sort=False)

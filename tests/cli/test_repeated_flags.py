@@ -15,7 +15,7 @@ from popspde.labels import by_key, label_key
 from popspde.options.kinds import SWITCH
 
 RUNNABLE = [command for command in COMMANDS if not commands_below(command)]
-TEXTS = "alpha beta 0.2 0.4 0.01 0.02 2 200 300 a=x b=y "
+TEXTS = "alpha beta 0.2 0.4 0.01 0.02 2 3 200 300 a=x b=y "
 TEXTS += "3,0.1 4,0.2 1,2,3,4,5,6 6,5,4,3,2,1 size=100 hiding=thin"
 
 

@@ -41,6 +41,8 @@ def test_metrics_match_a_worked_example():
             "mae": 16 / 5,
             "rmse": (94 / 5) ** 0.5,
             "abs_bias": 2,
+            "bias": 2,
+            "bias_unsurveyed": 1,
             "correlation": np.corrcoef(people, TABLE["true_people"])[0, 1],
             "total": 160,
             "error_rate": 10 / 160,
@@ -66,6 +68,7 @@ def test_undefined_metrics_are_left_out():
         "mae",
         "rmse",
         "abs_bias",
+        "bias",
         "total",
     }
 

@@ -1,18 +1,22 @@
 """Write the tables and the report of a fit or a prediction."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...errors import InputError, Note
 from ...files.output import output_folder, separately, write_run_record, write_table, write_workbook
-from ...files.output.writers import check_sheet_rows
+from ...files.output.writers import check_sheet_rows, write_layers
+from ...models.draws.levels import group_columns, level_names
+from ...models.draws.zones import positions
 from ...options.common import Output
 from ...options.request import Request
+from ...results.columns import column_labels, number_formats
 from ...results.result import Result
 from ...spde.threads import background
 
@@ -39,6 +43,7 @@ def write_result(
     folder: Path,
     result: Result,
     formats: Sequence[str],
+    save_draws: bool,
     save: Callable[[], object] | None = None,
     **more: pd.DataFrame,
 ) -> None:
@@ -46,9 +51,15 @@ def write_result(
     from ...reports.fit.report import write_report
 
     given = {"totals": result.totals, "units": result.units, "calibration": result.calibration, **more}
-    tables = {name: table for name, table in given.items() if table is not None}
+    tables = {
+        name: table for name, table in (given | {"age_sex": result.age_sex}).items() if table is not None
+    }
+    labels = {name: column_labels(table, result.levels[0].interval) for name, table in tables.items()}
+    plain = tables | ({"total_draws": _total_draws(result)} if save_draws else {})
+    if result.units is not None and "is_surveyed" not in result.units:  # R takes True and False for text.
+        plain["units"] = result.units.assign(is_surveyed=np.where(result.units["surveyed"], "TRUE", "FALSE"))
     with background() as start:
-        tasks = [start(partial(write_table, table, folder / f"{name}.csv")) for name, table in tables.items()]
+        tasks = [start(partial(write_table, table, folder / f"{name}.csv")) for name, table in plain.items()]
         notices = pd.DataFrame({"warning": result.all_notices})  # The saved fit needs the check too.
         notices["kind"] = ["note" if isinstance(text, Note) else "warning" for text in result.all_notices]
         tasks += [start(save)] if save else []
@@ -56,13 +67,31 @@ def write_result(
             write_report(result, folder / "report.html")
         if "xlsx" in formats:
             with separately("results.xlsx"):
-                write_workbook(tables | {"warnings": notices}, folder / "results.xlsx")
+                meanings = [(name, *entry) for name, own in labels.items() for entry in own.items()]
+                columns = pd.DataFrame(meanings, columns=["sheet", "column", "meaning"])
+                looks = {name: number_formats(name, table) for name, table in tables.items()}
+                sheets = tables | {"warnings": notices, "columns": columns}
+                write_workbook(sheets, folder / "results.xlsx", looks)
+        write_labelled_tables(folder, tables, formats, result.levels[0].interval)
         if "gpkg" in formats:
             with separately("the GeoPackages"):
                 for name, layer in _layers(result).items():
                     write_table(layer, folder / f"{name}.gpkg")
+                if levels := _level_layers(result):
+                    write_layers(levels, folder / "levels.gpkg")
         for task in tasks:
             task()
+
+
+def write_labelled_tables(
+    folder: Path, tables: Mapping[str, pd.DataFrame], formats: Sequence[str], level: float
+) -> None:
+    for kind in sorted({"parquet", "dta"}.intersection(formats)):
+        from ...files.output.labelled import write_labelled
+
+        for name, table in tables.items():
+            with separately(file := f"{name}.{kind}"):
+                write_labelled(table, column_labels(table, level), folder / file)
 
 
 def record_result(
@@ -72,16 +101,43 @@ def record_result(
     write_run_record(folder, command, request.recorded(*leave_out), checks=checks, notices=result.notices)
 
 
+def _total_draws(result: Result) -> pd.DataFrame:
+    """A row for each total. A column is one joint draw, so rows may be added."""
+    draws = np.vstack([level.draws for level in result.levels])
+    columns = pd.DataFrame(draws, columns=[f"draw_{number + 1}" for number in range(draws.shape[1])])
+    return result.totals.filter(["level", "name", "time"]).join(columns)
+
+
 def _layers(result: Result) -> dict[str, Any]:
     import geopandas as gpd
 
-    layers, parts = {}, []
+    layers = {}
     if result.places is not None:
         layers["units"] = gpd.GeoDataFrame(
             result.units.reset_index(drop=True), geometry=result.places.geometry()
         )
-    for level, (shapes, codes) in result.outlines.items():
-        joined = gpd.GeoDataFrame(geometry=shapes.set_axis(codes)).dissolve(level=0).geometry
-        totals = result.totals[result.totals["level"] == level].reset_index(drop=True)
-        parts.append(gpd.GeoDataFrame(totals, geometry=joined.reindex(totals.index)))
+    parts = [_on_shapes(result, level, *outlines) for level, outlines in result.outlines.items()]
     return layers | ({"totals": pd.concat(parts)} if parts else {})
+
+
+def _level_layers(result: Result) -> dict[str, Any]:
+    """An area of `totals_by` has the shapes of its units, joined. With times, it is shown at the latest."""
+    outlines = dict(result.outlines)
+    if result.places is not None and result.frame is not None:
+        rows = np.flatnonzero(result.times[0] == 0 if result.times else np.ones(len(result.frame)))
+        shapes, frame = result.places.take(rows).geometry(), result.frame.iloc[rows]
+        for level in result.levels[1:]:
+            if level.name not in outlines and set(group_columns(level.name, frame.columns)) <= set(frame):
+                codes, names = level_names(frame, level.name)
+                outlines[level.name] = shapes, positions(names, level.names[: len(names)])[codes]
+    return {
+        level: _on_shapes(result, level, *own).dropna(subset="geometry") for level, own in outlines.items()
+    }
+
+
+def _on_shapes(result: Result, level: str, shapes: Any, codes: np.ndarray) -> Any:
+    import geopandas as gpd
+
+    joined = gpd.GeoDataFrame(geometry=shapes.set_axis(codes)).dissolve(level=0).geometry
+    totals = result.totals[result.totals["level"] == level].reset_index(drop=True)
+    return gpd.GeoDataFrame(totals, geometry=joined.reindex(totals.index))

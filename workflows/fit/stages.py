@@ -69,7 +69,12 @@ def finish(request: FitRequest, view: Fit, polygons: PolygonOptions | None = Non
             result = view._result
             request.say("Writing the results")
             write_result(
-                folder, result, request.formats, partial(view.save, folder / FILE_NAME), **_tables(view)
+                folder,
+                result,
+                request.formats,
+                request.save_draws,
+                partial(view.save, folder / FILE_NAME),
+                **_tables(view),
             )
             if fitted.model.mesh:
                 with separately("the rasters of the field"):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...grids.areas import Polygons
 from ...grids.zones import CellZones
+from ...models.draws.groups import Crossing
 from ...models.draws.units import UnitDraws
 from ...models.population import PopulationFit
 from ...models.sampler import Sampler
@@ -30,6 +31,7 @@ class Job:
     workers: Workers = field(default_factory=Workers)  # for the windows of a grid
     polygons: Polygons | None = None
     official: Official | None = None
+    crossing: Crossing | None = None  # if the totals are to be split by age and sex
     observer: Observer | None = None
     time: str | None = None  # if the fit has times, and the prediction is for one
     projected: Projected | None = None  # if nobody was counted at that time

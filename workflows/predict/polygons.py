@@ -55,7 +55,12 @@ def members_by_point(job: Job, places: Places, ids: Array) -> csr_array:
                 "No unit lies in any polygon. Check that both cover the same ground, and their CRS."
             )
     job.notices += polygons.notices("of the units", f" ({name_some(ids[located.outside])})")
-    if places.shapes is not None and (cut := _cut_by_borders(polygons, places, located.first)).any():
+    if polygons.are_catchments:
+        job.notices.append(
+            "Each unit counts wholly in the catchments that hold its point, so their totals are rough. "
+            "--share BUILDINGS.tif measures the distance from each settled cell."
+        )
+    elif places.shapes is not None and (cut := _cut_by_borders(polygons, places, located.first)).any():
         text = (
             f"Borders cut through {cut.sum():,} of the units ({name_some(ids[cut])}). Each counts wholly in "
             "the polygon that holds its point; --share BUILDINGS.tif splits it by its buildings."

@@ -3,13 +3,16 @@
 from dataclasses import replace
 
 from ...files.output import check_output
+from ...models.draws.groups import Crossing
 from ...options.calls import takes
 from ...options.predict import PredictRequest
 from ...options.workers import WorkerOptions
 from ...results.arguments import plain_arguments
 from ...workers.choice import choose_workers
 from ..common.output import optional_folder, record_result, write_result
+from ..common.shares import shares_asked
 from ..views import Prediction, ResultView
+from .age_sex import age_sex_table, group_sums
 from .stages import estimate, open_fit, read_job, with_fit_path
 
 
@@ -23,8 +26,8 @@ def predict(request: PredictRequest) -> Prediction:
     Returns
     -------
     Prediction
-        The estimates, with their intervals, are in `units` and `totals`. `notices` holds the warnings
-        and notes.
+        The estimates, with their intervals, are in `units`, `totals` and any `age_sex`. `notices` holds the
+        warnings and notes.
 
     Examples
     --------
@@ -40,14 +43,21 @@ def predict(request: PredictRequest) -> Prediction:
         request.inputs(),
         ["totals.csv", *["units.csv"] * (not request.rasters)],
     )
+    notices = list[str]()
+    shares, request = shares_asked(request, notices)
+    sums = group_sums(shares.groups, request.ages) if shares else None
     job, ground = read_job(request, open_fit(request), choose_workers(request, usual=1), one_time=False)
+    job.notices += notices
+    job.crossing = Crossing() if shares else None
     with optional_folder(request) as folder:
         result, settings = estimate(job, ground, folder), job.sampler.settings
+        if shares:
+            result.age_sex = age_sex_table(job, result, shares, request.age_sex_by, sums)
         request = replace(request, draws=settings.draws, seed=settings.seed, level=settings.level)
         result.arguments = plain_arguments(request)
         if folder is not None:
             request.say("Writing the results")
-            write_result(folder, result, request.formats)
+            write_result(folder, result, request.formats, request.save_draws)
             unsaved = ["fit"] * isinstance(request.fit, ResultView)  # It has no name to record.
             record_result(folder, "predict", request, result, [*WorkerOptions.declared, *unsaved])
     return Prediction(result)

@@ -113,7 +113,7 @@ class _Run:
             for level in self.job.totals_by
         }
         if polygons := self.job.polygons:
-            self.names |= {level: polygons.names(level) for level in polygons.levels}
+            self.names |= {level: polygons.names(level) for level in polygons.totalled}
 
     def _check_gaps(self) -> None:
         reader = self.reader
@@ -147,7 +147,7 @@ class _Run:
             )
         if polygons := self.job.polygons:
             located = polygons.locate(cells.x, cells.y, self.reader.grid.crs)
-            members |= {level: polygons.members(level, located.members) for level in polygons.levels}
+            members |= {level: polygons.members(level, located.members) for level in polygons.totalled}
         return members
 
     def _locate_cells(self) -> None:
@@ -197,6 +197,8 @@ class _Run:
                 )
             sums.add_to(levels)
             self._offer(cells.frame, sums.summaries[:, 0])
+            if self.job.crossing:
+                self.job.crossing.add(members, sums.summaries[:, 0])
             yield cells, *self._shown(cells, sums.summaries, members)
 
     def _offer(self, frame: pd.DataFrame, means: Array) -> None:

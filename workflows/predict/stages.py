@@ -1,6 +1,7 @@
 """The stages of every estimate from a fit: read what is asked, then draw, adjust, total and judge."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -8,6 +9,7 @@ from ...errors import InputError, Note
 from ...files.saved_fit import saved_fit_path
 from ...files.tables import unused_flags
 from ...grids.areas import read_polygons
+from ...grids.catchments import Catchments
 from ...grids.cells import CellSources, Layers, match_layers
 from ...models.draws.levels import ALL, UNNAMED, names_in_two_places
 from ...options.kinds import listed
@@ -54,12 +56,13 @@ def read_job(
     job.projected = read_growth(job)
     ground = _layers(job) if request.rasters else fitted_rows(job) if request.units is None else new_rows(job)
     rows = ground if isinstance(ground, UnitRows) else None
-    placed = request.polygons is not None or bool(rows and rows.places)
+    around, by_age = (request.values().get(name) for name in ("around", "age_sex"))
+    placed = request.polygons is not None or around is not None or bool(rows and rows.places)
     check_formats(request.formats, placed, len(rows.frame) if rows else 0)
     _read_totals(job)
     job.notices += unused_flags() + (names_in_two_places(rows.frame, job.totals_by) if rows else [])
     one_time = one_time or any(
-        given is not None for given in (request.polygons, request.calibrate, request.share)
+        given is not None for given in (request.polygons, around, by_age, request.calibrate, request.share)
     )
     return job, choose_time(job, ground, one_time)
 
@@ -155,9 +158,10 @@ def _layers(job: Job) -> Layers:
 
 def _read_totals(job: Job) -> None:
     request, levels = job.request, [ALL, *job.totals_by]
-    if request.polygons is not None:
+    around, radius = (request.values().get(name) for name in ("around", "radius"))
+    if (shapes := request.polygons if around is None else around) is not None:
         job.polygons = read_polygons(
-            request.polygons,
+            shapes,
             listed(request.polygon_name),
             layer=request.polygon_layer,
             crs=job.crs,
@@ -165,6 +169,7 @@ def _read_totals(job: Job) -> None:
             overlap=request.overlap,
             taken=levels,
             notices=job.notices,
+            around=partial(Catchments, radius=radius) if radius else None,
         )
         levels += job.polygons.levels
     if request.calibrate is not None:
@@ -180,5 +185,6 @@ def _read_totals(job: Job) -> None:
             job.notices,
             Uncertainty.of(request.calibrate_sd, request.calibrate_cv),
         )
-        if job.polygons and request.overlap and job.official.level in job.polygons.levels:
-            raise InputError("Polygons that overlap cannot each be scaled to a total. Leave out --overlap.")
+        if job.polygons and job.polygons.areas.overlap and job.official.level in job.polygons.levels:
+            mend = "Give totals of a level of --totals-by." if radius else "Leave out --overlap."
+            raise InputError(f"Polygons that overlap cannot each be scaled to a total. {mend}")

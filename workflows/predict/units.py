@@ -21,7 +21,7 @@ from ...grids.windows import window_count
 from ...models.checks.estimated import Estimated
 from ...models.draws.calibration import Calibrated, scaling_of
 from ...models.draws.estimates import estimate
-from ...models.draws.levels import level_names
+from ...models.draws.levels import ALL, level_names
 from ...models.draws.sharing import Mixed, cut_into_pieces
 from ...models.draws.totals import Level, gather, members_of
 from ...models.draws.units import SomeRows, UnitDraws
@@ -64,7 +64,9 @@ def predict_units(job: Job, rows: UnitRows, folder: Path | None) -> Result:
                 )
             members = sharing.members() if job.polygons else None
         elif job.polygons:
-            members = members_by_point(job, _placed(rows, "--polygons"), rows.ids)
+            members = members_by_point(
+                job, _placed(rows, "--around" if job.polygons.are_catchments else "--polygons"), rows.ids
+            )
         say("Drawing")
         # An overflow is refused, with its rows.
         with np.errstate(over="ignore", invalid="ignore"), about(rows.source):
@@ -177,22 +179,32 @@ class _Work:
         job.notices += estimates.notices
         result = Result.of_units(job.fitted, estimates, self.draws, rows.frame, rows.places, job.totals_by)
         result.levels, result.calibration = result.levels + self._polygon_levels(far), self.calibration
+        if job.crossing:
+            areas = {name: level_names(rows.frame, name) for name in (ALL, *job.totals_by)}
+            members = {name: members_of(codes, len(names)) for name, (codes, names) in areas.items()}
+            job.crossing.add(members | self._polygon_members(), estimates.units["mean"].to_numpy())
         means = job.before_growth(estimates.units["mean"].to_numpy(), rows.frame)
         result.estimated = Estimated(table, means, *estimates.whole, not rows.new, job.official is not None)
         return result
+
+    def _polygon_members(self) -> dict[str, csr_array]:
+        polygons, members = self.job.polygons, self.members
+        if polygons is None or members is None:
+            return {}
+        return {
+            name: self.sharing.members(name) if self.sharing else polygons.members(name, members)
+            for name in polygons.totalled
+        }
 
     def _polygon_levels(self, far: Array) -> list[Level]:
         polygons, members = self.job.polygons, self.members
         if polygons is None or members is None:
             return []
-        levels = [Level.empty(name, polygons.names(name), self.draws.count) for name in polygons.levels]
-        of_units = of_rows = [
-            self.sharing.members(name) if self.sharing else polygons.members(name, members)
-            for name in polygons.levels
-        ]
+        levels = [Level.empty(name, polygons.names(name), self.draws.count) for name in polygons.totalled]
+        of_units = of_rows = list(self._polygon_members().values())
         if self.pieces is not None:
             of_pieces = members_of(members.indices, members.shape[1])
-            of_rows = [polygons.members(name, of_pieces) for name in polygons.levels]
+            of_rows = [polygons.members(name, of_pieces) for name in polygons.totalled]
         gather(self.pieces or self.draws, list(zip(levels, of_rows, strict=True)))
         for at, (drawn, shares) in enumerate(zip(levels, of_units, strict=True)):
             level = Level.empty(drawn.name, drawn.names, 0)

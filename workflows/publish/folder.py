@@ -1,6 +1,7 @@
 """Write a release's files. Nothing here records a setting, a warning or a path of the run."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,18 +18,26 @@ from ...reports.release.contents import ReleaseContents
 from ...reports.release.map_page import licence_of_map_library, map_page
 from ...reports.release.methods_note import methods_note
 from ...reports.release.workbook import write_release_workbook
+from ..common.output import write_labelled_tables
 
 
 def write_release(
-    folder: Path, contents: ReleaseContents, groups: pd.DataFrame | None, geopackage: bool, notices: list[str]
+    folder: Path,
+    contents: ReleaseContents,
+    groups: pd.DataFrame | None,
+    formats: Sequence[str],
+    notices: list[str],
 ) -> None:
     """The rasters are in the folder already."""
-    write_table(contents.totals, folder / "totals.csv")
+    tables = {"totals": contents.totals}
     if groups is not None:
-        write_table(groups, folder / ("age_sex.csv" if contents.groups[0].sex else "groups.csv"))
+        tables["age_sex" if contents.groups[0].sex else "groups"] = groups
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
     add_excel_copies(folder)
     write_release_workbook(contents, folder / "totals.xlsx")
-    if geopackage:
+    write_labelled_tables(folder, tables, formats, contents.fit.level)
+    if "gpkg" in formats:
         write_table(_layer(contents), folder / "totals.gpkg")
     data = _checksums(folder)
     _write(folder / "methods.html", methods_note(contents, data))

@@ -1,6 +1,5 @@
 """Turn a fit into a folder that may be put on the web."""
 
-import os
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -14,13 +13,13 @@ from ...files.output import check_output, output_folder
 from ...files.staging import other_files
 from ...files.write_errors import scratch_file
 from ...models.publication.noise import CLOSE, MOST_CLOSE, GridNoise
-from ...options.calls import running_call, takes
+from ...options.calls import takes
 from ...options.publish import PublishRequest
-from ...options.reading import ReadOptions
 from ...reports.fit.summary import verdict
 from ...reports.release.contents import WITHHELD, Imprint, Protection, ReleaseContents
 from ...results.result import Result
 from ...spde.inference.check import Check
+from ..common.shares import shares_asked
 from ..predict.input import UnitRows
 from ..predict.job import Job
 from ..predict.stages import estimate, open_fit, read_job, with_fit_path
@@ -32,7 +31,6 @@ from .head_counts import HeadCounts
 from .ledger import Ledger
 from .outlines import extents_of, shapes_of
 from .scores import held_out_scores
-from .shares import GroupShares, read_shares
 from .tables import ReleaseTables, groups_frame, release_tables, totals_frame
 
 
@@ -74,7 +72,7 @@ def publish(request: PublishRequest) -> Release:
     """
     request, out, notices = with_fit_path(request), request.out, list[str]()
     check_output(out, request.overwrite, request.inputs(), ["totals.csv", "index.html"])
-    shares, request = _shares(request, notices)
+    shares, request = shares_asked(request, notices)
     job, ground = read_job(request, open_fit(request))
     rows = ground if isinstance(ground, UnitRows) else None
     request = replace(request, reference_date=request.reference_date or job.time)
@@ -121,7 +119,7 @@ def publish(request: PublishRequest) -> Release:
                 shares_modelled=bool(shares and shares.from_households),
             )
             request.say("Writing the tables and the pages")
-            write_release(folder, contents, by_group, "gpkg" in request.formats, notices)
+            write_release(folder, contents, by_group, request.formats, notices)
     if out is not None and (others := other_files(Path(out))):
         notices.append(
             f"{out} also holds {name_some(others)}, which publish did not write and has not checked. Remove "
@@ -135,29 +133,6 @@ def publish(request: PublishRequest) -> Release:
     return Release(
         totals, by_group, list(dict.fromkeys([*result.check.advice, *predicted, *notices])), result.check
     )
-
-
-def _shares(request: PublishRequest, notices: list[str]) -> tuple[GroupShares | None, PublishRequest]:
-    """The shares, and the request for the other tables. A --sheet that the shares took is not for those."""
-    if request.age_sex is None:
-        return None, request
-    given = options = request.options or ReadOptions()
-    # The flags of layout describe the table of units, if there is one.
-    if beside := request.units is not None or isinstance(request.calibrate, str | os.PathLike):
-        options = ReadOptions(encoding=given.encoding, decimal=given.decimal)
-    found, flag = list[str](), "--age-sex-sheet" if beside else "--sheet"
-    try:
-        shares = read_shares(
-            request.age_sex, replace(options, sheet=request.age_sex_sheet or options.sheet), found
-        )
-    except InputError as error:
-        error.args = (str(error).replace("--sheet", flag),)
-        raise
-    notices += [type(text)(text.replace("--sheet", flag)) for text in found]
-    if beside and not request.age_sex_sheet and "sheet" in running_call().used:
-        notices.append(Note("--sheet chose the sheet of --age-sex. To choose two, add --age-sex-sheet."))
-        request = replace(request, options=replace(given, sheet=None))
-    return shares, request
 
 
 def _check_labels(job: Job, imprint: Imprint) -> None:

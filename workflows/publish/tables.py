@@ -19,8 +19,8 @@ from ...models.publication.sensitivity import Contributions
 from ...models.publication.suppression import Suppression, suppress, totals_of
 from ...reports.release.contents import NO_ESTIMATE, PUBLISHED, WITHHELD, LevelTable
 from ...results.result import Result
+from ..common.shares import GroupShares
 from .ledger import BUILDINGS, PEOPLE, Ledger
-from .shares import GroupShares
 
 Array = np.ndarray
 _LEFTOVERS = " A small leftover costs a real area its figure: use --within KM, or label every unit."

@@ -13,7 +13,12 @@ from ...simulation.study import sweep as sweeps
 from ...simulation.study.sweep import StudySweep, holds_sweep, read_sweep
 
 TABLES = ("metrics", "summary", "differences", "timings")
-PAGE = ["report.html", *(f"figures/{name}.{kind}" for name in FIGURES for kind in FIGURE_FORMATS[:-1])]
+PAGE = [
+    "report.html",
+    "table.md",
+    "table.tex",
+    *(f"figures/{name}.{kind}" for name in FIGURES for kind in FIGURE_FORMATS[:-1]),
+]
 DERIVED = [*(f"{name}.csv" for name in TABLES), *PAGE, "run.json", "settings.toml"]
 # In the order of removal. The manifests go last, so that a removal that is cut short is taken up again.
 _OWN = (*DERIVED, *reversed(store.DESCRIPTION), sweeps.MANIFEST)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ...errors import Note
 from ...files.output import write_bytes, write_run_record, write_table, write_text
-from ...reports.study.report import study_page
+from ...reports.study.report import paper_table, study_page
+from ...reports.typeset import typeset
 from ...simulation.study import store
 from ...simulation.study import sweep as sweeps
 from ...simulation.study.edition import describe_editions, editions, mixed_code_warnings
@@ -131,8 +132,10 @@ def _warned(metrics: pd.DataFrame) -> list[str]:
 def _write_page(study: Study, tables: StudyTables, folder: Path, kind: str) -> list[str]:
     from ...reports.charts.figure import as_file
 
-    page, charts = study_page(study, tables)
-    files = {f"figures/{name}.{kind}": as_file(chart, kind) for name, chart in charts.items()}
-    for name, content in {"report.html": page.html().encode(), **files}.items():
+    page = study_page(study, tables)
+    texts = {"report.html": page.html(), **typeset(*paper_table(study, tables))}
+    files = {name: text.encode() for name, text in texts.items()}
+    files |= {f"figures/{name}.{kind}": as_file(chart, kind) for name, chart in page.charts.items()}
+    for name, content in files.items():
         write_bytes(folder / name, content)
-    return ["report.html", *files]
+    return list(files)

@@ -32,6 +32,9 @@ def assemble(
     total = fits[EVERYONE, estimator][0]
     _check_precision(total, population, interval, notes)
     precision, needed = precision_table(total, population, level)
+    left_out = pd.DataFrame(sorted(notes.left_out.items()), columns=["row", "reason"])
+    used = len(rows.index.difference(left_out["row"]))
+    details |= {"rows_read": used + len(left_out), "rows_used": used}
     return Estimate(
         method,
         estimator,
@@ -45,6 +48,7 @@ def assemble(
         notes.checks,
         notes.final(),
         notes.warnings,
+        left_out,
     )
 
 
@@ -77,6 +81,7 @@ def write_estimate(
         write_table(result.intervals, folder / "intervals.csv")
         write_table(result.precision, folder / "precision.csv")
         write_table(result.rows.reset_index(), folder / "rows.csv")
+        write_table(result.left_out, folder / "left_out.csv")
         if request.save_replicates:
             write_table(result.replicates, folder / "replicates.csv")
         write_text(folder / "estimate.json", json.dumps({"format": 1, **result.to_dict()}, indent=2))

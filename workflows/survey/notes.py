@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...files.field.odk import Sheet
 from ...files.output import output_folder, write_run_record
 from ...files.tables import unused_flags
 from ...options.common import Output
@@ -20,9 +21,16 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     checks: dict[str, bool] = field(default_factory=dict)
     checksums: dict[str, str] = field(default_factory=dict)
+    left_out: dict[Any, str] = field(default_factory=dict)  # the reason, by the survey's row
 
     def add(self, *notices: str) -> None:
         self.notices += [notice for notice in dict.fromkeys(notices) if notice not in self.notices]
+
+    def read(self, sheet: Sheet) -> None:
+        """Take over what the reading of the survey's sheet found."""
+        self.add(*sheet.notices)
+        self.checksums["survey"] = sheet.checksum
+        self.left_out |= {row: f"rejected in column {name}" for row, name in sheet.rejected.items()}
 
     def final(self) -> list[str]:
         """The notices, once every file is read."""

@@ -57,6 +57,7 @@ def roofs(request: RoofsRequest) -> Estimate:
     }
     rows = houses.counts.add_prefix("people_").rename(columns={f"people_{EVERYONE}": "people"})
     rows = rows.assign(outcome=houses.outcome, **({} if areas is None else {"roof_area": areas}))
+    notes.left_out |= houses.outcome.map({MISSING: "no count", UNUSED: "not used"}).dropna().to_dict()
     result = assemble("roofs", fits, rows, details, to.population, request, notes)
     if request.out is not None:
         write_estimate(result, request, notes)

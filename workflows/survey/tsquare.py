@@ -60,8 +60,7 @@ def tsquare(request: TSquareRequest) -> Estimate:
         walked, square_metres = _distances(rows), ground.square_metres(request.earth)
         counts = [house.counts for house in houses]
         fits = fit_tsquare(counts, walked, square_metres, request.replicates, request.seed)
-    notes.add(*sheet.notices)
-    notes.checksums["survey"] = sheet.checksum
+    notes.read(sheet)
     for name, house in zip(_HOUSES, houses, strict=True):
         rows[[f"{name}_people", f"{name}_outcome"]] = house.counts[[EVERYONE]].assign(outcome=house.outcome)
     structures = len(mapped.frame) if mapped else request.structures
@@ -109,6 +108,7 @@ def _read_pairs(sheet: Sheet, request: TSquareRequest, notes: Notes) -> list[Hou
     used = (houses[0].outcome != UNUSED) | (houses[1].outcome != UNUSED)
     if not used.all():
         notes.add(Note(f"Unused points were passed over: {name_rows(used.index[~used])}."))
+    notes.left_out |= dict.fromkeys(used.index[~used], "not used")
     sheet.frame = sheet.frame[used]
     require_answers(EVERYONE, len(sheet.frame))
     missing = pd.concat([house.outcome[used] == MISSING for house in houses], axis=1)

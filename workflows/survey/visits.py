@@ -36,6 +36,5 @@ def read_visits(
         areas = sheet.numbers(roof_area) if roof_area else None
         if areas is not None:
             measured_areas(areas[houses.counts[EVERYONE].notna()])
-    notes.add(*sheet.notices)
-    notes.checksums["survey"] = sheet.checksum
+    notes.read(sheet)
     return houses, areas

@@ -58,6 +58,7 @@ def feature(land, name):
         "barrier": land.box(29.5, -30, 34.5, 12),
         "totals_by": ["region"],
         "formats": ["xlsx"],
+        "save_draws": True,
     }
     together = {
         "select": {"select": True, "covariates": ["light"]},

@@ -23,10 +23,11 @@ def test_the_report_has_its_sections_and_asks_nothing_of_the_network(fit, tmp_pa
         "Checks",
         "Parameters",
         "Assumptions and adjustments",
+        "What to do next",
         "How to repeat this",
     ]
     assert f"<strong>{fit.totals['mean'][0]:,.0f}</strong>" in page
-    assert re.findall('(?:src|href)="([^:"]*)', page) == ["data"] * 8  # the icon, 4 maps and 3 charts
+    assert re.findall('(?:src|href)="([^:"]*)', page) == ["data"] * 9  # the icon, 5 maps and 3 charts
 
 
 def test_the_commands_in_a_report_repeat_it(results, land, command, monkeypatch, tmp_path):
@@ -86,7 +87,7 @@ def test_plots_show_the_numbers(fit, land):
     brightness = fit.plot().axes[0].collections[0].get_facecolor()[:, 1]  # Green rises along viridis.
     assert pd.Series(brightness).corr(fit.units["mean"].reset_index(drop=True), method="spearman") > 0.99
     with pytest.raises(
-        popspde.InputError, match="Use one of: estimate, uncertainty, hidden, totals, validation"
+        popspde.InputError, match="Use one of: estimate, uncertainty, hidden, areas, totals, validation"
     ):
         fit.plot("grid")
 
@@ -159,7 +160,7 @@ def test_units_keep_their_buildings_and_labels_even_if_named_like_ours(land, tmp
     frame = land.frame.rename(columns={"zone": "Mean", "half": "fid"})
     choices = {"people": "heads", "buildings": "roofs", "x": "lon", "y": "lat", "field": False}
     fit = popspde.fit(frame, **choices, model="bhm", totals_by="Mean:fid", formats="gpkg", out=tmp_path)
-    for units in (fit.units, fit.predict(frame).units, pd.read_csv(tmp_path / "units.csv")):
+    for units in (fit.units, fit.predict(frame).units, pd.read_csv(tmp_path / "units.csv").iloc[:, :-1]):
         assert list(units)[-4:] == ["upper", "roofs", "Mean_input", "fid_input"]
         assert units.iloc[:, -3:].to_numpy().tolist() == frame[["roofs", "Mean", "fid"]].to_numpy().tolist()
 

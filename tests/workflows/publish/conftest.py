@@ -1,7 +1,5 @@
 """A small simulated island, with codes for its areas and names that must stay text."""
 
-import os
-import shutil
 from types import SimpleNamespace
 
 import geopandas as gpd
@@ -90,35 +88,3 @@ def release(island, tmp_path_factory):
         out=folder,
     )
     return SimpleNamespace(folder=folder, result=result, totals=pd.read_csv(folder / "totals.csv"))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page. The test then fails on a console error, a dialog or a request."""
-    faults, context = [], browser.new_context(offline=True)
-
-    def open_page(path, width=1100, address=""):
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        own = (path.as_uri(), "data:", "blob:")
-        page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
-        page.goto(path.as_uri() + address)
-        return page
-
-    yield open_page
-    context.close()
-    assert faults == []

@@ -6,7 +6,7 @@ import pytest
 
 import popspde
 from popspde.errors import Note
-from popspde.workflows.publish.shares import read_shares
+from popspde.workflows.common.shares import read_shares
 
 WIDE = "area,f_0_14,f_15_plus,m_0_14,m_15_plus\nNorth,0.1,0.2,0.3,0.4\nSouth,0.4,0.3,0.2,0.1\n"
 

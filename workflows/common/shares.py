@@ -1,9 +1,11 @@
 """Read each area's shares of people by age and sex, or by any other groups."""
 
 import json
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,12 +23,17 @@ from ...models.households.data.names import find_names
 from ...models.publication.groups import PeopleGroup
 from ...models.publication.hierarchy import AreaLevel
 from ...models.publication.partition import choose_groups
+from ...options.calls import running_call
+from ...options.predict import PredictRequest
+from ...options.publish import PublishRequest
 from ...options.reading import ReadOptions
 from ...options.types import TableSource
+from ...spde.inference.fitted import Z95
 from ..households.result import HouseholdResult
 from .share_layouts import FORMS, Layout
 
 Array = np.ndarray
+Asked = TypeVar("Asked", PredictRequest, PublishRequest)
 _UNCONVERGED = (
     "The model of households that gave the shares of age and sex did not converge, so they may be wrong. Run "
     "`popspde households` again with more --warmup and --samples."
@@ -42,11 +49,28 @@ class GroupShares:
     values: Array
     source: object
     from_households: bool
+    sizes: Array | None = None  # for each row, the sample of persons that would be as certain of its shares
 
     def of_pieces(
         self, levels: list[AreaLevel], areas: Array, people: Array, by: str | None, notices: list[str]
     ) -> tuple[Array, str]:
         """The (pieces, groups) shares, and the level that they are for. `areas` is (pieces, levels)."""
+        held = [
+            np.bincount(own, people, len(level.names)) for own, level in zip(areas.T, levels, strict=True)
+        ]
+        at, rows = self.match(levels, held, by, notices)
+        if at is None:
+            return self.values.repeat(len(people), axis=0), ALL
+        return self.of_rows(rows)[areas[:, at]], levels[at].name
+
+    def of_rows(self, rows: Array) -> Array:
+        """An area without a row of its own, marked -1, takes the mean of the others."""
+        return np.vstack([self.values, self.values[np.unique(rows[rows >= 0])].mean(axis=0)])[rows]
+
+    def match(
+        self, levels: list[AreaLevel], people: list[Array], by: str | None, notices: list[str]
+    ) -> tuple[int | None, Array]:
+        """Which level the shares are for, if not for the whole, and the row of each of its areas."""
         titles = {label_key(title) for level in levels for title in (level.name, level.source)}
         if mistaken := [group.name for group in self.groups if label_key(group.name) in titles]:
             with about(self.source):
@@ -57,19 +81,18 @@ class GroupShares:
             notices.append(Note(f"The groups are {name_some((group.name for group in self.groups), 20)}."))
         if by is None and len(self.values) == 1:
             notices.append(Note("The table of shares has one row, which was used for every area."))
-            return self.values.repeat(len(people), axis=0), ALL
+            return None, np.zeros(1, dtype=np.int64)
         chosen = [at for at, level in enumerate(levels) if by in (None, level.name, level.source)]
         if not chosen:
             offer = name_some((level.name for level in levels), 20) or "none"
             raise InputError(
-                f"The shares are by area, and the release has no level {by or 'of areas'}. Add it with "
-                f"--totals-by or --polygons. Its levels are: {offer}."
+                f"The shares are by area, and there is no level {by or 'of areas'}. Add it with "
+                f"--totals-by or --polygons. The levels are: {offer}."
             )
         tried = []
         for at in chosen:
             level = levels[at]
-            needed = np.bincount(areas[:, at], people, len(level.names)) > 0
-            needed &= ~np.isin(level.names, (UNNAMED, OUTSIDE))
+            needed = (people[at] > 0) & ~np.isin(level.names, (UNNAMED, OUTSIDE))
             for column, rows in self._naming_columns():
                 for keys, title in ((level.codes, level.source), (level.names, level.name)):
                     found = np.append(rows, -1)[find_names(keys, list(self.labels[column].iloc[rows]))]
@@ -87,7 +110,7 @@ class GroupShares:
         _, at, found, needed, column, rows = max(tried, key=lambda one: one[0])
         unused = name_some(self.labels[column].iloc[np.setdiff1d(rows, found)], 10)
         self._check_matches(levels[at], found, needed, unused, notices)
-        return np.vstack([self.values, self.values[rows].mean(axis=0)])[found[areas[:, at]]], levels[at].name
+        return at, found
 
     def _naming_columns(self) -> Iterator[tuple[str, Array]]:
         """Each column that names some rows once each, and those rows. One table may hold several tiers."""
@@ -186,6 +209,36 @@ def _of_households(
     elif shares["settlement"].nunique() > 1:
         notices.append(Note("Each region's shares mix its settlement types as the roster's persons do."))
     table = table.div(table.sum(axis=1), axis=0)
-    return _checked(
-        pd.DataFrame({"region": table.index}), table.reset_index(drop=True), source, notices, True
+    labels = pd.DataFrame({"region": table.index})
+    found = _checked(labels, table.reset_index(drop=True), source, notices, True)
+    if not {"lower", "upper"} <= set(shares):
+        return found
+    variances = ((shares["upper"] - shares["lower"]) / (2 * Z95)) ** 2
+    sizes = (shares["mean"] * (1 - shares["mean"]) / variances).groupby(
+        [shares["region"], shares["settlement"]]
     )
+    # The types of a region share their errors through the model, so it is no more certain than its best one.
+    return replace(found, sizes=sizes.median().groupby(level=0).max()[table.index].to_numpy())
+
+
+def shares_asked(request: Asked, notices: list[str]) -> tuple[GroupShares | None, Asked]:
+    """The shares, and the request for the other tables. A --sheet that the shares took is not for those."""
+    if request.age_sex is None:
+        return None, request
+    given = options = request.options or ReadOptions()
+    # The flags of layout describe the table of units, if there is one.
+    if beside := request.units is not None or isinstance(request.calibrate, str | os.PathLike):
+        options = ReadOptions(encoding=given.encoding, decimal=given.decimal)
+    found, flag = list[str](), "--age-sex-sheet" if beside else "--sheet"
+    try:
+        shares = read_shares(
+            request.age_sex, replace(options, sheet=request.age_sex_sheet or options.sheet), found
+        )
+    except InputError as error:
+        error.args = (str(error).replace("--sheet", flag),)
+        raise
+    notices += [type(text)(text.replace("--sheet", flag)) for text in found]
+    if beside and not request.age_sex_sheet and "sheet" in running_call().used:
+        notices.append(Note("--sheet chose the sheet of --age-sex. To choose two, add --age-sex-sheet."))
+        request = replace(request, options=replace(given, sheet=None))
+    return shares, request

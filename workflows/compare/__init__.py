@@ -1,0 +1,1 @@
+"""Two fits or two releases, side by side."""
