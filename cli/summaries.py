@@ -41,9 +41,9 @@ def _country(result: Any, out: str | None) -> str:
 def _study(result: Any, out: str | None) -> str:
     metrics = result.metrics
     lines = [f"{out} holds {len(metrics) - len(result.failures):,} finished fits; see metrics.csv."]
-    for method, errors in metrics[metrics["survey_coverage"] < 1].groupby("method", sort=False)["mae"]:
+    for method, errors in metrics.groupby("method", sort=False)["mae_unsurveyed"]:
         if errors.notna().any():
-            lines.append(f"  {method:<16} median MAE {errors.median():>10,.1f}")
+            lines.append(f"  {method:<16} median MAE of unsurveyed units {errors.median():>10,.1f}")
     return "\n".join(lines)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from scipy.sparse import csr_array
 
-from ..errors import Note, name_some
+from ..errors import Note, name_rows, name_some
 from ..files.geo.longitudes import central_longitude, nearest_turn, shift_towards
 from ..files.geo.vectors import with_short_edges
 from ..files.geo.zones import read_zones
@@ -124,12 +124,14 @@ class Tally:
     outside: int = 0
     moved: int = 0
     shared: int = 0
+    reached: set[int] = field(default_factory=set)  # the polygons that hold any point
 
     def add(self, located: Located) -> None:
         self.located += len(located.first)
         self.outside += int(located.outside.sum())
         self.moved += int(located.moved.sum())
         self.shared += int(located.shared.sum())
+        self.reached.update(np.unique(located.members.indices).tolist())
 
 
 @dataclass
@@ -170,7 +172,9 @@ class Polygons:
     def notices(self, things: str, which: str = "") -> list[str]:
         tally, found = self.tally, list[str]()
         if self.are_catchments:  # Their totals say how many people lie outside, and in several.
-            return found
+            rows = self.areas.shapes.index[sorted(set(range(len(self.areas))) - tally.reached)]
+            said = f"Nobody lives within the radius of the point in {name_rows(rows)}. Check its coordinates."
+            return named(self.source, [said] * bool(len(rows)))
         if tally.moved:
             found.append(
                 Note(
@@ -227,14 +231,18 @@ def read_polygons(
     )
     frame, found = pd.DataFrame(read.frame.drop(columns="geometry")), list[str]()
     if not names:
-        frame = frame.assign(**({} if "polygon" in frame else {"polygon": np.arange(1, len(frame) + 1)}))
+        if numbered := "polygon" not in frame:
+            frame["polygon"] = np.arange(1, len(frame) + 1)
         distinct = (name for name in frame if len(set(label_keys(frame[name])) - {""}) == len(frame))
         if around:  # Their coordinates are distinct too.
             distinct = (name for name in distinct if not _holds_places(frame[name]))
         names = [next(distinct, "polygon")]
-        found.append(
-            Note(f"The totals are named by {names[0]!r}. Choose another column with --polygon-name.")
+        how = (
+            "numbered, since no column names each row once"
+            if numbered and names == ["polygon"]
+            else f"named by {names[0]!r}"
         )
+        found.append(Note(f"The totals are {how}. Choose another column with --polygon-name."))
     with about(source):
         require_levels(frame, names)
     levels = {

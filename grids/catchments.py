@@ -38,7 +38,7 @@ class Catchments(Areas):
         east, north, _ = _EARTH.fwd(*starts, bearings, np.full(len(bearings), 1000 * radius))
         east = lon[:, None] + (east.reshape(-1, _CORNERS) - lon[:, None] + 180) % 360 - 180
         circles = shapely.polygons(np.stack([east, north.reshape(-1, _CORNERS)], axis=-1))
-        super().__init__(type(points)(circles, crs=4326), overlap=True)
+        super().__init__(type(points)(circles, points.index, crs=4326), overlap=True)
         self._centres = KDTree(_in_space(lon, lat))
         self._chord = 2 * _GEOCENTRIC_RADIUS * np.sin(500 * radius / _GEOCENTRIC_RADIUS)
 

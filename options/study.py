@@ -74,7 +74,7 @@ class Census(Request):
 class StudyOutput(Output):
     figures: str = option(
         kinds.choice(*FIGURE_FORMATS),
-        "format of figures; none leaves out the page too",
+        "format of figures; none leaves out the page and table.md too",
         "png",
         section="output",
     )

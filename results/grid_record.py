@@ -9,7 +9,7 @@ from ..grids.zones import CellZones
 from ..models.draws.totals import SUMS, Level
 from ..models.saved_keys import SavedKeys
 
-_LEVEL = SavedKeys(Level, "name", "names", *SUMS, "interval", "times")
+_LEVEL = SavedKeys(Level, "name", "names", *SUMS, "interval", "times", apart=("cut",))
 _OVERVIEW = SavedKeys(Overview, "people", "widths", "extent", "lon_lat", "step", "cells")
 
 

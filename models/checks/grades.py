@@ -38,6 +38,7 @@ _OF_CHECKS = {
     ),
 }
 FAR = "Some of its people live far from the survey, or in places unlike any that were surveyed."
+_CUT = "Its border cuts counted units, whose people were shared by buildings. The interval leaves that out."
 MISSED = "The survey missed this area."
 
 
@@ -74,10 +75,13 @@ def graded(
         for name in ("counted", "unsurveyed", "far")
     )
     basis, people = _basis(totals, official, projected_times), totals["plug_in"].fillna(0).to_numpy()
+    shared = (basis == COUNTED) & np.array([name in level.cut for level in levels for name in level.names])
+    basis[shared] = MODELLED
     estimated = np.isin(basis, (MODELLED, PROJECTED))
     modelled = estimated & (unsurveyed > _MOST_MODELLED * people)
     doubts = [(modelled, *_OF_CHECKS[name]) for name in _OF_CHECKS if not flags.get(name, True)]
     doubts.append((estimated & (far > _MOST_FAR * people), CAUTION, FAR))
+    doubts.append((shared, CAUTION, _CUT))
     if official is None:
         missed = np.concatenate([missed_areas(level, levels[0]) for level in levels])
         doubts.append((estimated & missed, CAUTION, MISSED))

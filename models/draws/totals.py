@@ -1,6 +1,6 @@
 """Totals whose members may be parts of rows, or belong to several totals, gathered block by block."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,6 +48,7 @@ class Level:
     far: Array  # the part of that in units that are far from the survey
     interval: float = 0.95  # the level of the intervals
     times: list[str] | None = None  # of each total
+    cut: Collection[str] = ()  # the names of the totals that hold only a part of some unit
 
     @classmethod
     def empty(cls, name: str, names: Sequence[str], draws: int) -> "Level":

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ...errors import ConvergenceError
 from ...spde.inference.draws import SmoothDraws, mean_gaps
 from ...spde.inference.model import ModelRows
 from ...spde.noise import Stream
@@ -81,14 +82,23 @@ class TimeEffect:
         ratios = np.where(people > 0, people, np.nan) / np.maximum(plug_in, 0.5)
         residuals = np.log(ratios) - self.rough_at(table[TIME].to_numpy())
         terms = replace(task.terms("gaussian", self.names), range_prior=None, priors="pc")
-        groups = [[*names, TIME] for names in task.terms_with_levels("gaussian", []).groups if self.names]
-        if pd.Series(units[(people > 0) & (units != NO_UNIT)]).duplicated().sum() >= FEWEST_REPEATS:
-            groups.append([UNIT])
+        repeats = pd.Series(units[(people > 0) & (units != NO_UNIT)]).duplicated().sum()
         own = np.where(units == NO_UNIT, -1 - np.arange(len(units)), pd.factorize(units)[0])
-        terms = replace(terms, groups=groups, slope_sds=dict.fromkeys(self.names, _STEP_SD))
-        return Step.of(terms, self.columns(table, groups).assign(**{UNIT: own}), residuals, None).infer(
-            integrate=False
-        )
+
+        def fitted(areas: list[list[str]]) -> Step:
+            groups = [[*names, TIME] for names in areas if self.names] + [[UNIT]] * int(
+                repeats >= FEWEST_REPEATS
+            )
+            chosen = replace(terms, groups=groups, slope_sds=dict.fromkeys(self.names, _STEP_SD))
+            columns = self.columns(table, groups).assign(**{UNIT: own})
+            return Step.of(chosen, columns, residuals, None).infer(integrate=False)
+
+        try:
+            return fitted(task.terms_with_levels("gaussian", []).groups)
+        except (
+            ConvergenceError
+        ):  # Counts that hardly changed leave nothing for the levels' effects to explain.
+            return fitted([task.preprocessor.groups[group] for group in task.settings.groups])
 
 
 def lasting(step: Step) -> tuple[float, float]:

@@ -52,6 +52,7 @@ class Validation:
     _places: Array | None  # of the rows of `units`, in the mesh's plane
     _length: str
     _level: float = 0.95
+    _estimator: str = ""  # a sentence on that of the published models
     repeats: pd.DataFrame = field(default_factory=pd.DataFrame)  # the `comparison` of every `split`
 
     def __repr__(self) -> str:
@@ -152,7 +153,9 @@ def cross_validate(
         criteria, left_out, notices = _join_whole(list(results(tasks[: len(each)])))
         held = join_folds(list(results(tasks[len(each) :])))
     notices += _without_intervals(held.units, forecasters or ())
-    notices += _estimator_notices(models, modelled, plug_in)
+    if estimator := _estimator_sentence(models, modelled, plug_in):
+        usual = "`popspde study` uses the plug-in estimate and --priors inla, unless it is told otherwise."
+        notices.append(Note(f"{estimator} {usual}"))
     if held.units["model"].isin(ALL_BASELINES).all():
         kind = InputError if isinstance(held.failures[0], InputError) else ConvergenceError
         raise kind(f"Every model failed in every fold. Without fold {folds.names[0]}: {held.failures[0]}")
@@ -175,6 +178,7 @@ def cross_validate(
         _places=None if places is None else places[held.units.index],
         _length=length,
         _level=settings.level,
+        _estimator=estimator,
         repeats=comparison.table().assign(split=1),
     )
 
@@ -210,19 +214,14 @@ def _join_whole(fits: list[WholeFit]) -> tuple[pd.DataFrame, pd.DataFrame, list[
     return pd.DataFrame([fit.criteria for fit in fits]), pd.concat(parts), notices
 
 
-def _estimator_notices(models: list[str], settings: ModelSettings, plug_in: bool) -> list[str]:
+def _estimator_sentence(models: list[str], settings: ModelSettings, plug_in: bool) -> str:
     names = " and ".join(model for model in models if MODELS[model].published)
     how = (
-        "the paper's plug-in estimate, in place of their mean and median. Intervals, CRPS and totals are "
-        "still from the draws"
+        "the paper's plug-in estimate (but intervals, CRPS and held-out totals are from the draws)"
         if plug_in
         else "their posterior mean and median"
     )
-    said = (
-        f"The scores of {names} are of {how}, with --priors {settings.priors}. `popspde study` uses "
-        "--estimator plug_in and --priors inla, unless it is told otherwise."
-    )
-    return [Note(said)] * bool(names)
+    return f"The scores of {names} are of {how}, with --priors {settings.priors}." * bool(names)
 
 
 def _without_intervals(units: pd.DataFrame, names: Iterable[str]) -> list[str]:

@@ -72,6 +72,7 @@ def paper_table(result: Validation) -> tuple[pd.DataFrame, str]:
         ]
     spread = f" Each is the mean ± the standard deviation over {splits} splits." * bool(splits > 1)
     caption = f"Scores of held-out units ({result.scheme}). Bias is prediction less count.{spread}"
+    caption += f" {result._estimator}" * bool(result._estimator)
     return pd.DataFrame(table, scores.index.rename("Method")).reset_index(), caption
 
 

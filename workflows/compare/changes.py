@@ -1,5 +1,7 @@
 """What changed between two estimates: their totals, their data and their settings."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -48,9 +50,8 @@ def changed_totals(old: Side, new: Side, level: float) -> pd.DataFrame:
     )
 
 
-def changed_settings(old: Result, new: Result) -> pd.DataFrame:
-    """Those of the fits, and of any predictions from them. An empty cell is the default."""
-    before, after = (result.fitted.arguments | (result.arguments or {}) for result in (old, new))
+def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> pd.DataFrame:
+    """An empty cell is the default."""
     names = [name for name in before | after if name != "fit" and before.get(name) != after.get(name)]
     rows = [(name, _as_text(before.get(name)), _as_text(after.get(name))) for name in names]
     return pd.DataFrame(rows, columns=["setting", "old", "new"])
@@ -62,7 +63,8 @@ def _as_text(value: object) -> str:
 
 def changed_data(old: Result, new: Result) -> tuple[pd.DataFrame, Array]:
     """For each column, the units that gained, lost or changed a value; and which new rows have any such."""
-    (before, old_keys), (after, new_keys) = _units(old), _units(new)
+    by_time = all(side.fitted.model.settings.time for side in (old, new))
+    (before, old_keys), (after, new_keys) = _units(old, by_time), _units(new, by_time)
     places = old_keys.get_indexer(new_keys)
     touched, paired = places < 0, np.flatnonzero(places >= 0)
     rows = [("(units)", int(touched.sum()), len(before) - len(paired), 0)]
@@ -80,16 +82,18 @@ def changed_data(old: Result, new: Result) -> tuple[pd.DataFrame, Array]:
     return table[table.iloc[:, 1:].any(axis=1)].reset_index(drop=True), touched
 
 
-def _units(result: Result) -> tuple[pd.DataFrame, pd.Index]:
+def _units(result: Result, by_time: bool) -> tuple[pd.DataFrame, pd.Index]:
     """The columns that the fit used, and each row's key."""
     model = result.fitted.model
     levels = [part for level in result.fitted.totals_by for part in group_columns(level, model.frame.columns)]
     groups = [name for names in model.preprocessor.groups.values() for name in names]
     used = dict.fromkeys([*model.settings.role_columns, *model.preprocessor.scales, *groups, *levels])
-    keys = [label_keys(pd.Series(model.ids))]
-    keys += (
-        [label_keys(model.frame[model.settings.time])] if model.settings.time else [np.full(len(keys[0]), "")]
+    keys, times = [label_keys(pd.Series(model.ids))], model.times_of(model.frame)
+    keys.append(
+        np.array(times[1], dtype=object)[times[0]] if times else np.full(len(model.ids), "", dtype=object)
     )
+    if times and not by_time:  # The latest time is then that of the other fit.
+        keys[1][times[0] == 0] = ""
     return model.frame.filter(list(used)), pd.MultiIndex.from_arrays(keys)
 
 

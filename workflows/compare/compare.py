@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from ...errors import InputError, Note, name_some
@@ -63,11 +64,15 @@ def compare(request: CompareRequest) -> Comparison:
     if old.is_release != new.is_release:
         raise InputError("One is a release and the other is not. Give two fits, or two releases.")
     totals, data, settings = changed_totals(old, new, request.level), None, None
-    if old.result and new.result:
-        settings = changed_settings(old.result, new.result)
-        if not (old.result.fitted.grid or new.result.fitted.grid):
-            data, touched = changed_data(old.result, new.result)
-            totals["units_changed"] = units_changed_by_area(totals, new.result.fitted.model.frame, touched)
+    if old.settings is not None and new.settings is not None:
+        settings = changed_settings(old.settings, new.settings)
+    if old.result and new.result and not (old.result.fitted.grid or new.result.fitted.grid):
+        data, touched = changed_data(old.result, new.result)
+        model = new.result.fitted.model
+        latest = (
+            times[0] == 0 if (times := model.times_of(model.frame)) else np.ones(len(touched), dtype=bool)
+        )
+        totals["units_changed"] = units_changed_by_area(totals, model.frame[latest], touched[latest])
     result = Comparison(totals, data, settings, _notices(old, new, data is not None))
     if request.out is not None:
         from ...reports.comparison import comparison_page
@@ -93,7 +98,9 @@ def _notices(old: Side, new: Side, has_data: bool) -> list[str]:
         notices.append(
             f"The old figures are for {old.time or 'no stated time'}, and the new for {new.time or 'none'}."
         )
-    if not has_data:
+    if old.is_release:
+        notices.append(Note("A release holds neither data nor settings. Check that both are for one date."))
+    elif not has_data:
         notices.append(Note("Only two fits to tables of units hold their data, so those were not compared."))
     elif not all(side.result and side.result.fitted.model.settings.id for side in (old, new)):
         notices.append(Note("A fit has no --id, so the units were paired by their places in the tables."))

@@ -1,13 +1,16 @@
 """Read either side of a comparison."""
 
-from dataclasses import dataclass
+import tomllib
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...errors import InputError
 from ...files.saved_fit import FILE_NAME
+from ...files.sources import about
 from ...files.tables import read_table
 from ...options.reading import ReadOptions
 from ...results.fitted import Fitted
@@ -25,6 +28,7 @@ class Side:
     time: str | None
     is_release: bool
     result: Result | None = None
+    settings: dict[str, Any] | None = None  # of the fit, or of the prediction from it
     shapes: Any = None  # a GeoDataFrame with `level` and `name`
 
 
@@ -42,16 +46,23 @@ def read_side(source: Any) -> Side:
     totals = read_table(
         path / "totals.csv", text=text, numeric=numeric, optional=optional, options=options
     ).frame
+    side, recorded = _side(totals), path / "settings.toml"
+    if recorded.is_file():
+        with about(recorded):
+            try:
+                side = replace(side, settings=tomllib.loads(recorded.read_text("utf-8")))
+            except ValueError as error:
+                raise InputError(f"It was changed, and is no longer TOML ({error}). Remove it.") from None
     if not (path / "totals.gpkg").is_file():
-        return _side(totals)
+        return side
     import pyogrio
 
     layers = pyogrio.list_layers(path / "totals.gpkg")[:, 0]
     shapes = [pyogrio.read_dataframe(path / "totals.gpkg", layer=layer) for layer in layers]
-    return _side(totals, shapes=pd.concat([own.to_crs(4326) for own in shapes]))
+    return replace(side, shapes=pd.concat([own.to_crs(4326) for own in shapes]))
 
 
-def _side(totals: pd.DataFrame, result: Result | None = None, shapes: Any = None) -> Side:
+def _side(totals: pd.DataFrame, result: Result | None = None) -> Side:
     time = str(totals["time"].iloc[0]) if "time" in totals else None
     totals = totals[totals["time"] == time] if time else totals
     if is_release := "people" in totals:
@@ -59,5 +70,6 @@ def _side(totals: pd.DataFrame, result: Result | None = None, shapes: Any = None
         totals = totals.assign(people=people, sd=people * totals["cv"].to_numpy(float, na_value=np.nan))
     else:
         totals = totals.rename(columns={"mean": "people"})
+    settings = result.fitted.arguments | (result.arguments or {}) if result else None
     totals = totals.reindex(columns=_COLUMNS).reset_index(drop=True)
-    return Side(totals.assign(code=totals["code"].fillna("").astype(str)), time, is_release, result, shapes)
+    return Side(totals.assign(code=totals["code"].fillna("").astype(str)), time, is_release, result, settings)

@@ -69,7 +69,7 @@ def _rows_at(job: Job, rows: UnitRows, times: Times, time: str) -> UnitRows:
             f"No unit has {times.column} {job.time}. Choose one of {name_some(names[::-1], 12)}, give a "
             "table of the units at that time, or carry the last count on with --growth."
         )
-    if len(names) > 1:
+    if len(names) > 1 and not job.growth:
         job.notices.append(
             Note(f"Only the units at {times.column} {chosen} are estimated. --at-time chooses the time.")
         )

@@ -210,5 +210,6 @@ class _Work:
             level = Level.empty(drawn.name, drawn.names, 0)
             level.count(shares, self.draws.plug_in)
             level.count_survey(shares, self.draws, far)
+            level.cut = {level.names[area] for area in shares.indices[np.abs(shares.data - 0.5) < 0.49]}
             levels[at] = replace(level, plug_in=drawn.plug_in, draws=drawn.draws, interval=drawn.interval)
         return [level.without_empty(OUTSIDE) for level in levels]

@@ -135,3 +135,14 @@ def test_a_folder_of_households_adds_the_uncertainty_of_its_shares(island, tmp_p
 def test_what_cannot_be_answered_is_refused(island, asked, message):
     with pytest.raises(InputError, match=message):
         popspde.predict(island[1], **asked)
+
+
+def test_a_stray_point_is_named_and_a_cut_census_is_not_called_counted(island):
+    folder, fit, clinics = island
+    census = pd.read_csv(folder / "units.csv").assign(people=fit.units["median"].round())
+    stray = clinics.assign(lat=clinics["lat"] + 5 * (clinics.index == 50), clinic="St Mary")
+    grid = {"share": folder / "buildings.tif", "boundaries": folder / "boundaries.gpkg"}
+    result = popspde.predict(fit, census, **grid, around=stray, radius=4, polygon_name=["clinic"])
+    assert any("radius of the point in row 50." in notice for notice in result.notices)
+    graded = result.totals.set_index("name").loc[["all", "St Mary"], ["basis", "reliability"]]
+    assert graded.to_numpy().tolist() == [["counted", "reliable"], ["modelled", "caution"]]

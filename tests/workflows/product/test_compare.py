@@ -87,3 +87,16 @@ def test_the_command_takes_folders_and_draws_a_map(old, raised, tmp_path, releas
 def test_a_fit_is_not_compared_with_a_release(old):
     with pytest.raises(popspde.InputError, match="two fits, or two releases"):
         popspde.compare(old, popspde.publish(old))
+
+
+def test_an_old_census_is_gained_rows_and_predictions_show_their_settings(units, old, tmp_path):
+    both = pd.concat([units.assign(year=2020), units[:100].assign(year=2010)], ignore_index=True)
+    found = popspde.compare(old, popspde.fit(both, **GIVEN, time="year"))
+    assert (
+        found.data.to_numpy().tolist() == [["(units)", 100, 0, 0]] and not found.totals["units_changed"].any()
+    )
+    for total in (400_000, 500_000):
+        old.predict(calibrate=total, out=tmp_path / str(total))
+    assert popspde.compare(tmp_path / "400000", tmp_path / "500000").settings["setting"].tolist() == [
+        "calibrate"
+    ]
