@@ -34,7 +34,7 @@ def _tails(shares: Array, sds: Array) -> tuple[Array, Array]:
     return start, sds / 2 + np.log(ndtr(sds - start[:, None]) / tail[:, None]) / sds
 
 
-@kernel(fast=True)
+@kernel(fast=True, borrows=True)
 def _widen(exponent_gaps: Array, true_logs: Array, widening: tuple, out: Array) -> None:
     """Scale each row's effects to add variance in proportion to their own, and keep their mean of exp."""
     added, typical = widening
@@ -48,7 +48,7 @@ def _widen(exponent_gaps: Array, true_logs: Array, widening: tuple, out: Array) 
             out[row, draw] += factor * (out[row, draw] + exponent_gaps[draw] * true_logs[row]) - more / 2
 
 
-@kernel
+@kernel(borrows=True)
 def _stratify(uniforms: Array) -> None:
     """Give each row one value in each of n equal parts of (0, 1), in random order (a Latin hypercube).
 
@@ -63,7 +63,30 @@ def _stratify(uniforms: Array) -> None:
             uniforms[row, other] = (draw + scaled - other) / count
 
 
-@kernel(fast=True)
+@kernel(fast=True, inline=True)
+def _pick(chances: Array, row: int, uniform: float) -> tuple[int, float]:
+    """Which of a row's chances the uniform falls in, and where within it. No branch depends on the draw."""
+    picked, below, total = 0, 0.0, 0.0
+    for at in range(chances.shape[0] - 1):
+        total += chances[at, row]
+        picked += uniform >= total
+        below += chances[at, row] * (uniform >= total)
+    return picked, max(uniform - below, 0.0) / max(chances[picked, row], 1e-300)
+
+
+@kernel(borrows=True)
+def _clear_empty(logits: Array, uniforms: Array, out: Array) -> None:
+    for row in range(out.shape[0]):
+        highest = logits[row, 0]
+        for draw in range(out.shape[1]):
+            highest = max(highest, logits[row, draw])
+        bound = 1 / (1 + np.exp(-highest))  # Most draws lie above it, and need no exponential.
+        for draw in range(out.shape[1]):
+            if uniforms[row, draw] < bound and uniforms[row, draw] * (1 + np.exp(-logits[row, draw])) < 1:
+                out[row, draw] = 0
+
+
+@kernel(fast=True, borrows=True)
 def _add_errors(by_row: tuple, by_draw: tuple, random: tuple, out: Array) -> None:
     """Pick each draw's outcome, error component and error, and add what they give to log people."""
     chance, true_logs, leaning, shares, offset, sd, tail_start, tail_mean, vacant = by_row
@@ -72,15 +95,9 @@ def _add_errors(by_row: tuple, by_draw: tuple, random: tuple, out: Array) -> Non
     for row in range(out.shape[0]):
         for draw in range(out.shape[1]):
             # One uniform serves all three: what is left of it after each pick is uniform again.
-            left, outcome, error = pick[row, draw], 0, 0
-            while outcome < chance.shape[0] - 1 and left >= chance[outcome, row]:
-                left -= chance[outcome, row]
-                outcome += 1
-            left /= max(chance[outcome, row], 1e-300)
-            while error < shares.shape[0] - 1 and left >= shares[error, row]:
-                left -= shares[error, row]
-                error += 1
-            place = min(left / shares[error, row] * scores.size, scores.size - 1.0)
+            outcome, left = _pick(chance, row, pick[row, draw])
+            error, left = _pick(shares, row, left)
+            place = min(left * scores.size, scores.size - 1.0)
             own, score = sd[error, outcome, row], scores[int(place)]
             score = tail_mean[error, outcome, row] if score > tail_start[error, row] else score
             value = exponent[draw] * true_logs[outcome, row] + leaning[outcome, row] * surface[row, draw]
@@ -172,8 +189,11 @@ class JointPredictor:
                 tuple(map(np.ascontiguousarray, by_row)), self._by_draw, (uniforms, _SCORES, surface), out
             )
             np.exp(out, out=out)
-            empty = expit(smooth["empty"].at(which)) if "empty" in smooth else self._empty
-            return out if empty is None else out * (empties.uniforms(keys, self._count) >= empty)
+            if "empty" in smooth:
+                _clear_empty(smooth["empty"].at(which), empties.uniforms(keys, self._count), out)
+            elif self._empty is not None:
+                out *= empties.uniforms(keys, self._count) >= self._empty
+            return out
 
         by_outcome = np.exp(predictor + people.offset + exponent * people.outcomes.mean) * ~vacant[:, None]
         peopled = expit(-smooth["empty"].mean) if "empty" in smooth else 1.0

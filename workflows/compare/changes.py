@@ -52,7 +52,9 @@ def changed_totals(old: Side, new: Side, level: float) -> pd.DataFrame:
 
 def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> pd.DataFrame:
     """An empty cell is the default."""
-    names = [name for name in before | after if name != "fit" and before.get(name) != after.get(name)]
+    names = [
+        name for name in before | after if name not in ("fit", "out") and before.get(name) != after.get(name)
+    ]
     rows = [(name, _as_text(before.get(name)), _as_text(after.get(name))) for name in names]
     return pd.DataFrame(rows, columns=["setting", "old", "new"])
 
