@@ -7,6 +7,7 @@ import shapely
 from pyproj import Geod
 from scipy.spatial import KDTree
 
+from ..errors import InputError, name_rows
 from ..models.coordinates import transform
 from .areas import Areas
 from .places import Places
@@ -31,6 +32,10 @@ class Catchments(Areas):
 
     def __init__(self, points: Any, radius: float) -> None:
         """`points` is a GeoSeries, in which a shape stands at its centre. `radius` is in km."""
+        if (absent := (points.isna() | points.is_empty).to_numpy()).any():
+            raise InputError(
+                f"There are no coordinates in {name_rows(points.index[absent])}. Add them, or delete the row."
+            )
         places = Places.of_shapes(points)
         lon, lat = transform(places.x, places.y, places.crs, 4326)
         starts = np.repeat(lon, _CORNERS), np.repeat(lat, _CORNERS)

@@ -126,6 +126,7 @@ def test_a_folder_of_households_adds_the_uncertainty_of_its_shares(island, tmp_p
 @pytest.mark.parametrize(
     ("asked", "message"),
     [
+        ({"around": pd.DataFrame({"lon": [150, None], "lat": -5}), "radius": 5}, "no coordinates in row 1"),
         ({"radius": 5}, "needs --around"),
         ({"around": "clinics.csv", "radius": 5000}, "radius cannot be 5000"),
         ({"age_sex": shares_of(["x"]), "ages": ["0-3"]}, "'0-3' is not made of whole age bands"),
