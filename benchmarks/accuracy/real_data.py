@@ -166,7 +166,7 @@ def png(path):
 
     def joint(training, rows):
         fits.append(fit_population(training, settings))
-        return forecast_of(fits[-1], rows)
+        return forecast_of(fits[-1], fits[-1].unit_draws, rows)
 
     scores, flags = [], []
     for hiding, seen in hidings(households, random).items():
