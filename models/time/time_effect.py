@@ -98,7 +98,7 @@ class TimeEffect:
         except (
             ConvergenceError
         ):  # Counts that hardly changed leave nothing for the levels' effects to explain.
-            return fitted([task.preprocessor.groups[group] for group in task.settings.groups])
+            return fitted([list(task.preprocessor.groups[group]) for group in task.settings.groups])
 
 
 def lasting(step: Step) -> tuple[float, float]:
