@@ -38,7 +38,7 @@ def test_examples_run(page, tmp_path):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("R is not installed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    if page.name == "README.md":  # As after `make demo`: the command is found only through .venv.
+    if ".venv/bin/activate" in script(page):  # As after `make demo`: the command is found only there.
         (tmp_path / ".venv/bin").mkdir(parents=True)
         (tmp_path / ".venv/bin/activate").write_text(f"PATH={shlex.quote(path)}\n")
         path = os.defpath
