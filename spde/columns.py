@@ -9,6 +9,12 @@ from ..errors import InputError, missing_column, name_rows, name_some
 from ..labels import label_codes, label_key
 from .expression import Expression
 
+_YES_OR_NO = (
+    {"": np.nan}
+    | dict.fromkeys(["1", "true", "yes", "y"], 1.0)
+    | dict.fromkeys(["0", "false", "no", "n"], 0.0)
+)
+
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
     if isinstance(name, Expression):
@@ -61,6 +67,15 @@ def labels(frame: pd.DataFrame, name: str) -> tuple[np.ndarray, list[str], list[
             frame, name, codes == keys.index(""), "has no value", "Give those rows a label, such as 'other'."
         )
     return codes, keys, spellings
+
+
+def yes_or_no(frame: pd.DataFrame, name: str, yes: str = "yes", no: str = "no") -> np.ndarray:
+    """1 for yes, 0 for no and NaN for an empty cell. An error calls the two values `yes` and `no`."""
+    codes, keys, _ = label_codes(column(frame, name))
+    flags = np.array([_YES_OR_NO.get(key, -1.0) for key in keys])[codes]
+    mend = f"Write 1 for {yes}, 0 for {no}, or leave it empty."
+    refuse(frame, name, flags < 0, "is neither yes nor no", mend)
+    return flags
 
 
 def numbers_by_label(frame: pd.DataFrame, name: str, values: Mapping[str, float]) -> np.ndarray:

@@ -76,16 +76,18 @@ def write_workbook(
 
 
 def sheet_cell(sheet: Any, value: object, number_format: str | None = None) -> Any:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
     if isinstance(value, int | float | np.number | np.bool_):
         number = value.item() if isinstance(value, np.generic) else value
         if not number_format or not abs(number) < np.inf:
             return None if number != number else str(number) if abs(number) == np.inf else number
+        from openpyxl.cell import WriteOnlyCell
+
         cell = WriteOnlyCell(sheet, number)
         cell.number_format = number_format
         return cell
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
     text = spelling(value)
     if text is None:
         return None
@@ -105,7 +107,6 @@ def write_layers(layers: Mapping[str, pd.DataFrame], path: Path) -> None:
     import pyogrio
 
     with atomic_file(path) as partial:
-        partial.unlink(missing_ok=True)
         for number, (name, frame) in enumerate(layers.items(), start=1):
             title = f"level_{number}_" + re.sub(r"\W+", "_", name).strip("_")
             _write_layer(frame, partial, title, in_memory=False)

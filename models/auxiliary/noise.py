@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
 from ...spde.mesh import Mesh
 from ..data.units import PEOPLE
@@ -36,6 +35,8 @@ def prior_noise(kind: type[Counts]) -> Noise:
 
 def fit_noise(counts: Counts, prior: Prior, people: Array) -> Noise:
     """The posterior mode. Every row has a count, and `people` has its head count or NaN."""
+    from scipy.optimize import minimize  # A fit without auxiliary counts may start sooner without it.
+
     start, known = prior_noise(type(counts)), ~np.isnan(people)
     both, alone = np.flatnonzero(known), np.flatnonzero(~known & (known.sum() < ENOUGH_OVERLAP))
     both, alone = (rows[:: len(rows) // _MOST_ROWS + 1] for rows in (both, alone))

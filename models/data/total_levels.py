@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..draws.levels import ALL, UNNAMED, group_columns, group_names
+from ..draws.levels import ALL, UNNAMED, group_columns, group_names, has_group
 
 Array = np.ndarray
 
@@ -24,7 +24,7 @@ class TotalLevels:
         return KDTree(self._places)
 
     def columns(self, frame: pd.DataFrame, places: Array | None) -> dict[str, pd.Categorical]:
-        given = [name for name in self.names if set(group_columns(name, frame.columns)) <= set(frame.columns)]
+        given = [name for name in self.names if has_group(frame, name)]
         columns = {name: _areas(frame, name) for name in given}
         if absent := [name for name in self.names if name not in given]:
             if places is None:

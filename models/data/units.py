@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, Note, name_rows, name_some
 from ...labels import label_codes
-from ...spde.columns import column, labels, numbers, refuse
+from ...spde.columns import column, labels, numbers, refuse, yes_or_no
 from ..draws.levels import group_columns
 from ..saved_keys import SavedKeys
 from .auxiliary import (
@@ -41,11 +41,6 @@ FEWEST_SURVEYED, FEWEST_FOR_CURVE = 5, 4
 _FEWEST_WHOLE, _LEAST_WHOLE_SHARE = 30, 0.1
 SCALE_KEYS = SavedKeys(CovariateScale, "mean", "sd", "sign", "end", "shift", "has_indicator")
 _TIMES = SavedKeys(Times, "column", "names", "numeric")
-_FLAGS = (
-    {"": np.nan}
-    | dict.fromkeys(["1", "true", "yes", "y"], 1.0)
-    | dict.fromkeys(["0", "false", "no", "n"], 0.0)
-)
 
 
 def fitted_counts(frame: pd.DataFrame, settings: ModelSettings) -> Array:
@@ -97,15 +92,6 @@ def undercount_of(table: pd.DataFrame, settings: ModelSettings) -> float | Array
     return settings.undercount if isinstance(settings.undercount, float) else table[UNDERCOUNT].to_numpy()
 
 
-def _hidden_flags(frame: pd.DataFrame, name: str) -> Array:
-    codes, keys, _ = label_codes(column(frame, name))
-    flags = np.array([_FLAGS.get(key, -1.0) for key in keys])[codes]
-    refuse(
-        frame, name, flags < 0, "is neither yes nor no", "Write 1 for hidden, 0 for seen, or leave it empty."
-    )
-    return flags
-
-
 @dataclass(frozen=True)
 class Preprocessor:
     """What was learnt from the fitted table, so that any other is read in the same way."""
@@ -128,7 +114,9 @@ class Preprocessor:
         columns: dict[str, object] = {
             PEOPLE: whole_counts(frame, settings) if settings.people in frame else nothing,
             BUILDINGS: amounts(frame, settings.buildings),
-            HIDDEN: _hidden_flags(frame, str(settings.hidden)) if settings.hidden in frame else nothing,
+            HIDDEN: yes_or_no(frame, str(settings.hidden), "hidden", "seen")
+            if settings.hidden in frame
+            else nothing,
             **auxiliary_columns(frame, settings),
         }
         if self.times:

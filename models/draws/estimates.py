@@ -88,9 +88,9 @@ def _dominant_count_notices(
         expected = np.where(units["surveyed"], expected, by_rate)
     found, areas = np.zeros(len(units), dtype=bool), list[str]()
     for level, members in pairs:
-        rows = dominant_rows(means, expected, members.indices)
+        rows, labels = dominant_rows(means, expected, members.indices), level.labels
         found |= rows
-        areas += [level.labels[at] for at in np.unique(members.indices[rows])]
+        areas += [labels[at] for at in np.unique(members.indices[rows])]
     said = (
         f"In {name_rows(units.index[found])}, a count gives over five times the expected people, and over a "
         f"fifth of the total of {name_some(areas)}. Check every count of that unit, and its buildings."

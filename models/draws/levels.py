@@ -27,6 +27,11 @@ def group_columns(group: str, columns: Container[str]) -> tuple[str, ...]:
     return (group,) if group in columns else tuple(part.strip() for part in group.split(":"))
 
 
+def has_group(frame: pd.DataFrame, group: str) -> bool:
+    """Whether the table has every column of the group."""
+    return all(name in frame for name in group_columns(group, frame.columns))
+
+
 def level_names(frame: pd.DataFrame, level: str) -> tuple[np.ndarray, list[str]]:
     """Each row's total, as a number, and the totals' names. The level `ALL` has one total."""
     return (np.zeros(len(frame), dtype=np.int64), [ALL]) if level == ALL else group_names(frame, level)

@@ -7,18 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...labels import label_codes
 from ...options.plan import SurveyPlanRequest
-from ...spde.columns import column, numbers, refuse
+from ...spde.columns import numbers, refuse, yes_or_no
 from ..data.auxiliary import amounts
 from ..data.covariates import learn_scale
 from ..data.weights import read_weights
 from ..draws.levels import ALL, level_names
 
 Array = np.ndarray
-_FLAGS = (
-    {"": np.nan} | dict.fromkeys(["1", "true", "yes", "y"], 1) | dict.fromkeys(["0", "false", "no", "n"], 0)
-)
 _FARTHEST = 4.0  # sds of a covariate
 
 
@@ -147,12 +143,7 @@ def _crossed(outer: Level, inner: Level) -> Level:
 
 
 def _flags(table: pd.DataFrame, name: str | None) -> Array:
-    if not name:
-        return np.full(len(table), np.nan)
-    codes, keys, _ = label_codes(column(table, name))
-    flags = np.array([_FLAGS.get(key, -1.0) for key in keys])[codes]
-    refuse(table, name, flags < 0, "is neither yes nor no", "Write 1 for yes, 0 for no, or leave it empty.")
-    return flags
+    return yes_or_no(table, name) if name else np.full(len(table), np.nan)
 
 
 def _costs(table: pd.DataFrame, name: str | None, needed: Array) -> Array:

@@ -162,11 +162,12 @@ def cross_validate(
 
     comparison = Comparison(held, folds.clusters, settings.level)
     recommended, advice = advise(comparison)
+    scores = comparison.table()
     return Validation(
         recommended=recommended,
         advice=advice,
         scheme=folds.description,
-        comparison=comparison.table(),
+        comparison=scores,
         total_scores=comparison.total_scores(),
         folds=held.folds,
         units=_identified(held.units, names),
@@ -179,7 +180,7 @@ def cross_validate(
         _length=length,
         _level=settings.level,
         _estimator=estimator,
-        repeats=comparison.table().assign(split=1),
+        repeats=scores.assign(split=1),
     )
 
 

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from ...models.checks.findings import latest_rows
 from ...models.data.units import PEOPLE
-from ...models.draws.levels import group_columns, level_names
+from ...models.draws.levels import has_group, level_names
 from ...models.registry import ModelEntry
 from ...models.time.growth import Projected
 from ...results.result import Result
@@ -100,9 +100,7 @@ class Contents:
     def areas_of_units(self, level: str, placed: bool = True) -> tuple[np.ndarray, list[str]] | None:
         """As `level_names`, for the units shown. None if they lack that column, or the places needed."""
         frame = self.result.frame
-        if frame is None or (placed and self.places is None):
-            return None
-        if not set(group_columns(level, frame.columns)) <= set(frame):
+        if frame is None or (placed and self.places is None) or not has_group(frame, level):
             return None
         return level_names(frame[self.result.times[0] == 0] if self.result.times else frame, level)
 

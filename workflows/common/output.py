@@ -12,7 +12,7 @@ import pandas as pd
 from ...errors import InputError, Note
 from ...files.output import output_folder, separately, write_run_record, write_table, write_workbook
 from ...files.output.writers import check_sheet_rows, write_layers
-from ...models.draws.levels import group_columns, level_names
+from ...models.draws.levels import has_group, level_names
 from ...models.draws.zones import positions
 from ...options.common import Output
 from ...options.request import Request
@@ -54,7 +54,7 @@ def write_result(
     tables = {
         name: table for name, table in (given | {"age_sex": result.age_sex}).items() if table is not None
     }
-    labels = {name: column_labels(table, result.levels[0].interval) for name, table in tables.items()}
+    interval = result.levels[0].interval
     plain = tables | ({"total_draws": _total_draws(result)} if save_draws else {})
     if result.units is not None and "is_surveyed" not in result.units:  # R takes True and False for text.
         plain["units"] = result.units.assign(is_surveyed=np.where(result.units["surveyed"], "TRUE", "FALSE"))
@@ -67,18 +67,16 @@ def write_result(
             write_report(result, folder / "report.html")
         if "xlsx" in formats:
             with separately("results.xlsx"):
+                labels = {name: column_labels(table, interval) for name, table in tables.items()}
                 meanings = [(name, *entry) for name, own in labels.items() for entry in own.items()]
                 columns = pd.DataFrame(meanings, columns=["sheet", "column", "meaning"])
                 looks = {name: number_formats(name, table) for name, table in tables.items()}
                 sheets = tables | {"warnings": notices, "columns": columns}
                 write_workbook(sheets, folder / "results.xlsx", looks)
-        write_labelled_tables(folder, tables, formats, result.levels[0].interval)
+        write_labelled_tables(folder, tables, formats, interval)
         if "gpkg" in formats:
             with separately("the GeoPackages"):
-                for name, layer in _layers(result).items():
-                    write_table(layer, folder / f"{name}.gpkg")
-                if levels := _level_layers(result):
-                    write_layers(levels, folder / "levels.gpkg")
+                _write_geopackages(folder, result)
         for task in tasks:
             task()
 
@@ -108,31 +106,32 @@ def _total_draws(result: Result) -> pd.DataFrame:
     return result.totals.filter(["level", "name", "time"]).join(columns)
 
 
-def _layers(result: Result) -> dict[str, Any]:
+def _write_geopackages(folder: Path, result: Result) -> None:
     import geopandas as gpd
 
-    layers = {}
     if result.places is not None:
-        layers["units"] = gpd.GeoDataFrame(
-            result.units.reset_index(drop=True), geometry=result.places.geometry()
-        )
-    parts = [_on_shapes(result, level, *outlines) for level, outlines in result.outlines.items()]
-    return layers | ({"totals": pd.concat(parts)} if parts else {})
+        units = gpd.GeoDataFrame(result.units.reset_index(drop=True), geometry=result.places.geometry())
+        write_table(units, folder / "units.gpkg")
+    levels = {level: _on_shapes(result, level, *outlines) for level, outlines in result.outlines.items()}
+    if levels:
+        write_table(pd.concat(levels.values()), folder / "totals.gpkg")
+    if levels := levels | _levels_of_units(result):
+        shaped = {level: layer.dropna(subset="geometry") for level, layer in levels.items()}
+        write_layers(shaped, folder / "levels.gpkg")
 
 
-def _level_layers(result: Result) -> dict[str, Any]:
+def _levels_of_units(result: Result) -> dict[str, Any]:
     """An area of `totals_by` has the shapes of its units, joined. With times, it is shown at the latest."""
-    outlines = dict(result.outlines)
-    if result.places is not None and result.frame is not None:
-        rows = np.flatnonzero(result.times[0] == 0 if result.times else np.ones(len(result.frame)))
-        shapes, frame = result.places.take(rows).geometry(), result.frame.iloc[rows]
-        for level in result.levels[1:]:
-            if level.name not in outlines and set(group_columns(level.name, frame.columns)) <= set(frame):
-                codes, names = level_names(frame, level.name)
-                outlines[level.name] = shapes, positions(names, level.names[: len(names)])[codes]
-    return {
-        level: _on_shapes(result, level, *own).dropna(subset="geometry") for level, own in outlines.items()
-    }
+    if result.places is None or result.frame is None:
+        return {}
+    rows = np.flatnonzero(result.times[0] == 0 if result.times else np.ones(len(result.frame)))
+    shapes, frame, layers = result.places.take(rows).geometry(), result.frame.iloc[rows], {}
+    for level in result.levels[1:]:
+        if level.name not in result.outlines and has_group(frame, level.name):
+            codes, names = level_names(frame, level.name)
+            areas = positions(names, level.names[: len(names)])[codes]
+            layers[level.name] = _on_shapes(result, level.name, shapes, areas)
+    return layers
 
 
 def _on_shapes(result: Result, level: str, shapes: Any, codes: np.ndarray) -> Any:

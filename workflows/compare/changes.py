@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ...labels import label_keys
-from ...models.draws.levels import group_columns, level_names
+from ...models.draws.levels import group_columns, has_group, level_names
 from ...models.draws.summaries import ratio
 from ...results.result import Result
 from .sides import Side
@@ -103,7 +103,7 @@ def units_changed_by_area(totals: pd.DataFrame, frame: pd.DataFrame, touched: Ar
     """For each row of `totals`, how many of its units in the new `frame` have other data than before."""
     counts = pd.Series(np.nan, totals.index)
     for level, own in totals.groupby("level", sort=False):
-        if level == totals["level"].iloc[0] or set(group_columns(str(level), frame.columns)) <= set(frame):
+        if level == totals["level"].iloc[0] or has_group(frame, str(level)):
             codes, names = level_names(frame, str(level))
             counts.loc[own.index] = own["name"].map(
                 dict(zip(names, np.bincount(codes, touched), strict=True))

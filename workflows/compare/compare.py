@@ -114,12 +114,11 @@ def _map(totals: pd.DataFrame, new: Side) -> "tuple[Chart, str] | None":
     from ...reports.maps import Ground
 
     paired = totals[totals["status"] == KEPT].iloc[1:].drop_duplicates(["level", "name"])
+    contents = Contents(new.result) if new.result else None
     for level in paired["level"].value_counts().index:
         changes = paired[paired["level"] == level].set_index("name")["relative_change"]
-        if new.result and (areas := Contents(new.result).areas_of_units(level)) is not None:
-            return change_map(
-                Contents(new.result).ground, changes.reindex(areas[1]).to_numpy()[areas[0]], level
-            )
+        if contents and (areas := contents.areas_of_units(level)) is not None:
+            return change_map(contents.ground, changes.reindex(areas[1]).to_numpy()[areas[0]], level)
         if new.shapes is not None and len(
             own := new.shapes[new.shapes["level"] == level].dropna(subset="geometry")
         ):

@@ -16,7 +16,7 @@ from ...grids.places import CENTRE_X, CENTRE_Y, Places, locate
 from ...models.data.auxiliary import absent_auxiliary
 from ...models.data.projection import LON_LAT, PLANAR, look_like_degrees
 from ...models.data.units import unit_ids
-from ...models.draws.levels import ALL, group_columns, require_levels, with_parts
+from ...models.draws.levels import ALL, has_group, require_levels, with_parts
 from ...models.population import PopulationFit
 from ...results.fitted import Fitted
 from ..common.boundaries import read_shapes
@@ -161,11 +161,7 @@ def _renames(columns: Mapping[str, str], known: Sequence[str]) -> dict[str, str]
 
 
 def _levels_present(frame: pd.DataFrame, levels: list[str], notices: list[str]) -> list[str]:
-    present = [
-        level
-        for level in levels
-        if level == ALL or all(n in frame for n in group_columns(level, frame.columns))
-    ]
+    present = [level for level in levels if level == ALL or has_group(frame, level)]
     if absent := [level for level in levels if level not in present]:
         notices.append(
             Note(f"There is no {name_some(absent)} here, so those totals of the fit are left out.")
