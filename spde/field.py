@@ -21,6 +21,14 @@ from .threads import serial_blas
 Array = np.ndarray
 
 
+def _lower_triangle(symmetric: sp.csr_array) -> tuple[Array, Array, Array]:
+    """The rows, columns and values, in order. Transposing sorts them in linear time."""
+    ordered = symmetric.tocsc()
+    rows = np.repeat(np.arange(ordered.shape[0]), np.diff(ordered.indptr))
+    lower = np.flatnonzero(ordered.indices <= rows)
+    return rows[lower], ordered.indices[lower].astype(np.int64), ordered.data[lower]
+
+
 class FieldMatrices:
     """C, G and G C^-1 G on the pattern of Q's lower triangle, and K's factorisation."""
 
@@ -28,42 +36,42 @@ class FieldMatrices:
         """`weighted` replaces the C of C^-1 and G, as a barrier does."""
         self.mass, size = mesh.mass, len(mesh.mass)
         noise_mass, stiffness = weighted or (mesh.mass, mesh.stiffness)
-        self.log_noise_mass, ratio = float(np.log(noise_mass).sum()), self.mass / noise_mass
+        self._noise_mass, self._stiffness = noise_mass, stiffness
+        self.log_noise_mass = float(np.log(noise_mass).sum())
         # Multiplying the values would drop entries that cancel, and the pattern must not depend on that.
         links = sp.csr_array(
-            (np.ones(stiffness.nnz), stiffness.indices, stiffness.indptr), shape=(size, size)
+            (np.ones(stiffness.nnz, bool), stiffness.indices, stiffness.indptr), (size, size)
         )
-        pattern = sp.tril(links @ links, format="csr")
-        pattern.sort_indices()
-        rows, columns = pattern.tocoo().coords
-        self.entries = rows.astype(np.int64), columns.astype(np.int64)
-        squared = stiffness @ sp.diags_array(1 / noise_mass) @ stiffness
-        self._parts = np.array(
-            [
-                np.where(rows == columns, (ratio * self.mass)[rows], 0),
-                (ratio[rows] + ratio[columns]) * stiffness[rows, columns],
-                squared[rows, columns],
-            ]
-        )
+        self.entries = _lower_triangle(links @ links)[:2]
+        rows, columns, self._near_stiffness = _lower_triangle(stiffness)
+        self._near, self._near_mass = (rows, columns), np.where(rows == columns, self.mass[rows], 0)
         # At a longer range, rounding errors in G C^-1 G hide the term in C, and Q is singular in effect.
-        self.longest_range = math.sqrt(8) * (1e13 * self.mass.sum() / squared.trace()) ** 0.25
-        self._near = np.flatnonzero(links[rows, columns])
-        rows, columns = rows[self._near], columns[self._near]
-        self._near_mass = np.where(rows == columns, self.mass[rows], 0)
-        self._near_stiffness = stiffness[rows, columns]
+        trace = (stiffness.data**2 / noise_mass[stiffness.indices]).sum()
+        self.longest_range = math.sqrt(8) * (1e13 * self.mass.sum() / trace) ** 0.25
+
+    @cached_property
+    def parts(self) -> Array:
+        """The values that kappa^4, kappa^2 and 1 multiply in K C^-1 K."""
+        stiffness, size, ratio = self._stiffness, len(self.mass), self.mass / self._noise_mass
+        keys, (rows, columns) = self.entries[0] * size + self.entries[1], self._near
+        parts, near = np.zeros((3, len(keys))), np.searchsorted(keys, rows * size + columns)
+        parts[0, near] = ratio[rows] * self._near_mass
+        parts[1, near] = (ratio[rows] + ratio[columns]) * self._near_stiffness
+        rows, columns, squared = _lower_triangle(stiffness @ sp.diags_array(1 / self._noise_mass) @ stiffness)
+        parts[2, np.searchsorted(keys, rows * size + columns)] = squared
+        return parts
 
     @cached_property
     def cholesky(self) -> Cholesky:
         """The analysis of K."""
-        rows, columns = self.entries
-        return analyse(rows[self._near], columns[self._near], len(self.mass))
+        return analyse(*self._near, len(self.mass))
 
     def values(self, kappa_squared: float, precision: float) -> Array:
-        return np.array([kappa_squared, 1, 1 / kappa_squared]) * (precision / (4 * np.pi)) @ self._parts
+        return np.array([kappa_squared, 1, 1 / kappa_squared]) * (precision / (4 * np.pi)) @ self.parts
 
     def range_derivative(self, kappa_squared: float, precision: float) -> Array:
         """The derivative of `values` by the log range."""
-        return np.array([-kappa_squared, 0, 1 / kappa_squared]) * (precision / (2 * np.pi)) @ self._parts
+        return np.array([-kappa_squared, 0, 1 / kappa_squared]) * (precision / (2 * np.pi)) @ self.parts
 
     def factorise_root(self, kappa_squared: float) -> Factor:
         return self.cholesky.factorise(kappa_squared * self._near_mass + self._near_stiffness)

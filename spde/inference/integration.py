@@ -30,6 +30,7 @@ from .search import Iterate, inverse_root
 
 Array = np.ndarray
 _SAMPLES, _MOST_PROBES = 4000, 10
+_ON_AXIS = 0.985  # the cosine of 10 degrees
 _NEARLY_NORMAL = 0.1  # both halves of an axis have an sd this near the curvature's
 
 
@@ -43,17 +44,29 @@ def factorial_signs(count: int) -> Array:
     return 1.0 - 2 * (np.bitwise_count(runs[:, None] & np.array(masks)) % 2)
 
 
+def design_radius(count: int) -> float:
+    """f0 sqrt(k). With one hyperparameter the design is Gauss and Hermite's three-point rule."""
+    return math.sqrt(3) if count == 1 else 1.1 * math.sqrt(count)
+
+
 class CompositeDesign:
     """Points on a sphere around the mode. Each half of each axis has its own sd, as in a split normal."""
 
-    def __init__(self, laplace: LatentLaplace, coordinates: Coordinates, best: Iterate) -> None:
+    def __init__(
+        self, laplace: LatentLaplace, coordinates: Coordinates, best: Iterate, known: list[Point]
+    ) -> None:
+        """A `known` point that lies on an axis is taken from the list, and spares an evaluation."""
         self._laplace, self._coordinates, self._best = laplace, coordinates, best
         self._count = len(best.position)
         self._axes = inverse_root(best.curvature)
         self._scales = np.ones((self._count, 2))  # below and above the mode
-        # With one hyperparameter the design is Gauss and Hermite's three-point rule.
-        self._f0 = math.sqrt(3) if self._count == 1 else 1.1
-        self._radius = self._f0 * math.sqrt(self._count)
+        self._radius = design_radius(self._count)
+        self._known: dict[tuple[int, int], tuple[float, Point]] = {}
+        while known:
+            offset = np.linalg.solve(self._axes, coordinates.position(known[-1].theta) - best.position)
+            axis, length, point = int(np.abs(offset).argmax()), math.hypot(*offset), known.pop()
+            if abs(offset[axis]) > _ON_AXIS * length:
+                self._known[axis, int(offset[axis] > 0)] = length / self._radius, point
 
     def _evaluate(self, offset: Array) -> Point | None:
         theta = self._coordinates.theta(self._best.position + self._axes @ offset)
@@ -66,7 +79,7 @@ class CompositeDesign:
         axis, side = task
         direction, scale = np.eye(self._count)[axis] * (2 * side - 1) * self._radius, 1.0
         for attempt in range(_MOST_PROBES):
-            point = self._evaluate(scale * direction)
+            scale, point = self._known.pop(task, None) or (scale, self._evaluate(scale * direction))
             fall = self._best.value - point.value if point else math.inf
             change = min(max(self._radius**2 / 2 / max(fall, 1e-3), 0.2), 5.0)
             if abs(math.log(change)) < 0.35:
@@ -83,7 +96,7 @@ class CompositeDesign:
         they span only the axes that are not normal, and share those axes' weight.
         """
         threads, each = self._laplace.use_threads, 1 / self._radius**2 / 2
-        yield 1 - 1 / self._f0**2, self._best.point
+        yield 1 - self._count / self._radius**2, self._best.point
         probes = ordered_map(self._probe, itertools.product(range(self._count), (0, 1)), threads)
         skewed, waiting = [], []
         for axis, pair in enumerate(zip(probes, probes, strict=True)):

@@ -137,19 +137,30 @@ class LatentLaplace(ABC):
         return -float(latent @ self._prior_times(self._precisions(theta), latent)) / 2
 
     def evaluate(
-        self, theta: Array, near: Start = None, *, derivatives: bool = False, tolerance: float = FOR_GRADIENTS
+        self,
+        theta: Array,
+        near: Start = None,
+        *,
+        derivatives: bool = False,
+        information: bool = True,
+        tolerance: float = FOR_GRADIENTS,
     ) -> Point:
-        """Start from a nearby point or latent vector. Raises `NoMode`."""
+        """Start from a nearby point or latent vector. Raises `NoMode`.
+
+        Without `information`, the derivatives are the gradient alone, which spares a solve for each theta.
+        """
         try:
             with np.errstate(all="ignore"):
-                point = self._evaluate(theta, near, derivatives, tolerance)
+                point = self._evaluate(theta, near, derivatives, information, tolerance)
         except (NotPositiveDefinite, OverflowError) as error:
             raise NoMode from error
         if not np.isfinite([point.value, *(point.derivatives.gradient if point.derivatives else ())]).all():
             raise NoMode
         return point
 
-    def _evaluate(self, theta: Array, near: Start, derivatives: bool, tolerance: float) -> Point:
+    def _evaluate(
+        self, theta: Array, near: Start, derivatives: bool, information: bool, tolerance: float
+    ) -> Point:
         precisions = self._precisions(theta)
         factor, factorised, expansion, latent, q_latent = self._newton(theta, precisions, near, tolerance)
         covariance = factor.selected_inverse()
@@ -162,7 +173,9 @@ class LatentLaplace(ABC):
         log_prior, *prior_derivatives = self.hyperprior.expand(theta)
         point = Point(theta, value + log_prior, latent, shift, covariance, expansion, correction)
         if derivatives:
-            point.derivatives = self._derivatives(point, precisions, factor, *prior_derivatives)
+            point.derivatives = self._derivatives(
+                point, precisions, factor if information else None, *prior_derivatives
+            )
         return point
 
     def _start(self, theta: Array, near: Start) -> tuple[Array, Any]:
@@ -227,7 +240,7 @@ class LatentLaplace(ABC):
         self,
         point: Point,
         precisions: list[Precision],
-        factor: Factor,
+        factor: Factor | None,
         prior_gradient: Array,
         prior_curvature: Array,
     ) -> ThetaDerivatives:
@@ -247,6 +260,8 @@ class LatentLaplace(ABC):
                 mixed.append(np.zeros(model.size))
                 mixed[-1][placed.latent] = product
             information[placed.theta, placed.theta] = np.inner(dq_latent, [d.solved for d in derivatives])
+        if factor is None:
+            return ThetaDerivatives(np.array(gradient) + prior_gradient, np.empty(0), np.empty(0))
         by_theta = np.reshape(mixed, (len(theta), model.size))
         mode_derivative = -factor.solve(by_theta)
         information += by_theta @ mode_derivative.T

@@ -13,7 +13,7 @@ import numpy as np
 from ..compiled import kernel
 from ..memory import keep_freed_arrays
 from ..threads import ordered_map
-from .integration import CompositeDesign
+from .integration import CompositeDesign, design_radius
 from .laplace import FOR_MOMENTS, LatentLaplace, Point
 from .search import Search
 
@@ -120,9 +120,10 @@ def infer(
     """
     keep_freed_arrays()
     search = Search(laplace)
-    best, concave, mode_gap = search.find(start, near, numerical_hessian)
+    radius = design_radius(len(laplace.model.hypers)) if integrate else 0.0
+    best, concave, mode_gap, around = search.find(start, near, numerical_hessian, radius)
     centre, mixture = best.point, Mixture(laplace)
-    design = CompositeDesign(laplace, search.coordinates, best)
+    design = CompositeDesign(laplace, search.coordinates, best, around)
     for weight, point in design.points() if integrate and len(centre.theta) else [(1.0, centre)]:
         mixture.add(weight, point)
         if visit:

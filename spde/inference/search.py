@@ -27,7 +27,7 @@ from ...errors import ConvergenceError
 from ..priors import Beta, Normal
 from ..threads import background, ordered_map
 from .coordinates import Coordinates
-from .laplace import LatentLaplace, NoMode, Point, Start
+from .laplace import FOR_GRADIENTS, FOR_MOMENTS, LatentLaplace, NoMode, Point, Start
 
 Array = np.ndarray
 _TOLERANCE = 2e-3  # the gain in log density still to be had: 0.06 posterior sd
@@ -35,6 +35,7 @@ _FEWEST_STEPS, _MOST_STEPS = 2, 100
 _LONGEST_STEP, _LONGEST_LAST_STEP = 2.5, 0.02
 _LEAST_CURVATURE = 0.02
 _NEAR = 0.75  # the furthest that the middle of a step may lie, in any coordinate, for it to correct B
+_LONGEST_DIFFERENCE = 1.0  # of a step to a point of the design, if it also gives the Hessian
 _NEGLIGIBLE_GAP = 12.0
 _TIE = 1e-5  # Normal noise and a unit effect have mirrored modes, and rounding must not choose between them.
 
@@ -64,6 +65,7 @@ class Mode(NamedTuple):
     best: Iterate
     concave: bool  # whether the density falls in every direction
     mode_gap: float  # how much lower another mode is; infinite if none was found
+    around: list[Point]  # those that gave the Hessian, and may serve the integration too
 
 
 def _positive_definite(matrix: Array) -> Array:
@@ -222,21 +224,48 @@ class Search:
             "the response, offsets and covariates, and put covariates on similar scales."
         )
 
-    def _hessian(self, best: Iterate) -> Array:
-        """Minus the Hessian, from gradients half an sd away."""
-        steps = inverse_root(best.curvature).T / 2
-        steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 0.5, 1)
+    def _hessian(self, best: Iterate, radius: float) -> tuple[Array, list[Point]]:
+        """Minus the Hessian, from a gradient along each axis; and the points that lie `radius` sds away.
 
-        def change(step: Array) -> Array:
-            for length in (1, -1):
-                if there := self._evaluate(best.position + length * step, best.point):
-                    return length * (best.gradient - there.gradient)
-            return best.curvature @ step
+        The integration needs such points too, so they are taken where that step is short. The other
+        gradients are half an sd away.
+        """
+        axes = inverse_root(best.curvature).T
+        longest = np.abs(axes).max(axis=1)
+        shared = (radius > 0) & (radius * longest <= _LONGEST_DIFFERENCE)
+        steps = axes * np.where(shared, radius, 0.5 / np.maximum(longest, 1))[:, None]
 
+        def differences(axis: int) -> tuple[Array, Point | None]:
+            for sign in (1, -1):
+                position, tolerance = (
+                    best.position + sign * steps[axis],
+                    FOR_MOMENTS if shared[axis] else FOR_GRADIENTS,
+                )
+                try:
+                    point = self._laplace.evaluate(
+                        self.coordinates.theta(position),
+                        best.point,
+                        derivatives=True,
+                        information=False,
+                        tolerance=tolerance,
+                    )
+                except NoMode:
+                    continue
+                assert point.derivatives is not None
+                gradient = point.derivatives.gradient @ self.coordinates.jacobian(position)
+                along = sign * steps @ (best.gradient - gradient)
+                if not shared[axis] or along[axis] <= 0:
+                    return along, None
+                # The cubic through both values and slopes gives the curvature at the mode itself.
+                fall = sign * steps[axis] @ best.gradient + best.value - point.value
+                along[axis] = np.clip(6 * fall - 2 * along[axis], along[axis] / 2, 2 * along[axis])
+                return along, point
+            return steps @ best.curvature @ steps[axis], None
+
+        found = list(ordered_map(differences, range(len(steps)), self._laplace.use_threads))
         # Symmetrised in units of sds, where a stiff direction's errors cannot swamp a flat one.
-        along = np.array(list(ordered_map(change, steps, self._laplace.use_threads))) @ steps.T
-        back = np.linalg.inv(steps)
-        return back @ (along + along.T) @ back.T / 2
+        along, back = np.array([row for row, _ in found]), np.linalg.inv(steps)
+        return back @ (along + along.T) @ back.T / 2, [point for _, point in found if point]
 
     def refined_mode(self, best: Iterate, exact_curvature: bool) -> Array:
         """theta after one more Newton step, which costs nothing. It is taken only where it is short."""
@@ -244,14 +273,14 @@ class Search:
         short = best.expected_gain < 10 * _TOLERANCE and np.abs(step).max(initial=0) < _LONGEST_LAST_STEP
         return self.coordinates.theta(best.position + step) if exact_curvature and short else best.point.theta
 
-    def find(self, start: Array | None, near: Array | None, numerical_hessian: bool) -> Mode:
-        """The highest mode found. The arguments are those of `infer`."""
-        (best, mode_gap), concave = self._mode(start, near), True
+    def find(self, start: Array | None, near: Array | None, numerical_hessian: bool, radius: float) -> Mode:
+        """The highest mode found. `radius` is that of the design, or 0; the others are as for `infer`."""
+        (best, mode_gap), concave, around = self._mode(start, near), True, list[Point]()
         for rounds_left in (3, 2, 1, 0) if numerical_hessian and len(best.position) else ():
-            hessian = self._hessian(best)
+            hessian, around = self._hessian(best, radius)
             concave = bool(np.linalg.eigvalsh(hessian)[0] > 0)
             best = best._replace(curvature=_positive_definite(hessian))
             if best.expected_gain < 10 * _TOLERANCE or not rounds_left:
                 break
             best = self._maximise(self._ascent(best, best.curvature))
-        return Mode(best, concave, mode_gap)
+        return Mode(best, concave, mode_gap, around)

@@ -26,8 +26,13 @@ class Factor:
     def solve(self, right: np.ndarray) -> np.ndarray:
         """For one vector, or for each row of a matrix."""
         symbolic, rows = self._symbolic, np.array(right, dtype=np.float64, order="C", ndmin=2)
-        vectors, work = np.zeros((len(rows), symbolic.padded_size)), np.empty(WIDEST * LANES)
-        supernodal.solve(symbolic.supernodes, self._panels, symbolic.place, rows, vectors, work)
+
+        def solve(some: np.ndarray) -> None:
+            vectors, work = np.zeros((len(some), symbolic.padded_size)), np.empty(WIDEST * LANES)
+            supernodal.solve(symbolic.supernodes, self._panels, symbolic.place, some, vectors, work)
+
+        threads = min(len(rows), len(symbolic.cut.shares))
+        on_idle_threads(solve, np.array_split(rows, threads) if threads > 1 else [rows])
         return rows.reshape(right.shape)
 
     def _work(self) -> tuple[np.ndarray, np.ndarray]:

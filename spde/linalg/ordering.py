@@ -22,7 +22,10 @@ _MANY_FLOPS, _MANY_FLOPS_EACH = 1e9, 2e5  # in all, and for each unknown
 def _minimum_degree(graph: sp.csr_array) -> np.ndarray:
     """SciPy offers this order only with a factorisation, so we ask for one that drops every entry."""
     size = graph.shape[0]
-    matrix = sp.csc_array(graph.astype(float) + sp.eye_array(size) * (1e3 * size))
+    # The order is that of A + A', so one triangle is enough. Adding the diagonal drops the other's zeros.
+    columns = np.repeat(np.arange(size), np.diff(graph.indptr))
+    upper = sp.csc_array(((graph.indices < columns) * 1.0, graph.indices, graph.indptr), graph.shape)
+    matrix = sp.csc_array(upper + sp.eye_array(size, format="csc") * (1e3 * size))
     matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
     factor = spilu(
         matrix,
@@ -30,7 +33,8 @@ def _minimum_degree(graph: sp.csr_array) -> np.ndarray:
         fill_factor=1,
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0,
-        options={"SymmetricMode": True},
+        panel_size=1,
+        options={"SymmetricMode": True, "Equil": False},
     )
     return np.argsort(factor.perm_c)
 

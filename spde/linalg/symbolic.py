@@ -121,6 +121,17 @@ def _panel_rows(links: tuple, order: Array, place: Array, owner: Array, parent: 
     return row_start, rows
 
 
+@kernel(borrows=True)
+def _find_rows(row_start: Array, rows: Array, node: Array, row: Array, out: Array) -> None:
+    """Each row's position among those of its panel, by bisection."""
+    for at in range(out.size):
+        low, left = row_start[node[at]], row_start[node[at] + 1] - row_start[node[at]]
+        while left > 1:
+            low += left // 2 * (rows[np.uint64(low + left // 2)] <= row[at])
+            left -= left // 2
+        out[at] = low - row_start[node[at]]
+
+
 def _starts(sizes: Array) -> Array:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
@@ -201,7 +212,7 @@ class Symbolic:
         first, row_start, nodes = self._first, self._row_start, len(parent)
         widths, heights = np.diff(first), np.diff(row_start)
         source, target = np.repeat(np.arange(nodes), heights), self._owner[rows]
-        self._keys = source * len(self._owner) + rows
+        self._rows = rows
         is_new = np.diff(source * nodes + target, prepend=-1) != 0
         begins = np.flatnonzero(is_new)
         is_update = source[begins] != target[begins]
@@ -232,7 +243,8 @@ class Symbolic:
 
     def _strip(self, node: Array, row: Array) -> Array:
         """Where in a panel the strip of a row of tiles starts."""
-        found = np.searchsorted(self._keys, node * len(self._owner) + row) - self._row_start[node]
+        found = np.empty_like(row)
+        _find_rows(self._row_start, self._rows, node, row, found)
         return TILE * np.diff(self._first)[node] * found
 
     def locate(self, rows: Array, columns: Array) -> tuple[Array, Array]:
@@ -244,4 +256,6 @@ class Symbolic:
 
     def holds(self, rows: Array, columns: Array) -> Array:
         """Whether the panels have a place for each of these lower-triangle entries."""
-        return np.isin(self._owner[columns // LANES] * len(self._owner) + rows // LANES, self._keys)
+        sources = np.repeat(np.arange(len(self._first) - 1), np.diff(self._row_start))
+        wanted = self._owner[columns // LANES] * len(self._owner) + rows // LANES
+        return np.isin(wanted, sources * len(self._owner) + self._rows)

@@ -179,11 +179,16 @@ class Mesh:
 
 def finite_elements(mesh: Mesh, weights: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
     """The lumped mass and the stiffness matrix, with each triangle's integrals multiplied by its weight."""
-    edges = _opposite_edges(mesh._corners)
-    local = np.einsum("tid,tjd->tij", edges, edges) / (4 * mesh._areas / weights)[:, None, None]
-    indices = mesh.triangles.astype(np.int32)
-    rows, columns = np.repeat(indices, 3, axis=1).ravel(), np.tile(indices, 3).ravel()
-    stiffness = sparse.csr_array((local.ravel(), (rows, columns)), shape=(len(mesh.vertices),) * 2)
+    (x, y), size = _opposite_edges(mesh._corners).T, len(mesh.vertices)
+    # The two corners at the ends of an edge are linked by the product of the other two edges.
+    links = (x[[1, 2, 0]] * x[[2, 0, 1]] + y[[1, 2, 0]] * y[[2, 0, 1]]) / (4 * mesh._areas / weights)
+    indices, vertices = mesh.triangles.astype(np.int32), np.arange(size, dtype=np.int32)
+    first, second = indices.T[[1, 2, 0]].ravel(), indices.T[[2, 0, 1]].ravel()
+    own = -np.bincount(first, links.ravel(), size) - np.bincount(
+        second, links.ravel(), size
+    )  # Rows sum to 0.
+    places = np.concatenate([first, second, vertices]), np.concatenate([second, first, vertices])
+    stiffness = sparse.csr_array((np.concatenate([*links, *links, own]), places), shape=(size, size))
     return np.bincount(indices.ravel(), np.repeat(weights * mesh._areas / 3, 3)), stiffness
 
 

@@ -48,8 +48,7 @@ class BarrierMatrices(FieldMatrices):
                 "No triangle of the mesh has its centre in the barrier. Check that both use the same "
                 "coordinates. For a narrow barrier, make the mesh with build_mesh(points, barrier=...)."
             )
-        self._noise_mass, self._stiffness = finite_elements(mesh, np.where(inside, fraction**2, 1.0))
-        super().__init__(mesh, (self._noise_mass, self._stiffness))
+        super().__init__(mesh, finite_elements(mesh, np.where(inside, fraction**2, 1.0)))
 
     def range_solved(self, root: Factor, kappa_squared: float, latent: Array) -> Array:
         noise = (kappa_squared * self.mass * latent + self._stiffness @ latent) / self._noise_mass

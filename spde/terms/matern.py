@@ -151,6 +151,8 @@ class Field(Block):
             scale = ResponseScale(scale.effect_size / size, scale.variance / size**2, scale.resolution / size)
         range_prior = term.range_prior or PCRange(self.extent / 50)
         start = max(self.extent / 20, range_prior.below * min(3, -math.log(range_prior.chance)))
+        # A mesh is usually made with five edges to the range, so a fine one suggests a short range.
+        start = min(max(5 * math.sqrt(np.median(self.mesh.mass)), start / 3), start)
         highest = math.log(self._matrices.longest_range)
         self.hypers = [
             Hyper(f"{self.name}_range", range_prior, math.log(start), highest=highest, is_range=True),
@@ -158,7 +160,7 @@ class Field(Block):
         ]
 
     def prepare(self) -> object:
-        return self._matrices.cholesky
+        return self._matrices.parts, self._matrices.cholesky
 
     def precision(self, theta: Array) -> Precision:
         matrices, (kappa_squared, precision) = self._matrices, _scales(theta)
