@@ -127,10 +127,14 @@ class Stream:
         self.add_normals(out, keys, np.ones(draws))
         return out
 
+    def bits(self, keys: Array, draws: int) -> Array:
+        """Uniform whole numbers below 2^32, as (rows, draws) with the draws rounded up to an even number."""
+        words = np.empty((len(keys), -(-draws // 2)), np.uint64)
+        _fill_bits(keys.astype(np.uint64), self._salt, words)
+        return words.view(np.uint32)
+
     def uniforms(self, keys: Array, draws: int) -> Array:
-        bits = np.empty((len(keys), -(-draws // 2)), np.uint64)
-        _fill_bits(keys.astype(np.uint64), self._salt, bits)
-        return bits.view(np.uint32)[:, :draws] * 2.0**-32
+        return self.bits(keys, draws)[:, :draws] * 2.0**-32
 
     def times_gammas(self, out: Array, keys: Array, shape: Array) -> None:
         """Multiply a (rows, draws) array by gamma values of mean 1, with one shape for each draw."""

@@ -12,18 +12,26 @@ from .tree import grow_tree
 Array = np.ndarray
 _TREES, _LEAF_ROWS, _SHARE_OF_COLUMNS = 64, 3, 1 / 3
 _SHARE_OF_ROWS, _MOST_ROWS = 0.63, 2500  # in one tree
-_BLOCK = 8192
+_BLOCK = 2048
 
 
-@kernel
-def _leaves(nodes: tuple, roots: Array, inputs: Array, out: Array) -> None:
-    column, threshold, left, right, value = nodes
+@kernel(borrows=True)
+def _leaves(nodes: tuple, roots: Array, inputs: Array, work: tuple, out: Array) -> None:
+    """All rows go down a tree together, a level at a time. Then no step waits for the one before it."""
+    (column, threshold, left, right, value), (rows, places) = nodes, work
     for tree in range(roots.size):
-        for row in range(inputs.shape[0]):
-            node = roots[tree]
-            while left[node] > 0:
-                node = left[node] if inputs[row, column[node]] <= threshold[node] else right[node]
-            out[tree, row] = value[node]
+        count = rows.size
+        for row in range(count):
+            rows[row], places[row] = row, roots[tree]
+        while count:
+            kept = 0
+            for at in range(count):
+                row, node = rows[at], places[at]
+                low, high, out[tree, row] = left[node], right[node], value[node]
+                above = not inputs[row, np.uint32(column[node])] <= threshold[node]
+                rows[np.uint64(kept)], places[np.uint64(kept)] = row, low + above * (high - low)
+                kept += low > 0
+            count = kept
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,8 @@ class Forest:
         if self.column.max() >= inputs.shape[1]:
             raise ValueError("The trees need more columns.")
         out = np.empty((len(self.roots), len(inputs)))
-        _leaves(self._nodes, self.roots, np.ascontiguousarray(inputs, dtype=np.float32), out)
+        work = tuple(np.empty((2, len(inputs)), np.uint32))
+        _leaves(self._nodes, self.roots, np.ascontiguousarray(inputs, dtype=np.float32), work, out)
         return out
 
     def predict(self, inputs: Array) -> Array:

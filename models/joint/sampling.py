@@ -1,5 +1,8 @@
 """Joint predictive draws from the joint model."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr, ndtri
@@ -18,6 +21,7 @@ from .model import JointPosterior
 from .people.model import learner_offset
 
 Array = np.ndarray
+index = np.uint64  # Unsigned indices spare the loops a test for negative ones.
 _TAIL = 0.005  # the probability of the largest errors of a component, which are replaced by their mean
 _SCORES = ndtri((np.arange(8192) + 0.5) / 8192)  # the normal quantiles, which a kernel can look up
 _MOST_WIDENED = 4.0  # a row's added variance, over that of the typical row
@@ -49,62 +53,74 @@ def _widen(exponent_gaps: Array, true_logs: Array, widening: tuple, out: Array) 
 
 
 @kernel(borrows=True)
-def _stratify(uniforms: Array) -> None:
-    """Give each row one value in each of n equal parts of (0, 1), in random order (a Latin hypercube).
-
-    Every row then meets its rare, large errors equally often, whatever the seed.
-    """
-    count = uniforms.shape[1]
-    for row in range(uniforms.shape[0]):
-        for draw in range(count):
-            scaled = uniforms[row, draw] * (draw + 1)
-            other = min(int(scaled), draw)
-            uniforms[row, draw] = uniforms[row, other]
-            uniforms[row, other] = (draw + scaled - other) / count
-
-
-@kernel(fast=True, inline=True)
-def _pick(chances: Array, row: int, uniform: float) -> tuple[int, float]:
-    """Which of a row's chances the uniform falls in, and where within it. No branch depends on the draw."""
-    picked, below, total = 0, 0.0, 0.0
-    for at in range(chances.shape[0] - 1):
-        total += chances[at, row]
-        picked += uniform >= total
-        below += chances[at, row] * (uniform >= total)
-    return picked, max(uniform - below, 0.0) / max(chances[picked, row], 1e-300)
+def _add_area_effects(normals: Array, areas: Array, sd: Array, out: Array) -> None:
+    """Each row takes its area's normals, times its own sd. They keep the mean of exp."""
+    for row in range(out.shape[0]):
+        own, scores = sd[row], normals[areas[row]]
+        for draw in range(out.shape[1]):
+            out[row, draw] += own * (scores[draw] - own / 2)
 
 
 @kernel(borrows=True)
-def _clear_empty(logits: Array, uniforms: Array, out: Array) -> None:
+def _clear_empty(odds: Array, bits: Array, out: Array) -> None:
+    """`odds` are those against being empty."""
     for row in range(out.shape[0]):
-        highest = logits[row, 0]
         for draw in range(out.shape[1]):
-            highest = max(highest, logits[row, draw])
-        bound = 1 / (1 + np.exp(-highest))  # Most draws lie above it, and need no exponential.
-        for draw in range(out.shape[1]):
-            if uniforms[row, draw] < bound and uniforms[row, draw] * (1 + np.exp(-logits[row, draw])) < 1:
-                out[row, draw] = 0
+            empty = bits[row, draw] * (1 + odds[row, draw]) < 2.0**32
+            out[row, draw] = 0.0 if empty else out[row, draw]
+
+
+class _Components(NamedTuple):
+    """The mixture of a row's error has a component for each outcome and each normal of that outcome.
+
+    All are (rows, components).
+    """
+
+    chance: Array
+    true_logs: Array
+    leaning: Array
+    offset: Array
+    sd: Array
+    tail_start: Array
+    tail_mean: Array
 
 
 @kernel(fast=True, borrows=True)
-def _add_errors(by_row: tuple, by_draw: tuple, random: tuple, out: Array) -> None:
-    """Pick each draw's outcome, error component and error, and add what they give to log people."""
-    chance, true_logs, leaning, shares, offset, sd, tail_start, tail_mean, vacant = by_row
-    exponent, level, scale = by_draw
-    pick, scores, surface = random
+def _add_errors(mixture: _Components, by_draw: tuple, random: tuple, work: tuple, out: Array) -> None:
+    """Pick each draw's component and error, and add what they give to log people.
+
+    A row takes one uniform in each of n equal parts of (0, 1), in random order (a Latin hypercube). Every
+    row then meets its rare, large errors equally often, whatever the seed. The uniform picks the component,
+    and where it lies within the component's chance gives the error.
+    """
+    chance, true_logs, leaning, offset, sd, tail_start, tail_mean = mixture
+    (exponent, level, scale), (bits, quantiles, surface), (picked, scores) = by_draw, random, work
+    count, last = out.shape[1], chance.shape[1] - 1
     for row in range(out.shape[0]):
-        for draw in range(out.shape[1]):
-            # One uniform serves all three: what is left of it after each pick is uniform again.
-            outcome, left = _pick(chance, row, pick[row, draw])
-            error, left = _pick(shares, row, left)
-            place = min(left * scores.size, scores.size - 1.0)
-            own, score = sd[error, outcome, row], scores[int(place)]
-            score = tail_mean[error, outcome, row] if score > tail_start[error, row] else score
-            value = exponent[draw] * true_logs[outcome, row] + leaning[outcome, row] * surface[row, draw]
-            value += offset[error, outcome, row] + level[draw]
+        at, below, above, stretch = 0, 0.0, chance[row, 0], quantiles.size / max(chance[row, 0], 1e-300)
+        for part in range(count):
+            scaled = bits[row, part] * 2.0**-32 * (part + 1)
+            other = int(scaled)
+            uniform = (part + scaled - other) / count
+            while uniform >= above and at < last:
+                at, below, above = at + 1, above, above + chance[row, at + 1]
+                stretch = quantiles.size / max(chance[row, at], 1e-300)
+            score = quantiles[index(int(min((uniform - below) * stretch, quantiles.size - 1.0)))]
+            score = tail_mean[row, index(at)] if score > tail_start[row, index(at)] else score
+            picked[part], scores[part] = picked[index(other)], scores[index(other)]
+            picked[index(other)], scores[index(other)] = at, score
+        for draw in range(count):
+            own, width = picked[draw], sd[row, picked[draw]]
+            value = exponent[draw] * true_logs[row, own] + leaning[row, own] * surface[row, draw]
             # A wider or narrower error leaves the mean count as it is; `level` holds the uncertainty of that.
-            value += own * (scale[draw] * score + 0.5 * own * (1 - scale[draw] ** 2))
-            out[row, draw] = -np.inf if vacant[outcome] else out[row, draw] + value
+            error = width * (scale[draw] * scores[draw] + 0.5 * width * (1 - scale[draw] ** 2))
+            out[row, draw] += value + offset[row, own] + level[draw] + error
+
+
+def _by_row(*parts: Array) -> Array:
+    """From arrays that broadcast to (errors, outcomes, rows), an array of (parts, rows, components)."""
+    stacked = np.stack([part.T for part in np.broadcast_arrays(*parts)])
+    return np.ascontiguousarray(stacked.reshape(*stacked.shape[:2], math.prod(stacked.shape[2:])))
 
 
 class JointPredictor:
@@ -168,8 +184,9 @@ class JointPredictor:
                 centre - exponent * found.mean - leaning[:, which] ** 2 * view.surface_variance[which] / 2
             )
             shares, sd = mine.errors.shares, np.sqrt(variance)
-            tails = _tails(shares, sd)
-            by_row = found.chance, found.mean, leaning[:, which], shares, offset, sd, *tails, vacant
+            offset[:, vacant], (tail_start, tail_mean) = -np.inf, _tails(shares, sd)
+            parts = shares[:, None] * found.chance, found.mean, leaning[:, which], offset, sd
+            mixture = _Components(*_by_row(*parts, tail_start[:, None], tail_mean))
             out, surface = np.zeros((2, len(which), self._count))
             for name, target, times in (
                 ("people", out, 1),
@@ -181,16 +198,16 @@ class JointPredictor:
             if widening.added:
                 _widen(self._by_draw[0] - exponent, found.expected, (widening.added, widening.typical), out)
             if widening.group:
-                relative = mine.error_sd(predictor[which])[:, None] / widening.usual_sd
-                own = np.sqrt(widening.of_group) * relative
-                out += own * (normals[areas[which]] - own / 2)
-            _stratify(uniforms := picks.uniforms(keys, self._count))
-            _add_errors(
-                tuple(map(np.ascontiguousarray, by_row)), self._by_draw, (uniforms, _SCORES, surface), out
-            )
+                relative = mine.error_sd(predictor[which]) / widening.usual_sd
+                _add_area_effects(normals, areas[which], np.sqrt(widening.of_group) * relative, out)
+            work = np.zeros(self._count, np.uint32), np.zeros(self._count)
+            _add_errors(mixture, self._by_draw, (picks.bits(keys, self._count), _SCORES, surface), work, out)
             np.exp(out, out=out)
             if "empty" in smooth:
-                _clear_empty(smooth["empty"].at(which), empties.uniforms(keys, self._count), out)
+                odds = smooth["empty"].at(which)
+                with np.errstate(over="ignore"):
+                    np.exp(np.negative(odds, out=odds), out=odds)
+                _clear_empty(odds, empties.bits(keys, self._count), out)
             elif self._empty is not None:
                 out *= empties.uniforms(keys, self._count) >= self._empty
             return out

@@ -58,7 +58,7 @@ def _put_columns(gaps: Array, shift: Array, steps: Array, rounded: bool, draws: 
 
 def block_rows(draws: int) -> int:
     """As many rows as keep a block of draws in the processor's cache."""
-    return max(16, 65536 // draws)
+    return max(16, 131072 // draws)
 
 
 class Gaps(NamedTuple):
