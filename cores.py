@@ -97,8 +97,9 @@ def limited_libraries() -> Iterator[None]:
     """Libraries that load meanwhile keep to our cores, unless the user has given them a number."""
     count = asked_threads() or usable_cores()
     wanted = dict.fromkeys(LIBRARY_THREADS, count) if count < (os.cpu_count() or 1) else {}
-    if memory_limit():  # Every thread reserves memory, and those of BLAS are hardly used.
-        wanted = dict.fromkeys(LIBRARY_THREADS, thread_count()) | {"OPENBLAS_NUM_THREADS": 1}
+    if memory_limit():  # Every thread reserves memory.
+        wanted = dict.fromkeys(LIBRARY_THREADS, thread_count())
+    wanted["OPENBLAS_NUM_THREADS"] = 1  # Its threads are hardly used, and keep the cores busy as they wait.
     unset = {name: str(threads) for name, threads in wanted.items() if name not in os.environ}
     os.environ.update(unset)
     try:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 from ..errors import Note
 from ..spde.compiling import watch_compilation
+from .ahead import helpers
 
 _SECONDS_BETWEEN_COUNTS = 5.0
 _COUNTS = re.compile(r"(\d[\d,]*) ?(?:of|/) ?(\d[\d,]*)")
@@ -31,7 +32,7 @@ def progress_display() -> Iterator[Callable[[str], None]]:
     """Give the `progress` callback of a workflow, and report the compiling of kernels meanwhile."""
     with ExitStack() as stack:
         show, say = stack.enter_context(_spinner()) if sys.stderr.isatty() else (_Lines().show, _say)
-        stack.enter_context(watch_compilation(say))
+        stack.enter_context(watch_compilation(say, stack.enter_context(helpers())))
         stack.callback(setattr, warnings, "showwarning", warnings.showwarning)
         warnings.showwarning = lambda message, *place: say(f"Warning: {message}")
         yield show

@@ -76,6 +76,8 @@ def _packed(value: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return {"$" * key.startswith("$") + key: _packed(item, arrays) for key, item in value.items()}
     if isinstance(value, list | tuple):
+        if set(map(type, value)) == {str}:  # The ids of all units, which need no look one by one.
+            return list(value)
         return [_packed(item, arrays) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return {"$number": str(value)}

@@ -44,6 +44,11 @@ class Task:
     def settings(self) -> ModelSettings:
         return self.preprocessor.settings
 
+    @property
+    def side_by_side(self) -> bool:
+        """Whether to fit independent steps at once. Small ones gain nothing, and large ones lack memory."""
+        return 5000 < len(self.table) < 250_000 and len(self.mesh.vertices if self.mesh else ()) < 20_000
+
     def covariates(self, response: Array, family: str, purpose: str) -> list[str]:
         """Those of one step, and then the indicators of their gaps. Canopy covariates are not among them."""
         chosen = self._selected(response, family, purpose)

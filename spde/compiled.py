@@ -1,40 +1,42 @@
-"""The decorator behind every compiled kernel."""
+"""The decorators behind all compiled code."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
-from .kernel_cache import KernelCache
+from .kernel_cache import KernelCache, note_subroutine
 
 # Sums may be reordered for SIMD, but NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
-def kernel(
-    function: Callable[..., Any] | None = None,
-    *,
-    fast: bool = False,
-    inline: bool = False,
-    borrows: bool = False,
-) -> Any:
-    """Compile on first call, release the GIL, and cache on disk wherever a folder can be written.
+def _options(fast: bool) -> dict[str, Any]:
+    return {"error_model": "numpy", "fastmath": fast and _FAST_MATH, "_nrt": False, "no_cfunc_wrapper": True}
 
-    A kernel that `borrows` makes no arrays. It then counts no references, which threads would contend for.
-    A kernel that others call may be `fast` only if it is `inline`. Otherwise it is optimised once by itself
-    and again in each caller, and a run that compiles it would round differently from one that loads it.
+
+def kernel(function: Callable[..., Any] | None = None, *, fast: bool = False) -> Any:
+    """For Python to call. It compiles on its first call, releases the GIL, and is kept on disk.
+
+    A kernel makes no arrays, so its caller passes them. It then counts no references, which threads would
+    contend for. It calls subroutines and no other kernel: one that was loaded would be optimised twice, and
+    so round differently from one that was just compiled.
     """
-    options = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": _FAST_MATH if fast else False,
-        "inline": "always" if inline else "never",
-        "_nrt": not borrows,
-    }
+    if function is None:
+        return partial(kernel, fast=fast)
+    compiled = numba.njit(function, nogil=True, **_options(fast))
+    compiled._cache = KernelCache(function)
+    return compiled
 
-    def compile_lazily(source: Callable[..., Any]) -> Any:
-        compiled = numba.njit(**options)(source)  # type: ignore[call-overload]
-        compiled._cache = KernelCache(source)
-        return compiled
 
-    return compile_lazily(function) if function else compile_lazily
+def subroutine(function: Callable[..., Any] | None = None, *, inline: bool = False) -> Any:
+    """For kernels to call. It needs no way in from Python, which would take longer to compile than itself.
+
+    One that is `inline` becomes part of its caller, and so is as `fast` as that.
+    """
+    if function is None:
+        return partial(subroutine, inline=inline)
+    note_subroutine(function)
+    return register_jitable(inline="always" if inline else "never", **_options(False))(function)

@@ -11,27 +11,27 @@ watchers: list["Watcher"] = []  # The kernel cache tells each when a kernel is n
 @dataclass
 class Watcher:
     say: Callable[[str], None]
-    depth: int = 0  # Kernels that call kernels compile inside one another.
+    needed: Callable[[str], None]  # is told the name of each kernel
     started: float = 0.0
     seconds: float = 0.0
     all_kept: bool = True
 
-    def start(self) -> None:
+    def start(self, kernel: str) -> None:
+        self.needed(kernel)
         if not self.started:
             self.say("Compiling kernels for this machine. They are kept, so later runs skip this.")
-        if not self.depth:
-            self.started = time.perf_counter()
-        self.depth += 1
+        self.started = time.perf_counter()
 
     def end(self, kept: bool) -> None:
-        self.depth, self.all_kept = self.depth - 1, self.all_kept and kept
-        if not self.depth:
-            self.seconds += time.perf_counter() - self.started
+        self.all_kept = self.all_kept and kept
+        self.seconds += time.perf_counter() - self.started
 
 
 @contextmanager
-def watch_compilation(say: Callable[[str], None]) -> Iterator[None]:
-    watchers.append(watcher := Watcher(say))
+def watch_compilation(
+    say: Callable[[str], None], needed: Callable[[str], None] = lambda _: None
+) -> Iterator[None]:
+    watchers.append(watcher := Watcher(say, needed))
     try:
         yield
     finally:

@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from inspect import isfunction
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from numba.core.runtime import rtsys
 from .compiling import watchers
 
 _CHECKSUM_BYTES = 32
+_subroutines: set[Callable[..., Any]] = set()
 
 
 class KernelCache(caching.NullCache):
@@ -44,7 +46,7 @@ class KernelCache(caching.NullCache):
                 if content[:_CHECKSUM_BYTES] == _checksum(name, code):
                     return compiler.CompileResult._rebuild(target_context, *pickle.loads(code))
         for watcher in watchers:  # numba compiles the kernel, and then calls `save_overload`.
-            watcher.start()
+            watcher.start(f"{self._function.__module__}:{self._function.__name__}")
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -86,14 +88,22 @@ class KernelCache(caching.NullCache):
                     path.unlink()
 
 
+def note_subroutine(function: Callable[..., Any]) -> None:
+    """A change in its file then outdates the kernels that call it."""
+    _subroutines.add(function)
+    _text(Path(function.__code__.co_filename))
+
+
 def _sources(function: Any, found: set[Path]) -> set[Path]:
-    """The function's file, and those of the kernels and intrinsics that it can call."""
+    """The function's file, and those of the subroutines and intrinsics that it can call."""
     path = Path(function.__code__.co_filename)
     if path not in found:
         found.add(path)
         for value in list(function.__globals__.values()):
             if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
                 _sources(value.__wrapped__, found)
+            elif isfunction(value) and value in _subroutines:
+                _sources(value, found)
     return found
 
 

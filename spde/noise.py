@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from .compiled import kernel
+from .compiled import kernel, subroutine
 
 Array = np.ndarray
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -29,27 +29,27 @@ def text_keys(texts: Iterable[object]) -> Array:
     return np.frombuffer(digests, dtype="<u8").astype(np.uint64)
 
 
-@kernel(inline=True)
+@subroutine
 def _scramble(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))
 
 
-@kernel(borrows=True)
+@subroutine
 def _row_bits(key: np.uint64, salt: np.uint64, words: Array) -> None:
     origin = _scramble(_scramble(key * _STRIDE + salt))
     for word in range(words.size):
         words[word] = _scramble(origin + np.uint64(word + 1) * _STRIDE)
 
 
-@kernel(borrows=True)
+@kernel
 def _fill_bits(keys: Array, salt: Array, out: Array) -> None:
     for row in range(keys.size):
         _row_bits(keys[row], salt[0], out[row])
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def _add_normals(keys: Array, salt: Array, table: Array, sd: Array, work: tuple, out: Array) -> None:
     words, slices = work  # The second is the first, read 16 bits at a time.
     for row in range(out.shape[0]):
@@ -58,7 +58,7 @@ def _add_normals(keys: Array, salt: Array, table: Array, sd: Array, work: tuple,
             out[row, draw] += sd[draw] * table[slices[draw]]
 
 
-@kernel(borrows=True)
+@subroutine
 def _gamma(word: np.uint64, table: Array, shape: float, centre: float, spread: float) -> float:
     """Marsaglia and Tsang's method, with its boost for shapes below 1. The value has mean 1."""
     while True:
@@ -77,7 +77,7 @@ def _gamma(word: np.uint64, table: Array, shape: float, centre: float, spread: f
     return centre * cube / shape
 
 
-@kernel(borrows=True)
+@subroutine
 def _times_accepted(words: Array, normals: Array, by_draw: Array, doubtful: Array, out: Array) -> None:
     """Multiply by `_gamma`'s values where its bound accepts them at once, and mark the others."""
     shape, spread, scale = by_draw[0], by_draw[2], by_draw[3]
@@ -90,7 +90,7 @@ def _times_accepted(words: Array, normals: Array, by_draw: Array, doubtful: Arra
         doubtful[draw] = not accepted
 
 
-@kernel(borrows=True)
+@kernel
 def _times_gammas(keys: Array, salt: Array, table: Array, by_draw: Array, work: tuple, out: Array) -> None:
     words, normals, doubtful, by_eights = work  # The last is the third, read eight at a time.
     for row in range(out.shape[0]):

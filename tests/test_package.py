@@ -113,6 +113,7 @@ def test_the_wheel_holds_every_source_file_and_nothing_else(tmp_path):
     wanted = [
         *SOURCES,
         ROOT / "py.typed",
+        ROOT / "cli/kernels.json",
         *(path for name in data for path in (ROOT / "reports" / name).iterdir()),
     ]
     assert held == {f"popspde/{path.relative_to(ROOT).as_posix()}" for path in wanted}

@@ -43,11 +43,12 @@ def _cells(column: pd.Series, delimiter: str) -> pa.Array:
 
 
 def _lines(columns: Iterable[pa.Array], delimiter: str) -> pa.Buffer:
-    lines = _joined(*(column.fill_null("") for column in columns), delimiter)
-    # Readers pass over an empty line.
-    lines = _joined(pc.if_else(pc.equal(lines, ""), '""', lines), "\n", "")
+    cells = [column.fill_null("") for column in columns]
+    if len(cells) == 1:  # Readers pass over an empty line.
+        cells = [pc.if_else(pc.equal(cells[0], ""), '""', cells[0])]
+    lines = _joined(*cells, delimiter)
     together = pa.LargeListArray.from_arrays([0, len(lines)], lines)
-    return pc.binary_join(together, pa.scalar("", lines.type))[0].as_buffer()
+    return pc.binary_join(together, pa.scalar("\n", lines.type))[0].as_buffer()
 
 
 def write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
@@ -61,3 +62,4 @@ def write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
         for first in range(0, len(frame) if len(names) else 0, _BLOCK):
             block = frame.iloc[first : first + _BLOCK]
             out.write(_lines((_cells(column, delimiter) for _, column in block.items()), delimiter))
+            out.write(b"\n")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ...cores import thread_count
 from ...errors import name_some
 from ...spde.inference.check import Finding
 from ..data.auxiliary import has_auxiliary
@@ -76,7 +77,7 @@ def balance_finding(
 def _spacing(places: Array) -> Array:
     """Each place's distance to a near neighbour, which tells towns from the countryside."""
     rank = min(_NEIGHBOUR + 1, len(places))
-    return KDTree(places, balanced_tree=False).query(places, [rank])[0][:, 0]
+    return KDTree(places, balanced_tree=False).query(places, [rank], workers=thread_count())[0][:, 0]
 
 
 def _beyond_range(seen: pd.DataFrame, others: pd.DataFrame, fitted: pd.DataFrame) -> Array:

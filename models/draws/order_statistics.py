@@ -9,7 +9,7 @@ whatever the distribution: a row in which no threshold is found, as among ties, 
 import numpy as np
 from scipy.special import ndtri
 
-from ...spde.compiled import kernel
+from ...spde.compiled import kernel, subroutine
 
 Array = np.ndarray
 _MOST_GUESSES = 24
@@ -17,7 +17,7 @@ _FEWEST_DRAWS = 200  # Fewer are sorted sooner.
 _INFINITY = 0x7FF00000  # its leading bits
 
 
-@kernel(fast=True, inline=True)
+@subroutine(inline=True)
 def _leading_bits(bits: Array, keys: Array) -> tuple[int, float, float]:
     """Fill `keys`. Return the number of zeros, and the mean and sd of the other keys.
 
@@ -36,7 +36,7 @@ def _leading_bits(bits: Array, keys: Array) -> tuple[int, float, float]:
     return int(zeros), int(origin) + float(mean), sd
 
 
-@kernel(borrows=True)
+@subroutine
 def _threshold(keys: Array, wanted: int, guess: float, spacing: float) -> int:
     """A key with `wanted` keys below it, or 0. `spacing` is the expected gap between neighbours there."""
     low, high, below_low, below_high = 0, _INFINITY, 0, keys.size
@@ -59,7 +59,7 @@ def _threshold(keys: Array, wanted: int, guess: float, spacing: float) -> int:
     return 0
 
 
-@kernel(borrows=True)
+@subroutine
 def _neighbours(bits: Array, threshold: np.int64) -> tuple[np.int64, np.int64]:
     """The greatest value below the threshold, and the least of the others.
 
@@ -72,7 +72,7 @@ def _neighbours(bits: Array, threshold: np.int64) -> tuple[np.int64, np.int64]:
     return np.int64(origin + greatest), np.int64(origin + least)
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def _select(bits: Array, ranks: Array, normal: Array, keys: Array, found: Array, out: Array) -> None:
     """`normal` holds, for each rank, its normal score and the spacing of normal values there."""
     lead = 4  # Once failures outnumber successes by this much, the rest are left to the sort.

@@ -12,7 +12,7 @@ QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}  # at the usual leve
 SUMMARY_COLUMNS = ["mean", "sd", *QUANTILES]
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def _summarise(draws: np.ndarray, pairs: np.ndarray, fractions: np.ndarray, out: np.ndarray) -> None:
     """Each quantile lies a fraction of the way between a pair of order statistics."""
     count = draws.shape[1]

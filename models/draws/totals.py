@@ -16,7 +16,7 @@ from .units import UnitDraws
 Array = np.ndarray
 
 
-@kernel(borrows=True)
+@kernel
 def _add_members(starts: Array, slots: Array, shares: Array, rows: Array, block: Array, sums: Array) -> None:
     for place in range(rows.size):
         for entry in range(starts[rows[place]], starts[rows[place] + 1]):

@@ -15,7 +15,7 @@ _SHARE_OF_ROWS, _MOST_ROWS = 0.63, 2500  # in one tree
 _BLOCK = 2048
 
 
-@kernel(borrows=True)
+@kernel
 def _leaves(nodes: tuple, roots: Array, inputs: Array, work: tuple, out: Array) -> None:
     """All rows go down a tree together, a level at a time. Then no step waits for the one before it."""
     (column, threshold, left, right, value), (rows, places) = nodes, work

@@ -5,12 +5,12 @@ scikit-learn's are the same, but take several times as long to import as a fores
 
 import numpy as np
 
-from ...spde.compiled import kernel
+from ...spde.compiled import kernel, subroutine
 
 Array = np.ndarray
 
 
-@kernel(borrows=True)
+@subroutine
 def _best_cut(rows: Array, values: Array, data: tuple, totals: tuple, leaf_rows: int) -> tuple[float, int]:
     """The most of the sum of squares that a cut explains, and the rows below it. `rows` are in order."""
     (weighted, weights), (total, weight) = data, totals
@@ -25,7 +25,7 @@ def _best_cut(rows: Array, values: Array, data: tuple, totals: tuple, leaf_rows:
     return best, below
 
 
-@kernel(borrows=True)
+@subroutine
 def _partition(rows: Array, values: Array, highest: float, spare: Array) -> None:
     """The rows whose value is at most `highest` come first. Each part keeps its order."""
     low = high = 0
@@ -37,7 +37,7 @@ def _partition(rows: Array, values: Array, highest: float, spare: Array) -> None
         rows[np.uint64(low + at)] = spare[np.uint64(at)]
 
 
-@kernel(borrows=True)
+@kernel
 def _grow(inputs: Array, by_column: Array, data: tuple, sizes: tuple, work: tuple, nodes: tuple) -> int:
     """Returns the number of nodes. A node's rows are the same run of each row of `by_column`."""
     (response, weighted, weights), (leaf_rows, tried), (turns, runs, spare) = data, sizes, work

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...spde.compiled import kernel
+from ...spde.compiled import kernel, subroutine
 from ..draws.summaries import QUANTILES
 
 _NODES = 100
@@ -30,32 +30,40 @@ def count_bounds(
     An item's bounds are worked out only as far as the first of the rising `sizes` that reaches its `most`.
     """
     nodes = np.quantile(rates, (np.arange(_NODES) + 0.5) / _NODES, axis=1, method="hazen").T.copy()
-    bounds = np.zeros((2, len(rates), len(sizes)))
+    bounds = np.zeros((len(sizes), len(rates), 2))
     shares = np.array([QUANTILES["lower"], QUANTILES["upper"]])
-    _fill_bounds(nodes, np.maximum(dispersion, _POISSON), sizes, np.searchsorted(sizes, most), shares, bounds)
-    return bounds
+    factors, last = np.maximum(dispersion, _POISSON), np.searchsorted(sizes, most)
+    for place, size in enumerate(sizes):
+        largest = size * nodes[:, -1]
+        lengths = np.where(place <= last, largest + 8 * np.sqrt(factors * largest) + 12 * factors, 0).astype(
+            np.int64
+        )
+        _fill_bounds(size * nodes, factors, lengths, shares, np.empty(lengths.max(initial=0)), bounds[place])
+    return bounds.T
 
 
 @kernel
 def _fill_bounds(
-    nodes: np.ndarray,
-    dispersion: np.ndarray,
-    sizes: np.ndarray,
-    last: np.ndarray,
+    means: np.ndarray,
+    factors: np.ndarray,
+    lengths: np.ndarray,
     shares: np.ndarray,
+    work: np.ndarray,
     bounds: np.ndarray,
 ) -> None:
-    for item in range(nodes.shape[0]):
-        factor = dispersion[item]
-        for place in range(last[item] + 1):
-            largest = sizes[place] * nodes[item, -1]
-            pmf = np.zeros(int(largest + 8 * math.sqrt(factor * largest) + 12 * factor))
-            for rate in nodes[item]:
-                _add_pmf(pmf, sizes[place] * rate, factor)
-            bounds[:, item, place] = np.searchsorted(np.cumsum(pmf), shares * nodes.shape[1])
+    """Each item's count is a mixture over its `means`, and is nearly always below its length."""
+    for item in range(means.shape[0]):
+        pmf, below = work[: lengths[item]], 0.0
+        pmf[:] = 0
+        for mean in means[item, : means.shape[1] if pmf.size else 0]:
+            _add_pmf(pmf, mean, factors[item])
+        for chance in pmf:
+            below += chance
+            for side in range(shares.size):
+                bounds[item, side] += below < shares[side] * means.shape[1]
 
 
-@kernel
+@subroutine
 def _add_pmf(pmf: np.ndarray, mean: float, factor: float) -> None:
     """Work outwards from the mean, where the probability cannot underflow."""
     if mean <= 0:

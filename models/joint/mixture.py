@@ -81,8 +81,9 @@ def _log_density(place: Array, residuals: Residuals) -> tuple[Array, Array]:
     counted = count_variance(mixture.counting, residuals.predicted)
     gap, variance = residuals.values + counted / 2 - means, sds**2 + residuals.variance + counted
     joint = np.log(shares) - 0.5 * (gap**2 / variance + np.log(2 * np.pi * variance))
-    total = np.logaddexp.reduce(joint)
-    chance = np.exp(joint - total)
+    highest = joint.max(axis=0)
+    chance = np.exp(joint - highest)
+    total, chance = highest + np.log(chance.sum(axis=0)), chance / chance.sum(axis=0)
     by_mean, by_variance = chance * gap / variance, chance * (gap**2 / variance - 1) / (2 * variance)
     by_sd = 2 * sds**2 * by_variance + (means - means[0]) * by_mean
     by_counting = (by_variance - by_mean / 2).sum(axis=0) * -np.expm1(-counted)

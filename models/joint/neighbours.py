@@ -24,7 +24,7 @@ _LEAST_UNSURVEYED = 0.05  # A table with fewer is a sample, whose units are not 
 _SAME_PLACE = 0.25  # The nearest point is the unit itself if it is this much nearer than the next one.
 
 
-@kernel(borrows=True)
+@kernel
 def _add_values(by_point: Array, points: Array, total: Array) -> None:
     for row in range(total.size):
         total[row] += by_point[np.uint64(points[row])]

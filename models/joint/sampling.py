@@ -1,6 +1,7 @@
 """Joint predictive draws from the joint model."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import expit, ndtr, ndtri
 
 from ...errors import InputError
 from ...spde.compiled import kernel
+from ...spde.inference.draws import Draws
 from ...spde.noise import Stream
 from ..data.units import BUILDINGS
 from ..method import ModelPrediction
@@ -38,7 +40,7 @@ def _tails(shares: Array, sds: Array) -> tuple[Array, Array]:
     return start, sds / 2 + np.log(ndtr(sds - start[:, None]) / tail[:, None]) / sds
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def _widen(exponent_gaps: Array, true_logs: Array, widening: tuple, out: Array) -> None:
     """Scale each row's effects to add variance in proportion to their own, and keep their mean of exp."""
     added, typical = widening
@@ -52,7 +54,7 @@ def _widen(exponent_gaps: Array, true_logs: Array, widening: tuple, out: Array) 
             out[row, draw] += factor * (out[row, draw] + exponent_gaps[draw] * true_logs[row]) - more / 2
 
 
-@kernel(borrows=True)
+@kernel
 def _add_area_effects(normals: Array, areas: Array, sd: Array, out: Array) -> None:
     """Each row takes its area's normals, times its own sd. They keep the mean of exp."""
     for row in range(out.shape[0]):
@@ -61,7 +63,7 @@ def _add_area_effects(normals: Array, areas: Array, sd: Array, out: Array) -> No
             out[row, draw] += own * (scores[draw] - own / 2)
 
 
-@kernel(borrows=True)
+@kernel
 def _clear_empty(odds: Array, bits: Array, out: Array) -> None:
     """`odds` are those against being empty."""
     for row in range(out.shape[0]):
@@ -85,7 +87,7 @@ class _Components(NamedTuple):
     tail_mean: Array
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def _add_errors(mixture: _Components, by_draw: tuple, random: tuple, work: tuple, out: Array) -> None:
     """Pick each draw's component and error, and add what they give to log people.
 
@@ -127,9 +129,7 @@ class JointPredictor:
     def __init__(self, model: JointPosterior, draws: int, seed: int) -> None:
         self._model, self._seed, self._count = model, seed, draws
         self._draws = {
-            name: step.draws(draws, f"{seed} {name}")
-            for name, step in model.steps.items()
-            if name in ("buildings", "people", "empty", "areas")
+            name: self._of_step(name) for name in ("people", "empty", "areas") if name in model.steps
         }
         people, random = self._draws["people"], Stream(seed, "shape").generator()
         exponent = people.fixed.get(TRUE_LOGS, np.full(draws, model.exponent))
@@ -140,6 +140,14 @@ class JointPredictor:
         scale = people.hyperparameters["noise_sd"] / np.exp(-model.steps["people"].hypers()["noise_sd"] / 2)
         self._by_draw = tuple(np.array(part, dtype=np.float64) for part in (exponent, level, scale))
         self._empty = random.beta(*model.people.empty, draws) if model.people.empty[0] > 0.05 else None
+
+    def _of_step(self, name: str) -> Draws:
+        return self._model.steps[name].draws(self._count, f"{self._seed} {name}")
+
+    @cached_property
+    def _surface_draws(self) -> Draws:
+        """Only a table with hidden or missing counts needs them."""
+        return self._of_step("buildings")
 
     def _cell_view(self, table: pd.DataFrame, outside: str) -> View:
         model = self._model
@@ -162,11 +170,8 @@ class JointPredictor:
         table = model.people.with_learners(view.table)
         # As a covariate, the surface is its estimate, whose error the residuals of people already hold.
         leaning = exponent * view.outcomes.leaning
-        smooth = {
-            name: model.steps[name].smooth(draws, table, outside)
-            for name, draws in self._draws.items()
-            if name != "buildings" or leaning.any()
-        }
+        needed = self._draws | ({"buildings": self._surface_draws} if leaning.any() else {})
+        smooth = {name: model.steps[name].smooth(draws, table, outside) for name, draws in needed.items()}
         predictor = smooth["people"].mean + learner_offset(step.bounded(table))
         picks, empties = Stream(self._seed, "picks"), Stream(self._seed, "empty")
         area_effects = smooth["areas"].mean if "areas" in smooth else None

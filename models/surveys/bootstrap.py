@@ -6,7 +6,7 @@ drawn without replacement, and then draws n from that without replacement.
 
 import numpy as np
 
-from ...spde.compiled import kernel
+from ...spde.compiled import kernel, subroutine
 
 _MOST_COPIES = 10_000  # beyond this the sampling fraction changes a variance by under 0.01%
 
@@ -29,11 +29,15 @@ def bootstrap_sums(
     records = np.tile(np.arange(size, dtype=np.uint32), 2)
     columns = np.ascontiguousarray(np.transpose(values), dtype=np.float64)
     sums = np.empty((replicates, len(columns)))
-    _resample(columns, pool, records, np.uint64(rng.bit_generator.random_raw()), centred, sums)
+    top_ups, picks = min(extra, size - extra), min(size, population - size)
+    words = np.empty((top_ups + picks + 1) // 2, dtype=np.uint64)
+    work = np.empty(picks, dtype=np.uint32), words, words.view(np.uint32)
+    state = np.uint64(rng.bit_generator.random_raw())
+    _resample((columns, columns.sum(axis=1)), pool, records, state, centred, work, sums)
     return sums
 
 
-@kernel(inline=True)
+@subroutine
 def _fill_random(words: np.ndarray, state: np.uint64) -> np.uint64:
     """The SplitMix64 generator. Fetching these bits from NumPy took a third of a sweep's time."""
     for place in range(len(words)):
@@ -44,7 +48,7 @@ def _fill_random(words: np.ndarray, state: np.uint64) -> np.uint64:
     return state
 
 
-@kernel(inline=True)
+@subroutine
 def _shuffle_front(items: np.ndarray, noise: np.ndarray) -> None:
     """Fisher and Yates's shuffle, stopped once the first `len(noise)` items are a random choice."""
     length = np.uint64(len(items))
@@ -54,7 +58,7 @@ def _shuffle_front(items: np.ndarray, noise: np.ndarray) -> None:
         items[here], items[there] = items[there], items[here]
 
 
-@kernel(fast=True, inline=True)
+@subroutine(inline=True)
 def _sum_at(column: np.ndarray, places: np.ndarray) -> float:
     total = 0.0
     for place in places:
@@ -64,23 +68,21 @@ def _sum_at(column: np.ndarray, places: np.ndarray) -> float:
 
 @kernel(fast=True)
 def _resample(
-    columns: np.ndarray,
+    sample: tuple,
     pool: np.ndarray,
     records: np.ndarray,
     state: np.uint64,
     centred: bool,
+    work: tuple,
     sums: np.ndarray,
 ) -> None:
     """Draws the chosen or the rest, whichever are fewer. Each shuffle goes on from the last one's order."""
+    (columns, whole), (picked, words, noise) = sample, work
     size = columns.shape[1]
     copies, extra = divmod(len(pool), size)
-    top_ups, picks = min(extra, size - extra), min(size, len(pool) - size)
+    top_ups, picks = min(extra, size - extra), len(picked)
     candidates = records[size:]
     top_up_order = candidates if top_ups == extra else candidates[::-1]
-    whole = columns.sum(axis=1)
-    picked = np.empty(picks, dtype=np.uint32)
-    words = np.empty((top_ups + picks + 1) // 2, dtype=np.uint64)
-    noise = words.view(np.uint32)
     for replicate in range(len(sums)):
         state = _fill_random(words, state)
         _shuffle_front(top_up_order, noise[:top_ups])

@@ -106,11 +106,12 @@ class Contents:
 
     @cached_property
     def ground(self) -> Ground:
-        from ...files.geo.vectors import reproject
-
         places = self.places
         if places.crs is None:
             return Ground(places.x, places.y, False)
         lon, lat = places.points_in(4326)
-        shapes = None if places.shapes is None else reproject(places.shapes, 4326).to_numpy()
-        return Ground(lon, lat, True, shapes)
+        if places.shapes is None:
+            return Ground(lon, lat, True)
+        from ...files.geo.vectors import reproject
+
+        return Ground(lon, lat, True, reproject(places.shapes, 4326).to_numpy())

@@ -49,7 +49,7 @@ class Entries:
         return float((left * self.multiplicity) @ right)
 
 
-@kernel(borrows=True)
+@kernel
 def _number_pairs(ends: tuple, size: int, table: Array, keys: Array, count: int, out: Array) -> int:
     """Number the entries that pairs of unknowns reach, new ones from `count` up, with a hash table.
 

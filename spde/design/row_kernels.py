@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import kernel, subroutine
 from ..linalg.simd import LANES, add_to, add_up, load, plus_product, plus_scaled, scaled, store, zeros
 from ..linalg.tiles import TILE, clear, store_tile
 
@@ -34,27 +34,27 @@ class RowGroups(NamedTuple):
     dense: Array
 
 
-@kernel(borrows=True)
+@subroutine
 def _chunk(groups: RowGroups, chunk: int) -> tuple[int, int, int, int]:
     """The first row and the number of rows, then the same for the groups."""
     row, group = chunk * CHUNK, groups.first_group[chunk]
     return row, min(CHUNK, groups.order.size - row), group, groups.first_group[chunk + 1] - group
 
 
-@kernel(borrows=True)
+@subroutine
 def _gather_rows(by_row: Array, order: Array, begin: int, rows: int, work: Array) -> None:
     for row in range(rows):
         work[index(_SUMS + row)] = by_row[order[index(begin + row)]]
 
 
-@kernel(borrows=True)
+@subroutine
 def _scatter_sums(work: Array, order: Array, begin: int, rows: int, out: Array) -> None:
     for row in range(rows):
         out[order[index(begin + row)]] = add_up(load(work, _SUMS + LANES * row))
         store(work, _SUMS + LANES * row, zeros())
 
 
-@kernel(borrows=True)
+@kernel
 def product(groups: RowGroups, latent: Array, slopes: Array, work: Array, out: Array) -> None:
     order, owner, first_group, columns, weight, dense = groups
     clear(work, 0, work.size)
@@ -76,7 +76,7 @@ def product(groups: RowGroups, latent: Array, slopes: Array, work: Array, out: A
         _scatter_sums(work, order, begin, rows, out)
 
 
-@kernel(borrows=True)
+@kernel
 def add_transposed_product(groups: RowGroups, by_row: Array, work: Array, out: Array, slopes: Array) -> None:
     order, owner, first_group, columns, weight, dense = groups
     for chunk in range(first_group.size - 1):
@@ -104,7 +104,7 @@ def add_transposed_product(groups: RowGroups, by_row: Array, work: Array, out: A
             add_to(slopes, lane, odd)
 
 
-@kernel(borrows=True)
+@subroutine
 def _weighted_products(
     left: Array, right: Array, lanes: tuple, begin: int, rows: int, owner: Array, work: Array
 ) -> None:
@@ -121,7 +121,7 @@ def _weighted_products(
             a = b = c = d = zeros()
 
 
-@kernel(borrows=True)
+@kernel
 def add_gram(groups: RowGroups, places: Array, by_row: Array, out: tuple, work: Array, as_one: Array) -> None:
     """`as_one` is the `owner` of a chunk that is one group."""
     order, owner, first_group, columns, weight, dense = groups
@@ -152,7 +152,7 @@ def add_gram(groups: RowGroups, places: Array, by_row: Array, out: tuple, work: 
                     add_to(corner, (top + effect) * width + lane, load(work, LANES * effect))
 
 
-@kernel(borrows=True)
+@subroutine
 def _add_bilinear_forms(
     left: Array, right: Array, lanes: tuple, begin: int, rows: int, owner: Array, work: Array
 ) -> None:
@@ -166,7 +166,7 @@ def _add_bilinear_forms(
         store(work, at, plus_product(load(work, at), total, y))
 
 
-@kernel(borrows=True)
+@kernel
 def quadratic_forms(
     groups: RowGroups, places: Array, matrix: tuple, out: Array, work: Array, as_one: Array
 ) -> None:

@@ -25,10 +25,9 @@ _STEPS_PER_SD = 2048  # Sixteen bits then reach 16 sds, and rounding adds 2e-8 o
 
 
 @kernel(fast=True)
-def _add_gaps(design: tuple, gaps: tuple, which: Array, times: Array, out: Array) -> None:
+def _add_gaps(design: tuple, gaps: tuple, which: Array, times: Array, total: Array, out: Array) -> None:
     index, weight, dense = design
     random, steps, fixed = gaps
-    total = np.empty(out.shape[1], np.float32)
     for place in range(which.size):
         row = which[place]
         for draw in range(total.size):
@@ -46,7 +45,7 @@ def _add_gaps(design: tuple, gaps: tuple, which: Array, times: Array, out: Array
             out[place, draw] += times[place] * total[draw]
 
 
-@kernel(borrows=True)
+@kernel
 def _put_columns(gaps: Array, shift: Array, steps: Array, rounded: bool, draws: Array, out: Array) -> None:
     for effect in range(out.shape[0]):
         for column in range(draws.size):
@@ -266,7 +265,7 @@ class SmoothDraws:
 
     def add_gaps(self, out: Array, which: Array, times: Array) -> None:
         """Add each row's departures from its mean, `times` a factor for the row."""
-        _add_gaps(self._design, tuple(self._gaps), which, times, out)
+        _add_gaps(self._design, tuple(self._gaps), which, times, np.empty(out.shape[1], np.float32), out)
         for unknown, keys, stream, sd, multipliers in self._unknown:
             if (mine := unknown[which]).any():
                 factors = times[mine] * multipliers[which[mine]]

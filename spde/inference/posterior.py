@@ -46,14 +46,14 @@ class Moments(NamedTuple):
     row_variance: Array | None
 
 
-@kernel(borrows=True)
+@kernel
 def _add_second_moments(weight: float, covariance: Array, gap: Array, entries: tuple, total: Array) -> None:
     rows, columns = entries
     for entry in range(total.size):
         total[entry] += weight * (covariance[entry] + gap[rows[entry]] * gap[columns[entry]])
 
 
-@kernel(borrows=True)
+@kernel
 def _add_row_moments(
     weight: float, mean: Array, origin: Array, variance: Array, first: Array, second: Array
 ) -> None:

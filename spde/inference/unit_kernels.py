@@ -11,7 +11,7 @@ Array = np.ndarray
 _SETTLED = 1e-4  # A last step this small is taken by Taylor's formula.
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def carry_over(smooth: Array, near: tuple, predictor: Array) -> None:
     """The predictor to first order, from that at a nearby smooth predictor."""
     near_predictor, near_smooth, shrinkage = near
@@ -19,7 +19,7 @@ def carry_over(smooth: Array, near: tuple, predictor: Array) -> None:
         predictor[row] = near_predictor[row] + shrinkage[row] * (smooth[row] - near_smooth[row])
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def halley_steps(
     smooth: Array, predictor: Array, rows: tuple, precision: float, longest: float, step: Array
 ) -> int:
@@ -40,7 +40,7 @@ def halley_steps(
     return moving
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def eliminate(
     smooth: Array, predictor: Array, rows: tuple, precision: float, step: Array, out: tuple
 ) -> float:
@@ -60,7 +60,7 @@ def eliminate(
     return total
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def variance_and_skew(smooth_variance: Array, at: tuple, out: tuple) -> None:
     """The predictor's variance v, the skew t v / 2, and the skew's share in the smooth predictor."""
     (shrinkage, conditional_variance, third), (variance, skew, smooth_skew) = at, out
@@ -70,7 +70,7 @@ def variance_and_skew(smooth_variance: Array, at: tuple, out: tuple) -> None:
         smooth_skew[row] = skew[row] * shrinkage[row]
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def shift_of_mean(
     moved: Array, shrinkage: Array, conditional_variance: Array, skew: Array, out: Array
 ) -> None:
@@ -78,7 +78,7 @@ def shift_of_mean(
         out[row] = shrinkage[row] * moved[row] + conditional_variance[row] * skew[row]
 
 
-@kernel(fast=True, borrows=True)
+@kernel(fast=True)
 def by_unit_precision(
     at: tuple, shifts: tuple, smooth_variance: Array, precision: float, out: tuple
 ) -> float:

@@ -58,7 +58,7 @@ class Factor:
         draws = aligned(strips * symbolic.padded_size * LANES).reshape(strips, -1, LANES)
         draws[:] = 0
         supernodal.to_strips(np.asfortranarray(noise, dtype=np.float64).T, symbolic.filled, draws)
-        supernodal.solve_transposed(symbolic.supernodes, self._panels, draws, *self._work())
+        supernodal.solve_transposed(symbolic.supernodes, self._panels, draws.ravel(), strips, *self._work())
         out = np.empty((size, count))
         supernodal.from_strips(draws, symbolic.place, out)
         return out

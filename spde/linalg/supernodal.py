@@ -21,7 +21,7 @@ Takahashi, Fagan and Chin (1973). Formation of a sparse bus impedance matrix and
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import kernel, subroutine
 from .simd import LANES, add_up, load, plus_product, plus_scaled, store, zeros
 from .symbolic import Supernodes
 from .tiles import (
@@ -44,7 +44,7 @@ _RUN = 32  # tiles of each strip that are gathered at a time, and stay in the fi
 GATHERED = STRIPS * _RUN * TILE
 
 
-@kernel(borrows=True)
+@kernel
 def factorise(tree: Supernodes, values: Array, panels: Array, logs: Array, nodes: Array) -> None:
     """Fill the panels of `nodes`, and add their parts of log|H| to `logs`.
 
@@ -82,7 +82,7 @@ def factorise(tree: Supernodes, values: Array, panels: Array, logs: Array, nodes
             break
 
 
-@kernel(borrows=True)
+@subroutine
 def _transpose(panels: Array, start: int, width: int, height: int, out: Array) -> None:
     """A panel's lower tiles, as one strip for each column."""
     for row in range(height):
@@ -92,7 +92,7 @@ def _transpose(panels: Array, start: int, width: int, height: int, out: Array) -
             )
 
 
-@kernel(borrows=True)
+@subroutine
 def _subtract_gathered(
     out: Array, at: int, apart: int, shape: tuple, gathered: Array, transposed: Array, run: tuple
 ) -> None:
@@ -105,7 +105,7 @@ def _subtract_gathered(
         at += TILE
 
 
-@kernel(borrows=True)
+@subroutine
 def _substitute(
     out: Array, at: int, count: int, apart: int, shape: tuple, transposed: Array, lower: tuple
 ) -> None:
@@ -118,7 +118,7 @@ def _substitute(
     divide(out, at, count, apart, lower)
 
 
-@kernel(borrows=True)
+@kernel
 def invert_selected(
     tree: Supernodes, panels: Array, out: Array, inverse: Array, work: tuple, nodes: Array
 ) -> None:
@@ -155,7 +155,7 @@ def invert_selected(
             out[tree.entry[index(at)]] = inverse[index(mine + tree.entry_place[index(at)])]
 
 
-@kernel(borrows=True)
+@subroutine
 def _invert_diagonal(
     panels: Array, start: int, inverse: Array, mine: int, shape: tuple, transposed: Array, gathered: Array
 ) -> None:
@@ -186,7 +186,7 @@ def _invert_diagonal(
         _finish_symmetric(inverse, at, panels, start + column * (apart + TILE))
 
 
-@kernel(borrows=True)
+@subroutine
 def _finish_symmetric(inverse: Array, at: int, panels: Array, lower: int) -> None:
     """Solve the lower triangle of X L = Y for a symmetric tile X."""
     for column in range(LANES - 1, -1, -1):
@@ -198,7 +198,7 @@ def _finish_symmetric(inverse: Array, at: int, panels: Array, lower: int) -> Non
             inverse[index(at + 4 * column + row)] = inverse[index(at + 4 * row + column)] = value * reciprocal
 
 
-@kernel(borrows=True)
+@kernel
 def solve(tree: Supernodes, panels: Array, places: Array, right: Array, vectors: Array, work: Array) -> None:
     """Overwrite each row b of `right` with the solution of L L' x = b. A panel is read once for all."""
     for which in range(right.shape[0]):
@@ -219,7 +219,7 @@ def solve(tree: Supernodes, panels: Array, places: Array, right: Array, vectors:
             right[which, unknown] = vectors[which, index(places[unknown])]
 
 
-@kernel(borrows=True)
+@subroutine
 def _forward(panels: Array, start: int, rows: Array, width: int, vector: Array) -> None:
     for row in range(rows.size):
         at, known, to = start + TILE * width * row, LANES * rows[0], LANES * rows[row]
@@ -238,7 +238,7 @@ def _forward(panels: Array, start: int, rows: Array, width: int, vector: Array) 
             x[0], x[1], x[2], x[3] = a, b, c, (x[3] + l30 * a + l31 * b + l32 * c) * r3
 
 
-@kernel(borrows=True)
+@subroutine
 def _backward(panels: Array, start: int, rows: Array, width: int, vector: Array, work: Array) -> None:
     """`work` holds, for each column, four partial sums of its product with the known part."""
     for at in range(0, TILE * width, LANES):
@@ -259,18 +259,18 @@ def _backward(panels: Array, start: int, rows: Array, width: int, vector: Array,
             store(work, at, plus_product(load(work, at), load(panels, strip + at), known))
 
 
-@kernel(borrows=True)
+@kernel
 def solve_transposed(
-    tree: Supernodes, panels: Array, draws: Array, transposed: Array, gathered: Array
+    tree: Supernodes, panels: Array, draws: Array, strips: int, transposed: Array, gathered: Array
 ) -> None:
     """Overwrite Z with the solution of X L = Z. `draws` holds Z as one strip for every four rows."""
-    apart = draws.shape[1] * LANES
+    apart = draws.size // strips
     for node in range(tree.first.size - 2, -1, -1):
         start, rows, first = tree.panel_start[node], tree.row_start[node], tree.first[node]
         width, height = tree.first[node + 1] - first, tree.row_start[node + 1] - rows
         _transpose(panels, start, width, height, transposed)
-        for top in range(0, draws.shape[0], STRIPS):
-            shape = min(STRIPS, draws.shape[0] - top), width, height
+        for top in range(0, strips, STRIPS):
+            shape = min(STRIPS, strips - top), width, height
             for begin in range(width, height, _RUN):
                 end = min(begin + _RUN, height)
                 for strip in range(shape[0]):
@@ -282,19 +282,17 @@ def solve_transposed(
                 )
         for column in range(width - 1, -1, -1):
             lower = triangle(panels, start + column * TILE * (width + 1))
-            _substitute(
-                draws, TILE * first, draws.shape[0], apart, (column, width, height), transposed, lower
-            )
+            _substitute(draws, TILE * first, strips, apart, (column, width, height), transposed, lower)
 
 
-@kernel(borrows=True)
+@kernel
 def to_strips(vectors: Array, places: Array, strips: Array) -> None:
     for which in range(vectors.shape[0]):
         for row in range(vectors.shape[1]):
             strips[index(which // LANES), index(places[row]), index(which % LANES)] = vectors[which, row]
 
 
-@kernel(borrows=True)
+@kernel
 def from_strips(strips: Array, places: Array, matrix: Array) -> None:
     for row in range(matrix.shape[0]):
         for column in range(matrix.shape[1]):

@@ -39,14 +39,19 @@ class Supernodes(NamedTuple):
     entry_place: Array  # and their place in the panel
 
 
-@kernel
-def _elimination_tree(starts: Array, neighbours: Array, order: Array, rank: Array) -> tuple[Array, Array]:
+def _elimination_tree(links: tuple[Array, Array], order: Array) -> tuple[Array, Array]:
     """Each column's parent, and its count of entries below the diagonal."""
-    size = order.size
-    parent = np.full(size, -1, np.int64)
-    seen_in = np.full(size, -1, np.int64)
-    counts = np.full(size, 0, np.int64)
-    for row in range(size):
+    (parent, seen_in), counts = np.full((2, len(order)), -1, np.int64), np.zeros(len(order), np.int64)
+    _climb_from_rows(*links, order, _inverse(order), parent, seen_in, counts)
+    return parent, counts
+
+
+@kernel
+def _climb_from_rows(
+    starts: Array, neighbours: Array, order: Array, rank: Array, parent: Array, seen_in: Array, counts: Array
+) -> None:
+    """A row of the factor has an entry in every column on the way up the tree from its entries in H."""
+    for row in range(order.size):
         seen_in[row] = row
         for at in range(starts[order[row]], starts[order[row] + 1]):
             column = rank[neighbours[at]]
@@ -56,19 +61,16 @@ def _elimination_tree(starts: Array, neighbours: Array, order: Array, rank: Arra
                 if parent[column] < 0:
                     parent[column] = row
                 column = parent[column]
-    return parent, counts
 
 
 @kernel
-def _merge_columns(parent: Array, counts: Array) -> tuple[Array, Array]:
+def _merge_columns(parent: Array, counts: Array, work: Array, top: Array, place: Array) -> None:
     """Join columns to their parents where few zeros are stored, as thin panels waste the tiles.
 
-    Returns each column's top column, and for each top its supernode's first place in a postorder.
+    It finds each column's `top` column, and for each top its supernode's first `place` in a postorder.
+    `top` starts at -1, and the three rows of `work` at 1.
     """
-    size = parent.size
-    width = np.full(size, 1, np.int64)
-    top = np.full(size, -1, np.int64)
-    subtree = np.full(size, 1, np.int64)
+    size, width, subtree, free = parent.size, work[0], work[1], work[2]
     for column in range(size):
         above = parent[column]
         if above >= 0:
@@ -78,8 +80,6 @@ def _merge_columns(parent: Array, counts: Array) -> tuple[Array, Array]:
             if zeros <= 2 * counts[column] + 8:
                 top[column] = above
                 width[above] += width[column]
-    place = np.full(size, 0, np.int64)
-    free = np.full(size, 0, np.int64)
     used = 0
     for column in range(size - 1, -1, -1):
         if top[column] >= 0:
@@ -93,35 +93,45 @@ def _merge_columns(parent: Array, counts: Array) -> tuple[Array, Array]:
             free[column] = free[top[parent[column]]]
             free[top[parent[column]]] += subtree[column]
         place[column] = free[column] + subtree[column] - width[column]
-    return top, place
 
 
-@kernel
 def _panel_rows(links: tuple, order: Array, place: Array, owner: Array, parent: Array) -> tuple[Array, Array]:
     """Where each panel's rows start, and the rows. The first pass only counts them."""
-    starts, neighbours = links
-    row_start, rows = np.full(parent.size + 1, 0, np.int64), np.full(0, 0, np.int64)
-    for filling in range(2):
-        filled, seen_in = np.full(parent.size, 0, np.int64), np.full(parent.size, -1, np.int64)
-        for unknown in order:
-            row = place[unknown] // LANES
-            for at in range(starts[unknown] - 1, starts[unknown + 1]):
-                column = row if at < starts[unknown] else place[neighbours[at]] // LANES
-                node = owner[column]
-                while column <= row and seen_in[node] != row:
-                    seen_in[node] = row
-                    if filling:
-                        rows[row_start[node] + filled[node]] = row
-                    filled[node] += 1
-                    node = node if node == owner[row] else parent[node]
-        if not filling:
-            for node in range(parent.size):
-                row_start[node + 1] = row_start[node] + filled[node]
-            rows = np.full(row_start[-1], 0, np.int64)
+    counts, tree = np.zeros(len(parent), np.int64), (order, place // LANES, owner, parent)
+    _list_rows(*links, *tree, np.full_like(counts, -1), counts, counts[:0])
+    row_start = _starts(counts)
+    rows = np.empty(row_start[-1], np.int64)
+    _list_rows(*links, *tree, np.full_like(counts, -1), row_start[:-1].copy(), rows)
     return row_start, rows
 
 
-@kernel(borrows=True)
+@kernel
+def _list_rows(
+    starts: Array,
+    neighbours: Array,
+    order: Array,
+    tile: Array,
+    owner: Array,
+    parent: Array,
+    seen_in: Array,
+    ends: Array,
+    rows: Array,
+) -> None:
+    """Move each panel's end on by its rows, and list them unless `rows` is empty."""
+    for unknown in order:
+        row = tile[unknown]
+        for at in range(starts[unknown] - 1, starts[unknown + 1]):
+            column = row if at < starts[unknown] else tile[neighbours[at]]
+            node = owner[column]
+            while column <= row and seen_in[node] != row:
+                seen_in[node] = row
+                if rows.size:
+                    rows[ends[node]] = row
+                ends[node] += 1
+                node = node if node == owner[row] else parent[node]
+
+
+@kernel
 def _find_rows(row_start: Array, rows: Array, node: Array, row: Array, out: Array) -> None:
     """Each row's position among those of its panel, by bisection."""
     for at in range(out.size):
@@ -154,10 +164,10 @@ def _inverse(order: Array) -> Array:
 def _cheapest_order(graph: sp.csr_array, links: tuple[Array, Array]) -> tuple[Array, Array, Array]:
     """The order, and its elimination tree's parents and counts."""
     order = fill_reducing_order(graph)
-    parent, counts = _elimination_tree(*links, order, _inverse(order))
+    parent, counts = _elimination_tree(links, order)
     if worth_dissecting(_flops(counts), len(order)):
         other = fill_reducing_order(graph, dissected=True)
-        other_parent, other_counts = _elimination_tree(*links, other, _inverse(other))
+        other_parent, other_counts = _elimination_tree(links, other)
         if _flops(other_counts) < _flops(counts):
             return other, other_parent, other_counts
     return order, parent, counts
@@ -186,7 +196,8 @@ class Symbolic:
         links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
         order, column_parent, counts = _cheapest_order(graph, links)
         self.flops = _flops(counts)
-        top, first_column = _merge_columns(column_parent, counts)
+        top, first_column = np.full(size, -1, np.int64), np.zeros(size, np.int64)
+        _merge_columns(column_parent, counts, np.ones((3, size), np.int64), top, first_column)
         self.order = _by_first_neighbour(links, first_column[top][_inverse(order)])
         self.rank = _inverse(self.order)
 

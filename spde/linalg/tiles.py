@@ -20,7 +20,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ..compiled import kernel
+from ..compiled import subroutine
 from .simd import LANES, Memory, as_intrinsic, load, plus_scaled, scaled, shuffled, spread
 
 Array = np.ndarray
@@ -123,13 +123,13 @@ def store_tile(typing_context: Any, out: Any, at: Any, columns: Any) -> Any:
     return types.void(out, _INTEGER, columns), generate
 
 
-@kernel(borrows=True)
+@subroutine
 def clear(numbers: Array, at: int, count: int) -> None:
     for place in range(at, at + count):
         numbers[np.uint64(place)] = 0.0
 
 
-@kernel(borrows=True)
+@subroutine
 def factorise_tile(tiles: Array, at: int) -> float:
     """Overwrite the lower triangle with its Cholesky factor. Returns the product of the factor's diagonal."""
     product = 1.0
@@ -146,7 +146,7 @@ def factorise_tile(tiles: Array, at: int) -> float:
     return product
 
 
-@kernel(borrows=True)
+@subroutine
 def triangle(tiles: Array, at: int) -> tuple:
     """Of a lower triangular tile L: the reciprocals of its diagonal, then minus each entry below that."""
     tile = tiles[at : at + TILE]
@@ -154,7 +154,7 @@ def triangle(tiles: Array, at: int) -> tuple:
     return reciprocals, (-tile[1], -tile[2], -tile[3], -tile[6], -tile[7], -tile[11])
 
 
-@kernel(borrows=True)
+@subroutine
 def divide_by_transpose(tiles: Array, at: int, count: int, apart: int, lower: tuple) -> None:
     """C = C L^-T, for so many tiles C and a `triangle` L."""
     (r0, r1, r2, r3), (l10, l20, l30, l21, l31, l32) = lower
@@ -167,7 +167,7 @@ def divide_by_transpose(tiles: Array, at: int, count: int, apart: int, lower: tu
         at += apart
 
 
-@kernel(borrows=True)
+@subroutine
 def divide(tiles: Array, at: int, count: int, apart: int, lower: tuple) -> None:
     """C = C L^-1, for so many tiles C and a `triangle` L."""
     (r0, r1, r2, r3), (l10, l20, l30, l21, l31, l32) = lower
@@ -180,7 +180,7 @@ def divide(tiles: Array, at: int, count: int, apart: int, lower: tuple) -> None:
         at += apart
 
 
-@kernel(borrows=True)
+@subroutine
 def subtract_from_column(
     tiles: Array, at: int, count: int, apart: int, first: int, right: Array, right_at: int, columns: int
 ) -> None:

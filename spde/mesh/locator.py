@@ -27,7 +27,9 @@ class Locator:
             sides = np.ceil(1.2 * np.sqrt(np.diff(starts)[divided])).astype(np.int64)
             first = np.cumsum(sides**2) - sides**2
             boxes = np.column_stack([boxes[:, :2], boxes[:, 2:] / sides[:, None]])
-            starts, members = _fill_cells(corners, boxes, sides, divided, starts, members, self._tolerance)
+            starts, members = _cell_members(
+                corners, boxes, sides, (divided, starts, members), self._tolerance
+            )
             grids.append(np.column_stack([boxes[:, :2], 1 / boxes[:, 2:], sides, first + cell_count]))
             counts.append(np.diff(starts))
             lists.append(members)
@@ -60,54 +62,55 @@ def _cell_boxes(cells: np.ndarray, boxes: np.ndarray, sides: np.ndarray, first: 
     return np.column_stack([boxes[grid, :2] + np.column_stack([column, row]) * size, size])
 
 
+def _cell_members(
+    corners: np.ndarray, boxes: np.ndarray, sides: np.ndarray, parents: tuple, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Share each parent cell's triangles among the cells of its grid: count first, then fill."""
+    counts = np.zeros((sides**2).sum(), np.int64)
+    _fill_cells(corners, boxes, sides, parents, tolerance, counts, counts[:0])
+    starts = np.append(0, np.cumsum(counts))
+    members = np.empty(starts[-1], np.int64)
+    _fill_cells(corners, boxes, sides, parents, tolerance, starts[:-1].copy(), members)
+    return starts, members
+
+
 @kernel
 def _fill_cells(
     corners: np.ndarray,
     boxes: np.ndarray,
     sides: np.ndarray,
-    parents: np.ndarray,
-    parent_starts: np.ndarray,
-    parent_members: np.ndarray,
+    parents: tuple,
     tolerance: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Share each parent cell's triangles among the cells of its grid: count first, then fill."""
-    cells = 0
-    for side in sides:
-        cells += side * side
-    starts = np.zeros(cells + 2, np.int64)
-    members = np.zeros(0, np.int64)
-    for filling in range(2):
-        first = 0
-        for grid in range(len(parents)):
-            left, bottom, width, height = boxes[grid, 0], boxes[grid, 1], boxes[grid, 2], boxes[grid, 3]
-            side = sides[grid]
-            for entry in range(parent_starts[parents[grid]], parent_starts[parents[grid] + 1]):
-                t = parent_members[entry]
-                lowest = min(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom - tolerance
-                highest = max(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom + tolerance
-                for row in range(max(int(lowest / height), 0), min(int(highest / height) + 1, side)):
-                    below, above = row * height - tolerance, (row + 1) * height + tolerance
-                    west, east = side * width, -width
-                    for k in range(3):  # The triangle's extent within this row of cells.
-                        x, y = corners[t, k, 0] - left, corners[t, k, 1] - bottom
-                        dx = corners[t, (k + 1) % 3, 0] - corners[t, k, 0]
-                        dy = corners[t, (k + 1) % 3, 1] - corners[t, k, 1]
-                        if dy != 0 and min(y, y + dy) <= above and max(y, y + dy) >= below:
-                            enters = x + dx * min(max((below - y) / dy, 0.0), 1.0)
-                            leaves = x + dx * min(max((above - y) / dy, 0.0), 1.0)
-                            west, east = min(west, enters, leaves), max(east, enters, leaves)
-                    stop = min(int((east + tolerance) / width + 1), side)
-                    for column in range(max(int((west - tolerance) / width), 0), stop):
-                        cell = first + row * side + column
-                        if filling:
-                            members[starts[cell + 1]] = t
-                        starts[cell + 2 - filling] += 1
-            first += side * side
-        if not filling:
-            for cell in range(cells + 1):
-                starts[cell + 1] += starts[cell]
-            members = np.zeros(starts[cells + 1], np.int64)
-    return starts[: cells + 1], members
+    ends: np.ndarray,
+    members: np.ndarray,
+) -> None:
+    """Move each cell's end on by its triangles, and list them unless `members` is empty."""
+    (divided, parent_starts, parent_members), first = parents, 0
+    for grid in range(len(divided)):
+        left, bottom, width, height = boxes[grid, 0], boxes[grid, 1], boxes[grid, 2], boxes[grid, 3]
+        side = sides[grid]
+        for entry in range(parent_starts[divided[grid]], parent_starts[divided[grid] + 1]):
+            t = parent_members[entry]
+            lowest = min(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom - tolerance
+            highest = max(corners[t, 0, 1], corners[t, 1, 1], corners[t, 2, 1]) - bottom + tolerance
+            for row in range(max(int(lowest / height), 0), min(int(highest / height) + 1, side)):
+                below, above = row * height - tolerance, (row + 1) * height + tolerance
+                west, east = side * width, -width
+                for k in range(3):  # The triangle's extent within this row of cells.
+                    x, y = corners[t, k, 0] - left, corners[t, k, 1] - bottom
+                    dx = corners[t, (k + 1) % 3, 0] - corners[t, k, 0]
+                    dy = corners[t, (k + 1) % 3, 1] - corners[t, k, 1]
+                    if dy != 0 and min(y, y + dy) <= above and max(y, y + dy) >= below:
+                        enters = x + dx * min(max((below - y) / dy, 0.0), 1.0)
+                        leaves = x + dx * min(max((above - y) / dy, 0.0), 1.0)
+                        west, east = min(west, enters, leaves), max(east, enters, leaves)
+                stop = min(int((east + tolerance) / width + 1), side)
+                for column in range(max(int((west - tolerance) / width), 0), stop):
+                    cell = first + row * side + column
+                    if members.size:
+                        members[ends[cell]] = t
+                    ends[cell] += 1
+        first += side * side
 
 
 @kernel

@@ -39,14 +39,15 @@ def thinned(points: np.ndarray, radii: np.ndarray) -> np.ndarray:
     keys = rows << 32 | columns
     by_cell = np.argsort(keys, kind="stable")
     points, radii = points[by_cell], radii[by_cell]
-    return points[_thin(points, radii, keys[by_cell], np.argsort(radii, kind="stable"), cell)]
+    kept = np.ones(len(points), dtype=bool)
+    _thin(points, radii, keys[by_cell], np.argsort(radii, kind="stable"), cell, kept)
+    return points[kept]
 
 
 @kernel
 def _thin(
-    points: np.ndarray, radii: np.ndarray, keys: np.ndarray, order: np.ndarray, cell: float
-) -> np.ndarray:
-    kept = np.ones(len(points), np.bool_)
+    points: np.ndarray, radii: np.ndarray, keys: np.ndarray, order: np.ndarray, cell: float, kept: np.ndarray
+) -> None:
     for point in order:
         if not kept[point]:
             continue
@@ -64,7 +65,6 @@ def _thin(
                 if other != point and (points[other, 0] - x) ** 2 + (points[other, 1] - y) ** 2 < radius**2:
                     kept[other] = False
                 other += 1
-    return kept
 
 
 def lattice(area: Geometry, spacing: float) -> np.ndarray:

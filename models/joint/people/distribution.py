@@ -28,7 +28,7 @@ class RowErrors(NamedTuple):
         parts[0], parts[2] = _NO_SHARE, 1.0
         for number, mixture in enumerate(mixtures):
             parts[:, : len(mixture.kinds), number] = mixture.shares, mixture.means, mixture.sds
-        shares, means, sds = parts[..., classes]
+        shares, means, sds = parts.take(classes, axis=2)  # Indexing would put the components innermost.
         return cls(shares, means, sds, np.array([mixture.counting for mixture in mixtures])[classes])
 
     def with_mean_times(self, log_factor: Array) -> "RowErrors":

@@ -1,11 +1,13 @@
 """Fitting the model of people: the typical unit, the empty units, and then the totals."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
+from ....spde.threads import background, ordered_map
 from ...data.units import EAST, PEOPLE, WEIGHTS
 from ...data.weights import unsurveyed_weights
 from ...method import Task
@@ -42,8 +44,14 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     # Weights already make up for a survey that favours some values of the covariates.
     compared = [*covariates, EXPECTED_LOGS, *(name for name in DISTANCES if name in table)]
     unlike = 0.0 if np.ptp(stands_for) else missed_in_covariates(whole.table, compared)
-    stage = PeopleStage(task, view.take(rows), logs, covariates, weights[rows] / weights[rows].mean(), unlike)
-    model, step = stage.fit(), stage.step
+    groups = task.with_neighbours(task.terms_with_levels("weighted", [])).labelled()
+    with background(task.side_by_side) as start:
+        of_empty = start(partial(fit_empty, task, table, covariates, weights))
+        in_space = start(partial(missed_in_space, whole.table, groups))
+        own_weights = weights[rows] / weights[rows].mean()
+        stage = PeopleStage(task, view.take(rows), logs, covariates, own_weights, unlike)
+        model, step = stage.fit(), stage.step
+        logistic, missed = of_empty(), max(unlike, in_space())
     steps = {"people": step}
 
     base, variance = _left_out(stage, model, view, peopled)
@@ -52,7 +60,7 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     densities[:, rows] = of_kinds.by_outcome(stage.base, stage.variance)
     model.empty = float(weights[~peopled].sum()), float(weights[peopled].sum())
     empty = np.full(len(people), model.empty[0] / sum(model.empty))
-    if logistic := fit_empty(task, table, covariates, weights):
+    if logistic:
         mean, spread = logistic.left_out(table)
         # The mean of a logit-normal, by the probit approximation, since the draws average over it too.
         steps["empty"], empty = logistic, expit(mean / np.sqrt(1 + np.pi * spread / 8))
@@ -70,13 +78,13 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     areas = fit_areas(task, table, people, means, scores, weights, stands_for, _variances(stage, model, view))
     if areas.step:
         steps["areas"], modelled = areas.step, modelled + areas.step.variance_of_sum(shares)
-    groups = step.terms.labelled()
     local = np.zeros(len(people))
     local[rows] = stage.local
-    missed = max(unlike, missed_in_space(whole.table, groups))
     widening = learn_widening(table, groups, means, stands_for, local, missed)
     if widening.added:
-        widening = replace(widening, typical=_typical_variance(model, step, areas.step, whole))
+        widening = replace(
+            widening, typical=_typical_variance(model, step, areas.step, whole, task.side_by_side)
+        )
     model.widening = replace(widening, usual_sd=shares @ model.distribution(step, view, base).error_sd(base))
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
         if own:
@@ -86,14 +94,17 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     return FittedPeople(steps, model, view.by_kind.given(densities).chance)
 
 
-def _typical_variance(model: PeopleModel, people: Step, areas: Step | None, view: View) -> float:
+def _typical_variance(
+    model: PeopleModel, people: Step, areas: Step | None, view: View, side_by_side: bool
+) -> float:
     """The mean variance of the effects in the unsurveyed units, or in all if every unit is surveyed."""
     unknown = view.table[PEOPLE].isna().to_numpy()
     table = view.table[unknown] if unknown.any() else view.table
     keys = table[[name for name in (EAST, EXPECTED_LOGS) if name in table]]
     table = table.iloc[evenly_spread(keys.to_numpy().T, _SAMPLED)]
     table = model.with_learners(table).assign(**{TRUE_LOGS: table[EXPECTED_LOGS]})
-    variance = sum(step.predictor_moments(table)[1] for step in (people, areas) if step)
+    steps = [step for step in (people, areas) if step]
+    variance = sum(ordered_map(lambda step: step.predictor_moments(table)[1], steps, side_by_side))
     return float(np.average(variance, weights=np.exp(table[EXPECTED_LOGS])))
 
 
