@@ -1,9 +1,10 @@
 """What every population model is given, and what it must offer."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,9 +22,10 @@ from .data.sums import GivenSums
 from .data.units import BUILDINGS, EAST, FEWEST_FOR_CURVE, NORTH, PEOPLE, TIME, Preprocessor
 from .draws.patches import LARGEST_SIDE, patch_limit
 from .draws.zones import Zoning
-from .step import Step, Terms
+from .step import RESPONSE, Step, Terms
 
 Array = np.ndarray
+Made = TypeVar("Made")
 
 
 @dataclass
@@ -48,6 +50,26 @@ class Task:
     def side_by_side(self) -> bool:
         """Whether to fit independent steps at once. Small ones gain nothing, and large ones lack memory."""
         return 5000 < len(self.table) < 250_000 and len(self.mesh.vertices if self.mesh else ()) < 20_000
+
+    def shared(self, purpose: str, inputs: pd.DataFrame, make: Callable[[], Made]) -> Made:
+        """What `make` gives, or gave another fit with this `cache`, and the same purpose, inputs and mesh."""
+        if self.cache is None:
+            return make()
+        digest = hashlib.sha256(pd.util.hash_pandas_object(inputs, index=False).to_numpy())
+        for part in (self.mesh.vertices, self.mesh.triangles) if self.mesh else ():
+            digest.update(part.tobytes())
+        if (key := f"{purpose} {digest.hexdigest()}") not in self.cache:
+            self.cache[key] = make()
+        return self.cache[key]
+
+    def shared_step(self, terms: Terms, response: Array, integrate: bool) -> Step:
+        """A step that uses no head count, so that the folds of a validation need fit it only once."""
+        inputs = self.table[terms.columns()].assign(**{RESPONSE: response})
+        return self.shared(
+            f"{terms} {integrate}",
+            inputs,
+            lambda: Step.of(terms, self.table, response, self.mesh).infer(integrate),
+        )
 
     def covariates(self, response: Array, family: str, purpose: str) -> list[str]:
         """Those of one step, and then the indicators of their gaps. Canopy covariates are not among them."""

@@ -79,7 +79,7 @@ def fit_population(
 ) -> "PopulationFit":
     """The counts are the head counts of the table's rows, or else `sums` over them.
 
-    `mesh` is short for a `geography` with no more. Fits given one `cache` share TSBHM's first step.
+    `mesh` is short for a `geography` with no more. Fits given one `cache` share what needs no head count.
     `held_out` are the positions of surveyed units whose counts a cross-validation has blanked.
     A model may give effects to the areas of `totals_by`.
     """

@@ -33,7 +33,9 @@ class KernelCache(caching.NullCache):
         self._function = function
         self._source = Path(function.__code__.co_filename)
         self._name = f"{self._source.stem}.{function.__name__}"
-        _text(self._source)  # Now, as an upgrade may replace the file before the kernel is first called.
+        _source_digest(
+            self._source
+        )  # Now, as an upgrade may replace the file before the kernel is first called.
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Compiled code needs only numba's runtime. Its library of functions is slow to load.
@@ -75,7 +77,7 @@ class KernelCache(caching.NullCache):
 
     def _edition(self) -> str:
         sources = {Path(__file__).with_name("compiled.py"), *_sources(self._function, set())}
-        return _digest([_text(path) for path in sorted(sources)])
+        return _digest([_source_digest(path) for path in sorted(sources)])
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
@@ -91,7 +93,7 @@ class KernelCache(caching.NullCache):
 def note_subroutine(function: Callable[..., Any]) -> None:
     """A change in its file then outdates the kernels that call it."""
     _subroutines.add(function)
-    _text(Path(function.__code__.co_filename))
+    _source_digest(Path(function.__code__.co_filename))
 
 
 def _sources(function: Any, found: set[Path]) -> set[Path]:
@@ -108,9 +110,9 @@ def _sources(function: Any, found: set[Path]) -> set[Path]:
 
 
 @cache
-def _text(path: Path) -> bytes:
+def _source_digest(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        return hashlib.sha256(path.read_bytes()).digest()
     except OSError:  # With no source to compare, nothing on disk may be taken for this kernel.
         return uuid.uuid4().bytes
 

@@ -91,6 +91,7 @@ def validate(request: ValidateRequest) -> Validation:
             forecasters=own_forecasters(own, read, next(iter(request.totals_by), None)),
             workers=workers,
             plug_in=request.estimator == "plug_in",
+            whole=number == 0,
         )
 
     with about(request.units):

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from ..tables.text import as_strings, escape_formulas
 from .floats import float_texts
 
-_BLOCK = 1 << 16  # rows
+_BLOCK = 1 << 14  # rows
 
 
 def _joined(*parts: pa.Array | str) -> pa.Array:

@@ -1,6 +1,5 @@
 """BHM and TSBHM: people are buildings times a gamma density, and TSBHM smooths the buildings first."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,21 +29,8 @@ def _building_step(task: Task) -> Step:
     response = np.exp(logs) if family == "gamma" else logs
     terms = task.terms(family, task.covariates(response, family, "buildings"), settings.groups_of_buildings)
     terms = task.with_curves(terms, table[~np.isnan(logs)])
-    key = ""
-    if task.cache is not None:
-        digest = hashlib.sha256(
-            pd.util.hash_pandas_object(table[[BUILDINGS, *terms.columns()]], index=False).to_numpy()
-        )
-        for part in (task.mesh.vertices, task.mesh.triangles) if task.mesh else ():
-            digest.update(part.tobytes())
-        key = f"{terms} {settings.integrate} {digest.hexdigest()}"
-        if key in task.cache:
-            return task.cache[key]
     task.progress("Fitting the buildings")
-    step = Step.of(terms, table, response, task.mesh).infer(settings.integrate)
-    if task.cache is not None:
-        task.cache[key] = step
-    return step
+    return task.shared_step(terms, response, settings.integrate)
 
 
 def fit_bhm(task: Task) -> "Density":

@@ -19,7 +19,7 @@ from .columns import DISTANCES, EXPECTED_LOGS, NEIGHBOURS_LOGS
 
 Array = np.ndarray
 MOST_NEIGHBOURS = 48
-_BLOCK = 8192
+_BLOCK = 1024
 _LEAST_UNSURVEYED = 0.05  # A table with fewer is a sample, whose units are not each other's neighbours.
 _SAME_PLACE = 0.25  # The nearest point is the unit itself if it is this much nearer than the next one.
 
@@ -84,7 +84,7 @@ class Neighbours:
             others = np.where(own, lengths[:, 1:], lengths[:, :-1])
             distance[:, rows] = others[:, np.subtract(ranks, 1)].T
 
-        list(ordered_map(fill, range(0, len(table), _BLOCK), pays=len(table) > _BLOCK))
+        list(ordered_map(fill, range(0, len(table), _BLOCK), pays=len(table) > 4 * _BLOCK))
         return Nearest(order, index, dict(zip(ranks, distance, strict=True)))
 
 
@@ -128,6 +128,6 @@ def neighbourhoods(task: Task) -> tuple[tuple[Neighbours, Nearest] | None, Surro
     """Cells have no neighbours of the units' kind, so a fit with a fixed exponent has no surroundings."""
     if not task.mesh or len((neighbours := Neighbours.of(task.table)).points) < 2 * MOST_NEIGHBOURS:
         return None, None
-    nearest = neighbours.find(task.table)
+    nearest = task.shared("neighbours", task.table[[EAST, NORTH]], lambda: neighbours.find(task.table))
     useful = task.settings.exponent is None and task.table[PEOPLE].isna().mean() >= _LEAST_UNSURVEYED
     return (neighbours, nearest), Surroundings.of(nearest) if useful else None

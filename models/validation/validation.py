@@ -86,8 +86,9 @@ def cross_validate(
     forecasters: Mapping[str, Forecaster] | None = None,
     workers: Workers | None = None,
     plug_in: bool = False,
+    whole: bool = True,
 ) -> Validation:
-    """Every model is fitted once to the whole table, for WAIC, DIC and CPO, and once without each fold.
+    """Every model is fitted without each fold, and if `whole`, to the whole table for WAIC, DIC and CPO.
 
     `locations` are x, y and their CRS, for blocks and maps where `settings` asks for no spatial field.
     `forecasters` are further methods to compare. With `cells`, the rows are clusters, and the model is
@@ -141,7 +142,7 @@ def cross_validate(
 
     others = {**(forecasters or {}), **_baselines(table, settings, within, geography and geography.pieces)}
     work = ValidationWork(FoldScorer(frame, settings, folds, totals_by, within), each, others)
-    tasks = work.tasks()
+    tasks = [task for task in work.tasks() if whole or task.fold is not None]
     with closing((workers or Workers()).open(work, len(tasks), progress)) as pool:
         done = in_order(work, ((None, task) for task in tasks), pool, progress)
 
@@ -150,8 +151,8 @@ def cross_validate(
                 progress(work.describe(task))
                 yield next(done)[1]
 
-        criteria, left_out, notices = _join_whole(list(results(tasks[: len(each)])))
-        held = join_folds(list(results(tasks[len(each) :])))
+        criteria, left_out, notices = _join_whole(list(results(tasks[: whole * len(each)])))
+        held = join_folds(list(results(tasks[whole * len(each) :])))
     notices += _without_intervals(held.units, forecasters or ())
     if estimator := _estimator_sentence(models, modelled, plug_in):
         usual = "`popspde study` uses the plug-in estimate and --priors inla, unless it is told otherwise."
@@ -173,7 +174,7 @@ def cross_validate(
         units=_identified(held.units, names),
         totals=held.totals,
         criteria=criteria,
-        leave_one_out=_identified(left_out, names),
+        leave_one_out=_identified(left_out, names) if whole else left_out,
         variogram=_variograms(held.units, places, settings.seed),
         notices=[*_failures(held), *folds.notices, *filled, *_setting_notices(modelled, models), *notices],
         _places=None if places is None else places[held.units.index],
@@ -201,6 +202,8 @@ def _baselines(
 
 def _join_whole(fits: list[WholeFit]) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """The criteria, each unit's CPO and PIT, and the fits' notices."""
+    if not fits:
+        return pd.DataFrame(), pd.DataFrame(), []
     parts = [fit.left_out for fit in fits if fit.left_out is not None]
     if not parts and fits[0].failure:
         raise fits[0].failure

@@ -56,8 +56,8 @@ def _put_columns(gaps: Array, shift: Array, steps: Array, rounded: bool, draws: 
 
 
 def block_rows(draws: int) -> int:
-    """As many rows as keep a block of draws in the processor's cache."""
-    return max(16, 131072 // draws)
+    """Few enough to stay in the processor's cache, and enough that threads seldom need the interpreter."""
+    return max(16, 262_144 // draws)
 
 
 class Gaps(NamedTuple):

@@ -34,7 +34,7 @@ def load(tmp_path, monkeypatch):
     )
 
     def load():
-        kernel_cache._text.cache_clear()
+        kernel_cache._source_digest.cache_clear()
         for name in ("inner", "outer"):
             spec = importlib.util.spec_from_file_location(name, tmp_path / f"{name}.py")
             monkeypatch.setitem(sys.modules, name, importlib.util.module_from_spec(spec))

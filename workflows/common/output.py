@@ -48,22 +48,26 @@ def write_result(
     **more: pd.DataFrame,
 ) -> None:
     """The CSV files are written, and the fit is saved with `save`, while the report is drawn."""
-    from ...reports.fit.report import write_report
-
-    given = {"totals": result.totals, "units": result.units, "calibration": result.calibration, **more}
-    tables = {
-        name: table for name, table in (given | {"age_sex": result.age_sex}).items() if table is not None
-    }
-    interval = result.levels[0].interval
-    plain = tables | ({"total_draws": _total_draws(result)} if save_draws else {})
-    if result.units is not None and "is_surveyed" not in result.units:  # R takes True and False for text.
-        plain["units"] = result.units.assign(is_surveyed=np.where(result.units["surveyed"], "TRUE", "FALSE"))
     with background() as start:
-        tasks = [start(partial(write_table, table, folder / f"{name}.csv")) for name, table in plain.items()]
+        # The largest table is begun at once, since the totals must wait for the checks.
+        tasks = [] if result.units is None else [start(partial(_write_units, result.units, folder))]
+        given = {"totals": result.totals, "units": result.units, "calibration": result.calibration, **more}
+        tables = {
+            name: table for name, table in (given | {"age_sex": result.age_sex}).items() if table is not None
+        }
+        interval = result.levels[0].interval
+        plain = tables | ({"total_draws": _total_draws(result)} if save_draws else {})
+        tasks += [
+            start(partial(write_table, plain[name], folder / f"{name}.csv"))
+            for name in plain
+            if name != "units"
+        ]
         notices = pd.DataFrame({"warning": result.all_notices})  # The saved fit needs the check too.
         notices["kind"] = ["note" if isinstance(text, Note) else "warning" for text in result.all_notices]
         tasks += [start(save)] if save else []
         with separately("report.html"):
+            from ...reports.fit.report import write_report
+
             write_report(result, folder / "report.html")
         if "xlsx" in formats:
             with separately("results.xlsx"):
@@ -79,6 +83,12 @@ def write_result(
                 _write_geopackages(folder, result)
         for task in tasks:
             task()
+
+
+def _write_units(units: pd.DataFrame, folder: Path) -> None:
+    if "is_surveyed" not in units:  # R takes True and False for text.
+        units = units.assign(is_surveyed=np.where(units["surveyed"], "TRUE", "FALSE"))
+    write_table(units, folder / "units.csv")
 
 
 def write_labelled_tables(

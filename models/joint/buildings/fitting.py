@@ -54,7 +54,7 @@ class BuildingStage:
     def as_counted(self) -> tuple[Step, BuildingModel]:
         task, logs = self._task, self._counts.seen_logs
         integrate = task.settings.integrate and bool(np.isnan(logs).any())
-        step = Step.of(self._terms(task, self._own), task.table, logs, task.mesh).infer(integrate)
+        step = task.shared_step(self._terms(task, self._own), logs, integrate)
         return self._with_errors(FoundLosses(None, step, np.zeros(len(logs))))
 
     def with_losses(
