@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import Note, name_rows, name_some
 from ..spde.inference.check import Check, Finding, gather
+from ..spde.memory import release_freed_memory
 from ..spde.mesh import Mesh
 from ..spde.threads import serial_blas
 from .auxiliary.fitting import fit_auxiliary
@@ -50,6 +51,7 @@ from .intervals import at_level
 from .method import Evidence, Method, SavedMethod, Task
 from .registry import MODELS, OVER_TIME, ModelEntry
 from .sampler import Sampler
+from .step import LARGE_TABLE
 
 Array = np.ndarray
 _SLIGHT_FIELD = 0.05  # Below this sd, detail that the mesh loses hardly changes an estimate.
@@ -160,6 +162,8 @@ class PopulationFit:
         """Of the model, and of its estimates of the fitted units. Cells are judged once predicted."""
         if self._estimated is None and not self.method.on_cells:
             self.estimate()
+        if len(self.frame) > LARGE_TABLE:
+            release_freed_memory()
         with serial_blas():
             return gather(self._findings())
 

@@ -165,10 +165,15 @@ class Step:
             vars(self.model).pop("rows", None)
             release_freed_memory()
 
-    def release(self) -> None:
-        """In a large table, drop the design matrix and the pattern. They are made again when needed."""
-        if len(self.rows) > LARGE_TABLE and "laplace" in vars(self):
-            self._analysis = vars(self).pop("laplace").pattern.analysis
+    def release(self, for_good: bool = False) -> None:
+        """In a large table, drop the design matrix and the pattern. They are made again when needed.
+
+        The pattern's analysis takes longer to make, so it stays unless no further use is expected.
+        """
+        if len(self.rows) > LARGE_TABLE:
+            laplace = vars(self).pop("laplace", None)
+            self._analysis = None if for_good else laplace.pattern.analysis if laplace else self._analysis
+            del laplace
         self._release_rows()
 
     def _fit(self, like: "Step | None", **options: bool) -> "Step":
@@ -241,6 +246,14 @@ class Step:
         predicted = Fit(self.laplace, at_mode).predict(self.bounded(table), outside=outside)
         return np.array(predicted["mean"]), predicted["sd"].to_numpy() ** 2
 
+    def few_variances(self, table: pd.DataFrame) -> Array:
+        """The variances of `predictor_moments`, by a solve for each row, which is quicker for a few."""
+        (design, unknown), theta = self.model.rows_of(self.bounded(table)), self.posterior.thetas[0]
+        variance = self.laplace.factor_at(theta, self.posterior.modes[0]).inverse_forms(design.as_sparse())
+        self.release()
+        of_priors = np.exp(-theta[[placed.theta.stop - 1 for placed in self.model.blocks]])
+        return variance + of_priors @ np.reshape(unknown, (len(unknown), len(table)))
+
     def left_out(self, table: pd.DataFrame) -> tuple[Array, Array]:
         """The mean and variance of the smooth predictor at every row of the fitted table, from the others."""
         mean, variance = np.empty((2, len(table)))
@@ -257,7 +270,7 @@ class Step:
 
     def draws(self, count: int, seed: str) -> Draws:
         draws = Draws(self.laplace, self.posterior, count, seed)
-        self.release()
+        self.release(for_good=True)
         return draws
 
     def smooth(self, draws: Draws, table: pd.DataFrame, outside: str) -> SmoothDraws:

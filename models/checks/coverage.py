@@ -1,16 +1,18 @@
 """Whether the rows that a model learnt from, which are called `seen`, are like those that it estimates."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ...cores import thread_count
 from ...errors import name_some
 from ...spde.inference.check import Finding
 from ..data.auxiliary import has_auxiliary
 from ..data.units import BUILDINGS, EAST, NORTH, PEOPLE, WEIGHTS
 from ..data.weights import unsurveyed_weights
 from ..method import Evidence
+from ..nearest import nearest_points
 from ..step import Step
 from .estimated import Estimated
 
@@ -46,15 +48,18 @@ def balance_finding(
         of_seen = (weights @ evidence.members * table[BUILDINGS].to_numpy())[evidence.seen]
         of_others = of_others * estimated.table[BUILDINGS].to_numpy()[modelled]
         weights = weights * counts[BUILDINGS].to_numpy()
-    compared = {
-        name: np.append(table[name].to_numpy()[evidence.seen], estimated.table[name].to_numpy()[modelled])
-        for name in columns
-    }
-    if modelled.any() and estimated.own and not estimated.of_cells and EAST in table:
-        parts = table.iloc[evidence.seen], estimated.table[modelled]
-        places = np.vstack([part[[EAST, NORTH]].to_numpy() for part in parts])
-        compared["distances to their neighbours"] = _spacing(places)
-    for name, values in compared.items() if modelled.any() else ():
+
+    def compared() -> Iterator[tuple[str, Array]]:
+        def both(name: str) -> Array:
+            return np.append(
+                table[name].to_numpy()[evidence.seen], estimated.table[name].to_numpy()[modelled]
+            )
+
+        yield from ((name, both(name)) for name in columns)
+        if estimated.own and not estimated.of_cells and EAST in table:
+            yield "distances to their neighbours", _spacing(np.column_stack([both(EAST), both(NORTH)]))
+
+    for name, values in compared() if modelled.any() else ():
         ranks = pd.Series(values).rank(pct=True).fillna(0.5).to_numpy()
         ours, theirs = np.split(ranks, [len(of_seen)])
         difference = np.average(ours, weights=of_seen) - np.average(theirs, weights=of_others)
@@ -76,8 +81,10 @@ def balance_finding(
 
 def _spacing(places: Array) -> Array:
     """Each place's distance to a near neighbour, which tells towns from the countryside."""
-    rank = min(_NEIGHBOUR + 1, len(places))
-    return KDTree(places, balanced_tree=False).query(places, [rank], workers=thread_count())[0][:, 0]
+    spacing = np.empty(len(places))
+    for rows, lengths, _ in nearest_points(places, places, _NEIGHBOUR + 1, settle_ties=False):
+        spacing[rows] = lengths[:, -1]
+    return spacing
 
 
 def _beyond_range(seen: pd.DataFrame, others: pd.DataFrame, fitted: pd.DataFrame) -> Array:

@@ -113,11 +113,12 @@ def learn_scale(
 
 def independent_columns(table: pd.DataFrame, names: list[str], least_sd: float = 1e-5) -> list[str]:
     """Those that vary, by `least_sd` or more, in a way that the intercept and the ones before do not."""
-    basis, kept = np.ones((1, len(table))), list[str]()
+    room, kept = np.empty((1 + len(names), len(table))), list[str]()
+    room[0] = 1
     for name in names:
-        left = table[name].to_numpy(dtype=float)
+        basis, left = room[: 1 + len(kept)], table[name].to_numpy(dtype=float)
         for _ in range(2):  # Gram-Schmidt needs a second pass to be accurate.
             left = left - (basis @ left / len(table)) @ basis
         if (sd := left.std()) > least_sd:
-            basis, kept = np.vstack([basis, left / sd]), [*kept, name]
+            room[len(basis)], kept = left / sd, [*kept, name]
     return kept

@@ -71,9 +71,19 @@ class Forest:
         _leaves(self._nodes, self.roots, np.ascontiguousarray(inputs, dtype=np.float32), work, out)
         return out
 
-    def predict(self, inputs: Array) -> Array:
-        blocks = [inputs[first : first + _BLOCK] for first in range(0, len(inputs), _BLOCK)]
-        return np.concatenate(list(ordered_map(lambda block: self.by_tree(block).mean(axis=0), blocks)))
+    def predict(self, inputs: Array, used: Array | None = None) -> Array:
+        """The mean over all trees, or over those that the (trees, rows) array `used` marks."""
+
+        def mean(first: int) -> Array:
+            rows = slice(first, first + _BLOCK)
+            values = self.by_tree(inputs[rows])
+            if used is None:
+                return values.mean(axis=0)
+            return (values * used[:, rows]).sum(axis=0) / np.maximum(used[:, rows].sum(axis=0), 1)
+
+        return np.concatenate(
+            list(ordered_map(mean, range(0, len(inputs), _BLOCK), pays=len(inputs) > _BLOCK))
+        )
 
 
 def grow_forest(
@@ -103,4 +113,4 @@ def grow_forest(
     forest = Forest(roots, column, threshold, left, left + (left > 0), value)
     out_of_bag = np.ones((count, len(response)), dtype=bool)
     out_of_bag[np.arange(count)[:, None], bags] = False
-    return forest, (forest.by_tree(inputs) * out_of_bag).sum(axis=0) / np.maximum(out_of_bag.sum(axis=0), 1)
+    return forest, forest.predict(inputs, out_of_bag)

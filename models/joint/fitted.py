@@ -33,7 +33,7 @@ class Joint(JointPosterior):
 
 
 _MIXTURE = SavedKeys(Mixture, "kinds", "shares", "means", "sds", "counting")
-_NEIGHBOURS = SavedKeys(Neighbours, "points")
+_NEIGHBOURS = SavedKeys(Neighbours, "points", apart=("of_rows",))
 _LOSSES = SavedKeys(
     Losses,
     *("shift", "variance", "coefficients", "canopy", "unit_values", "surveyed_values", "of_flagged"),

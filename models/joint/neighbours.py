@@ -4,22 +4,19 @@ Units are drawn small where people are dense, so neighbours reach a detail in ci
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from ...spde.compiled import kernel
-from ...spde.threads import ordered_map
 from ..data.units import EAST, NORTH, PEOPLE
 from ..method import Task
+from ..nearest import nearest_points
 from .columns import DISTANCES, EXPECTED_LOGS, NEIGHBOURS_LOGS
 
 Array = np.ndarray
 MOST_NEIGHBOURS = 48
-_BLOCK = 1024
 _LEAST_UNSURVEYED = 0.05  # A table with fewer is a sample, whose units are not each other's neighbours.
 _SAME_PLACE = 0.25  # The nearest point is the unit itself if it is this much nearer than the next one.
 
@@ -31,7 +28,7 @@ def _add_values(by_point: Array, points: Array, total: Array) -> None:
 
 
 class Nearest(NamedTuple):
-    order: Array  # the rows from west to east, as the points lie, so that neighbours are near in memory too
+    order: Array  # of the rows, in which each is near the one before
     points: Array  # (ranks, rows in that order): the points, from the nearest outwards
     distance: dict[int, Array]  # to the neighbour of some ranks, counted from 1
 
@@ -54,37 +51,28 @@ class Neighbours:
     """The distinct places of some units. Units at one place count as one neighbour."""
 
     points: Array
+    of_rows: Array | None = None  # the point of each row of the table that gave them. It is not saved.
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Neighbours":
-        places = np.unique(_places(table), return_index=True)[0]  # by sorting, which is faster than hashing
-        return cls(np.column_stack([places.real, places.imag]))
+        places, of_rows = np.unique(_places(table), return_inverse=True)
+        return cls(np.column_stack([places.real, places.imag]), of_rows)
 
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.points)
-
-    def by_point(self, table: pd.DataFrame, values: Array) -> Array:
-        """The mean value at each point. `table` is the one that gave the points."""
-        point = np.unique(_places(table), return_inverse=True)[1]
-        return np.bincount(point, values) / np.bincount(point)
+    def by_point(self, values: Array) -> Array:
+        """The mean at each point, of values for the rows that gave the points."""
+        assert self.of_rows is not None
+        return np.bincount(self.of_rows, values) / np.bincount(self.of_rows)
 
     def find(self, table: pd.DataFrame, count: int = MOST_NEIGHBOURS) -> Nearest:
         """A unit is never its own neighbour."""
-        tree, places = self._tree, table[[EAST, NORTH]].to_numpy()
-        order = np.argsort(places[:, 0])
         ranks = [rank for rank in (1, *DISTANCES.values()) if rank <= count]
         index, distance = np.empty((count, len(table)), np.int32), np.empty((len(ranks), len(table)))
-
-        def fill(first: int) -> None:
-            rows = order[first : first + _BLOCK]
-            lengths, points = tree.query(places[rows], count + 1)
+        order, done = np.empty(len(table), np.int64), 0
+        for rows, lengths, points in nearest_points(self.points, table[[EAST, NORTH]].to_numpy(), count + 1):
             own = lengths[:, :1] < _SAME_PLACE * lengths[:, 1:2]
-            index[:, first : first + _BLOCK] = np.where(own, points[:, 1:], points[:, :-1]).T
-            others = np.where(own, lengths[:, 1:], lengths[:, :-1])
-            distance[:, rows] = others[:, np.subtract(ranks, 1)].T
-
-        list(ordered_map(fill, range(0, len(table), _BLOCK), pays=len(table) > 4 * _BLOCK))
+            index[:, done : done + len(rows)] = np.where(own, points[:, 1:], points[:, :-1]).T
+            distance[:, rows] = np.where(own, lengths[:, ranks], lengths[:, np.subtract(ranks, 1)]).T
+            order[done : done + len(rows)], done = rows, done + len(rows)
         return Nearest(order, index, dict(zip(ranks, distance, strict=True)))
 
 
@@ -111,7 +99,7 @@ class Surroundings:
         return cls(least, 2 * float(nearest.distance[1].max()), centres)
 
     def with_sizes(self, neighbours: Neighbours, table: pd.DataFrame) -> "Surroundings":
-        return replace(self, log_buildings=neighbours.by_point(table, table[EXPECTED_LOGS].to_numpy()))
+        return replace(self, log_buildings=neighbours.by_point(table[EXPECTED_LOGS].to_numpy()))
 
     def columns(self, nearest: Nearest) -> dict[str, Array]:
         columns = {

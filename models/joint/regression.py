@@ -12,6 +12,7 @@ FEWEST_FOR_SHAPE = 50  # rows, from which to learn a tail or a curve
 FEWEST_HIDDEN = 25  # surveyed units, from which to learn how hidden ones differ
 WINSORISED = 2.5  # scales of a residual
 _LARGEST_QUANTILE = 0.99
+_BLOCK = 4096  # rows that stay in the processor's cache
 _PENALTIES = np.geomspace(0.3, 3000, 9)
 
 
@@ -32,14 +33,17 @@ def ridge(design: Array, response: Array, weights: Array, penalties: Array = _PE
     """
     weights = weights / weights.mean()
     centre, level, root = weights @ design / len(weights), weights @ response / len(weights), np.sqrt(weights)
-    scaled, target = (design - centre) * root[:, None], (response - level) * root
+    scaled, target = design - centre, (response - level) * root
+    scaled *= root[:, None]
     values, vectors = np.linalg.eigh(scaled.T @ scaled)
-    rotated, shrunk = scaled @ vectors, 1 / (np.maximum(values, 0)[:, None] + penalties)
-    slopes = (target @ rotated)[:, None] * shrunk
-    leverage = rotated**2 @ shrunk + weights[:, None] / len(weights)
-    residuals = (target[:, None] - rotated @ slopes) / np.maximum(1 - leverage, 1e-6)
+    shrunk = 1 / (np.maximum(values, 0)[:, None] + penalties)
+    slopes, residuals = (target @ scaled @ vectors)[:, None] * shrunk, np.empty((len(target), len(penalties)))
+    for rows in (slice(first, first + _BLOCK) for first in range(0, len(target), _BLOCK)):
+        rotated = scaled[rows] @ vectors
+        leverage = rotated**2 @ shrunk + weights[rows, None] / len(weights)
+        residuals[rows] = (target[rows, None] - rotated @ slopes) / np.maximum(1 - leverage, 1e-6)
     # Among penalties that differ only by rounding, the largest is taken.
-    errors = np.square(residuals).sum(axis=0)
+    errors = np.einsum("ij,ij->j", residuals, residuals)
     best = np.flatnonzero(errors <= errors.min() * (1 + 1e-6) + 1e-12)[-1]
     chosen = vectors @ slopes[:, best]
     return RidgeFit(level - centre @ chosen, chosen, response - residuals[:, best] / root, penalties[best])

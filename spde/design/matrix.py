@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..compiled import kernel
 from ..linalg.simd import LANES
@@ -49,6 +50,17 @@ class DesignMatrix:
         parts = (part.take(rows, axis=0) for part in (self.index, self.weight, self.dense, self.offset))
         index, weight, dense, offset = parts
         return DesignMatrix(index, weight, dense, offset, self.sparse_size, self.dense_size)
+
+    def as_sparse(self) -> sp.csr_array:
+        fixed = np.broadcast_to(self.sparse_size + np.arange(self.dense_size), (len(self), self.dense_size))
+        values, columns = (
+            np.hstack([self.weight, self.dense[:, : self.dense_size]]),
+            np.hstack([self.index, fixed]),
+        )
+        starts = values.shape[1] * np.arange(len(self) + 1)
+        return sp.csr_array(
+            (values.ravel(), columns.ravel(), starts), (len(self), self.sparse_size + self.dense_size)
+        )
 
     def times(self, latent: Array) -> Array:
         """A x, without the offset."""

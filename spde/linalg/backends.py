@@ -19,7 +19,7 @@ def analyse(rows: np.ndarray, columns: np.ndarray, size: int) -> Cholesky:
     Without `POPSPDE_CHOLESKY` the embedded one is used, as it is the faster.
     """
     name = os.environ.get("POPSPDE_CHOLESKY") or "embedded"
-    rows, columns = np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64)
+    rows, columns = np.asarray(rows, dtype=np.int32), np.asarray(columns, dtype=np.int32)
     if name == "embedded":
         return Cholesky(rows, columns, size)
     if name != "cholmod":

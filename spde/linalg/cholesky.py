@@ -3,11 +3,14 @@
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..threads import on_idle_threads
 from . import supernodal
 from .simd import LANES, aligned
 from .symbolic import WIDEST, Symbolic
+
+_AT_ONCE = 32  # dense vectors
 
 
 class NotPositiveDefinite(ArithmeticError):
@@ -23,17 +26,32 @@ class Factor:
         self._symbolic, self._panels = symbolic, panels
         self.log_determinant = log_determinant
 
+    def _substitute(self, vectors: np.ndarray, passes: int) -> None:
+        def solve(some: np.ndarray) -> None:
+            supernodal.solve(self._symbolic.supernodes, self._panels, some, np.empty(WIDEST * LANES), passes)
+
+        threads = min(len(vectors), len(self._symbolic.cut.shares))
+        on_idle_threads(solve, np.array_split(vectors, threads) if threads > 1 else [vectors])
+
     def solve(self, right: np.ndarray) -> np.ndarray:
         """For one vector, or for each row of a matrix."""
-        symbolic, rows = self._symbolic, np.array(right, dtype=np.float64, order="C", ndmin=2)
+        place, rows = self._symbolic.place, np.atleast_2d(right)
+        vectors = np.zeros((len(rows), self._symbolic.padded_size))
+        for vector, row in zip(vectors, rows, strict=True):
+            vector[place] = row
+        self._substitute(vectors, 2)
+        return vectors.take(place, axis=1).reshape(right.shape)
 
-        def solve(some: np.ndarray) -> None:
-            vectors, work = np.zeros((len(some), symbolic.padded_size)), np.empty(WIDEST * LANES)
-            supernodal.solve(symbolic.supernodes, self._panels, symbolic.place, some, vectors, work)
-
-        threads = min(len(rows), len(symbolic.cut.shares))
-        on_idle_threads(solve, np.array_split(rows, threads) if threads > 1 else [rows])
-        return rows.reshape(right.shape)
+    def inverse_forms(self, rows: sp.csr_array) -> np.ndarray:
+        """a'H^-1 a = |L^-1 a|^2 for each row a. It is quick where a has few entries."""
+        symbolic, forms = self._symbolic, np.empty(rows.shape[0])
+        placed = sp.csr_array(
+            (rows.data, symbolic.place[rows.indices], rows.indptr), (len(forms), symbolic.padded_size)
+        )
+        for first in range(0, len(forms), _AT_ONCE):
+            self._substitute(vectors := placed[first : first + _AT_ONCE].toarray(), 1)
+            forms[first : first + _AT_ONCE] = np.einsum("ij,ij->i", vectors, vectors)
+        return forms
 
     def _work(self) -> tuple[np.ndarray, np.ndarray]:
         return aligned(self._symbolic.largest_panel), aligned(supernodal.GATHERED)

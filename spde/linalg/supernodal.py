@@ -199,24 +199,24 @@ def _finish_symmetric(inverse: Array, at: int, panels: Array, lower: int) -> Non
 
 
 @kernel
-def solve(tree: Supernodes, panels: Array, places: Array, right: Array, vectors: Array, work: Array) -> None:
-    """Overwrite each row b of `right` with the solution of L L' x = b. A panel is read once for all."""
-    for which in range(right.shape[0]):
-        for unknown in range(places.size):
-            vectors[which, index(places[unknown])] = right[which, unknown]
+def solve(tree: Supernodes, panels: Array, vectors: Array, work: Array, passes: int) -> None:
+    """Overwrite each row b with the solution of L x = b, and in a second pass with that of L L' x = b.
+
+    A panel is read once for all rows, and not at all where it would multiply zeros.
+    """
     nodes = tree.first.size - 1
-    for visit in range(2 * nodes):
+    for visit in range(passes * nodes):
         node = visit if visit < nodes else 2 * nodes - 1 - visit
         rows = tree.rows[tree.row_start[node] : tree.row_start[node + 1]]
-        width = tree.first[node + 1] - tree.first[node]
+        first, width = tree.first[node], tree.first[node + 1] - tree.first[node]
         for which in range(vectors.shape[0]):
-            if visit < nodes:
-                _forward(panels, tree.panel_start[node], rows, width, vectors[which])
-            else:
+            if visit >= nodes:
                 _backward(panels, tree.panel_start[node], rows, width, vectors[which], work)
-    for which in range(right.shape[0]):
-        for unknown in range(places.size):
-            right[which, unknown] = vectors[which, index(places[unknown])]
+                continue
+            for column in range(LANES * first, LANES * (first + width)):
+                if vectors[which, index(column)] != 0:
+                    _forward(panels, tree.panel_start[node], rows, width, vectors[which])
+                    break
 
 
 @subroutine

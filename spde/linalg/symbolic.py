@@ -14,6 +14,7 @@ from .tiles import TILE
 
 Array = np.ndarray
 WIDEST = 64  # columns of a panel. The strips of a product then stay in the first cache.
+_AT_ONCE = 1 << 15  # entries
 _WORTH_THREADS = 3e7  # operations of a factorisation
 
 
@@ -161,8 +162,18 @@ def _inverse(order: Array) -> Array:
     return rank
 
 
-def _cheapest_order(graph: sp.csr_array, links: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+def _links(rows: Array, columns: Array, size: int) -> tuple[Array, Array]:
+    """Where each unknown's neighbours start, and the neighbours."""
+    off = rows != columns
+    ends = np.concatenate([rows[off], columns[off]]), np.concatenate([columns[off], rows[off]])
+    graph = sp.csr_array((np.ones(len(ends[0]), np.int8), ends), shape=(size, size))
+    return graph.indptr.astype(np.int32, copy=False), graph.indices.astype(np.int32, copy=False)
+
+
+def _cheapest_order(links: tuple[Array, Array]) -> tuple[Array, Array, Array]:
     """The order, and its elimination tree's parents and counts."""
+    starts, neighbours = links
+    graph = sp.csr_array((np.ones(len(neighbours), np.int8), neighbours, starts), (len(starts) - 1,) * 2)
     order = fill_reducing_order(graph)
     parent, counts = _elimination_tree(links, order)
     if worth_dissecting(_flops(counts), len(order)):
@@ -179,7 +190,9 @@ def _by_first_neighbour(links: tuple[Array, Array], first: Array) -> Array:
     The rows that a subtree reaches then lie together, and fill fewer tiles.
     """
     starts, neighbours = links
-    earliest = np.minimum.reduceat(np.append(first[neighbours], len(first)), starts[:-1])
+    earliest = np.minimum.reduceat(
+        np.append(first, len(first)).astype(np.int32)[np.append(neighbours, np.int32(-1))], starts[:-1]
+    )
     return np.lexsort((np.where(np.diff(starts) > 0, earliest, 0), first))
 
 
@@ -190,11 +203,8 @@ class Symbolic:
     """
 
     def __init__(self, rows: Array, columns: Array, size: int) -> None:
-        off = rows != columns
-        ends = np.concatenate([rows[off], columns[off]]), np.concatenate([columns[off], rows[off]])
-        graph = sp.csr_array((np.ones(len(ends[0]), np.int8), ends), shape=(size, size))
-        links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
-        order, column_parent, counts = _cheapest_order(graph, links)
+        links = _links(rows, columns, size)
+        order, column_parent, counts = _cheapest_order(links)
         self.flops = _flops(counts)
         top, first_column = np.full(size, -1, np.int64), np.zeros(size, np.int64)
         _merge_columns(column_parent, counts, np.ones((3, size), np.int64), top, first_column)
@@ -216,7 +226,7 @@ class Symbolic:
         self.filled = _ranges(LANES * self._first[first_piece[:-1]], sizes)
         self.place = self.filled[self.rank]
         self._row_start, panel_rows = _panel_rows(links, self.order, self.place, self._owner, parent)
-        self.supernodes = self._lay_out(panel_rows, parent, self.place[rows], self.place[columns])
+        self.supernodes = self._lay_out(panel_rows, parent, rows, columns)
         self.largest_panel = int(np.diff(self.supernodes.panel_start).max())
 
     def _lay_out(self, rows: Array, parent: Array, *entries: Array) -> Supernodes:
@@ -234,7 +244,9 @@ class Symbolic:
         threads = thread_count() if self.flops > _WORTH_THREADS else 1
         self.cut = cut_tree(parent, widths * heights.astype(float) ** 2, threads)
         inverse_start = inverse_places(parent, TILE * widths * heights, self.cut)
-        node, entry_place = self.locate(*entries)
+        node, entry_place = np.empty((2, len(entries[0])), np.uint32)
+        for part in (slice(at, at + _AT_ONCE) for at in range(0, len(node), _AT_ONCE)):
+            node[part], entry_place[part] = self.locate(*(self.place[ends[part]] for ends in entries))
         entry = np.argsort(node.astype(np.min_scalar_type(nodes)), kind="stable")
         return Supernodes(
             first=first,
@@ -249,7 +261,7 @@ class Symbolic:
             in_inverse=inverse_start[target] + TILE * (rows - first[target]),
             entry_start=_starts(np.bincount(node, minlength=nodes)),
             entry=entry.astype(np.uint32),
-            entry_place=entry_place[entry].astype(np.uint32),
+            entry_place=entry_place[entry],
         )
 
     def _strip(self, node: Array, row: Array) -> Array:

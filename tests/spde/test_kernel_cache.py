@@ -13,10 +13,10 @@ from popspde.spde import kernel_cache
 from popspde.spde.compiling import watch_compilation
 
 SOURCE = """
-from popspde.spde.compiled import kernel
+from popspde.spde.compiled import {kind}
 {imports}
 
-@kernel
+@{kind}
 def {name}(x):
     return {value}
 """
@@ -28,9 +28,11 @@ def load(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(tmp_path / "user"))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    (tmp_path / "inner.py").write_text(SOURCE.format(imports="", name="double", value="2 * x"))
+    (tmp_path / "inner.py").write_text(
+        SOURCE.format(kind="subroutine", imports="", name="double", value="2 * x")
+    )
     (tmp_path / "outer.py").write_text(
-        SOURCE.format(imports="from inner import double", name="odd", value="double(x) + 1")
+        SOURCE.format(kind="kernel", imports="from inner import double", name="odd", value="double(x) + 1")
     )
 
     def load():
@@ -64,7 +66,9 @@ def test_a_damaged_kernel_is_compiled_again_and_mended(load, tmp_path, damage):
 
 def test_a_change_in_a_called_kernel_is_noticed(load, tmp_path):
     assert not from_disk(load())
-    (tmp_path / "inner.py").write_text(SOURCE.format(imports="", name="double", value="4 * x"))
+    (tmp_path / "inner.py").write_text(
+        SOURCE.format(kind="subroutine", imports="", name="double", value="4 * x")
+    )
     assert not from_disk(load(), 13)
     assert len(list(tmp_path.rglob("*.nbc"))) == 2
 
@@ -104,19 +108,18 @@ def test_two_first_runs_at_once_keep_each_others_kernels(load, tmp_path):
     assert len(odd.stats.cache_hits) == 2
 
 
-def test_no_kernel_calls_one_that_may_reorder_its_arithmetic():
+def test_no_compiled_code_calls_a_kernel():
     """Its results would depend on whether it was compiled or loaded."""
     kernels = [
         node
         for path in Path(popspde.__file__).parent.glob("[a-z]*/**/*.py")
-        if "@kernel" in (text := path.read_text(encoding="utf-8")) and "tests" not in path.parts[-4:]
+        if "compiled import" in (text := path.read_text(encoding="utf-8")) and "tests" not in path.parts[-4:]
         for node in ast.walk(ast.parse(text))
         if isinstance(node, ast.FunctionDef) and node.decorator_list
-        if ast.unparse(node.decorator_list[0]).startswith("kernel")
+        if ast.unparse(node.decorator_list[0]).startswith(("kernel", "subroutine"))
     ]
-    options = {node.name: ast.unparse(node.decorator_list[0]) for node in kernels}
-    reordering = {name for name, own in options.items() if "fast" in own and "inline" not in own}
+    is_kernel = {node.name: "kernel" in ast.unparse(node.decorator_list[0]) for node in kernels}
     called = {
         ast.unparse(call.func) for node in kernels for call in ast.walk(node) if isinstance(call, ast.Call)
     }
-    assert reordering and called & set(options) and not called & reordering
+    assert called & set(is_kernel) and not [name for name in called if is_kernel.get(name)]

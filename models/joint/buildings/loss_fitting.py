@@ -105,10 +105,10 @@ def find_losses(
             surface = step.mean(table)
         gap = np.nan_to_num(surface - logs)
         shown = [np.nan_to_num(trend - logs).clip(-3, 3), *([gap.clip(-3, 3), chance] if done else [])]
-        unit_values = [around[0].by_point(table, part) for part in shown] if around else []
+        unit_values = [around[0].by_point(part) for part in shown] if around else []
         columns = np.array(own_and_nearby(table, gap, canopy, unit_values, nearest))[:, rows]
         design = np.column_stack([logs[rows], surface[rows], others])
-        fit = SurveyedMixture(own, log_people, weights, design, flags[rows], surveyed, nearest_surveyed).fit(
+        fit = SurveyedMixture(log_people, weights, design, flags[rows], surveyed, nearest_surveyed).fit(
             gap[rows], columns, hidden
         )
         evidence = _evidence_of_hiding(fit, gap[rows], (trend - logs)[rows], weights)

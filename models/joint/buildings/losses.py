@@ -102,7 +102,6 @@ class MixtureFit(NamedTuple):
 class SurveyedMixture(NamedTuple):
     """The surveyed rows with people. The first two columns of `design` are the log count and the surface."""
 
-    table: pd.DataFrame
     log_people: Array
     weights: Array
     design: Array
@@ -132,7 +131,7 @@ class SurveyedMixture(NamedTuple):
             if iteration % _ITERATIONS_PER_MAP == 0:
                 nearby: list[Array] = []
                 if self.neighbours and self.nearest:
-                    values = self.neighbours.by_point(self.table, alone)
+                    values = self.neighbours.by_point(alone)
                     nearby = self.nearest.means(values, SURVEY_SIZES)
                     seen = (1 - hidden) * precisions[0]
                     design[:, -1] = self._local_mean(residuals[0] + slopes[-3] * design[:, -1], seen)
@@ -160,7 +159,7 @@ class SurveyedMixture(NamedTuple):
         assert self.neighbours and self.nearest
         size = len(self.nearest.points)
         total, weight = (
-            self.nearest.means(self.neighbours.by_point(self.table, part), (size,))[0]
+            self.nearest.means(self.neighbours.by_point(part), (size,))[0]
             for part in (weights * values, weights)
         )
         return total / (weight + 2 * weights.mean() / size)

@@ -60,7 +60,10 @@ class View(NamedTuple):
         return cls(table.assign(**columns), found, none + variance, by_kind)
 
     def take(self, rows: Array) -> "View":
-        found, by_kind = self.outcomes.take(rows), self.by_kind.take(rows)
+        if np.array_equal(rows, np.arange(len(self.table))):
+            return self
+        found = self.outcomes.take(rows)
+        by_kind = found if self.by_kind is self.outcomes else self.by_kind.take(rows)
         return View(self.table.iloc[rows], found, self.surface_variance[rows], by_kind)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ....spde.threads import background, ordered_map
+from ....spde.threads import background
 from ...data.units import EAST, PEOPLE, WEIGHTS
 from ...data.weights import unsurveyed_weights
 from ...method import Task
@@ -82,9 +82,7 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     local[rows] = stage.local
     widening = learn_widening(table, groups, means, stands_for, local, missed)
     if widening.added:
-        widening = replace(
-            widening, typical=_typical_variance(model, step, areas.step, whole, task.side_by_side)
-        )
+        widening = replace(widening, typical=_typical_variance(model, step, areas.step, whole))
     model.widening = replace(widening, usual_sd=shares @ model.distribution(step, view, base).error_sd(base))
     for own, among in ((step, rows), (areas.step, slice(None)), (logistic, slice(None))):
         if own:
@@ -94,17 +92,14 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     return FittedPeople(steps, model, view.by_kind.given(densities).chance)
 
 
-def _typical_variance(
-    model: PeopleModel, people: Step, areas: Step | None, view: View, side_by_side: bool
-) -> float:
+def _typical_variance(model: PeopleModel, people: Step, areas: Step | None, view: View) -> float:
     """The mean variance of the effects in the unsurveyed units, or in all if every unit is surveyed."""
     unknown = view.table[PEOPLE].isna().to_numpy()
     table = view.table[unknown] if unknown.any() else view.table
     keys = table[[name for name in (EAST, EXPECTED_LOGS) if name in table]]
     table = table.iloc[evenly_spread(keys.to_numpy().T, _SAMPLED)]
     table = model.with_learners(table).assign(**{TRUE_LOGS: table[EXPECTED_LOGS]})
-    steps = [step for step in (people, areas) if step]
-    variance = sum(ordered_map(lambda step: step.predictor_moments(table)[1], steps, side_by_side))
+    variance = sum(step.few_variances(table) for step in (people, areas) if step)
     return float(np.average(variance, weights=np.exp(table[EXPECTED_LOGS])))
 
 

@@ -87,7 +87,7 @@ def test_neighbours_match_a_full_search_and_leave_out_the_unit_s_own_place():
     places, values = random.random((80, 2)), random.normal(size=80)
     table = pd.DataFrame(np.vstack([places, places[:5]]), columns=[EAST, NORTH])
     neighbours = Neighbours.of(table)
-    means = neighbours.find(table, 8).means(neighbours.by_point(table, np.r_[values, values[:5]]), (3, 8))
+    means = neighbours.find(table, 8).means(neighbours.by_point(np.r_[values, values[:5]]), (3, 8))
     order = np.argsort(cdist(table, places), axis=1)
     np.testing.assert_allclose(
         means, [values[order[:, 1:4]].mean(axis=1), values[order[:, 1:9]].mean(axis=1)]
