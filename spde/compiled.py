@@ -27,7 +27,7 @@ def kernel(function: Callable[..., Any] | None = None, *, fast: bool = False) ->
     if function is None:
         return partial(kernel, fast=fast)
     compiled = numba.njit(function, nogil=True, **_options(fast))
-    compiled._cache = KernelCache(function)
+    compiled._cache = KernelCache(function)  # type: ignore[attr-defined]
     return compiled
 
 

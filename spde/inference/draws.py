@@ -57,7 +57,7 @@ def _put_columns(gaps: Array, shift: Array, steps: Array, rounded: bool, draws: 
 
 def block_rows(draws: int) -> int:
     """Few enough to stay in the processor's cache, and enough that threads seldom need the interpreter."""
-    return max(16, 262_144 // draws)
+    return min(max(16, 262_144 // draws), 512)
 
 
 class Gaps(NamedTuple):

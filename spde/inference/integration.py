@@ -79,7 +79,8 @@ class CompositeDesign:
         axis, side = task
         direction, scale = np.eye(self._count)[axis] * (2 * side - 1) * self._radius, 1.0
         for attempt in range(_MOST_PROBES):
-            scale, point = self._known.pop(task, None) or (scale, self._evaluate(scale * direction))
+            known = self._known.pop(task, None)
+            scale, point = known if known else (scale, self._evaluate(scale * direction))
             fall = self._best.value - point.value if point else math.inf
             change = min(max(self._radius**2 / 2 / max(fall, 1e-3), 0.2), 5.0)
             if abs(math.log(change)) < 0.35:

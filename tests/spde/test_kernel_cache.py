@@ -70,13 +70,13 @@ def test_a_change_in_a_called_kernel_is_noticed(load, tmp_path):
         SOURCE.format(kind="subroutine", imports="", name="double", value="4 * x")
     )
     assert not from_disk(load(), 13)
-    assert len(list(tmp_path.rglob("*.nbc"))) == 2
+    assert len(list(tmp_path.rglob("*.nbc"))) == 1
 
 
 def test_an_install_that_cannot_be_written_uses_the_users_cache(load, tmp_path):
     (tmp_path / "__pycache__").touch()  # Permissions would not stop the root user.
     assert [from_disk(load()) for _ in range(2)] == [False, True]
-    assert len(list((tmp_path / "user").rglob("*.nbc"))) == 2
+    assert len(list((tmp_path / "user").rglob("*.nbc"))) == 1
 
 
 def test_a_full_disk_costs_only_the_cache(load, tmp_path, monkeypatch):

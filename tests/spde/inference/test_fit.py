@@ -5,6 +5,7 @@ from scipy import stats
 
 from popspde import InputError, spde
 from popspde.spde.inference.integration import factorial_signs
+from popspde.spde.inference.laplace import LatentLaplace
 
 FORMULA = "gamma ~ x + offset(shift) + iid(group) + unit() + matern(east, north)"
 
@@ -185,3 +186,30 @@ def test_separation_and_perfect_fits_are_flagged():
 def test_bad_input_is_named(small_table, formula, change, message):
     with pytest.raises(InputError, match=message):
         spde.fit(formula, change(small_table))
+
+
+def test_points_that_give_the_hessian_also_serve_the_integration(lattice, monkeypatch):
+    """The posterior is that of separate points, from fewer evaluations."""
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.random((4000, 2)), columns=["east", "north"]).assign(
+        group=np.arange(4000) % 80
+    )
+    mesh = lattice(30, -0.2, 1.2)
+    field = mesh.project(data[["east", "north"]]) @ spde.simulate_field(mesh, range=0.15, sd=0.5)[0]
+    data["y"] = random.gamma(8, np.exp(field + random.normal(0, 0.3, 80)[data["group"]]) / 8)
+    evaluate, calls = LatentLaplace.evaluate, []
+    monkeypatch.setattr(LatentLaplace, "evaluate", lambda *a, **k: calls.append(0) or evaluate(*a, **k))
+
+    def fitted():
+        calls.clear()
+        return spde.fit("y ~ iid(group) + matern(east, north)", data, family="gamma", mesh=mesh), len(calls)
+
+    shared, fewer = fitted()
+    monkeypatch.setattr("popspde.spde.inference.search._LONGEST_DIFFERENCE", 0)
+    apart, more = fitted()
+    assert fewer <= more - 2
+    ours, theirs = shared.hyperparameters, apart.hyperparameters
+    assert ((ours["log_mean"] - theirs["log_mean"]).abs() < 0.05 * theirs["log_sd"]).all()
+    np.testing.assert_allclose(ours["log_sd"], theirs["log_sd"], rtol=0.03)
+    np.testing.assert_allclose(shared.predictor["sd"], apart.predictor["sd"], rtol=0.003)
+    assert ((shared.predictor["mean"] - apart.predictor["mean"]).abs() < 0.01 * apart.predictor["sd"]).all()

@@ -42,6 +42,8 @@ def hold_to_dense(matrix, backend):
     several = np.array([right, right[::-1], right**2])
     np.testing.assert_allclose(factor.solve(several), several @ inverse, atol=1e-9)
     np.testing.assert_allclose(factor.selected_inverse(), inverse[rows, columns], atol=1e-9)
+    few = sp.random_array((40, len(matrix)), density=0.1, format="csr", rng=0)
+    np.testing.assert_allclose(factor.inverse_forms(few), np.diag(few @ inverse @ few.T), atol=1e-9)
     root = factor.correlate(np.eye(len(matrix)))
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-9)
 
