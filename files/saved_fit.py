@@ -36,8 +36,10 @@ def write_saved_fit(content: dict[str, Any], path: FilePath) -> None:
     document["checksum"] = _checksum(document["content"], map(zlib.crc32, stored))
     with atomic_file(path) as partial, zipfile.ZipFile(partial, "w") as archive:
         _add(archive, _DOCUMENT, json.dumps(document, allow_nan=False).encode())
-        for number, data in enumerate(stored):
-            _add(archive, f"arrays/{number}.npy", data)
+        for number, (array, data) in enumerate(zip(arrays, stored, strict=True)):
+            _add(
+                archive, f"arrays/{number}.npy", data, array.dtype.kind != "f"
+            )  # Real numbers shrink little.
 
 
 def _npy(array: np.ndarray) -> bytes:
@@ -57,13 +59,10 @@ def has_checksum(path: Path) -> bool:
         return "checksum" in _document(archive)
 
 
-def _add(archive: zipfile.ZipFile, name: str, data: bytes) -> None:
+def _add(archive: zipfile.ZipFile, name: str, data: bytes, compressed: bool = True) -> None:
     entry = zipfile.ZipInfo(name)
     entry.external_attr = 0o644 << 16
-    # Most arrays of real numbers hardly shrink, and they are the slowest to compress.
-    sample = b"".join(data[at : at + 2048] for at in range(0, len(data), max(len(data) // 8, 2048)))
-    shrinks = len(zlib.compress(sample, 1)) < 0.85 * len(sample)
-    archive.writestr(entry, data, zipfile.ZIP_DEFLATED if shrinks else zipfile.ZIP_STORED, compresslevel=1)
+    archive.writestr(entry, data, zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED, compresslevel=1)
 
 
 def _packed(value: Any, arrays: list[np.ndarray]) -> Any:

@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import zipfile
 from pathlib import Path
 from pkgutil import resolve_name
 from statistics import median
@@ -25,7 +24,8 @@ JOBS = {
     "a fit of 40,000 units": f"fit 40000.csv {FIT}",
     "a fit of 300,000 units": f"fit 300000.csv {FIT}",
     "BHM on 300,000 units": f"fit 300000.csv {FIT} --model bhm",
-    "a study": "study --methods bhm,tsbhm --survey 0.2,0.6 --satellite 0.8,1 --workers 1 --out out --overwrite",
+    "a study": "study --methods bhm,tsbhm --survey 0.2,0.6 --satellite 0.8,1 --workers 1 "
+    "--out out --overwrite",
 }
 
 
@@ -59,10 +59,6 @@ def scipy_nearest(points, places, count, settle_ties=True):
     return ((rows, *tree.query(places[rows], count)) for rows in blocks)
 
 
-def always_compressed(archive, name, data):
-    archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, compresslevel=1)
-
-
 def matplotlib_svg(chart):
     return resolve_name("popspde.reports.charts.figure:as_file")(chart, "svg")
 
@@ -73,7 +69,6 @@ FUNCTIONS = {
     "normals": ("BHM on 300,000 units", "spde.noise.Stream.add_normals", exact_normals),
     "gammas": ("BHM on 300,000 units", "spde.noise.Stream.times_gammas", numpy_gammas),
     "floats": ("BHM on 300,000 units", "files.output.delimited.float_texts", python_texts),
-    "compression": ("a fit of 40,000 units", "files.saved_fit._add", always_compressed),
     "neighbours": ("a fit of 300,000 units", "models.joint.neighbours.nearest_points", scipy_nearest),
     "svg": ("a fit of 1,500 units", "reports.page.svg", matplotlib_svg),
 }
