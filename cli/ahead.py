@@ -11,31 +11,37 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
 from ..cores import thread_count
+from ..spde.compiling import never_compiled
 
 KERNELS = Path(__file__).with_name("kernels.json")
+_OWN_SHARE = 0.8  # the command's part of the list, beside a helper's. It has its own work too.
 _MOST_HELPERS = 3  # Each takes a second and 300 MB to start.
 
 
 @contextmanager
-def helpers() -> Iterator[Callable[[str], None]]:
-    """Gives a function to call with each kernel that must be compiled. No helper outlives the block."""
-    started = False
+def helpers(fits: bool = False) -> Iterator[Callable[[str], None]]:
+    """Gives a function to call with each kernel that must be compiled. No helper outlives the block.
 
-    def needed(kernel: str) -> None:
-        nonlocal started
-        if not started and kernel in dict(_listed()):
-            started, count = True, min(thread_count() - 1, _MOST_HELPERS)
-            with suppress(OSError):
-                for number in range(count):
-                    stack.callback(stack.enter_context(_helper(number, count)).kill)
+    They start at the first listed kernel; or at once, if the command `fits` a model and is the first to.
+    """
+
+    @cache
+    def start() -> None:
+        count = min(thread_count() - 1, _MOST_HELPERS)
+        with suppress(OSError):
+            for number in range(count):
+                stack.callback(stack.enter_context(_helper(number, count)).kill)
 
     with ExitStack() as stack:
-        yield needed
+        if fits and never_compiled():
+            start()
+        yield lambda kernel: start() if kernel in dict(_listed()) else None
 
 
 def _listed() -> list[tuple[str, list]]:
@@ -66,8 +72,12 @@ def numba_type(written: Any) -> Any:
 
 
 def _compile(number: int, count: int) -> None:
-    """From the end of the list, since the command works from its start."""
-    for name, arguments in _listed()[::-1][number::count]:
+    """Its own part of the list in the order of need, and then what is left, from the other end."""
+    kernels = _listed()
+    first, last = (
+        round(len(kernels) * (at + _OWN_SHARE) / (count + _OWN_SHARE)) for at in (number, number + 1)
+    )
+    for name, arguments in kernels[first:last] + kernels[:first][::-1]:
         resolve_name(name).compile(tuple(map(numba_type, arguments)))
 
 

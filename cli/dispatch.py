@@ -65,7 +65,7 @@ def _run(name: str, words: list[str], loading: Loading) -> int:
         check_output(out, True, _files_among(given))
     reading = ReadOptions(**{key: given.pop(key) for key in READING if key in given})
     try:
-        with limited_libraries(), progress_display() as progress:
+        with limited_libraries(), progress_display(fits=command in ("fit", "validate")) as progress:
             with loading():
                 need_room(0 if "pandas" in sys.modules else _BYTES_TO_LOAD)
                 reserve_blas_buffers()

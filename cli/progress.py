@@ -28,11 +28,11 @@ def print_notices(notices: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress_display() -> Iterator[Callable[[str], None]]:
+def progress_display(fits: bool = False) -> Iterator[Callable[[str], None]]:
     """Give the `progress` callback of a workflow, and report the compiling of kernels meanwhile."""
     with ExitStack() as stack:
         show, say = stack.enter_context(_spinner()) if sys.stderr.isatty() else (_Lines().show, _say)
-        stack.enter_context(watch_compilation(say, stack.enter_context(helpers())))
+        stack.enter_context(watch_compilation(say, stack.enter_context(helpers(fits))))
         stack.callback(setattr, warnings, "showwarning", warnings.showwarning)
         warnings.showwarning = lambda message, *place: say(f"Warning: {message}")
         yield show

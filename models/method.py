@@ -46,11 +46,6 @@ class Task:
     def settings(self) -> ModelSettings:
         return self.preprocessor.settings
 
-    @property
-    def side_by_side(self) -> bool:
-        """Whether to fit independent steps at once. Small ones gain nothing, and large ones lack memory."""
-        return 5000 < len(self.table) < 250_000 and len(self.mesh.vertices if self.mesh else ()) < 20_000
-
     def shared(self, purpose: str, inputs: pd.DataFrame, make: Callable[[], Made]) -> Made:
         """What `make` gives, or gave another fit with this `cache`, and the same purpose, inputs and mesh."""
         if self.cache is None:

@@ -22,7 +22,7 @@ import numba
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
-from .compiling import watchers
+from .compiling import cache_folders, digest, watchers
 
 _CHECKSUM_BYTES = 32
 _subroutines: set[Callable[..., Any]] = set()
@@ -40,7 +40,7 @@ class KernelCache(caching.NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Compiled code needs only numba's runtime. Its library of functions is slow to load.
         rtsys.initialize(target_context)
-        for folder in self._folders():
+        for folder in cache_folders(self._source.parent):
             with suppress(Exception):
                 name = self._file_name(sig, target_context.codegen())
                 content = (folder / name).read_bytes()
@@ -53,7 +53,9 @@ class KernelCache(caching.NullCache):
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         # Code that holds addresses of this process is not saved, and no folder would mend that.
-        kept = cres.library.has_dynamic_globals or any(self._save(at, sig, cres) for at in self._folders())
+        kept = cres.library.has_dynamic_globals or any(
+            self._save(at, sig, cres) for at in cache_folders(self._source.parent)
+        )
         for watcher in watchers:
             watcher.end(kept)
 
@@ -65,23 +67,13 @@ class KernelCache(caching.NullCache):
             return True
         return False
 
-    def _folders(self) -> list[Path]:
-        """`NUMBA_CACHE_DIR` or the folder of the source, and then the user's own cache."""
-        install = f"popspde-{_digest(self._source.parent)}"
-        asked = os.environ.get("NUMBA_CACHE_DIR")
-        folders = [Path(asked, install) if asked else self._source.parent / "__pycache__"]
-        with suppress(RuntimeError):  # A container's user may have no home.
-            own = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-            folders.append(Path(own or Path.home() / ".cache", "popspde", install))
-        return folders
-
     def _edition(self) -> str:
         sources = {Path(__file__).with_name("compiled.py"), *_sources(self._function, set())}
-        return _digest([_source_digest(path) for path in sorted(sources)])
+        return digest([_source_digest(path) for path in sorted(sources)])
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-        return f"{self._name}-{self._edition()}-{_digest((str(signature), codegen.magic_tuple(), tools))}.nbc"
+        return f"{self._name}-{self._edition()}-{digest((str(signature), codegen.magic_tuple(), tools))}.nbc"
 
     def _remove_outdated(self, folder: Path) -> None:
         for path in folder.glob(f"{self._name}-*.nb[ci]"):
@@ -115,10 +107,6 @@ def _source_digest(path: Path) -> bytes:
         return hashlib.sha256(path.read_bytes()).digest()
     except OSError:  # With no source to compare, nothing on disk may be taken for this kernel.
         return uuid.uuid4().bytes
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
 def _checksum(name: str, code: bytes) -> bytes:

@@ -21,7 +21,6 @@ from unittest import mock
 FIT = "--people people --buildings buildings --x lon --y lat --totals-by province --out out --overwrite"
 JOBS = {
     "a fit of 1,500 units": f"fit 1500.csv {FIT}",
-    "a fit of 40,000 units": f"fit 40000.csv {FIT}",
     "a fit of 300,000 units": f"fit 300000.csv {FIT}",
     "BHM on 300,000 units": f"fit 300000.csv {FIT} --model bhm",
     "a study": "study --methods bhm,tsbhm --survey 0.2,0.6 --satellite 0.8,1 --workers 1 "
@@ -76,7 +75,6 @@ FUNCTIONS = {
 SETTINGS = {
     "collector": ("a fit of 1,500 units", "cli.own_process.gc", mock.Mock()),
     "allocator": ("a study", "spde.inference.posterior.keep_freed_arrays", mock.Mock()),
-    "overlap": ("a fit of 40,000 units", "models.method.Task.side_by_side", False),
 }
 
 
@@ -120,7 +118,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        for size in (1500, 40_000, 300_000):
+        for size in (1500, 300_000):
             simulate_country(size=size, survey=0.2, satellite=1).to_csv(
                 Path(folder, f"{size}.csv"), index=False
             )

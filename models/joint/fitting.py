@@ -6,12 +6,11 @@ import numpy as np
 
 from ...errors import InputError, Note, name_rows, name_some
 from ...spde.terms.fixed import refuse_collinear
-from ...spde.threads import background
 from ..data.covariates import independent_columns
 from ..data.units import BUILDINGS, FEWEST_SURVEYED, PEOPLE
 from ..method import Task
 from .buildings.canopy import learn_thinning, smooth_canopy, with_smooth_canopy
-from .buildings.fitting import BuildingCounts, BuildingStage
+from .buildings.fitting import BuildingCounts, fit_buildings
 from .buildings.model import View
 from .columns import HIDDEN_CHANCE, NEIGHBOURS_LOGS, SURFACE
 from .fitted import Joint
@@ -32,17 +31,14 @@ def fit_joint(task: Task) -> Joint:
     _note_empty_units(task)
     task.progress("Fitting the buildings")
     given, smoothers = task.table, smooth_canopy(task)
-    task = replace(task, table=with_smooth_canopy(given, smoothers))
-    canopy, counts = [*task.settings.canopy, *smoothers], BuildingCounts(task)
+    around, surroundings = neighbourhoods(task)
+    nearest = around[1] if around else None
+    distances = surroundings.columns(nearest) if surroundings and nearest else {}
+    task = replace(task, table=with_smooth_canopy(given, smoothers).assign(**distances))
+    canopy = [*task.settings.canopy, *smoothers]
+    counts = BuildingCounts(task)
     covariates = _people_covariates(task, counts.seen_logs, canopy)
-    stage = BuildingStage(task, counts)
-    with background(task.side_by_side) as start:
-        as_counted = start(stage.as_counted)  # Most surveys show no losses.
-        around, surroundings = neighbourhoods(task)
-        nearest = around[1] if around else None
-        distances = surroundings.columns(nearest) if surroundings and nearest else {}
-        surface, buildings = stage.with_losses(canopy, covariates, distances, around) or as_counted()
-    task = replace(task, table=task.table.assign(**distances))
+    surface, buildings = fit_buildings(task, counts, canopy, covariates, list(distances), around)
 
     task.progress("Fitting the people")
     steps = {"buildings": surface} | smoothers

@@ -36,7 +36,9 @@ def first_calls():
     with tempfile.TemporaryDirectory() as folder, mock.patch.object(KernelCache, "load_overload", noting):
         made = popspde.simulate(size=3000, survey=0.3, seed=1).units
         units = made.assign(people=made["people"] * (np.arange(len(made)) % 7 > 0))
-        units["people"] *= 1 + units["district"].factorize()[0] % 2  # Districts differ, so the draws widen.
+        # Districts differ and the survey misses some, so the draws are widened.
+        district = units["district"].factorize()[0]
+        units["people"] = (units["people"] * (1 + district % 2)).where(district % 5 > 0)
         columns = {"people": "people", "buildings": "buildings", "x": "lon", "y": "lat"}
         popspde.fit(units, **columns, totals_by=["province", "district"], out=Path(folder, "fit"))
     return calls

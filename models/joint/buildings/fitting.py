@@ -10,7 +10,7 @@ from ...method import Task
 from ...step import Step, Terms
 from ..mixture import Residuals, fit_mixture
 from ..neighbours import Nearest, Neighbours
-from .loss_fitting import FoundLosses, find_losses
+from .loss_fitting import find_losses
 from .low_counts import uninformative_limit
 from .model import BuildingModel, uninformative
 from .outcomes import CountScale
@@ -40,47 +40,34 @@ class BuildingCounts:
         self.seen_logs = np.where(self.flags == 1, np.nan, self.logs)
 
 
-class BuildingStage:
-    """The surface of the counts, with or without losses. Each fit returns its step and the model."""
+def fit_buildings(
+    task: Task,
+    counts: BuildingCounts,
+    canopy: list[str],
+    covariates: list[str],
+    distances: list[str],
+    around: tuple[Neighbours, Nearest] | None,
+) -> tuple[Step, BuildingModel]:
+    """`covariates` are those of people, and `distances` are further columns that the surface may use."""
+    table, logs = task.table, counts.seen_logs
+    own = [*task.covariates(logs, "gaussian", "buildings"), *task.settings.canopy]
 
-    def __init__(self, task: Task, counts: BuildingCounts) -> None:
-        self._task, self._counts = task, counts
-        self._own = [*task.covariates(counts.seen_logs, "gaussian", "buildings"), *task.settings.canopy]
-
-    def _terms(self, task: Task, names: list[str]) -> Terms:
-        usable = independent_columns(task.table[names][~np.isnan(self._counts.seen_logs)], names)
+    def terms(names: list[str]) -> Terms:
+        usable = independent_columns(table[names][~np.isnan(logs)], names)
         return replace(task.terms("gaussian", usable, task.settings.groups_of_buildings), bounded=usable)
 
-    def as_counted(self) -> tuple[Step, BuildingModel]:
-        task, logs = self._task, self._counts.seen_logs
+    # Without neighbours, only its deficit shows a hidden area, and group effects would take that up.
+    searched = terms([*own, *distances]) if around else replace(terms(own), groups=[])
+    found = find_losses(task, counts.logs, counts.flags, searched, [*covariates, *distances], canopy, around)
+    if found:
+        losses, step, chance = found
+    else:
         integrate = task.settings.integrate and bool(np.isnan(logs).any())
-        step = task.shared_step(self._terms(task, self._own), logs, integrate)
-        return self._with_errors(FoundLosses(None, step, np.zeros(len(logs))))
-
-    def with_losses(
-        self,
-        canopy: list[str],
-        covariates: list[str],
-        distances: dict[str, Array],
-        around: tuple[Neighbours, Nearest] | None,
-    ) -> tuple[Step, BuildingModel] | None:
-        """None unless the survey shows losses.
-
-        `covariates` are those of people, and `distances` are further columns that the surface may use.
-        """
-        task, counts = replace(self._task, table=self._task.table.assign(**distances)), self._counts
-        terms = self._terms(task, [*self._own, *distances])
-        # Without neighbours, only its deficit shows a hidden area, and group effects would take that up.
-        terms = terms if around else replace(terms, groups=[])
-        found = find_losses(task, counts.logs, counts.flags, terms, [*covariates, *distances], canopy, around)
-        return found and self._with_errors(found)
-
-    def _with_errors(self, found: FoundLosses) -> tuple[Step, BuildingModel]:
-        """The errors are the scatter of the seen counts around the surface that the other units give."""
-        (losses, step, chance), counts = found, self._counts
-        surface, variance, _, _ = step.cavity()
-        residuals = Residuals(counts.logs[step.rows] - surface, surface, variance, 1.001 - chance[step.rows])
-        model = BuildingModel(
-            fit_mixture(residuals, 2), counts.scale, float(surface.mean()), counts.limit, losses
-        )
-        return step, replace(model, use_flags=counts.use_flags)
+        step = task.shared_step(terms(own), logs, integrate)
+        losses, chance = None, np.zeros(len(table))
+    surface, variance, _, _ = step.cavity()
+    # The errors are the scatter of the seen counts around the surface that the other units give.
+    residuals = Residuals(counts.logs[step.rows] - surface, surface, variance, 1.001 - chance[step.rows])
+    errors = fit_mixture(residuals, 2)
+    model = BuildingModel(errors, counts.scale, float(surface.mean()), counts.limit, losses)
+    return step, replace(model, use_flags=counts.use_flags)

@@ -24,7 +24,7 @@ _FIRST_ROUND_SHARE = 0.6  # of those limits; the first round has no field, so it
 
 
 class FoundLosses(NamedTuple):
-    losses: Losses | None
+    losses: Losses
     surface: Step
     chance: Array
 

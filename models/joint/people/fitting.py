@@ -1,13 +1,11 @@
 """Fitting the model of people: the typical unit, the empty units, and then the totals."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from ....spde.threads import background
 from ...data.units import EAST, PEOPLE, WEIGHTS
 from ...data.weights import unsurveyed_weights
 from ...method import Task
@@ -44,14 +42,8 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     # Weights already make up for a survey that favours some values of the covariates.
     compared = [*covariates, EXPECTED_LOGS, *(name for name in DISTANCES if name in table)]
     unlike = 0.0 if np.ptp(stands_for) else missed_in_covariates(whole.table, compared)
-    groups = task.with_neighbours(task.terms_with_levels("weighted", [])).labelled()
-    with background(task.side_by_side) as start:
-        of_empty = start(partial(fit_empty, task, table, covariates, weights))
-        in_space = start(partial(missed_in_space, whole.table, groups))
-        own_weights = weights[rows] / weights[rows].mean()
-        stage = PeopleStage(task, view.take(rows), logs, covariates, own_weights, unlike)
-        model, step = stage.fit(), stage.step
-        logistic, missed = of_empty(), max(unlike, in_space())
+    stage = PeopleStage(task, view.take(rows), logs, covariates, weights[rows] / weights[rows].mean(), unlike)
+    model, step = stage.fit(), stage.step
     steps = {"people": step}
 
     base, variance = _left_out(stage, model, view, peopled)
@@ -60,7 +52,7 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     densities[:, rows] = of_kinds.by_outcome(stage.base, stage.variance)
     model.empty = float(weights[~peopled].sum()), float(weights[peopled].sum())
     empty = np.full(len(people), model.empty[0] / sum(model.empty))
-    if logistic:
+    if logistic := fit_empty(task, table, covariates, weights):
         mean, spread = logistic.left_out(table)
         # The mean of a logit-normal, by the probit approximation, since the draws average over it too.
         steps["empty"], empty = logistic, expit(mean / np.sqrt(1 + np.pi * spread / 8))
@@ -78,8 +70,10 @@ def fit_people(task: Task, view: View, covariates: list[str]) -> FittedPeople:
     areas = fit_areas(task, table, people, means, scores, weights, stands_for, _variances(stage, model, view))
     if areas.step:
         steps["areas"], modelled = areas.step, modelled + areas.step.variance_of_sum(shares)
+    groups = step.terms.labelled()
     local = np.zeros(len(people))
     local[rows] = stage.local
+    missed = max(unlike, missed_in_space(whole.table, groups))
     widening = learn_widening(table, groups, means, stands_for, local, missed)
     if widening.added:
         widening = replace(widening, typical=_typical_variance(model, step, areas.step, whole))

@@ -19,7 +19,7 @@ def with_empty_units(**options):
 
 
 @pytest.mark.parametrize("satellite", [1.0, 0.7])
-def test_steps_that_are_fitted_side_by_side_give_the_numbers_of_one_thread(monkeypatch, satellite):
+def test_a_table_large_enough_for_threads_gives_the_numbers_of_one(monkeypatch, satellite):
     units, found = with_empty_units(size=6000, survey=0.2, satellite=satellite, hiding="patches"), []
     for threads in ("1", "3"):
         monkeypatch.setenv("POPSPDE_THREADS", threads)
