@@ -229,8 +229,13 @@ class Step:
     def cavity(self) -> Cavity:
         """With the hyperparameters at their mode."""
         if self._cavity is None:
-            mode = self.laplace.evaluate(self.posterior.thetas[0], self.posterior.modes[0])
-            self._cavity = cavity(self.laplace, mode)
+            whole, theta, mode = self.posterior, self.posterior.thetas[0], self.posterior.modes[0]
+            if self.moments and len(whole.weights) == 1 and self.model.family.quadratic:
+                parts = mode, whole.means[0] - mode, self.moments.covariance
+            else:
+                point = self.laplace.evaluate(theta, mode)
+                parts = point.mode, point.shift, point.covariance
+            self._cavity = cavity(self.laplace, theta, *parts)
         return Cavity(*(part.copy() for part in self._cavity))
 
     def predictor_moments(self, table: pd.DataFrame, outside: str = "refuse") -> tuple[Array, Array]:

@@ -65,10 +65,10 @@ def _add_area_effects(normals: Array, areas: Array, sd: Array, out: Array) -> No
 
 @kernel
 def _clear_empty(odds: Array, bits: Array, out: Array) -> None:
-    """`odds` are those against being empty."""
+    """`odds` are those of being empty."""
     for row in range(out.shape[0]):
         for draw in range(out.shape[1]):
-            empty = bits[row, draw] * (1 + odds[row, draw]) < 2.0**32
+            empty = bits[row, draw] * (1 + odds[row, draw]) < 2.0**32 * odds[row, draw]
             out[row, draw] = 0.0 if empty else out[row, draw]
 
 
@@ -209,10 +209,8 @@ class JointPredictor:
             _add_errors(mixture, self._by_draw, (picks.bits(keys, self._count), _SCORES, surface), work, out)
             np.exp(out, out=out)
             if "empty" in smooth:
-                odds = smooth["empty"].at(which)
-                with np.errstate(over="ignore"):
-                    np.exp(np.negative(odds, out=odds), out=odds)
-                _clear_empty(odds, empties.bits(keys, self._count), out)
+                logits = smooth["empty"].at(which)
+                _clear_empty(np.exp(logits, out=logits), empties.bits(keys, self._count), out)
             elif self._empty is not None:
                 out *= empties.uniforms(keys, self._count) >= self._empty
             return out

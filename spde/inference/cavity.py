@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .laplace import Laplace, Point
+from .laplace import Laplace
 from .row_likelihood import RowByRow
 
 Array = np.ndarray
@@ -28,11 +28,14 @@ class Cavity(NamedTuple):
     fitted_variance: Array
 
 
-def cavity(laplace: Laplace, point: Point) -> Cavity:
-    """Divide each row's own normal factor, skewness correction included, out of its marginal."""
+def cavity(laplace: Laplace, theta: Array, mode: Array, shift: Array, covariance: Array) -> Cavity:
+    """Divide each row's own normal factor, skewness correction included, out of its marginal.
+
+    The arguments are those of a `Point`.
+    """
     placed = laplace.pattern.rows_of[0]
-    rows = RowByRow(laplace.model, placed).expand(point.mode, point.theta, None)
-    variance, moved = placed.variances(point.covariance), placed.design.times(point.shift)
+    rows = RowByRow(laplace.model, placed).expand(mode, theta, None)
+    variance, moved = placed.variances(covariance), placed.design.times(shift)
     skew = 0.5 * rows.third * (rows.shrinkage**2 * variance + rows.conditional_variance) * rows.shrinkage
     without = variance / np.maximum(1 - rows.weight * variance, 1e-9)
     mean = rows.smooth + moved

@@ -19,6 +19,10 @@ FAMILIES = {
 TIGHT = 1e-7
 
 
+def cavity_at(laplace, point):
+    return cavity(laplace, point.theta, point.mode, point.shift, point.covariance)
+
+
 @pytest.fixture(params=[(name, unit) for name in FAMILIES for unit in (False, True)], ids=str)
 def laplace(request, small_table, lattice):
     name, unit = request.param
@@ -81,7 +85,7 @@ def test_elimination_and_selected_inverse_match_dense_algebra(laplace):
         )
         np.testing.assert_allclose(point.correction.variance, variance, rtol=2e-4)
     else:
-        np.testing.assert_allclose(cavity(laplace, point)[2:], [mean, variance], atol=1e-6)
+        np.testing.assert_allclose(cavity_at(laplace, point)[2:], [mean, variance], atol=1e-6)
 
 
 def test_gradient_matches_finite_differences(laplace):
@@ -113,7 +117,7 @@ def test_a_gaussian_cavity_is_the_fit_without_that_row(small_table):
         )
         return Laplace(model), Laplace(model).evaluate(np.array([1.0, 2.0]))
 
-    left_out = cavity(*fitted(small_table))
+    left_out = cavity_at(*fitted(small_table))
     laplace, point = fitted(small_table.assign(gaussian=small_table["gaussian"].drop(3)))
     rows = laplace.pattern.rows_of[1]
     assert left_out.mean[3] == pytest.approx(rows.design.times(point.mode)[0])
