@@ -33,7 +33,7 @@ class Entries:
 
     def __init__(self, rows: Array, columns: Array) -> None:
         self.rows, self.columns = rows.astype(np.uint32), columns.astype(np.uint32)
-        self.multiplicity = 2 - (rows == columns).astype(np.uint8)
+        self.multiplicity = np.where(rows == columns, 1.0, 2.0)
 
     def times(self, values: Array, vector: Array) -> Array:
         out = np.zeros(len(vector))
