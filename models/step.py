@@ -15,7 +15,7 @@ from ..spde.inference.check import Finding, findings_of
 from ..spde.inference.draws import Draws, SmoothDraws, mean_gaps
 from ..spde.inference.fitted import Fit, normal_table
 from ..spde.inference.laplace import Laplace
-from ..spde.inference.model import Model
+from ..spde.inference.model import Model, ModelRows
 from ..spde.inference.posterior import SUMMARY_NAMES, Moments, Posterior, infer, moments_of
 from ..spde.memory import release_freed_memory
 from ..spde.mesh import Mesh
@@ -31,7 +31,7 @@ RESPONSE, WEIGHT = "(response)", "(weight)"
 FIXED_PRECISION = 1e-3
 _KNOTS = 30
 LARGE_TABLE = 50_000  # rows, above which memory matters more than making things again
-_ROWS_AT_ONCE = 250_000
+_ROWS_AT_ONCE = 100_000  # Their arrays are small enough for the allocator to use again.
 
 
 class _Chances(Binomial):
@@ -176,6 +176,12 @@ class Step:
             del laplace
         self._release_rows()
 
+    def keep_posterior_only(self) -> None:
+        """In a large table, drop all else that can be found again, for a step that is not checked."""
+        if len(self.rows) > LARGE_TABLE:
+            self.moments = self._cavity = None
+        self.release(for_good=True)
+
     def _fit(self, like: "Step | None", **options: bool) -> "Step":
         """A like step lends its mode, and its symbolic factorisation if the patterns are the same."""
         start = near = None
@@ -222,9 +228,14 @@ class Step:
             held[name] = table[name].to_numpy().clip(seen.min(), seen.max())
         return table[self.terms.columns()].assign(**held)
 
+    def _designs(self, table: pd.DataFrame, outside: str) -> Iterator[ModelRows]:
+        for first in range(0, max(len(table), 1), _ROWS_AT_ONCE):
+            yield self.model.rows_of(self.bounded(table.iloc[first : first + _ROWS_AT_ONCE]), outside)
+
     def mean(self, table: pd.DataFrame, outside: str = "refuse") -> Array:
         """The smooth predictor at any rows."""
-        return self.model.rows_of(self.bounded(table), outside).design.times(self.posterior.latent_mean)
+        latent = self.posterior.latent_mean
+        return np.concatenate([rows.design.times(latent) for rows in self._designs(table, outside)])
 
     def cavity(self) -> Cavity:
         """With the hyperparameters at their mode."""
@@ -279,10 +290,7 @@ class Step:
         return draws
 
     def smooth(self, draws: Draws, table: pd.DataFrame, outside: str) -> SmoothDraws:
-        parts = (table.iloc[at : at + _ROWS_AT_ONCE] for at in range(0, max(len(table), 1), _ROWS_AT_ONCE))
-        smooth = SmoothDraws(
-            draws, table, (self.model.rows_of(self.bounded(part), outside) for part in parts)
-        )
+        smooth = SmoothDraws(draws, table, self._designs(table, outside))
         if len(table) > _ROWS_AT_ONCE:
             release_freed_memory()
         return smooth

@@ -44,7 +44,7 @@ def fit_joint(task: Task) -> Joint:
     steps = {"buildings": surface} | smoothers
     view = buildings.view(steps, task.table, nearest, "refuse")
     for fitted in steps.values():
-        fitted.release(for_good=True)
+        fitted.keep_posterior_only()
     counted = given[BUILDINGS].notna().to_numpy()
     buildings.kind_shares = [float(view.by_kind.chance_of(kind)[counted].mean()) for kind in range(4)]
     if hidden := round(view.table[HIDDEN_CHANCE][counted].sum()):

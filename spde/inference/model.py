@@ -65,7 +65,8 @@ class Model(LatentModel):
         if fixed_precision is None:
             self.fixed.centre(dense[:, self.observed])
             dense = self.fixed.centred(dense)
-        slopes = self._least_squares(dense[:, self.observed], offset[self.observed], fixed_precision)
+        seen = slice(None) if len(self.observed) == len(frame) else self.observed  # A slice copies nothing.
+        slopes = self._least_squares(dense[:, seen], offset[seen], fixed_precision)
 
         own = family.hypers(self.scale, self.data)
         units = [self.scale.precision("unit_sd", t.prior, 0.6) for t in terms if isinstance(t, UnitEffect)]
