@@ -27,7 +27,9 @@ def main() -> None:
         fit = f"{POPSPDE} fit country/units.csv --people people --buildings buildings --x lon --y lat".split()
         for run in ("first", "second"):
             seconds, said = timed(
-                [*fit, "--out", run], cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache"}
+                [*fit, "--out", run],
+                cwd=folder,
+                env=os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), f"{folder}/cache"),
             )
             print(
                 f"{run} fit {seconds:.1f} s:", *re.findall(r"Compiling took.*", said) or ["nothing compiled"]
