@@ -50,7 +50,7 @@ def _listed() -> list[tuple[str, list]]:
 
 def _helper(number: int, count: int) -> subprocess.Popen:
     command = [sys.executable, "-P", "-m", __name__, str(number), str(count)]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     nowhere = subprocess.DEVNULL
     return subprocess.Popen(command, env=environment, stdin=nowhere, stdout=nowhere, stderr=nowhere)
 

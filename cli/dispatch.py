@@ -103,6 +103,13 @@ def _stopping_tidily() -> Iterator[None]:
     def stop(number: int, frame: object) -> None:
         raise KeyboardInterrupt(number)
 
+    def stop_again(lost: "sys.UnraisableHookArgs") -> None:
+        """Python drops an exception in a finaliser or a callback from C, and compiling has many of those."""
+        if isinstance(lost.exc_value, KeyboardInterrupt):
+            threading.Timer(0.01, signal.raise_signal, lost.exc_value.args or [signal.SIGINT]).start()
+        else:
+            report_lost(lost)
+
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(
             errors="backslashreplace"
@@ -114,8 +121,10 @@ def _stopping_tidily() -> Iterator[None]:
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, stop) for number in numbers}
+    report_lost, sys.unraisablehook = sys.unraisablehook, stop_again
     try:
         yield
     finally:
+        sys.unraisablehook = report_lost
         for number, handler in before.items():
             signal.signal(number, handler or signal.SIG_DFL)

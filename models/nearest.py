@@ -93,6 +93,8 @@ def nearest_points(
 
     Which of two equally near points comes first may depend on the other places, unless SciPy settles ties.
     """
+    if not (np.isfinite(points).all() and np.isfinite(places).all()):  # The kernel does not check.
+        raise ValueError("The coordinates must be finite.")
     of_points, order = _z_order(points), _z_order(places)
     tree, wanted = _tree_of(points[of_points]), min(count + settle_ties, len(points))
     library = cache(partial(KDTree, points))

@@ -170,10 +170,10 @@ class Step:
 
         The pattern's analysis takes longer to make, so it stays unless no further use is expected.
         """
-        if len(self.rows) > LARGE_TABLE:
-            laplace = vars(self).pop("laplace", None)
-            self._analysis = None if for_good else laplace.pattern.analysis if laplace else self._analysis
-            del laplace
+        if len(self.rows) > LARGE_TABLE and "laplace" in vars(self):
+            self._analysis = vars(self).pop("laplace").pattern.analysis
+        if len(self.rows) > LARGE_TABLE and for_good:
+            self._analysis = None
         self._release_rows()
 
     def keep_posterior_only(self) -> None:

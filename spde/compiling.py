@@ -43,7 +43,9 @@ class Watcher:
     def start(self, kernel: str) -> None:
         self.needed(kernel)
         if not self.started:
-            self.say("Compiling kernels for this machine. They are kept, so later runs skip this.")
+            self.say(
+                "Compiling kernels for this machine, which takes some seconds. Each is compiled only once."
+            )
         self.started = time.perf_counter()
 
     def end(self, kept: bool) -> None:

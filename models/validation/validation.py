@@ -60,6 +60,8 @@ class Validation:
         formats: dict[Any, Any] = dict.fromkeys(["crps", "mae", "rmse"], "{:,.1f}".format)
         formats |= {"coverage": "{:.1%}".format, "total_error": "{:+,.1%}".format}
         note = "\nThe scores are weighted to stand for the unsurveyed units." * ("weight" in self.units)
+        if len(self.repeats) > len(self.comparison):
+            note += "\nThese scores are of the first split. The table `repeats` has those of every split."
         return f"{shown.to_string(index=False, formatters=formats, na_rep='')}{note}\n\n{self.advice}"
 
 

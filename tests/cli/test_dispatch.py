@@ -107,3 +107,19 @@ def test_a_terminal_shows_text_as_it_is(monkeypatch):
 def test_the_help_keeps_each_command_apart_from_its_purpose(capsys):
     main(["--help"])
     assert set(commands_below()) <= set(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize("name, status", [("SIGINT", 130), ("SIGTERM", 143)])
+def test_a_signal_that_arrives_in_a_callback_from_c_still_stops_the_command(name, status):
+    script = (
+        "import ctypes, signal, sys, time\n"
+        "from popspde.cli import dispatch\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "def run(*_):\n"
+        f"    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.{name}))()\n"
+        "    for _ in range(400): time.sleep(0.05)\n"
+        "dispatch._run = run\n"
+        "print(dispatch.run_command('fit', []))"
+    )
+    done = python(script, stdout=subprocess.PIPE)
+    assert (int(done.stdout), done.stderr) == (status, "popspde fit: Stopped before it finished.\n")

@@ -43,3 +43,8 @@ def test_the_points_are_the_nearest_and_ties_fall_as_in_scipy(name, count):
 def test_there_may_be_no_places_and_fewer_points_than_are_asked_for():
     assert not list(nearest_points(EVEN, EVEN[:0], 3))
     assert found(EVEN[:2], EVEN[:4], 5, settle_ties=False)[0].shape == (4, 2)
+
+
+def test_a_place_without_coordinates_is_refused():
+    with pytest.raises(ValueError, match="finite"):
+        nearest_points(EVEN, np.array([[0.5, np.nan]]), 3)
