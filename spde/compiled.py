@@ -39,4 +39,6 @@ def subroutine(function: Callable[..., Any] | None = None, *, inline: bool = Fal
     if function is None:
         return partial(subroutine, inline=inline)
     note_subroutine(function)
-    return register_jitable(inline="always" if inline else "never", **_options(False))(function)
+    if inline:  # numba warns about its own work when it inlines the other kind.
+        return numba.njit(function, inline="always", **_options(False))
+    return register_jitable(**_options(False))(function)

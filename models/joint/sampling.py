@@ -87,7 +87,7 @@ class _Components(NamedTuple):
     tail_mean: Array
 
 
-@kernel(fast=True)
+@kernel  # If it were fast, its rounding would depend on which kernels were compiled before it.
 def _add_errors(mixture: _Components, by_draw: tuple, random: tuple, work: tuple, out: Array) -> None:
     """Pick each draw's component and error, and add what they give to log people.
 
@@ -97,13 +97,13 @@ def _add_errors(mixture: _Components, by_draw: tuple, random: tuple, work: tuple
     """
     chance, true_logs, leaning, offset, sd, tail_start, tail_mean = mixture
     (exponent, level, scale), (bits, quantiles, surface), (picked, scores) = by_draw, random, work
-    count, last = out.shape[1], chance.shape[1] - 1
+    count, step, last = out.shape[1], 1 / out.shape[1], chance.shape[1] - 1
     for row in range(out.shape[0]):
         at, below, above, stretch = 0, 0.0, chance[row, 0], quantiles.size / max(chance[row, 0], 1e-300)
         for part in range(count):
             scaled = bits[row, part] * 2.0**-32 * (part + 1)
             other = int(scaled)
-            uniform = (part + scaled - other) / count
+            uniform = (part + (scaled - other)) * step
             while uniform >= above and at < last:
                 at, below, above = at + 1, above, above + chance[row, at + 1]
                 stretch = quantiles.size / max(chance[row, at], 1e-300)

@@ -73,6 +73,7 @@ def test_a_study_tabulates_its_four_scores_like_for_like(tmp_path):
 def test_validation_repeats_its_splits_for_a_paper_and_offers_the_study_s_estimator(tmp_path):
     units, asked = popspde.simulate(size=300).units, GIVEN | {"models": ["bhm"], "folds": 2}
     result = popspde.validate(units, **asked, repeats=3, estimator="plug_in", figures="svg", out=tmp_path)
+    assert "first split" in repr(result)
     third = popspde.validate(units, **asked, seed=2, estimator="plug_in").comparison.set_index("model")
     errors = result.repeats.query("model == 'bhm'")["mae"]
     assert errors.nunique() == 3 and errors.iloc[2] == third.loc["bhm", "mae"]
